@@ -1,0 +1,1 @@
+"""Minimise a black-box function on every core and machine you have."""

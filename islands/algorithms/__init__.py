@@ -1,0 +1,1 @@
+"""The searches that an island can run. They do no I/O."""

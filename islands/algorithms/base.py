@@ -1,0 +1,87 @@
+"""What an island asks of an algorithm."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Literal, Protocol, TypeAlias, runtime_checkable
+
+import numpy as np
+
+from ..plain import Floats, Indices, Record, Stateful
+
+Emigrant: TypeAlias = Literal["best", "random"]
+Replaced: TypeAlias = Literal["worst", "random"]
+Side: TypeAlias = Literal["north", "south", "west", "east"]
+
+
+class Algorithm(Stateful, ABC):
+    """A search that proposes points and is told their values. Lower is better.
+
+    The island calls `ask` and `tell` in turn. It trades migrants only between generations, and never before
+    the first has ended. It may call `state` at any time, also between an `ask` and its `tell`.
+
+    A subclass keeps its population in `points` and `values`, or overrides `emigrants` and `immigrate`. It
+    draws every random number from `rng`.
+    """
+
+    Settings: ClassVar[type[Any]] = Record
+    """The record, or dataclass, that holds the settings. Every field has a default."""
+
+    fixed = ("settings", "lower", "upper")
+
+    def __init__(self, settings: Any, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
+        self.settings = settings
+        self.lower = lower
+        self.upper = upper
+        self.rng = rng
+        self.points: Floats = np.empty((0, len(lower)))
+        self.values: Floats = np.empty(0)
+        self.mid_generation = False
+        """Set by `tell` when the generation needs another batch."""
+
+    @abstractmethod
+    def ask(self) -> Floats:
+        """At least one point inside the box, one per row. The island does not change the array."""
+
+    @abstractmethod
+    def tell(self, values: Floats) -> None:
+        """Take the values of the last batch. A failed point has `inf`; no value is NaN."""
+
+    @property
+    def size(self) -> int:
+        """The size of the population."""
+        return len(self.values)
+
+    def emigrants(self, count: int, choice: Emigrant) -> tuple[Floats, Floats]:
+        """Copies of up to `count` members, and their values."""
+        chosen = self._members(count, choice)
+        return self.points[chosen], self.values[chosen]
+
+    def immigrate(self, points: Floats, values: Floats, replace: Replaced) -> None:
+        """Put evaluated points in the place of members. Of more than fit, the best are taken."""
+        places = self._members(len(values), replace)
+        taken = np.argsort(values, kind="stable")[: len(places)]
+        self._settle(places, points[taken], values[taken])
+
+    def _members(self, count: int, choice: Emigrant | Replaced) -> Indices:
+        if choice == "random":
+            return self.rng.permutation(self.size)[:count]
+        ranking = np.argsort(self.values, kind="stable")
+        return ranking[:count] if choice == "best" else ranking[::-1][:count]
+
+    def _settle(self, places: Indices, points: Floats, values: Floats) -> None:
+        self.points[places] = points
+        self.values[places] = values
+
+
+@runtime_checkable
+class Tile(Protocol):
+    """A cellular algorithm that can be one tile of a larger grid.
+
+    A border is three arrays with one row per cell: points, values and step sizes. Until a tile has been given
+    a border for a side, it wraps around to its own opposite edge there.
+    """
+
+    def border(self, side: Side) -> tuple[Floats, Floats, Floats]:
+        """A copy of what the tile beyond `side` needs to know of this one."""
+
+    def take_border(self, side: Side, points: Floats, values: Floats, steps: Floats) -> bool:
+        """Keep the border of the tile beyond `side`. False, and nothing changes, if it does not fit."""

@@ -1,0 +1,72 @@
+"""The settings of an archipelago. Each record is also a section of the topology file."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta
+
+from ..plain import Count, Natural, NonNegative, Probability, Record, Seconds
+
+MAX_ISLANDS = 4096
+DEFAULT_EVALS_PER_VARIABLE = 10_000
+
+Shape: TypeAlias = Literal["ladder", "ladder5", "torus", "star", "ring", "complete", "isolated"]
+Strategy: TypeAlias = Literal[
+    "best-replaces-worst", "best-replaces-random", "random-replaces-worst", "random-replaces-random"
+]
+
+
+class Topology(Record, frozen=True):
+    """Who sends migrants to whom: a `shape`, or directed `edges` as (from, to)."""
+
+    shape: Shape | None = None
+    islands: Annotated[int, Meta(ge=1, le=MAX_ISLANDS)] | None = None
+    rows: Count | None = None
+    """Of a torus. The default makes it as square as the number of islands allows."""
+    edges: tuple[tuple[Natural, Natural], ...] | None = None
+
+
+class Migration(Record, frozen=True):
+    """When an island sends migrants, how many, and whom those that arrive replace."""
+
+    interval: Count | None = None
+    """Generations between migrations; 10 if there is no `probability` either."""
+    probability: Probability | None = None
+    """The chance of a migration after each generation."""
+    count: Count | None = None
+    """Migrants per migration; 1 if there is no `share` either."""
+    share: Annotated[float, Meta(gt=0, le=1)] | None = None
+    """Migrants as a share of the population, rounded up."""
+    strategy: Strategy = "best-replaces-worst"
+
+
+class MemespaceSettings(Record, frozen=True):
+    """The store of migrants at the centre of a star."""
+
+    size: Annotated[int, Meta(ge=1, le=100_000)] = 8
+
+
+class StopRules(Record, frozen=True):
+    """When a run ends. The first rule that holds ends it."""
+
+    target: float | None = None
+    max_evals: Annotated[int, Meta(ge=1, lt=2**63)] | None = None
+    max_time: Seconds | None = None
+    flags: bool | None = None
+    """End when every island's flag is up. The default is to do so only if no other rule is given."""
+    flag_generations: Count | None = None
+    """Generations between an island's tests of its flag (Δk₂); by default 50, and 1,000 evaluations at least."""
+    stagnation: Count | None = None
+    """End when the best of all islands has not improved in this many generations (Δk)."""
+    tolerance: NonNegative = 1e-3
+    """The relative improvement that counts as none, for flags and stagnation (ε)."""
+
+    @property
+    def ends_on_flags(self) -> bool:
+        others = (self.target, self.max_evals, self.max_time, self.stagnation)
+        return all(rule is None for rule in others) if self.flags is None else self.flags
+
+    def budget(self, dimension: int) -> int | None:
+        """The most evaluations that a run may make, or None if only time limits it."""
+        if self.max_evals is None and self.max_time is None:
+            return DEFAULT_EVALS_PER_VARIABLE * max(1, dimension)
+        return self.max_evals

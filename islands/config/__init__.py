@@ -1,0 +1,1 @@
+"""The topology file: its schema, how it is read, and the plan that it yields."""

@@ -1,0 +1,1 @@
+"""The network driver: nodes, broker and coordinator over ZeroMQ."""

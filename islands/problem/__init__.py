@@ -1,0 +1,1 @@
+"""What is minimised: the space, the objective and the test functions."""

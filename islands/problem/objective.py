@@ -1,0 +1,67 @@
+"""Where an objective comes from. Each kind is a recipe that the evaluating process turns into a function."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from . import references
+from .catalogue import FUNCTIONS
+
+
+class Objective(Protocol):
+    def load(self, rng: np.random.Generator) -> Callable[..., Any]:
+        """The function to call. `rng` is the source of a test function's noise."""
+
+    def identity(self) -> dict[str, str]:
+        """What two hosts must agree on to be minimising the same thing."""
+
+
+@dataclass(frozen=True)
+class Given:
+    """A function that the caller passed."""
+
+    function: Callable[..., Any]
+
+    def load(self, rng: np.random.Generator) -> Callable[..., Any]:
+        return self.function
+
+    def identity(self) -> dict[str, str]:
+        return {"objective": getattr(self.function, "__qualname__", type(self.function).__qualname__)}
+
+
+@dataclass(frozen=True)
+class Named:
+    """A function named as "model.py:loss", relative to `folder`, or as "package.module:loss"."""
+
+    reference: str
+    folder: Path
+
+    def load(self, rng: np.random.Generator) -> Callable[..., Any]:
+        return references.load(self.reference, self.folder)
+
+    def identity(self) -> dict[str, str]:
+        source = references.source_file(self.reference, self.folder)
+        if source is None or not source.is_file():
+            return {"objective": self.reference}
+        checksum = hashlib.sha256(b"\n".join(source.read_bytes().splitlines())).hexdigest()[:12]
+        return {"objective": self.reference, "checksum of the objective's file": checksum}
+
+
+@dataclass(frozen=True)
+class Builtin:
+    """One of the test functions. It is vectorised."""
+
+    name: str
+    dimension: int
+    shift: int | None = None
+    """The seed from which the optimum's displacement is drawn."""
+
+    def load(self, rng: np.random.Generator) -> Callable[..., Any]:
+        return FUNCTIONS[self.name].instance(self.dimension, self.shift, rng)
+
+    def identity(self) -> dict[str, str]:
+        return {"objective": self.name, "shift": "none" if self.shift is None else str(self.shift)}
