@@ -1,0 +1,91 @@
+"""From the ways to name an algorithm to its class and its checked settings."""
+
+import inspect
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ..algorithms.base import Algorithm
+from ..algorithms.registry import ALGORITHMS, DEFAULT
+from ..archipelago.plan import AlgorithmChoice
+from ..errors import suggest
+from ..problem.references import load
+from .place import Place, quoted
+from .records import is_record, read_record
+from .references import is_reference, read_reference
+from .spelling import match_name
+
+AUTO = "auto"
+
+
+def read_algorithm(
+    value: Any, folder: Path, where: Place, inherited: AlgorithmChoice | None = None
+) -> AlgorithmChoice:
+    """Read a name, a class, a settings record, or a table of `name` and settings.
+
+    `inherited` gives the name if there is none, and the other settings if the algorithm is the same.
+    """
+    name, settings, name_place = _split(value, where)
+    if name is None and inherited is not None:
+        kind, reference = inherited.kind, inherited.reference
+    else:
+        kind, reference = _find(AUTO if name is None else name, folder, name_place)
+    base = inherited.settings if inherited is not None and inherited.kind is kind else None
+    return AlgorithmChoice(kind, read_record(settings, kind.Settings, where, base), reference)
+
+
+def name_of(choice: AlgorithmChoice) -> str:
+    if choice.reference is not None:
+        return choice.reference[0]
+    return next((name for name, kind in ALGORITHMS.items() if kind is choice.kind), choice.kind.__name__)
+
+
+def _split(value: Any, where: Place) -> tuple[Any, Any, Place]:
+    """The name, the settings, and the place of the name."""
+    if isinstance(value, Mapping):
+        keys = [key for key in value if match_name(str(key), ["name"])]
+        if len(keys) > 1:
+            raise where.error(f"has both {quoted(keys[0])} and {quoted(keys[1])}; keep one of them")
+        settings = {key: item for key, item in value.items() if key not in keys}
+        return value[keys[0]] if keys else None, settings, where.key("name")
+    for kind in ALGORITHMS.values():
+        if kind.Settings is value or kind.Settings is type(value):
+            return kind, value if is_record(value) else {}, where
+    if is_record(value):
+        raise where.refuse(
+            value, 'belongs to no built-in algorithm; write {"name": YourClass, "setting": ...}'
+        )
+    return value, {}, where
+
+
+def _find(name: Any, folder: Path, where: Place) -> tuple[type[Algorithm], tuple[str, Path] | None]:
+    if isinstance(name, type):
+        return _checked_class(name, name, where), None
+    if not isinstance(name, str):
+        raise where.refuse(name, f'must be the name of an algorithm, as in "{DEFAULT}"')
+    if is_reference(name):
+        reference = read_reference(name, folder, where)
+        with where.blamed(f" = {quoted(name)}: "):
+            found = load(reference, folder)
+        return _checked_class(found, name, where), (reference, folder)
+    known = {AUTO: ALGORITHMS[DEFAULT]} | ALGORITHMS
+    matched = match_name(name, known)
+    if matched is None:
+        raise where.refuse(name, f"is unknown; {suggest(name, known)}")
+    return known[matched], None
+
+
+def _checked_class(found: Any, written: Any, where: Place) -> type[Algorithm]:
+    if not isinstance(found, type) or not issubclass(found, Algorithm):
+        raise where.refuse(written, "must be a subclass of islands.algorithms.base.Algorithm")
+    if inspect.isabstract(found):
+        raise where.refuse(written, f"must define {' and '.join(sorted(found.__abstractmethods__))}")
+    try:
+        shape = msgspec.inspect.type_info(found.Settings)
+    except (TypeError, NameError) as error:
+        raise where.refuse(written, f"has Settings whose types cannot be checked: {error}") from None
+    if not isinstance(shape, msgspec.inspect.StructType | msgspec.inspect.DataclassType):
+        raise where.refuse(written, "must have a Record or a dataclass as its Settings")
+    return found

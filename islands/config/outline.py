@@ -1,0 +1,124 @@
+"""An outline: what a file and the arguments say about a run, before it is checked as a whole."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ..archipelago.graphs import DEFAULT_ISLANDS, Graph, build_graph
+from ..archipelago.plan import AlgorithmChoice, Description, IslandDescription, Plan
+from ..archipelago.settings import MemespaceSettings, Migration, StopRules, Topology
+from ..errors import InputError
+from ..plain import Natural, Record
+from ..problem.problem import Problem
+from .algorithms import name_of
+from .limits import MAX_NUMBERS
+from .place import Place
+from .records import read_record
+
+
+class Repeatability(Record, frozen=True):
+    seed: Natural | None = None
+    sync: bool = False
+
+
+@dataclass(frozen=True)
+class Difference:
+    """What differs for one island."""
+
+    where: Place
+    algorithm: AlgorithmChoice | None = None
+    migration: Migration | None = None
+
+
+@dataclass(frozen=True)
+class Outline:
+    algorithm: AlgorithmChoice
+    topology: Topology = field(default_factory=Topology)
+    migration: Migration = field(default_factory=Migration)
+    memespace: MemespaceSettings | None = None
+    stop: StopRules = field(default_factory=StopRules)
+    repeatability: Repeatability = field(default_factory=Repeatability)
+    differences: Mapping[int, Difference] = field(default_factory=dict)
+    file: str = ""
+    """The name of the topology file, if there is one."""
+
+    def place(self, section: str) -> Place:
+        return Place(f"{self.file}: [{section}]") if self.file else Place(path=section)
+
+    def overridden(self, seed: Any, sync: Any, **stop: Any) -> "Outline":
+        """With those of these arguments that are not None in the place of what the outline has."""
+        return replace(
+            self,
+            repeatability=_override(self.repeatability, {"seed": seed, "sync": sync}),
+            stop=_override(self.stop, stop),
+        )
+
+
+def _override(record: Any, arguments: dict[str, Any]) -> Any:
+    given = {name: value for name, value in arguments.items() if value is not None}
+    return read_record(given, type(record), Place(), record)
+
+
+def make_plan(outline: Outline, problem: Problem, default_islands: int = DEFAULT_ISLANDS) -> Plan:
+    graph = _checked_graph(outline, default_islands)
+    usual = Difference(Place())
+    differences = [outline.differences.get(island, usual) for island in range(graph.islands)]
+    algorithms = tuple(difference.algorithm or outline.algorithm for difference in differences)
+    _check_size(algorithms, len(problem.space.variables), outline.place("algorithm"))
+    islands = tuple(
+        IslandDescription(name_of(choice), _as_builtins(choice), difference.migration or outline.migration)
+        for choice, difference in zip(algorithms, differences, strict=True)
+    )
+    description = Description(
+        problem=problem.identity(),
+        space=problem.space,
+        graph=graph,
+        islands=islands,
+        memespace=outline.memespace or MemespaceSettings(),
+        stop=outline.stop,
+        seed=outline.repeatability.seed,
+        sync=outline.repeatability.sync,
+    )
+    return Plan(description, problem, algorithms)
+
+
+def _checked_graph(outline: Outline, default_islands: int) -> Graph:
+    with outline.place("topology").blamed():
+        graph = build_graph(outline.topology, default_islands)
+    if outline.memespace is not None and not graph.has_broker:
+        raise outline.place("memespace").error('applies to a star only; remove it or set shape = "star"')
+    for island, difference in outline.differences.items():
+        if island >= graph.islands:
+            raise difference.where.error(f"does not exist; the islands are numbered 0 to {graph.islands - 1}")
+    return graph
+
+
+def _check_size(algorithms: tuple[AlgorithmChoice, ...], dimension: int, where: Place) -> None:
+    members = sum(_members(choice.settings) for choice in algorithms)
+    if members * dimension > MAX_NUMBERS:
+        raise where.error(
+            f"asks for {members:,} members of {dimension:,} variables on {len(algorithms):,} islands, "
+            f"over the limit of {MAX_NUMBERS:,} numbers; use smaller populations or fewer islands"
+        )
+
+
+def _members(settings: Any) -> int:
+    population, rows, columns = (getattr(settings, name, None) for name in ("population", "rows", "columns"))
+    if isinstance(population, int):
+        return population
+    return rows * columns if isinstance(rows, int) and isinstance(columns, int) else 1
+
+
+def _as_builtins(choice: AlgorithmChoice) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        if isinstance(value, float):
+            return float(value)
+        raise InputError(f"the settings of {name_of(choice)} must be plain data, but hold {value!r:.80}")
+
+    settings: dict[str, Any] = msgspec.to_builtins(choice.settings, enc_hook=plain, str_keys=True)
+    return settings

@@ -1,0 +1,161 @@
+"""Reading what people type into typed records. msgspec does the checking."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Callable, Collection, Mapping
+from datetime import timedelta
+from functools import cache
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+from msgspec import inspect as info
+
+from ..errors import InputError, suggest
+from .expectations import LISTS, RECORDS, expectation, is_time, members
+from .limits import INTEGER_END
+from .place import Place, quoted
+from .spelling import DottedThousands, match_name, parse_number, parse_seconds, parse_truth
+
+T = TypeVar("T")
+
+MAY_BE_NON_FINITE = msgspec.Meta(extra={"finite": False})
+"""Marks a float whose reader has more to say about infinity and NaN than that they are not finite."""
+
+_type_info: Callable[[Any], info.Type] = cache(info.type_info)
+
+
+def read_record(data: Any, kind: type[T], where: Place, base: T | None = None) -> T:
+    """Make a checked `kind` of `data`, a table or an unchecked record. `base` fills its gaps."""
+    shape = _type_info(kind)
+    clean = _normalise(data, shape, where)
+    if base is not None and isinstance(clean, dict):
+        clean = _fields_of(base) | clean
+    try:
+        return msgspec.convert(clean, kind)
+    except msgspec.ValidationError as error:
+        raise _explain(str(error), clean, shape, where) from None
+
+
+def is_record(value: Any) -> bool:
+    return isinstance(value, msgspec.Struct) or (
+        dataclasses.is_dataclass(value) and not isinstance(value, type)
+    )
+
+
+def is_list(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Collection) and not isinstance(value, str | bytes | Mapping)
+
+
+def _fields_of(record: Any) -> dict[str, Any]:
+    if isinstance(record, msgspec.Struct):
+        return dict(zip(record.__struct_encode_fields__, msgspec.structs.astuple(record), strict=True))
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+
+
+def _normalise(value: Any, shape: info.Type, where: Place) -> Any:
+    """`value` in the form that `shape` asks for. What has no such form is left for msgspec to refuse."""
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        value = float(value) if value.dtype.kind == "f" else value.item()
+    match shape:
+        case info.Metadata(extra={"finite": False}):
+            return _number(value)
+        case info.Metadata():
+            return _normalise(_seconds(value) if is_time(shape) else value, shape.type, where)
+        case info.UnionType():
+            if isinstance(value, str) and any(isinstance(member, info.StrType) for member in shape.types):
+                return value.strip()
+            for member in shape.types:
+                value = _normalise(value, member, where)
+        case info.StructType() | info.DataclassType() if is_record(value) or isinstance(value, Mapping):
+            return _table(_fields_of(value) if is_record(value) else value, shape, where)
+        case info.DictType() if isinstance(value, Mapping):
+            return {
+                key: _normalise(item, shape.value_type, where.key(str(key))) for key, item in value.items()
+            }
+        case info.CollectionType() if is_list(value):
+            return [_normalise(item, shape.item_type, where.item(i)) for i, item in enumerate(value)]
+        case info.TupleType() if is_list(value) and len(value) == len(shape.item_types):
+            return [_normalise(item, shape.item_types[i], where.item(i)) for i, item in enumerate(value)]
+        case info.LiteralType() if isinstance(value, str):
+            return match_name(value, _names(shape)) or value
+        case info.BoolType() if isinstance(value, str):
+            return value if parse_truth(value) is None else parse_truth(value)
+        case info.StrType() if isinstance(value, str):
+            return value.strip()
+        case info.IntType():
+            return _whole(_number(value), where)
+        case info.FloatType():
+            return _finite(_number(value), where)
+    return value
+
+
+def _table(table: Mapping[Any, Any], shape: info.StructType | info.DataclassType, where: Place) -> Any:
+    shapes = {field.encode_name: field.type for field in shape.fields}
+    clean, written = {}, dict[str, str]()
+    for key, value in table.items():
+        name = match_name(str(key), shapes)
+        if name is None:
+            home = match_name(str(key), where.homes)
+            remedy = f"it belongs {where.homes[home]}" if home else suggest(str(key), shapes)
+            raise where.error(f"has no key {quoted(str(key))}; {remedy}")
+        if name in written:
+            raise where.error(f"has both {quoted(written[name])} and {quoted(key)}; keep one of them")
+        written[name] = key
+        clean[name] = _normalise(value, shapes[name], where.key(name))
+    return clean
+
+
+def _names(shape: info.LiteralType) -> list[str]:
+    return [value for value in shape.values if isinstance(value, str)]
+
+
+def _seconds(value: Any) -> Any:
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    return (parse_seconds(value) or value) if isinstance(value, str) else value
+
+
+def _number(value: Any) -> Any:
+    number = parse_number(value) if isinstance(value, str) else None
+    return value if number is None else number
+
+
+def _whole(value: Any, where: Place) -> Any:
+    if isinstance(value, DottedThousands):
+        raise where.refuse(value, f"is ambiguous; write {value:.0f} or {value:.0f}_000")
+    if isinstance(value, int | float) and abs(value) >= INTEGER_END:
+        raise where.refuse(value, "must be a whole number below 2**63")
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _finite(value: Any, where: Place) -> Any:
+    if isinstance(value, float) and not math.isfinite(value):
+        raise where.refuse(value, "must be a finite number")
+    return value
+
+
+def _explain(message: str, value: Any, shape: info.Type, where: Place) -> InputError:
+    """Turn msgspec's "Expected `int` >= 1 - at `$.count`" into the key, the value and the rule."""
+    cause, _, path = message.partition(" - at `")
+    for key, index in re.findall(r"\.([^.\[`]*)|\[(\d+)\]", path.partition("[...]")[0]):
+        if index:
+            holder = next(member for member in members(shape) if isinstance(member, LISTS))
+            shape = holder.item_types[int(index)] if isinstance(holder, info.TupleType) else holder.item_type
+            value, where = value[int(index)], where.item(int(index))
+        else:
+            record = next(member for member in members(shape) if isinstance(member, RECORDS))
+            shape = next(field.type for field in record.fields if field.encode_name == key)
+            value, where = value[key], where.key(key)
+    if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
+        return where.error(f'needs the key "{missing[1]}"')
+    if "[...]" in path or not cause.startswith(("Expected `", "Invalid enum value", "Number out of range")):
+        return where.error(f"cannot be used: {cause}")
+    choices = members(shape)
+    names = [name for choice in choices if isinstance(choice, info.LiteralType) for name in _names(choice)]
+    if isinstance(value, str) and names and len(choices) == 1:
+        return where.refuse(value, f"is unknown; {suggest(value, names)}")
+    return where.refuse(value, f"must be {expectation(shape)}")

@@ -1,0 +1,25 @@
+"""The form of a reference to a user's code: "model.py:loss" or "package.module:loss"."""
+
+from pathlib import Path
+
+from ..problem.references import source_file
+from .place import Place
+
+
+def is_reference(name: str) -> bool:
+    """Whether `name` is meant as a reference, and not as one of the names built in."""
+    return ":" in name or name.endswith(".py")
+
+
+def read_reference(name: str, folder: Path, where: Place) -> str:
+    """`name` in the one spelling that every host agrees on. Nothing is imported."""
+    module, _, attribute = (part.strip() for part in name.rpartition(":"))
+    if not module or not attribute.isidentifier() or not module.isprintable():
+        raise where.refuse(name, 'must have the form "file.py:name" or "package.module:name"')
+    reference = module.replace("\\", "/") + ":" + attribute
+    try:
+        if (source := source_file(reference, folder)) and source.is_file():
+            source.open("rb").close()
+    except (OSError, RuntimeError) as error:
+        raise where.refuse(name, f"cannot be read: {error}") from None
+    return reference

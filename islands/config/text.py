@@ -1,0 +1,98 @@
+"""From the bytes of a file, however an editor saved it, to its TOML tables."""
+
+import json
+import re
+import tomllib
+from typing import Any
+
+from ..errors import InputError
+from .spelling import parse_float
+
+# A string is matched whole so that a # inside it starts no comment. One left open is TOML's to refuse.
+_STRING_COMMENT_OR_SPACE = re.compile(
+    r'''"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}'''
+    r"""|'''(?:[^']|'(?!''))*+'{0,5}"""
+    r"""|"(?P<basic>(?:[^"\\\n]|\\[^\n])*+)"?"""
+    r"""|'[^'\n]*+'?"""
+    r"|(?P<blank>#[^\n]*+|[\u00a0\u2009\u200b\u202f\u3000\ufeff])",
+    re.DOTALL,
+)
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_DELIBERATE_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}")
+_LOOKS_LIKE_PATH = re.compile(r"^(?:[A-Za-z]:|\.\.?)\\|\.py:")
+_BACKSLASH_REMEDY = "use forward slashes, or put the text in 'single quotes'"
+_REMEDIES = (
+    (r"[“”„‘’]", 'replace the typographic quotes by plain ones (")'),
+    (r'"[^"]*\\', f"a single backslash starts an escape; {_BACKSLASH_REMEDY}"),
+    (r"^\s*(;|//)", "a comment starts with #"),
+    (r"=\s*(?!true|false)(?i:true|false)\s*$", "write true and false in lower case"),
+    (r"=\s*[-+]?\d+[, ']\d[\d,. ']*$", "write a number as in 0.5 or 200_000, with no comma or space"),
+    (r"[=\[,]\s*[-+]?\.\d", "write a digit before the decimal point, as in 0.5"),
+    (r"=\s*(?!true|false)\d*+[^\W\d_][^\"']*$", 'put text in quotes, as in "ladder" or "90s"'),
+    (r"=\s*$", "give the key a value, or remove the line"),
+    (r"^\s*[\w-]+\s*:", "write key = value"),
+)
+
+
+def parse_toml(raw: bytes, file: str) -> dict[str, Any]:
+    """The tables of the file called `file`, whose content is `raw`."""
+    text = _without_comments(_decode(raw, file), file)
+    if undecoded := _UNDECODED.search(text):
+        byte = ord(undecoded[0]) - 0xDC00
+        raise InputError(
+            f"{file}: line {_line_of(undecoded)} has the byte 0x{byte:02X}, which is not UTF-8 and means "
+            "something else in each code page; save the file as UTF-8"
+        )
+    try:
+        return tomllib.loads(text, parse_float=parse_float)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{file}: {_explain(str(error), text)}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{file}: a number is too long, or lists are nested too deeply") from None
+
+
+def _decode(raw: bytes, file: str) -> str:
+    # JSON's rule fits TOML too: a byte-order mark, or else the zero bytes around a first ASCII character.
+    encoding = json.detect_encoding(raw)
+    try:
+        text = raw.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "strict")
+    except UnicodeDecodeError:
+        raise InputError(f"{file}: is not text, or is damaged {encoding.upper()}; save it as UTF-8") from None
+    return re.sub(r"\r*+\n|\r", "\n", text).rstrip("\0\x1a")
+
+
+def _without_comments(text: str, file: str) -> str:
+    def tidy(found: re.Match[str]) -> str:
+        body = found["basic"] or ""
+        # Looked for before parsing, as "C:\temp\new.py" is valid TOML with a tab and a line break in it.
+        if "\\" in _DELIBERATE_ESCAPE.sub("", body) and _LOOKS_LIKE_PATH.search(body):
+            raise InputError(
+                f"{file}: line {_line_of(found)} has a Windows path with single backslashes, "
+                f"{_printable(found[0])}; {_BACKSLASH_REMEDY}"
+            )
+        return " " if found["blank"] else found[0]
+
+    return _STRING_COMMENT_OR_SPACE.sub(tidy, text)
+
+
+def _explain(message: str, text: str) -> str:
+    lines = text.rstrip().split("\n")
+    position = re.search(r"\(at line (\d+)", message)
+    number = min(int(position[1]), len(lines)) if position else len(lines)
+    line = lines[number - 1].strip()
+    cause = message.rpartition(" (at ")[0]
+    if cause.startswith("Cannot overwrite") or cause.endswith("twice"):
+        remedy = "; it is given twice, so keep one"
+    elif cause.startswith(("Illegal character '\\n'", "Unterminated string")):
+        remedy = "; close the quotes"
+    else:
+        remedy = next((f"; {remedy}" for sign, remedy in _REMEDIES if re.search(sign, line[:200])), "")
+    return f"line {number} is not valid TOML ({cause[:1].lower()}{cause[1:100]}): {_printable(line)}{remedy}"
+
+
+def _line_of(found: re.Match[str]) -> int:
+    return found.string.count("\n", 0, found.start()) + 1
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else "?" for character in text[:100])
