@@ -2,6 +2,8 @@
 
 from msgspec import inspect as info
 
+from .limits import INTEGER_END
+
 RECORDS = (info.StructType, info.DataclassType)
 LISTS = (info.CollectionType, info.TupleType)
 
@@ -56,8 +58,9 @@ def _single(shape: info.Type) -> str:
 
 
 def _range(shape: info.IntType | info.FloatType) -> str:
-    if shape.ge is not None and shape.le is not None:
-        return f" from {shape.ge} to {shape.le}"
-    limits = {"of at least": shape.ge, "above": shape.gt, "up to": shape.le, "below": shape.lt}
     # The end of 64-bit integers is named only to those who pass it.
-    return " and".join(f" {words} {end}" for words, end in limits.items() if end is not None and end != 2**63)
+    highest = None if shape.le == INTEGER_END - 1 else shape.le
+    if shape.ge is not None and highest is not None:
+        return f" from {shape.ge} to {highest}"
+    limits = {"of at least": shape.ge, "above": shape.gt, "up to": highest, "below": shape.lt}
+    return " and".join(f" {words} {end}" for words, end in limits.items() if end is not None)

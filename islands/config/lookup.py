@@ -42,7 +42,7 @@ def missing_file(name: str | Path) -> InputError:
     if path.parent == Path():
         names |= _shipped().keys()
     remedy = f"; {suggest(str(name), sorted(names))}" if names else ""
-    return InputError(f"there is no file {name} here or among the shipped ones{remedy}")
+    return InputError(f"there is no file {name}{remedy}")
 
 
 def read_bytes(path: Path, file: str) -> bytes:

@@ -16,7 +16,7 @@ from ..problem.problem import Problem
 from .algorithms import name_of
 from .limits import MAX_NUMBERS
 from .place import Place
-from .records import read_record
+from .records import fields_of, read_record
 
 
 class Repeatability(Record, frozen=True):
@@ -67,7 +67,12 @@ def make_plan(outline: Outline, problem: Problem, default_islands: int = DEFAULT
     usual = Difference(Place())
     differences = [outline.differences.get(island, usual) for island in range(graph.islands)]
     algorithms = tuple(difference.algorithm or outline.algorithm for difference in differences)
-    _check_size(algorithms, len(problem.space.variables), outline.place("algorithm"))
+    dimension = len(problem.space.variables)
+    _check_size(
+        sum(_members(choice.settings) for choice in algorithms), dimension, outline.place("algorithm")
+    )
+    if outline.memespace is not None:
+        _check_size(outline.memespace.size, dimension, outline.place("memespace"))
     islands = tuple(
         IslandDescription(name_of(choice), _as_builtins(choice), difference.migration or outline.migration)
         for choice, difference in zip(algorithms, differences, strict=True)
@@ -81,6 +86,7 @@ def make_plan(outline: Outline, problem: Problem, default_islands: int = DEFAULT
         stop=outline.stop,
         seed=outline.repeatability.seed,
         sync=outline.repeatability.sync,
+        starts=0 if problem.starts is None else len(problem.starts),
     )
     return Plan(description, problem, algorithms)
 
@@ -96,12 +102,11 @@ def _checked_graph(outline: Outline, default_islands: int) -> Graph:
     return graph
 
 
-def _check_size(algorithms: tuple[AlgorithmChoice, ...], dimension: int, where: Place) -> None:
-    members = sum(_members(choice.settings) for choice in algorithms)
+def _check_size(members: int, dimension: int, where: Place) -> None:
     if members * dimension > MAX_NUMBERS:
         raise where.error(
-            f"asks for {members:,} members of {dimension:,} variables on {len(algorithms):,} islands, "
-            f"over the limit of {MAX_NUMBERS:,} numbers; use smaller populations or fewer islands"
+            f"asks for {members:,} members in all, of {dimension:,} variables each, which is over the limit "
+            f"of {MAX_NUMBERS:,} numbers; use fewer members"
         )
 
 
@@ -120,5 +125,6 @@ def _as_builtins(choice: AlgorithmChoice) -> dict[str, Any]:
             return float(value)
         raise InputError(f"the settings of {name_of(choice)} must be plain data, but hold {value!r:.80}")
 
-    settings: dict[str, Any] = msgspec.to_builtins(choice.settings, enc_hook=plain, str_keys=True)
+    # Field by field, as msgspec can leave out those of a dataclass that are at their default.
+    settings: dict[str, Any] = msgspec.to_builtins(fields_of(choice.settings), enc_hook=plain, str_keys=True)
     return settings

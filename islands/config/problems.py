@@ -66,7 +66,11 @@ def _users_problem(section: ProblemSection, folder: Path, where: Place) -> Probl
         raise where.error('needs the key "bounds": one pair for all variables, or a list of pairs')
     space = _space(section.bounds, section.dimension, None, where)
     return Problem(
-        Named(reference, folder), space, vectorized=bool(section.vectorized), timeout=section.timeout
+        Named(reference, folder),
+        space,
+        vectorized=bool(section.vectorized),
+        timeout=section.timeout,
+        origin=f"{where} objective: ",
     )
 
 
@@ -103,6 +107,6 @@ def _space(bounds: Any, dimension: int | None, default_dimension: int | None, wh
     space = read_space(bounds, where.key("bounds"))
     if dimension not in (None, len(space.variables)):
         raise where.key("dimension").refuse(
-            dimension, f"disagrees with the {len(space.variables)} pairs in bounds; change one of them"
+            dimension, f"disagrees with bounds, which has {len(space.variables)} pairs; change one of them"
         )
     return space

@@ -31,7 +31,7 @@ def read_record(data: Any, kind: type[T], where: Place, base: T | None = None) -
     shape = _type_info(kind)
     clean = _normalise(data, shape, where)
     if base is not None and isinstance(clean, dict):
-        clean = _fields_of(base) | clean
+        clean = fields_of(base) | clean
     try:
         return msgspec.convert(clean, kind)
     except msgspec.ValidationError as error:
@@ -50,7 +50,7 @@ def is_list(value: Any) -> bool:
     return isinstance(value, Collection) and not isinstance(value, str | bytes | Mapping)
 
 
-def _fields_of(record: Any) -> dict[str, Any]:
+def fields_of(record: Any) -> dict[str, Any]:
     if isinstance(record, msgspec.Struct):
         return dict(zip(record.__struct_encode_fields__, msgspec.structs.astuple(record), strict=True))
     return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
@@ -71,7 +71,7 @@ def _normalise(value: Any, shape: info.Type, where: Place) -> Any:
             for member in shape.types:
                 value = _normalise(value, member, where)
         case info.StructType() | info.DataclassType() if is_record(value) or isinstance(value, Mapping):
-            return _table(_fields_of(value) if is_record(value) else value, shape, where)
+            return _table(fields_of(value) if is_record(value) else value, shape, where)
         case info.DictType() if isinstance(value, Mapping):
             return {
                 key: _normalise(item, shape.value_type, where.key(str(key))) for key, item in value.items()

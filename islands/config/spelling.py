@@ -1,6 +1,7 @@
 """The ways in which people write a name, a number, a time or a truth value."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _SPELLINGS = {"neighbor": "neighbour", "ised": "ized"}
@@ -41,7 +42,7 @@ def match_name(word: str, names: Iterable[str]) -> str | None:
 
 
 def _essence(word: str) -> str:
-    essence = re.sub(r"[-_\s]", "", word.casefold())
+    essence = re.sub(r"[-_\s]", "", unicodedata.normalize("NFKC", word).casefold())
     for variant, spelling in _SPELLINGS.items():
         essence = essence.replace(variant, spelling)
     return essence

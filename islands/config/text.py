@@ -24,6 +24,7 @@ _BACKSLASH_REMEDY = "use forward slashes, or put the text in 'single quotes'"
 _REMEDIES = (
     (r"[“”„‘’]", 'replace the typographic quotes by plain ones (")'),
     (r'"[^"]*\\', f"a single backslash starts an escape; {_BACKSLASH_REMEDY}"),
+    (r"^```", "remove the Markdown fences"),
     (r"^\s*(;|//)", "a comment starts with #"),
     (r"=\s*(?!true|false)(?i:true|false)\s*$", "write true and false in lower case"),
     (r"=\s*[-+]?\d+[, ']\d[\d,. ']*$", "write a number as in 0.5 or 200_000, with no comma or space"),
