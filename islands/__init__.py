@@ -1,1 +1,56 @@
-"""Minimise a black-box function on every core and machine you have."""
+"""Minimise a black-box function on every core and machine you have.
+
+The names in `__all__` are the public interface. The modules below this package are private.
+"""
+
+import importlib
+import logging
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .algorithms.base import Algorithm
+    from .algorithms.gsa import GSA
+    from .algorithms.na import NA
+    from .algorithms.pga import PGA
+    from .api import minimize, minimize_async, run
+    from .errors import InputError, IslandsError, ObjectiveError
+    from .record.result import Result
+
+__all__ = [
+    "GSA",
+    "NA",
+    "PGA",
+    "Algorithm",
+    "InputError",
+    "IslandsError",
+    "ObjectiveError",
+    "Result",
+    "minimize",
+    "minimize_async",
+    "run",
+]
+
+# Names are imported when first used, so that `islands --help` and every worker start quickly.
+_HOMES = {
+    "algorithms.base": ("Algorithm",),
+    "algorithms.gsa": ("GSA",),
+    "algorithms.na": ("NA",),
+    "algorithms.pga": ("PGA",),
+    "api": ("minimize", "minimize_async", "run"),
+    "errors": ("InputError", "IslandsError", "ObjectiveError"),
+    "record.result": ("Result",),
+}
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f".{module}", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -2,10 +2,14 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class IslandsError(Exception):
     """The base of every error that Islands raises."""
+
+    result: Any = None
+    """If the error ended a run that had found a valid point: the `Result` up to then."""
 
 
 class InputError(IslandsError, ValueError):

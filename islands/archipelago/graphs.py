@@ -11,6 +11,15 @@ BROKER = -1
 """Stands for the memespace where an island's id is expected."""
 
 DEFAULT_ISLANDS = 8
+SHAPES = {
+    "ladder": "Four neighbours each: i ± 1 and i ± 2. The default.",
+    "ladder5": "The ladder, and a fifth neighbour across it.",
+    "torus": "A grid whose edges wrap around. NA islands on it are tiles of one large grid.",
+    "star": "Every island trades with the memespace at the centre.",
+    "ring": "Each island sends to the next.",
+    "complete": "Each island sends to all others.",
+    "isolated": "No migration.",
+}
 OPPOSITE: dict[Side, Side] = {"north": "south", "south": "north", "west": "east", "east": "west"}
 
 
@@ -25,6 +34,11 @@ class Graph(Record, frozen=True):
     @property
     def has_broker(self) -> bool:
         return self.shape == "star"
+
+    @property
+    def places(self) -> range:
+        """The islands, after the broker if there is one."""
+        return range(BROKER if self.has_broker else 0, self.islands)
 
     def targets(self, island: int) -> list[int]:
         """Those to whom `island` sends."""

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
+
+import msgspec
 
 from ..algorithms.base import Algorithm
 from ..plain import Natural, Record
+from ..problem import references
 from ..problem.problem import Problem
 from ..problem.space import Space
 from .graphs import Graph
@@ -29,6 +32,8 @@ class Description(Record, frozen=True):
     stop: StopRules
     seed: Natural | None = None
     sync: bool = False
+    starts: Natural = 0
+    """How many starting points island 0 evaluates first."""
 
     @property
     def budget(self) -> int | None:
@@ -43,6 +48,17 @@ class AlgorithmChoice:
     settings: Any
     reference: tuple[str, Path] | None = None
     """For a user's own algorithm named in a file: the name and the folder that it is relative to."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A class from a user's file cannot be found by name in a process that has not loaded the file.
+        if self.reference is None:
+            return AlgorithmChoice, (self.kind, self.settings)
+        return _load_choice, (self.reference, msgspec.to_builtins(self.settings))
+
+
+def _load_choice(reference: tuple[str, Path], settings: dict[str, Any]) -> AlgorithmChoice:
+    kind = cast(type[Algorithm], references.load(*reference))
+    return AlgorithmChoice(kind, msgspec.convert(settings, kind.Settings), reference)
 
 
 @dataclass(frozen=True)

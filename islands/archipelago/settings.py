@@ -49,7 +49,7 @@ class StopRules(Record, frozen=True):
     """When a run ends. The first rule that holds ends it."""
 
     target: float | None = None
-    max_evals: Annotated[int, Meta(ge=1, lt=2**63)] | None = None
+    max_evals: Annotated[int, Meta(ge=1, le=2**63 - 1)] | None = None
     max_time: Seconds | None = None
     flags: bool | None = None
     """End when every island's flag is up. The default is to do so only if no other rule is given."""

@@ -40,6 +40,11 @@ class Space(Record, frozen=True, dict=True):
     def upper(self) -> Floats:
         return np.asarray(self._ends[1, self._free])
 
+    def facts(self) -> Iterable[tuple[str, str]]:
+        """Labels and values by which two spaces can be compared."""
+        for index, variable in enumerate(self.variables):
+            yield f"the range of x[{index}]", f"[{float(variable.low)!r}, {float(variable.high)!r}]"
+
     def contains(self, points: Floats) -> bool:
         """Whether `points` is a table of points inside the box."""
         if points.dtype != np.float64 or points.ndim != 2 or points.shape[1] != len(self.lower):

@@ -1,0 +1,91 @@
+"""The functions that start a run."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .archipelago.plan import Plan
+from .config.arguments import plan_from_arguments
+from .config.file import read_plan
+from .drive import count_workers, default_islands, drive, drive_async
+from .record.result import Result
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    args: Any = (),
+    x0: Any = None,
+    *,
+    max_evals: float | None = None,
+    max_time: float | str | None = None,
+    target: float | None = None,
+    algorithm: Any = "auto",
+    topology: Any = None,
+    n_islands: int | None = None,
+    workers: int = 1,
+    sync: bool = False,
+    seed: int | None = None,
+    vectorized: bool = False,
+    timeout: float | str | None = None,
+) -> Result:
+    """Find the minimum of `fun(x, *args)` within `bounds`.
+
+    >>> import islands
+    >>> result = islands.minimize(lambda x: (x[0] - 1) ** 2, [(-5, 5)], target=1e-4, seed=1)
+    >>> result.success, round(float(result.x[0]), 1)
+    (True, 1.0)
+
+    Args:
+        fun: Takes a point and returns one number. A call that raises or gives NaN ranks last.
+        bounds: A (low, high) pair per variable, or SciPy's `Bounds`.
+        args: Further arguments of `fun`.
+        x0: One point, or several, to evaluate first.
+        max_evals: The budget: `fun` is never called more often. Without it and `max_time`, 10,000 per variable.
+        max_time: Seconds, or a text such as "90s" or "2h".
+        target: Stop at a value this low. With no stop rule at all, the run ends when no island makes progress.
+        algorithm: A name, a settings record such as `islands.PGA(population=40)`, or a list with one per island.
+        topology: A shape, a list of directed edges, or a topology file, whose [problem] is ignored.
+        n_islands: The number of islands.
+        workers: 1 runs in this process, repeatably. More, or -1 for all cores, run as processes.
+        sync: Give the same `x` and `nfev` on any number of workers, at the price of waiting for the slowest.
+        seed: Repeats a run, if it has one worker or `sync`.
+        vectorized: `fun` takes an (m, n) array, one point per row, and returns m values.
+        timeout: The longest that one call may take; it then counts as failed.
+
+    Ctrl-C ends the run and returns the best so far, with `reason` "interrupted".
+
+    Raises:
+        InputError: An argument cannot be used. It is also a `ValueError`.
+        ObjectiveError: `fun` always fails, or returns something that is not a number.
+    """
+    return drive(*_prepare(**locals()))
+
+
+async def minimize_async(
+    fun: Callable[..., Any], bounds: Any, args: Any = (), x0: Any = None, **options: Any
+) -> Result:
+    """`minimize`, with the same arguments, by the network driver inside the running event loop.
+
+    With `workers=1` the objective is called in the loop, which waits meanwhile. Cancelling ends all processes.
+    """
+    defaults = minimize.__kwdefaults__ or {}
+    return await drive_async(*_prepare(fun=fun, bounds=bounds, args=args, x0=x0, **(defaults | options)))
+
+
+def run(
+    topology: str | Path,
+    *,
+    workers: int = -1,
+    seed: int | None = None,
+    max_evals: float | None = None,
+    sync: bool | None = None,
+) -> Result:
+    """Run a topology file on this machine, by default on all cores. The other arguments override the file."""
+    plan, _ = read_plan(topology, seed=seed, max_evals=max_evals, sync=sync)
+    return drive(plan, count_workers(workers))
+
+
+def _prepare(workers: int, **arguments: Any) -> tuple[Plan, int]:
+    workers = count_workers(workers)
+    return plan_from_arguments(**arguments, default_islands=default_islands(workers, arguments["sync"])), workers

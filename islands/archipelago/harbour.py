@@ -1,0 +1,98 @@
+"""An island's traffic: what it sends after a generation, and what it takes in before the next."""
+
+import math
+
+import msgspec
+import numpy as np
+
+from ..algorithms.base import Algorithm, Side, Tile
+from ..plain import State, Stateful
+from .graphs import OPPOSITE
+from .migration import Parcel, is_due, migrant_count, roles
+from .plan import Description
+from .seeds import MIGRATION_STREAM, generator
+
+
+class Harbour(Stateful):
+    fixed = ("sent", "received", "heard_from")
+
+    def __init__(self, island: int, description: Description, algorithm: Algorithm, seed: int) -> None:
+        self._island = island
+        self._algorithm = algorithm
+        self._migration = description.islands[island].migration
+        self._emigrant, self._replaced = roles(self._migration)
+        self._tiles = _adjoining_tiles(island, description) if isinstance(algorithm, Tile) else {}
+        self._targets = [to for to in description.graph.targets(island) if to not in self._tiles.values()]
+        self._capacity = max(64, 4 * len(description.graph.sources(island)))
+        self.rng = generator(seed, MIGRATION_STREAM, island)
+        self.inbox: list[Parcel] = []
+        self.outbox: list[Parcel] = []
+        self.sent = self.received = 0
+        self.heard_from: tuple[int, ...] = ()
+
+    def receive(self, parcel: Parcel) -> None:
+        """Keep a parcel for the next generation. If too many wait, the oldest gives way."""
+        if parcel.side is not None:
+            if self._tiles.get(parcel.side) != parcel.origin:
+                return
+            self.inbox = [waiting for waiting in self.inbox if waiting.side != parcel.side]
+        self.inbox.append(parcel)
+        if len(self.inbox) > self._capacity:
+            del self.inbox[0]
+        self.received += len(parcel.scores)
+        if parcel.origin != self._island and parcel.origin not in self.heard_from:
+            self.heard_from = tuple(sorted((*self.heard_from, parcel.origin)))
+
+    def unload(self) -> float:
+        """Hand what has arrived to the algorithm. Gives the best score among the migrants."""
+        parcels, self.inbox = self.inbox, []
+        migrants = [parcel for parcel in parcels if parcel.side is None and len(parcel.scores)]
+        if self._tiles and isinstance(self._algorithm, Tile):
+            for parcel in parcels:
+                if parcel.side is not None and parcel.steps is not None:
+                    self._algorithm.take_border(parcel.side, parcel.points, parcel.scores, parcel.steps)
+        if not migrants:
+            return math.inf
+        scores = np.concatenate([parcel.scores for parcel in migrants])
+        points = np.concatenate([parcel.points for parcel in migrants])
+        self._algorithm.immigrate(points, scores, self._replaced)
+        return float(scores.min())
+
+    def load(self, generation: int) -> None:
+        """Put into the outbox what leaves after this generation."""
+        if self._tiles and isinstance(self._algorithm, Tile):
+            for side, to in self._tiles.items():
+                points, scores, steps = self._algorithm.border(side)
+                self.outbox.append(Parcel(self._island, to, points, scores, OPPOSITE[side], steps))
+        if self._targets and is_due(self._migration, generation, self.rng):
+            count = migrant_count(self._migration, self._algorithm.size)
+            points, scores = self._algorithm.emigrants(count, self._emigrant)
+            valid = np.isfinite(scores)
+            if valid.any():
+                points, scores = points[valid], scores[valid]
+                self.outbox += [Parcel(self._island, to, points, scores) for to in self._targets]
+
+    def dispatch(self) -> list[Parcel]:
+        """Empty the outbox."""
+        parcels, self.outbox = self.outbox, []
+        for parcel in parcels:
+            self.sent += len(parcel.scores)
+        return parcels
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self.inbox = msgspec.convert(self.inbox, list[Parcel])
+        self.outbox = msgspec.convert(self.outbox, list[Parcel])
+
+
+def _adjoining_tiles(island: int, description: Description) -> dict[Side, int]:
+    """The neighbours on a torus whose grids continue this island's."""
+    if description.graph.shape != "torus":
+        return {}
+
+    def grid(other: int) -> tuple[object, ...]:
+        described = description.islands[other]
+        return described.algorithm, described.settings.get("rows"), described.settings.get("columns")
+
+    sides = description.graph.sides(island)
+    return {side: other for side, other in sides.items() if other != island and grid(other) == grid(island)}

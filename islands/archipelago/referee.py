@@ -1,0 +1,58 @@
+"""The decision to stop."""
+
+from collections.abc import Collection
+from typing import Literal, TypeAlias
+
+from .flag import Stagnation
+from .plan import Description
+from .tally import Tally
+
+Reason: TypeAlias = Literal["target", "max_evals", "max_time", "flags", "stagnation", "interrupted", "failed"]
+
+_HOPELESS_CALLS = 50
+
+
+class Referee:
+    def __init__(self, description: Description, tally: Tally) -> None:
+        stop = description.stop
+        self._stop = stop
+        self._budget = description.budget
+        self._ends_on_flags = stop.ends_on_flags
+        self._tally = tally
+        self.stagnation = None if stop.stagnation is None else Stagnation(stop.stagnation, stop.tolerance)
+
+    @property
+    def remaining(self) -> int | None:
+        return None if self._budget is None else max(0, self._budget - self._tally.nfev)
+
+    @property
+    def on_target(self) -> bool:
+        return self._stop.target is not None and self._tally.score <= self._stop.target
+
+    def out_of_time(self, seconds: float) -> bool:
+        return self._stop.max_time is not None and seconds >= self._stop.max_time
+
+    def always_fails(self, calls: int = _HOPELESS_CALLS) -> bool:
+        """Whether at least `calls` were made and the objective has not returned from any."""
+        tally = self._tally
+        if tally.best is not None or tally.first_failure is None or tally.nfev < calls:
+            return False
+        return not tally.failures()["non-finite"]
+
+    def verdict(self, islands: Collection[int]) -> Reason | None:
+        """The rule, other than time, that ends the run now. Only the flags of `islands` count."""
+        tally = self._tally
+        if self.on_target:
+            return "target"
+        if self.always_fails():
+            return "failed"
+        if self._ends_on_flags and islands:
+            latest = tally.latest
+            if all(island in latest and latest[island].flag for island in islands):
+                return "flags"
+        if self.stagnation is not None and tally.latest:
+            generation = sum(status.generation for status in tally.latest.values()) / len(tally.latest)
+            self.stagnation.note(generation, tally.nfev, tally.score)
+            if self.stagnation.holds:
+                return "stagnation"
+        return "max_evals" if self.remaining == 0 else None

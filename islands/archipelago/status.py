@@ -1,0 +1,40 @@
+"""What an island tells of itself."""
+
+import msgspec
+import numpy as np
+
+from ..evaluation.outcome import Failure, FailureKind
+from ..plain import Natural, Record
+
+
+class Best(Record, frozen=True):
+    """The best point that an island has evaluated."""
+
+    point: np.ndarray
+    score: float
+    island: Natural
+    generation: Natural
+    call: Natural
+    """The island's count of evaluations when it was found."""
+
+    @property
+    def rank(self) -> tuple[float, int, int]:
+        # Ties go to the earlier find, whatever the order in which reports arrive.
+        return self.score, self.generation, self.island
+
+
+class IslandStatus(Record, frozen=True):
+    """The counts start at zero in each process that runs the island, and only grow."""
+
+    id: Natural
+    nfev: Natural = 0
+    generation: Natural = 0
+    generation_evals: Natural = 0
+    """Evaluations so far in the generation that is under way."""
+    flag: bool = False
+    best: Best | None = None
+    sent: Natural = 0
+    received: Natural = 0
+    heard_from: tuple[Natural, ...] = ()
+    failures: dict[FailureKind, Natural] = msgspec.field(default_factory=dict)
+    first_failure: Failure | None = None

@@ -1,0 +1,87 @@
+"""The sums over all islands."""
+
+import math
+from collections import Counter
+
+from ..evaluation.outcome import Failure, FailureKind
+from ..plain import Record
+from .status import Best, IslandStatus
+
+_LONGEST_HISTORY = 2000
+
+
+class Improvement(Record, frozen=True):
+    """A new best score, and when and where it was found."""
+
+    nfev: int
+    seconds: float
+    score: float
+    island: int
+
+
+class Tally:
+    """Adds up statuses. A status replaces the last one from the same process, so repeats count once."""
+
+    def __init__(self) -> None:
+        self.statuses: dict[tuple[str, int], IslandStatus] = {}
+        self.latest: dict[int, IslandStatus] = {}
+        self.nfev = 0
+        self.best: Best | None = None
+        self.first_failure: Failure | None = None
+        self.history: list[Improvement] = []
+
+    @property
+    def score(self) -> float:
+        return math.inf if self.best is None else self.best.score
+
+    def add(self, process: str, status: IslandStatus, seconds: float) -> None:
+        previous = self.statuses.get((process, status.id))
+        self.nfev += status.nfev - (previous.nfev if previous else 0)
+        self.statuses[process, status.id] = self.latest[status.id] = status
+        self.first_failure = self.first_failure or status.first_failure
+        best = status.best
+        if best is not None and best is not self.best and (self.best is None or best.rank <= self.best.rank):
+            if best.score < self.score:
+                self._record(best, self.nfev - max(0, status.nfev - best.call), seconds)
+            self.best = best
+
+    def failures(self) -> Counter[FailureKind]:
+        return sum((Counter(status.failures) for status in self.statuses.values()), Counter())
+
+    def by_island(self, islands: int) -> list[IslandStatus]:
+        """One status per island, summed over the processes that have run it."""
+        parts: list[list[IslandStatus]] = [[] for _ in range(islands)]
+        for status in self.statuses.values():
+            parts[status.id].append(status)
+        return [self._sum(island, statuses) for island, statuses in enumerate(parts)]
+
+    def _sum(self, island: int, statuses: list[IslandStatus]) -> IslandStatus:
+        latest = self.latest.get(island, IslandStatus(island))
+        bests = [status.best for status in statuses if status.best is not None]
+        return IslandStatus(
+            id=island,
+            nfev=sum(status.nfev for status in statuses),
+            generation=latest.generation,
+            flag=latest.flag,
+            best=min(bests, key=lambda best: best.rank, default=None),
+            sent=sum(status.sent for status in statuses),
+            received=sum(status.received for status in statuses),
+            heard_from=tuple(sorted({other for status in statuses for other in status.heard_from})),
+            failures=dict(sum((Counter(status.failures) for status in statuses), Counter())),
+        )
+
+    def _record(self, best: Best, nfev: int, seconds: float) -> None:
+        # One entry per generation, however many pieces it was evaluated in.
+        if self.best is not None and self.best.rank[1:] == best.rank[1:]:
+            self.history.pop()
+        if self.history:
+            nfev = max(nfev, self.history[-1].nfev + 1)
+        if len(self.history) >= _LONGEST_HISTORY:
+            self._thin()
+        self.history.append(Improvement(nfev, seconds, best.score, best.island))
+
+    def _thin(self) -> None:
+        """Keep entries that lie evenly on a logarithmic axis of evaluations."""
+        width = math.log(self.history[-1].nfev + 1) / (_LONGEST_HISTORY // 2)
+        bins = {int(math.log(max(1, entry.nfev)) / width): entry for entry in self.history}
+        self.history = list(bins.values())

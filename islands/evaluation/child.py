@@ -1,0 +1,105 @@
+"""A child process that runs a function of this package, talks over pipes and never outlives its parent."""
+
+import contextlib
+import importlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from typing import Any
+
+from ..errors import InputError, IslandsError, ObjectiveError
+
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+# Not multiprocessing's Process: it would import the user's script again, or fork with open sockets.
+_BOOTSTRAP = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import _main; _main()"
+
+
+class Child:
+    """Runs `main(commands, replies, *descriptors)` of `module` in a new interpreter and process group."""
+
+    def __init__(self, module: str, *descriptors: int) -> None:
+        if os.name != "posix":
+            raise InputError("worker processes need Linux or macOS; use workers=1 with no timeout, or WSL")
+        commands, self.commands = Pipe(duplex=False)
+        self.replies, replies = Pipe(duplex=False)
+        lifeline, self._lifeline = Pipe(duplex=False)
+        theirs = [lifeline.fileno(), commands.fileno(), replies.fileno(), *descriptors]
+        limits = {} if os.environ.keys() & _THREAD_LIMITS else dict.fromkeys(_THREAD_LIMITS, "1")
+        with lifeline, commands, replies:
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", _BOOTSTRAP, module, ",".join(map(str, theirs)), *map(str, sys.path)],
+                stdin=subprocess.DEVNULL,
+                pass_fds=theirs,
+                env=os.environ | limits,
+                start_new_session=True,
+            )
+
+    def end(self, grace: float = 0) -> str:
+        """Let it exit for `grace` seconds, then kill it and all that it started. Says how it ended."""
+        self.commands.close()
+        if grace:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self.process.wait(grace)
+        if self.process.poll() is None:
+            self._kill_descendants()
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        status = self.process.wait()
+        self.replies.close()
+        self._lifeline.close()
+        return f"exit status {status}" if status >= 0 else f"signal {-status}, {signal.strsignal(-status)}"
+
+    def _kill_descendants(self) -> None:
+        # Some, such as mpirun's ranks, have left the process group.
+        import psutil
+
+        with contextlib.suppress(psutil.Error):
+            parent = psutil.Process(self.process.pid)
+            parent.suspend()
+            for descendant in parent.children(recursive=True):
+                with contextlib.suppress(psutil.Error):
+                    descendant.kill()
+
+
+def error_to_data(error: IslandsError) -> tuple[str, str]:
+    return type(error).__name__, str(error)
+
+
+def error_from_data(kind: str, message: str) -> IslandsError:
+    kinds: dict[str, type[IslandsError]] = {"InputError": InputError, "ObjectiveError": ObjectiveError}
+    return kinds.get(kind, IslandsError)(message)
+
+
+def _main() -> None:
+    module, numbers = sys.argv[1:3]
+    del sys.argv[1:]
+    lifeline, commands, replies, *others = descriptors = [int(number) for number in numbers.split(",")]
+    for descriptor in descriptors:
+        os.set_inheritable(descriptor, False)
+    _die_with_parent(lifeline)
+    main: Any = importlib.import_module(module).main
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        main(Connection(commands, writable=False), Connection(replies, readable=False), *others)
+
+
+def _die_with_parent(lifeline: int) -> None:
+    """Kill this process group when the parent's end of the pipe closes, as it does even after SIGKILL."""
+    import fcntl
+
+    if sys.platform == "linux":
+        # The kernel sends the signal, so this works while an objective holds the GIL.
+        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpgrp())
+        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+    else:
+
+        def watch() -> None:
+            os.read(lifeline, 1)
+            os.killpg(0, signal.SIGKILL)
+
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,114 @@
+"""What a driver asks of those who evaluate for it, and the evaluator that runs in the driver's process."""
+
+import time
+from typing import Any, Protocol
+
+from ..plain import Floats
+from ..problem.problem import Problem
+from .caller import Caller
+from .outcome import CAPACITY, Failure, Outcome, Sheet
+
+
+class Evaluators(Protocol):
+    size: int
+    pace: "Pace"
+
+    @property
+    def idle(self) -> int:
+        """How many could take points now."""
+
+    def configure(self, stream: list[int], stop_at: float | None) -> None:
+        """See `Caller.configure`."""
+
+    def submit(self, ticket: Any, points: Floats) -> None:
+        """Hand at most `pace.chunk` points to an idle evaluator."""
+
+    def collect(self, timeout: float = 0) -> list[tuple[Any, Outcome]]:
+        """The outcomes that are ready within `timeout` seconds, each with its ticket."""
+
+    def abandon(self) -> list[tuple[Any, Outcome]]:
+        """End the calls under way, and give what they had finished."""
+
+    def fileno(self) -> int | None:
+        """A descriptor that is readable when `collect` has work; None if `submit` does it all."""
+
+    def close(self) -> None: ...
+
+
+class Pace:
+    """Sizes chunks of points to last about `seconds`: cheap calls share a hand-over, slow ones go singly."""
+
+    def __init__(self, seconds: float, vectorized: bool) -> None:
+        self._seconds = seconds
+        self._vectorized = vectorized
+        self._calls = self._elapsed = 0.0
+        self.chunk = CAPACITY if vectorized else 1
+
+    def note(self, calls: int, elapsed: float) -> None:
+        self._calls = 0.9 * self._calls + calls
+        self._elapsed = 0.9 * self._elapsed + elapsed + 1e-9
+        if not self._vectorized:
+            self.chunk = max(1, min(int(self._seconds * self.rate), 4 * self.chunk, CAPACITY))
+
+    @property
+    def rate(self) -> float:
+        """Recent calls per second of one evaluator."""
+        return self._calls / self._elapsed if self._elapsed else 0.0
+
+
+class Inline:
+    """Calls the objective in this process, during `submit`."""
+
+    size = 1
+
+    def __init__(self, problem: Problem) -> None:
+        self._caller = Caller(problem, self._keep)
+        self._sheet = Sheet(bytearray(Sheet.BYTES))
+        self._first_failure: Failure | None = None
+        self._done: list[tuple[Any, Outcome]] = []
+        self._calling = False
+        self.pace = Pace(0.05, problem.vectorized)
+
+    @property
+    def idle(self) -> int:
+        return 0 if self._done else 1
+
+    def configure(self, stream: list[int], stop_at: float | None) -> None:
+        self._caller.configure(stream, stop_at)
+
+    def submit(self, ticket: Any, points: Floats) -> None:
+        self._sheet.clear()
+        began = time.perf_counter()
+        try:
+            self._calling = True
+            self._caller.fill(points, self._sheet)
+            self._calling = False
+        finally:
+            # Also after an error or Ctrl-C: the calls were made, and `abandon` gives them.
+            self._calling = False
+            outcome = self._sheet.outcome(self._first_failure)
+            self._first_failure = None
+            self._done.append((ticket, outcome))
+        self.pace.note(outcome.calls, time.perf_counter() - began)
+
+    def interrupt(self) -> None:
+        """For a signal handler: break out of the objective, but never out of the search's own bookkeeping."""
+        if self._calling:
+            self._calling = False
+            raise KeyboardInterrupt
+
+    def collect(self, timeout: float = 0) -> list[tuple[Any, Outcome]]:
+        done, self._done = self._done, []
+        return done
+
+    def abandon(self) -> list[tuple[Any, Outcome]]:
+        return self.collect()
+
+    def fileno(self) -> None:
+        return None
+
+    def close(self) -> None:
+        pass
+
+    def _keep(self, failure: Failure) -> None:
+        self._first_failure = failure

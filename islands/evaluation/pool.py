@@ -1,0 +1,201 @@
+"""Evaluator processes, so that an objective that hangs or crashes costs one evaluation and nothing else."""
+
+import contextlib
+import itertools
+import mmap
+import selectors
+import tempfile
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+
+from ..errors import InputError, ObjectiveError
+from ..plain import Floats, unpack
+from ..problem.problem import Problem
+from . import process
+from .child import Child, error_from_data
+from .evaluators import Evaluators, Inline, Pace
+from .outcome import Failure, FailureKind, Outcome, Sheet
+from .values import show
+
+_CHECK_SECONDS = 0.05
+_EXIT_SECONDS = 2.0
+
+
+def seal(problem: Problem) -> bytes:
+    """The problem as an evaluator process takes it. It travels only through pipes, to our own children."""
+    try:
+        sealed: bytes = cloudpickle.dumps(problem)
+    except Exception as error:
+        raise InputError(
+            f"the objective cannot be sent to a worker process ({error}); build what it holds "
+            "in each worker with islands.PerWorker(make_objective), or use workers=1"
+        ) from error
+    return sealed
+
+
+@dataclass
+class _Chunk:
+    ticket: Any
+    points: Floats
+    began: float
+    call: int
+    """The call that was under way at the last check, and since when."""
+    call_began: float
+    first_failure: Failure | None = None
+
+
+class _Evaluator:
+    def __init__(self) -> None:
+        with tempfile.TemporaryFile() as backing:
+            backing.truncate(Sheet.BYTES)
+            self.sheet = Sheet(mmap.mmap(backing.fileno(), Sheet.BYTES))
+            self.child = Child(process.__name__, backing.fileno())
+        self.loaded = False
+        self.chunk: _Chunk | None = None
+
+    def send(self, message: bytes) -> None:
+        with contextlib.suppress(BrokenPipeError):  # its death is noticed where replies are read
+            self.child.commands.send_bytes(message)
+
+
+class Pool:
+    """`size` evaluator processes. One that dies, or overruns the problem's timeout, is replaced.
+
+    Of `problem`, only the space and the limits are used here.
+    """
+
+    def __init__(self, problem: Problem, sealed: bytes, size: int) -> None:
+        self.size = size
+        # Several evaluators need short chunks to finish a batch together.
+        self.pace = Pace(0.05 if size == 1 else 0.01, problem.vectorized)
+        self._problem = problem
+        self._sealed = sealed
+        self._stream: list[int] = []
+        self._stop_at: float | None = None
+        self._selector = selectors.DefaultSelector()
+        self._evaluators: list[_Evaluator] = []
+        self._idle: list[_Evaluator] = []
+        self._done: list[tuple[Any, Outcome]] = []
+        self._streams = itertools.count(1)
+        self._next_check = 0.0
+        self._start(size)
+
+    @property
+    def idle(self) -> int:
+        return len(self._idle)
+
+    def fileno(self) -> int:
+        return self._selector.fileno()
+
+    def configure(self, stream: list[int], stop_at: float | None) -> None:
+        self._stream, self._stop_at = stream, stop_at
+        for evaluator in self._evaluators:
+            self._configure(evaluator)
+
+    def submit(self, ticket: Any, points: Floats) -> None:
+        evaluator = self._idle.pop()
+        now = time.monotonic()
+        evaluator.sheet.clear()
+        evaluator.chunk = _Chunk(ticket, points, now, 1, now)
+        evaluator.send(process.chunk_command(points))
+
+    def collect(self, timeout: float = 0) -> list[tuple[Any, Outcome]]:
+        for key, _ in self._selector.select(timeout):
+            self._read(key.data)
+        now = time.monotonic()
+        if now >= self._next_check:
+            self._next_check = now + _CHECK_SECONDS
+            for evaluator in list(self._evaluators):
+                self._check(evaluator, now)
+        done, self._done = self._done, []
+        return done
+
+    def abandon(self) -> list[tuple[Any, Outcome]]:
+        for evaluator in [evaluator for evaluator in self._evaluators if evaluator.chunk]:
+            self._remove(evaluator)
+            self._finish(evaluator)
+        done, self._done = self._done, []
+        return done
+
+    def close(self) -> None:
+        # Idle ones exit by themselves, so that the objective can flush files and return licences.
+        for evaluator in self._idle:
+            evaluator.child.commands.close()
+        for evaluator in list(self._evaluators):
+            self._remove(evaluator, _EXIT_SECONDS if evaluator in self._idle else 0)
+        self._selector.close()
+
+    def _start(self, count: int) -> None:
+        fresh = [_Evaluator() for _ in range(count)]
+        for evaluator in fresh:
+            self._evaluators.append(evaluator)
+            self._selector.register(evaluator.child.replies, selectors.EVENT_READ, evaluator)
+            evaluator.send(self._sealed)
+            self._configure(evaluator)
+
+    def _configure(self, evaluator: _Evaluator) -> None:
+        if self._stream:
+            evaluator.send(process.configure_command([*self._stream, next(self._streams)], self._stop_at))
+
+    def _read(self, evaluator: _Evaluator) -> None:
+        try:
+            reply = evaluator.child.replies.recv_bytes()
+        except (EOFError, OSError):
+            self._replace(evaluator, "crashed")
+            return
+        if reply == process.DONE:
+            if chunk := evaluator.chunk:
+                self.pace.note(evaluator.sheet.started, time.monotonic() - chunk.began)
+                self._finish(evaluator)
+            evaluator.loaded = True
+            self._idle.append(evaluator)
+            return
+        message = unpack(reply)
+        if "error" in message:
+            raise error_from_data(*message["error"])
+        if evaluator.chunk:
+            evaluator.chunk.first_failure = Failure(**message["failure"])
+
+    def _check(self, evaluator: _Evaluator, now: float) -> None:
+        # A process that the objective forked can hold the pipe open after a crash.
+        if evaluator.child.process.poll() is not None and not evaluator.child.replies.poll():
+            self._replace(evaluator, "crashed")
+        elif (chunk := evaluator.chunk) and self._problem.timeout is not None:
+            call = evaluator.sheet.started
+            if call > chunk.call:
+                chunk.call, chunk.call_began = call, now
+            elif now - chunk.call_began > self._problem.timeout and call > evaluator.sheet.finished:
+                self._replace(evaluator, "timeout")
+
+    def _replace(self, evaluator: _Evaluator, kind: FailureKind) -> None:
+        ending = self._remove(evaluator, 0 if kind == "timeout" else _EXIT_SECONDS)
+        if not evaluator.loaded:
+            raise ObjectiveError(f"a worker ended with {ending} while it loaded the objective")
+        chunk, row = evaluator.chunk, evaluator.sheet.finished
+        if chunk and chunk.first_failure is None and row < evaluator.sheet.started:
+            detail = f"the objective ended its process with {ending}"
+            if kind == "timeout":
+                detail = f"the objective did not return within the timeout of {self._problem.timeout:g} s"
+            chunk.first_failure = Failure(kind, show(self._problem.space.decode(chunk.points[row])), detail)
+        self._finish(evaluator, kind)
+        self._start(1)
+
+    def _remove(self, evaluator: _Evaluator, grace: float = 0) -> str:
+        self._selector.unregister(evaluator.child.replies)
+        self._evaluators.remove(evaluator)
+        if evaluator in self._idle:
+            self._idle.remove(evaluator)
+        return evaluator.child.end(grace)
+
+    def _finish(self, evaluator: _Evaluator, cut_short: FailureKind | None = None) -> None:
+        if chunk := evaluator.chunk:
+            evaluator.chunk = None
+            self._done.append((chunk.ticket, evaluator.sheet.outcome(chunk.first_failure, cut_short)))
+
+
+def evaluators_for_one(problem: Problem) -> Evaluators:
+    """One worker: this process, unless a timeout needs one that can be killed."""
+    return Inline(problem) if problem.timeout is None else Pool(problem, seal(problem), 1)

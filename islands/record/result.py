@@ -1,0 +1,94 @@
+"""The result of a run."""
+
+import math
+import textwrap
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class IslandResult:
+    """What one island did. `fun` is the best value that it evaluated itself."""
+
+    id: int
+    algorithm: str
+    nfev: int
+    fun: float
+    sent: int
+    received: int
+    heard_from: list[int]
+    generations: int
+
+
+@dataclass(frozen=True)
+class HistoryEntry:
+    """A new best value, found after `nfev` evaluations and `seconds` by `island`."""
+
+    nfev: int
+    seconds: float
+    fun: float
+    island: int
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best point of a run, and how the run went."""
+
+    x: Any
+    """The best point; None if no evaluation gave a value."""
+    fun: float
+    nfev: int
+    """The calls of the objective that were made; for a vectorised one, the points."""
+    success: bool
+    """The target was reached or, without one, a stop rule ended the run with a valid point."""
+    message: str
+    reason: str
+    """Why the run ended, in one word."""
+    seed: int
+    seconds: float
+    failures: dict[str, int]
+    """The calls that gave no value, by kind."""
+    first_failure: str | None = field(repr=False)
+    dropped_messages: int = field(repr=False)
+    islands: list[IslandResult] = field(repr=False)
+    history: list[HistoryEntry] = field(repr=False)
+
+    def __str__(self) -> str:
+        lines = [
+            f"{'Success' if self.success else 'No success'}: {self.message}.",
+            f"fun   {self.fun!r}",
+            *_point_lines(self.x),
+            f"nfev  {self.nfev:,} in {self.seconds:,.1f} s, with seed {self.seed}",
+            "",
+            f"{'island':>6}  {'algorithm':<10} {'nfev':>12} {'best':>14} {'sent':>9} {'received':>9}",
+        ]
+        lines += [
+            f"{row.id:>6}  {row.algorithm:<10} {row.nfev:>12,} {row.fun:>14.7g} {row.sent:>9,} {row.received:>9,}"
+            for row in self.islands
+        ]
+        if self.dropped_messages:
+            lines.append(f"\n{self.dropped_messages:,} malformed or misdirected messages were dropped.")
+        return "\n".join(lines)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data that JSON can hold: a value that is not finite becomes None."""
+        plain: dict[str, Any] = _plain(asdict(self))
+        return plain
+
+
+def _point_lines(x: Any) -> list[str]:
+    return textwrap.wrap(
+        repr(_plain(x)), 100, initial_indent="x     ", subsequent_indent=" " * 7, break_on_hyphens=False
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,88 @@
+"""Turning a tally into a result."""
+
+import math
+
+from ..archipelago.plan import Description
+from ..archipelago.referee import Reason, Referee
+from ..archipelago.tally import Tally
+from ..errors import IslandsError, ObjectiveError
+from .result import HistoryEntry, IslandResult, Result
+
+
+def summarise(
+    description: Description,
+    tally: Tally,
+    reason: Reason,
+    seed: int,
+    seconds: float,
+    dropped: int = 0,
+    remarks: tuple[str, ...] = (),
+    error: IslandsError | None = None,
+) -> Result:
+    """Raises `error`, with the result attached, or `ObjectiveError` if the objective never returned."""
+    if error is not None:
+        if tally.best is not None:
+            error.result = summarise(description, tally, "failed", seed, seconds, dropped, remarks)
+        raise error
+    referee = Referee(description, tally)
+    if reason != "interrupted" and referee.always_fails(1):
+        raise ObjectiveError(f"all {tally.nfev:,} calls of the objective failed, the first {tally.first_failure}")
+    if referee.on_target and reason != "failed":
+        reason = "target"
+    best, failures = tally.best, tally.failures()
+    notes = [_explain(reason, description), *remarks]
+    if best is None:
+        notes.append("no evaluation gave a finite value")
+    elif description.stop.target is not None and reason != "target":
+        notes.append(f"the target {description.stop.target:g} was not reached")
+    if failures:
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in failures.items())
+        notes.append(f"{failures.total():,} of {tally.nfev:,} evaluations failed ({kinds})")
+    by_rule = reason not in ("interrupted", "failed") and best is not None
+    return Result(
+        x=None if best is None else description.space.decode(best.point),
+        fun=tally.score,
+        nfev=tally.nfev,
+        success=reason == "target" or (by_rule and description.stop.target is None),
+        message="; ".join(notes),
+        reason=reason,
+        seed=seed,
+        seconds=seconds,
+        failures={str(kind): count for kind, count in failures.items()},
+        first_failure=None if tally.first_failure is None else str(tally.first_failure),
+        dropped_messages=dropped,
+        islands=[
+            IslandResult(
+                id=status.id,
+                algorithm=description.islands[status.id].algorithm,
+                nfev=status.nfev,
+                fun=math.inf if status.best is None else status.best.score,
+                sent=status.sent,
+                received=status.received,
+                heard_from=list(status.heard_from),
+                generations=status.generation,
+            )
+            for status in tally.by_island(description.graph.islands)
+        ],
+        history=[HistoryEntry(entry.nfev, entry.seconds, entry.score, entry.island) for entry in tally.history],
+    )
+
+
+def _explain(reason: Reason, description: Description) -> str:
+    stop = description.stop
+    match reason:
+        case "target":
+            return f"reached the target {stop.target:g}"
+        case "max_evals":
+            kind = "budget" if stop.max_evals else "default budget"
+            return f"used the {kind} of {description.budget:,} evaluations"
+        case "max_time":
+            return f"reached the time limit of {stop.max_time:g} s"
+        case "flags":
+            return "every island's flag is up: none is making progress"
+        case "stagnation":
+            return f"stagnation: the best value has not improved in {stop.stagnation:,} generations"
+        case "interrupted":
+            return "interrupted"
+        case "failed":
+            return "the run failed"
