@@ -1,7 +1,7 @@
 """The cost of one generation of the neighbourhood algorithm at the paper's size.
 
-The floor is drawing a generation's normal numbers and evaluating the sphere on them. A generation (ask, sphere,
-tell) may cost 3 times that. Run: python benchmarks/na_generation.py
+The floor is drawing a generation's normal numbers and evaluating the sphere on them. A generation
+(ask, sphere, tell) may cost 3 times that. Run: python benchmarks/na_generation.py
 """
 
 import itertools
@@ -20,7 +20,7 @@ BAR = 3.0
 
 
 def measure(settings: NA) -> tuple[float, float]:
-    """The median CPU seconds of a generation and of the floor, taken in turn so that both see the same load."""
+    """Median CPU seconds of a generation and of the floor, taken in turn so that both see one load."""
     rng = np.random.default_rng(0)
     search = NeighbourhoodAlgorithm(settings, np.full(DIMENSION, -100.0), np.full(DIMENSION, 100.0), rng)
     search.tell(sphere(search.ask()))

@@ -32,7 +32,7 @@ class Schedule(Protocol):
 
 @quietly
 def temperature_at(generation: int, schedule: Schedule, values: Floats) -> float | Floats:
-    """Rudolph's Table 1. Generations count from 0; `values` are those of the accepted points."""
+    """Table 1 of Rudolph (1993). Generations count from 0; `values` are those of the accepted points."""
     initial = schedule.initial_temperature
     match schedule.cooling:
         case "geometric":
@@ -52,7 +52,7 @@ def temperature_at(generation: int, schedule: Schedule, values: Floats) -> float
 def accepts(
     rule: Acceptance, new: Floats, old: Floats, temperature: float | Floats, rng: np.random.Generator
 ) -> NDArray[np.bool_]:
-    """Which new values take the place of the old ones (Rudolph's equations 3 to 5)."""
+    """Which new values take the place of the old ones (Rudolph 1993, equations 3 to 5)."""
     if rule == "strict":
         return new < old
     # Between two failed points the difference is NaN, and `new <= old` decides.

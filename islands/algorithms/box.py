@@ -7,7 +7,7 @@ from ..plain import Floats
 LARGEST = float(np.finfo(np.float64).max)
 
 quietly = np.errstate(all="ignore")
-"""Decorates arithmetic on huge boxes or values whose overflow is dealt with, as `Box.clip` does for points."""
+"""For arithmetic on huge boxes or values whose overflow is dealt with, as `Box.clip` does for points."""
 
 
 class Box:

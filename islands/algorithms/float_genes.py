@@ -44,7 +44,7 @@ class Coding:
 
     @quietly
     def decode(self, genes: Genes) -> Floats:
-        return self.box.clip(genes.view(np.float32) * self.unit + self.origin)
+        return self.box.clip(genes.view(np.float32).astype(np.float64) * self.unit + self.origin)
 
 
 def mutate(

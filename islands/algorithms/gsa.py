@@ -45,7 +45,8 @@ def select_by_rank(values: Floats, count: int, rng: np.random.Generator) -> Indi
     wheel = np.arange(len(values), 0, -1).cumsum()
     # Evenly spaced pointers cannot miss the best, which section 3.1 wants kept.
     pointers = (rng.permutation(count) + rng.random()) * (wheel[-1] / count)
-    return values.argsort(kind="stable")[wheel[:-1].searchsorted(pointers, side="right")]
+    ranks: Indices = wheel[:-1].searchsorted(pointers, side="right")
+    return values.argsort(kind="stable")[ranks]
 
 
 def convex_weights(couples: int, dimension: int, rng: np.random.Generator) -> Floats:
@@ -59,7 +60,8 @@ def convex_weights(couples: int, dimension: int, rng: np.random.Generator) -> Fl
         end = np.full_like(start, dimension)  # one-point crossover
     places = np.arange(dimension)
     between = (start < places) & (places < end)
-    return np.where(places == start, blend[0], np.where(places == end, blend[1], between))
+    weights: Floats = np.where(places == start, blend[0], np.where(places == end, blend[1], between))
+    return weights
 
 
 def line_weights(couples: int, rng: np.random.Generator) -> Floats:
@@ -127,7 +129,7 @@ class GeneticAnnealing(Algorithm):
         crossed = self.rng.random((couples, 1)) < self.settings.crossover_probability
         # Blending equal numbers would round them, and cost an evaluation for nothing.
         weights = weights * (crossed & (parents[0] != parents[1]))
-        return (1 - weights) * parents + weights * parents[::-1]
+        return np.asarray((1 - weights) * parents + weights * parents[::-1])
 
     def _mutate(self, children: Floats) -> Floats:
         genes = children.ravel()

@@ -1,4 +1,4 @@
-"""Rudolph's neighbourhood algorithm: an evolution strategy or annealer in every cell of a torus."""
+"""The neighbourhood algorithm of Rudolph (1993): an evolution strategy or annealer per cell of a torus."""
 
 import math
 from typing import Annotated, Literal, NamedTuple
@@ -18,7 +18,7 @@ _SMALLEST_STEP = float(np.finfo(np.float64).tiny)  # a step of zero could never 
 
 
 class NA(Record, frozen=True):
-    """The settings of Rudolph's neighbourhood algorithm."""
+    """The settings of the neighbourhood algorithm (Rudolph 1993)."""
 
     rows: Annotated[int, Meta(ge=1, le=MAX_POPULATION)] = 8
     """Of this island's grid. The paper's one grid has 64 rows and 256 columns."""
@@ -68,7 +68,7 @@ _ACCEPTED, _OFFSPRING = 0, 1  # the halves of a border
 
 
 class NeighbourhoodAlgorithm(Algorithm):
-    """Cellular evolution strategy or annealer on a torus, with self-adapted steps (Rudolph)."""
+    """Cellular evolution strategy or annealer on a torus, with self-adapted steps (Rudolph 1993)."""
 
     Settings = NA
     settings: NA

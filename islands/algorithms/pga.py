@@ -97,11 +97,13 @@ class ParallelGenetic(Algorithm):
         return np.where(exchanged, children[::-1], children)
 
     def _replace_population(self, children: Floats, values: Floats) -> None:
-        """The children take over, but the best parent takes the place of the worst (section 3.1)."""
+        """Children take over. The best parent, if none matches it, replaces the worst (section 3.1)."""
         elite = self.values.argmin()
-        survivors = values.argsort(kind="stable")[: self.size - 1]
-        self.points = np.concatenate([self.points[elite, None], children[survivors]])
-        self.values = np.concatenate([self.values[elite, None], values[survivors]])
+        survivors = values.argsort(kind="stable")[: self.size]
+        points, values = children[survivors], values[survivors]
+        if self.values[elite] < values[0]:
+            points[-1], values[-1] = self.points[elite], self.values[elite]
+        self.points, self.values = points, values
 
     def _consider_climb(self) -> None:
         """Start a climb from the best point if a criterion of section 3.3 holds."""

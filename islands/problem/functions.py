@@ -9,7 +9,7 @@ from ..plain import Floats
 
 _FOXHOLES = np.array([(x, y) for y in range(-32, 33, 16) for x in range(-32, 33, 16)], float)
 
-# Rudolph, section 5.1
+# Rudolph (1993), section 5.1
 _SHEKEL_CENTRES = np.array(
     [
         (4, 4, 4, 4),
@@ -70,7 +70,7 @@ def plateau(x: Floats) -> Floats:
 
 def schaffer6(x: Floats) -> Floats:
     squared_norm = sphere(x)
-    return 0.5 + (np.sin(np.sqrt(squared_norm)) ** 2 - 0.5) / (1 + 0.001 * squared_norm) ** 2
+    return np.asarray(0.5 + (np.sin(np.sqrt(squared_norm)) ** 2 - 0.5) / (1 + 0.001 * squared_norm) ** 2)
 
 
 def schaffer7(x: Floats) -> Floats:
