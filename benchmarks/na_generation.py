@@ -38,9 +38,7 @@ def measure(settings: NA) -> tuple[float, float]:
 def main() -> int:
     matings = [("none", "hypercube"), *itertools.product(("random", "best"), ("hypercube", "discrete"))]
     variants = [("none", matings[0]), *itertools.product(("von-neumann", "moore"), matings)]
-    print(
-        f"{'neighbourhood':<15}{'mating':<8}{'recombination':<15}{'generation':>11}{'floor':>11}{'ratio':>7}"
-    )
+    print(f"{'neighbourhood':<15}{'mating':<8}{'recombination':<15}{'generation':>11}{'floor':>11}{'ratio':>7}")
     worst = 0.0
     for neighbourhood, (mating, recombination) in variants:
         generation, floor = measure(NA(ROWS, COLUMNS, neighbourhood, mating, recombination))

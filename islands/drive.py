@@ -18,7 +18,7 @@ from .record.watch import Watch
 T = TypeVar("T")
 
 _MAX_WORKERS = 4096
-_WORKERS_PER_ISLAND = 4
+_WORKERS_PER_ISLAND = 2
 
 
 def count_workers(workers: int) -> int:

@@ -47,9 +47,7 @@ class Coding:
         return self.box.clip(genes.view(np.float32).astype(np.float64) * self.unit + self.origin)
 
 
-def mutate(
-    genes: Genes, probability: float, mutable_bits: NDArray[np.intp], rng: np.random.Generator
-) -> Genes:
+def mutate(genes: Genes, probability: float, mutable_bits: NDArray[np.intp], rng: np.random.Generator) -> Genes:
     """Flip one bit in each gene with this probability."""
     chance, place = rng.random((2, *genes.shape))
     return np.asarray(genes ^ _FLIPS[(place * mutable_bits).astype(np.intp)] * (chance < probability))

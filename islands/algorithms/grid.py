@@ -23,9 +23,7 @@ _OFFSETS = {"none": (), "von-neumann": _ORTHOGONAL, "moore": _ORTHOGONAL + _DIAG
 class Grid:
     """A tile that has a border on the `bordered` sides, and wraps around on the others."""
 
-    def __init__(
-        self, rows: int, columns: int, neighbourhood: Neighbourhood, bordered: Container[str]
-    ) -> None:
+    def __init__(self, rows: int, columns: int, neighbourhood: Neighbourhood, bordered: Container[str]) -> None:
         framed = np.pad(np.arange(rows * columns).reshape(rows, columns), 1)
         # West and east run through the corners, which is how a diagonal reaches the diagonal tile.
         halos = {

@@ -53,9 +53,7 @@ class NA(Record, frozen=True):
         # Sizes of another type are reported by the check of the fields.
         sized = isinstance(self.rows, int) and isinstance(self.columns, int)
         if sized and self.rows * self.columns > MAX_POPULATION:
-            raise InputError(
-                f"rows × columns must be at most {MAX_POPULATION:,}, not {self.rows} × {self.columns}"
-            )
+            raise InputError(f"rows × columns must be at most {MAX_POPULATION:,}, not {self.rows} × {self.columns}")
 
 
 class _Cells(NamedTuple):
@@ -109,9 +107,7 @@ class NeighbourhoodAlgorithm(Algorithm):
         offspring = self._cells(_OFFSPRING)
         winners = _best_of(self._grid.surroundings, offspring.values)
         temperature = temperature_at(self.generation, self.settings, self.values)
-        taken = accepts(
-            self.settings.acceptance, offspring.values[winners], self.values, temperature, self.rng
-        )
+        taken = accepts(self.settings.acceptance, offspring.values[winners], self.values, temperature, self.rng)
         cells = np.flatnonzero(taken)
         winners = winners[cells]
         self.points[cells] = offspring.points.take(winners, axis=0)

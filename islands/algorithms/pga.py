@@ -34,6 +34,8 @@ class PGA(Record, frozen=True):
     """A hill-climb also starts when best and worst are within this share of the box's diagonal (α)."""
     climb_evaluations: Natural = 20
     """The length of a hill-climb; 0 for none."""
+    restart_after: Count | None = None
+    """Generations without progress after which the island draws a new population. Not in the paper."""
 
 
 def whitley_ranks(uniform: Floats, size: int, bias: float) -> Indices:
@@ -63,6 +65,9 @@ class ParallelGenetic(Algorithm):
     def ask(self) -> Floats:
         if self.mid_generation:
             return self.climber.ask(self.rng)
+        if self.stalled_generations >= (self.settings.restart_after or math.inf):
+            # No mutation changes an exponent, so islands that all agree on a wrong one would stay there.
+            self.values, self.stalled_generations = np.empty(0), 0
         if not self.size:
             self.points = self._box.sample(self.settings.population, self.rng)
             return self.points.copy()

@@ -34,9 +34,7 @@ class SolisWets(Stateful):
     @quietly
     def ask(self, rng: np.random.Generator) -> Floats:
         """The next point to try, as a batch of one."""
-        self.move = (
-            -self.move if self.reversed else self.bias + self.step * rng.standard_normal(len(self.bias))
-        )
+        self.move = -self.move if self.reversed else self.bias + self.step * rng.standard_normal(len(self.bias))
         self.trial = self._box.clip(self.point + self.move * self._box.width)
         return self.trial[None]
 

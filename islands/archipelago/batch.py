@@ -33,9 +33,9 @@ class Batch(Stateful):
         """Points that nobody has taken."""
         return len(self._todo)
 
-    def take(self, limit: int) -> tuple[Indices, Floats]:
+    def take(self, limit: int) -> Indices:
         rows, self._todo = self._todo[:limit], self._todo[limit:]
-        return rows, self.points if len(rows) == len(self.points) else self.points[rows]
+        return rows
 
     def fill(self, rows: Indices, scores: Floats) -> None:
         """Take the scores of the first of `rows`. The other rows are to be taken again."""

@@ -137,7 +137,6 @@ class Island(Stateful):
     def _count_failures(self, outcome: Outcome) -> None:
         # A new dict, since statuses that were given out hold the old one.
         failures = self._failures = dict(self._failures)
-        for kind, count in outcome.failures.items():
-            if count:
-                failures[kind] = failures.get(kind, 0) + count
+        for kind in outcome.failures.values():
+            failures[kind] = failures.get(kind, 0) + 1
         self._first_failure = self._first_failure or outcome.first_failure

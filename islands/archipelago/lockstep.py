@@ -67,8 +67,8 @@ class LockStep:
     ) -> Reason | None:
         if evaluators.idle:
             island.available()
-            rows, points = island.batch.take(min(allowance, evaluators.pace.chunk))
-            evaluators.submit((island, rows), points)
+            rows = island.batch.take(min(allowance, evaluators.pace.chunk))
+            evaluators.submit((island, rows), island.batch.points[rows])
         for (_, rows), outcome in evaluators.collect(_WAIT_SECONDS):
             self._give(island, rows, outcome)
         # Only a sync run must end where the network driver would: at the end of the round.

@@ -20,9 +20,7 @@ from .spelling import match_name
 AUTO = "auto"
 
 
-def read_algorithm(
-    value: Any, folder: Path, where: Place, inherited: AlgorithmChoice | None = None
-) -> AlgorithmChoice:
+def read_algorithm(value: Any, folder: Path, where: Place, inherited: AlgorithmChoice | None = None) -> AlgorithmChoice:
     """Read a name, a class, a settings record, or a table of `name` and settings.
 
     `inherited` gives the name if there is none, and the other settings if the algorithm is the same.
@@ -54,9 +52,7 @@ def _split(value: Any, where: Place) -> tuple[Any, Any, Place]:
         if kind.Settings is value or kind.Settings is type(value):
             return kind, value if is_record(value) else {}, where
     if is_record(value):
-        raise where.refuse(
-            value, 'belongs to no built-in algorithm; write {"name": YourClass, "setting": ...}'
-        )
+        raise where.refuse(value, 'belongs to no built-in algorithm; write {"name": YourClass, "setting": ...}')
     return value, {}, where
 
 

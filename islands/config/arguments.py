@@ -100,9 +100,7 @@ def _with_one_algorithm(outline: Outline, algorithm: Any) -> Outline:
 def _with_algorithm_per_island(outline: Outline, algorithms: Any) -> Outline:
     count, islands = len(algorithms), outline.topology.islands
     if not 1 <= count <= MAX_ISLANDS:
-        raise _ALGORITHM.error(
-            f"has {count:,} entries; give one per island, for 1 to {MAX_ISLANDS:,} islands"
-        )
+        raise _ALGORITHM.error(f"has {count:,} entries; give one per island, for 1 to {MAX_ISLANDS:,} islands")
     if islands not in (None, count):
         raise _ALGORITHM.error(f"has {count} entries for {islands} islands; give one per island")
     differences = dict(outline.differences)

@@ -69,6 +69,4 @@ def _read_point(point: Any, space: Space, where: Place) -> list[float]:
     for index, (value, variable) in enumerate(zip(values, space.variables, strict=True)):
         if not variable.low <= value <= variable.high:
             raise where.item(index).refuse(value, f"is outside its bounds, {variable.low} to {variable.high}")
-    return [
-        value for value, variable in zip(values, space.variables, strict=True) if variable.low < variable.high
-    ]
+    return [value for value, variable in zip(values, space.variables, strict=True) if variable.low < variable.high]

@@ -10,9 +10,7 @@ LISTS = (info.CollectionType, info.TupleType)
 
 def is_time(shape: info.Type) -> bool:
     """Whether `shape` is that of `Seconds`."""
-    return (
-        isinstance(shape, info.Metadata) and (shape.extra_json_schema or {}).get("description") == "seconds"
-    )
+    return isinstance(shape, info.Metadata) and (shape.extra_json_schema or {}).get("description") == "seconds"
 
 
 def members(shape: info.Type) -> list[info.Type]:

@@ -65,7 +65,7 @@ class TopologyFile:
 
 
 def read_plan(
-    path: str | Path, *, seed: int | None = None, max_evals: int | None = None, sync: bool | None = None
+    path: str | Path, *, seed: int | None = None, max_evals: float | None = None, sync: bool | None = None
 ) -> tuple[Plan, NetworkSettings]:
     """Read and check a topology file, without importing its objective. The keywords override the file."""
     if not isinstance(path, str | Path):
@@ -73,12 +73,8 @@ def read_plan(
     file = read_file(path)
     outline = file.outline.overridden(seed, sync, max_evals=max_evals)
     if file.problem is None:
-        raise InputError(
-            f'{outline.file}: has no [problem]; add one, with a key like objective = "rastrigin"'
-        )
-    plan = make_plan(
-        outline, problem_from_section(file.problem, file.folder, _section(outline.file, "problem"))
-    )
+        raise InputError(f'{outline.file}: has no [problem]; add one, with a key like objective = "rastrigin"')
+    plan = make_plan(outline, problem_from_section(file.problem, file.folder, _section(outline.file, "problem")))
     with outline.place("network").blamed():
         file.network.check(plan.description.graph.islands)
     return plan, file.network

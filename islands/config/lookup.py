@@ -10,10 +10,7 @@ from .spelling import match_name
 
 def shipped_files() -> dict[str, str]:
     """The name of each shipped topology file, and the comment on its first line."""
-    return {
-        name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
-        for name, path in _shipped().items()
-    }
+    return {name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ") for name, path in _shipped().items()}
 
 
 def _shipped() -> dict[str, Path]:
@@ -52,7 +49,5 @@ def read_bytes(path: Path, file: str) -> bytes:
     except OSError as error:
         raise InputError(f"{file}: cannot be read: {error.strerror}") from None
     if len(raw) > MAX_FILE_BYTES:
-        raise InputError(
-            f"{file}: is larger than the limit of {MAX_FILE_BYTES // 10**6} MB for a topology file"
-        )
+        raise InputError(f"{file}: is larger than the limit of {MAX_FILE_BYTES // 10**6} MB for a topology file")
     return raw

@@ -68,9 +68,7 @@ def make_plan(outline: Outline, problem: Problem, default_islands: int = DEFAULT
     differences = [outline.differences.get(island, usual) for island in range(graph.islands)]
     algorithms = tuple(difference.algorithm or outline.algorithm for difference in differences)
     dimension = len(problem.space.variables)
-    _check_size(
-        sum(_members(choice.settings) for choice in algorithms), dimension, outline.place("algorithm")
-    )
+    _check_size(sum(_members(choice.settings) for choice in algorithms), dimension, outline.place("algorithm"))
     if outline.memespace is not None:
         _check_size(outline.memespace.size, dimension, outline.place("memespace"))
     islands = tuple(

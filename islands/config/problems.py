@@ -41,9 +41,7 @@ def problem_from_section(data: Any, folder: Path, where: Place) -> Problem:
     return _builtin_problem(section, where)
 
 
-def problem_from_arguments(
-    fun: Any, bounds: Any, args: Any, x0: Any, vectorized: Any, timeout: Any
-) -> Problem:
+def problem_from_arguments(fun: Any, bounds: Any, args: Any, x0: Any, vectorized: Any, timeout: Any) -> Problem:
     if not callable(fun):
         raise Place(path="fun").refuse(fun, "must be a function that takes a point and returns a number")
     call = read_record({"vectorized": vectorized, "timeout": timeout}, _CallArguments, Place())
@@ -92,9 +90,7 @@ def _builtin_problem(section: ProblemSection, where: Place) -> Problem:
     dimension = len(space.variables)
     if not function.scalable and dimension != function.dimension:
         key = "bounds" if section.dimension is None else "dimension"
-        raise where.key(key).error(
-            f"gives {dimension} variables, but {name} has exactly {function.dimension}"
-        )
+        raise where.key(key).error(f"gives {dimension} variables, but {name} has exactly {function.dimension}")
     return Problem(Builtin(name, dimension, shift), space, vectorized=True, timeout=section.timeout)
 
 

@@ -39,9 +39,7 @@ def read_record(data: Any, kind: type[T], where: Place, base: T | None = None) -
 
 
 def is_record(value: Any) -> bool:
-    return isinstance(value, msgspec.Struct) or (
-        dataclasses.is_dataclass(value) and not isinstance(value, type)
-    )
+    return isinstance(value, msgspec.Struct) or (dataclasses.is_dataclass(value) and not isinstance(value, type))
 
 
 def is_list(value: Any) -> bool:
@@ -73,9 +71,7 @@ def _normalise(value: Any, shape: info.Type, where: Place) -> Any:
         case info.StructType() | info.DataclassType() if is_record(value) or isinstance(value, Mapping):
             return _table(fields_of(value) if is_record(value) else value, shape, where)
         case info.DictType() if isinstance(value, Mapping):
-            return {
-                key: _normalise(item, shape.value_type, where.key(str(key))) for key, item in value.items()
-            }
+            return {key: _normalise(item, shape.value_type, where.key(str(key))) for key, item in value.items()}
         case info.CollectionType() if is_list(value):
             return [_normalise(item, shape.item_type, where.item(i)) for i, item in enumerate(value)]
         case info.TupleType() if is_list(value) and len(value) == len(shape.item_types):

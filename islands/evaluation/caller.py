@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..plain import Floats
 from ..problem.problem import Problem
-from .outcome import FINISHED, RAISED, STARTED, Failure, Sheet
+from .outcome import FINISHED, STARTED, Failure, Sheet
 from .values import as_number, as_numbers, show
 
 
@@ -46,7 +46,8 @@ class Caller:
                 value = function(x)
             except (Exception, SystemExit) as error:
                 value = math.nan
-                self._note(error, points[row], sheet, 1)
+                sheet.raised[row] = True
+                self._note(error, points[row])
             if not isinstance(value, float):
                 value = as_number(value, self._space.decode(points[row]))
             values[row] = value
@@ -62,12 +63,12 @@ class Caller:
             values = self._function(table)
         except (Exception, SystemExit) as error:
             values = np.full(count, math.nan)
-            self._note(error, points[0], sheet, count)
+            sheet.raised[:count] = True
+            self._note(error, points[0])
         sheet.array[:count] = as_numbers(values, count)
         sheet.counters[FINISHED] = count
 
-    def _note(self, error: BaseException, point: Floats, sheet: Sheet, count: int) -> None:
-        sheet.counters[RAISED] += count
+    def _note(self, error: BaseException, point: Floats) -> None:
         if self._on_failure is not None:
             on_failure, self._on_failure = self._on_failure, None
             on_failure(Failure("raised", show(self._space.decode(point)), _users_traceback(error)))

@@ -17,14 +17,24 @@ class Evaluators(Protocol):
     def idle(self) -> int:
         """How many could take points now."""
 
+    @property
+    def room(self) -> int:
+        """How many chunks `submit` would take now: those for the idle, and some that wait."""
+
     def configure(self, stream: list[int], stop_at: float | None) -> None:
         """See `Caller.configure`."""
 
     def submit(self, ticket: Any, points: Floats) -> None:
-        """Hand at most `pace.chunk` points to an idle evaluator."""
+        """Hand at most `pace.chunk` points to the next evaluator that is idle."""
 
     def collect(self, timeout: float = 0) -> list[tuple[Any, Outcome]]:
         """The outcomes that are ready within `timeout` seconds, each with its ticket."""
+
+    def attend(self) -> bool:
+        """Keep the evaluators busy, the moment that `fileno` is readable. False if `collect` can wait."""
+
+    def recall(self) -> None:
+        """Start no more chunks. `collect` gives those that wait, with no calls."""
 
     def abandon(self) -> list[tuple[Any, Outcome]]:
         """End the calls under way, and give what they had finished."""
@@ -73,6 +83,8 @@ class Inline:
     def idle(self) -> int:
         return 0 if self._done else 1
 
+    room = idle
+
     def configure(self, stream: list[int], stop_at: float | None) -> None:
         self._caller.configure(stream, stop_at)
 
@@ -108,7 +120,12 @@ class Inline:
         return None
 
     def close(self) -> None:
-        pass
+        """Nothing goes on between calls, so there is nothing to recall or close."""
+
+    recall = close
+
+    def attend(self) -> bool:
+        return True
 
     def _keep(self, failure: Failure) -> None:
         self._first_failure = failure

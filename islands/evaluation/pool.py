@@ -6,34 +6,25 @@ import mmap
 import selectors
 import tempfile
 import time
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-import cloudpickle
+import numpy as np
 
-from ..errors import InputError, ObjectiveError
+from ..errors import IslandsError, ObjectiveError
 from ..plain import Floats, unpack
 from ..problem.problem import Problem
 from . import process
 from .child import Child, error_from_data
 from .evaluators import Evaluators, Inline, Pace
 from .outcome import Failure, FailureKind, Outcome, Sheet
+from .sealing import seal
 from .values import show
 
 _CHECK_SECONDS = 0.05
 _EXIT_SECONDS = 2.0
-
-
-def seal(problem: Problem) -> bytes:
-    """The problem as an evaluator process takes it. It travels only through pipes, to our own children."""
-    try:
-        sealed: bytes = cloudpickle.dumps(problem)
-    except Exception as error:
-        raise InputError(
-            f"the objective cannot be sent to a worker process ({error}); build what it holds "
-            "in each worker with islands.PerWorker(make_objective), or use workers=1"
-        ) from error
-    return sealed
+_SHORT_CALLS_PER_SECOND = 10
 
 
 @dataclass
@@ -78,6 +69,8 @@ class Pool:
         self._selector = selectors.DefaultSelector()
         self._evaluators: list[_Evaluator] = []
         self._idle: list[_Evaluator] = []
+        self._waiting: deque[tuple[Any, Floats, bytes]] = deque()
+        self._error: IslandsError | None = None
         self._done: list[tuple[Any, Outcome]] = []
         self._streams = itertools.count(1)
         self._next_check = 0.0
@@ -86,6 +79,12 @@ class Pool:
     @property
     def idle(self) -> int:
         return len(self._idle)
+
+    @property
+    def room(self) -> int:
+        # Waking the driver takes about half a millisecond, which only short calls need to be spared.
+        waiting = 1 + self.size // 2 if self.pace.rate > _SHORT_CALLS_PER_SECOND else 0
+        return max(0, len(self._idle) + waiting - len(self._waiting))
 
     def fileno(self) -> int:
         return self._selector.fileno()
@@ -96,15 +95,26 @@ class Pool:
             self._configure(evaluator)
 
     def submit(self, ticket: Any, points: Floats) -> None:
-        evaluator = self._idle.pop()
-        now = time.monotonic()
-        evaluator.sheet.clear()
-        evaluator.chunk = _Chunk(ticket, points, now, 1, now)
-        evaluator.send(process.chunk_command(points))
+        self._waiting.append((ticket, points, process.chunk_command(points)))
+        self._feed()
+
+    def attend(self, timeout: float = 0) -> bool:
+        try:
+            for key, _ in self._selector.select(timeout):
+                self._read(key.data)
+        except IslandsError as error:
+            self._error = error
+        return len(self._waiting) <= 1 or self._error is not None
+
+    def recall(self) -> None:
+        self._done += [(ticket, Outcome(np.empty(0), 0, {}, None)) for ticket, _, _ in self._waiting]
+        self._waiting.clear()
 
     def collect(self, timeout: float = 0) -> list[tuple[Any, Outcome]]:
-        for key, _ in self._selector.select(timeout):
-            self._read(key.data)
+        if not self._done:
+            self.attend(timeout)
+        if self._error is not None:
+            raise self._error
         now = time.monotonic()
         if now >= self._next_check:
             self._next_check = now + _CHECK_SECONDS
@@ -114,6 +124,7 @@ class Pool:
         return done
 
     def abandon(self) -> list[tuple[Any, Outcome]]:
+        self.recall()
         for evaluator in [evaluator for evaluator in self._evaluators if evaluator.chunk]:
             self._remove(evaluator)
             self._finish(evaluator)
@@ -140,6 +151,14 @@ class Pool:
         if self._stream:
             evaluator.send(process.configure_command([*self._stream, next(self._streams)], self._stop_at))
 
+    def _feed(self) -> None:
+        while self._idle and self._waiting:
+            evaluator, (ticket, points, command) = self._idle.pop(), self._waiting.popleft()
+            evaluator.sheet.clear()
+            evaluator.send(command)
+            now = time.monotonic()
+            evaluator.chunk = _Chunk(ticket, points, now, 1, now)
+
     def _read(self, evaluator: _Evaluator) -> None:
         try:
             reply = evaluator.child.replies.recv_bytes()
@@ -152,6 +171,7 @@ class Pool:
                 self._finish(evaluator)
             evaluator.loaded = True
             self._idle.append(evaluator)
+            self._feed()
             return
         message = unpack(reply)
         if "error" in message:

@@ -17,12 +17,11 @@ from .director import Director
 from .member import TICK_SECONDS
 from .roster import name_islands
 from .sockets import Sockets, beside, plainly, receive, send
-from .waiter import Waiter
+from .waiter import Waiter, WaitNotice
 from .wire import Hello
 
 log = logging.getLogger(__name__)
 
-_QUIET_SECONDS = 0.7
 _LINGER_MILLISECONDS = 1000
 
 
@@ -38,7 +37,7 @@ class Coordinator:
         self.director = None if description is None else Director(description)
         self._dropped = 0
         self._broker: asyncio.Task[None] | None = None
-        self._awaited = ("", 0.0, False)
+        self._notice = WaitNotice()
 
     @property
     def dropped(self) -> int:
@@ -112,9 +111,4 @@ class Coordinator:
             whom = ""
         else:
             whom = name_islands(director.roster.vacant())
-        awaited, since, said = self._awaited
-        if whom != awaited:
-            self._awaited = (whom, now, False)
-        elif whom and not said and now - since >= _QUIET_SECONDS:
-            self._awaited = (whom, since, True)
-            log.info("listening on %s; waiting for %s", plainly(self.endpoint), whom)
+        self._notice.update(whom and f"listening on {plainly(self.endpoint)}; waiting for {whom}", now)

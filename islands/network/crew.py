@@ -12,13 +12,12 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Self
 
-import cloudpickle
-
 from ..archipelago.plan import Plan
-from ..errors import InputError, IslandsError
+from ..errors import IslandsError
 from ..evaluation.child import Child, error_from_data, error_to_data
 from ..evaluation.evaluators import Evaluators, Inline
-from ..evaluation.pool import Pool, seal
+from ..evaluation.pool import Pool
+from ..evaluation.sealing import seal
 from ..plain import pack, unpack
 from ..problem.objective import Builtin
 from .member import new_name
@@ -135,12 +134,8 @@ class Crew:
         started = {Child(__name__): dataclasses.replace(job, name=new_name()) for job in jobs}
         self._running |= started
         for child, job in started.items():
-            try:
-                child.commands.send_bytes(cloudpickle.dumps(job))
-            except BrokenPipeError:
-                pass  # `look` notices its death
-            except (pickle.PicklingError, TypeError) as error:
-                raise InputError(f"the algorithm cannot be sent to a worker process: {error}") from error
+            with contextlib.suppress(BrokenPipeError):  # `look` notices its death
+                child.commands.send_bytes(seal(job, "the algorithm"))
 
     def _hear(self, message: list[object]) -> None:
         match message:

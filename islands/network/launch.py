@@ -54,7 +54,7 @@ async def run_on_workers(plan: Plan, workers: int, watch: Watch) -> Result:
         with Crew(plan, listen, coordinator.endpoint, workers, on_death) as crew:
             await coordinator.run(look)
             await crew.finish()
-    return _result(coordinator)
+    return result_of(coordinator)
 
 
 async def run_in_loop(plan: Plan, watch: Watch) -> Result:
@@ -76,7 +76,7 @@ async def run_in_loop(plan: Plan, watch: Watch) -> Result:
         finally:
             node.cancel()
             await asyncio.gather(node, return_exceptions=True)
-    return _result(coordinator)
+    return result_of(coordinator)
 
 
 async def coordinate(description: Description | None, address: str, watch: Watch) -> Result | None:
@@ -84,7 +84,7 @@ async def coordinate(description: Description | None, address: str, watch: Watch
     with Sockets() as sockets:
         coordinator = Coordinator(sockets, endpoint(*split_address(address)), description)
         await coordinator.run(lambda: watch.look(coordinator.director.tally if coordinator.director else None))
-    return _result(coordinator) if coordinator.director else None
+    return result_of(coordinator) if coordinator.director else None
 
 
 async def serve_islands(
@@ -123,7 +123,7 @@ def _islands_here(network: NetworkSettings, count: int) -> list[int]:
     return [island for island in range(count) if network.host_of(island, count) in here]
 
 
-def _result(coordinator: Coordinator) -> Result:
+def result_of(coordinator: Coordinator) -> Result:
     director = coordinator.director
     assert director is not None and director.reason is not None
     remarks = []

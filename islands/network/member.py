@@ -17,15 +17,13 @@ from ..evaluation.child import error_to_data
 from . import wire
 from .post import Post
 from .sockets import Sockets, plainly, receive, send
-from .waiter import Waiter
+from .waiter import Waiter, WaitNotice
 from .wire import Hello, Order, Refusal, Report, Waiting, Welcome
 
 log = logging.getLogger(__name__)
 
 REPORT_SECONDS = 0.5
-TICK_SECONDS = 0.05
-_QUIET_SECONDS = 0.7
-"""How long a wait may last before it is worth a line."""
+TICK_SECONDS = 0.1
 _RELEASE_SECONDS = 5.0
 
 
@@ -114,8 +112,8 @@ class Member(ABC):
 
     async def _join(self, interrupted: Callable[[], bool]) -> Welcome | None:
         hello = wire.encode("", Hello(socket.gethostname(), self.description, self.post.addresses, self.workers))
-        began, greeted = self.waiter.awake, -math.inf
-        whom, said = f"the coordinator at {self._coordinator}", ""
+        greeted = -math.inf
+        whom, notice = f"the coordinator at {self._coordinator}", WaitNotice()
         while not interrupted():
             if self.waiter.awake - greeted >= REPORT_SECONDS and send(self._link, hello):
                 greeted = self.waiter.awake
@@ -131,8 +129,7 @@ class Member(ABC):
                     case Order(stop=reason) if reason:
                         self.order = message
                         return None
-            if whom != said and self.waiter.awake - began >= _QUIET_SECONDS:
-                log.info("waiting for %s", said := whom)
+            notice.update(f"waiting for {whom}", self.waiter.awake)
             await self.waiter.wait(TICK_SECONDS if greeted >= 0 else 0.005)
         return None
 

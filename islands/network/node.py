@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping
 
 import msgspec
+import numpy as np
 
 from ..archipelago.island import Island
 from ..archipelago.plan import Plan
@@ -22,6 +23,9 @@ _HORIZON_SECONDS = 600.0
 _GRACE_SECONDS = 5.0
 """How long calls under way may take to return after a stop rule has ended the run."""
 _INTERRUPT_GRACE_SECONDS = 0.5
+
+Piece = tuple[Island, Indices]
+"""Rows of an island's batch."""
 
 
 class Node(Member):
@@ -46,7 +50,7 @@ class Node(Member):
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:
         if (descriptor := self._evaluators.fileno()) is not None:
-            self.waiter.watch(descriptor)
+            self.waiter.watch(descriptor, self._evaluators.attend)
         while self._evaluators.idle < self.workers and not interrupted():
             await self.waiter.wait(TICK_SECONDS)
             self._evaluators.collect()
@@ -74,6 +78,8 @@ class Node(Member):
 
     async def wind_down(self, interrupted: Callable[[], bool]) -> None:
         began = self.waiter.awake
+        self._evaluators.recall()
+        self._take(self._evaluators.collect())
         while any(self._schedule.under_way.values()):
             by_rule = self.order.stop not in (None, "interrupted", "failed") and not interrupted()
             if self.waiter.awake - began > (_GRACE_SECONDS if by_rule else _INTERRUPT_GRACE_SECONDS):
@@ -95,39 +101,52 @@ class Node(Member):
         )
 
     def _hand_out(self) -> bool:
-        """Give every idle evaluator points, from the islands that have waited longest."""
-        evaluators, handed_out = self._evaluators, False
-        for island in self._queue:
-            while evaluators.idle and (allowance := self._schedule.allowance(island)) > 0:
-                if not (available := island.available()):
-                    break
-                fair = -(-min(available, allowance) // evaluators.idle)
-                rows, points = island.batch.take(min(fair, evaluators.pace.chunk))
-                self._schedule.began(island, len(rows))
-                handed_out = True
-                evaluators.submit((island, rows), points)
-            if not evaluators.idle:
-                break
+        """Give every idle evaluator a chunk. False if there was nothing to give."""
+        handed_out = False
+        while self._evaluators.room and (pieces := self._next_chunk()):
+            handed_out = True
+            tables = [island.batch.points[rows] for island, rows in pieces]
+            self._evaluators.submit(pieces, tables[0] if len(tables) == 1 else np.concatenate(tables))
         return handed_out
 
-    def _take(self, outcomes: list[tuple[tuple[Island, Indices], Outcome]]) -> None:
-        stop = self.description.stop
-        for (island, rows), outcome in outcomes:
-            flag = island.flag.holds
-            generation_ended = island.give(rows, outcome)
-            self._schedule.ended(island, len(rows), outcome.calls, generation_ended)
-            if generation_ended:
-                self._queue.remove(island)
-                self._queue.append(island)
-            if self.description.sync:
-                continue
-            if stop.target is not None and island.best is not None and island.best.score <= stop.target:
-                self._on_target = self._news = True
-            elif outcome.first_failure or (outcome.failures and island.best is None):
-                self._news = True
-            elif generation_ended:
-                self._news |= flag != island.flag.holds and stop.ends_on_flags
-                self._news |= stop.stagnation is not None and island.generation % stop.stagnation == 0
+    def _next_chunk(self) -> list[Piece]:
+        """Points of the islands that have waited longest. Several cheap batches share one hand-over."""
+        room, idle, pieces = self._evaluators.pace.chunk, max(1, self._evaluators.idle), []
+        for island in self._queue:
+            allowance = self._schedule.allowance(island)
+            if allowance > 0 and (available := island.available()):
+                rows = island.batch.take(min(room, -(-min(available, allowance) // idle)))
+                self._schedule.began(island, len(rows))
+                pieces.append((island, rows))
+                room -= len(rows)
+                if not room or idle > 1:
+                    break
+        return pieces
+
+    def _take(self, outcomes: list[tuple[list[Piece], Outcome]]) -> None:
+        for pieces, outcome in outcomes:
+            start = 0
+            for island, rows in pieces:
+                self._give(island, rows, outcome.part(start, start + len(rows)))
+                start += len(rows)
+
+    def _give(self, island: Island, rows: Indices, outcome: Outcome) -> None:
+        stop, flag = self.description.stop, island.flag.holds
+        generation_ended = island.give(rows, outcome)
+        self._schedule.ended(island, len(rows), outcome.calls)
+        if generation_ended:
+            self._queue.remove(island)
+            self._queue.append(island)
+        if self.description.sync:
+            return
+        if stop.target is not None and island.best is not None and island.best.score <= stop.target:
+            self._on_target = self._news = True
+            self._evaluators.recall()
+        elif outcome.first_failure or (outcome.failures and island.best is None):
+            self._news = True
+        elif generation_ended:
+            self._news |= flag != island.flag.holds and stop.ends_on_flags
+            self._news |= stop.stagnation is not None and island.generation % stop.stagnation == 0
 
 
 def _let_others_run() -> None:

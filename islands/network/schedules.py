@@ -34,7 +34,7 @@ class Schedule(ABC):
     def began(self, island: Island, points: int) -> None:
         self.under_way[island.id] += points
 
-    def ended(self, island: Island, points: int, calls: int, generation_ended: bool) -> None:
+    def ended(self, island: Island, points: int, calls: int) -> None:
         self.under_way[island.id] -= points
 
     def _mail(self, island: Island, parcels: list[Parcel], round_number: int = 0) -> list[Mail]:
@@ -78,8 +78,8 @@ class FreeRunning(Schedule):
         super().began(island, points)
         self._begun += points
 
-    def ended(self, island: Island, points: int, calls: int, generation_ended: bool) -> None:
-        super().ended(island, points, calls, generation_ended)
+    def ended(self, island: Island, points: int, calls: int) -> None:
+        super().ended(island, points, calls)
         self._begun -= points - calls
         self._finished += calls
         if island.harbour.outbox:

@@ -1,13 +1,19 @@
 """Sleeping in asyncio until a socket or a descriptor has something."""
 
 import asyncio
+import logging
+import math
 import time
+from collections.abc import Callable
 
 import zmq
 
 from .sockets import Socket, readable
 
+log = logging.getLogger(__name__)
+
 _LONGEST_STEP = 1.0
+_QUIET_SECONDS = 0.8
 
 
 class Waiter:
@@ -22,13 +28,14 @@ class Waiter:
         self.awake = 0.0
         """Seconds, less the time for which this process was itself held up. Silence is measured on it."""
 
-    def watch(self, source: Socket | int) -> None:
+    def watch(self, source: Socket | int, at_once: Callable[[], bool] | None = None) -> None:
+        """`at_once` is called when `source` stirs, and says whether to end the wait."""
         if not isinstance(source, int):
             self._sockets.append(source)
             source = source.get(zmq.FD)  # type: ignore[assignment]
         assert isinstance(source, int)
         self._descriptors.append(source)
-        self._loop.add_reader(source, self._wake)
+        self._loop.add_reader(source, self._wake, at_once)
 
     async def wait(self, seconds: float) -> None:
         """Always lets other tasks run."""
@@ -50,6 +57,23 @@ class Waiter:
         for descriptor in self._descriptors:
             self._loop.remove_reader(descriptor)
 
-    def _wake(self) -> None:
+    def _wake(self, at_once: Callable[[], bool] | None = None) -> None:
+        if at_once is not None and not at_once():
+            return
         if self._woken is not None and not self._woken.done():
             self._woken.set_result(None)
+
+
+class WaitNotice:
+    """Logs for whom a process is waiting, once that has stayed the same for a moment."""
+
+    def __init__(self) -> None:
+        self._line = ""
+        self._due = math.inf
+
+    def update(self, line: str, now: float) -> None:
+        if line != self._line:
+            self._line, self._due = line, now + _QUIET_SECONDS
+        elif line and now >= self._due:
+            self._due = math.inf
+            log.info("%s", line)

@@ -47,9 +47,7 @@ class Benchmark:
         margin = (high - low) * (1 - _SHIFT_SHARE) / 2
         return np.random.default_rng(shift).uniform(low + margin, high - margin, dimension)
 
-    def instance(
-        self, dimension: int, shift: int | None, rng: np.random.Generator
-    ) -> Callable[[Floats], Floats]:
+    def instance(self, dimension: int, shift: int | None, rng: np.random.Generator) -> Callable[[Floats], Floats]:
         """The vectorised function. `rng` is the source of its noise."""
         unshifted, shifted = self.optimum(dimension), self.optimum(dimension, shift)
 
@@ -74,9 +72,7 @@ FUNCTIONS: dict[str, Benchmark] = {
     "step": Benchmark(
         functions.step, "Stairs down to a corner (De Jong's F3)", (-5.12, 5.12), 5, -5.06, shiftable=False
     ),
-    "quartic": Benchmark(
-        functions.quartic, "A flat bowl with noise (De Jong's F4)", (-1.28, 1.28), 30, noisy=True
-    ),
+    "quartic": Benchmark(functions.quartic, "A flat bowl with noise (De Jong's F4)", (-1.28, 1.28), 30, noisy=True),
     "foxholes": Benchmark(
         functions.foxholes,
         "25 holes in a plain (De Jong's F5)",
@@ -105,10 +101,6 @@ FUNCTIONS: dict[str, Benchmark] = {
     "shekel5": _shekel(5, (4.000037153, 4.000133277, 4.000037153, 4.000133277)),
     "shekel7": _shekel(7, (4.000572916, 4.000689366, 3.999489709, 3.999606159)),
     "shekel10": _shekel(10, (4.000746532, 4.000592934, 3.999663398, 3.999509801)),
-    "bohachevsky": Benchmark(
-        functions.bohachevsky, "A small bowl with ripples", (-1.0, 1.0), 2, scalable=False
-    ),
-    "easom": Benchmark(
-        functions.easom, "One small hole in a plain", (-100.0, 100.0), 2, np.pi, scalable=False
-    ),
+    "bohachevsky": Benchmark(functions.bohachevsky, "A small bowl with ripples", (-1.0, 1.0), 2, scalable=False),
+    "easom": Benchmark(functions.easom, "One small hole in a plain", (-100.0, 100.0), 2, np.pi, scalable=False),
 }

@@ -68,9 +68,7 @@ def test_best_mating_recombines_with_the_best_neighbour(recombination):
 
 
 def test_random_mating_reaches_every_neighbour_and_no_other_cell():
-    search = started(
-        40, neighbourhood="von-neumann", mating="random", recombination="discrete", initial_step=1e-30
-    )
+    search = started(40, neighbourhood="von-neumann", mating="random", recombination="discrete", initial_step=1e-30)
     search.points[:] = np.arange(64)[:, None] / 64
     inherited = {round(gene * 64) for _ in range(60) for gene in search.ask()[0]}
     assert inherited == {0, 1, 7, 8, 56}
@@ -82,9 +80,7 @@ def test_tiles_that_trade_borders_select_as_one_large_grid(down, across):
     tiles = {place: started(seed=seed, rows=2, columns=3) for seed, place in enumerate(places)}
 
     def joined(name):
-        return np.block(
-            [[getattr(tiles[i, j], name).reshape(2, 3) for j in range(across)] for i in range(down)]
-        )
+        return np.block([[getattr(tiles[i, j], name).reshape(2, 3) for j in range(across)] for i in range(down)])
 
     for tile in tiles.values():
         tile.tell(sphere(tile.ask()))

@@ -48,9 +48,7 @@ def test_mutation_flips_one_mantissa_bit_or_in_a_symmetric_range_the_sign(lower,
 @given(words, words, words)
 def test_crossover_exchanges_the_bits_after_one_cut(first, second, seed):
     couple = np.array([first, second], np.uint32).reshape(2, 1, 1)
-    children = [
-        f"{gene:032b}" for gene in float_genes.cross(couple, 1.0, np.random.default_rng(seed)).ravel()
-    ]
+    children = [f"{gene:032b}" for gene in float_genes.cross(couple, 1.0, np.random.default_rng(seed)).ravel()]
     one, two = f"{first:032b}", f"{second:032b}"
     assert children in [[one[:cut] + two[cut:], two[:cut] + one[cut:]] for cut in range(1, 32)]
     assert np.array_equal(float_genes.cross(couple, 0.0, np.random.default_rng(seed)), couple)

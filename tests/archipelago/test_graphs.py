@@ -53,9 +53,7 @@ def test_a_migrant_can_reach_every_island(shape):
         assert len(reached) == graph.islands
 
 
-@pytest.mark.parametrize(
-    ("shape", "degree"), [("ladder", 4), ("ring", 1), ("isolated", 0), ("complete", MAX_ISLANDS)]
-)
+@pytest.mark.parametrize(("shape", "degree"), [("ladder", 4), ("ring", 1), ("isolated", 0), ("complete", MAX_ISLANDS)])
 def test_degree(shape, degree):
     for graph in graphs(shape):
         assert set(degrees(graph)) == {min(degree, graph.islands - 1)}

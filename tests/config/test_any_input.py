@@ -51,9 +51,7 @@ values = st.recursive(
     scalars,
     lambda inner: (
         st.lists(inner, max_size=3)
-        | st.dictionaries(
-            st.sampled_from(["id", "name", "algorithm", "migration", "rows"]), inner, max_size=2
-        )
+        | st.dictionaries(st.sampled_from(["id", "name", "algorithm", "migration", "rows"]), inner, max_size=2)
     ),
     max_leaves=5,
 )
@@ -89,9 +87,7 @@ def test_a_damaged_file(read, position, lost, inserted):
 @seeded
 @given(st.dictionaries(st.sampled_from(KEYS), values, min_size=1, max_size=2))
 def test_any_values(read, entries):
-    lines = (
-        f"{key} = {as_toml(value)}" for key, value in ({"problem.objective": "sphere"} | entries).items()
-    )
+    lines = (f"{key} = {as_toml(value)}" for key, value in ({"problem.objective": "sphere"} | entries).items())
     check(lambda: read("\n".join(lines)))
 
 

@@ -68,8 +68,7 @@ PROBLEMS = {
     "": "has no [problem]; add one",
     "[problem]": '[problem] needs the key "objective"',
     'problem.objective = "rastrign"': (
-        '[problem] objective = "rastrign" is neither built in nor like "model.py:loss"; '
-        'did you mean "rastrigin"?'
+        '[problem] objective = "rastrign" is neither built in nor like "model.py:loss"; did you mean "rastrigin"?'
     ),
     'problem.objective = "model.py"': '[problem] objective = "model.py" must have the form "file.py:name"',
     OWN: '[problem] needs the key "bounds"',
@@ -148,9 +147,7 @@ def test_what_cannot_be_decoded_or_parsed(read):
 
 
 def test_a_file_over_the_limit(read):
-    assert refusal(read, b"#" * (MAX_FILE_BYTES + 1)).startswith(
-        "run.toml: is larger than the limit of 16 MB"
-    )
+    assert refusal(read, b"#" * (MAX_FILE_BYTES + 1)).startswith("run.toml: is larger than the limit of 16 MB")
 
 
 def test_a_missing_file(folder):

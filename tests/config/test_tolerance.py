@@ -88,6 +88,4 @@ def test_a_strategy_by_its_initials(read, short):
     ],
 )
 def test_a_path_survives(read, written, reference):
-    assert (
-        read(f"[problem]\nobjective = {written}\nbounds = [[0, 1]]").problem.objective.reference == reference
-    )
+    assert read(f"[problem]\nobjective = {written}\nbounds = [[0, 1]]").problem.objective.reference == reference

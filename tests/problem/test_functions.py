@@ -65,9 +65,7 @@ def test_nothing_near_or_far_is_below_the_optimum(name, shift):
         optimum = benchmark.optimum(dimension, shift)
         near = optimum + rng.standard_normal((300, dimension)) * 10 ** rng.uniform(-7, 0, (300, 1))
         far = rng.uniform(*benchmark.bounds, (300, dimension))
-        values = without_noise(
-            name, dimension, shift, np.vstack([optimum, near, far]).clip(*benchmark.bounds)
-        )
+        values = without_noise(name, dimension, shift, np.vstack([optimum, near, far]).clip(*benchmark.bounds))
         assert values[0] == pytest.approx(benchmark.minimum(dimension), abs=1e-12)
         assert values.min() >= values[0] - 1e-11
 
@@ -77,9 +75,7 @@ def test_a_value_does_not_depend_on_its_batch(name, shift):
     benchmark = FUNCTIONS[name]
     dimension = 37 if benchmark.scalable else benchmark.dimension
     points = np.random.default_rng(2).uniform(*benchmark.bounds, (67, dimension))
-    whole, by_row, by_column = (
-        benchmark.instance(dimension, shift, np.random.default_rng(3)) for _ in range(3)
-    )
+    whole, by_row, by_column = (benchmark.instance(dimension, shift, np.random.default_rng(3)) for _ in range(3))
     values = whole(points)
     assert values.shape == (67,)
     assert values.tolist() == [by_row(point[None])[0] for point in points]

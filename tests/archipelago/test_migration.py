@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+
+import islands
+from islands.archipelago.graphs import BROKER
+from islands.archipelago.island import Island
+from islands.archipelago.memespace import Memespace
+from islands.archipelago.migration import Parcel, migrant_count
+from islands.archipelago.settings import Migration
+from islands.config.file import read_plan
+from islands.evaluation.outcome import Outcome
+
+
+@pytest.fixture
+def file(write):
+    return lambda text: write("run.toml", f'[problem]\nobjective = "sphere"\ndimension = 2\n{text}')
+
+
+def generation(island):
+    while True:
+        rows = island.batch.take(island.available())
+        scores = (island.batch.points[rows] ** 2).sum(axis=1)
+        if island.give(rows, Outcome(scores, len(rows), {}, None)):
+            return
+
+
+def parcel(score, origin=1, to=0):
+    return Parcel(origin, to, np.full((1, 2), 0.5), np.array([float(score)]))
+
+
+@pytest.mark.parametrize(("share", "population", "count"), [(0.01, 20, 1), (0.01, 150, 2), (0.07, 100, 7), (1, 9, 9)])
+def test_a_share_is_rounded_up(share, population, count):
+    assert migrant_count(Migration(share=share), population) == count
+
+
+@pytest.mark.parametrize("emigrant", ["best", "random"])
+@pytest.mark.parametrize("replaced", ["worst", "random"])
+def test_the_four_strategies(file, emigrant, replaced):
+    text = f'[algorithm]\nname = "gsa"\n[migration]\ninterval = 1\nstrategy = "{emigrant}-replaces-{replaced}"'
+    plan, _ = read_plan(file(text))
+    sent_best, lost_worst = [], []
+    for seed in range(10):
+        island = Island(0, plan, seed)
+        generation(island)
+        before = island.algorithm.values.copy()
+        sent_best.append(island.harbour.dispatch()[0].scores[0] == before.min())
+        island.harbour.receive(parcel(-1))
+        island.harbour.unload()
+        lost_worst.append(before.max() not in island.algorithm.values)
+        # It has the value that it brought, so it was not evaluated again.
+        assert -1 in island.algorithm.values
+    assert (all(sent_best), all(lost_worst)) == (emigrant == "best", replaced == "worst")
+
+
+@pytest.mark.parametrize(
+    ("rule", "least", "most"),
+    [("interval = 10\ncount = 3", 60, 60), ("probability = 0.25", 30, 70), ("probability = 0", 0, 0)],
+)
+def test_migration_by_interval_or_probability(file, rule, least, most):
+    plan, _ = read_plan(file(f'[algorithm]\nname = "gsa"\n[topology]\nshape = "ring"\n[migration]\n{rule}'))
+    island = Island(0, plan, 1)
+    for _ in range(200):
+        generation(island)
+        island.harbour.dispatch()
+    assert least <= island.status().sent <= most
+
+
+def test_an_inbox_is_bounded_and_keeps_the_newest(file):
+    island = Island(0, read_plan(file(""))[0], 1)
+    for score in range(1000):
+        island.harbour.receive(parcel(score))
+    assert len(island.harbour.inbox) < 100 and island.harbour.inbox[-1].scores[0] == 999
+
+
+def test_the_memespace_follows_the_thesis(file):
+    plan, _ = read_plan(file('[topology]\nshape = "star"\n[memespace]\nsize = 3'))
+    memespace, stored = Memespace(plan.description, 1), set()
+    for score in range(50):
+        (returned,) = memespace.trade(parcel(score, origin=score % 8, to=BROKER))
+        back = returned.scores[0]
+        assert (returned.to, returned.origin) == (score % 8, back % 8)
+        if score < 3:
+            stored.add(score)
+            assert back in stored
+        else:
+            stored.remove(back)
+            stored.add(score)
+
+
+def test_tiles_on_a_torus_trade_borders_every_generation(file):
+    text = '[topology]\nshape = "torus"\nislands = 9\n[algorithm]\nname = "na"\nrows = 4\ncolumns = 4\n'
+    result = islands.run(file(text), workers=1, seed=1, max_evals=9 * 16 * 3)
+    cells_per_exchange = 2 * (2 * 4) + 2 * (2 * 6)
+    assert {(island.sent, island.received) for island in result.islands} == {(2 * cells_per_exchange,) * 2}
+    assert result.islands[4].heard_from == [1, 3, 5, 7]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_stagnation_ends_a_run_before_its_budget(write, workers):
+    text = '[problem]\nobjective = "step"\n[algorithm]\nname = "gsa"\n[stop]\nstagnation = 20\nmax_evals = 1e6'
+    result = islands.run(write("run.toml", text), workers=workers, seed=1)
+    assert (result.reason, result.success, result.fun) == ("stagnation", True, -30) and result.nfev < 10**5

@@ -1,0 +1,120 @@
+"""Fixtures for real processes, ports and call counts."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import psutil
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+class Program:
+    """A process whose standard error can be waited on, line by line."""
+
+    def __init__(self, command, folder, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
+        self.process = subprocess.Popen(command, cwd=folder, text=True, **pipes, **options)
+        self.out = self.err = ""
+
+    def wait_for(self, text):
+        while text not in self.err:
+            line = self.process.stderr.readline()
+            assert line, f"it ended without saying {text!r}:\n{self.err}"
+            self.err += line
+
+    def family(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def finish(self, status=0):
+        self.err += self.process.stderr.read()
+        self.out = self.process.stdout.read()
+        assert self.process.wait() == status, self.err
+        return self
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts a command in the test's folder, and kills it afterwards if it still runs."""
+    programs = []
+
+    def start(*command, **options):
+        programs.append(Program([str(word) for word in command], tmp_path, **options))
+        return programs[-1]
+
+    yield start
+    for program in programs:
+        with program.process as process:
+            process.kill()
+
+
+@pytest.fixture
+def cli(start):
+    return lambda *arguments, **options: start(sys.executable, "-m", "islands_cli", *arguments, **options)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, text):
+        (tmp_path / name).write_text(textwrap.dedent(text), encoding="utf-8")
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def ports(worker_id):
+    """The first of 40 free ports in a row. They lie below those that the system hands out by itself."""
+    first = 20_000 + 1000 * (0 if worker_id == "master" else int(worker_id[2:]) % 12)
+    for base in range(first + os.getpid() % 20 * 40, first + 1000, 40):
+        with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+            for port in range(base, base + 40):
+                stack.enter_context(socket.create_server(("127.0.0.1", port)))
+            return base
+    raise RuntimeError("no free ports")
+
+
+@pytest.fixture
+def calls(tmp_path):
+    """Counts an objective's calls in a file, whichever process makes them."""
+    path = str(tmp_path / "calls")
+
+    class Calls:
+        @staticmethod
+        def note(mark=b"."):
+            descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
+            os.write(descriptor, mark)
+            os.close(descriptor)
+
+        @staticmethod
+        def sphere(x):
+            Calls.note()
+            return float(np.sum((x - 1.5) ** 2))
+
+        @staticmethod
+        def count(mark=b"."):
+            return (tmp_path / "calls").read_bytes().count(mark)
+
+    return Calls
+
+
+@pytest.fixture
+def all_gone():
+    def all_gone(processes):
+        _, alive = psutil.wait_procs(processes, timeout=0)
+        for _ in range(200):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                # An orphan stays a zombie where process 1 does not reap.
+                if all(process.status() == psutil.STATUS_ZOMBIE for process in alive):
+                    return True
+            _, alive = psutil.wait_procs(alive, timeout=0.05)
+        return False
+
+    return all_gone

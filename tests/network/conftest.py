@@ -1,0 +1,48 @@
+import asyncio
+
+import pytest
+
+from islands.config.file import read_plan
+from islands.evaluation.evaluators import Inline
+from islands.network.coordinator import Coordinator
+from islands.network.launch import result_of
+from islands.network.node import Node
+from islands.network.sockets import Sockets
+
+
+@pytest.fixture
+def sockets():
+    with Sockets() as sockets:
+        yield sockets
+
+
+@pytest.fixture
+def plan_of(write):
+    def plan_of(text="", problem='objective = "rastrigin"\ndimension = 4', **overrides):
+        if "[algorithm]" not in text:
+            text += '\n[algorithm]\nname = "gsa"'
+        return read_plan(write("run.toml", f"seed = 3\n[problem]\n{problem}\n{text}"), **overrides)[0]
+
+    return plan_of
+
+
+@pytest.fixture
+def network(sockets):
+    """A coordinator and one node per island, as tasks that meet over inproc."""
+
+    class Network:
+        def __init__(self, plan, described=True):
+            self.plan = plan
+            self.coordinator = Coordinator(sockets, "inproc://coordinator", plan.description if described else None)
+            self.nodes = [self.node(island) for island in range(plan.description.graph.islands)]
+
+        def node(self, island, plan=None, address=None):
+            plan = plan or self.plan
+            listen = {island: address or f"inproc://island-{island}"}
+            return Node(sockets, plan, listen, "inproc://coordinator", Inline(plan.problem))
+
+        async def run(self, look=lambda: None):
+            await asyncio.gather(self.coordinator.run(look), *(node.run() for node in self.nodes))
+            return result_of(self.coordinator)
+
+    return Network

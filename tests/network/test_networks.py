@@ -1,0 +1,120 @@
+"""Whole networks in one process."""
+
+import asyncio
+
+import numpy as np
+import pytest
+import zmq
+
+from islands import InputError
+from islands.archipelago.migration import Parcel
+from islands.drive import drive
+from islands.network import wire
+
+TOPOLOGIES = [f'shape = "{shape}"' for shape in ("ladder", "ladder5", "torus", "star", "ring", "complete", "isolated")]
+TOPOLOGIES.append("edges = [[0, 1], [0, 2], [5, 0]]")
+MIXED = """
+[algorithm]
+name = "na"
+rows = 4
+columns = 4
+[migration]
+interval = 2
+[[island]]
+id = 1
+algorithm = { name = "pga" }
+[[island]]
+id = 2
+algorithm = { name = "gsa" }
+migration = { probability = 0.5, count = 2, strategy = "random-replaces-random" }
+"""
+
+
+@pytest.mark.parametrize("topology", TOPOLOGIES)
+async def test_migrants_follow_the_edges(plan_of, network, topology):
+    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n[migration]\ninterval = 2", max_evals=5000)
+    result = await network(plan).run()
+    assert result.nfev == 5000 == sum(island.nfev for island in result.islands)
+    assert result.dropped_messages == 0
+    for island in result.islands:
+        if "star" in topology:
+            assert island.heard_from and island.id not in island.heard_from
+        else:
+            assert island.heard_from == plan.description.graph.sources(island.id)
+
+
+@pytest.mark.parametrize("topology", TOPOLOGIES)
+async def test_a_sync_network_equals_lock_step(plan_of, network, topology):
+    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n{MIXED}", max_evals=3003, sync=True)
+    expected, result = drive(plan, 1), await network(plan).run()
+    assert (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), 3003)
+    assert result.islands == expected.islands
+
+
+@pytest.mark.parametrize("rule", ["target = 2", "flags = true\nflag_generations = 5", "stagnation = 5"])
+async def test_a_sync_network_stops_where_lock_step_does(plan_of, network, rule):
+    plan = plan_of(f"[stop]\n{rule}", sync=True)
+    expected, result = drive(plan, 1), await network(plan).run()
+    assert (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), expected.nfev)
+    assert rule.startswith(result.reason)
+
+
+async def test_a_coordinator_learns_the_run_from_the_first_node(plan_of, network):
+    result = await network(plan_of('[topology]\nshape = "star"', max_evals=2000), described=False).run()
+    assert (result.nfev, result.seed, len(result.islands)) == (2000, 3, 8)
+
+
+@pytest.mark.parametrize(
+    ("problem", "named"),
+    [
+        ('objective = "rastrigin"\ndimension = 5', "dimension is 5 at the node but 4 at the coordinator"),
+        ('objective = "sphere"\ndimension = 4', "objective is sphere at the node but rastrigin"),
+        ('objective = "rastrigin"\ndimension = 4\nbounds = [-1, 1]', r"x\[0\] is \[-1.0, 1.0\]"),
+    ],
+)
+async def test_another_problem_is_refused_and_the_run_goes_on(plan_of, network, problem, named):
+    run = network(plan_of(max_evals=500))
+    stranger = run.node(0, plan_of(problem=problem), "inproc://stranger")
+    coordinator = asyncio.create_task(run.coordinator.run())
+    with pytest.raises(InputError, match=named):
+        await stranger.run()
+    await asyncio.gather(coordinator, *(node.run() for node in run.nodes))
+    assert run.coordinator.director.tally.nfev == 500
+
+
+async def test_malformed_messages_are_dropped_and_counted(plan_of, network, sockets):
+    run = network(plan_of(max_evals=3000))
+    run_id = run.coordinator.director.run
+
+    def mail(point, score=-1.0, sender=1):
+        return wire.Mail(sender, 0, (Parcel(sender, 0, np.array([point], float), np.array([score])),))
+
+    junk = [
+        [b""],
+        [b"\xc1 no msgpack"],
+        [b"two", b"frames"],
+        [wire.encode("another run", mail([0] * 4))],
+        [wire.pack([wire.VERSION + 1, run_id, mail([0] * 4)])],
+        [wire.encode(run_id, mail([0] * 3))],
+        [wire.encode(run_id, mail([0, 0, 0, 99]))],
+        [wire.encode(run_id, mail([0, 0, 0, np.nan]))],
+        [wire.encode(run_id, mail([0] * 4, np.nan))],
+        [wire.encode(run_id, mail([0] * 4, -np.inf))],
+        [wire.encode(run_id, mail([0] * 4, sender=4))],
+    ]
+    for kind, address in ((zmq.PUSH, "inproc://island-0"), (zmq.DEALER, "inproc://coordinator")):
+        peer = sockets.open(kind, linger=1000)
+        peer.connect(address)
+        for frames in junk:
+            peer.send_multipart(frames)
+        peer.close()
+    result = await run.run()
+    assert (result.nfev, result.dropped_messages) == (3000, 2 * len(junk))
+    assert run.nodes[0].islands[0].lowest >= 0
+
+
+async def test_islands_do_not_wait_for_a_neighbour_that_has_left(plan_of, network):
+    run = network(plan_of("[topology]\nislands = 3\n[migration]\ninterval = 1", max_evals=20_000))
+    leaver = run.nodes.pop()
+    _, result = await asyncio.gather(leaver.run(lambda: bool(leaver.islands)), run.run())
+    assert result.nfev == 20_000 and result.islands[2].nfev == 0

@@ -1,0 +1,188 @@
+import asyncio
+import doctest
+import json
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+import islands
+from islands import api
+
+BOX = [(-5, 5)] * 4
+
+
+def bowl(x):
+    return float(np.sum((x - 1.5) ** 2))
+
+
+def test_the_docstring_example_runs():
+    outcome = doctest.testmod(api)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_every_public_name_exists():
+    assert all(getattr(islands, name).__name__ == name for name in islands.__all__)
+
+
+@pytest.mark.parametrize(("workers", "budget"), [(1, 1), (1, 777), (2, 1), (2, 3001), (3, 50), (10, 333)])
+def test_a_budget_is_used_exactly(calls, workers, budget):
+    result = islands.minimize(calls.sphere, BOX, max_evals=budget, workers=workers, seed=1)
+    assert result.nfev == calls.count() == budget == sum(island.nfev for island in result.islands)
+    assert result.success and result.fun == bowl(result.x)
+    assert not psutil.Process().children()
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_target_ends_the_run_and_every_call_is_counted(calls, workers):
+    result = islands.minimize(calls.sphere, BOX, target=1e-2, max_evals=10**6, workers=workers, seed=1)
+    assert (result.success, result.reason) == (True, "target")
+    assert result.fun <= 1e-2 and result.nfev == calls.count() < 10**5
+
+
+def test_a_missed_target_is_no_success():
+    result = islands.minimize(bowl, BOX, target=-1, max_evals=500, seed=1)
+    assert not result.success and "not reached" in result.message
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_time_ends_the_run(workers):
+    result = islands.minimize(bowl, BOX, max_time=0.2, workers=workers, seed=1)
+    assert (result.success, result.reason) == (True, "max_time") and result.seconds >= 0.2
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_without_a_rule_the_flags_end_the_run(workers):
+    result = islands.minimize(lambda x: 1 + bowl(x), BOX, algorithm="gsa", workers=workers, seed=1)
+    assert (result.success, result.reason) == (True, "flags") and result.nfev < 40_000
+
+
+def test_flags_do_not_cut_a_budget_short():
+    assert islands.minimize(lambda x: 1.0, BOX, max_evals=30_000, seed=1).nfev == 30_000
+
+
+def test_a_seed_repeats_a_run_and_is_reported():
+    first = islands.minimize(bowl, BOX, max_evals=2000)
+    again = islands.minimize(bowl, BOX, max_evals=2000, seed=first.seed)
+    other = islands.minimize(bowl, BOX, max_evals=2000, seed=first.seed + 1)
+    assert first.x.tolist() == again.x.tolist() != other.x.tolist()
+    assert [(entry.nfev, entry.fun) for entry in first.history] == [(e.nfev, e.fun) for e in again.history]
+
+
+def test_the_history_falls_to_the_result():
+    values = []
+    result = islands.minimize(lambda x: values.append(bowl(x)) or values[-1], BOX, max_evals=3000, seed=1)
+    assert result.history[-1].fun == result.fun == min(values)
+    assert all(values[entry.nfev - 1] == entry.fun == min(values[: entry.nfev]) for entry in result.history)
+
+
+@pytest.mark.parametrize("stop", [{"max_evals": 4321}, {"target": 0.01}])
+def test_sync_gives_one_result_on_any_number_of_workers(stop):
+    options = {"algorithm": ["pga", "gsa", "na", "pga"], "sync": True, "seed": 5, "x0": [[0] * 4, [1] * 4], **stop}
+    results = [islands.minimize(bowl, BOX, workers=workers, **options) for workers in (1, 3, 6)]
+    assert len({(result.x.tobytes(), result.nfev, repr(result.islands)) for result in results}) == 1
+
+
+def test_a_vectorized_objective_gives_the_same_search():
+    plain = islands.minimize(bowl, BOX, max_evals=1000, seed=2)
+    batched = islands.minimize(lambda x: [bowl(row) for row in x], BOX, max_evals=1000, seed=2, vectorized=True)
+    assert (plain.x.tolist(), plain.nfev) == (batched.x.tolist(), batched.nfev)
+
+
+def test_a_faster_worker_does_more_of_the_work(tmp_path):
+    pauses = []
+
+    def uneven(x):
+        if not pauses:
+            try:
+                (tmp_path / "slow").touch(exist_ok=False)
+                pauses.append(0.05)
+            except FileExistsError:
+                pauses.append(0)
+        time.sleep(pauses[0])
+        return bowl(x)
+
+    result = islands.minimize(uneven, BOX, max_evals=1000, workers=2, n_islands=2, algorithm="gsa", seed=1)
+    slow, fast = sorted(island.nfev for island in result.islands)
+    assert fast > 3 * slow and fast + slow == 1000
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+async def test_minimize_async(calls, workers):
+    result = await islands.minimize_async(calls.sphere, BOX, max_evals=1500, workers=workers, seed=1)
+    assert result.nfev == calls.count() == 1500
+
+
+async def test_cancelling_leaves_no_process(tmp_path):
+    reached = asyncio.Event()
+    server = await asyncio.start_server(lambda reader, writer: (reached.set(), writer.close()), "127.0.0.1")
+    address = server.sockets[0].getsockname()
+
+    def hangs(x):
+        import socket
+
+        socket.create_connection(address).close()
+        time.sleep(1000)
+
+    async with server:
+        task = asyncio.create_task(islands.minimize_async(hangs, BOX, workers=2))
+        await reached.wait()
+        task.cancel()
+        with pytest.raises(asyncio.CancelledError):
+            await task
+    assert not psutil.Process().children()
+
+
+async def test_minimize_runs_where_a_loop_is_running():
+    assert islands.minimize(bowl, BOX, max_evals=200, workers=2, seed=1).nfev == 200
+
+
+@pytest.mark.parametrize("name", ["ladder8", "five-neighbour", "torus", "star", "two-hosts"])
+def test_the_shipped_files_reach_their_targets(name):
+    result = islands.run(f"{name}.toml", workers=1, seed=1)
+    assert result.success
+    assert json.loads(json.dumps(result.to_dict()))["x"] == result.x.tolist()
+
+
+@pytest.mark.parametrize("workers", [0, -2, 1.5, "2", True])
+def test_bad_workers_are_refused(workers):
+    with pytest.raises(ValueError, match="workers must be"):
+        islands.minimize(bowl, BOX, workers=workers)
+
+
+def test_a_users_algorithm_runs_on_workers(write):
+    write(
+        "mine.py",
+        """
+        from dataclasses import dataclass
+        import islands
+
+        class Search(islands.Algorithm):
+            @dataclass
+            class Settings:
+                batch: int = 5
+
+            def ask(self):
+                self.points = self.rng.uniform(self.lower, self.upper, (self.settings.batch, len(self.lower)))
+                return self.points.copy()
+
+            def tell(self, values):
+                self.values = values
+        """,
+    )
+    file = write("run.toml", '[problem]\nobjective = "sphere"\n[algorithm]\nname = "mine.py:Search"\nbatch = 10')
+    result = islands.run(file, workers=2, max_evals=800, sync=True, seed=1)
+    assert [island.generations for island in result.islands] == [10] * 8
+
+
+def test_an_algorithm_that_leaves_the_box_is_stopped():
+    class Astray(islands.Algorithm):
+        def ask(self):
+            return self.upper[None] + 1
+
+        def tell(self, values):
+            pass
+
+    with pytest.raises(islands.IslandsError, match=r"Astray\.ask"):
+        islands.minimize(bowl, BOX, algorithm=Astray)
