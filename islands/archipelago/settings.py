@@ -43,6 +43,14 @@ class MemespaceSettings(Record, frozen=True):
     """The store of migrants at the centre of a star."""
 
     size: Annotated[int, Meta(ge=1, le=100_000)] = 8
+    """Migrants in each buffer."""
+    cut_point: Natural = 0
+    """The islands below this one trade with the first buffer and the others with a second; 0 for one buffer."""
+    swap_rate: Probability = 0.0
+    """The chance, after each generation of each island, that the buffers send each other their best."""
+
+    def is_split(self, islands: int) -> bool:
+        return 0 < self.cut_point < islands
 
 
 class StopRules(Record, frozen=True):

@@ -75,7 +75,7 @@ def _find(name: Any, folder: Path, where: Place) -> tuple[type[Algorithm], tuple
 
 def _checked_class(found: Any, written: Any, where: Place) -> type[Algorithm]:
     if not isinstance(found, type) or not issubclass(found, Algorithm):
-        raise where.refuse(written, "must be a subclass of islands.algorithms.base.Algorithm")
+        raise where.refuse(written, "must be a subclass of islands.Algorithm")
     if inspect.isabstract(found):
         raise where.refuse(written, f"must define {' and '.join(sorted(found.__abstractmethods__))}")
     try:

@@ -1,0 +1,1 @@
+"""Studies of archipelagos: tuning (MPES), and the papers' experiments."""
