@@ -99,6 +99,24 @@ def coordinator(
         output.result(result)
 
 
+@app.command()
+def broker(topology: Topology) -> None:
+    """Run the memespace of a star as a process of its own.
+
+    Start it before the last node, or give the file a [network] broker address so that the coordinator waits for it.
+    """
+    from islands.config.file import read_plan
+    from islands.drive import complete
+    from islands.interrupts import Interrupts
+    from islands.network.launch import serve_broker
+
+    with session(), Interrupts() as interrupts:
+        plan, network = read_plan(topology)
+        complete(serve_broker(plan.description, network, interrupts.requested))
+        if interrupts.requested():
+            raise KeyboardInterrupt
+
+
 @app.command("list")
 def list_() -> None:
     """Show the algorithms, shapes, test functions and shipped topology files."""

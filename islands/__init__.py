@@ -9,17 +9,24 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .algorithms.base import Algorithm
+    from .algorithms.ehc import EHC
     from .algorithms.gsa import GSA
     from .algorithms.na import NA
     from .algorithms.pga import PGA
+    from .algorithms.pso import PSO
+    from .algorithms.steady import SGGA, SSGA
     from .api import minimize, minimize_async, run
     from .errors import InputError, IslandsError, ObjectiveError
     from .record.result import Result
 
 __all__ = [
+    "EHC",
     "GSA",
     "NA",
     "PGA",
+    "PSO",
+    "SGGA",
+    "SSGA",
     "Algorithm",
     "InputError",
     "IslandsError",
@@ -36,6 +43,9 @@ _HOMES = {
     "algorithms.gsa": ("GSA",),
     "algorithms.na": ("NA",),
     "algorithms.pga": ("PGA",),
+    "algorithms.ehc": ("EHC",),
+    "algorithms.pso": ("PSO",),
+    "algorithms.steady": ("SGGA", "SSGA"),
     "api": ("minimize", "minimize_async", "run"),
     "errors": ("InputError", "IslandsError", "ObjectiveError"),
     "record.result": ("Result",),

@@ -59,7 +59,7 @@ class Algorithm(Stateful, ABC):
         """Put evaluated points in the place of members. Of more than fit, the best are taken."""
         places = self._members(len(values), replace)
         taken = np.argsort(values, kind="stable")[: len(places)]
-        self._settle(places, points[taken], values[taken])
+        self.settle(places, points[taken], values[taken])
 
     def _members(self, count: int, choice: Emigrant | Replaced) -> Indices:
         if choice == "random":
@@ -67,7 +67,8 @@ class Algorithm(Stateful, ABC):
         ranking = np.argsort(self.values, kind="stable")
         return ranking[:count] if choice == "best" else ranking[::-1][:count]
 
-    def _settle(self, places: Indices, points: Floats, values: Floats) -> None:
+    def settle(self, places: Indices, points: Floats, values: Floats) -> None:
+        """Put migrants into these rows. Override it if members have more to them than a point and a value."""
         self.points[places] = points
         self.values[places] = values
 

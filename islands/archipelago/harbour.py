@@ -7,7 +7,7 @@ import numpy as np
 
 from ..algorithms.base import Algorithm, Side, Tile
 from ..plain import State, Stateful
-from .graphs import OPPOSITE
+from .graphs import BROKER, OPPOSITE
 from .migration import Parcel, is_due, migrant_count, roles
 from .plan import Description
 from .seeds import MIGRATION_STREAM, generator
@@ -24,6 +24,8 @@ class Harbour(Stateful):
         self._tiles = _adjoining_tiles(island, description) if isinstance(algorithm, Tile) else {}
         self._targets = [to for to in description.graph.targets(island) if to not in self._tiles.values()]
         self._capacity = max(64, 4 * len(description.graph.sources(island)))
+        memespace, graph = description.memespace, description.graph
+        self._swap_rate = memespace.swap_rate if graph.has_broker and memespace.is_split(graph.islands) else 0
         self.rng = generator(seed, MIGRATION_STREAM, island)
         self.inbox: list[Parcel] = []
         self.outbox: list[Parcel] = []
@@ -71,6 +73,9 @@ class Harbour(Stateful):
             if valid.any():
                 points, scores = points[valid], scores[valid]
                 self.outbox += [Parcel(self._island, to, points, scores) for to in self._targets]
+        if self._swap_rate and self.rng.random() < self._swap_rate:
+            nobody = np.empty((0, len(self._algorithm.lower)))
+            self.outbox.append(Parcel(self._island, BROKER, nobody, np.empty(0), swap=True))
 
     def dispatch(self) -> list[Parcel]:
         """Empty the outbox."""

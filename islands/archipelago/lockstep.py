@@ -1,5 +1,6 @@
 """The lock-step driver: all islands in one process, one after another, deterministically."""
 
+import time
 from collections.abc import Callable
 
 from ..evaluation.evaluators import Evaluators
@@ -15,6 +16,11 @@ from .seeds import OBJECTIVE_STREAM
 from .tally import Tally
 
 _WAIT_SECONDS = 0.05
+
+
+def stopwatch(already: float = 0.0) -> Callable[[], float]:
+    began = time.monotonic() - already
+    return lambda: time.monotonic() - began
 
 
 class LockStep:

@@ -23,6 +23,8 @@ class Parcel(Record, frozen=True):
     side: Side | None = None
     """The side of the receiving tile at which the border lies."""
     steps: np.ndarray | None = None
+    swap: bool = False
+    """Makes the memespace's two buffers trade their best, after these migrants, if any, are stored."""
 
     def fits(self, space: Space) -> bool:
         """Whether this could have come from an island that searches `space`."""

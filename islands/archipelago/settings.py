@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, TypeAlias
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from ..plain import Count, Natural, NonNegative, Probability, Record, Seconds
 
@@ -37,6 +37,8 @@ class Migration(Record, frozen=True):
     share: Annotated[float, Meta(gt=0, le=1)] | None = None
     """Migrants as a share of the population, rounded up."""
     strategy: Strategy = "best-replaces-worst"
+    by_algorithm: dict[str, Probability] = field(default_factory=dict)
+    """A `probability` for the islands of each algorithm. A plan has it resolved."""
 
 
 class MemespaceSettings(Record, frozen=True):

@@ -4,9 +4,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from ..algorithms.registry import ALGORITHMS
 from ..archipelago.settings import Migration
-from .place import Place
+from ..errors import suggest
+from .place import Place, quoted
 from .records import read_record
+from .references import is_reference
+from .spelling import match_name
 
 _ALTERNATIVES = (("interval", "probability"), ("count", "share"))
 
@@ -21,4 +25,14 @@ def read_migration(data: Any, where: Place, inherited: Migration | None = None) 
             raise where.error(f"has both {' and '.join(keys)}; keep one of them")
         if given:
             base = replace(base, **dict.fromkeys(keys))
-    return read_record(data, Migration, where, base)
+    if own.interval is not None or own.probability is not None:
+        base = replace(base, by_algorithm={})
+    migration = read_record(data, Migration, where, base)
+    return replace(migration, by_algorithm={_known(name, where): rate for name, rate in migration.by_algorithm.items()})
+
+
+def _known(name: str, where: Place) -> str:
+    known = name if is_reference(name) else match_name(name, ALGORITHMS)
+    if known is None:
+        raise where.key("by_algorithm").error(f"has no algorithm {quoted(name)}; {suggest(name, ALGORITHMS)}")
+    return known

@@ -72,7 +72,7 @@ def make_plan(outline: Outline, problem: Problem, default_islands: int = DEFAULT
     if outline.memespace is not None:
         _check_size(outline.memespace.size, dimension, outline.place("memespace"))
     islands = tuple(
-        IslandDescription(name_of(choice), _as_builtins(choice), difference.migration or outline.migration)
+        IslandDescription(name_of(choice), _as_builtins(choice), _migration(outline, difference, name_of(choice)))
         for choice, difference in zip(algorithms, differences, strict=True)
     )
     description = Description(
@@ -89,11 +89,28 @@ def make_plan(outline: Outline, problem: Problem, default_islands: int = DEFAULT
     return Plan(description, problem, algorithms)
 
 
+def _migration(outline: Outline, difference: Difference, algorithm: str) -> Migration:
+    """The island's own rate comes first, then its algorithm's, then the common one."""
+    migration = difference.migration or outline.migration
+    rate = migration.by_algorithm.get(algorithm)
+    if rate is not None:
+        migration = msgspec.structs.replace(migration, interval=None, probability=rate)
+    return msgspec.structs.replace(migration, by_algorithm={})
+
+
 def _checked_graph(outline: Outline, default_islands: int) -> Graph:
     with outline.place("topology").blamed():
         graph = build_graph(outline.topology, default_islands)
     if outline.memespace is not None and not graph.has_broker:
         raise outline.place("memespace").error('applies to a star only; remove it or set shape = "star"')
+    if outline.memespace is not None and outline.memespace.cut_point > graph.islands:
+        raise (
+            outline.place("memespace")
+            .key("cut_point")
+            .refuse(
+                outline.memespace.cut_point, f"is past the last of {graph.islands} islands; use 0 to {graph.islands}"
+            )
+        )
     for island, difference in outline.differences.items():
         if island >= graph.islands:
             raise difference.where.error(f"does not exist; the islands are numbered 0 to {graph.islands - 1}")

@@ -21,8 +21,8 @@ class Broker(Member):
         for mail in self.post.receive():
             if self.description.sync:
                 self._take_in_turn(mail)
-            else:
-                self.post.send(self._answer(mail))
+            elif (answer := self._answer(mail)).parcels:
+                self.post.send(answer)
         return TICK_SECONDS
 
     def _answer(self, mail: Mail) -> Mail:

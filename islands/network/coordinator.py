@@ -35,6 +35,8 @@ class Coordinator:
         remedy = "end the program that holds it, or change [network] coordinator"
         self.endpoint = sockets.bind(self._router, listen, remedy)
         self.director = None if description is None else Director(description)
+        self.own_broker = False
+        """Whether the broker is a process of its own; otherwise it is started here once every island has come."""
         self._dropped = 0
         self._broker: asyncio.Task[None] | None = None
         self._notice = WaitNotice()
@@ -76,6 +78,7 @@ class Coordinator:
             name, frame = frames
             run, message = wire.decode(frame, wire.ToCoordinator)
             if isinstance(message, Hello):
+                self.own_broker |= message.own_broker
                 if self.director is None:
                     self.director = Director(message.description)
                     self.director.tick(now, 0)
@@ -92,7 +95,7 @@ class Coordinator:
         if reason and not director.reason:
             director.stop(reason)
         director.decide()
-        if self._broker is None and not director.started and director.roster.vacant() == [BROKER]:
+        if not (self._broker or self.own_broker or director.started) and director.roster.vacant() == [BROKER]:
             broker = Broker(self._sockets, director.description, beside(self.endpoint, "broker"), self.endpoint)
             self._broker = asyncio.create_task(broker.run())
         for name, message in director.messages():

@@ -40,6 +40,7 @@ class Job:
     listen: dict[int, str]
     coordinator: str
     workers: int
+    own_broker: bool
     name: str = ""
 
 
@@ -69,6 +70,7 @@ class Crew:
         coordinator: str,
         workers: int,
         on_death: Callable[[str, str], None],
+        own_broker: bool = False,
     ) -> None:
         problem = plan.problem
         harmless = isinstance(problem.objective, Builtin) and workers <= len(listen)
@@ -77,7 +79,7 @@ class Crew:
             # Only evaluators load the user's objective, with all that it imports.
             plan = dataclasses.replace(plan, problem=problem.without_code())
         self._jobs = [
-            Job(plan, sealed, {island: listen[island] for island in islands}, coordinator, evaluators)
+            Job(plan, sealed, {island: listen[island] for island in islands}, coordinator, evaluators, own_broker)
             for islands, evaluators in divide(sorted(listen), workers)
         ]
         self._on_death = on_death
@@ -163,7 +165,9 @@ async def run_job(job: Job, interrupted: Callable[[], bool]) -> None:
     problem = job.plan.problem
     evaluators: Evaluators = Inline(problem) if job.sealed is None else Pool(problem, job.sealed, job.workers)
     with contextlib.closing(evaluators), Sockets() as sockets:
-        await Node(sockets, job.plan, job.listen, job.coordinator, evaluators, job.name).run(interrupted)
+        node = Node(sockets, job.plan, job.listen, job.coordinator, evaluators, job.name)
+        node.own_broker = job.own_broker
+        await node.run(interrupted)
 
 
 class _ToParent(logging.Handler):

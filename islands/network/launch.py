@@ -13,13 +13,14 @@ from ..evaluation.pool import evaluators_for_one
 from ..record.result import Result
 from ..record.summary import summarise
 from ..record.watch import Watch
+from .broker import Broker
 from .coordinator import Coordinator
 from .crew import Crew
 from .member import TICK_SECONDS
 from .node import Node
 from .roster import name_islands
 from .settings import NetworkSettings, split_address
-from .sockets import Sockets, endpoint, is_local
+from .sockets import Sockets, endpoint, is_local, route_to
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +104,9 @@ async def serve_islands(
     coordinator = endpoint(*split_address(network.coordinator))
     workers = workers or max(cores(), min(len(islands), _MOST_PROCESSES_UNASKED))
     deaths: list[str] = []
-    with Crew(plan, listen, coordinator, workers, lambda name, cause: deaths.append(cause)) as crew:
+    with Crew(
+        plan, listen, coordinator, workers, lambda name, cause: deaths.append(cause), bool(network.broker)
+    ) as crew:
         log.info("running %s", name_islands(islands))
         while crew.running and crew.error is None and not interrupted():
             await asyncio.sleep(TICK_SECONDS)
@@ -113,6 +116,17 @@ async def serve_islands(
         raise crew.error
     if deaths:
         raise IslandsError(f"a node died: {deaths[0]}")
+
+
+async def serve_broker(description: Description, network: NetworkSettings, interrupted: Callable[[], bool]) -> None:
+    if not description.graph.has_broker:
+        raise InputError('only a star has a broker; set [topology] shape = "star"')
+    if network.broker is not None:
+        listen = endpoint(*split_address(network.broker))
+    else:
+        listen = endpoint(route_to(split_address(network.coordinator)[0]), None)
+    with Sockets() as sockets:
+        await Broker(sockets, description, listen, endpoint(*split_address(network.coordinator))).run(interrupted)
 
 
 def _islands_here(network: NetworkSettings, count: int) -> list[int]:

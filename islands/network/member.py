@@ -31,6 +31,7 @@ class Member(ABC):
     """Binds its endpoints when it is made, so that a port in use is known before any work."""
 
     workers = 0
+    own_broker = False
 
     def __init__(
         self,
@@ -111,7 +112,9 @@ class Member(ABC):
             self.report()
 
     async def _join(self, interrupted: Callable[[], bool]) -> Welcome | None:
-        hello = wire.encode("", Hello(socket.gethostname(), self.description, self.post.addresses, self.workers))
+        hello = wire.encode(
+            "", Hello(socket.gethostname(), self.description, self.post.addresses, self.workers, self.own_broker)
+        )
         greeted = -math.inf
         whom, notice = f"the coordinator at {self._coordinator}", WaitNotice()
         while not interrupted():

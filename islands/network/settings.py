@@ -16,12 +16,15 @@ class NetworkSettings(Record, frozen=True):
     """Islands are dealt over these in blocks."""
     base_port: Annotated[int, Meta(ge=1, le=65535)] = 7410
     """Island i listens on `base_port` + i."""
+    broker: str | None = None
+    """Where `islands broker` listens. With it, the coordinator waits for that process and hosts no broker."""
 
     def check(self, islands: int) -> None:
-        try:
-            split_address(self.coordinator)
-        except InputError as error:
-            raise InputError(f"coordinator: {error}") from None
+        for key, address in (("coordinator", self.coordinator), ("broker", self.broker)):
+            try:
+                split_address(address or self.coordinator)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
         if self.base_port + islands > 65536:
             raise InputError(f"base_port = {self.base_port} leaves no room for {islands} ports; lower it")
         if len(self.hosts) > islands:

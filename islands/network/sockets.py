@@ -53,6 +53,17 @@ def is_local(host: str) -> bool:
     return True
 
 
+def route_to(host: str) -> str:
+    """The address of this machine from which `host` is reached. Nothing is sent."""
+    address = resolve(host)
+    try:
+        with socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            probe.connect((address, 1))
+            return str(probe.getsockname()[0])
+    except OSError as error:
+        raise InputError(f"this machine has no route to {host} ({error.strerror}); check the address") from None
+
+
 class Sockets:
     """The sockets of one process. Those that meet over inproc must come from the same `Sockets`."""
 

@@ -24,6 +24,8 @@ class Hello(Record, frozen=True, tag="hello"):
     addresses: tuple[tuple[int, str], ...]
     """Each of its islands, or the broker, with the endpoint at which it takes mail."""
     workers: Natural
+    own_broker: bool = False
+    """Its file says that the broker is a process of its own."""
 
 
 class Waiting(Record, frozen=True, tag="waiting"):

@@ -1,9 +1,8 @@
 """A run in the caller's process: the lock-step driver, given a clock and an evaluator."""
 
 import contextlib
-import time
 
-from ..archipelago.lockstep import LockStep
+from ..archipelago.lockstep import LockStep, stopwatch
 from ..archipelago.plan import Plan
 from ..archipelago.referee import Reason
 from ..archipelago.seeds import settle_seed
@@ -18,8 +17,8 @@ from .watch import Watch
 
 def run_solo(plan: Plan, watch: Watch, interrupts: Interrupts) -> Result:
     seed = settle_seed(plan.description.seed)
-    began = time.monotonic()
-    driver = LockStep(plan, seed, lambda: time.monotonic() - began)
+    clock = stopwatch()
+    driver = LockStep(plan, seed, clock)
     reason: Reason = "failed"
     error = None
     with contextlib.closing(evaluators_for_one(plan.problem)) as evaluators:
@@ -29,4 +28,4 @@ def run_solo(plan: Plan, watch: Watch, interrupts: Interrupts) -> Result:
             reason = driver.run(evaluators, lambda: watch.look(driver.tally))
         except IslandsError as raised:
             error = raised
-    return summarise(plan.description, driver.tally, reason, seed, time.monotonic() - began, error=error)
+    return summarise(plan.description, driver.tally, reason, seed, clock(), error=error)

@@ -1,13 +1,15 @@
 """Many independent runs of one plan."""
 
 import contextlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..archipelago.lockstep import LockStep
+from ..archipelago.lockstep import LockStep, stopwatch
 from ..archipelago.plan import Plan
 from ..evaluation.pool import evaluators_for_one
 from ..plain import Floats
+from .batched import BatchedRuns, can_batch
 
 
 @dataclass(frozen=True)
@@ -24,15 +26,29 @@ class Trial:
 
 
 def run_trials(plan: Plan, seeds: Sequence[int]) -> list[Trial]:
-    """One lock-step run for each seed, in this process."""
-    return run_separately(plan, seeds)
+    """One lock-step run for each seed, in this process.
+
+    Where it can, it steps all runs together. They then share one random stream that all the seeds set.
+    """
+    if len(seeds) < 2 or not can_batch(plan, len(seeds)):
+        return run_separately(plan, seeds)
+    with contextlib.closing(evaluators_for_one(plan.problem)) as evaluators:
+        runs = BatchedRuns(plan, seeds, evaluators)
+        runs.run()
+    target = plan.description.stop.target
+    return [
+        Trial(target is not None and score <= target, nfev, rounds, score, point if score < math.inf else None)
+        for nfev, rounds, score, point in zip(
+            runs.nfev.tolist(), runs.rounds.tolist(), runs.scores.tolist(), runs.points, strict=True
+        )
+    ]
 
 
 def run_separately(plan: Plan, seeds: Sequence[int]) -> list[Trial]:
     trials = []
     with contextlib.closing(evaluators_for_one(plan.problem)) as evaluators:
         for seed in seeds:
-            driver = LockStep(plan, seed, lambda: 0.0)
+            driver = LockStep(plan, seed, stopwatch())
             if driver.run(evaluators, lambda: None) == "interrupted":
                 raise KeyboardInterrupt
             tally = driver.tally

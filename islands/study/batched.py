@@ -1,0 +1,158 @@
+"""Many runs of one star at once, each a lane of the same algorithms and memespace that single runs use."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..algorithms.lanes import Laned
+from ..archipelago.memespace import Memespace, as_migrants, from_migrants
+from ..archipelago.migration import DEFAULT_INTERVAL, roles
+from ..archipelago.plan import Plan
+from ..archipelago.seeds import OBJECTIVE_STREAM
+from ..errors import ObjectiveError
+from ..evaluation.evaluators import Evaluators
+from ..plain import Floats, Indices
+
+_MOST_NUMBERS = 50_000_000
+_LIVE_SHARE = 0.7
+"""Finished lanes are dropped when the others make up less than this."""
+
+
+def can_batch(plan: Plan, runs: int) -> bool:
+    """Whether the plan needs nothing that only whole islands offer."""
+    description, stop = plan.description, plan.description.stop
+    members = sum(getattr(choice.settings, "population", 1) for choice in plan.algorithms)
+    return (
+        description.graph.shape in ("star", "isolated")
+        and all(issubclass(choice.kind, Laned) for choice in plan.algorithms)
+        and all(
+            island.migration.share is None and island.migration.count in (None, 1) for island in description.islands
+        )
+        and not (stop.ends_on_flags or stop.stagnation or stop.max_time or description.starts)
+        and members <= (description.budget or 0)
+        and runs * (members + 2 * description.memespace.size) * len(description.space.lower) <= _MOST_NUMBERS
+    )
+
+
+class BatchedRuns:
+    """Rounds as in lock-step. A run ends after the round in which it reaches the target.
+
+    Islands with the same algorithm and strategy form a group, which is one object with a lane per island and run.
+    """
+
+    def __init__(self, plan: Plan, seeds: Sequence[int], evaluators: Evaluators) -> None:
+        description, runs = plan.description, len(seeds)
+        self._description = description
+        self._evaluators = evaluators
+        self._rng = np.random.default_rng(list(seeds))
+        evaluators.configure([seeds[0], OBJECTIVE_STREAM], None)
+        alike: dict[tuple[object, ...], list[int]] = {}
+        for island, choice in enumerate(plan.algorithms):
+            strategy = description.islands[island].migration.strategy
+            alike.setdefault((choice.kind, repr(choice.settings), strategy), []).append(island)
+        self._groups: list[tuple[Laned, list[int]]] = []
+        for islands in alike.values():
+            choice, space = plan.algorithms[islands[0]], description.space
+            assert issubclass(choice.kind, Laned)
+            algorithm = choice.kind(choice.settings, space.lower, space.upper, self._rng, len(islands) * runs)
+            self._groups.append((algorithm, islands))
+        self._memespace = Memespace(description, int(self._rng.integers(2**63)), runs)
+        self._runs = np.arange(runs)
+        """The run that each lane stands for."""
+        self._live = np.ones(runs, bool)
+        self.nfev = np.zeros(runs, np.int64)
+        self.rounds = np.zeros(runs, np.int64)
+        self.scores = np.full(runs, math.inf)
+        self.points = np.zeros((runs, len(description.space.lower)))
+
+    def run(self) -> None:
+        target, budget = self._description.stop.target, self._description.budget or 0
+        spent = generation = 0
+        while True:
+            spent += self._step(budget - spent)
+            running = self._runs[self._live]
+            self.nfev[running], self.rounds[running] = spent, generation
+            generation += 1
+            if target is not None:
+                self._live &= self.scores[self._runs] > target
+            if spent == budget or not self._live.any():
+                return
+            if self._description.graph.has_broker:
+                self._migrate(generation)
+            if self._live.mean() < _LIVE_SHARE:
+                self._drop_finished()
+
+    def _step(self, allowance: int) -> int:
+        """One generation of every island. Gives the evaluations that each run made."""
+        lanes, dimension, live = len(self._runs), len(self._description.space.lower), np.flatnonzero(self._live)
+        batches = [
+            algorithm.ask().reshape(len(islands), lanes, -1, dimension).swapaxes(0, 1).reshape(lanes, -1, dimension)
+            for algorithm, islands in self._groups
+        ]
+        asked = np.concatenate(batches, axis=1)
+        points = asked[live, :allowance]
+        # What is not evaluated belongs to a run that has ended, or ends now.
+        scores = np.full(asked.shape[:2], math.inf)
+        scores[live, :allowance] = found = self._evaluate(points.reshape(-1, dimension)).reshape(len(live), -1)
+        self._keep_best(self._runs[live], points, found)
+        start = 0
+        for (algorithm, islands), batch in zip(self._groups, batches, strict=True):
+            own = scores[:, start : start + batch.shape[1]]
+            algorithm.tell(own.reshape(lanes, len(islands), -1).swapaxes(0, 1).ravel())
+            start += batch.shape[1]
+        return int(points.shape[1])
+
+    def _evaluate(self, points: Floats) -> Floats:
+        evaluators, parts, done = self._evaluators, [], 0
+        failure, returned = None, False
+        while done < len(points):
+            if evaluators.idle:
+                evaluators.submit(None, points[done : done + evaluators.pace.chunk])
+            for _, outcome in evaluators.collect(0.1):
+                parts.append(outcome.scores)
+                done += len(outcome.scores)
+                failure = failure or outcome.first_failure
+                returned |= sum(kind != "non-finite" for kind in outcome.failures.values()) < len(outcome.scores)
+        if not returned and not self.nfev.any():
+            raise ObjectiveError(f"all {done:,} calls of the objective failed, the first {failure}")
+        return np.concatenate(parts)
+
+    def _keep_best(self, runs: Indices, points: Floats, scores: Floats) -> None:
+        lowest = scores.min(axis=1)
+        better = np.flatnonzero(lowest < self.scores[runs])
+        self.scores[runs[better]] = lowest[better]
+        self.points[runs[better]] = points[better, scores[better].argmin(axis=1)]
+
+    def _migrate(self, generation: int) -> None:
+        description, lanes = self._description, len(self._runs)
+        count = description.graph.islands
+        chances = [
+            generation % (rule.interval or DEFAULT_INTERVAL) == 0 if rule.probability is None else rule.probability
+            for rule in (island.migration for island in description.islands)
+        ]
+        leaving, swapping = self._rng.random((2, count, lanes))
+        migrants = np.empty((count, lanes, len(description.space.lower) + 2))
+        for algorithm, islands in self._groups:
+            rows = algorithm.pick(roles(description.islands[islands[0]].migration)[0])
+            migrants[islands] = as_migrants(algorithm.points[rows], algorithm.values[rows], 0).reshape(
+                len(islands), lanes, -1
+            )
+        due = (leaving < np.array(chances)[:, None]) & np.isfinite(migrants[..., -2])
+        swap_rate = description.memespace.swap_rate if description.memespace.is_split(count) else 0
+        for island in range(count):
+            if len(trading := due[island].nonzero()[0]):
+                migrants[island, trading] = self._memespace.exchange(island, trading, migrants[island, trading])
+            if swap_rate:
+                self._memespace.swap((swapping[island] < swap_rate).nonzero()[0])
+        for algorithm, islands in self._groups:
+            arrived = due[islands]
+            places = algorithm.pick(roles(description.islands[islands[0]].migration)[1])[arrived.ravel()]
+            algorithm.settle(places, *from_migrants(migrants[islands][arrived]))
+
+    def _drop_finished(self) -> None:
+        live, lanes = np.flatnonzero(self._live), len(self._runs)
+        for algorithm, islands in self._groups:
+            algorithm.keep((lanes * np.arange(len(islands))[:, None] + live).ravel())
+        self._memespace.keep(live)
+        self._runs, self._live = self._runs[live], self._live[live]
