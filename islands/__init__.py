@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .algorithms.base import Algorithm
     from .algorithms.ehc import EHC
+    from .algorithms.ga import GA
+    from .algorithms.gasa import GASA
     from .algorithms.gsa import GSA
     from .algorithms.na import NA
     from .algorithms.pga import PGA
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "EHC",
+    "GA",
+    "GASA",
     "GSA",
     "NA",
     "PGA",
@@ -40,6 +44,8 @@ __all__ = [
 # Names are imported when first used, so that `islands --help` and every worker start quickly.
 _HOMES = {
     "algorithms.base": ("Algorithm",),
+    "algorithms.ga": ("GA",),
+    "algorithms.gasa": ("GASA",),
     "algorithms.gsa": ("GSA",),
     "algorithms.na": ("NA",),
     "algorithms.pga": ("PGA",),

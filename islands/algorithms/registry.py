@@ -2,6 +2,8 @@
 
 from .base import Algorithm
 from .ehc import HillClimber
+from .ga import BitStringGenetic
+from .gasa import ThermodynamicGenetic
 from .gsa import GeneticAnnealing
 from .na import NeighbourhoodAlgorithm
 from .pga import ParallelGenetic
@@ -14,6 +16,8 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
     "pga": ParallelGenetic,
     "gsa": GeneticAnnealing,
     "na": NeighbourhoodAlgorithm,
+    "gasa": ThermodynamicGenetic,
+    "ga": BitStringGenetic,
     "ehc": HillClimber,
     "ssga": SteadyState,
     "sgga": SteadyGenerational,
