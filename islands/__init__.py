@@ -4,7 +4,6 @@ The names in `__all__` are the public interface. The modules below this package 
 """
 
 import importlib
-import logging
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from .api import minimize, minimize_async, run
     from .errors import InputError, IslandsError, ObjectiveError
     from .record.result import Result
+    from .study.tuning.api import tune
 
 __all__ = [
     "EHC",
@@ -39,6 +39,7 @@ __all__ = [
     "minimize",
     "minimize_async",
     "run",
+    "tune",
 ]
 
 # Names are imported when first used, so that `islands --help` and every worker start quickly.
@@ -55,9 +56,8 @@ _HOMES = {
     "api": ("minimize", "minimize_async", "run"),
     "errors": ("InputError", "IslandsError", "ObjectiveError"),
     "record.result": ("Result",),
+    "study.tuning.api": ("tune",),
 }
-
-logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 if not TYPE_CHECKING:
 

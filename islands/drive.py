@@ -39,6 +39,7 @@ def default_islands(workers: int, sync: bool) -> int:
 
 
 def drive(plan: Plan, workers: int) -> Result:
+    plan.warn_of_bias()
     with Interrupts() as interrupts:
         watch = Watch(interrupts.requested)
         if workers == 1:
@@ -47,6 +48,7 @@ def drive(plan: Plan, workers: int) -> Result:
 
 
 async def drive_async(plan: Plan, workers: int) -> Result:
+    plan.warn_of_bias()
     watch = Watch()
     return await (run_in_loop(plan, watch) if workers == 1 else run_on_workers(plan, workers, watch))
 

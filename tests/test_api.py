@@ -138,7 +138,7 @@ async def test_minimize_runs_where_a_loop_is_running():
     assert islands.minimize(bowl, BOX, max_evals=200, workers=2, seed=1).nfev == 200
 
 
-@pytest.mark.parametrize("name", ["ladder8", "five-neighbour", "torus", "star", "two-hosts"])
+@pytest.mark.parametrize("name", ["ladder8", "five-neighbour", "torus", "star", "two-hosts", "griewank-mixed"])
 def test_the_shipped_files_reach_their_targets(name):
     result = islands.run(f"{name}.toml", workers=1, seed=1)
     assert result.success

@@ -25,6 +25,9 @@ class Algorithm(Stateful, ABC):
     Settings: ClassVar[type[Any]] = Record
     """The record, or dataclass, that holds the settings. Every field has a default."""
 
+    favours_origin: ClassVar[bool] = False
+    """Whether it does markedly better when the optimum is at 0. Users are then warned."""
+
     fixed = ("settings", "lower", "upper")
 
     def __init__(self, settings: Any, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:

@@ -21,6 +21,7 @@ class HillClimber(Laned):
 
     Settings = EHC
     settings: EHC
+    favours_origin = True
     per_member = ("points", "values", "bias")
 
     def _begin(self) -> None:

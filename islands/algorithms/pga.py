@@ -49,6 +49,7 @@ class ParallelGenetic(Algorithm):
 
     Settings = PGA
     settings: PGA
+    favours_origin = True
 
     def __init__(self, settings: PGA, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
         super().__init__(settings, lower, upper, rng)

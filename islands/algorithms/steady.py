@@ -1,6 +1,6 @@
 """The steady-state and the steady-generational genetic algorithm of Britt (2007), section 3.2.2."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from msgspec import Meta
@@ -32,7 +32,7 @@ class SGGA(_Steady, frozen=True):
 class SteadyState(Laned):
     """Genetic algorithm whose one child per generation replaces the worst (Britt 2007)."""
 
-    Settings: type[_Steady] = SSGA  # type: ignore[misc]
+    Settings: ClassVar[type[_Steady]] = SSGA
     settings: _Steady
 
     def _propose(self) -> Floats:

@@ -1,5 +1,6 @@
 """Everything that is settled before a run starts."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -9,10 +10,13 @@ import msgspec
 from ..algorithms.base import Algorithm
 from ..plain import Natural, Record
 from ..problem import references
+from ..problem.objective import Builtin
 from ..problem.problem import Problem
 from ..problem.space import Space
 from .graphs import Graph
 from .settings import MemespaceSettings, Migration, StopRules
+
+log = logging.getLogger(__name__)
 
 
 class IslandDescription(Record, frozen=True):
@@ -69,3 +73,13 @@ class Plan:
     problem: Problem
     algorithms: tuple[AlgorithmChoice, ...]
     """One per island."""
+
+    def warn_of_bias(self) -> None:
+        pairs = zip(self.description.islands, self.algorithms, strict=True)
+        biased = sorted({island.algorithm for island, choice in pairs if choice.kind.favours_origin})
+        if biased and not isinstance(self.problem.objective, Builtin):
+            log.warning(
+                "%s: the search is pulled towards 0, and the published results rest on an optimum there. "
+                "Unless yours lies there too, prefer the default algorithm",
+                " and ".join(biased),
+            )

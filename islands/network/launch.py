@@ -96,6 +96,7 @@ async def serve_islands(
     interrupted: Callable[[], bool],
 ) -> None:
     """Run these islands, or else all that the file puts on this host, for a coordinator that others start."""
+    plan.warn_of_bias()
     count = plan.description.graph.islands
     islands = sorted(set(islands)) or _islands_here(network, count)
     if not 0 <= islands[0] <= islands[-1] < count:

@@ -100,3 +100,43 @@ def test_stagnation_ends_a_run_before_its_budget(write, workers):
     text = '[problem]\nobjective = "step"\n[algorithm]\nname = "gsa"\n[stop]\nstagnation = 20\nmax_evals = 1e6'
     result = islands.run(write("run.toml", text), workers=workers, seed=1)
     assert (result.reason, result.success, result.fun) == ("stagnation", True, -30) and result.nfev < 10**5
+
+
+def test_two_buffers_meet_only_through_a_swap(file):
+    plan, _ = read_plan(file('[topology]\nshape = "star"\n[memespace]\nsize = 1\ncut_point = 3'))
+    memespace = Memespace(plan.description, 1)
+
+    def trade(score, origin):
+        return memespace.trade(parcel(score, origin, BROKER))[0].scores[0]
+
+    assert [trade(1, 0), trade(2, 3), trade(3, 2), trade(4, 7)] == [1, 2, 1, 2]
+    memespace.trade(Parcel(0, BROKER, np.empty((0, 2)), np.empty(0), swap=True))
+    assert [trade(5, 0), trade(6, 3)] == [4, 3]
+
+
+def test_an_islands_rate_comes_before_its_algorithms(file):
+    text = """[algorithm]\nname = "ehc"\n[migration]\nprobability = 0.1\nby_algorithm = { EHC = 0.2 }
+        [[island]]\nid = 1\nalgorithm = "pso"\n[[island]]\nid = 2\nmigration = { probability = 0.3 }"""
+    rates = [island.migration.probability for island in read_plan(file(text))[0].description.islands]
+    assert rates[:3] == [0.2, 0.1, 0.3]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[memespace]\ncut_point = 9", "past the last of 8 islands"),
+        ("[memespace]\nswap_rate = 1.5", "swap_rate"),
+        ("[migration]\nby_algorithm = { psso = 0.5 }", 'did you mean "pso"'),
+        ("[migration]\nby_algorithm = { pso = 2 }", "by_algorithm"),
+    ],
+)
+def test_bad_memespace_settings_are_refused(file, text, message):
+    with pytest.raises(islands.InputError, match=message):
+        read_plan(file(f'[topology]\nshape = "star"\n{text}'))
+
+
+def test_a_pull_to_the_origin_is_warned_of_for_a_users_problem(caplog):
+    islands.run("ladder8", workers=1, max_evals=10)
+    assert not caplog.text
+    islands.minimize(sum, [(0, 1)], algorithm="ehc", max_evals=10)
+    assert "ehc: the search is pulled towards 0" in caplog.text

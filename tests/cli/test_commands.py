@@ -112,3 +112,16 @@ def test_list_and_help(cli):
     listing, help_text = cli("list").finish().out, cli("--help").finish().out
     assert all(word in listing for word in ("pga", "torus", "rastrigin", "ladder8.toml"))
     assert all(word in help_text for word in ("run", "node", "coordinator", "list"))
+
+
+def test_the_broker_as_a_process_of_its_own(cli, file, ports, tmp_path):
+    name = file(
+        '[topology]\nshape = "star"\nislands = 2\n[migration]\ninterval = 1\n[stop]\nmax_evals = 5000', "sphere"
+    )
+    with (tmp_path / name).open("a") as stream:
+        stream.write(f'\nbroker = "127.0.0.1:{ports + 9}"')
+    coordinator, node = cli("coordinator", "--topology", name, "--json"), cli("node", "--topology", name)
+    coordinator.wait_for("waiting for the broker")
+    cli("broker", "--topology", name).finish()
+    node.finish()
+    assert all(island["received"] for island in json.loads(coordinator.finish().out)["islands"])

@@ -7,6 +7,7 @@ import pytest
 import zmq
 
 from islands import InputError
+from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.migration import Parcel
 from islands.drive import drive
 from islands.network import wire
@@ -118,3 +119,13 @@ async def test_islands_do_not_wait_for_a_neighbour_that_has_left(plan_of, networ
     leaver = run.nodes.pop()
     _, result = await asyncio.gather(leaver.run(lambda: bool(leaver.islands)), run.run())
     assert result.nfev == 20_000 and result.islands[2].nfev == 0
+
+
+@pytest.mark.parametrize("topology", [*TOPOLOGIES[:-1], 'shape = "star"\n[memespace]\ncut_point = 3\nswap_rate = 0.5'])
+async def test_all_algorithms_mix_under_both_drivers(plan_of, network, topology):
+    each = "".join(f'[[island]]\nid = {number}\nalgorithm = "{name}"\n' for number, name in enumerate(ALGORITHMS))
+    text = f"[topology]\nislands = {len(ALGORITHMS)}\n{topology}\n[migration]\nprobability = 0.5\n{each}"
+    plan = plan_of(text, max_evals=2500, sync=True)
+    expected, result = drive(plan, 1), await network(plan).run()
+    assert (result.x.tobytes(), result.islands) == (expected.x.tobytes(), expected.islands)
+    assert "isolated" in topology or all(island.sent and island.received for island in result.islands)
