@@ -1,0 +1,63 @@
+"""`islands tune`."""
+
+from typing import Annotated
+
+import typer
+
+from .session import INTERRUPTED, session
+
+
+def tune(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A topology file: the problem, and the target and budget of a run.")
+    ],
+    output: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Where to write; by default NAME-tuned.toml beside the file.")
+    ] = None,
+    algorithm: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="One that an island may get, also mine.py:Search; repeat it or use commas. "
+            "By default ehc, ssga, sgga, pso and those of the file.",
+        ),
+    ] = None,
+    variant: Annotated[
+        str,
+        typer.Option(
+            metavar="I|II|III|IV",
+            help="What evolves beside the algorithms. I: one migration rate. II: a rate per algorithm. "
+            "III: the rate, and the swap rate of two buffers. IV: those, the cut point, memespace size and strategy.",
+        ),
+    ] = "IV",
+    candidates: Annotated[int, typer.Option(help="The most configurations to try.")] = 100,
+    runs: Annotated[int, typer.Option(help="The runs by which each is judged.")] = 20,
+    workers: Annotated[int, typer.Option(help="How many run at once; -1 for all cores, 1 for this process.")] = -1,
+    seed: Annotated[int | None, typer.Option(help="Overrides the file's seed.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")] = False,
+) -> None:
+    """Evolve an archipelago for a file's problem, and write it as a topology file.
+
+    It first says how many evaluations it may spend. Ctrl-C keeps the best so far.
+    """
+    import islands
+
+    with session(json) as shown:
+        tuning = islands.tune(
+            file,
+            output,
+            algorithms=[name.strip() for names in algorithm for name in names.split(",")] if algorithm else None,
+            variant=variant,
+            candidates=candidates,
+            runs=runs,
+            workers=workers,
+            seed=seed,
+            overwrite=overwrite,
+        )
+        if json:
+            shown.json(tuning.to_dict())
+        else:
+            print(tuning, file=shown.stream)
+        if tuning.interrupted:
+            shown.status = INTERRUPTED

@@ -1,0 +1,103 @@
+"""The configurations that MPES chooses among, and their genes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ...archipelago.plan import AlgorithmChoice, Plan
+from ...archipelago.settings import MemespaceSettings, Migration, Strategy, Topology
+from ...config.algorithms import name_of
+from ...config.outline import Difference, Outline, make_plan
+from ...config.place import Place
+from ...plain import Floats
+
+Variant: TypeAlias = Literal["I", "II", "III", "IV"]
+
+# The ranges of Britt (2007), sections 6.3.1 and 6.3.4.
+_LOWEST_RATE, _HIGHEST_RATE = 0.005, 0.75
+_SIZES = range(2, 33)
+_STRATEGIES: tuple[Strategy, ...] = ("best-replaces-worst", "best-replaces-random", "random-replaces-worst")
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """A star. Those that differ only in what has no effect are equal."""
+
+    algorithms: tuple[int, ...]
+    """For each island, the index of its algorithm."""
+    rates: tuple[float, ...]
+    """For each island, the chance of a migration after a generation."""
+    strategy: Strategy
+    memespace: MemespaceSettings
+
+
+class Genome:
+    """Reads genes between 0 and 1. What the variant does not evolve is as in `outline`."""
+
+    def __init__(self, variant: Variant, algorithms: Sequence[AlgorithmChoice], outline: Outline, start: Plan) -> None:
+        self._variant = variant
+        self._algorithms = algorithms
+        self._names = [name_of(choice) for choice in algorithms]
+        self._outline = outline
+        self._start = start
+        self._islands = start.description.graph.islands
+        self.length = self._islands + {"I": 1, "II": len(algorithms), "III": 2, "IV": 5}[variant]
+
+    def decode(self, point: Floats) -> Configuration:
+        genes: Iterator[float] = iter(point.tolist())
+        islands, variant, kinds = self._islands, self._variant, len(self._algorithms)
+        chosen = [_index(next(genes), kinds) for _ in range(islands)]
+        rates = [_rate(next(genes)) for _ in range(kinds)] if variant == "II" else [_rate(next(genes))] * kinds
+        swap_rate = _rate(next(genes)) if variant in ("III", "IV") else 0.0
+        cut_point = islands // 2 if variant == "III" else 0
+        size, strategy = self._start.description.memespace.size, self._outline.migration.strategy
+        if variant == "IV":
+            cut_point = _index(next(genes), islands + 1) % islands
+            size = _SIZES[_index(next(genes), len(_SIZES))]
+            strategy = _STRATEGIES[_index(next(genes), len(_STRATEGIES))]
+            if all(self._names[index] == "ehc" for index in chosen):
+                strategy = _STRATEGIES[0]  # In a population of one, all strategies are the same.
+        # The islands at one buffer are interchangeable.
+        algorithms = (*sorted(chosen[:cut_point]), *sorted(chosen[cut_point:]))
+        memespace = MemespaceSettings(size, cut_point, swap_rate if cut_point else 0.0)
+        return Configuration(algorithms, tuple(rates[index] for index in algorithms), strategy, memespace)
+
+    def plan(self, configuration: Configuration) -> Plan:
+        migrations = [Migration(probability=rate, strategy=configuration.strategy) for rate in configuration.rates]
+        differences = {
+            island: Difference(Place(), self._algorithms[index], migrations[island])
+            for island, index in enumerate(configuration.algorithms)
+        }
+        star = replace(
+            self._outline,
+            topology=Topology("star", self._islands),
+            memespace=configuration.memespace,
+            differences=differences,
+        )
+        return make_plan(star, self._start.problem)
+
+    def check(self) -> None:
+        """Refuse an algorithm now, if it is too large to be on every island."""
+        usual = self.decode(np.zeros(self.length))
+        for index in range(len(self._algorithms)):
+            self.plan(replace(usual, algorithms=(index,) * self._islands))
+
+    def describe(self, configuration: Configuration) -> str:
+        names, memespace = [self._names[index] for index in configuration.algorithms], configuration.memespace
+        groups = [group for group in (names[: memespace.cut_point], names[memespace.cut_point :]) if group]
+        islands = " | ".join(" + ".join(f"{len(list(same))} {name}" for name, same in groupby(g)) for g in groups)
+        rates = "/".join(str(rate) for rate in dict.fromkeys(configuration.rates))
+        swaps = f", swap rate {memespace.swap_rate}" if memespace.cut_point else ""
+        return f"{islands}, migration rate {rates}, {configuration.strategy}, memespace of {memespace.size}{swaps}"
+
+
+def _index(gene: float, count: int) -> int:
+    return min(int(gene * count), count - 1)
+
+
+def _rate(gene: float) -> float:
+    """To two digits: runs cannot tell finer differences, and would be spent on them."""
+    return float(f"{_LOWEST_RATE + gene * (_HIGHEST_RATE - _LOWEST_RATE):.2g}")

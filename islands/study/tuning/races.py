@@ -1,0 +1,67 @@
+"""The runs of several configurations at once, with results that do not depend on which ends first."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from ...archipelago.plan import Plan
+from ..trials import Trial, run_trials
+from ..workshop import Workshop
+
+AT_ONCE = 4
+"""The candidates that run side by side. More would be bred from an older population."""
+
+
+@dataclass(eq=False)
+class Race:
+    """The runs of one plan. If it has a `cull`, that sees the first few and may say that they are enough."""
+
+    plan: Plan
+    seeds: Sequence[int]
+    cull: Callable[[Sequence[Trial]], bool] | None = None
+    trials_by_seed: dict[int, Trial] = field(default_factory=dict)
+    begun: int = 0
+
+    @property
+    def trials(self) -> list[Trial]:
+        return [self.trials_by_seed[seed] for seed in self.seeds[: self.begun]]
+
+    @property
+    def is_running(self) -> bool:
+        return len(self.trials_by_seed) < self.begun
+
+    @property
+    def was_dropped(self) -> bool:
+        return self.begun < len(self.seeds)
+
+
+class Races:
+    """Hands races back in the order in which they were entered."""
+
+    def __init__(self, workshop: Workshop) -> None:
+        self._workshop = workshop
+        self._entered: deque[Race] = deque()
+        self.nfev = 0
+        """The evaluations of all runs that have come back."""
+
+    def enter(self, race: Race) -> None:
+        runs = len(race.seeds)
+        self._entered.append(race)
+        self._begin(race, runs if race.cull is None else min(runs, max(5, runs // 10)))
+
+    def finish_oldest(self) -> Race:
+        while self._entered[0].is_running:
+            (race, seeds), trials = next(self._workshop.results())
+            self.nfev += sum(trial.nfev for trial in trials)
+            race.trials_by_seed.update(zip(seeds, trials, strict=True))
+            if not race.is_running and race.was_dropped and race.cull and not race.cull(race.trials):
+                self._begin(race, len(race.seeds))
+        return self._entered.popleft()
+
+    def _begin(self, race: Race, runs: int) -> None:
+        seeds, race.begun = race.seeds[race.begun : runs], runs
+        # Runs are cheaper together, so they are split no further than gives each worker two pieces.
+        pieces = min(len(seeds), math.ceil(2 * self._workshop.workers / AT_ONCE))
+        for piece in range(pieces):
+            self._workshop.submit((race, seeds[piece::pieces]), run_trials, race.plan, seeds[piece::pieces])

@@ -1,0 +1,127 @@
+"""One tuning from start to end: search, keep the best, confirm it."""
+
+import logging
+import math
+import time
+
+import numpy as np
+
+from ...archipelago.plan import Plan
+from ...archipelago.seeds import settle_seed
+from ...errors import ObjectiveError
+from ...interrupts import Interrupts
+from ..trials import Trial
+from ..workshop import Workshop
+from .genome import Configuration, Genome
+from .outcome import Tuning
+from .races import Race, Races
+from .ranking import Ranking
+from .search import Candidate, MetaSearch
+from .tuned_file import TunedFile
+
+logger = logging.getLogger(__name__)
+
+_FEWEST_FRESH_RUNS = 10
+_SECONDS_BETWEEN_LINES = 5
+_PULLED_TO_THE_ORIGIN = ("ehc", "pga")
+
+
+class Tuner:
+    def __init__(
+        self, start: Plan, genome: Genome, ranking: Ranking, file: TunedFile, candidates: int, runs: int, workers: int
+    ) -> None:
+        self._start = start
+        self._genome = genome
+        self._ranking = ranking
+        self._file = file
+        self._candidates = candidates
+        self._seed = settle_seed(start.description.seed)
+        self._rng = np.random.default_rng(self._seed)
+        first = int(self._rng.integers(2**32))
+        self._seeds = range(first, first + runs)
+        self._fresh_seeds = range(first + runs, first + runs + max(runs, _FEWEST_FRESH_RUNS))
+        self._max_evals = (candidates * runs + 2 * len(self._fresh_seeds)) * ranking.budget
+        self._workshop = Workshop(workers)
+        self._races = Races(self._workshop)
+        self._judged = self._dropped = 0
+        self._best: Configuration | None = None
+
+    def run(self) -> Tuning:
+        logger.info(
+            f"tuning may spend up to {self._max_evals:,} evaluations: {self._candidates:,} candidates × "
+            f"{len(self._seeds):,} runs and 2 × {len(self._fresh_seeds):,} to confirm, "
+            f"of {self._ranking.budget:,} each (seed {self._seed})"
+        )
+        try:
+            with Interrupts() as interrupts, self._workshop:
+                interrupts.on_signal = _interrupt
+                tuning = self._confirm(self._search())
+        except KeyboardInterrupt:
+            tuning = self._outcome()
+        self._warn_of_pull()
+        return tuning
+
+    def _search(self) -> Configuration:
+        search = MetaSearch(self._genome, self._ranking, self._races, self._seeds, self._rng)
+        next_line = -math.inf
+        for candidate in search.candidates(self._candidates):
+            self._judged += 1
+            self._dropped += candidate.was_dropped
+            progress = f"{self._judged}/{self._candidates} candidates, {self._races.nfev:,} evaluations"
+            if candidate is search.leader:
+                self._keep(candidate)
+                means = self._ranking.performance(candidate.trials)
+                logger.info("%s; new best: %s (%s)", progress, means, self._genome.describe(candidate.configuration))
+            elif time.monotonic() >= next_line:
+                logger.info("%s; %d dropped early", progress, self._dropped)
+            else:
+                continue
+            next_line = time.monotonic() + _SECONDS_BETWEEN_LINES
+        assert self._best is not None
+        return self._best
+
+    def _keep(self, leader: Candidate) -> None:
+        if all(trial.point is None for trial in leader.trials):
+            raise ObjectiveError("the objective gave no value in any run of a candidate; 'islands run' shows why")
+        self._write(leader.configuration, ["The best so far, not confirmed on fresh seeds."])
+        self._best = leader.configuration
+
+    def _confirm(self, best: Configuration) -> Tuning:
+        logger.info("running the winner and the starting configuration on %d fresh seeds", len(self._fresh_seeds))
+        for plan in (self._genome.plan(best), self._start):
+            self._races.enter(Race(plan, self._fresh_seeds))
+        winner, start = (self._races.finish_oldest().trials for _ in range(2))
+        tuning = self._outcome(winner, start)
+        self._write(best, tuning.findings())
+        return tuning
+
+    def _write(self, configuration: Configuration, findings: list[str]) -> None:
+        title = f"Tuned with seed {self._seed}: {self._genome.describe(configuration)}"
+        self._file.write(self._genome.plan(configuration).description, [title, *findings])
+
+    def _outcome(self, winner: list[Trial] | None = None, start: list[Trial] | None = None) -> Tuning:
+        return Tuning(
+            path=None if self._best is None else self._file.path,
+            configuration=None if self._best is None else self._genome.describe(self._best),
+            winner=self._ranking.performance(winner) if winner else None,
+            start=self._ranking.performance(start) if start else None,
+            better=self._ranking.is_clearly_better(winner, start, self._rng) if winner and start else False,
+            candidates=self._judged,
+            dropped=self._dropped,
+            nfev=self._races.nfev,
+            max_evals=self._max_evals,
+            seed=self._seed,
+        )
+
+    def _warn_of_pull(self) -> None:
+        if self._best is not None:
+            used = {island.algorithm for island in self._genome.plan(self._best).description.islands}
+            for name in sorted(used.intersection(_PULLED_TO_THE_ORIGIN)):
+                logger.warning(
+                    "the winner uses %s, which is pulled to the origin; it may fail where the optimum lies elsewhere",
+                    name,
+                )
+
+
+def _interrupt() -> None:
+    raise KeyboardInterrupt
