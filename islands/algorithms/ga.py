@@ -1,5 +1,6 @@
 """The genetic algorithm on bit strings that Sun et al. (1994) build on and compare with."""
 
+import math
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -47,6 +48,7 @@ class BitStringGenetic(Algorithm):
         self._box = Box(lower, upper)
         self._coding = gray_genes.GrayCoding(self._box, settings.bits)
         self.recent_worst: list[float] = []
+        self.former_points, self.former_values = self.points, self.values
         self.unknown = np.empty(0, np.bool_)
         """The members that have changed since they were given their value."""
 
@@ -85,6 +87,7 @@ class BitStringGenetic(Algorithm):
     def _select(self) -> None:
         """The best member takes the first row, and the wheel fills the others."""
         chosen = np.append(self.values.argmin(), roulette(self._fitness(), self.size - 1, self.rng))
+        self.former_points, self.former_values = self.points, self.values
         self.points, self.values = self.points[chosen], self.values[chosen]
 
     def _fitness(self) -> Floats:
@@ -105,11 +108,7 @@ class BitStringGenetic(Algorithm):
         genes = gray_genes.cross(inherited, self.settings.bits, self.rng)
         # A gene that is passed on whole keeps the digits beyond the code that a migrant brought.
         children = np.where(genes == inherited[::-1], parents[::-1], self._coding.decode(genes))
-        children = np.where(genes == inherited, parents, children)
-        like_own, like_other = (children == parents).all(axis=2), (children == parents[::-1]).all(axis=2)
-        self.points[couples] = children
-        self.values[couples] = np.where(like_own, self.values[couples], self.values[couples[::-1]])
-        self.unknown[couples] = ~(like_own | like_other)
+        self._put(couples.ravel(), np.concatenate(np.where(genes == inherited, parents, children)))
 
     def _mutate_some(self, pool: Indices) -> None:
         rows = pool[self.rng.random(len(pool)) < self.settings.mutation_probability]
@@ -120,5 +119,17 @@ class BitStringGenetic(Algorithm):
         parents = self.points[rows]
         inherited = self._coding.encode(parents)
         genes = gray_genes.flip_one_bit(inherited, self.settings.bits, self.rng)
-        self.points[rows] = np.where(genes == inherited, parents, self._coding.decode(genes))
-        self.unknown[rows] |= (self.points[rows] != parents).any(axis=1)
+        self._put(rows, np.where(genes == inherited, parents, self._coding.decode(genes)))
+
+    def _put(self, rows: Indices, children: Floats) -> None:
+        """A child that equals a member, of now or of before selection, inherits its value."""
+        points = np.concatenate([self.former_points, self.points[~self.unknown]])
+        values = np.concatenate([self.former_values, self.values[~self.unknown]])
+        known = dict(zip(_row_bytes(points), values.tolist(), strict=True))
+        self.points[rows] = children
+        self.values[rows] = [known.get(child, math.nan) for child in _row_bytes(children)]
+        self.unknown[rows] = np.isnan(self.values[rows])
+
+
+def _row_bytes(points: Floats) -> list[bytes]:
+    return list(np.ascontiguousarray(points).view(f"V{points[0].nbytes}").ravel().tolist())

@@ -77,7 +77,8 @@ def test_selection_follows_equations_8_and_9(fitness, shares):
 
 @pytest.mark.parametrize("window", [0, 2])
 def test_the_baseline_is_the_worst_value_in_the_window(window):
-    search = started(GA(4000, crossover_probability=0.0, scaling="linear", scaling_window=window))
+    unvaried = {"crossover_probability": 0.0, "mutation_probability": 0.0}
+    search = started(GA(4000, scaling="linear", scaling_window=window, **unvaried))
     for age, worst in enumerate([3.0, 1.0, 1.0, 1.0]):
         search.values = np.tile([0.0, 1.0], 2000)
         search.values[-1] = worst
@@ -110,13 +111,14 @@ def test_a_generation_that_changes_nobody_evaluates_one_new_point(kind):
 
 @pytest.mark.parametrize("kind", [GA, GASA])
 @pytest.mark.parametrize("scaling", ["rank", "linear"])
-def test_migrants_off_the_grid_keep_their_values_and_are_not_evaluated(kind, scaling):
+def test_members_and_migrants_off_the_grid_keep_their_values_and_are_not_evaluated_again(kind, scaling):
     search = started(kind(bits=6, scaling=scaling))
     migrants = np.random.default_rng(1).uniform(-0.01, 0.01, (10, 2))
     search.immigrate(migrants, bohachevsky(migrants), "worst")
     for _ in range(5):
+        members = search.points.copy()
         asked = np.concatenate(generation(search))
-        assert not (asked[:, None] == migrants).all(axis=2).any()
+        assert not (asked[:, None] == members).all(axis=2).any()
         assert search.values.tolist() == bohachevsky(search.points).tolist()
         assert search.values.min() <= bohachevsky(migrants).min()
 
@@ -140,8 +142,8 @@ def test_gasa_needs_fewer_generations_than_the_ga_as_in_table_1():
         for count in range(1, 100):
             generation(search)
             if search.values.min() <= 1e-6:
-                break
-        return count
+                return count
+        return np.inf
 
     gasa, ga = (np.median([generations(kind(), seed) for seed in range(25)]) for kind in (GASA, GA))
     assert gasa <= 1.25 * 29.3
