@@ -4,7 +4,9 @@ from typing import Annotated
 
 import typer
 
+from .reproduce import reproduce
 from .session import session
+from .tune import tune
 
 app = typer.Typer(
     help="Find the minimum of a black-box function on every core and machine you have.\n\n"
@@ -115,6 +117,10 @@ def broker(topology: Topology) -> None:
         complete(serve_broker(plan.description, network, interrupts.requested))
         if interrupts.requested():
             raise KeyboardInterrupt
+
+
+app.command()(tune)
+app.command()(reproduce)
 
 
 @app.command("list")

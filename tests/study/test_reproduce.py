@@ -1,0 +1,143 @@
+"""The papers' experiments, and `islands reproduce`."""
+
+import json
+import signal
+
+import pytest
+from msgspec.structs import replace
+
+from islands import InputError
+from islands.study.experiment import experiments, find_experiment
+from islands.study.measurement import measure
+from islands.study.reproduce import Reproduction
+from islands.study.row_plan import plan_row
+from islands.study.trials import Trial
+
+
+def row_of(name, words):
+    (row,) = find_experiment(name).rows_matching([words])
+    return row
+
+
+def measured(name, workers=1, **options):
+    study = Reproduction(find_experiment(name), **options)
+    assert sum(ended for ended, _ in study.run(workers)) == study.total_runs
+    return study.measurements
+
+
+def test_every_table_is_there():
+    tables = {
+        "pga": [3, 4, 6, 7],
+        "pgsa": [3, 6, 7, "neighbours"],
+        "na": [2, 3, 4],
+        "gasa": [1],
+        "mpes": [f"6.{number}" for number in range(1, 14)],
+    }
+    assert list(experiments()) == [f"{paper}-{table}" for paper in tables for table in tables[paper]]
+
+
+@pytest.mark.parametrize("experiment", experiments().values(), ids=experiments())
+def test_every_row_gives_a_plan(experiment):
+    assert len({row.name for row in experiment.rows}) == len(experiment.rows)
+    assert len({row.measure for row in experiment.rows}) == 1
+    assert any(row.quick_runs for row in experiment.rows)
+    for row in experiment.rows:
+        description = plan_row(row).description
+        assert description.stop.target is not None
+        assert description.budget > (row.paper or 0)
+
+
+def test_a_row_overrides_its_parts_key_by_key():
+    plan = plan_row(row_of("pgsa-7", "n=100"))
+    settings = plan.algorithms[0].settings
+    assert (settings.population, settings.mutation_probability) == (100, 0.3)
+    assert plan.description.problem["objective"] == "griewank"
+    assert len(plan.description.space.variables) == 100
+
+
+def test_a_configuration_gives_each_island_its_algorithm():
+    description = plan_row(row_of("mpes-6.9", "griewank")).description
+    assert [island.algorithm for island in description.islands] == ["ehc"] * 6 + ["ssga", "pso"]
+    assert description.budget == 6 + 12 + 30 + 8 * 2000
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "target"),
+    [("pga-4", "F6", 1e-3), ("pga-4", "F7", -4189.829 * 0.999), ("mpes-6.1", "easom", -0.9)],
+)
+def test_targets_are_the_papers(name, words, target):
+    assert plan_row(row_of(name, words)).description.stop.target == pytest.approx(target)
+
+
+def test_a_failure_counts_towards_afe_only():
+    trials = [Trial(True, 800, 100, 0.0, None), Trial(True, 2400, 300, 0.0, None), Trial(False, 16000, 2000, 7.0, None)]
+    row = replace(row_of("mpes-6.1", "sphere"), paper=400)
+    by_kind = {kind: measure(replace(row, measure=kind), plan_row(row), trials) for kind in ("afe", "evaluations")}
+    assert (by_kind["afe"].measured, by_kind["afe"].ratio) == (800, 2)
+    assert (by_kind["evaluations"].measured, by_kind["evaluations"].shortfall) == (1600, 7)
+    assert by_kind["evaluations"].success == pytest.approx(2 / 3)
+
+
+def test_a_run_that_fails_counts_the_limit():
+    (line,) = measured("mpes-6.4", rows=["sphere"], runs=2)
+    assert (line.measured, line.success) == (2000, 0)
+
+
+@pytest.mark.parametrize("shifted", [False, True])
+def test_a_noisy_function_has_both_values(shifted):
+    (line,) = measured("pga-3", rows=["F4"], runs=2, shifted=shifted)
+    assert line.noisy_value < line.true_value < line.noisy_value + 6
+
+
+def test_the_hill_climber_needs_the_origin():
+    centred, shifted = (measured("mpes-6.1", rows=["sphere"], runs=5, shifted=shift)[0] for shift in (False, True))
+    assert (centred.success, shifted.success) == (1, 0)
+
+
+def test_figures_depend_on_the_seed_alone():
+    alone = measured("pga-3", rows=["F3"], runs=3)
+    assert measured("pga-3", workers=2, rows=["F1", "F3"], runs=3)[1:] == alone
+    assert measured("pga-3", rows=["F3"], runs=3, seed=1) != alone
+
+
+def test_the_forms_choose_their_rows():
+    def names(**options):
+        return [row.name for row in Reproduction(find_experiment("pga-7"), **options).rows]
+
+    assert names() == ["F6 n=50", "F6 n=100", "F7 n=50"]
+    assert len(names(full=True)) == 7
+    assert names(rows=["n=150 f7", "n=400"]) == ["F6 n=400", "F7 n=150"]
+    assert names(shifted=True) == ["F6 n=50", "F6 n=100"]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("pgsa-neighbor", {}, 'did you mean "pgsa-neighbours"'),
+        ("pga-3", {"rows": ["F6"]}, "its rows have the words F1, F2, F3, F4, F5"),
+        ("pga-3", {"runs": 0}, "runs must be from 1"),
+        ("pga-3", {"seed": -1}, "seed must be from 0"),
+        ("pga-6", {"shifted": True}, "schwefel cannot be shifted"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(name, options, message):
+    with pytest.raises(InputError, match=message):
+        Reproduction(find_experiment(name), **options)
+
+
+def test_the_command_prints_one_json_object(cli):
+    table = json.loads(cli("reproduce", "gasa-1", "--row", "1e-2", "--runs", 3, "--workers", 1, "--json").finish().out)
+    assert (table["measure"], table["complete"]) == ("generations", True)
+    assert [(row["row"], row["paper"], row["runs"]) for row in table["rows"]] == [
+        ("ga 1e-2", 11.05, 3),
+        ("gasa 1e-2", 8.4, 3),
+    ]
+
+
+def test_ctrl_c_prints_the_finished_rows(cli):
+    program = cli("reproduce", "pga-7", "--row", "F6 n=50", "--row", "n=150", "--runs", 1, "--workers", 1)
+    program.wait_for("row 1 of 2 done")
+    program.process.send_signal(signal.SIGINT)
+    out = program.finish(130).out
+    assert "42,753" in out
+    assert "Stopped after 1 of 2 rows" in out
