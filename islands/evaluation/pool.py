@@ -61,7 +61,7 @@ class Pool:
     def __init__(self, problem: Problem, sealed: bytes, size: int) -> None:
         self.size = size
         # Several evaluators need short chunks to finish a batch together.
-        self.pace = Pace(0.05 if size == 1 else 0.01, problem.vectorized)
+        self.pace = Pace(0.1 if size == 1 else 0.01, problem.vectorized)
         self._problem = problem
         self._sealed = sealed
         self._stream: list[int] = []
@@ -83,7 +83,8 @@ class Pool:
     @property
     def room(self) -> int:
         # Waking the driver takes about half a millisecond, which only short calls need to be spared.
-        waiting = 1 + self.size // 2 if self.pace.rate > _SHORT_CALLS_PER_SECOND else 0
+        # A lone evaluator does better with few long chunks.
+        waiting = 1 + self.size // 2 if self.size > 1 and self.pace.rate > _SHORT_CALLS_PER_SECOND else 0
         return max(0, len(self._idle) + waiting - len(self._waiting))
 
     def fileno(self) -> int:
