@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from .algorithms.steady import SGGA, SSGA
     from .api import minimize, minimize_async, run
     from .errors import InputError, IslandsError, ObjectiveError
+    from .problem.objective import PerWorker
+    from .problem.variables import Choice, Integer, Real
     from .record.result import Result
     from .study.tuning.api import tune
 
@@ -32,9 +34,13 @@ __all__ = [
     "SGGA",
     "SSGA",
     "Algorithm",
+    "Choice",
     "InputError",
+    "Integer",
     "IslandsError",
     "ObjectiveError",
+    "PerWorker",
+    "Real",
     "Result",
     "minimize",
     "minimize_async",
@@ -55,6 +61,8 @@ _HOMES = {
     "algorithms.steady": ("SGGA", "SSGA"),
     "api": ("minimize", "minimize_async", "run"),
     "errors": ("InputError", "IslandsError", "ObjectiveError"),
+    "problem.objective": ("PerWorker",),
+    "problem.variables": ("Choice", "Integer", "Real"),
     "record.result": ("Result",),
     "study.tuning.api": ("tune",),
 }

@@ -27,7 +27,14 @@ def minimize(
     sync: bool = False,
     seed: int | None = None,
     vectorized: bool = False,
+    constraints: Any = (),
+    equalities: Any = (),
+    equality_tolerance: float = 1e-4,
+    integrality: Any = None,
+    maximize: bool = False,
+    noisy: bool = False,
     timeout: float | str | None = None,
+    fresh_folder: bool = False,
 ) -> Result:
     """Find the minimum of `fun(x, *args)` within `bounds`.
 
@@ -38,7 +45,9 @@ def minimize(
 
     Args:
         fun: Takes a point and returns one number. A call that raises or gives NaN ranks last.
-        bounds: A (low, high) pair per variable, or SciPy's `Bounds`.
+            It may also return {"value": ..., "constraints": [...], "equalities": [...]}.
+        bounds: A (low, high) pair per variable, or SciPy's `Bounds`. Or a dict from names to pairs, `Real`, `Integer`,
+            `Choice` or fixed values; `fun` then gets a dict, and `x` is one.
         args: Further arguments of `fun`.
         x0: One point, or several, to evaluate first.
         max_evals: The budget: `fun` is never called more often. Without it and `max_time`, 10,000 per variable.
@@ -51,7 +60,14 @@ def minimize(
         sync: Give the same `x` and `nfev` on any number of workers, at the price of waiting for the slowest.
         seed: Repeats a run, if it has one worker or `sync`.
         vectorized: `fun` takes an (m, n) array, one point per row, and returns m values.
+        constraints: Functions of `(x, *args)` that return one or more numbers, all at most 0 where `x` is feasible,
+            or SciPy's constraint objects.
+        equalities: Functions whose numbers must be within `equality_tolerance` of 0.
+        integrality: Which variables are whole numbers, as in SciPy.
+        maximize: Look for the highest value; `target` is then a value to reach or exceed.
+        noisy: Spend a fifth of the budget on repeats, and report a mean with its `standard_error`.
         timeout: The longest that one call may take; it then counts as failed.
+        fresh_folder: Make each call in an empty working folder of its own.
 
     Ctrl-C ends the run and returns the best so far, with `reason` "interrupted".
 

@@ -99,7 +99,7 @@ def _encode(value: Any) -> Any:
     elif isinstance(value, msgspec.Struct):
         config = value.__struct_config__
         tag = {config.tag_field: config.tag} if config.tag_field else {}
-        return tag | msgspec.structs.asdict(value)
+        return tag | (value.plain_fields() if hasattr(value, "plain_fields") else msgspec.structs.asdict(value))
     raise TypeError(f"{value!r:.80} is not plain data")
 
 

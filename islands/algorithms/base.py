@@ -46,7 +46,17 @@ class Algorithm(Stateful, ABC):
 
     @abstractmethod
     def tell(self, values: Floats) -> None:
-        """Take the values of the last batch. A failed point has `inf`; no value is NaN."""
+        """Take the values of the last batch. A failed point has `inf`; no value is NaN.
+
+        An infeasible point has a value above 1e150 that grows with its violation.
+        """
+
+    def note_constraints(self, values: Floats, excesses: Floats) -> None:
+        """Called before `tell`, in a problem with constraints, with what the scores were made of.
+
+        `values` are the objective's own. `excesses` has a row per point and a column per inequality, which holds
+        at or below 0; an equality is two of them. Both have NaN for a point that failed or was not evaluated anew.
+        """
 
     @property
     def size(self) -> int:

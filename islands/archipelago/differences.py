@@ -26,6 +26,8 @@ def differences(ours: Description, theirs: Description, here: str, there: str) -
 
 def _facts(description: Description) -> Iterator[tuple[str, Any]]:
     yield from description.problem.items()
+    yield "maximize", description.maximize
+    yield "noisy", description.noisy
     yield "dimension", len(description.space.variables)
     yield from description.space.facts()
     yield from _fields("[topology]", description.graph)

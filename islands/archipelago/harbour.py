@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from ..algorithms.base import Algorithm, Side, Tile
-from ..plain import State, Stateful
+from ..plain import Floats, State, Stateful
 from .graphs import BROKER, OPPOSITE
 from .migration import Parcel, is_due, migrant_count, roles
 from .plan import Description
@@ -44,6 +44,11 @@ class Harbour(Stateful):
         self.received += len(parcel.scores)
         if parcel.origin != self._island and parcel.origin not in self.heard_from:
             self.heard_from = tuple(sorted((*self.heard_from, parcel.origin)))
+
+    def bring(self, points: Floats, scores: Floats) -> None:
+        """Let points that this island evaluated beside its algorithm join the population."""
+        valid = np.isfinite(scores)
+        self.inbox.append(Parcel(self._island, self._island, points[valid], scores[valid]))
 
     def unload(self) -> float:
         """Hand what has arrived to the algorithm. Gives the best score among the migrants."""

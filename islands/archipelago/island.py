@@ -1,24 +1,27 @@
-"""An island: one algorithm, its batch, its traffic and its flag."""
+"""An island: one algorithm, its batch, its traffic, its best point and its flag."""
 
 import math
 
 import msgspec
-import numpy as np
 
-from ..errors import IslandsError
-from ..evaluation.outcome import Failure, FailureKind, Outcome
-from ..plain import Floats, Indices, State, Stateful
+from ..evaluation.outcome import VALUE, VIOLATION, Failure, FailureKind, Outcome
+from ..plain import Indices, State, Stateful
+from ..problem.constraints import INFEASIBLE
 from .batch import Batch
 from .flag import Stagnation
 from .harbour import Harbour
-from .migration import Parcel
+from .jury import Candidate
 from .plan import Plan
+from .search import Search
 from .seeds import ALGORITHM_STREAM, generator
 from .status import Best, IslandStatus
 
+_ERRORS_OF_DOUBT = 2
+"""A noisy best is ranked, and held against the target, this many standard errors above its mean."""
+
 
 class Island(Stateful):
-    """A driver takes points from it and gives outcomes back, in pieces of any size.
+    """A driver takes points from its batch and gives outcomes back, in pieces of any size.
 
     The search does not depend on the size of the pieces or on the order in which they come back.
     """
@@ -26,48 +29,43 @@ class Island(Stateful):
     fixed = ("id", "nfev")
 
     def __init__(self, island: int, plan: Plan, seed: int) -> None:
-        choice, space = plan.algorithms[island], plan.description.space
+        description, choice = plan.description, plan.algorithms[island]
+        space = description.space
         self.id = island
         self.nfev = 0
-        rng = generator(seed, ALGORITHM_STREAM, island)
-        self.algorithm = choice.kind(choice.settings, space.lower, space.upper, rng)
-        self.harbour = Harbour(island, plan.description, self.algorithm, seed)
-        self.flag = Stagnation.flag(plan.description.stop)
+        self.algorithm = choice.kind(
+            choice.settings, space.lower, space.upper, generator(seed, ALGORITHM_STREAM, island)
+        )
+        self.harbour = Harbour(island, description, self.algorithm, seed)
+        self.search = Search(island, plan, self.algorithm, self.harbour)
+        self.flag = Stagnation.flag(description.stop)
         self.batch = Batch()
         self.batches = 0
         self.generation = 0
         self.generation_evals = 0
         self.evaluations = 0
-        self.lowest = math.inf
-        """The best score that it has seen, immigrants included."""
         self.best: Best | None = None
         self.best_place = [0, 0]
-        self.starting = island == 0 and plan.problem.starts is not None
-        self._starts = plan.problem.starts
-        self._space = space
         self._failures: dict[FailureKind, int] = {}
         self._first_failure: Failure | None = None
-        # Our own algorithms are held to the contract by tests, and need not pay for a check.
-        self._trusted = choice.kind.__module__.startswith("islands.")
 
     def available(self) -> int:
         """How many points could be taken now; none while the rest of the batch is being evaluated."""
-        if self.batch.complete:
+        if self.batch.complete and not self.search.exhausted:
             self.batches += 1
-            self.batch.begin(self._ask())
+            self.search.begin(self.batch, self.best.point if self.best else None)
         return self.batch.available
 
     def give(self, rows: Indices, outcome: Outcome) -> bool:
         """Take the outcome for rows of the batch. True if that ended a generation."""
-        scores = outcome.scores
-        if len(scores):
-            self._keep_best(rows, scores)
-        self.batch.fill(rows, scores)
+        if len(outcome.scores):
+            self._keep_best(rows, outcome)
+        self.batch.fill(rows, outcome)
         self.nfev += outcome.calls
-        self.generation_evals += len(scores)
+        self.generation_evals += len(outcome.scores)
         if outcome.failures:
             self._count_failures(outcome)
-        return self.batch.complete and self._tell()
+        return self.batch.complete and self._end_batch()
 
     def status(self) -> IslandStatus:
         harbour = self.harbour
@@ -77,6 +75,7 @@ class Island(Stateful):
             self.generation,
             self.generation_evals,
             self.flag.holds,
+            self.search.exhausted,
             self.best,
             harbour.sent,
             harbour.received,
@@ -89,50 +88,49 @@ class Island(Stateful):
         super().restore(state)
         self.best = msgspec.convert(self.best, Best | None)
 
-    def _ask(self) -> Floats:
-        if self.starting and self._starts is not None:
-            return self._starts
-        if self.harbour.inbox and self.generation and not self.algorithm.mid_generation:
-            self.lowest = min(self.lowest, self.harbour.unload())
-        points = self.algorithm.ask()
-        if not self._trusted:
-            points = np.array(points, float)
-            if not self._space.contains(points) or not len(points):
-                raise IslandsError(
-                    f"{type(self.algorithm).__name__}.ask() gave an array of shape {points.shape}; it must "
-                    f"give one or more rows of {len(self._space.lower)} numbers between lower and upper"
-                )
-        return points
+    def _end_batch(self) -> bool:
+        search = self.search
+        generation_ended = search.end(self.batch)
+        if search.jury is not None and search.purpose == "repeats" and search.jury.champion.count:
+            self._crown(search.jury.champion)
+        if generation_ended:
+            self.generation += 1
+            self.evaluations += self.generation_evals
+            self.generation_evals = 0
+            self.flag.note(self.generation, self.evaluations, search.lowest)
+            if not search.exhausted:
+                self.harbour.load(self.generation)
+        return generation_ended
 
-    def _tell(self) -> bool:
-        points, scores = self.batch.points, self.batch.scores
-        if self.starting:
-            # Starting points join the first population as migrants do, so every algorithm can use them.
-            self.starting = False
-            valid = np.isfinite(scores)
-            self.harbour.inbox.append(Parcel(self.id, self.id, points[valid], scores[valid]))
-            return False
-        self.algorithm.tell(scores)
-        if self.algorithm.mid_generation:
-            return False
-        self.generation += 1
-        self.evaluations += self.generation_evals
-        self.generation_evals = 0
-        self.flag.note(self.generation, self.evaluations, self.lowest)
-        self.harbour.load(self.generation)
-        return True
-
-    def _keep_best(self, rows: Indices, scores: Floats) -> None:
-        position = int(scores.argmin())
-        score = float(scores[position])
-        if score == math.inf or (self.best is not None and score > self.best.score):
+    def _keep_best(self, rows: Indices, outcome: Outcome) -> None:
+        position = int(outcome.scores.argmin())
+        score, best = float(outcome.scores[position]), self.best
+        if score == math.inf or (best is not None and (best.repeats or score > best.seen)):
             return
         place = [self.batches, int(rows[position])]
-        if self.best is None or (score, place) < (self.best.score, self.best_place):
-            point = self.batch.points[place[1]].copy()
-            self.best = Best(point, score, self.id, self.generation, self.nfev + position + 1)
+        if best is None or (score, place) < (best.seen, self.best_place):
+            value, violation = score, 0.0
+            if outcome.details is not None:
+                value, violation = outcome.details[position, [VALUE, VIOLATION]].tolist()
+            # One noisy value proves nothing, so it stands only until a point has been judged.
+            standing = max(score, INFEASIBLE) if self.search.jury else score
+            point, call = self.batch.points[place[1]].copy(), self.nfev + position + 1
+            self.best = Best(point, standing, score, value, violation, self.id, self.generation, call)
             self.best_place = place
-            self.lowest = min(self.lowest, score)
+
+    def _crown(self, champion: Candidate) -> None:
+        self.best = Best(
+            point=champion.point,
+            score=champion.score(_ERRORS_OF_DOUBT),
+            seen=champion.score(),
+            value=champion.value,
+            violation=champion.violation,
+            island=self.id,
+            generation=self.generation,
+            call=self.nfev,
+            repeats=champion.count,
+            error=champion.error,
+        )
 
     def _count_failures(self, outcome: Outcome) -> None:
         # A new dict, since statuses that were given out hold the old one.

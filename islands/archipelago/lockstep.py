@@ -38,8 +38,7 @@ class LockStep:
 
     def run(self, evaluators: Evaluators, look: Callable[[], Reason | None]) -> Reason:
         """Search until a rule holds, or `look`, which is called between evaluations, gives a reason."""
-        description = self._description
-        evaluators.configure([self._seed, OBJECTIVE_STREAM], None if description.sync else description.stop.target)
+        evaluators.configure([self._seed, OBJECTIVE_STREAM], self._description.stop_at)
         try:
             while not (reason := self._turn(evaluators, look)):
                 pass
@@ -83,6 +82,8 @@ class LockStep:
                 return "target"
             if self.referee.always_fails():
                 return "failed"
+            if self.tally.exhausted:
+                return "exhausted"
         return "max_time" if self.referee.out_of_time(self._clock()) else look()
 
     def _give(self, island: Island, rows: Indices, outcome: Outcome) -> None:

@@ -38,6 +38,22 @@ class Description(Record, frozen=True):
     sync: bool = False
     starts: Natural = 0
     """How many starting points island 0 evaluates first."""
+    maximize: bool = False
+    noisy: bool = False
+
+    @property
+    def sign(self) -> float:
+        """Turns the user's values into scores, and back."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
+    def target_score(self) -> float | None:
+        return None if self.stop.target is None else self.sign * self.stop.target
+
+    @property
+    def stop_at(self) -> float | None:
+        """The score at which evaluators need not finish their chunk."""
+        return None if self.sync or self.noisy else self.target_score
 
     @property
     def budget(self) -> int | None:

@@ -7,7 +7,9 @@ from .flag import Stagnation
 from .plan import Description
 from .tally import Tally
 
-Reason: TypeAlias = Literal["target", "max_evals", "max_time", "flags", "stagnation", "interrupted", "failed"]
+Reason: TypeAlias = Literal[
+    "target", "max_evals", "max_time", "flags", "stagnation", "exhausted", "interrupted", "failed"
+]
 
 _HOPELESS_CALLS = 50
 
@@ -16,6 +18,7 @@ class Referee:
     def __init__(self, description: Description, tally: Tally) -> None:
         stop = description.stop
         self._stop = stop
+        self._target = description.target_score
         self._budget = description.budget
         self._ends_on_flags = stop.ends_on_flags
         self._tally = tally
@@ -27,7 +30,7 @@ class Referee:
 
     @property
     def on_target(self) -> bool:
-        return self._stop.target is not None and self._tally.score <= self._stop.target
+        return self._target is not None and self._tally.score <= self._target
 
     def out_of_time(self, seconds: float) -> bool:
         return self._stop.max_time is not None and seconds >= self._stop.max_time
@@ -46,6 +49,8 @@ class Referee:
             return "target"
         if self.always_fails():
             return "failed"
+        if tally.exhausted:
+            return "exhausted"
         if self._ends_on_flags and islands:
             latest = tally.latest
             if all(island in latest and latest[island].flag for island in islands):

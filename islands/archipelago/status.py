@@ -12,15 +12,23 @@ class Best(Record, frozen=True):
 
     point: np.ndarray
     score: float
+    """By which it is ranked against the other islands' and the target. Without noise, the same as `seen`."""
+    seen: float
+    value: float
+    """The objective's own, negated when maximising."""
+    violation: float
     island: Natural
     generation: Natural
     call: Natural
     """The island's count of evaluations when it was found."""
+    repeats: Natural = 0
+    error: float | None = None
+    """With noise, the standard error of `value`."""
 
     @property
-    def rank(self) -> tuple[float, int, int]:
+    def rank(self) -> tuple[float, float, int, int]:
         # Ties go to the earlier find, whatever the order in which reports arrive.
-        return self.score, self.generation, self.island
+        return self.score, self.seen, self.generation, self.island
 
 
 class IslandStatus(Record, frozen=True):
@@ -32,6 +40,7 @@ class IslandStatus(Record, frozen=True):
     generation_evals: Natural = 0
     """Evaluations so far in the generation that is under way."""
     flag: bool = False
+    exhausted: bool = False
     best: Best | None = None
     sent: Natural = 0
     received: Natural = 0

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 
 from ..evaluation.outcome import Failure, FailureKind
 from ..plain import Record
@@ -11,11 +12,11 @@ _LONGEST_HISTORY = 2000
 
 
 class Improvement(Record, frozen=True):
-    """A new best score, and when and where it was found."""
+    """A new best point, and when and where it was found."""
 
     nfev: int
     seconds: float
-    score: float
+    value: float
     island: int
 
 
@@ -26,6 +27,7 @@ class Tally:
         self.statuses: dict[tuple[str, int], IslandStatus] = {}
         self.latest: dict[int, IslandStatus] = {}
         self.nfev = 0
+        self.exhausted = False
         self.best: Best | None = None
         self.first_failure: Failure | None = None
         self.history: list[Improvement] = []
@@ -39,11 +41,17 @@ class Tally:
         self.nfev += status.nfev - (previous.nfev if previous else 0)
         self.statuses[process, status.id] = self.latest[status.id] = status
         self.first_failure = self.first_failure or status.first_failure
+        self.exhausted |= status.exhausted
         best = status.best
-        if best is not None and best is not self.best and (self.best is None or best.rank <= self.best.rank):
-            if best.score < self.score:
+        if best is None or best is self.best:
+            return
+        if self.best is None or best.rank <= self.best.rank:
+            if self.best is None or best.rank[:2] < self.best.rank[:2]:
                 self._record(best, self.nfev - max(0, status.nfev - best.call), seconds)
             self.best = best
+        elif best.repeats and best.island == self.best.island:
+            # More repeats have shown a noisy best to be worse than it seemed.
+            self.best = _best_of(self.latest.values())
 
     def failures(self) -> Counter[FailureKind]:
         return sum((Counter(status.failures) for status in self.statuses.values()), Counter())
@@ -57,13 +65,12 @@ class Tally:
 
     def _sum(self, island: int, statuses: list[IslandStatus]) -> IslandStatus:
         latest = self.latest.get(island, IslandStatus(island))
-        bests = [status.best for status in statuses if status.best is not None]
         return IslandStatus(
             id=island,
             nfev=sum(status.nfev for status in statuses),
             generation=latest.generation,
             flag=latest.flag,
-            best=min(bests, key=lambda best: best.rank, default=None),
+            best=latest.best if latest.best and latest.best.repeats else _best_of(statuses),
             sent=sum(status.sent for status in statuses),
             received=sum(status.received for status in statuses),
             heard_from=tuple(sorted({other for status in statuses for other in status.heard_from})),
@@ -72,16 +79,20 @@ class Tally:
 
     def _record(self, best: Best, nfev: int, seconds: float) -> None:
         # One entry per generation, however many pieces it was evaluated in.
-        if self.best is not None and self.best.rank[1:] == best.rank[1:]:
+        if self.best is not None and self.best.rank[2:] == best.rank[2:]:
             self.history.pop()
         if self.history:
             nfev = max(nfev, self.history[-1].nfev + 1)
         if len(self.history) >= _LONGEST_HISTORY:
             self._thin()
-        self.history.append(Improvement(nfev, seconds, best.score, best.island))
+        self.history.append(Improvement(nfev, seconds, best.value, best.island))
 
     def _thin(self) -> None:
         """Keep entries that lie evenly on a logarithmic axis of evaluations."""
         width = math.log(self.history[-1].nfev + 1) / (_LONGEST_HISTORY // 2)
         bins = {int(math.log(max(1, entry.nfev)) / width): entry for entry in self.history}
         self.history = list(bins.values())
+
+
+def _best_of(statuses: Iterable[IslandStatus]) -> Best | None:
+    return min((status.best for status in statuses if status.best), key=lambda best: best.rank, default=None)

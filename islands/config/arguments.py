@@ -36,7 +36,6 @@ def plan_from_arguments(
     bounds: Any,
     *,
     args: Any = (),
-    x0: Any = None,
     max_evals: Any = None,
     max_time: Any = None,
     target: Any = None,
@@ -45,12 +44,11 @@ def plan_from_arguments(
     n_islands: Any = None,
     sync: Any = False,
     seed: Any = None,
-    vectorized: Any = False,
-    timeout: Any = None,
     default_islands: int = DEFAULT_ISLANDS,
+    **problem_options: Any,
 ) -> Plan:
     """Check the arguments. Those that are not at their default override what a topology file says."""
-    problem = problem_from_arguments(fun, bounds, args, x0, vectorized, timeout)
+    problem = problem_from_arguments(fun, bounds, args, problem_options)
     layout = read_record({"n_islands": n_islands, "sync": sync}, _Layout, Place())
     outline = _read_topology(topology).overridden(
         seed, layout.sync or None, max_evals=max_evals, max_time=max_time, target=target

@@ -1,26 +1,116 @@
-"""From bounds and starting points to a space and points of its box."""
+"""From bounds, or a table of named variables, to a space."""
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 import numpy as np
 
-from ..plain import Floats
-from ..problem.space import Real, Space
+from ..plain import Record
+from ..problem.space import Space
+from ..problem.variables import Choice, Integer, Real, Variable
 from .limits import MAX_DIMENSION
 from .place import Place
 from .records import MAY_BE_NON_FINITE, is_list, read_record
 
 End = Annotated[float, MAY_BE_NON_FINITE]
 
+_LARGEST_WHOLE = 2**51
+"""Beyond it, a float cannot hold the halves between which a whole number is searched."""
+
+
+class _Table(Record, frozen=True):
+    """A variable in a file."""
+
+    low: End | None = None
+    high: End | None = None
+    log: bool = False
+    integer: bool = False
+    choices: Any = None
+
 
 def is_one_pair(bounds: Any) -> bool:
-    return is_list(bounds) and len(bounds) == 2 and not any(map(is_list, bounds))
+    return is_list(bounds) and len(bounds) == 2 and not any(map(_is_variable, bounds))
 
 
-def read_variable(pair: Any, where: Place) -> Real:
+def _is_variable(value: Any) -> bool:
+    return is_list(value) or isinstance(value, Variable | Mapping)
+
+
+def read_variable(given: Any, where: Place) -> Variable:
+    """A pair, a table, or one of the public kinds of variable."""
+    if isinstance(given, Choice):
+        return _choice(given.options, where)
+    if isinstance(given, Integer):
+        return _whole(_real((given.low, given.high), where), where)
+    if isinstance(given, Real):
+        return _real((given.low, given.high), where, read_record(given.log, bool, where.key("log")))
+    if not isinstance(given, Mapping):
+        return _real(given, where)
+    table = read_record(given, _Table, where)
+    if table.choices is not None:
+        if table != _Table(choices=table.choices):
+            raise where.error("has choices, so it takes no other key")
+        return _choice(table.choices, where.key("choices"))
+    if table.low is None or table.high is None:
+        raise where.error('needs the keys "low" and "high", or "choices"')
+    real = _real((table.low, table.high), where, table.log)
+    return _whole(real, where) if table.integer else real
+
+
+def read_space(bounds: Any, where: Place) -> Space:
+    """The space of a variable in each place, of one for each name, or of SciPy's `Bounds`."""
+    if isinstance(bounds, Mapping):
+        return _named_space(bounds, where)
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        bounds = _pair_up(bounds.lb, bounds.ub, where)
+    if isinstance(bounds, Iterator):
+        bounds = list(itertools.islice(bounds, MAX_DIMENSION + 1))
+    if not is_list(bounds) or len(bounds) == 0 or is_one_pair(bounds):
+        raise where.refuse(bounds, "must be a list with a pair for each variable, as in [[-5, 5], [0, 1]]")
+    _check_count(len(bounds), where)
+    variables = tuple(read_variable(pair, where.item(index)) for index, pair in enumerate(bounds))
+    for index, variable in enumerate(variables):
+        if isinstance(variable, Choice):
+            raise where.item(index).error("is a choice, which an array cannot hold; give the variables names")
+    return Space(variables)
+
+
+def with_integrality(space: Space, integrality: Any, where: Place) -> Space:
+    """Make whole those variables that are marked, as in SciPy: one mark for all, or one for each."""
+    count = len(space.variables)
+    marks = list(integrality) if is_list(integrality) else [integrality]
+    if len(marks) not in (1, count):
+        raise where.error(f"has {len(marks)} entries for {count} variables; give one for each")
+    variables = list(space.variables)
+    for index, mark in enumerate(marks * (count // len(marks))):
+        if not isinstance(mark, int | float | np.number | np.bool_) or mark not in (0, 1):
+            raise where.item(index).refuse(mark, "must be true or false")
+        if mark and isinstance(variable := variables[index], Real):
+            variables[index] = _whole(variable, where.item(index))
+    return Space(tuple(variables), space.names)
+
+
+def _named_space(table: Mapping[Any, Any], where: Place) -> Space:
+    if not table:
+        raise where.error("is empty; give each variable a name and its bounds")
+    _check_count(len(table), where)
+    variables = []
+    for name, given in table.items():
+        if not isinstance(name, str) or not name:
+            raise where.error(f"has the name {name!r}; a variable's name must be text")
+        # Anything else is the value of a fixed variable.
+        variables.append(read_variable(given, where.key(name)) if _is_variable(given) else Choice((given,)))
+    return Space(tuple(variables), tuple(map(str, table)))
+
+
+def _check_count(count: int, where: Place) -> None:
+    if count > MAX_DIMENSION:
+        raise where.error(f"has more than the limit of {MAX_DIMENSION:,} variables")
+
+
+def _real(pair: Any, where: Place, log: bool = False) -> Real:
     low, high = read_record(pair, tuple[End, End], where)
     for side, end in (("lower", low), ("upper", high)):
         if not math.isfinite(end):
@@ -29,20 +119,26 @@ def read_variable(pair: Any, where: Place) -> Real:
         raise where.error(f"has the lower bound {low} above the upper bound {high}; swap them")
     if math.isinf(high - low):
         raise where.error(f"spans {low} to {high}, which is more than a float holds; narrow it")
-    return Real(low, high)
+    if log and low <= 0:
+        raise where.error(f"has the lower bound {low} on a log scale; it must be above 0")
+    return Real(low, high, log)
 
 
-def read_space(bounds: Any, where: Place) -> Space:
-    """The space of a pair for each variable, or of an object with `lb` and `ub` like SciPy's `Bounds`."""
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        bounds = _pair_up(bounds.lb, bounds.ub, where)
-    if isinstance(bounds, Iterator):
-        bounds = list(itertools.islice(bounds, MAX_DIMENSION + 1))
-    if not is_list(bounds) or len(bounds) == 0 or is_one_pair(bounds):
-        raise where.refuse(bounds, "must be a list with a pair for each variable, as in [[-5, 5], [0, 1]]")
-    if len(bounds) > MAX_DIMENSION:
-        raise where.error(f"has more than the limit of {MAX_DIMENSION:,} variables")
-    return Space(tuple(read_variable(pair, where.item(index)) for index, pair in enumerate(bounds)))
+def _whole(real: Real, where: Place) -> Integer:
+    if real.log:
+        raise where.error("cannot be both whole and on a log scale; give it a list of choices, such as 1, 2, 4, 8")
+    low, high = math.ceil(real.low), math.floor(real.high)
+    if low > high:
+        raise where.error(f"has no whole number from {real.low} to {real.high}; widen it")
+    if max(-low, high) > _LARGEST_WHOLE:
+        raise where.error(f"reaches past the limit of ±{_LARGEST_WHOLE:,} for whole numbers; narrow it")
+    return Integer(low, high)
+
+
+def _choice(options: Any, where: Place) -> Choice:
+    if not (is_list(options) or isinstance(options, range)) or not len(options):
+        raise where.refuse(options, "must be a list of one or more options")
+    return Choice(tuple(options.tolist() if isinstance(options, np.ndarray) else options))
 
 
 def _pair_up(lower: Any, upper: Any, where: Place) -> Iterator[Any]:
@@ -50,23 +146,3 @@ def _pair_up(lower: Any, upper: Any, where: Place) -> Iterator[Any]:
         return zip(*np.broadcast_arrays(np.atleast_1d(lower), np.atleast_1d(upper)), strict=True)
     except ValueError:
         raise where.error("must have as many values in lb as in ub") from None
-
-
-def read_starts(x0: Any, space: Space, where: Place) -> Floats:
-    """One starting point or several, as rows of the box."""
-    several = is_list(x0) and any(map(is_list, x0))
-    if several:
-        points = [_read_point(point, space, where.item(index)) for index, point in enumerate(x0)]
-    else:
-        points = [_read_point(x0 if is_list(x0) else [x0], space, where)]
-    return np.array(points, float)
-
-
-def _read_point(point: Any, space: Space, where: Place) -> list[float]:
-    values = read_record(point, list[End], where)
-    if len(values) != len(space.variables):
-        raise where.error(f"has {len(values)} values, but bounds has {len(space.variables)} variables")
-    for index, (value, variable) in enumerate(zip(values, space.variables, strict=True)):
-        if not variable.low <= value <= variable.high:
-            raise where.item(index).refuse(value, f"is outside its bounds, {variable.low} to {variable.high}")
-    return [value for value, variable in zip(values, space.variables, strict=True) if variable.low < variable.high]

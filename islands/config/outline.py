@@ -85,6 +85,8 @@ def make_plan(outline: Outline, problem: Problem, default_islands: int = DEFAULT
         seed=outline.repeatability.seed,
         sync=outline.repeatability.sync,
         starts=0 if problem.starts is None else len(problem.starts),
+        maximize=problem.maximize,
+        noisy=problem.noisy,
     )
     return Plan(description, problem, algorithms)
 

@@ -1,78 +1,114 @@
 """Making a problem of the [problem] section, or of the arguments of `minimize`."""
 
+import secrets
+import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 from msgspec import Meta
 
 from ..errors import suggest
-from ..plain import Natural, Record, Seconds
+from ..plain import Natural, NonNegative, Record, Seconds
 from ..problem.catalogue import FUNCTIONS
-from ..problem.objective import Builtin, Given, Named
+from ..problem.constraints import DEFAULT_TOLERANCE
+from ..problem.objective import Builtin, Given, Named, Objective
 from ..problem.problem import Problem
 from ..problem.space import Space
-from .bounds import is_one_pair, read_space, read_starts, read_variable
+from .bounds import is_one_pair, read_space, read_variable, with_integrality
+from .constraints import read_constraints
 from .limits import MAX_DIMENSION
 from .place import Place
 from .records import read_record
 from .references import is_reference, read_reference
 from .spelling import match_name
+from .starts import read_starts
 
 
-class ProblemSection(Record, frozen=True):
+class ProblemOptions(Record, frozen=True):
+    """What a file and `minimize` both say about a problem, under the same names."""
+
+    x0: Any = None
+    integrality: Any = None
+    constraints: Any = None
+    equalities: Any = None
+    equality_tolerance: NonNegative = DEFAULT_TOLERANCE
+    maximize: bool = False
+    noisy: bool = False
+    vectorized: bool | None = None
+    timeout: Seconds | None = None
+    fresh_folder: bool = False
+
+
+class ProblemSection(ProblemOptions, frozen=True, kw_only=True):
     objective: str
     dimension: Annotated[int, Meta(ge=1, le=MAX_DIMENSION)] | None = None
     bounds: Any = None
     """One pair for all variables, or a pair for each."""
+    variables: Any = None
+    args: Any = None
     shift: bool | Natural = False
-    vectorized: bool | None = None
-    timeout: Seconds | None = None
-
-
-class _CallArguments(Record, frozen=True):
-    vectorized: bool
-    timeout: Seconds | None
 
 
 def problem_from_section(data: Any, folder: Path, where: Place) -> Problem:
     section = read_record(data, ProblemSection, where)
-    if is_reference(section.objective):
-        return _users_problem(section, folder, where)
-    return _builtin_problem(section, where)
+    objective, space = (_users_own if is_reference(section.objective) else _builtin)(section, folder, where)
+    args = () if section.args is None else tuple(section.args) if isinstance(section.args, list) else (section.args,)
+    return _assemble(objective, space, args, section, folder, where)
 
 
-def problem_from_arguments(fun: Any, bounds: Any, args: Any, x0: Any, vectorized: Any, timeout: Any) -> Problem:
+def problem_from_arguments(fun: Any, bounds: Any, args: Any, options: Mapping[str, Any]) -> Problem:
     if not callable(fun):
         raise Place(path="fun").refuse(fun, "must be a function that takes a point and returns a number")
-    call = read_record({"vectorized": vectorized, "timeout": timeout}, _CallArguments, Place())
+    checked = read_record(options, ProblemOptions, Place())
     space = read_space(bounds, Place(path="bounds"))
+    return _assemble(Given(fun), space, args if isinstance(args, tuple) else (args,), checked, Path.cwd(), Place())
+
+
+def _assemble(
+    objective: Objective, space: Space, args: tuple[Any, ...], options: ProblemOptions, folder: Path, where: Place
+) -> Problem:
+    if options.integrality is not None:
+        space = with_integrality(space, options.integrality, where.key("integrality"))
+    vectorized = bool(options.vectorized) or isinstance(objective, Builtin)
     return Problem(
-        Given(fun),
+        objective,
         space,
-        args=args if isinstance(args, tuple) else (args,),
-        vectorized=call.vectorized,
-        starts=None if x0 is None else read_starts(x0, space, Place(path="x0")),
-        timeout=call.timeout,
+        args=args,
+        vectorized=vectorized,
+        starts=None if options.x0 is None else read_starts(options.x0, space, where.key("x0")),
+        timeout=options.timeout,
+        constraints=read_constraints(options.constraints, options.equalities, space, folder, vectorized, where),
+        equality_tolerance=options.equality_tolerance,
+        maximize=options.maximize,
+        noisy=options.noisy,
+        folders=Path(tempfile.gettempdir(), f"islands-{secrets.token_hex(6)}") if options.fresh_folder else None,
+        origin=f"{where} " if str(where) else "",
     )
 
 
-def _users_problem(section: ProblemSection, folder: Path, where: Place) -> Problem:
+def _users_own(section: ProblemSection, folder: Path, where: Place) -> tuple[Objective, Space]:
     reference = read_reference(section.objective, folder, where.key("objective"))
+    return Named(reference, folder), _users_space(section, where)
+
+
+def _users_space(section: ProblemSection, where: Place) -> Space:
     if section.shift is not False:
         raise where.key("shift").error("applies to built-in functions only; remove it")
-    if section.bounds is None:
-        raise where.error('needs the key "bounds": one pair for all variables, or a list of pairs')
-    space = _space(section.bounds, section.dimension, None, where)
-    return Problem(
-        Named(reference, folder),
-        space,
-        vectorized=bool(section.vectorized),
-        timeout=section.timeout,
-        origin=f"{where} objective: ",
-    )
+    if section.variables is None:
+        if section.bounds is None:
+            raise where.error(
+                'needs the key "bounds" (one pair for all variables, or a list of pairs) or a table [problem.variables]'
+            )
+        return _space(section.bounds, section.dimension, None, where)
+    if section.bounds is not None:
+        raise where.error("has both bounds and variables; keep one of them")
+    if not isinstance(section.variables, Mapping):
+        raise where.key("variables").refuse(section.variables, "must be a table with lines like gain = [0, 10]")
+    return _space(section.variables, section.dimension, None, where, "variables")
 
 
-def _builtin_problem(section: ProblemSection, where: Place) -> Problem:
+def _builtin(section: ProblemSection, folder: Path, where: Place) -> tuple[Objective, Space]:
     name = match_name(section.objective, FUNCTIONS)
     if name is None:
         raise where.key("objective").refuse(
@@ -80,29 +116,32 @@ def _builtin_problem(section: ProblemSection, where: Place) -> Problem:
             f'is neither built in nor like "model.py:loss"; {suggest(section.objective, FUNCTIONS)}',
         )
     function = FUNCTIONS[name]
-    if section.vectorized is False:
-        raise where.key("vectorized").error("applies to your own function only; remove it")
+    own = {"vectorized": section.vectorized is False, "variables": section.variables is not None, "args": section.args}
+    for key in filter(own.get, own):
+        raise where.key(key).error("applies to your own function only; remove it")
     shift = None if section.shift is False else 0 if section.shift is True else section.shift
     if shift is not None and not function.shiftable:
         raise where.key("shift").error(f"does not apply to {name}, whose optimum cannot be moved; remove it")
     bounds = function.bounds if section.bounds is None else section.bounds
     space = _space(bounds, section.dimension, function.dimension, where)
+    if space.names is not None:
+        raise where.key("bounds").error("must be a pair, or a list of pairs, for a built-in function")
     dimension = len(space.variables)
     if not function.scalable and dimension != function.dimension:
         key = "bounds" if section.dimension is None else "dimension"
         raise where.key(key).error(f"gives {dimension} variables, but {name} has exactly {function.dimension}")
-    return Problem(Builtin(name, dimension, shift), space, vectorized=True, timeout=section.timeout)
+    return Builtin(name, dimension, shift), space
 
 
-def _space(bounds: Any, dimension: int | None, default_dimension: int | None, where: Place) -> Space:
+def _space(bounds: Any, dimension: int | None, default: int | None, where: Place, key: str = "bounds") -> Space:
     if is_one_pair(bounds):
-        count = dimension or default_dimension
+        count = dimension or default
         if count is None:
             raise where.error('needs the key "dimension", or a pair of bounds for each variable')
-        return Space((read_variable(bounds, where.key("bounds")),) * count)
-    space = read_space(bounds, where.key("bounds"))
+        return Space((read_variable(bounds, where.key(key)),) * count)
+    space = read_space(bounds, where.key(key))
     if dimension not in (None, len(space.variables)):
         raise where.key("dimension").refuse(
-            dimension, f"disagrees with bounds, which has {len(space.variables)} pairs; change one of them"
+            dimension, f"disagrees with {key}, which has {len(space.variables)} pairs; change one of them"
         )
     return space

@@ -1,17 +1,27 @@
 """The one place where the objective is called."""
 
+import contextlib
 import math
+import os
+import random
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, ObjectiveError
 from ..plain import Floats
+from ..problem.constraints import excesses
+from ..problem.objective import Objective, PerWorker
 from ..problem.problem import Problem
-from .outcome import FINISHED, STARTED, Failure, Sheet
-from .values import as_number, as_numbers, show
+from .folders import Folders, where_kept
+from .outcome import Failure
+from .sheet import FINISHED, STARTED, Sheet
+from .values import as_number, as_numbers, as_table, show, split_answer
+
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
 
 
 class Caller:
@@ -22,60 +32,135 @@ class Caller:
 
     def __init__(self, problem: Problem, on_failure: Callable[[Failure], None]) -> None:
         self.rng = np.random.default_rng()
-        try:
-            function = problem.objective.load(self.rng)
-        except InputError as error:
-            raise InputError(f"{problem.origin}{error}") from error.__cause__
-        args = problem.args
-        self._function: Callable[[Any], Any] = (lambda x: function(x, *args)) if args else function
-        self._space = problem.space
+        self._problem = problem
+        self._function = self._load("objective", problem.objective, problem.args)
+        self._constraints = [
+            (
+                self._load("constraints", limit.function, problem.args if limit.args is None else limit.args),
+                limit.lower,
+                limit.upper,
+            )
+            for limit in problem.constraints
+        ]
+        self._folders = None if problem.folders is None else Folders(problem.folders)
+        self._sign = -1.0 if problem.maximize else 1.0
         self._stop_at = -math.inf
         self._on_failure: Callable[[Failure], None] | None = on_failure
-        self.fill = self._call_once if problem.vectorized else self._call_each
 
     def configure(self, stream: list[int], stop_at: float | None) -> None:
-        """`stream` seeds the objective's noise. A value at or below `stop_at` ends a chunk early."""
+        """`stream` seeds the objective's noise. A score at or below `stop_at` ends a chunk early."""
         self.rng.bit_generator.state = np.random.PCG64(stream).state
         self._stop_at = -math.inf if stop_at is None else stop_at
 
+    def fill(self, points: Floats, sheet: Sheet) -> None:
+        if self._problem.vectorized:
+            self._call_with_care(points, 0, sheet)
+        elif self._constraints or self._folders:
+            for row in range(len(points)):
+                self._call_with_care(points[row : row + 1], row, sheet)
+                if self._has_arrived(row, sheet):
+                    return
+        else:
+            self._call_each(points, sheet)
+
     def _call_each(self, points: Floats, sheet: Sheet) -> None:
-        function, stop_at, counters, values = self._function, self._stop_at, sheet.counters, sheet.values
-        for row, x in enumerate(self._space.arguments(points)):
+        """The common case, which adds as little as it can to each call."""
+        function, sign, stop_at, counters, cells = (
+            self._function,
+            self._sign,
+            self._stop_at,
+            sheet.counters,
+            sheet.cells,
+        )
+        for row, x in enumerate(self._problem.space.arguments(points)):
             counters[STARTED] = row + 1
             try:
-                value = function(x)
+                answer = function(x)
             except (Exception, SystemExit) as error:
-                value = math.nan
+                answer = math.nan
                 sheet.raised[row] = True
-                self._note(error, points[row])
-            if not isinstance(value, float):
-                value = as_number(value, self._space.decode(points[row]))
-            values[row] = value
+                self._note(error, points[row], None)
+            if isinstance(answer, float):
+                cells[row] = sign * float(answer)
+            else:
+                self._write(answer, [], points[row : row + 1], row, sheet)
             counters[FINISHED] = row + 1
-            if value <= stop_at and value != -math.inf:
+            if cells[row] <= stop_at and self._has_arrived(row, sheet):
                 return
 
-    def _call_once(self, points: Floats, sheet: Sheet) -> None:
-        count = len(points)
-        table = self._space.table(points)
-        sheet.counters[STARTED] = count
-        try:
-            values = self._function(table)
-        except (Exception, SystemExit) as error:
-            values = np.full(count, math.nan)
-            sheet.raised[:count] = True
-            self._note(error, points[0])
-        sheet.array[:count] = as_numbers(values, count)
-        sheet.counters[FINISHED] = count
+    def _call_with_care(self, points: Floats, row: int, sheet: Sheet) -> None:
+        """One call, for one point or for a table of them, with its folder and its constraints."""
+        rows, raised = slice(row, row + len(points)), None
+        with contextlib.chdir(self._folders.make()) if self._folders else contextlib.nullcontext():
+            sheet.counters[STARTED] = rows.stop
+            try:
+                # Each gets a copy of its own, which it may change.
+                answer = self._function(self._argument(points))
+                limits = [function(self._argument(points)) for function, _, _ in self._constraints]
+            except (Exception, SystemExit) as error:
+                raised, sheet.values[rows], sheet.raised[rows] = error, math.nan, True
+        if raised is None:
+            self._write(answer, limits, points, row, sheet)
+        sheet.counters[FINISHED] = rows.stop
+        failed = not np.isfinite(sheet.values[rows]).all()
+        kept = self._folders.settle(os.getpid(), failed) if self._folders else None
+        if raised is not None:
+            self._note(raised, points[0], kept)
 
-    def _note(self, error: BaseException, point: Floats) -> None:
+    def _argument(self, points: Floats) -> Any:
+        space = self._problem.space
+        return space.table(points) if self._problem.vectorized else space.decode(points[0])
+
+    def _write(self, answer: Any, limits: list[Any], points: Floats, row: int, sheet: Sheet) -> None:
+        problem, count = self._problem, len(points)
+        bounded = [(given, lower, upper) for given, (_, lower, upper) in zip(limits, self._constraints, strict=False)]
+        try:
+            if isinstance(answer, Mapping):
+                answer, own = split_answer(answer)
+                bounded += own
+            sheet.values[row : row + count] = self._sign * (
+                as_numbers(answer, count) if problem.vectorized else as_number(answer)
+            )
+            tables = [
+                excesses(as_table(given, count, lower, upper), lower, upper, problem.equality_tolerance)
+                for given, lower, upper in bounded
+            ]
+        except ObjectiveError as error:
+            raise ObjectiveError(f"{error}. The point was {show(problem.space.decode(points[0]))}") from None
+        if tables:
+            sheet.constrain(row, np.concatenate(tables, axis=1))
+
+    def _has_arrived(self, row: int, sheet: Sheet) -> bool:
+        return bool(-math.inf < sheet.cells[row] <= self._stop_at and not sheet.violations[row])
+
+    def _load(self, key: str, objective: Objective, args: tuple[Any, ...]) -> Callable[[Any], Any]:
+        try:
+            function = objective.load(self.rng)
+        except InputError as error:
+            raise InputError(f"{self._problem.origin}{key}: {error}") from error.__cause__
+        if isinstance(function, PerWorker):
+            try:
+                function = function.built()
+            except Exception as error:
+                raise ObjectiveError(f"building the objective failed:\n{_users_traceback(error)}") from error
+        return (lambda x: function(x, *args)) if args else function
+
+    def _note(self, error: BaseException, point: Floats, kept: Path | None) -> None:
         if self._on_failure is not None:
             on_failure, self._on_failure = self._on_failure, None
-            on_failure(Failure("raised", show(self._space.decode(point)), _users_traceback(error)))
+            detail = _users_traceback(error) + where_kept(kept)
+            on_failure(Failure("raised", show(self._problem.space.decode(point)), detail))
+
+
+def seed_global_generators(rng: np.random.Generator) -> None:
+    """For objectives that draw from `random` or `np.random`."""
+    random.seed(rng.bytes(16))
+    np.random.seed(rng.integers(2**32, size=4))
 
 
 def _users_traceback(error: BaseException) -> str:
     frames = error.__traceback__
-    while frames is not None and frames.tb_frame.f_code.co_filename == __file__:
+    while frames is not None and frames.tb_frame.f_code.co_filename.startswith(_PACKAGE):
         frames = frames.tb_next
-    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()[-10_000:]
+    text = "".join(traceback.format_exception(type(error), error, frames)).rstrip()[-10_000:]
+    return text.encode(errors="backslashreplace").decode()

@@ -1,12 +1,19 @@
 """What a driver asks of those who evaluate for it, and the evaluator that runs in the driver's process."""
 
+import mmap
+import os
+import random
 import time
 from typing import Any, Protocol
 
+import numpy as np
+
 from ..plain import Floats
 from ..problem.problem import Problem
-from .caller import Caller
-from .outcome import CAPACITY, Failure, Outcome, Sheet
+from .caller import Caller, seed_global_generators
+from .folders import Folders
+from .outcome import Failure, Outcome
+from .sheet import CAPACITY, Sheet
 
 
 class Evaluators(Protocol):
@@ -67,16 +74,22 @@ class Pace:
 
 
 class Inline:
-    """Calls the objective in this process, during `submit`."""
+    """Calls the objective in this process, during `submit`.
+
+    With `seeds_globals`, it seeds `random` and `np.random` for the objective, and puts them back when it closes.
+    """
 
     size = 1
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, seeds_globals: bool = False) -> None:
         self._caller = Caller(problem, self._keep)
-        self._sheet = Sheet(bytearray(Sheet.BYTES))
+        self._sheet = Sheet(mmap.mmap(-1, Sheet.BYTES))
         self._first_failure: Failure | None = None
         self._done: list[tuple[Any, Outcome]] = []
         self._calling = False
+        self._folders = problem.folders and Folders(problem.folders)
+        self._callers_generators = random.getstate(), np.random.get_state()
+        self._seeds_globals = seeds_globals
         self.pace = Pace(0.05, problem.vectorized)
 
     @property
@@ -87,6 +100,8 @@ class Inline:
 
     def configure(self, stream: list[int], stop_at: float | None) -> None:
         self._caller.configure(stream, stop_at)
+        if self._seeds_globals:
+            seed_global_generators(self._caller.rng)
 
     def submit(self, ticket: Any, points: Floats) -> None:
         self._sheet.clear()
@@ -120,9 +135,15 @@ class Inline:
         return None
 
     def close(self) -> None:
-        """Nothing goes on between calls, so there is nothing to recall or close."""
+        if self._seeds_globals:
+            random.setstate(self._callers_generators[0])
+            np.random.set_state(self._callers_generators[1])
+        if self._folders:
+            self._folders.settle(os.getpid(), failed=False)
+            self._folders.tidy()
 
-    recall = close
+    def recall(self) -> None:
+        """No chunk ever waits here."""
 
     def attend(self) -> bool:
         return True

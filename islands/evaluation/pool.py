@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections import deque
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,10 @@ from ..problem.problem import Problem
 from . import process
 from .child import Child, error_from_data
 from .evaluators import Evaluators, Inline, Pace
-from .outcome import Failure, FailureKind, Outcome, Sheet
+from .folders import Folders, where_kept
+from .outcome import Failure, FailureKind, Outcome
 from .sealing import seal
+from .sheet import Sheet
 from .values import show
 
 _CHECK_SECONDS = 0.05
@@ -64,6 +67,7 @@ class Pool:
         self.pace = Pace(0.1 if size == 1 else 0.01, problem.vectorized)
         self._problem = problem
         self._sealed = sealed
+        self._folders = problem.folders and Folders(problem.folders)
         self._stream: list[int] = []
         self._stop_at: float | None = None
         self._selector = selectors.DefaultSelector()
@@ -128,6 +132,7 @@ class Pool:
         self.recall()
         for evaluator in [evaluator for evaluator in self._evaluators if evaluator.chunk]:
             self._remove(evaluator)
+            self._settle_folder(evaluator, failed=False)
             self._finish(evaluator)
         done, self._done = self._done, []
         return done
@@ -138,7 +143,10 @@ class Pool:
             evaluator.child.commands.close()
         for evaluator in list(self._evaluators):
             self._remove(evaluator, _EXIT_SECONDS if evaluator in self._idle else 0)
+            self._settle_folder(evaluator, failed=False)
         self._selector.close()
+        if self._folders:
+            self._folders.tidy()
 
     def _start(self, count: int) -> None:
         fresh = [_Evaluator() for _ in range(count)]
@@ -195,12 +203,15 @@ class Pool:
         ending = self._remove(evaluator, 0 if kind == "timeout" else _EXIT_SECONDS)
         if not evaluator.loaded:
             raise ObjectiveError(f"a worker ended with {ending} while it loaded the objective")
+        kept = self._settle_folder(evaluator, failed=True)
         chunk, row = evaluator.chunk, evaluator.sheet.finished
         if chunk and chunk.first_failure is None and row < evaluator.sheet.started:
             detail = f"the objective ended its process with {ending}"
             if kind == "timeout":
                 detail = f"the objective did not return within the timeout of {self._problem.timeout:g} s"
-            chunk.first_failure = Failure(kind, show(self._problem.space.decode(chunk.points[row])), detail)
+            chunk.first_failure = Failure(
+                kind, show(self._problem.space.decode(chunk.points[row])), detail + where_kept(kept)
+            )
         self._finish(evaluator, kind)
         self._start(1)
 
@@ -211,12 +222,17 @@ class Pool:
             self._idle.remove(evaluator)
         return evaluator.child.end(grace)
 
+    def _settle_folder(self, evaluator: _Evaluator, failed: bool) -> Path | None:
+        return self._folders.settle(evaluator.child.process.pid, failed) if self._folders else None
+
     def _finish(self, evaluator: _Evaluator, cut_short: FailureKind | None = None) -> None:
         if chunk := evaluator.chunk:
             evaluator.chunk = None
             self._done.append((chunk.ticket, evaluator.sheet.outcome(chunk.first_failure, cut_short)))
 
 
-def evaluators_for_one(problem: Problem) -> Evaluators:
-    """One worker: this process, unless a timeout needs one that can be killed."""
-    return Inline(problem) if problem.timeout is None else Pool(problem, seal(problem), 1)
+def evaluators_for_one(problem: Problem, seeds_globals: bool = True) -> Evaluators:
+    """One worker: this process, unless there must be one that can be killed."""
+    if problem.timeout is None and not problem.external:
+        return Inline(problem, seeds_globals)
+    return Pool(problem, seal(problem), 1)

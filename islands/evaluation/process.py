@@ -2,7 +2,6 @@
 
 import mmap
 import pickle
-import random
 import signal
 import sys
 from multiprocessing.connection import Connection
@@ -13,9 +12,9 @@ from ..errors import InputError, IslandsError
 from ..plain import Floats, pack, unpack
 from ..problem.objective import Given
 from ..problem.problem import Problem
-from .caller import Caller
+from .caller import Caller, seed_global_generators
 from .child import error_to_data
-from .outcome import Sheet
+from .sheet import Sheet
 
 DONE = b""
 """The reply to the problem and to each chunk. Other replies are a failure or an error, in msgpack."""
@@ -50,12 +49,6 @@ def chunk_command(points: Floats) -> bytes:
 
 def configure_command(stream: list[int], stop_at: float | None) -> bytes:
     return bytes(8) + pack([stream, stop_at])
-
-
-def seed_global_generators(rng: np.random.Generator) -> None:
-    """For objectives that draw from `random` or `np.random`."""
-    random.seed(rng.bytes(16))
-    np.random.seed(rng.integers(2**32, size=4))
 
 
 def _unseal(sealed: bytes) -> Problem:

@@ -1,14 +1,16 @@
-"""Reading what an objective returned."""
+"""Reading what an objective or a constraint returned."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..errors import ObjectiveError
+from ..errors import ObjectiveError, suggest
 from ..plain import Floats
 
 _LONGEST_SHOWN = 2000
+_LIMITS = {"constraints": (-math.inf, 0.0), "equalities": (0.0, 0.0)}
 
 
 def show(value: Any) -> str:
@@ -17,11 +19,22 @@ def show(value: Any) -> str:
     return text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + " ..."
 
 
-def as_number(value: Any, x: Any) -> float:
+def split_answer(answer: Mapping[Any, Any]) -> tuple[Any, list[tuple[Any, float, float]]]:
+    """The value in an objective's dict, and its constraints, each with its lower and upper limit."""
+    keys = ["value", *_LIMITS]
+    for key in answer:
+        if key not in keys:
+            raise ObjectiveError(f"the objective returned a dict with the key {key!r}; {suggest(str(key), keys)}")
+    if "value" not in answer:
+        raise ObjectiveError(f'the objective returned {show(answer)}, which lacks the key "value"')
+    return answer["value"], [(answer[key], *limits) for key, limits in _LIMITS.items() if key in answer]
+
+
+def as_number(value: Any) -> float:
     """The one number that `value` holds."""
     single = value.reshape(-1) if isinstance(value, np.ndarray) else value
     if isinstance(single, np.ndarray | list | tuple) and len(single) == 1:
-        return as_number(single[0], x)
+        return as_number(single[0])
     if not isinstance(single, str | bytes | complex | np.complexfloating | np.ndarray):
         try:
             return float(single)
@@ -29,21 +42,41 @@ def as_number(value: Any, x: Any) -> float:
             return math.inf
         except (TypeError, ValueError):
             pass
-    raise ObjectiveError(f"the objective returned {show(value)} at x = {show(x)}; {_likely_cause(value)}")
+    raise ObjectiveError(f"the objective returned {show(value)}; {_likely_cause(value)}")
 
 
 def as_numbers(values: Any, count: int) -> Floats:
     """The `count` numbers that a vectorised objective returned."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        array = np.asarray(None)
+    array = _as_array(values)
     if array.dtype.kind in "fiub" and array.size == count and (array.ndim < 2 or count in array.shape):
-        return array.reshape(count)
+        return array.reshape(count).astype(float, copy=False)
     raise ObjectiveError(
         f"the vectorized objective returned {show(values)} for {count} points; it gets one point per row "
         "and must return one number for each (is a sum missing axis=1?)"
     )
+
+
+def as_table(values: Any, count: int, lower: Any, upper: Any) -> Floats:
+    """What a constraint returned for `count` points, with one row per point."""
+    array = _as_array(values)
+    if array.dtype.kind == "b":
+        remedy = "return by how much it is broken, not whether: it holds at or below 0"
+    elif array.dtype.kind not in "fiu":
+        remedy = "it must return one number or several"
+    elif count > 1 and array.shape[:1] != (count,):
+        remedy = f"for {count} points it must return {count} numbers, or {count} rows"
+    elif {np.size(lower), np.size(upper)} - {1, array.size // count}:
+        remedy = f"its bounds are for {max(np.size(lower), np.size(upper))} numbers"
+    else:
+        return array.reshape(count, array.size // count).astype(float)
+    raise ObjectiveError(f"a constraint returned {show(values)}; {remedy}")
+
+
+def _as_array(values: Any) -> np.ndarray:
+    try:
+        return np.asarray(values)
+    except ValueError:
+        return np.asarray(None)
 
 
 def _likely_cause(value: Any) -> str:
@@ -56,5 +89,8 @@ def _likely_cause(value: Any) -> str:
     if hasattr(value, "__await__"):
         return "it is async; pass a plain function that calls asyncio.run on it"
     if hasattr(value, "__len__"):
-        return "it must return one number; of residuals, return the sum of their squares"
+        return (
+            "it must return one number. Of residuals, return the sum of their squares; "
+            'with constraints, return {"value": ..., "constraints": [...]}'
+        )
     return "it must return one number"

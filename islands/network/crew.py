@@ -73,7 +73,7 @@ class Crew:
         own_broker: bool = False,
     ) -> None:
         problem = plan.problem
-        harmless = isinstance(problem.objective, Builtin) and workers <= len(listen)
+        harmless = isinstance(problem.objective, Builtin) and workers <= len(listen) and not problem.constraints
         sealed = None if harmless else seal(problem)
         if sealed is not None:
             # Only evaluators load the user's objective, with all that it imports.

@@ -60,7 +60,7 @@ async def run_on_workers(plan: Plan, workers: int, watch: Watch) -> Result:
 
 async def run_in_loop(plan: Plan, watch: Watch) -> Result:
     """The whole run as tasks of the running event loop, over inproc."""
-    with Sockets() as sockets, contextlib.closing(evaluators_for_one(plan.problem)) as evaluators:
+    with Sockets() as sockets, contextlib.closing(evaluators_for_one(plan.problem, False)) as evaluators:
         coordinator = Coordinator(sockets, "inproc://coordinator", plan.description)
         director = coordinator.director
         assert director is not None

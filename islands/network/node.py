@@ -45,7 +45,7 @@ class Node(Member):
         self._evaluators = evaluators
         self._schedule: Schedule = FreeRunning({}, self.post)
         self._queue: list[Island] = []
-        self._on_target = False
+        self._done = False
         self._news = False
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:
@@ -61,12 +61,12 @@ class Node(Member):
         self._queue = list(self.islands.values())
         self._schedule = (InRounds if welcome.sync else FreeRunning)(self.islands, self.post)
         stream = [welcome.seed, OBJECTIVE_STREAM, min(self.islands)]
-        self._evaluators.configure(stream, None if welcome.sync else welcome.stop.target)
+        self._evaluators.configure(stream, self.description.stop_at)
 
     def work(self) -> float:
         self._take(self._evaluators.collect())
         self._schedule.update(self.order)
-        handed_out = not self._on_target and self._hand_out()
+        handed_out = not self._done and self._hand_out()
         inline = self._evaluators.fileno() is None
         if handed_out and inline:
             self._take(self._evaluators.collect())
@@ -139,8 +139,9 @@ class Node(Member):
             self._queue.append(island)
         if self.description.sync:
             return
-        if stop.target is not None and island.best is not None and island.best.score <= stop.target:
-            self._on_target = self._news = True
+        target = self.description.target_score
+        if island.search.exhausted or (target is not None and island.best and island.best.score <= target):
+            self._done = self._news = True
             self._evaluators.recall()
         elif outcome.first_failure or (outcome.failures and island.best is None):
             self._news = True

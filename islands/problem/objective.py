@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..errors import InputError
 from . import references
 from .catalogue import FUNCTIONS
 
@@ -20,6 +21,39 @@ class Objective(Protocol):
         """What two hosts must agree on to be minimising the same thing."""
 
 
+class PerWorker:
+    """An objective that each worker builds once, as `factory(*args, **kwargs)`, before its first call.
+
+    For a function that holds a licence, a handle or a large model, which cannot or should not be copied.
+    """
+
+    def __init__(self, factory: Callable[..., Callable[..., Any]], /, *args: Any, **kwargs: Any) -> None:
+        if not callable(factory):
+            raise InputError(f"PerWorker takes a function or class that builds the objective; got {factory!r:.80}")
+        self._recipe = (factory, args, kwargs)
+        self._function: Callable[..., Any] | None = None
+        self.__qualname__ = f"PerWorker({_name_of(factory)})"
+
+    def built(self) -> Callable[..., Any]:
+        if self._function is None:
+            factory, args, kwargs = self._recipe
+            function = factory(*args, **kwargs)
+            if not callable(function):
+                raise TypeError(f"{_name_of(factory)} returned {function!r:.80}; it must return the function to call")
+            self._function = function
+        return self._function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.built()(*arguments)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_function": None}
+
+
+def _name_of(function: Any) -> str:
+    return str(getattr(function, "__qualname__", type(function).__qualname__))
+
+
 @dataclass(frozen=True)
 class Given:
     """A function that the caller passed."""
@@ -30,7 +64,7 @@ class Given:
         return self.function
 
     def identity(self) -> dict[str, str]:
-        return {"objective": getattr(self.function, "__qualname__", type(self.function).__qualname__)}
+        return {"objective": _name_of(self.function)}
 
 
 @dataclass(frozen=True)
@@ -48,7 +82,7 @@ class Named:
         if source is None or not source.is_file():
             return {"objective": self.reference}
         checksum = hashlib.sha256(b"\n".join(source.read_bytes().splitlines())).hexdigest()[:12]
-        return {"objective": self.reference, "checksum of the objective's file": checksum}
+        return {"objective": self.reference, "file checksum": checksum}
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,14 @@
 """A problem: an objective, how to call it, and its space."""
 
+import hashlib
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..plain import Floats
+from .constraints import DEFAULT_TOLERANCE, Constraint
 from .objective import Given, Objective
 from .space import Space
 
@@ -17,15 +22,50 @@ class Problem:
     starts: Floats | None = None
     """Points of the box, one per row, to evaluate before any other."""
     timeout: float | None = None
+    constraints: tuple[Constraint, ...] = ()
+    equality_tolerance: float = DEFAULT_TOLERANCE
+    maximize: bool = False
+    noisy: bool = False
+    folders: Path | None = None
+    """If set, each call runs in a fresh folder below this one."""
+    external: bool = False
+    """The objective starts a program, so it runs in a process whose whole tree can be ended."""
     origin: str = ""
     """Where the user named the objective, as the start of a message."""
 
     def without_code(self) -> "Problem":
         """For a process that hands out points but never evaluates one."""
-        return replace(self, objective=Given(_elsewhere), args=())
+        return replace(self, objective=Given(_elsewhere), args=(), constraints=())
 
     def identity(self) -> dict[str, str]:
-        return self.objective.identity()
+        """What two hosts, or a run and its continuation, must agree on besides the space."""
+        identity = self.objective.identity() | {
+            "args": ", ".join(map(_fingerprint, self.args)) or "none",
+            "the number of constraints": str(len(self.constraints)),
+            "equality_tolerance": repr(self.equality_tolerance),
+        }
+        for number, constraint in enumerate(self.constraints, start=1):
+            identity |= {f"constraint {number}'s {key}": fact for key, fact in constraint.function.identity().items()}
+            identity[f"constraint {number}'s range"] = (
+                f"{_fingerprint(constraint.lower)} to {_fingerprint(constraint.upper)}"
+            )
+        return identity
+
+
+def _fingerprint(value: Any) -> str:
+    """Short, and the same in every process. Of an arbitrary object, only its type is known."""
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        content = value.tobytes()
+    elif isinstance(value, list | tuple | dict):
+        items = value.items() if isinstance(value, dict) else value
+        content = ",".join(map(_fingerprint, items)).encode()
+    elif value is None or isinstance(value, str | int | float | np.generic | Path):
+        content = str(value).encode(errors="replace")
+        if len(content) <= 40:
+            return content.decode()
+    else:
+        return type(value).__name__
+    return f"{type(value).__name__} with checksum {hashlib.sha256(content).hexdigest()[:12]}"
 
 
 def _elsewhere(x: Any) -> float:

@@ -1,49 +1,76 @@
 """The variables of a problem, and the box in which algorithms search for them."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..plain import Floats, Record
-
-
-class Real(Record, frozen=True, tag="real"):
-    """A real variable from `low` to `high`."""
-
-    low: float
-    high: float
+from ..plain import Floats, Indices, Record
+from .variables import Choice, Integer, Real, Variable, coordinate, ends, levels, span
 
 
 class Space(Record, frozen=True, dict=True):
     """Maps between the box that algorithms see and the arguments that the objective gets.
 
-    A variable whose bounds are equal is fixed, and is no part of the box.
+    A variable with only one value is fixed, and is no part of the box. Without names, the objective gets an array.
     """
 
-    variables: tuple[Real, ...]
+    variables: tuple[Variable, ...]
+    names: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if not self.variables or (self.names is not None and len(self.names) != len(self.variables)):
+            raise ValueError("a space needs variables, and a name for each or for none")
 
     @cached_property
-    def _ends(self) -> Floats:
-        return np.array([(variable.low, variable.high) for variable in self.variables], float).T
+    def _free(self) -> Indices:
+        return np.flatnonzero([levels(variable) > 1 for variable in self.variables])
 
     @cached_property
-    def _free(self) -> Any:
-        return np.flatnonzero(self._ends[0] < self._ends[1])
+    def _searched(self) -> list[Variable]:
+        # Algorithms need an axis, even if it has only one value.
+        return [self.variables[index] for index in self._free] or [Integer(0, 0)]
 
     @cached_property
     def lower(self) -> Floats:
-        return np.asarray(self._ends[0, self._free])
+        return np.array([span(variable)[0] for variable in self._searched], float)
 
     @cached_property
     def upper(self) -> Floats:
-        return np.asarray(self._ends[1, self._free])
+        return np.array([span(variable)[1] for variable in self._searched], float)
+
+    @cached_property
+    def whole(self) -> Any:
+        """For each axis of the box, whether it is rounded to whole numbers."""
+        return np.array([not isinstance(variable, Real) for variable in self._searched])
+
+    @cached_property
+    def size(self) -> int | None:
+        """The number of points, or None if any variable is continuous."""
+        return math.prod(int(levels(variable)) for variable in self._searched) if self.whole.all() else None
+
+    @cached_property
+    def _logarithmic(self) -> Indices:
+        return np.flatnonzero([isinstance(variable, Real) and variable.log for variable in self._searched])
+
+    @cached_property
+    def _ends(self) -> Floats:
+        return np.array([ends(variable) for variable in self.variables], float).T
+
+    @cached_property
+    def _is_the_box(self) -> bool:
+        return len(self._free) == len(self.variables) and not self.whole.any() and not len(self._logarithmic)
+
+    def label(self, index: int) -> str:
+        return f"x[{index}]" if self.names is None else self.names[index]
 
     def facts(self) -> Iterable[tuple[str, str]]:
         """Labels and values by which two spaces can be compared."""
+        yield "the list of names", ", ".join(self.names or ["none"])
         for index, variable in enumerate(self.variables):
-            yield f"the range of x[{index}]", f"[{float(variable.low)!r}, {float(variable.high)!r}]"
+            yield f"the range of {self.label(index)}", str(variable)
 
     def contains(self, points: Floats) -> bool:
         """Whether `points` is a table of points inside the box."""
@@ -51,19 +78,48 @@ class Space(Record, frozen=True, dict=True):
             return False
         return bool(((points >= self.lower) & (points <= self.upper)).all())
 
-    def table(self, points: Floats) -> Any:
-        """What a vectorised objective gets for these points. It may change or keep it."""
-        if len(self._free) == len(self.variables):
+    def encode(self, values: Sequence[Any]) -> Floats:
+        """The point of the box that stands for one valid value of each variable."""
+        point = np.array([coordinate(self.variables[index], values[index]) for index in self._free] or [0.0])
+        return np.asarray(point.clip(self.lower, self.upper))
+
+    def rounded(self, points: Floats) -> Floats:
+        """A copy with whole numbers on the axes that have them."""
+        return np.where(self.whole, np.floor(points + 0.5).clip(self.lower + 0.5, self.upper - 0.5), points)
+
+    def numbers(self, points: Floats) -> Floats:
+        """A new table with a column for every variable, in the user's units; for a choice, the index."""
+        if self._is_the_box:
             return points.copy()
+        searched = self.rounded(points)
+        searched[:, self._logarithmic] = 10.0 ** searched[:, self._logarithmic]
         table = np.tile(self._ends[0], (len(points), 1))
-        table[:, self._free] = points
-        return table
+        table[:, self._free] = searched[:, : len(self._free)]
+        return np.asarray(table.clip(*self._ends))
+
+    def table(self, points: Floats) -> Any:
+        """What a vectorised objective gets: an array or, with names, a column per name. It may change or keep it."""
+        numbers = self.numbers(points)
+        if self.names is None:
+            return numbers
+        return dict(zip(self.names, map(_column, self.variables, numbers.T), strict=True))
 
     def arguments(self, points: Floats) -> Iterable[Any]:
         """What the objective gets for each of these points."""
-        rows: Iterable[Any] = self.table(points)
-        return rows
+        table = self.table(points)
+        if self.names is None:
+            return table  # type: ignore[no-any-return]
+        rows = zip(*(column.tolist() for column in table.values()), strict=True)
+        return [dict(zip(self.names, row, strict=True)) for row in rows]
 
     def decode(self, point: Floats) -> Any:
         """One point as the user knows it."""
         return next(iter(self.arguments(point[None])))
+
+
+def _column(variable: Variable, numbers: Floats) -> Any:
+    if isinstance(variable, Choice):
+        numeric = {type(option) for option in variable.options} in ({int}, {float})
+        options = np.array(variable.options) if numeric else np.fromiter(variable.options, object)
+        return options[numbers.astype(np.intp)]
+    return numbers.astype(np.int64) if isinstance(variable, Integer) else numbers

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,11 @@ class Result:
     """Why the run ended, in one word."""
     seed: int
     seconds: float
+    feasible: bool
+    violation: float
+    """The sum of the amounts by which `x` breaks the constraints."""
+    standard_error: float | None
+    """Of `fun`, if the objective is noisy and the budget allowed repeats."""
     failures: dict[str, int]
     """The calls that gave no value, by kind."""
     first_failure: str | None = field(repr=False)
@@ -58,7 +63,7 @@ class Result:
     def __str__(self) -> str:
         lines = [
             f"{'Success' if self.success else 'No success'}: {self.message}.",
-            f"fun   {self.fun!r}",
+            f"fun   {self.fun!r}" + ("" if self.standard_error is None else f" ± {self.standard_error:.2g}"),
             *_point_lines(self.x),
             f"nfev  {self.nfev:,} in {self.seconds:,.1f} s, with seed {self.seed}",
             "",
@@ -74,21 +79,28 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that JSON can hold: a value that is not finite becomes None."""
-        plain: dict[str, Any] = _plain(asdict(self))
+        plain: dict[str, Any] = _plain(self)
         return plain
 
 
 def _point_lines(x: Any) -> list[str]:
+    if isinstance(x, dict):
+        width = max(map(len, x))
+        return [f"{'' if row else 'x':<6}{name:<{width}} = {value!r}" for row, (name, value) in enumerate(x.items())]
     return textwrap.wrap(
         repr(_plain(x)), 100, initial_indent="x     ", subsequent_indent=" " * 7, break_on_hyphens=False
     )
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Result | IslandResult | HistoryEntry):
+        return _plain(vars(value))
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else repr(value)

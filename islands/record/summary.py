@@ -33,21 +33,33 @@ def summarise(
     notes = [_explain(reason, description), *remarks]
     if best is None:
         notes.append("no evaluation gave a finite value")
+    elif best.violation:
+        notes.append(f"no point met the constraints; this one breaks them least, by {best.violation:.6g}")
     elif description.stop.target is not None and reason != "target":
         notes.append(f"the target {description.stop.target:g} was not reached")
+    if best is not None and description.noisy:
+        notes.append(
+            f"the best point was judged on {best.repeats:,} repeats"
+            if best.repeats
+            else "the run was too short to repeat the best point"
+        )
     if failures:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in failures.items())
         notes.append(f"{failures.total():,} of {tally.nfev:,} evaluations failed ({kinds})")
-    by_rule = reason not in ("interrupted", "failed") and best is not None
+    feasible, sign = best is not None and not best.violation, description.sign
+    by_rule = reason not in ("interrupted", "failed") and feasible
     return Result(
         x=None if best is None else description.space.decode(best.point),
-        fun=tally.score,
+        fun=sign * (math.inf if best is None else best.value),
         nfev=tally.nfev,
         success=reason == "target" or (by_rule and description.stop.target is None),
         message="; ".join(notes),
         reason=reason,
         seed=seed,
         seconds=seconds,
+        feasible=feasible,
+        violation=math.inf if best is None else best.violation,
+        standard_error=None if best is None else best.error,
         failures={str(kind): count for kind, count in failures.items()},
         first_failure=None if tally.first_failure is None else str(tally.first_failure),
         dropped_messages=dropped,
@@ -56,7 +68,7 @@ def summarise(
                 id=status.id,
                 algorithm=description.islands[status.id].algorithm,
                 nfev=status.nfev,
-                fun=math.inf if status.best is None else status.best.score,
+                fun=sign * (math.inf if status.best is None else status.best.value),
                 sent=status.sent,
                 received=status.received,
                 heard_from=list(status.heard_from),
@@ -64,7 +76,7 @@ def summarise(
             )
             for status in tally.by_island(description.graph.islands)
         ],
-        history=[HistoryEntry(entry.nfev, entry.seconds, entry.score, entry.island) for entry in tally.history],
+        history=[HistoryEntry(entry.nfev, entry.seconds, sign * entry.value, entry.island) for entry in tally.history],
     )
 
 
@@ -82,6 +94,8 @@ def _explain(reason: Reason, description: Description) -> str:
             return "every island's flag is up: none is making progress"
         case "stagnation":
             return f"stagnation: the best value has not improved in {stop.stagnation:,} generations"
+        case "exhausted":
+            return f"evaluated every one of the space's {description.space.size:,} points"
         case "interrupted":
             return "interrupted"
         case "failed":

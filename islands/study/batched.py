@@ -30,6 +30,8 @@ def can_batch(plan: Plan, runs: int) -> bool:
             island.migration.share is None and island.migration.count in (None, 1) for island in description.islands
         )
         and not (stop.ends_on_flags or stop.stagnation or stop.max_time or description.starts)
+        and description.space.size is None
+        and not description.noisy
         and members <= (description.budget or 0)
         and runs * (members + 2 * description.memespace.size) * len(description.space.lower) <= _MOST_NUMBERS
     )
@@ -67,7 +69,7 @@ class BatchedRuns:
         self.points = np.zeros((runs, len(description.space.lower)))
 
     def run(self) -> None:
-        target, budget = self._description.stop.target, self._description.budget or 0
+        target, budget = self._description.target_score, self._description.budget or 0
         spent = generation = 0
         while True:
             spent += self._step(budget - spent)

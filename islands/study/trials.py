@@ -35,7 +35,7 @@ def run_trials(plan: Plan, seeds: Sequence[int]) -> list[Trial]:
     with contextlib.closing(evaluators_for_one(plan.problem)) as evaluators:
         runs = BatchedRuns(plan, seeds, evaluators)
         runs.run()
-    target = plan.description.stop.target
+    target = plan.description.target_score
     return [
         Trial(target is not None and score <= target, nfev, rounds, score, point if score < math.inf else None)
         for nfev, rounds, score, point in zip(

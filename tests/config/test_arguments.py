@@ -14,7 +14,7 @@ from islands.archipelago.settings import Migration, StopRules
 from islands.config.arguments import plan_from_arguments
 from islands.errors import InputError
 from islands.problem.objective import Given
-from islands.problem.space import Real
+from islands.problem.variables import Real
 
 BOUNDS = [(-1, 1), (2, 2), (0, 5)]
 FILE = """
@@ -70,7 +70,8 @@ def test_starts_leave_out_fixed_variables():
     assert several.problem.space.contains(several.problem.starts)
     assert several.description.starts == 2
     assert plan(bounds=[(0, 1)], x0=0.5).problem.starts.tolist() == [[0.5]]
-    assert plan(bounds=[(2, 2)], x0=[2]).problem.starts.shape == (1, 0)
+    problem = plan(bounds=[(2, 2)], x0=[2]).problem
+    assert problem.space.size == 1 and problem.space.numbers(problem.starts).tolist() == [[2]]
 
 
 def test_numbers_of_other_types():

@@ -13,7 +13,7 @@ from islands.network.settings import NetworkSettings
 from islands.plain import pack, unpack
 from islands.problem.catalogue import FUNCTIONS
 from islands.problem.objective import Builtin, Named
-from islands.problem.space import Real
+from islands.problem.variables import Real
 
 SPHERE = '[problem]\nobjective = "sphere"\n'
 REFERENCE = (Path(__file__).parents[2] / "docs" / "topology-file.md").read_text(encoding="utf-8")

@@ -111,7 +111,7 @@ async def test_malformed_messages_are_dropped_and_counted(plan_of, network, sock
         peer.close()
     result = await run.run()
     assert (result.nfev, result.dropped_messages) == (3000, 2 * len(junk))
-    assert run.nodes[0].islands[0].lowest >= 0
+    assert run.nodes[0].islands[0].search.lowest >= 0
 
 
 async def test_islands_do_not_wait_for_a_neighbour_that_has_left(plan_of, network):

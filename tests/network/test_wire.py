@@ -13,7 +13,7 @@ from islands.network.roster import name_islands
 ANY = wire.ToCoordinator | wire.ToMember | wire.Mail
 SAMPLES = [
     wire.Mail(1, 0, (Parcel(1, 0, np.ones((1, 2)), np.ones(1)),)),
-    wire.Report(1, (IslandStatus(0, 5, best=Best(np.ones(2), 1.0, 0, 0, 1), failures={"raised": 1}),)),
+    wire.Report(1, (IslandStatus(0, 5, best=Best(np.ones(2), 1.0, 1.0, 1.0, 0.0, 0, 0, 1), failures={"raised": 1}),)),
     wire.Order(1, 10, addresses=((1, "tcp://127.0.0.1:1"),), stop="target"),
 ]
 

@@ -1,0 +1,80 @@
+"""The kinds of variable. Each has a range in the box that algorithms search, and a map from there to its values."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+from ..plain import Record
+
+
+class Real(Record, frozen=True, tag="real"):
+    """A real variable. With `log`, each decade from `low` to `high` gets the same share of the search."""
+
+    low: float
+    high: float
+    log: bool = False
+
+    def __str__(self) -> str:
+        return f"[{float(self.low)!r}, {float(self.high)!r}]{' on a log scale' * self.log}"
+
+
+class Integer(Record, frozen=True, tag="integer"):
+    """A whole number from `low` to `high`, both included."""
+
+    low: int
+    high: int
+
+    def __str__(self) -> str:
+        return f"the whole numbers from {self.low} to {self.high}"
+
+
+class Choice(Record, frozen=True, tag="choice"):
+    """One of `options`, which may be any objects. Options that stand side by side count as similar."""
+
+    options: Sequence[Any]
+
+    def __str__(self) -> str:
+        return f"one of {self.plain_fields()['options']}"
+
+    def plain_fields(self) -> dict[str, Any]:
+        return {"options": [_label(option) for option in self.options]}
+
+
+Variable: TypeAlias = Real | Integer | Choice
+
+
+def _label(option: Any) -> Any:
+    """The option as plain data that is the same in every process."""
+    if option is None or type(option) in (str, bool, int, float):
+        return option
+    text = repr(option)
+    return getattr(option, "__qualname__", type(option).__qualname__) if " at 0x" in text else text
+
+
+def levels(variable: Variable) -> float:
+    """How many values it can take."""
+    if isinstance(variable, Choice):
+        return len(variable.options)
+    if isinstance(variable, Integer):
+        return variable.high - variable.low + 1
+    return 1 if variable.low == variable.high else math.inf
+
+
+def ends(variable: Variable) -> tuple[float, float]:
+    """Its least and its greatest value; for a choice, index."""
+    return (0, len(variable.options) - 1) if isinstance(variable, Choice) else (variable.low, variable.high)
+
+
+def coordinate(variable: Variable, value: Any) -> float:
+    """Where one of its values lies in the box."""
+    if isinstance(variable, Choice):
+        return list(variable.options).index(value)
+    return math.log10(value) if isinstance(variable, Real) and variable.log else float(value)
+
+
+def span(variable: Variable) -> tuple[float, float]:
+    """Its range in the box. Each whole number has a stretch of 1, so the ends are as likely as the others."""
+    low, high = ends(variable)
+    if isinstance(variable, Real):
+        return coordinate(variable, low), coordinate(variable, high)
+    return low - 0.5, high + 0.5
