@@ -1,9 +1,10 @@
 """The genetic simulated annealing of Wang et al. (2005), on one island."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from msgspec import Meta
 
 from ..plain import Floats, Indices, Probability, Record
 from .annealing import accepts
@@ -38,6 +39,14 @@ class GSA(Record, frozen=True):
     """In the units of the objective (T₀)."""
     cooling_rate: Probability = 0.85
     """The factor on the temperature each generation, and on the mutation probability every tenth (α)."""
+    selections: Annotated[int, Meta(ge=1, le=2)] = 1
+    """How often parents are drawn by rank. Lines 6 and 7 of Figure 2 can be read as one draw or as two."""
+    mutation_per: Literal["variable", "individual"] = "variable"
+    """What p_m is the chance of: that a variable mutates, or that one variable of an individual does."""
+    mutation_range: WidthShare = 0.5
+    """How far uniform mutation reaches either way, as a share of the width (A)."""
+    mutation_switch: Literal["once", "every-stall"] = "once"
+    """Turn Gaussian for good when the mean value stalls, or change between the two mutations each time."""
 
 
 def select_by_rank(values: Floats, count: int, rng: np.random.Generator) -> Indices:
@@ -106,7 +115,7 @@ class GeneticAnnealing(Algorithm):
         if not self.size:
             self.points = self._box.sample(self.settings.population, self.rng)
             return self.points.copy()
-        self.couples = select_by_rank(self.values, self.size + self.size % 2, self.rng).reshape(2, -1)
+        self.couples = self._select().reshape(2, -1)
         parents = self.points[self.couples]
         children = self._box.clip(self._mutate(self._recombine(parents)))
         return self.brood.ask(children, parents, self.values[self.couples])
@@ -117,8 +126,14 @@ class GeneticAnnealing(Algorithm):
         else:
             self._replace_population(*self.brood.tell(values))
             self._cool()
-        if self.mutates_uniformly:
+        if self.mutates_uniformly or self.settings.mutation_switch == "every-stall":
             self._watch_mean()
+
+    def _select(self) -> Indices:
+        chosen = np.arange(self.size)
+        for _ in range(self.settings.selections):
+            chosen = chosen[select_by_rank(self.values[chosen], self.size + self.size % 2, self.rng)]
+        return chosen
 
     def _recombine(self, parents: Floats) -> Floats:
         _, couples, dimension = parents.shape
@@ -133,7 +148,7 @@ class GeneticAnnealing(Algorithm):
 
     def _mutate(self, children: Floats) -> Floats:
         genes = children.ravel()
-        chosen = np.flatnonzero(self.rng.random(len(genes)) < self.mutation_probability)
+        chosen = self._genes_to_mutate(len(genes))
         variables = chosen % self._box.dimension
         moves = self._moves(len(chosen)) * self._box.width[variables]
         if self.settings.mutation == "revised-gaussian" and not self.mutates_uniformly:
@@ -141,10 +156,17 @@ class GeneticAnnealing(Algorithm):
         genes[chosen] += moves
         return genes.reshape(children.shape)
 
+    def _genes_to_mutate(self, count: int) -> Indices:
+        if self.settings.mutation_per == "variable":
+            return np.flatnonzero(self.rng.random(count) < self.mutation_probability)
+        dimension = self._box.dimension
+        children = np.flatnonzero(self.rng.random(count // dimension) < self.mutation_probability)
+        return children * dimension + self.rng.integers(dimension, size=len(children))
+
     def _moves(self, count: int) -> Floats:
         """Mutations as shares of the width."""
         if self.mutates_uniformly:
-            return self.rng.uniform(-0.5, 0.5, count)
+            return self.rng.uniform(-self.settings.mutation_range, self.settings.mutation_range, count)
         normal = self.rng.standard_normal(count)
         if self.settings.mutation_step is not None:
             return normal * self.settings.mutation_step
@@ -176,4 +198,5 @@ class GeneticAnnealing(Algorithm):
         valid = self.values[np.isfinite(self.values)]
         if len(valid):
             previous, self.mean_value = self.mean_value, float((valid / len(valid)).sum())
-            self.mutates_uniformly = previous - self.mean_value >= _STALL * abs(previous)
+            if previous - self.mean_value < _STALL * abs(previous):
+                self.mutates_uniformly = not self.mutates_uniformly

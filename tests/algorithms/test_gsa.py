@@ -97,3 +97,25 @@ def test_temperature_and_mutation_probability_cool_as_in_figure_2():
         assert search.temperature == pytest.approx(200 * 0.85**generation)
         # The fifth cut takes it below 1/n.
         assert search.mutation_probability == pytest.approx(0.1 * 0.85 ** min(generation // 10, 5))
+
+
+def test_mutation_can_change_at_every_stall():
+    search = started(5, population=2, mutation_probability=1.0, initial_temperature=0.0, mutation_switch="every-stall")
+    uniform = []
+    for value in (-100.0, -100.5, -500.0, -501.0):
+        search.tell(np.full(len(search.ask()), value))
+        uniform.append(search.mutates_uniformly)
+    assert uniform == [True, False, False, True]
+
+
+def test_mutation_per_individual_moves_one_variable_within_the_range():
+    moves = moves_from(np.zeros(4), uniform=True, mutation_per="individual", mutation_range=0.1)
+    assert ((moves != 0).sum(axis=1) == 1).all()
+    assert np.abs(moves).max(axis=0) == pytest.approx([1] * 4, abs=0.02)
+
+
+@pytest.mark.parametrize(("selections", "share"), [(1, 1 / 4), (2, 1 / 16)])
+def test_a_second_selection_squares_the_share_of_the_worse_half(selections, share):
+    search = started(2, population=1000, selections=selections)
+    search.ask()
+    assert (search.values[search.couples] > np.median(search.values)).mean() == pytest.approx(share, abs=0.01)
