@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from .check import check
+from .init import init
 from .reproduce import reproduce
 from .session import session
 from .tune import tune
@@ -119,6 +121,8 @@ def broker(topology: Topology) -> None:
             raise KeyboardInterrupt
 
 
+app.command()(init)
+app.command()(check)
 app.command()(tune)
 app.command()(reproduce)
 

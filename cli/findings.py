@@ -1,0 +1,169 @@
+"""The output of `islands check`."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from islands.archipelago.graphs import BROKER, Graph
+from islands.archipelago.plan import Description
+from islands.check import Check
+from islands.problem.variables import levels
+
+_MOST_VARIABLES = 30
+_MOST_LINES = 12
+_MOST_TARGETS = 8
+_MOST_EDGES = 10_000
+_SHORT_CALL_SECONDS = 0.01
+"""Below it, the time of a single call is mostly that of handing it over."""
+
+
+def as_data(check: Check) -> dict[str, Any]:
+    description, call = check.plan.description, check.call
+    space, graph, stop = description.space, description.graph, description.stop
+    values, edges = _values(check), _count_edges(graph)
+    return {
+        "success": call.failure is None,
+        "failure": call.failure,
+        "x": values if space.names is None else dict(zip(space.names, values, strict=True)),
+        "fun": call.value,
+        "feasible": call.failure is None and not call.violation,
+        "violation": _plain(call.violation),
+        "seconds": call.seconds,
+        "variables": {space.label(index): str(variable) for index, variable in enumerate(space.variables)},
+        "islands": [
+            {"id": number, "algorithm": island.algorithm, "host": check.network.host_of(number, graph.islands)}
+            for number, island in enumerate(description.islands)
+        ],
+        "coordinator": check.network.coordinator,
+        "shape": graph.shape,
+        "edge_count": edges,
+        "edges": None if edges > _MOST_EDGES else [[start, to] for start in graph.places for to in graph.targets(start)],
+        "stop": {
+            "target": stop.target,
+            "max_evals": description.budget,
+            "max_time": stop.max_time,
+            "flags": stop.ends_on_flags,
+            "stagnation": stop.stagnation,
+        },
+        "cores": check.cores,
+        "expected_seconds": check.expected_seconds,
+    }
+
+
+def as_text(check: Check) -> str:
+    description = check.plan.description
+    algorithms = Counter(island.algorithm for island in description.islands)
+    sections = {
+        "value": [_value(check)],
+        "variables": _variables(check),
+        "islands": [", ".join(f"{count:,} with {name}" for name, count in algorithms.items())],
+        "hosts": _hosts(check),
+        "edges": _edges(description.graph),
+        "stop": _stop_rules(description),
+        "duration": [] if check.expected_seconds is None else [_duration(check, check.expected_seconds)],
+    }
+    return "\n".join(
+        f"{'' if row else title:<11}{line}" for title, lines in sections.items() for row, line in enumerate(lines)
+    )
+
+
+def _values(check: Check) -> list[Any]:
+    x = check.plan.problem.space.decode(check.point)
+    return [_plain(value) for value in (x.values() if isinstance(x, dict) else x.tolist())]
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity and no NaN."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _value(check: Check) -> str:
+    call = check.call
+    place = "a random point" if check.plan.problem.starts is None else "x0"
+    if call.failure is not None:
+        return f"none: the call at {place} failed"
+    text = f"{call.value!r} at {place}, in {_time(call.seconds)}"
+    if call.violation is None:
+        return text
+    return f"{text}; breaks the constraints by {call.violation:.6g}" if call.violation else f"{text}; feasible"
+
+
+def _variables(check: Check) -> list[str]:
+    space = check.plan.problem.space
+    settings = [f"{space.label(index)} = {value!r}" for index, value in enumerate(_values(check)[:_MOST_VARIABLES])]
+    width = max(map(len, settings))
+    lines = (
+        f"{setting:<{width}}  {variable if levels(variable) > 1 else 'fixed'}"
+        for setting, variable in zip(settings, space.variables, strict=False)
+    )
+    return _first(lines, len(space.variables), _MOST_VARIABLES)
+
+
+def _hosts(check: Check) -> list[str]:
+    network, count = check.network, check.plan.description.graph.islands
+    lines = []
+    for host, block in itertools.groupby(range(count), lambda island: network.host_of(island, count)):
+        first, *others = block
+        lines.append(f"{host}: islands {first} to {others[-1]}" if others else f"{host}: island {first}")
+    return [*_first(lines, len(lines), _MOST_LINES), f"coordinator at {network.coordinator}"]
+
+
+def _count_edges(graph: Graph) -> int:
+    if graph.shape == "complete":
+        return graph.islands * (graph.islands - 1)
+    return len(graph.edges) if graph.shape is None else sum(len(graph.targets(place)) for place in graph.places)
+
+
+def _edges(graph: Graph) -> list[str]:
+    def line(place: int) -> str:
+        targets = graph.targets(place)
+        return f"{_name(place)} -> {', '.join(_first(map(_name, targets), len(targets), _MOST_TARGETS)) or 'none'}"
+
+    count = _count_edges(graph)
+    lines = _first(map(line, graph.places), len(graph.places), _MOST_LINES) if count else []
+    return [f"{count:,} ({graph.shape or 'as listed'})", *lines]
+
+
+def _name(place: int) -> str:
+    return "memespace" if place == BROKER else str(place)
+
+
+def _first(items: Iterable[str], count: int, most: int) -> list[str]:
+    return [*itertools.islice(items, most), *[f"and {count - most:,} more"] * (count > most)]
+
+
+def _stop_rules(description: Description) -> list[str]:
+    stop, rules = description.stop, []
+    if stop.target is not None:
+        rules.append(f"at a value of {stop.target:g} or {'more' if description.maximize else 'less'}")
+    if description.budget is not None:
+        rules.append(f"after {description.budget:,} evaluations{'' if stop.max_evals else ' (the default budget)'}")
+    if stop.max_time is not None:
+        rules.append(f"after {_time(stop.max_time)}")
+    if stop.ends_on_flags:
+        rules.append("when no island makes progress")
+    if stop.stagnation is not None:
+        rules.append(f"when the best value has not improved in {stop.stagnation:,} generations")
+    return rules
+
+
+def _duration(check: Check, seconds: float) -> str:
+    if seconds == check.plan.description.stop.max_time:
+        return f"up to {_time(seconds)}, the time limit"
+    text = f"{_time(seconds)} for the whole budget on {check.cores} core{'s' * (check.cores > 1)}"
+    if check.plan.problem.vectorized or check.call.seconds < _SHORT_CALL_SECONDS:
+        return f"likely well under {text}, since a run evaluates in batches"
+    return f"about {text}"
+
+
+def _time(seconds: float) -> str:
+    for unit, size, least in (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1)):
+        if seconds >= least * size:
+            return f"{seconds / size:,.1f}".removesuffix(".0") + f" {unit}"
+    return f"{seconds * 1000:.3g} ms"
