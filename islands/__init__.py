@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .algorithms.pso import PSO
     from .algorithms.steady import SGGA, SSGA
     from .api import minimize, minimize_async, run
+    from .config.command import Command
     from .errors import InputError, IslandsError, ObjectiveError
     from .problem.objective import PerWorker
     from .problem.variables import Choice, Integer, Real
@@ -35,6 +36,7 @@ __all__ = [
     "SSGA",
     "Algorithm",
     "Choice",
+    "Command",
     "InputError",
     "Integer",
     "IslandsError",
@@ -60,6 +62,7 @@ _HOMES = {
     "algorithms.pso": ("PSO",),
     "algorithms.steady": ("SGGA", "SSGA"),
     "api": ("minimize", "minimize_async", "run"),
+    "config.command": ("Command",),
     "errors": ("InputError", "IslandsError", "ObjectiveError"),
     "problem.objective": ("PerWorker",),
     "problem.variables": ("Choice", "Integer", "Real"),

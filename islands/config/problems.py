@@ -16,6 +16,7 @@ from ..problem.objective import Builtin, Given, Named, Objective
 from ..problem.problem import Problem
 from ..problem.space import Space
 from .bounds import is_one_pair, read_space, read_variable, with_integrality
+from .command import OPTIONS, Command, read_command
 from .constraints import read_constraints
 from .limits import MAX_DIMENSION
 from .place import Place
@@ -41,7 +42,13 @@ class ProblemOptions(Record, frozen=True):
 
 
 class ProblemSection(ProblemOptions, frozen=True, kw_only=True):
-    objective: str
+    objective: str | None = None
+    command: Any = None
+    template: Any = None
+    files: Any = None
+    stdin: Any = None
+    output: Any = None
+    pattern: Any = None
     dimension: Annotated[int, Meta(ge=1, le=MAX_DIMENSION)] | None = None
     bounds: Any = None
     """One pair for all variables, or a pair for each."""
@@ -52,7 +59,7 @@ class ProblemSection(ProblemOptions, frozen=True, kw_only=True):
 
 def problem_from_section(data: Any, folder: Path, where: Place) -> Problem:
     section = read_record(data, ProblemSection, where)
-    objective, space = (_users_own if is_reference(section.objective) else _builtin)(section, folder, where)
+    objective, space = _objective(section, folder, where)
     args = () if section.args is None else tuple(section.args) if isinstance(section.args, list) else (section.args,)
     return _assemble(objective, space, args, section, folder, where)
 
@@ -62,14 +69,26 @@ def problem_from_arguments(fun: Any, bounds: Any, args: Any, options: Mapping[st
         raise Place(path="fun").refuse(fun, "must be a function that takes a point and returns a number")
     checked = read_record(options, ProblemOptions, Place())
     space = read_space(bounds, Place(path="bounds"))
-    return _assemble(Given(fun), space, args if isinstance(args, tuple) else (args,), checked, Path.cwd(), Place())
+    objective = fun if isinstance(fun, Command) else Given(fun)
+    return _assemble(objective, space, args if isinstance(args, tuple) else (args,), checked, Path.cwd(), Place())
 
 
 def _assemble(
-    objective: Objective, space: Space, args: tuple[Any, ...], options: ProblemOptions, folder: Path, where: Place
+    objective: Objective | Command,
+    space: Space,
+    args: tuple[Any, ...],
+    options: ProblemOptions,
+    folder: Path,
+    where: Place,
 ) -> Problem:
     if options.integrality is not None:
         space = with_integrality(space, options.integrality, where.key("integrality"))
+    external = isinstance(objective, Command)
+    if isinstance(objective, Command):
+        if options.vectorized or args:
+            raise where.key("args" if args else "vectorized").error("does not apply to a command; remove it")
+        objective = read_command(objective, space, folder, where)
+    fresh_folder = options.fresh_folder or external
     vectorized = bool(options.vectorized) or isinstance(objective, Builtin)
     return Problem(
         objective,
@@ -82,12 +101,24 @@ def _assemble(
         equality_tolerance=options.equality_tolerance,
         maximize=options.maximize,
         noisy=options.noisy,
-        folders=Path(tempfile.gettempdir(), f"islands-{secrets.token_hex(6)}") if options.fresh_folder else None,
+        folders=Path(tempfile.gettempdir(), f"islands-{secrets.token_hex(6)}") if fresh_folder else None,
+        external=external,
         origin=f"{where} " if str(where) else "",
     )
 
 
-def _users_own(section: ProblemSection, folder: Path, where: Place) -> tuple[Objective, Space]:
+def _objective(section: ProblemSection, folder: Path, where: Place) -> tuple[Objective | Command, Space]:
+    options = {key: getattr(section, key) for key in OPTIONS if getattr(section, key) is not None}
+    if section.command is not None:
+        if section.objective is not None:
+            raise where.error("has both objective and command; keep one of them")
+        return Command(section.command, **options), _users_space(section, where)
+    if section.objective is None:
+        raise where.error('needs the key "objective", or "command" for an external program')
+    for key in options:
+        raise where.key(key).error("applies to a command only; remove it")
+    if not is_reference(section.objective):
+        return _builtin(section.objective, section, where)
     reference = read_reference(section.objective, folder, where.key("objective"))
     return Named(reference, folder), _users_space(section, where)
 
@@ -108,12 +139,12 @@ def _users_space(section: ProblemSection, where: Place) -> Space:
     return _space(section.variables, section.dimension, None, where, "variables")
 
 
-def _builtin(section: ProblemSection, folder: Path, where: Place) -> tuple[Objective, Space]:
-    name = match_name(section.objective, FUNCTIONS)
+def _builtin(written: str, section: ProblemSection, where: Place) -> tuple[Objective, Space]:
+    name = match_name(written, FUNCTIONS)
     if name is None:
         raise where.key("objective").refuse(
-            section.objective,
-            f'is neither built in nor like "model.py:loss"; {suggest(section.objective, FUNCTIONS)}',
+            written,
+            f'is neither built in nor like "model.py:loss"; {suggest(written, FUNCTIONS)}',
         )
     function = FUNCTIONS[name]
     own = {"vectorized": section.vectorized is False, "variables": section.variables is not None, "args": section.args}

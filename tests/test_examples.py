@@ -1,0 +1,32 @@
+"""Each example runs as it is and finds its answer."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+import islands
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def test_the_calibration_recovers_the_parameters_behind_its_data():
+    result = runpy.run_path(str(EXAMPLES / "calibrate_ode.py"))["result"]
+    assert result.success
+    assert result.x == pytest.approx({"absorption": 1.2, "elimination": 0.15, "volume": 30}, rel=0.05)
+
+
+def test_the_pressure_vessel_is_sound_and_near_the_cheapest():
+    example = runpy.run_path(str(EXAMPLES / "pressure_vessel.py"))
+    result = example["result"]
+    assert result.feasible and max(example["shortfalls"](result.x)) <= 0
+    assert type(result.x["shell"]) is type(result.x["head"]) is int
+    assert 6059.7 < result.fun < 6059.7 * 1.06
+
+
+def test_the_external_program_finds_the_best_can_and_leaves_no_file():
+    before = set((EXAMPLES / "external").iterdir())
+    result = islands.run(EXAMPLES / "external" / "can.toml", workers=1)
+    assert result.success and not result.failures
+    assert result.x["radius"] == pytest.approx(5.419, rel=0.02)
+    assert set((EXAMPLES / "external").iterdir()) == before
