@@ -39,7 +39,9 @@ def as_data(check: Check) -> dict[str, Any]:
         "coordinator": check.network.coordinator,
         "shape": graph.shape,
         "edge_count": edges,
-        "edges": None if edges > _MOST_EDGES else [[start, to] for start in graph.places for to in graph.targets(start)],
+        "edges": None
+        if edges > _MOST_EDGES
+        else [[start, to] for start in graph.places for to in graph.targets(start)],
         "stop": {
             "target": stop.target,
             "max_evals": description.budget,

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,13 +11,22 @@ from ..plain import Record
 from ..problem.space import Space
 from ..problem.variables import Choice, Integer, Real, Variable
 from .limits import MAX_DIMENSION
-from .place import Place
+from .place import Place, quoted
 from .records import MAY_BE_NON_FINITE, is_list, read_record
+from .spelling import DottedThousands, match_name, parse_number
 
 End = Annotated[float, MAY_BE_NON_FINITE]
 
 _LARGEST_WHOLE = 2**51
 """Beyond it, a float cannot hold the halves between which a whole number is searched."""
+_MAX_OPTIONS = 1_000_000
+
+_FILE_FORMS = (
+    "write [0, 10] for a range, { low = 1, high = 8, integer = true } for whole numbers, "
+    '{ low = 0.001, high = 1, log = true } for a log scale, or { choices = ["a", "b"] }'
+)
+_PYTHON_FORMS = 'write (0, 10) for a range, Integer(1, 8), Real(0.001, 1, log=True) or Choice(["a", "b"])'
+_NAMES_OF_ENDS = ({"low", "high"}, {"lower", "upper"}, {"min", "max"}, {"lb", "ub"})
 
 
 class _Table(Record, frozen=True):
@@ -48,6 +57,17 @@ def read_variable(given: Any, where: Place) -> Variable:
         return _real((given.low, given.high), where, read_record(given.log, bool, where.key("log")))
     if not isinstance(given, Mapping):
         return _real(given, where)
+    return _from_table(given, where)
+
+
+def _forms(where: Place) -> str:
+    return _FILE_FORMS if where.section else _PYTHON_FORMS
+
+
+def _from_table(given: Mapping[Any, Any], where: Place) -> Variable:
+    for key in map(str, given):
+        if match_name(key, _Table.__struct_fields__) is None:
+            raise where.error(f"has no key {quoted(key)}; {_forms(where)}")
     table = read_record(given, _Table, where)
     if table.choices is not None:
         if table != _Table(choices=table.choices):
@@ -55,6 +75,9 @@ def read_variable(given: Any, where: Place) -> Variable:
         return _choice(table.choices, where.key("choices"))
     if table.low is None or table.high is None:
         raise where.error('needs the keys "low" and "high", or "choices"')
+    for end in given.values():
+        if table.integer and isinstance(end, DottedThousands):
+            raise where.error(f"has the bound {end:.3f}, which is ambiguous; write {end:.0f} or {end:.0f}_000")
     real = _real((table.low, table.high), where, table.log)
     return _whole(real, where) if table.integer else real
 
@@ -85,24 +108,55 @@ def with_integrality(space: Space, integrality: Any, where: Place) -> Space:
         raise where.error(f"has {len(marks)} entries for {count} variables; give one for each")
     variables = list(space.variables)
     for index, mark in enumerate(marks * (count // len(marks))):
-        if not isinstance(mark, int | float | np.number | np.bool_) or mark not in (0, 1):
-            raise where.item(index).refuse(mark, "must be true or false")
-        if mark and isinstance(variable := variables[index], Real):
+        if _is_marked(mark, where.item(index)) and isinstance(variable := variables[index], Real):
             variables[index] = _whole(variable, where.item(index))
     return Space(tuple(variables), space.names)
+
+
+def _is_marked(mark: Any, where: Place) -> bool:
+    number = parse_number(mark) if isinstance(mark, str) else mark
+    if isinstance(number, int | float | np.number) and number in (0, 1):
+        return bool(number)
+    return read_record(mark, bool, where)
 
 
 def _named_space(table: Mapping[Any, Any], where: Place) -> Space:
     if not table:
         raise where.error("is empty; give each variable a name and its bounds")
     _check_count(len(table), where)
+    if not any(map(_is_variable, table.values())) and any(ends <= table.keys() for ends in _NAMES_OF_ENDS):
+        raise where.error("looks like one variable, where a name and bounds for each are expected, or a list of pairs")
     variables = []
     for name, given in table.items():
         if not isinstance(name, str) or not name:
             raise where.error(f"has the name {name!r}; a variable's name must be text")
-        # Anything else is the value of a fixed variable.
-        variables.append(read_variable(given, where.key(name)) if _is_variable(given) else Choice((given,)))
+        variables.append(_named_variable(given, where.key(name)))
     return Space(tuple(variables), tuple(map(str, table)))
+
+
+def _named_variable(given: Any, where: Place) -> Variable:
+    if not _is_variable(given):
+        return _fixed(given, where)
+    if is_list(given) and (isinstance(given, Set | range) or len(given) != 2 or not all(map(_is_number, given))):
+        raise where.refuse(given, f"is not a pair of numbers; {_forms(where)}")
+    return read_variable(given, where)
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, str):
+        return parse_number(value) is not None
+    return hasattr(value, "__float__") and not isinstance(value, bool | np.bool_)
+
+
+def _fixed(value: Any, where: Place) -> Choice:
+    # Elsewhere in a file, quotes around a number mean nothing. Here they might.
+    if where.section and isinstance(value, str):
+        parts = value.strip("[]() ").split(",")
+        if all(map(_is_number, parts)) or value.lower() in ("true", "false"):
+            raise where.refuse(
+                value, f"is ambiguous; remove the quotes, or write {{ choices = [{quoted(value)}] }} for the text"
+            )
+    return _choice([value], where)
 
 
 def _check_count(count: int, where: Place) -> None:
@@ -136,9 +190,16 @@ def _whole(real: Real, where: Place) -> Integer:
 
 
 def _choice(options: Any, where: Place) -> Choice:
-    if not (is_list(options) or isinstance(options, range)) or not len(options):
+    if isinstance(options, set | frozenset):
+        raise where.error("has its options in a set, whose order changes from run to run; give a list")
+    if isinstance(options, np.ndarray):
+        options = options.tolist()
+    listed = list(itertools.islice(options, _MAX_OPTIONS + 1)) if is_list(options) else []
+    if not listed:
         raise where.refuse(options, "must be a list of one or more options")
-    return Choice(tuple(options.tolist() if isinstance(options, np.ndarray) else options))
+    if len(listed) > _MAX_OPTIONS:
+        raise where.error(f"has more than the limit of {_MAX_OPTIONS:,} options; use a range of whole numbers")
+    return Choice(tuple(float(option) if isinstance(option, DottedThousands) else option for option in listed))
 
 
 def _pair_up(lower: Any, upper: Any, where: Place) -> Iterator[Any]:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import numbers
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from ..problem.constraints import Constraint
 from ..problem.objective import Given, Named
 from ..problem.space import Space
+from ..problem.variables import Choice
 from .place import Place
 from .records import is_list
 from .references import is_reference, read_reference
@@ -38,9 +40,13 @@ def read_constraints(
 def _from_scipy(entry: Any, space: Space, vectorized: bool, where: Place) -> Constraint:
     """SciPy's objects and dicts, known by their looks, since SciPy may not be installed."""
     args: tuple[Any, ...] = ()
-    if isinstance(entry, Mapping) and entry.get("type") in ("eq", "ineq") and callable(entry.get("fun")):
-        function, args = entry["fun"], tuple(entry.get("args", ()))
-        lower, upper = 0.0, 0.0 if entry["type"] == "eq" else math.inf
+    if isinstance(entry, Mapping) and callable(entry.get("fun")):
+        kind = str(entry.get("type")).lower()
+        if kind not in ("eq", "ineq"):
+            raise where.key("type").refuse(entry.get("type"), 'must be "eq" or "ineq"')
+        function, extra = entry["fun"], entry.get("args", ())
+        args = tuple(extra) if is_list(extra) else (extra,)
+        lower, upper = 0.0, 0.0 if kind == "eq" else math.inf
     elif hasattr(entry, "lb") and hasattr(entry, "ub"):
         lower, upper = _limits(entry, where)
         if not hasattr(entry, "fun"):
@@ -70,6 +76,9 @@ def _limits(entry: Any, where: Place) -> tuple[Any, Any]:
 def _matrix(entry: Any, space: Space, where: Place) -> Any:
     """That of a `LinearConstraint`, or the identity for `Bounds`."""
     count = len(space.variables)
+    for index, variable in enumerate(space.variables):
+        if isinstance(variable, Choice) and not all(isinstance(option, numbers.Real) for option in variable.options):
+            raise where.error(f"is linear in all variables, but {space.label(index)} is no number; write a function")
     matrix = getattr(entry, "A", None)
     if matrix is not None:
         matrix = np.atleast_2d(np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float))
@@ -79,8 +88,8 @@ def _matrix(entry: Any, space: Space, where: Place) -> Any:
 
 
 def _linear(matrix: Any, x: Any) -> Any:
-    numbers = np.array(list(x.values()), float).T if isinstance(x, dict) else x
-    return numbers if matrix is None else numbers @ matrix.T
+    values = np.array(list(x.values()), float).T if isinstance(x, dict) else x
+    return values if matrix is None else values @ matrix.T
 
 
 def _row_by_row(function: Callable[..., Any], table: Any, *args: Any) -> list[Any]:

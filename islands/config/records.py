@@ -60,7 +60,7 @@ def _normalise(value: Any, shape: info.Type, where: Place) -> Any:
         value = float(value) if value.dtype.kind == "f" else value.item()
     match shape:
         case info.Metadata(extra={"finite": False}):
-            return _number(value)
+            return _real(value)
         case info.Metadata():
             return _normalise(_seconds(value) if is_time(shape) else value, shape.type, where)
         case info.UnionType():
@@ -85,7 +85,7 @@ def _normalise(value: Any, shape: info.Type, where: Place) -> Any:
         case info.IntType():
             return _whole(_number(value), where)
         case info.FloatType():
-            return _finite(_number(value), where)
+            return _finite(_real(value), where)
     return value
 
 
@@ -118,6 +118,12 @@ def _seconds(value: Any) -> Any:
 def _number(value: Any) -> Any:
     number = parse_number(value) if isinstance(value, str) else None
     return value if number is None else number
+
+
+def _real(value: Any) -> Any:
+    """Where decimals are expected, 10.000 is ten. msgspec takes no subclass of float."""
+    number = _number(value)
+    return float(number) if isinstance(number, float) else number
 
 
 def _whole(value: Any, where: Place) -> Any:

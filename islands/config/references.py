@@ -20,6 +20,8 @@ def read_reference(name: str, folder: Path, where: Place) -> str:
     try:
         if (source := source_file(reference, folder)) and source.is_file():
             source.open("rb").close()
+    except UnicodeEncodeError:
+        raise where.refuse(name, "has letters that this locale cannot put in a path; set PYTHONUTF8=1") from None
     except (OSError, RuntimeError) as error:
         raise where.refuse(name, f"cannot be read: {error}") from None
     return reference

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import suggest
 from ..plain import Floats
 from ..problem.space import Space
-from ..problem.variables import Choice, Integer, Variable, levels
+from ..problem.variables import Choice, Integer, Variable, levels, position
 from .bounds import End
 from .place import Place, quoted
 from .records import is_list, read_record
@@ -47,9 +47,10 @@ def _read_named_point(point: Mapping[Any, Any], space: Space, where: Place) -> F
 
 def _read_value(given: Any, variable: Variable, where: Place) -> Any:
     if isinstance(variable, Choice):
-        if given not in variable.options:
-            raise where.refuse(given, f"must be {variable}")
-        return given
+        try:
+            return variable.options[position(variable, given)]
+        except ValueError:
+            raise where.refuse(given, f"must be {variable}") from None
     value = read_record(given, End, where)
     if not variable.low <= value <= variable.high:
         raise where.refuse(value, f"is outside its bounds, {variable.low} to {variable.high}")

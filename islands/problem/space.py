@@ -92,10 +92,19 @@ class Space(Record, frozen=True, dict=True):
         if self._is_the_box:
             return points.copy()
         searched = self.rounded(points)
-        searched[:, self._logarithmic] = 10.0 ** searched[:, self._logarithmic]
+        if len(self._logarithmic):
+            searched[:, self._logarithmic] = self._powers(searched[:, self._logarithmic])
         table = np.tile(self._ends[0], (len(points), 1))
         table[:, self._free] = searched[:, : len(self._free)]
         return np.asarray(table.clip(*self._ends))
+
+    def _powers(self, exponents: Floats) -> Floats:
+        """At the ends, the bounds themselves, which a logarithm and a power may miss by a rounding error."""
+        axes = self._logarithmic
+        low, high = self._ends[:, self._free[axes]]
+        with np.errstate(over="ignore"):
+            powers = 10.0**exponents
+        return np.where(exponents <= self.lower[axes], low, np.where(exponents >= self.upper[axes], high, powers))
 
     def table(self, points: Floats) -> Any:
         """What a vectorised objective gets: an array or, with names, a column per name. It may change or keep it."""
@@ -119,7 +128,8 @@ class Space(Record, frozen=True, dict=True):
 
 def _column(variable: Variable, numbers: Floats) -> Any:
     if isinstance(variable, Choice):
-        numeric = {type(option) for option in variable.options} in ({int}, {float})
+        kinds = {type(option) for option in variable.options}
+        numeric = kinds == {float} or (kinds == {int} and max(map(abs, variable.options)) < 2**63)
         options = np.array(variable.options) if numeric else np.fromiter(variable.options, object)
         return options[numbers.astype(np.intp)]
     return numbers.astype(np.int64) if isinstance(variable, Integer) else numbers

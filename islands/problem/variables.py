@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ..plain import Record
 
 
@@ -65,10 +67,25 @@ def ends(variable: Variable) -> tuple[float, float]:
     return (0, len(variable.options) - 1) if isinstance(variable, Choice) else (variable.low, variable.high)
 
 
+def position(choice: Choice, value: Any) -> int:
+    """The index of the option that equals `value`, or a `ValueError`."""
+    matches = [index for index, option in enumerate(choice.options) if _equal(option, value)]
+    if not matches:
+        raise ValueError(f"{value!r} is not {choice}")
+    # True equals 1 and 1.0, and each may be an option of its own.
+    return next((index for index in matches if type(choice.options[index]) is type(value)), matches[0])
+
+
+def _equal(option: Any, value: Any) -> bool:
+    if isinstance(option, np.ndarray) or isinstance(value, np.ndarray):
+        return option is value or np.array_equal(option, value)
+    return option is value or (option == value) is True or (option == value) is np.True_
+
+
 def coordinate(variable: Variable, value: Any) -> float:
     """Where one of its values lies in the box."""
     if isinstance(variable, Choice):
-        return list(variable.options).index(value)
+        return position(variable, value)
     return math.log10(value) if isinstance(variable, Real) and variable.log else float(value)
 
 
