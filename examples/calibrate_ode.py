@@ -23,7 +23,7 @@ def concentrations(absorption: float, elimination: float, volume: float) -> NDAr
         gut -= STEP * absorption * half_gut
         blood += STEP * (absorption * half_gut - elimination * half_blood)
         curve.append(blood / volume)
-    return np.interp(HOURS, STEP * np.arange(len(curve)), curve)
+    return np.asarray(np.interp(HOURS, STEP * np.arange(len(curve)), curve))
 
 
 def misfit(parameters: dict[str, float]) -> float:

@@ -21,7 +21,7 @@ def test_the_pressure_vessel_is_sound_and_near_the_cheapest():
     result = example["result"]
     assert result.feasible and max(example["shortfalls"](result.x)) <= 0
     assert type(result.x["shell"]) is type(result.x["head"]) is int
-    assert 6059.7 < result.fun < 6059.7 * 1.06
+    assert 6059.7 < result.fun < 6059.7 * 1.01
 
 
 def test_the_external_program_finds_the_best_can_and_leaves_no_file():
