@@ -26,6 +26,9 @@ def reproduce(
     ] = None,
     runs: Annotated[int | None, typer.Option(help="Runs for each row.")] = None,
     full: Annotated[bool, typer.Option("--full", help="Every row, with the paper's number of runs.")] = False,
+    budget: Annotated[
+        float | None, typer.Option(metavar="X", help="Cut a run off at X times the paper's evaluations.")
+    ] = None,
     shifted: Annotated[bool, typer.Option("--shifted", help="Move each optimum to a random place.")] = False,
     workers: Annotated[int, typer.Option(help="How many runs at once; -1 for all cores.")] = -1,
     seed: Annotated[int, typer.Option(help="Sets the runs' seeds and the shift.")] = 0,
@@ -48,7 +51,9 @@ def reproduce(
                 _print_columns([[name, title] for name, title in titles.items()], output.stream, left=2)
             return
         count = count_workers(workers)
-        study = Reproduction(find_experiment(name), rows=row or (), runs=runs, full=full, shifted=shifted, seed=seed)
+        study = Reproduction(
+            find_experiment(name), rows=row or (), runs=runs, full=full, shifted=shifted, seed=seed, budget=budget
+        )
         try:
             _run(study, count)
         finally:

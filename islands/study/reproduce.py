@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from ..errors import InputError
 from .batched import can_batch
@@ -14,6 +15,7 @@ from .trials import Trial, run_trials
 from .workshop import Workshop
 
 MAX_RUNS = 10_000
+MAX_BUDGET = 1000
 _BATCH = 100
 
 _log = logging.getLogger(__name__)
@@ -34,6 +36,7 @@ class Reproduction:
         full: bool = False,
         shifted: bool = False,
         seed: int = 0,
+        budget: float | None = None,
     ) -> None:
         if runs is not None and not 1 <= runs <= MAX_RUNS:
             raise InputError(f"runs must be from 1 to {MAX_RUNS:,}; got {runs}")
@@ -44,6 +47,8 @@ class Reproduction:
         self.left_out = 0 if rows else len(experiment.rows) - len(chosen)
         """The number of rows that only the full form has."""
         self.rows = _shiftable(chosen) if shifted else chosen
+        if budget is not None:
+            self.rows = [_with_budget(row, budget) for row in self.rows]
         self._plans = [plan_row(row, seed if shifted else None) for row in self.rows]
         self._runs = [runs or (row.runs if full else row.quick_runs or 1) for row in self.rows]
         self._finished: dict[int, Measurement] = {}
@@ -72,6 +77,16 @@ class Reproduction:
                     in_order = [trials[index].pop(run) for run in range(self._runs[index])]
                     self._finished[index] = measure(self.rows[index], self._plans[index], in_order)
                 yield len(ended), self._finished.get(index)
+
+
+def _with_budget(row: Row, multiple: float) -> Row:
+    if row.measure != "evaluations" or row.paper is None:
+        raise InputError(f'budget is a multiple of the paper\'s evaluations, and it gives none for "{row.name}"')
+    if not 0 < multiple <= MAX_BUDGET:
+        raise InputError(
+            f"budget is a multiple of the paper's evaluations, above 0 and up to {MAX_BUDGET}; got {multiple:g}"
+        )
+    return replace(row, limit=multiple, max_evals=None)
 
 
 def _shiftable(rows: list[Row]) -> list[Row]:

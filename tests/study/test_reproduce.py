@@ -78,6 +78,11 @@ def test_a_failure_counts_towards_afe_only():
     assert by_kind["evaluations"].success == pytest.approx(2 / 3)
 
 
+def test_the_budget_cuts_a_run_off():
+    (line,) = measured("pga-4", rows=["F6"], runs=1, budget=0.1)
+    assert (line.evaluations, line.success, line.measured, line.ratio) == (990, 0, None, None)
+
+
 def test_a_run_that_fails_counts_the_limit():
     (line,) = measured("mpes-6.4", rows=["sphere"], runs=2)
     assert (line.measured, line.success) == (2000, 0)
@@ -117,6 +122,8 @@ def test_the_forms_choose_their_rows():
         ("pga-3", {"rows": ["F6"]}, "its rows have the words F1, F2, F3, F4, F5"),
         ("pga-3", {"runs": 0}, "runs must be from 1"),
         ("pga-3", {"seed": -1}, "seed must be from 0"),
+        ("pga-3", {"budget": float("nan")}, "above 0 and up to"),
+        ("na-2", {"budget": 2}, "it gives none"),
         ("pga-6", {"shifted": True}, "schwefel cannot be shifted"),
     ],
 )
@@ -135,9 +142,9 @@ def test_the_command_prints_one_json_object(cli):
 
 
 def test_ctrl_c_prints_the_finished_rows(cli):
-    program = cli("reproduce", "pga-7", "--row", "F6 n=50", "--row", "n=150", "--runs", 1, "--workers", 1)
+    program = cli("reproduce", "pga-4", "--row", "F1", "--row", "F8", "--runs", 10, "--workers", 1)
     program.wait_for("row 1 of 2 done")
     program.process.send_signal(signal.SIGINT)
     out = program.finish(130).out
-    assert "42,753" in out
+    assert "1,526" in out
     assert "Stopped after 1 of 2 rows" in out
