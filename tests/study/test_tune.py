@@ -179,6 +179,13 @@ def test_the_command_on_two_workers_repeats_the_function_on_one(own, cli, calls)
     assert again.to_dict() | {"path": "run-tuned.toml"} == shown
 
 
+def test_a_maximum_is_ranked_and_shown_as_the_users_value(write):
+    tuning = islands.tune(write("run.toml", SPHERE + "maximize = true\n" + SMALL), algorithms=["ssga"], **QUICK)
+    assert tuning.winner.fun > 0
+    ranking = Ranking(False, 100, sign=-1.0)
+    assert ranking.rank(trials(1, score=-5.0)) < ranking.rank(trials(1, score=-2.0))
+
+
 def test_a_pull_to_the_origin_is_named(write, caplog):
     islands.tune(write("run.toml", SPHERE + SMALL), algorithms=["ehc"], **QUICK)
     assert "uses ehc, which is pulled to the origin" in caplog.text

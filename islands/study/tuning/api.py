@@ -80,5 +80,5 @@ def tune(
     genome = Genome(options.variant, choices, replace(file.outline, stop=stop), start)
     genome.check()
     tuned = TunedFile(topology, output, options.overwrite, start, choices)
-    ranking = Ranking(stop.target is not None, budget)
+    ranking = Ranking(stop.target is not None, budget, start.description.sign)
     return Tuner(start, genome, ranking, tuned, options.candidates, options.runs, workers).run()

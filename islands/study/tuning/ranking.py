@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ...problem.constraints import INFEASIBLE
 from ..trials import Trial
 
 Rank: TypeAlias = tuple[float, ...]
@@ -27,7 +28,7 @@ class Performance:
     nfev: float
     """Evaluations of a run. One that misses the target counts as its whole budget."""
     fun: float
-    """The best value of a run."""
+    """The best value of a run; infinite if one found no feasible point."""
 
     def __str__(self) -> str:
         if self.success_rate is None:
@@ -41,17 +42,20 @@ class Ranking:
 
     has_target: bool
     budget: int
+    sign: float = 1.0
+    """Turns scores into the user's values."""
 
     def performance(self, trials: Sequence[Trial]) -> Performance:
         runs = len(trials)
         success_rate = sum(trial.success for trial in trials) / runs if self.has_target else None
         # Otherwise a run that gives up early, on flags or stagnation, would look thrifty.
         nfev = sum(self.budget if self.has_target and not trial.success else trial.nfev for trial in trials) / runs
-        return Performance(runs, success_rate, nfev, math.fsum(trial.score / runs for trial in trials))
+        score = math.inf if any(trial.score > INFEASIBLE for trial in trials) else _mean_score(trials)
+        return Performance(runs, success_rate, nfev, self.sign * score)
 
     def rank(self, trials: Sequence[Trial]) -> Rank:
-        means = self.performance(trials)
-        return (means.fun,) if means.success_rate is None else (-means.success_rate, means.nfev, means.fun)
+        means, score = self.performance(trials), _mean_score(trials)
+        return (score,) if means.success_rate is None else (-means.success_rate, means.nfev, score)
 
     def is_hopeless(self, first: Sequence[Trial], leader: Sequence[Trial]) -> bool:
         """Whether a candidate's `first` runs leave it no real chance against all runs of the `leader`."""
@@ -72,3 +76,7 @@ class Ranking:
             return self.rank([trials[index] for index in rng.integers(len(trials), size=len(trials))])
 
         return sum(resampled(one) < resampled(other) for _ in range(_RESAMPLES)) >= _CONFIDENCE * _RESAMPLES
+
+
+def _mean_score(trials: Sequence[Trial]) -> float:
+    return math.fsum(trial.score / len(trials) for trial in trials)

@@ -36,7 +36,8 @@ class TunedFile:
             raise Place(path="output").refuse(output, "must be the path of a file")
         self._may_replace = overwrite
         self._tables = parse_toml(read_bytes(source, str(name)), str(name))
-        is_portable = isinstance(start.problem.objective, Builtin) and not any(c.reference for c in choices)
+        names_code = start.problem.constraints or any(choice.reference for choice in choices)
+        is_portable = isinstance(start.problem.objective, Builtin) and not names_code
         try:
             self.path = Path(output).expanduser()
             self._check(source, is_portable)
