@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .session import FAILED, session
+from .output import FAILED, reporting
 
 
 def check(
@@ -20,7 +20,7 @@ def check(
 
     from .findings import as_data, as_text
 
-    with session(json) as output:
+    with reporting(json) as output:
         found = islands.check.check(file)
         if json:
             output.json(as_data(found))

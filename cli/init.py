@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .session import session
+from .output import reporting
 
 
 def init(
@@ -15,7 +15,7 @@ def init(
     """Write a starter topology file and an objective that run as they are. Nothing is overwritten."""
     from islands.starter import write_starter
 
-    with session() as output:
+    with reporting() as output:
         topology, model = write_starter(Path(folder))
         file = shlex.quote(str(topology))
         print(

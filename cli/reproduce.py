@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
-from .session import session
+from .output import reporting
 
 if TYPE_CHECKING:
     from islands.study.measurement import Measurement
@@ -42,7 +42,7 @@ def reproduce(
     from islands.study.experiment import experiments, find_experiment
     from islands.study.reproduce import Reproduction
 
-    with session(json) as output:
+    with reporting(json) as output:
         if name is None:
             titles = {name: experiment.title for name, experiment in experiments().items()}
             if json:

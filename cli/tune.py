@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .session import INTERRUPTED, session
+from .output import INTERRUPTED, reporting
 
 
 def tune(
@@ -43,7 +43,7 @@ def tune(
     """
     import islands
 
-    with session(json) as shown:
+    with reporting(json) as shown:
         tuning = islands.tune(
             file,
             output,

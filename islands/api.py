@@ -1,5 +1,6 @@
 """The functions that start a run."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,12 @@ from typing import Any
 from .archipelago.plan import Plan
 from .config.arguments import plan_from_arguments
 from .config.file import read_plan
-from .drive import count_workers, default_islands, drive, drive_async
+from .config.lookup import find_file
+from .drive import Means, count_workers, default_islands, drive, drive_async
+from .errors import InputError
+from .record.folder import RUN, Source, read_about
 from .record.result import Result
+from .record.watch import Watch
 
 
 def minimize(
@@ -35,6 +40,9 @@ def minimize(
     noisy: bool = False,
     timeout: float | str | None = None,
     fresh_folder: bool = False,
+    run_dir: str | Path | None = None,
+    log_evaluations: bool = False,
+    cluster: Any = None,
 ) -> Result:
     """Find the minimum of `fun(x, *args)` within `bounds`.
 
@@ -45,7 +53,7 @@ def minimize(
 
     Args:
         fun: Takes a point and returns one number. A call that raises or gives NaN ranks last.
-            It may also return {"value": ..., "constraints": [...], "equalities": [...]}.
+            It may also return {"value": ..., "constraints": [...], "equalities": [...]}. Or a `Command`.
         bounds: A (low, high) pair per variable, or SciPy's `Bounds`. Or a dict from names to pairs, `Real`, `Integer`,
             `Choice` or fixed values; `fun` then gets a dict, and `x` is one.
         args: Further arguments of `fun`.
@@ -68,6 +76,9 @@ def minimize(
         noisy: Spend a fifth of the budget on repeats, and report a mean with its `standard_error`.
         timeout: The longest that one call may take; it then counts as failed.
         fresh_folder: Make each call in an empty working folder of its own.
+        run_dir: Keep the run in this folder, or carry on the one that is there. The budget counts the whole run.
+        log_evaluations: Write every point and its value to evaluations.csv in `run_dir`.
+        cluster: A `dask.distributed.Client`, on whose workers the islands are to run.
 
     Ctrl-C ends the run and returns the best so far, with `reason` "interrupted".
 
@@ -86,7 +97,8 @@ async def minimize_async(
     With `workers=1` the objective is called in the loop, which waits meanwhile. Cancelling ends all processes.
     """
     defaults = minimize.__kwdefaults__ or {}
-    return await drive_async(*_prepare(fun=fun, bounds=bounds, args=args, x0=x0, **(defaults | options)))
+    plan, means = _prepare(fun=fun, bounds=bounds, args=args, x0=x0, **(defaults | options))
+    return await drive_async(plan, means, Watch())
 
 
 def run(
@@ -95,13 +107,33 @@ def run(
     workers: int = -1,
     seed: int | None = None,
     max_evals: float | None = None,
+    max_time: float | str | None = None,
     sync: bool | None = None,
+    run_dir: str | Path | None = None,
+    log_evaluations: bool = False,
 ) -> Result:
-    """Run a topology file on this machine, by default on all cores. The other arguments override the file."""
-    plan, _ = read_plan(topology, seed=seed, max_evals=max_evals, sync=sync)
-    return drive(plan, count_workers(workers))
+    """Run a topology file on this machine, by default on all cores. The arguments are those of `minimize`."""
+    plan, _ = read_plan(topology, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync)
+    count = count_workers(workers)
+    source = Source("run", None, int(workers), bool(log_evaluations))
+    return drive(plan, Means(count, None, _folder(run_dir), source, find_file(topology)))
 
 
-def _prepare(workers: int, **arguments: Any) -> tuple[Plan, int]:
-    workers = count_workers(workers)
-    return plan_from_arguments(**arguments, default_islands=default_islands(workers, arguments["sync"])), workers
+def _prepare(workers: int, cluster: Any, run_dir: Any, log_evaluations: bool, **arguments: Any) -> tuple[Plan, Means]:
+    means = Means(
+        count_workers(workers), cluster, _folder(run_dir), Source("minimize", log_evaluations=bool(log_evaluations))
+    )
+    if cluster is not None:
+        from .network.cluster import cluster_threads
+
+        workers = cluster_threads(cluster)
+    islands = default_islands(means.workers if cluster is None else workers, arguments["sync"])
+    if means.run_dir is not None and (means.run_dir / RUN).is_file():
+        islands = read_about(means.run_dir).description.graph.islands
+    return plan_from_arguments(**arguments, default_islands=islands), means
+
+
+def _folder(run_dir: Any) -> Path | None:
+    if run_dir is not None and not isinstance(run_dir, str | os.PathLike):
+        raise InputError(f"run_dir must be the path of a folder; got {run_dir!r:.80}")
+    return None if run_dir is None else Path(run_dir).expanduser()

@@ -12,7 +12,7 @@ from .config.file import read_plan
 from .errors import ObjectiveError
 from .evaluation.outcome import VALUE, VIOLATION, Outcome
 from .evaluation.pool import evaluators_for_one
-from .network.launch import cores
+from .network.ranks import cores
 from .network.settings import NetworkSettings
 from .plain import Floats
 from .problem.objective import Builtin

@@ -1,24 +1,47 @@
-"""Choosing the driver for a plan, and running it."""
+"""Choosing the driver for a plan, and running it, from its run folder if it has one."""
 
 import asyncio
+import contextlib
+import dataclasses
+import logging
 import operator
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeVar
 
+from .archipelago.books import Checkpoint
 from .archipelago.graphs import DEFAULT_ISLANDS
 from .archipelago.plan import Plan
 from .errors import InputError
 from .interrupts import Interrupts
-from .network.launch import cores, run_in_loop, run_on_workers
+from .network.ranks import cores
+from .record.folder import FAILED, RunFolder, Source
+from .record.journal import recover
+from .record.keeper import Keeping
 from .record.result import Result
 from .record.solo import run_solo
 from .record.watch import Watch
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
 _MAX_WORKERS = 4096
 _WORKERS_PER_ISLAND = 2
+
+
+@dataclass(frozen=True)
+class Means:
+    """With what a plan is run, and where it is kept."""
+
+    workers: int = 1
+    cluster: Any = None
+    run_dir: Path | None = None
+    source: Source = field(default_factory=lambda: Source("minimize"))
+    topology: Path | None = None
+    new_objective: bool = False
 
 
 def count_workers(workers: int) -> int:
@@ -38,19 +61,26 @@ def default_islands(workers: int, sync: bool) -> int:
     return DEFAULT_ISLANDS if sync else max(DEFAULT_ISLANDS, workers // _WORKERS_PER_ISLAND)
 
 
-def drive(plan: Plan, workers: int) -> Result:
-    plan.warn_of_bias()
+def drive(plan: Plan, means: Means) -> Result:
     with Interrupts() as interrupts:
         watch = Watch(interrupts.requested)
-        if workers == 1:
-            return run_solo(plan, watch, interrupts)
-        return complete(run_on_workers(plan, workers, watch))
+        if means.workers > 1 or means.cluster is not None:
+            return complete(drive_async(plan, means, watch))
+        with _opened(plan, means) as (plan, saved, keeping):
+            return run_solo(plan, saved, keeping, watch, interrupts)
 
 
-async def drive_async(plan: Plan, workers: int) -> Result:
-    plan.warn_of_bias()
-    watch = Watch()
-    return await (run_in_loop(plan, watch) if workers == 1 else run_on_workers(plan, workers, watch))
+async def drive_async(plan: Plan, means: Means, watch: Watch) -> Result:
+    # ZeroMQ is loaded only for a run that needs it.
+    from .network.cluster import run_on_cluster
+    from .network.launch import run_in_loop, run_on_workers
+
+    with _opened(plan, means) as (plan, saved, keeping):
+        if means.cluster is not None:
+            return await run_on_cluster(plan, means.cluster, saved, keeping, watch)
+        if means.workers > 1:
+            return await run_on_workers(plan, means.workers, saved, keeping, watch)
+        return await run_in_loop(plan, saved, keeping, watch)
 
 
 def complete(work: Coroutine[Any, Any, T]) -> T:
@@ -65,3 +95,21 @@ def complete(work: Coroutine[Any, Any, T]) -> T:
     # A loop of our own leaves the thread's current loop as it was.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         return runner.run(work)
+
+
+@contextlib.contextmanager
+def _opened(plan: Plan, means: Means) -> Iterator[tuple[Plan, Checkpoint | None, Keeping | None]]:
+    plan.warn_of_bias()
+    if means.run_dir is None:
+        if means.source.log_evaluations:
+            raise InputError("the evaluations are logged in the run folder; give one")
+        yield plan, None, None
+        return
+    with RunFolder(means.run_dir) as folder:
+        description = folder.continued(plan.description, means.new_objective)
+        problem = plan.problem
+        if problem.folders is not None and means.cluster is None:
+            problem = dataclasses.replace(problem, folders=folder.path / FAILED)
+        plan = Plan(description, problem, plan.algorithms)
+        log.info("%s the run in %s", "carrying on" if folder.about else "keeping", folder.shown)
+        yield plan, recover(folder, plan), Keeping(folder, means.source, means.topology)

@@ -1,16 +1,24 @@
 """Ctrl-C and SIGTERM as a request to stop, so that a run can end in good order."""
 
+import _thread
 import signal
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, Self
 
+GRACE_SECONDS = 0.5
+"""How long a call of the objective may still take after a signal."""
+
+_SIGNALS_OF_DESPAIR = 4
+
 
 class Interrupts:
-    """While entered in the main thread, a signal sets `requested`. The third one raises `KeyboardInterrupt`."""
+    """While entered in the main thread, a signal sets `requested`. Repeated ones raise `KeyboardInterrupt`."""
 
     def __init__(self) -> None:
-        self.on_signal: Callable[[], None] = lambda: None
+        self.break_off: Callable[[], None] | None = None
+        """Called in the main thread if the run has not ended within the grace."""
         self._signals = 0
         self._previous: dict[int, Any] = {}
 
@@ -20,6 +28,7 @@ class Interrupts:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.break_off = None
         for number, handler in self._previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
@@ -28,6 +37,15 @@ class Interrupts:
 
     def _handle(self, number: int, frame: object) -> None:
         self._signals += 1
-        if self._signals > 2:
+        if self._signals >= _SIGNALS_OF_DESPAIR:
             raise KeyboardInterrupt
-        self.on_signal()
+        if self.break_off is not None and self._signals > 1:
+            self.break_off()
+        elif self.break_off is not None:
+            # Not threading.Thread, whose locks the interrupted code may hold.
+            _thread.start_new_thread(self._repeat_signal, (threading.get_ident(),))
+
+    def _repeat_signal(self, main_thread: int) -> None:
+        time.sleep(GRACE_SECONDS)
+        if self.break_off is not None and hasattr(signal, "pthread_kill"):
+            signal.pthread_kill(main_thread, signal.SIGINT)

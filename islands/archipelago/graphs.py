@@ -1,6 +1,7 @@
 """The graphs along which migrants travel."""
 
 import math
+from collections.abc import Iterable
 
 from ..algorithms.base import Side
 from ..errors import InputError
@@ -115,3 +116,18 @@ def _from_edges(edges: tuple[tuple[int, int], ...], count: int | None) -> Graph:
         if edge[0] == edge[1]:
             raise InputError(f"edges has {list(edge)}, from an island to itself; remove it")
     return Graph(None, count, edges=tuple(sorted(set(edges))))
+
+
+def name_islands(places: Iterable[int]) -> str:
+    """Such as "islands 0-3, 6 and the broker"."""
+    ordered = sorted(places)
+    islands = [place for place in ordered if place != BROKER]
+    spans: list[list[int]] = []
+    for island in islands:
+        if spans and spans[-1][1] == island - 1:
+            spans[-1][1] = island
+        else:
+            spans.append([island, island])
+    numbers = ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in spans)
+    parts = [f"island{'s' * (len(islands) > 1)} {numbers}"] if islands else []
+    return " and ".join(parts + ["the broker"] * (BROKER in ordered))

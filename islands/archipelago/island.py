@@ -26,12 +26,13 @@ class Island(Stateful):
     The search does not depend on the size of the pieces or on the order in which they come back.
     """
 
-    fixed = ("id", "nfev")
+    fixed = ("id", "stint", "nfev")
 
-    def __init__(self, island: int, plan: Plan, seed: int) -> None:
+    def __init__(self, island: int, plan: Plan, seed: int, stint: int = 0) -> None:
         description, choice = plan.description, plan.algorithms[island]
         space = description.space
         self.id = island
+        self.stint = stint
         self.nfev = 0
         self.algorithm = choice.kind(
             choice.settings, space.lower, space.upper, generator(seed, ALGORITHM_STREAM, island)
@@ -71,6 +72,7 @@ class Island(Stateful):
         harbour = self.harbour
         return IslandStatus(
             self.id,
+            self.stint,
             self.nfev,
             self.generation,
             self.generation_evals,

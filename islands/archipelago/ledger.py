@@ -20,15 +20,15 @@ class Account:
 class Ledger:
     """The allowances never add up to more than the budget, so no fault can overspend it."""
 
-    def __init__(self, budget: int | None) -> None:
+    def __init__(self, budget: int | None, promised: int = 0) -> None:
         self._budget = budget
-        self._promised = 0
+        self.promised = promised
         self._wanted = 0
         self.accounts: dict[str, Account] = {}
 
     @property
     def free(self) -> int:
-        return UNLIMITED if self._budget is None else max(0, self._budget - self._promised)
+        return UNLIMITED if self._budget is None else max(0, self._budget - self.promised)
 
     def top_up(self, node: str, spent: int, under_way: int, want: int, workers: int) -> None:
         """Take a node's count, and raise its allowance if it is running low.
@@ -53,7 +53,13 @@ class Ledger:
     def grant(self, node: str, calls: int) -> None:
         more = min(self.free, calls)
         self.accounts.setdefault(node, Account()).allowance += more
-        self._promised += more
+        self.promised += more
+
+    def reopen(self, node: str, allowance: int, spent: int) -> None:
+        """Take over an account from an earlier ledger, whose promises this one began with."""
+        if self._budget is not None and allowance == UNLIMITED:
+            allowance = spent  # there was no budget then, so nothing was set aside
+        self.accounts[node] = Account(allowance, spent)
 
     def pause(self, node: str) -> None:
         """A node has gone silent. It keeps its allowance, since it may still be working."""
@@ -64,7 +70,7 @@ class Ledger:
     def close(self, node: str, spent: int) -> None:
         """A node has ended with this count. What it did not use is free again."""
         self.pause(node)
-        self._promised += spent - self.accounts.pop(node, Account()).allowance
+        self.promised += spent - self.accounts.pop(node, Account()).allowance
 
     def unspent(self, node: str) -> int:
         account = self.accounts.get(node)

@@ -2,93 +2,121 @@
 
 import time
 from collections.abc import Callable
+from typing import Any, Protocol
 
-from ..evaluation.evaluators import Evaluators
+from ..evaluation.evaluators import Evaluating
 from ..evaluation.outcome import Outcome
-from ..plain import Indices
+from ..interrupts import GRACE_SECONDS
+from ..plain import Floats, Indices, Stateful, pack, unpack
+from .books import Books, Checkpoint, Promises
 from .graphs import BROKER
 from .island import Island
 from .memespace import Memespace
 from .plan import Plan
-from .referee import Reason, Referee
+from .referee import Reason
 from .rounds import next_turn, round_is_over
 from .seeds import OBJECTIVE_STREAM
-from .tally import Tally
 
 _WAIT_SECONDS = 0.05
 
 
-def stopwatch(already: float = 0.0) -> Callable[[], float]:
-    began = time.monotonic() - already
-    return lambda: time.monotonic() - began
+class Scribe(Protocol):
+    """Is told of every chunk before it is evaluated, and after."""
+
+    def began(self, points: Floats) -> None: ...
+
+    def ended(self, island: int, points: Floats, outcome: Outcome) -> None: ...
 
 
-class LockStep:
-    """`clock` gives the seconds that the run has lasted."""
+class LockStep(Books):
+    def __init__(self, plan: Plan, saved: Checkpoint | None = None) -> None:
+        super().__init__(plan.description, saved)
+        description = plan.description
+        self.islands = [Island(island, plan, self.seed, self.epoch) for island in range(description.graph.islands)]
+        self.memespace = Memespace(description, self.seed) if description.graph.has_broker else None
+        self.scribe: Scribe | None = None
+        self.reserved = 0
+        """Calls that may follow before the next promises are stored."""
+        self._origin = 0.0
+        for place, state in saved.states if saved else ():
+            self._residents()[place].restore(unpack(state))
 
-    def __init__(self, plan: Plan, seed: int, clock: Callable[[], float], name: str = "") -> None:
-        self._description = description = plan.description
-        self._clock = clock
-        self._seed = seed
-        self._name = name
-        self.islands = [Island(island, plan, seed) for island in range(description.graph.islands)]
-        self.memespace = Memespace(description, seed) if description.graph.has_broker else None
-        self.tally = Tally()
-        self.referee = Referee(description, self.tally)
-
-    def run(self, evaluators: Evaluators, look: Callable[[], Reason | None]) -> Reason:
+    def run(self, evaluators: Evaluating, look: Callable[[], Reason | None]) -> Reason:
         """Search until a rule holds, or `look`, which is called between evaluations, gives a reason."""
-        evaluators.configure([self._seed, OBJECTIVE_STREAM], self._description.stop_at)
+        evaluators.configure([self.seed, OBJECTIVE_STREAM, self.life], self.description.stop_at)
+        self._origin = time.monotonic() - self.seconds
         try:
-            while not (reason := self._turn(evaluators, look)):
-                pass
+            reason = self._reason_to_break_off()
+            while not reason:
+                reason = self._turn(evaluators, look)
+            deadline = time.monotonic() + GRACE_SECONDS
+            while not evaluators.idle and time.monotonic() < deadline:
+                self._take(evaluators.collect(_WAIT_SECONDS))
         except KeyboardInterrupt:
             reason = "interrupted"
         finally:
-            for (island, rows), outcome in evaluators.abandon():
-                self._give(island, rows, outcome)
-            for island in self.islands:
-                self.tally.add(self._name, island.status(), self._clock())
+            self._take(evaluators.abandon())
+            self._count_traffic()
+            self.reserved = 0
         return reason
 
-    def _turn(self, evaluators: Evaluators, look: Callable[[], Reason | None]) -> Reason | None:
-        statuses = [island.status() for island in self.islands]
-        remaining = self.referee.remaining
-        over = round_is_over(statuses)
-        if (over or remaining == 0) and (reason := self.referee.verdict(range(len(statuses)))):
+    def promises(self) -> Promises:
+        lost = self.referee.lost
+        return Promises(self.life, self.tally.nfev + lost + self.reserved, lost, self.tally.best)
+
+    def _states(self) -> tuple[dict[int, bytes], dict[str, Any] | None]:
+        self._count_traffic()
+        stagnation = self.referee.stagnation
+        states = {place: pack(resident.state()) for place, resident in self._residents().items()}
+        return states, stagnation.state() if stagnation else None
+
+    def _residents(self) -> dict[int, Stateful]:
+        return dict(enumerate(self.islands)) | ({BROKER: self.memespace} if self.memespace else {})
+
+    def _turn(self, evaluators: Evaluating, look: Callable[[], Reason | None]) -> Reason | None:
+        islands, remaining = self.islands, self.referee.remaining
+        if (remaining == 0 or round_is_over(islands)) and (reason := self.referee.verdict(range(len(islands)))):
             return reason
-        turn = next_turn(statuses, remaining, self._description.starts)
+        turn = next_turn(islands, remaining, self.description.starts)
         self._deliver(turn.round)
         for number, allowance in turn.allowances:
-            island = self.islands[number]
+            island = islands[number]
             last = island.nfev + allowance
             while island.generation == turn.round and island.nfev < last:
-                if reason := self._step(island, last - island.nfev, evaluators, look):
+                if evaluators.idle:
+                    self._submit(island, last - island.nfev, evaluators)
+                self._take(evaluators.collect(_WAIT_SECONDS))
+                if reason := self._reason_to_break_off() or look():
                     return reason
         return None
 
-    def _step(
-        self, island: Island, allowance: int, evaluators: Evaluators, look: Callable[[], Reason | None]
-    ) -> Reason | None:
-        if evaluators.idle:
-            island.available()
-            rows = island.batch.take(min(allowance, evaluators.pace.chunk))
-            evaluators.submit((island, rows), island.batch.points[rows])
-        for (_, rows), outcome in evaluators.collect(_WAIT_SECONDS):
-            self._give(island, rows, outcome)
+    def _reason_to_break_off(self) -> Reason | None:
         # Only a sync run must end where the network driver would: at the end of the round.
-        if not self._description.sync:
-            if self.referee.on_target:
-                return "target"
-            if self.referee.always_fails():
-                return "failed"
-            if self.tally.exhausted:
-                return "exhausted"
-        return "max_time" if self.referee.out_of_time(self._clock()) else look()
+        if not self.description.sync and (reason := self.referee.urgent()):
+            return reason
+        return "max_time" if self.referee.out_of_time(self.seconds) else None
 
-    def _give(self, island: Island, rows: Indices, outcome: Outcome) -> None:
-        island.give(rows, outcome)
-        self.tally.add(self._name, island.status(), self._clock())
+    def _submit(self, island: Island, allowance: int, evaluators: Evaluating) -> None:
+        island.available()
+        rows = island.batch.take(min(allowance, evaluators.pace.chunk))
+        points = island.batch.points[rows]
+        if self.scribe is not None:
+            self.scribe.began(points)
+        evaluators.submit((island, rows, points), points)
+
+    def _take(self, outcomes: list[tuple[tuple[Island, Indices, Floats], Outcome]]) -> None:
+        self.seconds = time.monotonic() - self._origin
+        for (island, rows, points), outcome in outcomes:
+            if self.scribe is not None:
+                self.scribe.ended(island.id, points, outcome)
+            try:
+                island.give(rows, outcome)
+            finally:
+                self.tally.add("", island.status(), self.seconds)
+
+    def _count_traffic(self) -> None:
+        for island in self.islands:
+            self.tally.add("", island.status(), self.seconds)
 
     def _deliver(self, generation: int) -> None:
         for island in self.islands:

@@ -90,6 +90,9 @@ class Plan:
     algorithms: tuple[AlgorithmChoice, ...]
     """One per island."""
 
+    def described(self, **changes: Any) -> "Plan":
+        return Plan(msgspec.structs.replace(self.description, **changes), self.problem, self.algorithms)
+
     def warn_of_bias(self) -> None:
         pairs = zip(self.description.islands, self.algorithms, strict=True)
         biased = sorted({island.algorithm for island, choice in pairs if choice.kind.favours_origin})

@@ -8,7 +8,7 @@ from .plan import Description
 from .tally import Tally
 
 Reason: TypeAlias = Literal[
-    "target", "max_evals", "max_time", "flags", "stagnation", "exhausted", "interrupted", "failed"
+    "target", "max_evals", "max_time", "flags", "stagnation", "exhausted", "running", "interrupted", "failed"
 ]
 
 _HOPELESS_CALLS = 50
@@ -22,11 +22,13 @@ class Referee:
         self._budget = description.budget
         self._ends_on_flags = stop.ends_on_flags
         self._tally = tally
+        self.lost = 0
+        """Calls that a crash has left no trace of."""
         self.stagnation = None if stop.stagnation is None else Stagnation(stop.stagnation, stop.tolerance)
 
     @property
     def remaining(self) -> int | None:
-        return None if self._budget is None else max(0, self._budget - self._tally.nfev)
+        return None if self._budget is None else max(0, self._budget - self._tally.nfev - self.lost)
 
     @property
     def on_target(self) -> bool:
@@ -38,19 +40,23 @@ class Referee:
     def always_fails(self, calls: int = _HOPELESS_CALLS) -> bool:
         """Whether at least `calls` were made and the objective has not returned from any."""
         tally = self._tally
-        if tally.best is not None or tally.first_failure is None or tally.nfev < calls:
+        if tally.best is not None or tally.first_failure is None or tally.nfev - tally.inherited < calls:
             return False
         return not tally.failures()["non-finite"]
+
+    def urgent(self) -> Reason | None:
+        """A reason after which no further call is of use."""
+        if self.on_target:
+            return "target"
+        if self._tally.best is None and self.always_fails():
+            return "failed"
+        return "exhausted" if self._tally.exhausted else None
 
     def verdict(self, islands: Collection[int]) -> Reason | None:
         """The rule, other than time, that ends the run now. Only the flags of `islands` count."""
         tally = self._tally
-        if self.on_target:
-            return "target"
-        if self.always_fails():
-            return "failed"
-        if tally.exhausted:
-            return "exhausted"
+        if reason := self.urgent():
+            return reason
         if self._ends_on_flags and islands:
             latest = tally.latest
             if all(island in latest and latest[island].flag for island in islands):

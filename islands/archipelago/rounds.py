@@ -5,11 +5,22 @@ round takes several turns if the budget is nearly spent, since nobody knows befo
 """
 
 from collections.abc import Sequence
+from typing import Protocol
 
 from ..plain import Natural, Record
-from .status import IslandStatus
 
 UNLIMITED = 2**63 - 1
+
+
+class Progress(Protocol):
+    """An island, or its status."""
+
+    @property
+    def id(self) -> int: ...
+    @property
+    def generation(self) -> int: ...
+    @property
+    def generation_evals(self) -> int: ...
 
 
 class Turn(Record, frozen=True):
@@ -18,17 +29,19 @@ class Turn(Record, frozen=True):
     """Pairs of an island and the most evaluations that it may make."""
 
 
-def round_is_over(statuses: Sequence[IslandStatus]) -> bool:
+def round_is_over(statuses: Sequence[Progress]) -> bool:
     generation = statuses[0].generation
     return all(status.generation == generation and not status.generation_evals for status in statuses)
 
 
-def next_turn(statuses: Sequence[IslandStatus], remaining: int | None, starts: int) -> Turn:
+def next_turn(statuses: Sequence[Progress], remaining: int | None, starts: int) -> Turn:
     """Share what remains of the budget among the islands that have not finished the round."""
     current = min(status.generation for status in statuses)
     left = UNLIMITED if remaining is None else remaining
     if statuses[0].generation == 0 and statuses[0].generation_evals < starts:
         return Turn(0, ((0, min(left, starts - statuses[0].generation_evals)),))
+    if len(statuses) == 1:
+        return Turn(current, ((0, left),))
     waiting = [status for status in statuses if status.generation == current]
     shares = _level_up([status.generation_evals for status in waiting], left)
     return Turn(current, tuple((status.id, share) for status, share in zip(waiting, shares, strict=True) if share))

@@ -32,9 +32,11 @@ class Best(Record, frozen=True):
 
 
 class IslandStatus(Record, frozen=True):
-    """The counts start at zero in each process that runs the island, and only grow."""
+    """The counts start at zero in each stint, which is one stay of the island in one process, and only grow."""
 
     id: Natural
+    stint: Natural = 0
+    """Later stints have higher numbers."""
     nfev: Natural = 0
     generation: Natural = 0
     generation_evals: Natural = 0

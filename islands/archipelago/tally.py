@@ -24,9 +24,11 @@ class Tally:
     """Adds up statuses. A status replaces the last one from the same process, so repeats count once."""
 
     def __init__(self) -> None:
-        self.statuses: dict[tuple[str, int], IslandStatus] = {}
+        self.statuses: dict[tuple[str, int, int], IslandStatus] = {}
         self.latest: dict[int, IslandStatus] = {}
         self.nfev = 0
+        self.inherited = 0
+        """The evaluations made before the run was resumed."""
         self.exhausted = False
         self.best: Best | None = None
         self.first_failure: Failure | None = None
@@ -37,9 +39,12 @@ class Tally:
         return math.inf if self.best is None else self.best.score
 
     def add(self, process: str, status: IslandStatus, seconds: float) -> None:
-        previous = self.statuses.get((process, status.id))
+        key = (process, status.id, status.stint)
+        previous = self.statuses.get(key)
         self.nfev += status.nfev - (previous.nfev if previous else 0)
-        self.statuses[process, status.id] = self.latest[status.id] = status
+        self.statuses[key] = status
+        if status.stint >= self.latest.get(status.id, status).stint:
+            self.latest[status.id] = status
         self.first_failure = self.first_failure or status.first_failure
         self.exhausted |= status.exhausted
         best = status.best
@@ -52,6 +57,20 @@ class Tally:
         elif best.repeats and best.island == self.best.island:
             # More repeats have shown a noisy best to be worse than it seemed.
             self.best = _best_of(self.latest.values())
+
+    def restore(
+        self, statuses: Iterable[tuple[str, IslandStatus]], history: Iterable[Improvement], best: Best | None
+    ) -> None:
+        """`best` may be newer than the statuses."""
+        for process, status in statuses:
+            self.add(process, status, 0)
+        self.history, self.inherited = list(history), self.nfev
+        if best is not None and (self.best is None or best.rank[:2] < self.best.rank[:2] or best.repeats):
+            if not self.history or best.value != self.history[-1].value:
+                self.history.append(
+                    Improvement(self.nfev, self.history[-1].seconds if self.history else 0, best.value, best.island)
+                )
+            self.best = best
 
     def failures(self) -> Counter[FailureKind]:
         return sum((Counter(status.failures) for status in self.statuses.values()), Counter())

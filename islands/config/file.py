@@ -65,13 +65,22 @@ class TopologyFile:
 
 
 def read_plan(
-    path: str | Path, *, seed: int | None = None, max_evals: float | None = None, sync: bool | None = None
+    path: str | Path,
+    *,
+    seed: int | None = None,
+    max_evals: float | None = None,
+    max_time: float | str | None = None,
+    sync: bool | None = None,
+    folder: Path | None = None,
 ) -> tuple[Plan, NetworkSettings]:
-    """Read and check a topology file, without importing its objective. The keywords override the file."""
+    """Read and check a topology file, without importing its objective. The keywords override the file.
+
+    Its paths are relative to `folder`, by default its own.
+    """
     if not isinstance(path, str | Path):
         raise Place(path="path").refuse(path, "must be the path or the name of a topology file")
-    file = read_file(path)
-    outline = file.outline.overridden(seed, sync, max_evals=max_evals)
+    file = read_file(path, folder)
+    outline = file.outline.overridden(seed, sync, max_evals=max_evals, max_time=max_time)
     if file.problem is None:
         raise InputError(f'{outline.file}: has no [problem]; add one, with a key like objective = "rastrigin"')
     plan = make_plan(outline, problem_from_section(file.problem, file.folder, _section(outline.file, "problem")))
@@ -80,13 +89,13 @@ def read_plan(
     return plan, file.network
 
 
-def read_file(name: str | Path) -> TopologyFile:
+def read_file(name: str | Path, folder: Path | None = None) -> TopologyFile:
     """Read every section but [problem], each by itself."""
     path = find_file(name)
     if path is None:
         raise missing_file(name)
     file = str(name) if str(name).endswith(path.name) else path.name
-    folder = path.absolute().parent.resolve()
+    folder = folder or path.absolute().parent.resolve()
     tables = parse_toml(read_bytes(path, file), file)
     sections = read_record(tables, _Sections, Place(f"{file}:", homes=_HOMES))
 

@@ -52,12 +52,12 @@ class Outline:
         """With those of these arguments that are not None in the place of what the outline has."""
         return replace(
             self,
-            repeatability=_override(self.repeatability, {"seed": seed, "sync": sync}),
-            stop=_override(self.stop, stop),
+            repeatability=override(self.repeatability, {"seed": seed, "sync": sync}),
+            stop=override(self.stop, stop),
         )
 
 
-def _override(record: Any, arguments: dict[str, Any]) -> Any:
+def override(record: Any, arguments: dict[str, Any]) -> Any:
     given = {name: value for name, value in arguments.items() if value is not None}
     return read_record(given, type(record), Place(), record)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import json
 import os
 import signal
 import subprocess
@@ -16,7 +17,12 @@ from ..errors import InputError, IslandsError, ObjectiveError
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 # Not multiprocessing's Process: it would import the user's script again, or fork with open sockets.
-_BOOTSTRAP = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import _main; _main()"
+_INHERITANCE = "ISLANDS_PARENT"
+_BOOTSTRAP = (
+    "import json, os, sys; own = sys.argv[1:]; "
+    f"sys.path[:], sys.argv[:] = json.loads(os.environ.pop('{_INHERITANCE}')); "
+    f"from {__name__} import _main; _main(*own)"
+)
 
 
 class Child:
@@ -32,10 +38,10 @@ class Child:
         limits = {} if os.environ.keys() & _THREAD_LIMITS else dict.fromkeys(_THREAD_LIMITS, "1")
         with lifeline, commands, replies:
             self.process = subprocess.Popen(
-                [sys.executable, "-c", _BOOTSTRAP, module, ",".join(map(str, theirs)), *map(str, sys.path)],
+                [sys.executable, "-P", "-c", _BOOTSTRAP, module, ",".join(map(str, theirs))],
                 stdin=subprocess.DEVNULL,
                 pass_fds=theirs,
-                env=os.environ | limits,
+                env=os.environ | limits | {_INHERITANCE: json.dumps([sys.path, sys.argv], default=str)},
                 start_new_session=True,
             )
 
@@ -75,9 +81,7 @@ def error_from_data(kind: str, message: str) -> IslandsError:
     return kinds.get(kind, IslandsError)(message)
 
 
-def _main() -> None:
-    module, numbers = sys.argv[1:3]
-    del sys.argv[1:]
+def _main(module: str, numbers: str) -> None:
     lifeline, commands, replies, *others = descriptors = [int(number) for number in numbers.split(",")]
     for descriptor in descriptors:
         os.set_inheritable(descriptor, False)

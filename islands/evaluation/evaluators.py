@@ -16,17 +16,14 @@ from .outcome import Failure, Outcome
 from .sheet import CAPACITY, Sheet
 
 
-class Evaluators(Protocol):
-    size: int
+class Evaluating(Protocol):
+    """What lock-step needs."""
+
     pace: "Pace"
 
     @property
     def idle(self) -> int:
         """How many could take points now."""
-
-    @property
-    def room(self) -> int:
-        """How many chunks `submit` would take now: those for the idle, and some that wait."""
 
     def configure(self, stream: list[int], stop_at: float | None) -> None:
         """See `Caller.configure`."""
@@ -37,17 +34,27 @@ class Evaluators(Protocol):
     def collect(self, timeout: float = 0) -> list[tuple[Any, Outcome]]:
         """The outcomes that are ready within `timeout` seconds, each with its ticket."""
 
+    def abandon(self) -> list[tuple[Any, Outcome]]:
+        """End the calls under way, and give what they had finished."""
+
+
+class Evaluators(Evaluating, Protocol):
+    """What a node needs besides."""
+
+    size: int
+
+    @property
+    def room(self) -> int:
+        """How many chunks `submit` would take now: those for the idle, and some that wait."""
+
+    def fileno(self) -> int | None:
+        """A descriptor that is readable when `collect` has work; None if `submit` does it all."""
+
     def attend(self) -> bool:
         """Keep the evaluators busy, the moment that `fileno` is readable. False if `collect` can wait."""
 
     def recall(self) -> None:
         """Start no more chunks. `collect` gives those that wait, with no calls."""
-
-    def abandon(self) -> list[tuple[Any, Outcome]]:
-        """End the calls under way, and give what they had finished."""
-
-    def fileno(self) -> int | None:
-        """A descriptor that is readable when `collect` has work; None if `submit` does it all."""
 
     def close(self) -> None: ...
 
@@ -56,7 +63,7 @@ class Pace:
     """Sizes chunks of points to last about `seconds`: cheap calls share a hand-over, slow ones go singly."""
 
     def __init__(self, seconds: float, vectorized: bool) -> None:
-        self._seconds = seconds
+        self.seconds = seconds
         self._vectorized = vectorized
         self._calls = self._elapsed = 0.0
         self.chunk = CAPACITY if vectorized else 1
@@ -65,7 +72,7 @@ class Pace:
         self._calls = 0.9 * self._calls + calls
         self._elapsed = 0.9 * self._elapsed + elapsed + 1e-9
         if not self._vectorized:
-            self.chunk = max(1, min(int(self._seconds * self.rate), 4 * self.chunk, CAPACITY))
+            self.chunk = max(1, min(int(self.seconds * self.rate), 4 * self.chunk, CAPACITY))
 
     @property
     def rate(self) -> float:

@@ -1,7 +1,6 @@
 """The coordinator's socket and clock. Its decisions are the director's."""
 
 import asyncio
-import contextlib
 import logging
 import time
 from collections.abc import Callable
@@ -9,14 +8,14 @@ from collections.abc import Callable
 import zmq
 
 from ..archipelago.graphs import BROKER
-from ..archipelago.plan import Description
-from ..archipelago.referee import Reason
+from ..record.result import Result
+from ..record.watch import Watch
 from . import wire
+from .addresses import TCP, Listen, plainly
 from .broker import Broker
 from .director import Director
-from .member import TICK_SECONDS
-from .roster import name_islands
-from .sockets import Sockets, beside, plainly, receive, send
+from .member import TICK_SECONDS, Posting
+from .sockets import Sockets, receive, send
 from .waiter import Waiter, WaitNotice
 from .wire import Hello
 
@@ -24,94 +23,137 @@ log = logging.getLogger(__name__)
 
 _LINGER_MILLISECONDS = 1000
 
+Opener = Callable[[Hello | str], Director | None]
+"""Gives the director for the first message: a node's hello, or the id of a run that nodes are already in."""
+
 
 class Coordinator:
-    """Without a description, it takes that of the first node."""
-
-    def __init__(self, sockets: Sockets, listen: str, description: Description | None = None) -> None:
+    def __init__(
+        self, sockets: Sockets, listen: Listen, director: Director | Opener, watch: Watch | None = None
+    ) -> None:
         self._sockets = sockets
+        self._listen = listen
+        self._watch = watch or Watch()
         # HANDOVER: a member that reconnects is heard although its old connection is not yet known to be dead.
         self._router = sockets.open(zmq.ROUTER, router_handover=1, linger=_LINGER_MILLISECONDS)
         remedy = "end the program that holds it, or change [network] coordinator"
         self.endpoint = sockets.bind(self._router, listen, remedy)
-        self.director = None if description is None else Director(description)
-        self.own_broker = False
-        """Whether the broker is a process of its own; otherwise it is started here once every island has come."""
+        self.director: Director | None = director if isinstance(director, Director) else None
+        self._open = None if isinstance(director, Director) else director
+        self._epoch = 0.0
+        self.expected = "the first node"
         self._dropped = 0
+        self._strangers: set[str] = set()
+        self._commitments: tuple[int, ...] = ()
         self._broker: asyncio.Task[None] | None = None
         self._notice = WaitNotice()
 
-    @property
-    def dropped(self) -> int:
-        """The malformed or misdirected messages that any process of the run has received."""
-        seats = self.director.roster.seats.values() if self.director else ()
-        return self._dropped + sum(seat.report.dropped for seat in seats)
-
-    async def run(self, look: Callable[[], Reason | None] = lambda: None) -> None:
-        """Serve until the run has ended. `look` is called often, and ends the run by giving a reason."""
+    async def run(self, supervise: Callable[[], None] = lambda: None) -> None:
+        """Serve until the run has ended. `supervise` is called at every tick."""
         waiter = Waiter()
         waiter.watch(self._router)
-        last = time.monotonic()
+        last, next_tick = time.monotonic(), 0.0
         try:
-            while True:
+            while not (self.director and self.director.finished):
                 now = time.monotonic()
                 if self.director:
-                    self.director.tick(waiter.awake, now - last)
+                    self.director.tick(waiter.awake - self._epoch, now - last)
                 last = now
                 for frames in receive(self._router):
                     self._read(frames, waiter.awake)
-                reason = look()
                 if self.director:
-                    self._direct(self.director, reason)
-                if self.director.finished if self.director else reason:
-                    return
-                self._say_who_is_awaited(waiter.awake)
-                await waiter.wait(TICK_SECONDS)
+                    self._direct(self.director)
+                if now >= next_tick:
+                    next_tick = now + TICK_SECONDS
+                    supervise()
+                    if (reason := self._watch.look(self.director)) and self.director is None:
+                        return
+                    if self.director:
+                        if reason:
+                            self.director.stop(reason)
+                        self._direct(self.director)
+                    self._say_who_is_awaited(waiter.awake)
+                await waiter.wait(0 if self.director and self.director.finished else next_tick - now)
         finally:
             waiter.close()
             if self._broker is not None:
-                await self._end_broker(self._broker)
+                self._broker.cancel()
+                await asyncio.gather(self._broker, return_exceptions=True)
             self._router.close()
+
+    def result(self) -> Result:
+        """Raises what made the run fail."""
+        director = self.director
+        assert director is not None
+        director.dropped += self._dropped
+        return self._watch.conclude(director, director.reason or "interrupted", director.error)
 
     def _read(self, frames: list[bytes], now: float) -> None:
         try:
             name, frame = frames
             run, message = wire.decode(frame, wire.ToCoordinator)
-            if isinstance(message, Hello):
-                self.own_broker |= message.own_broker
-                if self.director is None:
-                    self.director = Director(message.description)
-                    self.director.tick(now, 0)
-                self.director.hello(name.decode(), message)
-            elif self.director is not None and run == self.director.run:
-                self.director.report(name.decode(), message)
-            else:
-                raise ValueError("it is from another run")
+            member = name.decode()
         except ValueError as error:
-            self._dropped += 1
-            log.log(logging.WARNING if self._dropped == 1 else logging.DEBUG, "dropped a message: %s", error)
+            self._drop(error)
+            return
+        if self.director is None and self._open is not None and run not in self._strangers:
+            self.director, self._epoch = self._open(message if isinstance(message, Hello) else run), now
+        try:
+            if self.director is not None and isinstance(message, Hello):
+                self.director.hello(member, message)
+            elif self.director is not None and run == self.director.id:
+                self.director.report(member, message)
+            else:
+                self._note_stranger(run)
+        except ValueError as error:
+            self._drop(error)
 
-    def _direct(self, director: Director, reason: Reason | None) -> None:
-        if reason and not director.reason:
-            director.stop(reason)
+    def _note_stranger(self, run: str) -> None:
+        self._dropped += 1
+        if run and run not in self._strangers and len(self._strangers) < 100:
+            self._strangers.add(run)
+            log.warning(
+                "nodes of another run are calling; to carry that one on, use islands resume with its run folder"
+            )
+
+    def _drop(self, error: ValueError) -> None:
+        self._dropped += 1
+        log.log(logging.WARNING if self._dropped == 1 else logging.DEBUG, "dropped a message: %.200r", str(error))
+
+    def _direct(self, director: Director) -> None:
         director.decide()
-        if not (self._broker or self.own_broker or director.started) and director.roster.vacant() == [BROKER]:
-            broker = Broker(self._sockets, director.description, beside(self.endpoint, "broker"), self.endpoint)
-            self._broker = asyncio.create_task(broker.run())
+        if self._broker is None and director.needs_broker():
+            self._broker = asyncio.create_task(
+                Broker(self._sockets, director.description, self._broker_posting()).run()
+            )
+        if keeper := self._watch.keeper:
+            # On disk before anyone hears of it, or a crash now could lead to overspending.
+            if director.commitments != self._commitments:
+                self._commitments = director.commitments
+                keeper.promise()
+            while director.evaluated:
+                keeper.log(director.evaluated.pop(0))
         for name, message in director.messages():
-            send(self._router, name.encode(), wire.encode(director.run, message))
+            send(self._router, name.encode(), wire.encode(director.id, message))
 
-    async def _end_broker(self, broker: asyncio.Task[None]) -> None:
-        broker.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await broker
+    def _broker_posting(self) -> Posting:
+        if not self.endpoint.startswith(TCP):
+            return Posting(self.endpoint, {BROKER: Listen(f"{self.endpoint}-broker")})
+        bind, told = (address.rpartition(":")[0] + ":*" for address in (self._listen.bind, self.endpoint))
+        # The address that others are told may lead here only from outside.
+        inside = (
+            self._router.getsockopt_string(zmq.LAST_ENDPOINT)
+            .replace("//0.0.0.0:", "//127.0.0.1:")
+            .replace("[::]", "[::1]")
+        )
+        return Posting(inside, {BROKER: Listen(bind, told)})
 
     def _say_who_is_awaited(self, now: float) -> None:
         director = self.director
         if director is None:
-            whom = "the first node"
-        elif director.reason or (director.started and director.roster.searching()):
+            whom = self.expected
+        elif director.reason or director.network is None or (director.started and director.roster.searching()):
             whom = ""
         else:
-            whom = name_islands(director.roster.vacant())
+            whom = director.awaited()
         self._notice.update(whom and f"listening on {plainly(self.endpoint)}; waiting for {whom}", now)

@@ -1,4 +1,4 @@
-"""Node processes on this machine, started and watched by one parent."""
+"""Node processes on this machine, started, watched and restarted by one parent."""
 
 import asyncio
 import contextlib
@@ -7,7 +7,9 @@ import itertools
 import logging
 import pickle
 import signal
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Self
@@ -20,14 +22,16 @@ from ..evaluation.pool import Pool
 from ..evaluation.sealing import seal
 from ..plain import pack, unpack
 from ..problem.objective import Builtin
-from .member import new_name
+from .member import Posting, new_name
 from .node import Node
-from .sockets import Sockets
+from .sockets import Security, Sockets
 
 log = logging.getLogger(__name__)
 
 _ISLANDS_PER_SHARED_POOL = 4
-_EXIT_SECONDS = 3.0
+_DEATHS_PER_NODE, _DEATHS_SECONDS = 10, 60.0
+"""Nodes that die more often than this are not worth restarting."""
+_REPEAT_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,30 @@ class Job:
     plan: Plan
     sealed: bytes | None
     """The problem for its evaluator processes; None if the node may call the objective itself."""
-    listen: dict[int, str]
-    coordinator: str
+    posting: Posting
     workers: int
-    own_broker: bool
+    security: Security
     name: str = ""
+
+    def sent_to(self, coordinator: str) -> "Job":
+        return dataclasses.replace(self, posting=dataclasses.replace(self.posting, coordinator=coordinator))
+
+
+def make_jobs(plan: Plan, posting: Posting, workers: int, security: Security) -> list[Job]:
+    listen = posting.listen
+    parts = [(posting, workers)]
+    if isinstance(listen, dict):
+        parts = [
+            (dataclasses.replace(posting, listen={island: listen[island] for island in islands}), evaluators)
+            for islands, evaluators in divide(sorted(listen), workers)
+        ]
+    problem = plan.problem
+    harmless = isinstance(problem.objective, Builtin) and not problem.constraints and workers == len(parts)
+    sealed = None if harmless else seal(problem)
+    if sealed is not None:
+        # Only evaluators load the user's objective, with all that it imports.
+        plan = dataclasses.replace(plan, problem=problem.without_code())
+    return [Job(plan, sealed, own, evaluators, security) for own, evaluators in parts]
 
 
 def divide(islands: Sequence[int], workers: int) -> list[tuple[Sequence[int], int]]:
@@ -49,42 +72,25 @@ def divide(islands: Sequence[int], workers: int) -> list[tuple[Sequence[int], in
 
     Spare workers are pooled among several islands, so that none idles while a batch waits for its last point.
     """
-    nodes = workers if workers <= len(islands) else max(1, len(islands) // _ISLANDS_PER_SHARED_POOL)
-    cuts = [-(-len(islands) * node // nodes) for node in range(nodes + 1)]
+    count = len(islands)
+    nodes = workers if workers <= count else max(1, count // _ISLANDS_PER_SHARED_POOL)
+    cuts = [-(-count * node // nodes) for node in range(nodes + 1)]
     return [
-        (
-            islands[first:last],
-            workers * last // len(islands) - workers * first // len(islands) if workers > nodes else 1,
-        )
+        (islands[first:last], workers * last // count - workers * first // count if workers > nodes else 1)
         for first, last in itertools.pairwise(cuts)
     ]
 
 
 class Crew:
-    """`on_death` is told the name of a node whose process died, and how."""
+    """`on_death` is told the name of a node whose process died, and how. The node is then started again."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        listen: Mapping[int, str],
-        coordinator: str,
-        workers: int,
-        on_death: Callable[[str, str], None],
-        own_broker: bool = False,
-    ) -> None:
-        problem = plan.problem
-        harmless = isinstance(problem.objective, Builtin) and workers <= len(listen) and not problem.constraints
-        sealed = None if harmless else seal(problem)
-        if sealed is not None:
-            # Only evaluators load the user's objective, with all that it imports.
-            plan = dataclasses.replace(plan, problem=problem.without_code())
-        self._jobs = [
-            Job(plan, sealed, {island: listen[island] for island in islands}, coordinator, evaluators, own_broker)
-            for islands, evaluators in divide(sorted(listen), workers)
-        ]
+    def __init__(self, jobs: list[Job], on_death: Callable[[str, str], None]) -> None:
+        self._jobs = jobs
         self._on_death = on_death
         self._running: dict[Child, Job] = {}
-        self._said: set[str] = set()
+        self._deaths: deque[float] = deque(maxlen=_DEATHS_PER_NODE * len(jobs))
+        self._said: dict[str, float] = {}
+        self._finishing = False
         self.error: IslandsError | None = None
 
     def __enter__(self) -> Self:
@@ -104,8 +110,8 @@ class Crew:
     def running(self) -> bool:
         return bool(self._running)
 
-    def look(self) -> None:
-        """Pass on what the nodes have said, and notice those that have ended."""
+    def look(self, revive_all: bool = False) -> None:
+        """Pass on what the nodes have said. Restart those that died and, with `revive_all`, those that left."""
         for child, job in list(self._running.items()):
             ended = child.process.poll() is not None
             with contextlib.suppress(EOFError, OSError):
@@ -114,22 +120,33 @@ class Crew:
             if ended:
                 del self._running[child]
                 ending = child.end()
-                if child.process.returncode:
-                    self._on_death(job.name, f"its process ended with {ending}")
+                if (child.process.returncode or revive_all) and not self._finishing and self.error is None:
+                    self._restart(job, ending)
 
-    def interrupt(self) -> None:
+    def kill(self, names: set[str]) -> None:
+        """End frozen nodes, so that they are restarted."""
+        for child, job in self._running.items():
+            if job.name in names:
+                child.process.kill()
+
+    async def finish(self, seconds: float) -> None:
+        """Ask the nodes to leave, and give them this long."""
+        self._finishing = True
         for child in self._running:
             child.process.send_signal(signal.SIGTERM)
-
-    async def finish(self) -> None:
-        """Give the nodes time to exit by themselves."""
-        self.interrupt()
-        self._on_death = lambda name, cause: None
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_EXIT_SECONDS):
+            async with asyncio.timeout(seconds):
                 while self._running:
                     await asyncio.sleep(0.01)
                     self.look()
+
+    def _restart(self, job: Job, ending: str) -> None:
+        self._on_death(job.name, f"its process ended with {ending}")
+        self._deaths.append(time.monotonic())
+        if len(self._deaths) == self._deaths.maxlen and self._deaths[-1] - self._deaths[0] < _DEATHS_SECONDS:
+            self.error = IslandsError(f"the node processes keep dying, the last with {ending}")
+        else:
+            self._start([job])
 
     def _start(self, jobs: list[Job]) -> None:
         # All are started before any is spoken to, so that they load Python side by side.
@@ -141,9 +158,13 @@ class Crew:
 
     def _hear(self, message: list[object]) -> None:
         match message:
-            case ["log", int(level), str(text)] if text not in self._said or level > logging.INFO:
-                self._said.add(text)
-                log.log(level, "%s", text)
+            case ["log", int(level), str(text)]:
+                # All the nodes of a host tend to have the same to say.
+                now = time.monotonic()
+                self._said = {line: when for line, when in self._said.items() if now - when < _REPEAT_SECONDS}
+                if text not in self._said:
+                    log.log(level, "%s", text)
+                self._said[text] = now
             case ["error", str(kind), str(text)]:
                 self.error = self.error or error_from_data(kind, text)
 
@@ -156,18 +177,16 @@ def main(commands: Connection, replies: Connection) -> None:
     logging.getLogger("islands").addHandler(_ToParent(replies))
     logging.getLogger("islands").setLevel(logging.INFO)
     try:
-        asyncio.run(run_job(pickle.loads(commands.recv_bytes()), lambda: bool(signals)))
+        asyncio.run(_run_job(pickle.loads(commands.recv_bytes()), lambda: bool(signals)))
     except IslandsError as error:
         replies.send_bytes(pack(["error", *error_to_data(error)]))
 
 
-async def run_job(job: Job, interrupted: Callable[[], bool]) -> None:
+async def _run_job(job: Job, interrupted: Callable[[], bool]) -> None:
     problem = job.plan.problem
     evaluators: Evaluators = Inline(problem) if job.sealed is None else Pool(problem, job.sealed, job.workers)
-    with contextlib.closing(evaluators), Sockets() as sockets:
-        node = Node(sockets, job.plan, job.listen, job.coordinator, evaluators, job.name)
-        node.own_broker = job.own_broker
-        await node.run(interrupted)
+    with contextlib.closing(evaluators), Sockets(job.security) as sockets:
+        await Node(sockets, job.plan, job.posting, evaluators, job.name).run(interrupted)
 
 
 class _ToParent(logging.Handler):

@@ -1,51 +1,58 @@
-"""The coordinator's decisions. It is told the messages and the time, and knows no socket or clock."""
+"""The coordinator's decisions. It is told the messages and the time, and knows no socket, clock or file."""
 
 import logging
 import math
-import secrets
+from typing import Any
 
 import msgspec
 
-from ..archipelago.differences import differences
-from ..archipelago.ledger import Ledger
+from ..archipelago.books import Books, Checkpoint, Holder, Promises
+from ..archipelago.graphs import BROKER, name_islands
+from ..archipelago.ledger import Account, Ledger
 from ..archipelago.plan import Description
-from ..archipelago.referee import Reason, Referee
-from ..archipelago.rounds import Turn, next_turn, round_is_over
-from ..archipelago.seeds import settle_seed
+from ..archipelago.referee import Reason
 from ..archipelago.status import IslandStatus
-from ..archipelago.tally import Tally
 from ..errors import IslandsError
 from ..evaluation.child import error_from_data
-from .roster import MISSING_SECONDS, Roster, Seat, name_islands
-from .wire import Hello, Order, Refusal, Report, ToMember, Waiting, Welcome
+from ..record.evaluations import Evaluated
+from .roster import MISSING_SECONDS, Roster, Seat
+from .settings import NetworkSettings
+from .turns import Turns
+from .vault import Vault
+from .wire import Directory, Hello, Order, Refusal, Report, ToMember, Waiting, Welcome
 
 log = logging.getLogger(__name__)
 
 _REPEAT_SECONDS = 1.0
-_RIVAL_SECONDS = 2.0
-"""A member that has been heard within this time keeps its islands against a newcomer."""
+_LOCAL_HORIZON_SECONDS = 1.0
+_START_AFTER_FIXED, _START_AFTER_OPEN = 60.0, 2.0
 
 
-class Director:
-    def __init__(self, description: Description) -> None:
-        self.description = description
-        self.run = secrets.token_hex(8)
-        self.seed = settle_seed(description.seed)
-        self.tally = Tally()
-        self.referee = Referee(description, self.tally)
-        self.ledger = Ledger(description.budget)
-        self.roster = Roster(description.graph)
+class Director(Books):
+    """Without `network`, its members are processes of this machine that end when it does."""
+
+    def __init__(
+        self, description: Description, saved: Checkpoint | None = None, network: NetworkSettings | None = None
+    ) -> None:
+        super().__init__(description, saved)
+        self.network = network
+        self.ledger = Ledger(description.budget, self.tally.nfev + self.referee.lost)
+        self.roster = Roster(description, self.epoch)
+        self.vault = Vault(description, saved, self.referee.stagnation)
+        self.turns = Turns(self, self.vault)
         self.started = False
-        self.seconds = 0.0
-        """For how long the islands have searched."""
         self.reason: Reason | None = None
         self.error: IslandsError | None = None
-        self._now = 0.0
-        self._turn_number = 0
-        self._turn: Turn | None = None
+        self.evaluated: list[Evaluated] | None = None
+        """If it is a list, the nodes send every evaluation and it collects them."""
+        self._now = self._last_arrival = self._last_search = 0.0
+        self._ranks = 0
         self._outbox: list[tuple[str, ToMember]] = []
         self._to_order: dict[str, Seat] = {}
-        self._contested: dict[str, float] = {}
+        if not description.sync:
+            self.referee.lost = 0  # the ledger knows of them, and can learn that they were never made
+            if saved is not None and network is not None:
+                self._reseat(saved.promises.holders)
 
     @property
     def finished(self) -> bool:
@@ -53,12 +60,47 @@ class Director:
 
     @property
     def unreported(self) -> int:
-        """The most calls that members which vanished can have made without telling."""
-        absent = [seat for seat in self.roster.seats.values() if seat.presence != "present"]
-        return sum(self.ledger.unspent(seat.name) for seat in absent)
+        if self.description.sync:
+            cut_off = self.missing() and self.description.budget is not None
+            return self.referee.lost + (self.turns.ceiling - self.tally.nfev if cut_off else 0)
+        if self.description.budget is None:
+            return 0
+        in_hand = sum(self.ledger.unspent(seat.name) for seat in self.roster.present())
+        return max(0, self.ledger.promised - self.tally.nfev - in_hand)
+
+    @property
+    def commitments(self) -> tuple[int, ...]:
+        """Changes whenever there are new promises to store."""
+        return self.ledger.promised, self.turns.ceiling, self.roster.edition
+
+    def missing(self) -> list[int]:
+        return [place for place, seat in self.roster.holders.items() if seat.presence == "missing"]
+
+    def hosts(self) -> dict[int, str]:
+        return {place: seat.host for place, seat in self.roster.holders.items()}
+
+    def promises(self) -> Promises:
+        accounts = self.ledger.accounts
+        holders = tuple(
+            Holder(
+                seat.name,
+                seat.host,
+                seat.address,
+                tuple(seat.addresses.items()),
+                seat.workers,
+                accounts.get(seat.name, Account()).allowance,
+            )
+            for seat in self.roster.seats.values()
+            if self.started and (seat.presence == "present" or seat.name in accounts)
+        )
+        if self.description.budget is None or self.finished:
+            calls = self.tally.nfev + self.unreported
+        else:
+            calls = self.turns.ceiling + self.referee.lost if self.description.sync else self.ledger.promised
+        return Promises(self.life, calls, self.unreported, self.tally.best, holders if self.network else ())
 
     def tick(self, now: float, elapsed: float) -> None:
-        """`now` is the time on which silence is measured; `elapsed` has passed since the last tick."""
+        """`now` is the time on which silence is measured, from 0; `elapsed` has passed since the last tick."""
         self._now = now
         if self.started and self.reason is None:
             self.seconds += elapsed
@@ -75,41 +117,51 @@ class Director:
         if self.reason is not None:
             self._dismiss(seat)
         elif self.started:
+            self._deal()
             self._welcome(seat)
-        elif vacant := self.roster.vacant():
-            self._outbox.append((name, Waiting(name_islands(vacant))))
-        else:
-            self._start()
+        elif not self._may_start():
+            self._outbox.append((name, Waiting(self.awaited())))
 
     def report(self, name: str, report: Report) -> None:
         """Raises `ValueError` if the report cannot be true."""
         seat = self.roster.seats.get(name)
-        if seat is None or not all(self._is_sound(seat, status) for status in report.statuses):
-            raise ValueError("it does not fit this run")
-        if report.sequence <= seat.report.sequence:
+        if seat is None:
+            self._outbox.append((name, Refusal("the run was resumed without it; start it again")))
             return
-        closed, seat.report, seat.heard = seat.report.final, report, self._now
-        if not closed:
-            self._count(seat)
+        if not all(map(self._is_sound, report.statuses)) or not all(
+            rows.fits(self.description) for _, rows in report.evaluated
+        ):
+            raise ValueError("it does not fit this run")
+        for old_name, old_report in report.earlier:
+            if old_name in self.roster.seats and old_report.final:
+                self.report(old_name, msgspec.structs.replace(old_report, earlier=()))
         self._to_order[name] = seat
+        if report.sequence > seat.report.sequence and not seat.report.final:
+            self.dropped += report.dropped - seat.report.dropped
+            seat.report, seat.heard = msgspec.structs.replace(report, snapshots=(), evaluated=()), self._now
+            self._store(seat, report)
+            self._count(seat)
 
     def decide(self) -> None:
         """Act on the reports that have come in."""
-        for seat in self.roster.present():
+        present = self.roster.present()
+        for seat in present:
             if self._now - seat.heard > MISSING_SECONDS:
                 self.lose(seat.name, f"silent for {MISSING_SECONDS:g} s")
-        if not self.started or self.reason is not None:
+        if self.reason is not None:
             return
-        if self.description.sync:
-            self._deal_turn()
-        elif reason := self.referee.verdict(self.roster.searching()):
-            self.stop(reason)
-        elif not self.ledger.free and not any(self.ledger.unspent(seat.name) for seat in self.roster.present()):
-            self.stop("max_evals")
+        if not self.started:
+            if self._may_start():
+                self._start()
+        elif not self.description.sync:
+            self._decide_freely()
+        elif self.turns.is_over(seats := [seat for seat in present if seat.addresses]):
+            if reason := self.turns.deal():
+                self.stop(reason)
+            self._to_order |= {seat.name: seat for seat in seats}
 
     def stop(self, reason: Reason, error: IslandsError | None = None) -> None:
-        if self.reason is None:
-            self.reason = reason
+        self.reason = self.reason or reason
         self.error = self.error or error
         for seat in self.roster.present():
             if self.started:
@@ -123,7 +175,26 @@ class Director:
             log.warning("%s went missing: %s", seat, cause)
             seat.presence = "missing"
             self.ledger.pause(name)
-            self._cannot_spare(seat)
+            self._do_without(seat)
+
+    def awaited(self) -> str:
+        """Who must come before the run can start or go on."""
+        vacant, nodes = self.roster.vacant(), sum(bool(seat.address) for seat in self.roster.present())
+        if nodes:
+            return (
+                "the broker"
+                if BROKER in vacant and self.network and self.network.broker
+                else "more nodes, for a moment"
+            )
+        own_broker = self.network is not None and self.network.broker is not None
+        return name_islands(place for place in vacant if place != BROKER or own_broker or len(vacant) == 1)
+
+    def needs_broker(self) -> bool:
+        """Whether the coordinator's process should now start one."""
+        if self.reason or (self.network and self.network.broker) or not self.description.graph.has_broker:
+            return False
+        holder = self.roster.holders.get(BROKER)
+        return (holder is None or holder.presence != "present") and (self.started or self._nodes_have_come())
 
     def messages(self) -> list[tuple[str, ToMember]]:
         """What is to be sent, each with the member's name."""
@@ -133,72 +204,130 @@ class Director:
         outbox, self._outbox = self._outbox, []
         return outbox
 
+    def _states(self) -> tuple[dict[int, bytes], dict[str, Any] | None]:
+        return self.vault.states, self.vault.stagnation
+
+    def _reseat(self, holders: tuple[Holder, ...]) -> None:
+        """Expect the members of an earlier life to be heard from."""
+        own_broker = self.network is not None and self.network.broker is not None
+        for holder in holders:
+            addresses = dict(holder.addresses)
+            if BROKER in addresses and not own_broker:
+                continue
+            seat = Seat(holder.name, holder.host, holder.address, addresses, holder.workers, 0.0)
+            seat.order = Order(self.epoch)
+            self.roster.seat(seat)
+            self.started = True
+            if holder.workers:
+                spent = sum(status.nfev for (name, *_), status in self.tally.statuses.items() if name == holder.name)
+                self.ledger.reopen(holder.name, holder.allowance, spent)
+
     def _admit(self, name: str, hello: Hello) -> Seat | None:
-        addresses = dict(hello.addresses)
-        if objection := self._objection(name, hello):
+        if objection := self.roster.objection(name, hello, self._now):
             if isinstance(objection, Refusal):
                 log.warning("refused a node on %s: %s", hello.host, objection.cause)
             self._outbox.append((name, objection))
             return None
+        addresses = dict(hello.addresses)
         for rival in self.roster.rivals(addresses):
             self.lose(rival.name, "another process has taken its place")
             rival.presence = "gone"
-        self._contested.pop(name, None)
-        seat = Seat(name, hello.host, addresses, hello.workers, self._now)
+        seat = Seat(name, hello.host, hello.address, addresses, hello.workers, self._now, hello.rank)
+        seat.order = Order(self.epoch)
         self.roster.seat(seat)
-        log.log(logging.INFO if self.started else logging.DEBUG, "%s joined", seat)
+        self._ranks = max(self._ranks, hello.ranks)
+        if hello.workers:
+            self._last_arrival = self._now
+        if self.started:
+            log.info("%s joined", seat if addresses else f"a node on {hello.host}")
         return seat
 
-    def _objection(self, name: str, hello: Hello) -> Refusal | Waiting | None:
-        addresses = dict(hello.addresses)
-        if difference := differences(self.description, hello.description, "at the coordinator", "at the node"):
-            return Refusal(f"{difference}. Give every host the same files")
-        if not addresses or not all(place in self.description.graph.places for place in addresses):
-            return Refusal(f"the islands are numbered 0 to {self.description.graph.islands - 1}")
-        for rival in self.roster.rivals(addresses):
-            # Two live processes cannot listen on one port, so then the rival is this member's earlier life.
-            successor = rival.host == hello.host and rival.addresses.items() & addresses.items()
-            if rival.presence == "present" and not successor:
-                if rival.heard > self._contested.setdefault(name, self._now) + _RIVAL_SECONDS:
-                    return Refusal(f"another process already runs {rival}")
-                return Waiting(f"another process to give up {rival}")
-        return None
+    def _nodes_have_come(self) -> bool:
+        nodes = [seat for seat in self.roster.present() if seat.workers]
+        vacant = set(self.roster.vacant()) - {BROKER}
+        is_open = any(seat.address for seat in nodes)
+        if not vacant or (is_open and 0 < self._ranks <= len(nodes)):
+            return True
+        if not nodes or self.network is None or (self.description.sync and not is_open):
+            return False
+        usual = _START_AFTER_OPEN if is_open and not self._ranks else _START_AFTER_FIXED
+        return self._now - self._last_arrival >= (self.network.start_after or usual)
+
+    def _may_start(self) -> bool:
+        return self._nodes_have_come() and BROKER not in self.roster.vacant()
+
+    def _start(self) -> None:
+        self._deal()
+        self.started, self._last_search = True, self._now
+        if vacant := self.roster.vacant():
+            log.warning("starting without %s, which can still join", name_islands(vacant))
+        if not self.description.sync and not self.tally.nfev and 0 in self.roster.holders:
+            self.ledger.grant(self.roster.holders[0].name, self.description.starts)
+        for seat in self.roster.present():
+            self._welcome(seat)
+
+    def _deal(self) -> None:
+        if self.reason is None and not (self.description.sync and self.started) and self.roster.deal():
+            self._to_order |= {seat.name: seat for seat in self.roster.present() if seat.report.sequence}
+        if spare := sum(not seat.addresses for seat in self.roster.present()):
+            log.warning("%d of the nodes have no island and are spares; raise [topology] islands to use them", spare)
+
+    def _decide_freely(self) -> None:
+        present, searching = self.roster.present(), self.roster.searching()
+        if reason := self.referee.verdict(searching):
+            self.stop(reason)
+        elif not self.ledger.free and not any(self.ledger.unspent(seat.name) for seat in present if seat.addresses):
+            self.stop("max_evals")
+        elif searching:
+            self._last_search = self._now
+        elif self.network is not None and self._now - self._last_search > self.network.patience:
+            self.stop("failed", IslandsError(f"no node has been heard for {self.network.patience:g} s"))
+
+    def _do_without(self, seat: Seat) -> None:
+        if self.started and self.reason is None and seat.addresses:
+            if self.description.sync:
+                self.stop(
+                    "failed", IslandsError(f"a sync run cannot go on without {seat}; resume it from its run folder")
+                )
+            self._deal()
 
     def _dismiss(self, seat: Seat) -> None:
         seat.presence = "gone"
         self._outbox.append((seat.name, Order(seat.order.sequence + 1, stop=self.reason, released=True)))
 
-    def _start(self) -> None:
-        self.started = True
-        if not self.description.sync:
-            self.ledger.grant(self.roster.holders[0].name, self.description.starts)
-        for seat in self.roster.present():
-            self._welcome(seat)
-
     def _welcome(self, seat: Seat) -> None:
-        description, roster = self.description, self.roster
-        welcome = Welcome(self.seed, description.sync, description.stop, roster.edition, roster.directory(seat))
+        description, logs = self.description, self.evaluated is not None
+        horizon = self.network.patience if self.network else _LOCAL_HORIZON_SECONDS
+        welcome = Welcome(self.seed, description.sync, description.stop, horizon, logs, self._directory(seat))
         self._outbox.append((seat.name, welcome))
 
-    def _is_sound(self, seat: Seat, status: IslandStatus) -> bool:
-        best = status.best
-        return status.id in seat.addresses and (
-            best is None
-            or (
-                best.island == status.id
-                and math.isfinite(best.score)
-                and self.description.space.contains(best.point[None])
-            )
+    def _directory(self, seat: Seat) -> Directory:
+        new = [place for place in seat.addresses if seat.gained[place] > seat.report.edition]
+        return Directory(
+            self.roster.edition, tuple(sorted(seat.addresses)), self.roster.directory(seat), self.vault.take(new)
         )
+
+    def _is_sound(self, status: IslandStatus) -> bool:
+        best = status.best
+        if status.id >= self.description.graph.islands:
+            return False
+        return best is None or (
+            best.island == status.id and math.isfinite(best.score) and self.description.space.contains(best.point[None])
+        )
+
+    def _store(self, seat: Seat, report: Report) -> None:
+        if snapshots := [snapshot for snapshot in report.snapshots if snapshot.place in seat.addresses]:
+            self.vault.put(snapshots)
+        for number, rows in report.evaluated:
+            if number > seat.logged and self.evaluated is not None:
+                self.evaluated.append(rows)
+            seat.logged = max(seat.logged, number)
 
     def _count(self, seat: Seat) -> None:
         report = seat.report
         for status in report.statuses:
             self.tally.add(seat.name, status, self.seconds)
         spent = sum(status.nfev for status in report.statuses)
-        if seat.presence == "missing":
-            log.warning("%s came back", seat)
-            seat.presence = "present"
         if report.final:
             self.ledger.close(seat.name, spent)
             was_present, seat.presence = seat.presence == "present", "gone"
@@ -206,42 +335,28 @@ class Director:
                 self.stop("failed", error_from_data(*report.error))
             elif self.reason is None and was_present:
                 log.warning("%s left", seat)
-                self._cannot_spare(seat)
+                self._do_without(seat)
         elif seat.presence == "gone":
+            self.ledger.top_up(seat.name, spent, report.under_way, 0, 0)
             self._outbox.append((seat.name, Refusal("another process has taken its islands")))
-        elif seat.workers and not self.description.sync:
-            self.ledger.top_up(seat.name, spent, report.under_way, report.want, seat.workers)
-
-    def _cannot_spare(self, seat: Seat) -> None:
-        if self.description.sync and self.started and self.reason is None:
-            self.stop("failed", IslandsError(f"a sync run cannot go on without {seat}"))
-
-    def _deal_turn(self) -> None:
-        seats = self.roster.present()
-        # A first report shows that a member has begun.
-        if any(seat.report.sequence == 0 or (seat.workers and seat.report.turn < self._turn_number) for seat in seats):
-            return
-        statuses = [self.tally.latest[island] for island in range(self.description.graph.islands)]
-        remaining = self.referee.remaining
-        if (round_is_over(statuses) or remaining == 0) and (reason := self.referee.verdict(range(len(statuses)))):
-            self.stop(reason)
-            return
-        self._turn_number += 1
-        self._turn = next_turn(statuses, remaining, self.description.starts)
-        self._to_order |= {seat.name: seat for seat in seats}
+        else:
+            if seat.presence == "missing":
+                seat.presence = "present"
+                self._deal()
+                log.warning("%s came back", seat)
+            if seat.workers and not self.description.sync:
+                workers = seat.workers if seat.addresses and self.reason is None else 0
+                self.ledger.top_up(seat.name, spent, report.under_way, report.want if workers else 0, workers)
 
     def _order(self, seat: Seat) -> None:
-        account, turn = self.ledger.accounts.get(seat.name), self._turn
-        if turn is not None:
-            turn = Turn(turn.round, tuple(pair for pair in turn.allowances if pair[0] in seat.addresses))
-        stale = seat.report.directory != self.roster.edition
         order = Order(
             sequence=seat.order.sequence,
-            allowance=account.allowance if account else 0,
-            turn_number=self._turn_number if seat.workers else 0,
-            turn=turn if seat.workers else None,
-            directory=self.roster.edition,
-            addresses=self.roster.directory(seat) if stale else None,
+            allowance=self.ledger.accounts.get(seat.name, Account()).allowance,
+            turn_number=self.turns.number,
+            turn=self.turns.for_seat(seat),
+            snapshot=self.turns.snapshot,
+            directory=self._directory(seat) if seat.report.edition != self.roster.edition else None,
+            logged=seat.logged,
             stop=self.reason,
             released=seat.report.final,
         )

@@ -4,66 +4,97 @@ import logging
 import math
 import secrets
 import socket
+import time
 import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import msgspec
-import zmq
 
+from ..archipelago.graphs import name_islands
 from ..archipelago.plan import Description
 from ..errors import InputError, IslandsError
 from ..evaluation.child import error_to_data
-from . import wire
+from ..plain import Stateful, pack
+from .addresses import Listen
+from .link import Link
 from .post import Post
-from .sockets import Sockets, plainly, receive, send
+from .settings import NetworkSettings
+from .sockets import Sockets
+from .testament import Testament, find_testaments, remove_testaments, write_testament
 from .waiter import Waiter, WaitNotice
-from .wire import Hello, Order, Refusal, Report, Waiting, Welcome
+from .wire import MAX_STATE_BYTES, Directory, Hello, Order, Refusal, Report, Snapshot, Waiting, Welcome
 
 log = logging.getLogger(__name__)
 
 REPORT_SECONDS = 0.5
 TICK_SECONDS = 0.1
+_SNAPSHOT_SECONDS = 2.0
+_SNAPSHOT_SHARE = 0.005
+"""Very large states are sent less often, so that they take no more than this share of the time."""
+_ALONE_SECONDS = 5.0
 _RELEASE_SECONDS = 5.0
+
+
+def new_name() -> str:
+    """A name for one life of one member. Its counts and its allowance are kept under it."""
+    return secrets.token_hex(8)
+
+
+@dataclass(frozen=True)
+class Posting:
+    """Where a member stands in the network."""
+
+    coordinator: str
+    listen: Mapping[int, Listen] | Listen
+    """For each of its islands; or just one, if the coordinator is to choose them."""
+    network: NetworkSettings = field(default_factory=NetworkSettings)
+    rank: int = 0
+    ranks: int = 0
+    testaments: Path | None = None
+    """The folder for its last state, should the coordinator be gone."""
 
 
 class Member(ABC):
     """Binds its endpoints when it is made, so that a port in use is known before any work."""
 
     workers = 0
-    own_broker = False
 
-    def __init__(
-        self,
-        sockets: Sockets,
-        description: Description,
-        listen: Mapping[int, str],
-        coordinator: str,
-        name: str = "",
-    ) -> None:
+    def __init__(self, sockets: Sockets, description: Description, posting: Posting, name: str = "") -> None:
         self.name = name or new_name()
         self.description = description
-        self.post = Post(sockets, description, listen)
+        self.posting = posting
+        listen = posting.listen
+        self.post = Post(sockets, description, [listen] if isinstance(listen, Listen) else listen.values())
+        self.link = Link(sockets, self.name, posting.coordinator)
         self.order = Order(0)
-        self._coordinator = plainly(coordinator)
-        # IMMEDIATE: nothing piles up for a coordinator that is not there.
-        self._link = sockets.open(zmq.DEALER, routing_id=self.name.encode(), immediate=1, reconnect_ivl=20)
-        sockets.connect(self._link, coordinator)
+        self.edition = 0
         self._sequence = 0
-        self._directory = 0
-        self._dropped = 0
-        self._reported = -math.inf
+        self._reported = self._heard = -math.inf
+        self._snapshot_due = 0.0
+        self._alone = self._too_large = False
+        self._testaments: dict[Path, Testament] = {}
 
     @abstractmethod
     def begin(self, welcome: Welcome) -> None:
-        """Set up the search."""
+        """Get ready to search."""
+
+    @abstractmethod
+    def settle(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
+        """Run these islands from now on. `states` has the checkpoints that are known of each."""
 
     @abstractmethod
     def work(self) -> float:
         """Do what can be done at once, and give the seconds for which nothing more is due."""
 
-    def fill_report(self, report: Report) -> Report:
-        return report
+    @abstractmethod
+    def residents(self) -> tuple[int, Mapping[int, Stateful]]:
+        """The round, and the islands or memespace whose states could be saved now."""
+
+    @abstractmethod
+    def fill_report(self, report: Report) -> Report: ...
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:  # noqa: B027
         """Get ready before asking to join."""
@@ -71,84 +102,115 @@ class Member(ABC):
     async def wind_down(self, interrupted: Callable[[], bool]) -> None:  # noqa: B027
         """Finish or give up the work that is under way."""
 
-    def close(self) -> None:
-        self.post.close()
-        self._link.close()
-
     async def run(self, interrupted: Callable[[], bool] = lambda: False) -> None:
         """Take part until the coordinator says stop or `interrupted` holds."""
         self.waiter = Waiter()
         try:
-            self.waiter.watch(self._link)
+            self.waiter.watch(self.link.socket)
             await self.prepare(interrupted)
             if welcome := await self._join(interrupted):
                 await self._serve(welcome, interrupted)
         finally:
             self.waiter.close()
-            self.close()
+            self.post.close(self.description.sync)
+            self.link.close()
 
-    def report(self, final: bool = False, error: IslandsError | None = None) -> None:
-        self._sequence += 1
-        self._reported = self.waiter.awake
-        report = Report(
-            self._sequence,
-            directory=self._directory,
-            dropped=self._dropped + self.post.dropped,
-            final=final,
-            error=None if error is None else error_to_data(error),
-        )
-        send(self._link, wire.encode(self.post.run, self.fill_report(report)))
+    def report(self, with_snapshots: bool = False) -> None:
+        self._send(self._compose(with_snapshots or self.waiter.awake >= self._snapshot_due))
 
     def keep_in_touch(self) -> None:
-        for _, message in self._messages():
+        now = self.waiter.awake
+        for message in self.link.receive():
             if isinstance(message, Refusal):
-                raise IslandsError(f"the coordinator at {self._coordinator} dismissed this node: {message.cause}")
+                raise IslandsError(f"{self.link} dismissed this node: {message.cause}")
+            self._heard = now
             if isinstance(message, Order) and message.sequence > self.order.sequence:
-                self.order = message
-                if message.addresses is not None and message.directory != self._directory:
-                    self._directory = message.directory
-                    self.post.route(message.addresses)
-        if self.waiter.awake - self._reported >= REPORT_SECONDS:
+                self._obey(message)
+        if now - self._reported >= REPORT_SECONDS:
             self.report()
+        if self._alone != (now - self._heard >= _ALONE_SECONDS):
+            self._alone = not self._alone
+            patience = self.posting.network.patience
+            log.info(
+                "%s %s", self.link, f"is silent; going on alone for up to {patience:g} s" if self._alone else "is back"
+            )
+
+    def _obey(self, order: Order) -> None:
+        self.order = order
+        if order.directory is not None and order.directory.edition > self.edition:
+            self._follow(order.directory)
+        if self._testaments:
+            remove_testaments(list(self._testaments))
+            self._testaments = {}
+
+    def _follow(self, directory: Directory) -> None:
+        if not all(place in self.description.graph.places for place in directory.islands):
+            raise IslandsError(f"{self.link} named islands that do not exist")
+        self.edition = directory.edition
+        states = {place: [state] for place, state in directory.states}
+        for testament in self._testaments.values():
+            for snapshot in testament.report.snapshots:
+                states.setdefault(snapshot.place, []).append(snapshot.state)
+        self.post.route(directory)
+        self.settle(directory, states)
 
     async def _join(self, interrupted: Callable[[], bool]) -> Welcome | None:
-        hello = wire.encode(
-            "", Hello(socket.gethostname(), self.description, self.post.addresses, self.workers, self.own_broker)
-        )
-        greeted = -math.inf
-        whom, notice = f"the coordinator at {self._coordinator}", WaitNotice()
+        hello, greeted, self._heard = self._hello(), -math.inf, self.waiter.awake
+        whom, notice = str(self.link), WaitNotice()
         while not interrupted():
-            if self.waiter.awake - greeted >= REPORT_SECONDS and send(self._link, hello):
-                greeted = self.waiter.awake
-            for run, message in self._messages():
+            now = self.waiter.awake
+            self.link.check_handshakes()
+            if now - greeted >= REPORT_SECONDS and self.link.send(hello):
+                greeted = now
+            for message in self.link.receive():
+                self._heard = now
                 match message:
                     case Welcome():
-                        self.post.run = run
                         return message
                     case Refusal():
-                        raise InputError(f"the coordinator at {self._coordinator} refused this node: {message.cause}")
+                        raise InputError(f"{self.link} refused this node: {message.cause}")
                     case Waiting():
                         whom = message.whom
                     case Order(stop=reason) if reason:
-                        self.order = message
                         return None
-            notice.update(f"waiting for {whom}", self.waiter.awake)
-            await self.waiter.wait(TICK_SECONDS if greeted >= 0 else 0.005)
+            if now - self._heard > self.posting.network.patience:
+                raise IslandsError(
+                    f"{self.link} has not answered in {self.posting.network.patience:g} s; is it running?"
+                )
+            notice.update(f"waiting for {whom if now - self._heard < _ALONE_SECONDS else self.link}", now)
+            await self.waiter.wait(TICK_SECONDS if greeted >= 0 or now > 1 else 0.005)
         return None
+
+    def _hello(self) -> Hello:
+        posting, endpoints = self.posting, self.post.endpoints
+        if isinstance(posting.listen, Listen):
+            addresses, address = [], endpoints[posting.listen]
+        else:
+            addresses, address = [(place, endpoints[listen]) for place, listen in posting.listen.items()], None
+        host, network = socket.gethostname(), posting.network
+        return Hello(
+            host, self.description, network, tuple(addresses), address, self.workers, posting.rank, posting.ranks
+        )
 
     async def _serve(self, welcome: Welcome, interrupted: Callable[[], bool]) -> None:
         self.description = msgspec.structs.replace(
             self.description, seed=welcome.seed, sync=welcome.sync, stop=welcome.stop
         )
+        self.post.run = self.link.run
         self.waiter.watch(self.post.incoming)
-        self._directory = welcome.directory
-        self.post.route(welcome.addresses)
-        failure = None
+        self._snapshot_due = self.waiter.awake + _SNAPSHOT_SECONDS
+        patience, failure = self.posting.network.patience, None
         try:
+            if self.posting.testaments is not None and not welcome.sync:
+                self._testaments = find_testaments(self.posting.testaments, self.link.run)
             self.begin(welcome)
+            self._follow(welcome.directory)
             while True:
                 self.keep_in_touch()
                 if self.order.stop or interrupted():
+                    break
+                if self.waiter.awake - self._heard > patience:
+                    failure = IslandsError(f"gave up after {patience:g} s without {self.link}")
                     break
                 await self.waiter.wait(self.work())
             await self.wind_down(interrupted)
@@ -156,37 +218,67 @@ class Member(ABC):
             failure = error
         except Exception:
             failure = IslandsError(f"an island failed:\n{traceback.format_exc()}")
-        await self._leave(failure)
+        await self._leave(None if self._alone or self.waiter.awake - self._heard > patience else failure)
         if failure is not None:
             raise failure
 
     async def _leave(self, failure: IslandsError | None) -> None:
         """Repeat the final report until the coordinator has it, or seems to be gone."""
-        began, self._reported = self.waiter.awake, -math.inf
-        while self.waiter.awake - began < _RELEASE_SECONDS:
+        error = None if failure is None else error_to_data(failure)
+        report = self._compose(failure is None or (error is not None and error[0] == "ObjectiveError"), final=True)
+        report = msgspec.structs.replace(report, error=error)
+        # A coordinator that has long been silent gets only a moment.
+        deadline = max(self.waiter.awake + 1, min(self.waiter.awake, self._heard + 1) + _RELEASE_SECONDS)
+        self._reported = -math.inf
+        while self.waiter.awake < deadline:
             if self.waiter.awake - self._reported >= REPORT_SECONDS:
-                self.report(final=True, error=failure)
-            for _, message in self._messages():
+                self._send(report)
+            for message in self.link.receive():
                 if isinstance(message, Refusal) or (isinstance(message, Order) and message.released):
                     return
             for _ in self.post.receive():
                 pass
             await self.waiter.wait(TICK_SECONDS)
+        self._bequeath(report)
 
-    def _messages(self) -> Iterator[tuple[str, wire.ToMember]]:
-        for frames in receive(self._link):
-            try:
-                (frame,) = frames
-                run, message = wire.decode(frame, wire.ToMember)
-                if self.post.run and run != self.post.run:
-                    raise ValueError("it is from another run")
-            except ValueError as error:
-                self._dropped += 1
-                log.debug("dropped a message: %s", error)
-            else:
-                yield run, message
+    def _bequeath(self, report: Report) -> None:
+        if self.posting.testaments is None:
+            return
+        islands = name_islands(self.post.targets)
+        try:
+            testament = Testament(self.name, msgspec.structs.replace(report, error=None, earlier=()))
+            path = write_testament(self.posting.testaments, self.link.run, testament)
+        except OSError as error:
+            log.warning("cannot save %s in %s: %s", islands, self.posting.testaments, error.strerror)
+        else:
+            log.info("saved %s in %s; started again from here, the node carries on", islands, path)
 
+    def _compose(self, with_snapshots: bool, final: bool = False) -> Report:
+        dropped = self.link.dropped + self.post.dropped
+        earlier = tuple(
+            (old.name, msgspec.structs.replace(old.report, snapshots=())) for old in self._testaments.values()
+        )
+        report = self.fill_report(Report(0, edition=self.edition, dropped=dropped, final=final, earlier=earlier))
+        self._sequence += 1
+        return msgspec.structs.replace(
+            report, sequence=self._sequence, snapshots=self._snapshots() if with_snapshots else ()
+        )
 
-def new_name() -> str:
-    """A name for one life of one member. Its counts and its allowance are kept under it."""
-    return secrets.token_hex(8)
+    def _snapshots(self) -> tuple[Snapshot, ...]:
+        began = time.perf_counter()
+        number, residents = self.residents()
+        snapshots = tuple(Snapshot(place, number, pack(resident.state())) for place, resident in residents.items())
+        if snapshots:
+            self._snapshot_due = self.waiter.awake + max(
+                _SNAPSHOT_SECONDS, (time.perf_counter() - began) / _SNAPSHOT_SHARE
+            )
+        if sum(len(snapshot.state) for snapshot in snapshots) <= MAX_STATE_BYTES:
+            return snapshots
+        if not self._too_large:
+            self._too_large = True
+            log.warning("the state of %s is too large to be checkpointed; use more nodes", name_islands(residents))
+        return ()
+
+    def _send(self, report: Report) -> None:
+        self._reported = self.waiter.awake
+        self.link.send(report)

@@ -1,7 +1,9 @@
 """A node: some islands and the evaluators that they share, as one member of a run."""
 
+import itertools
 import math
 import os
+from collections import deque
 from collections.abc import Callable, Mapping
 
 import msgspec
@@ -12,41 +14,40 @@ from ..archipelago.plan import Plan
 from ..archipelago.seeds import OBJECTIVE_STREAM
 from ..evaluation.evaluators import Evaluators
 from ..evaluation.outcome import Outcome
-from ..plain import Indices
-from .member import TICK_SECONDS, Member
+from ..interrupts import GRACE_SECONDS
+from ..plain import Indices, Stateful, unpack
+from ..record.evaluations import Evaluated
+from .member import TICK_SECONDS, Member, Posting
 from .schedules import FreeRunning, InRounds, Schedule
 from .sockets import Sockets
-from .wire import Report, Welcome
+from .wire import MAX_MESSAGE_BYTES, Directory, Report, Welcome
 
-_HORIZON_SECONDS = 600.0
-"""A node asks for this much work at once, and can go on that long without its coordinator."""
 _GRACE_SECONDS = 5.0
 """How long calls under way may take to return after a stop rule has ended the run."""
-_INTERRUPT_GRACE_SECONDS = 0.5
+_MOST_UNLOGGED = 100_000
+"""Chunks that wait for the table of evaluations. If the coordinator stays away, the oldest are lost."""
+_MOST_LOG_BYTES = MAX_MESSAGE_BYTES // 5
+_CHUNKS_PER_REPORT = 100
 
 Piece = tuple[Island, Indices]
 """Rows of an island's batch."""
 
 
 class Node(Member):
-    def __init__(
-        self,
-        sockets: Sockets,
-        plan: Plan,
-        listen: Mapping[int, str],
-        coordinator: str,
-        evaluators: Evaluators,
-        name: str = "",
-    ) -> None:
-        super().__init__(sockets, plan.description, listen, coordinator, name)
+    def __init__(self, sockets: Sockets, plan: Plan, posting: Posting, evaluators: Evaluators, name: str = "") -> None:
+        super().__init__(sockets, plan.description, posting, name)
         self.workers = evaluators.size
         self.islands: dict[int, Island] = {}
         self._plan = plan
         self._evaluators = evaluators
-        self._schedule: Schedule = FreeRunning({}, self.post)
+        self._schedule: Schedule = FreeRunning(self.islands, self.post)
         self._queue: list[Island] = []
-        self._done = False
-        self._news = False
+        self._retired: list[Island] = []
+        """Islands that have moved to another node. What they did here is still to be reported."""
+        self._horizon = 0.0
+        self._evaluated: deque[tuple[int, Evaluated]] | None = None
+        self._numbers = itertools.count(1)
+        self._done = self._news = False
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:
         if (descriptor := self._evaluators.fileno()) is not None:
@@ -56,12 +57,25 @@ class Node(Member):
             self._evaluators.collect()
 
     def begin(self, welcome: Welcome) -> None:
-        plan = Plan(self.description, self._plan.problem, self._plan.algorithms)
-        self.islands = {island: Island(island, plan, welcome.seed) for island, _ in self.post.addresses}
-        self._queue = list(self.islands.values())
+        self._plan = Plan(self.description, self._plan.problem, self._plan.algorithms)
         self._schedule = (InRounds if welcome.sync else FreeRunning)(self.islands, self.post)
-        stream = [welcome.seed, OBJECTIVE_STREAM, min(self.islands)]
+        self._seed, self._horizon = welcome.seed, welcome.horizon
+        self._evaluated = deque(maxlen=_MOST_UNLOGGED) if welcome.log_evaluations else None
+        directory = welcome.directory
+        # The edition keeps a restarted node from drawing the same noise again.
+        stream = [welcome.seed, OBJECTIVE_STREAM, min(directory.islands, default=0), directory.edition]
         self._evaluators.configure(stream, self.description.stop_at)
+
+    def settle(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
+        for number in self.islands.keys() - set(directory.islands):
+            self._retired.append(self.islands.pop(number))
+        for number in directory.islands:
+            if number not in self.islands:
+                self.islands[number] = island = Island(number, self._plan, self._seed, directory.edition)
+                if known := [unpack(state) for state in states.get(number, ())]:
+                    island.restore(max(known, key=lambda state: state["evaluations"] + state["generation_evals"]))
+        self._queue = list(self.islands.values())
+        self._news = True
 
     def work(self) -> float:
         self._take(self._evaluators.collect())
@@ -73,32 +87,44 @@ class Node(Member):
             _let_others_run()
         if self._schedule.needs_report() or self._news:
             self._news = False
-            self.report()
+            self.report(self.order.snapshot)
         return 0 if handed_out and inline else TICK_SECONDS
 
     async def wind_down(self, interrupted: Callable[[], bool]) -> None:
-        began = self.waiter.awake
+        began, schedule = self.waiter.awake, self._schedule
         self._evaluators.recall()
-        self._take(self._evaluators.collect())
-        while any(self._schedule.under_way.values()):
+        while True:
+            self._take(self._evaluators.collect())
+            schedule.update(self.order)
             by_rule = self.order.stop not in (None, "interrupted", "failed") and not interrupted()
-            if self.waiter.awake - began > (_GRACE_SECONDS if by_rule else _INTERRUPT_GRACE_SECONDS):
+            late = self.waiter.awake - began > (_GRACE_SECONDS if by_rule else GRACE_SECONDS)
+            if late or not (schedule.under_way.total() or schedule.exchanging):
                 return
             await self.waiter.wait(TICK_SECONDS)
-            self._take(self._evaluators.collect())
-            self._schedule.update(self.order)
             self.keep_in_touch()
+
+    def residents(self) -> tuple[int, Mapping[int, Stateful]]:
+        return self._schedule.round, {} if self._schedule.exchanging else self.islands
 
     def fill_report(self, report: Report) -> Report:
         if report.final:
             self._take(self._evaluators.abandon())
+        while self._evaluated and self._evaluated[0][0] <= self.order.logged:
+            self._evaluated.popleft()
         return msgspec.structs.replace(
             report,
-            statuses=tuple(island.status() for island in self.islands.values()),
-            under_way=sum(self._schedule.under_way.values()),
-            want=self.workers * math.ceil(max(4, self._evaluators.pace.rate * _HORIZON_SECONDS)),
+            statuses=tuple(island.status() for island in (*self._retired, *self.islands.values())),
+            under_way=self._schedule.under_way.total(),
+            want=self.workers * math.ceil(max(4, min(1e9, self._evaluators.pace.rate * self._horizon))),
             turn=self._schedule.turn,
+            evaluated=self._unlogged(),
         )
+
+    def _unlogged(self) -> tuple[tuple[int, Evaluated], ...]:
+        """The oldest rows that the coordinator lacks, as many as fit beside the states."""
+        rows = self._evaluated or ()
+        sizes = itertools.accumulate(entry.points.nbytes + 24 * len(entry.points) + 200 for _, entry in rows)
+        return tuple(pair for pair, size in zip(rows, sizes, strict=True) if size < _MOST_LOG_BYTES)
 
     def _hand_out(self) -> bool:
         """Give every idle evaluator a chunk. False if there was nothing to give."""
@@ -132,9 +158,14 @@ class Node(Member):
 
     def _give(self, island: Island, rows: Indices, outcome: Outcome) -> None:
         stop, flag = self.description.stop, island.flag.holds
+        if self._evaluated is not None and len(outcome.scores):
+            self._evaluated.append(
+                (number := next(self._numbers), Evaluated.of(island.id, island.batch.points[rows], outcome))
+            )
+            self._news |= number % _CHUNKS_PER_REPORT == 0 and not self.description.sync
         generation_ended = island.give(rows, outcome)
         self._schedule.ended(island, len(rows), outcome.calls)
-        if generation_ended:
+        if generation_ended and island in self._queue:
             self._queue.remove(island)
             self._queue.append(island)
         if self.description.sync:

@@ -1,7 +1,7 @@
 """Mail between islands, from peer to peer."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 import zmq
 
@@ -9,39 +9,42 @@ from ..archipelago.graphs import BROKER
 from ..archipelago.plan import Description
 from ..errors import InputError
 from . import wire
+from .addresses import Listen
 from .sockets import Socket, Sockets, receive, send
-from .wire import Mail
+from .wire import Directory, Mail
 
 log = logging.getLogger(__name__)
 
 _QUEUED_PER_EDGE = 16
+_QUEUED_PER_PEER = 256
+_SYNC_LINGER_MILLISECONDS = 200
 
 
 class Post:
     """One socket takes the mail for all islands of a member, and one per peer sends it.
 
-    `listen` gives the endpoint of each island here; islands may share one.
+    Islands may share an endpoint.
     """
 
-    def __init__(self, sockets: Sockets, description: Description, listen: Mapping[int, str]) -> None:
+    def __init__(self, sockets: Sockets, description: Description, listen: Iterable[Listen]) -> None:
         self._sockets = sockets
         self._description = description
-        graph = description.graph
-        self.sources = {island: graph.sources(island) for island in listen}
-        self.targets = {island: graph.targets(island) for island in listen}
+        self.sources: dict[int, list[int]] = {}
+        self.targets: dict[int, list[int]] = {}
         self._routes: dict[int, str] = {}
         self._outgoing: dict[str, Socket] = {}
         self.run = ""
         self.dropped = 0
-        edges = sum(map(len, self.sources.values()))
-        self.incoming = sockets.open(zmq.PULL, rcvhwm=_QUEUED_PER_EDGE * max(1, edges))
+        self.incoming = sockets.open(zmq.PULL, rcvhwm=_QUEUED_PER_PEER)
         remedy = "end the program that holds it, or change [network] base_port or hosts"
-        bound = {address: sockets.bind(self.incoming, address, remedy) for address in dict.fromkeys(listen.values())}
-        self.addresses = tuple((island, bound[address]) for island, address in listen.items())
+        self.endpoints = {place: sockets.bind(self.incoming, place, remedy) for place in dict.fromkeys(listen)}
 
-    def route(self, addresses: tuple[tuple[int, str], ...]) -> None:
-        """Send from now on to these endpoints."""
-        self._routes = dict(addresses)
+    def route(self, directory: Directory) -> None:
+        """From now on, serve these islands and send to these endpoints."""
+        graph = self._description.graph
+        self.sources = {island: graph.sources(island) for island in directory.islands}
+        self.targets = {island: graph.targets(island) for island in directory.islands}
+        self._routes = dict(directory.addresses)
         edges = [self._routes.get(to) for targets in self.targets.values() for to in targets]
         for address in self._outgoing.keys() - set(edges):
             self._outgoing.pop(address).close()
@@ -72,9 +75,10 @@ class Post:
             else:
                 yield mail
 
-    def close(self) -> None:
+    def close(self, sync: bool) -> None:
+        """In a sync run, a neighbour needs the last mail to reach a state that can be resumed."""
         for opened in (self.incoming, *self._outgoing.values()):
-            opened.close()
+            opened.close(_SYNC_LINGER_MILLISECONDS if sync else 0)
 
     def _belongs(self, mail: Mail) -> bool:
         space, islands = self._description.space, self._description.graph.islands

@@ -1,7 +1,9 @@
 """When a node's islands may evaluate and when their mail moves: freely, or in rounds."""
 
+import math
 import time
 from abc import ABC, abstractmethod
+from collections import Counter
 
 from ..archipelago.island import Island
 from ..archipelago.migration import Parcel
@@ -15,9 +17,12 @@ class Schedule(ABC):
     def __init__(self, islands: dict[int, Island], post: Post) -> None:
         self.islands = islands
         self.post = post
-        self.under_way = dict.fromkeys(islands, 0)
+        self.under_way: Counter[Island] = Counter()
         """Per island, the points that are with an evaluator."""
         self.turn = 0
+        self.round = -1
+        self.exchanging = False
+        """While mail is on its way, the islands' states would not fit together."""
 
     @abstractmethod
     def update(self, order: Order) -> None:
@@ -32,10 +37,10 @@ class Schedule(ABC):
         """Whether the coordinator must hear from this node now. True once for each cause."""
 
     def began(self, island: Island, points: int) -> None:
-        self.under_way[island.id] += points
+        self.under_way[island] += points
 
     def ended(self, island: Island, points: int, calls: int) -> None:
-        self.under_way[island.id] -= points
+        self.under_way[island] -= points
 
     def _mail(self, island: Island, parcels: list[Parcel], round_number: int = 0) -> list[Mail]:
         return [
@@ -82,7 +87,7 @@ class FreeRunning(Schedule):
         super().ended(island, points, calls)
         self._begun -= points - calls
         self._finished += calls
-        if island.harbour.outbox:
+        if island.harbour.outbox and self.islands.get(island.id) is island:
             for mail in self._mail(island, island.harbour.dispatch()):
                 if mail.parcels:
                     self.post.send(mail)
@@ -94,12 +99,10 @@ class InRounds(Schedule):
     def __init__(self, islands: dict[int, Island], post: Post) -> None:
         super().__init__(islands, post)
         self._dealt = 0
-        self._round = -1
         self._limits: dict[int, int] = {}
         """Per island, the count at which its turn ends."""
-        self._exchanging = False
         self._arrived: dict[tuple[int, int], Mail] = {}
-        self._edges = [(sender, to) for to, senders in post.sources.items() for sender in senders]
+        self._edges: list[tuple[int, int]] = []
         self._sent: list[Mail] = []
         self._sent_at = 0.0
 
@@ -107,7 +110,7 @@ class InRounds(Schedule):
         if order.turn is not None and order.turn_number > self._dealt:
             self._dealt = order.turn_number
             self._limits = {island: self.islands[island].nfev + more for island, more in order.turn.allowances}
-            if order.turn.round != self._round:
+            if order.turn.round != self.round:
                 self._open_round(order.turn.round)
         if time.monotonic() - self._sent_at >= _RESEND_SECONDS:
             # Mail is lost when a connection breaks, and here a neighbour would wait for it for ever.
@@ -118,18 +121,18 @@ class InRounds(Schedule):
             known = self._arrived.get((mail.sender, mail.to))
             if known is None or mail.round > known.round:
                 self._arrived[mail.sender, mail.to] = mail
-        if self._exchanging and all(self._has_arrived(edge) for edge in self._edges):
-            self._exchanging = False
+        if self.exchanging and all(self._has_arrived(edge) for edge in self._edges):
+            self.exchanging = False
             for edge in self._edges:
                 self._deliver(self._arrived[edge])
 
     def allowance(self, island: Island) -> int:
-        if self._exchanging or island.generation != self._round or island.id not in self._limits:
+        if self.exchanging or island.generation != self.round or island.id not in self._limits:
             return 0
-        return self._limits[island.id] - island.nfev - self.under_way[island.id]
+        return self._limits[island.id] - island.nfev - self.under_way[island]
 
     def needs_report(self) -> bool:
-        if self.turn == self._dealt or self._exchanging or any(self.under_way.values()):
+        if self.turn == self._dealt or self.exchanging or any(self.under_way.values()):
             return False
         if any(self.allowance(island) > 0 for island in self.islands.values()):
             return False
@@ -137,11 +140,12 @@ class InRounds(Schedule):
         return True
 
     def _open_round(self, number: int) -> None:
-        self._round, self._exchanging = number, True
-        self._sent, self._sent_at = [], -_RESEND_SECONDS
+        self.round, self.exchanging = number, True
+        self._edges = [(sender, to) for to, senders in self.post.sources.items() for sender in senders]
+        self._sent, self._sent_at = [], -math.inf
         for island in self.islands.values():
             parcels = island.harbour.dispatch() if island.generation == number else []
             self._sent += self._mail(island, parcels, number)
 
     def _has_arrived(self, edge: tuple[int, int]) -> bool:
-        return edge in self._arrived and self._arrived[edge].round == self._round
+        return edge in self._arrived and self._arrived[edge].round == self.round

@@ -5,38 +5,58 @@ from typing import Annotated
 from msgspec import Meta
 
 from ..errors import InputError
-from ..plain import Record
+from ..plain import Record, Seconds
 
 DEFAULT_COORDINATOR = "127.0.0.1:7400"
+DEFAULT_BASE_PORT = 7410
 
 
 class NetworkSettings(Record, frozen=True):
     coordinator: str = DEFAULT_COORDINATOR
-    hosts: Annotated[tuple[str, ...], Meta(min_length=1)] = ("127.0.0.1",)
-    """Islands are dealt over these in blocks."""
-    base_port: Annotated[int, Meta(ge=1, le=65535)] = 7410
+    hosts: Annotated[tuple[str, ...], Meta(min_length=1)] | None = None
+    """Islands are dealt over these in blocks. Without them and `base_port`, over whichever nodes come."""
+    base_port: Annotated[int, Meta(ge=1, le=65535)] | None = None
     """Island i listens on `base_port` + i."""
     broker: str | None = None
     """Where `islands broker` listens. With it, the coordinator waits for that process and hosts no broker."""
+    start_after: Seconds | None = None
+    """How long the coordinator waits for more nodes after the last has come."""
+    patience: Seconds = 600.0
+    """How long a node goes on without its coordinator, and the coordinator without any node."""
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the file says where each island runs."""
+        return self.hosts is not None or self.base_port is not None
 
     def check(self, islands: int) -> None:
         for key, address in (("coordinator", self.coordinator), ("broker", self.broker)):
             try:
-                split_address(address or self.coordinator)
+                split_address(self.coordinator if address is None else address)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
-        if self.base_port + islands > 65536:
+        if self.port_of(islands) > 65536:
             raise InputError(f"base_port = {self.base_port} leaves no room for {islands} ports; lower it")
-        if len(self.hosts) > islands:
-            raise InputError(f"hosts has {len(self.hosts)} entries for {islands} islands; add islands")
+        if len(self.hosts or ()) > islands:
+            raise InputError(f"hosts has {len(self.hosts or ())} entries for {islands} islands; add islands")
 
     def host_of(self, island: int, islands: int) -> str:
-        return self.hosts[island * len(self.hosts) // islands]
+        hosts = self.hosts or (split_address(self.coordinator)[0],)
+        return hosts[island * len(hosts) // islands]
+
+    def port_of(self, island: int) -> int:
+        return (self.base_port or DEFAULT_BASE_PORT) + island
 
 
 def split_address(address: str) -> tuple[str, int]:
     """The host and the port of "host:port" or "[IPv6]:port"."""
     host, _, port = address.rpartition(":")
-    if not host or not port.isdecimal() or not 0 < int(port) < 65536:
+    if not host or not (port.isascii() and port.isdecimal() and len(port) < 6 and 0 < int(port) < 65536):
         raise InputError(f'"{address}" is no address; write a host and a port, as in "{DEFAULT_COORDINATOR}"')
     return host.strip("[]"), int(port)
+
+
+def split_host(address: str) -> tuple[str, int | None]:
+    """As `split_address`, but the port may be left out."""
+    has_port = address.count(":") == 1 or "]:" in address
+    return split_address(address) if has_port else (address.strip("[]"), None)

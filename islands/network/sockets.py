@@ -1,124 +1,119 @@
-"""ZeroMQ sockets that never block, with the options that keep queues bounded and shutdown prompt."""
+"""ZeroMQ sockets that never block, with the options that keep queues bounded, strangers out and shutdown prompt."""
 
 import contextlib
 import errno
-import socket
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, Self
 
 import zmq
+from zmq.auth.thread import ThreadAuthenticator
 
 from ..errors import InputError
-from .settings import split_address
+from .addresses import TCP, Listen, endpoint, is_loopback, plainly, resolve, split_endpoint
+from .keys import SECRET_VARIABLE, Keys
 from .wire import MAX_MESSAGE_BYTES
 
 Socket = zmq.Socket[bytes]
 
-_TCP = "tcp://"
 _MOST_PER_LOOK = 1000
-_READABLE = int(zmq.POLLIN)
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+_LAST_FRAME, _MORE_FRAMES = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
+_BIND_CAUSES = {errno.EADDRINUSE: "the port is in use", errno.EADDRNOTAVAIL: "it is no address of this machine"}
+_OPTIONS = {
+    "linger": 0,
+    "maxmsgsize": MAX_MESSAGE_BYTES,
+    "backlog": 1024,
+    "reconnect_ivl": 50,
+    "reconnect_ivl_max": 500,
+    # Left alone, TCP backs off for minutes, and a partition would outlast its cause.
+    "connect_timeout": 3000,
+    "tcp_maxrt": 8000,
+    "tcp_keepalive": 1,
+    "tcp_keepalive_idle": 30,
+    "tcp_keepalive_intvl": 5,
+}
 
 
-def endpoint(host: str, port: int | None) -> str:
-    """A TCP endpoint; without a port, any free one."""
-    return f"{_TCP}{f'[{host}]' if ':' in host else host}:{port or '*'}"
-
-
-def beside(other: str, name: str) -> str:
-    """A free endpoint that those who reach `other` can reach too."""
-    return f"{other.rpartition(':')[0]}:*" if other.startswith(_TCP) else f"{other}-{name}"
-
-
-def plainly(address: str) -> str:
-    return address.removeprefix(_TCP)
-
-
-def resolve(host: str) -> str:
-    """The host's address. libzmq would look it up on the thread that carries all traffic."""
-    try:
-        found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
-    except (OSError, UnicodeError) as error:
-        raise InputError(f'the host "{host}" does not resolve ({error}); check it, or give its IP address') from None
-    return str(min(found, key=lambda entry: entry[0] != socket.AF_INET)[4][0])
-
-
-def is_local(host: str) -> bool:
-    """Whether `host` is an address of this machine."""
-    address = resolve(host)
-    try:
-        with socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET) as probe:
-            probe.bind((address, 0))
-    except OSError:
-        return False
-    return True
-
-
-def route_to(host: str) -> str:
-    """The address of this machine from which `host` is reached. Nothing is sent."""
-    address = resolve(host)
-    try:
-        with socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM) as probe:
-            probe.connect((address, 1))
-            return str(probe.getsockname()[0])
-    except OSError as error:
-        raise InputError(f"this machine has no route to {host} ({error.strerror}); check the address") from None
+@dataclass(frozen=True)
+class Security:
+    keys: Keys | None = None
+    insecure: bool = False
+    """Whether to listen beyond loopback without keys."""
 
 
 class Sockets:
     """The sockets of one process. Those that meet over inproc must come from the same `Sockets`."""
 
-    def __init__(self) -> None:
+    def __init__(self, security: Security | None = None) -> None:
         _raise_file_limit()
+        self.security = security or Security()
         self._context: zmq.Context[Socket] = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, self._context.get(zmq.SOCKET_LIMIT))
+        self._authenticator = None
+        if self.security.keys is not None:
+            # Without it, anyone who knew the listeners' public key would get in.
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.configure_curve_callback("*", self.security.keys)
+            self._authenticator.start()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._authenticator is not None:
+            self._authenticator.stop()
         self._context.destroy()
 
     def open(self, kind: int, **options: Any) -> Socket:
         opened = self._context.socket(kind)
-        defaults = {"linger": 0, "maxmsgsize": MAX_MESSAGE_BYTES}
-        for name, value in (defaults | options).items():
+        for name, value in (_OPTIONS | options).items():
             setattr(opened, name, value)
         return opened
 
-    def bind(self, listener: Socket, address: str, remedy: str) -> str:
-        """Listen at `address`, and give the endpoint with its port filled in."""
+    def bind(self, listener: Socket, listen: Listen, remedy: str) -> str:
+        """Listen, and give the endpoint that others are to connect to."""
+        address, keys = listen.bind, self.security.keys
+        if keys is not None:
+            listener.curve_server, listener.curve_secretkey = True, keys.listener
+        elif address.startswith(TCP) and not self.security.insecure and not is_loopback(split_endpoint(address)[0]):
+            raise InputError(
+                f"refusing to listen on {plainly(address)} without a secret. Make one with islands keygen and give it "
+                f"to every process with --secret-file or {SECRET_VARIABLE}; or, on a network that you trust, "
+                "add --insecure"
+            )
         try:
             listener.bind(self._numeric(listener, address))
         except zmq.ZMQError as error:
-            causes = {
-                errno.EADDRINUSE: "the port is in use",
-                errno.EADDRNOTAVAIL: "it is no address of this machine",
-            }
-            cause = causes.get(error.errno or 0, error.strerror)
+            cause = _BIND_CAUSES.get(error.errno or 0, error.strerror)
             raise InputError(f"cannot listen on {plainly(address)}: {cause}; {remedy}") from None
-        if address.endswith(":*"):
-            return address[:-1] + listener.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]
-        return address
+        told = listen.advertise or address
+        if told.endswith(":*"):
+            return told[:-1] + listener.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]
+        return told
 
     def connect(self, caller: Socket, address: str) -> None:
-        if not address.startswith((_TCP, "inproc://", "ipc://")):
+        if not address.startswith((TCP, "inproc://", "ipc://")):
             raise InputError(f'"{address:.100}" is no tcp, ipc or inproc endpoint')
+        if (keys := self.security.keys) is not None:
+            caller.curve_serverkey = zmq.curve_public(keys.listener)
+            caller.curve_publickey, caller.curve_secretkey = zmq.curve_public(keys.caller), keys.caller
         try:
             caller.connect(self._numeric(caller, address))
         except zmq.ZMQError as error:
             raise InputError(f"cannot connect to {plainly(address)}: {error.strerror}") from None
 
     def _numeric(self, user: Socket, address: str) -> str:
-        if not address.startswith(_TCP):
+        if not address.startswith(TCP):
             return address
-        host, port = split_address(plainly(address).replace(":*", ":1"))
+        host, port = split_endpoint(address)
         numeric = resolve(host)
         user.ipv6 = ":" in numeric
-        return endpoint(numeric, None if address.endswith(":*") else port)
+        return endpoint(numeric, port)
 
 
 def readable(source: Socket) -> bool:
-    return bool(source.get(zmq.EVENTS) & _READABLE)  # type: ignore[operator]
+    return bool(source.get(_EVENTS) & _READABLE)  # type: ignore[operator]
 
 
 def receive(source: Socket) -> Iterator[list[bytes]]:
@@ -133,8 +128,8 @@ def send(target: Socket, *frames: bytes) -> bool:
     """False if the peer's queue is full or there is no peer."""
     try:
         for frame in frames[:-1]:
-            target.send(frame, zmq.DONTWAIT | zmq.SNDMORE)
-        target.send(frames[-1], zmq.DONTWAIT)
+            target.send(frame, _MORE_FRAMES)
+        target.send(frames[-1], _LAST_FRAME)
     except zmq.Again:
         return False
     return True

@@ -11,9 +11,13 @@ from ..archipelago.rounds import Turn
 from ..archipelago.settings import StopRules
 from ..archipelago.status import IslandStatus
 from ..plain import Natural, Record, pack, unpack
+from ..record.evaluations import Evaluated
+from .settings import NetworkSettings
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 64 * 2**20
+MAX_STATE_BYTES = MAX_MESSAGE_BYTES * 3 // 4
+"""What the states in one message may take of that."""
 
 
 class Hello(Record, frozen=True, tag="hello"):
@@ -21,11 +25,15 @@ class Hello(Record, frozen=True, tag="hello"):
 
     host: str
     description: Description
+    network: NetworkSettings
     addresses: tuple[tuple[int, str], ...]
     """Each of its islands, or the broker, with the endpoint at which it takes mail."""
+    address: str | None
+    """In their place, its one endpoint, if the coordinator is to choose its islands."""
     workers: Natural
-    own_broker: bool = False
-    """Its file says that the broker is a process of its own."""
+    rank: Natural = 0
+    ranks: Natural = 0
+    """How many nodes a scheduler has started, if one has."""
 
 
 class Waiting(Record, frozen=True, tag="waiting"):
@@ -36,12 +44,31 @@ class Refusal(Record, frozen=True, tag="refusal"):
     cause: str
 
 
+class Directory(Record, frozen=True):
+    """A member's part in the run."""
+
+    edition: Natural
+    islands: tuple[int, ...]
+    addresses: tuple[tuple[int, str], ...]
+    """Of those to whom its islands send."""
+    states: tuple[tuple[int, bytes], ...]
+    """The last checkpoint of islands that are new to it."""
+
+
 class Welcome(Record, frozen=True, tag="welcome"):
     seed: Natural
     sync: bool
     stop: StopRules
-    directory: Natural
-    addresses: tuple[tuple[int, str], ...]
+    horizon: float
+    """The seconds of work that a node is to ask for at once."""
+    log_evaluations: bool
+    directory: Directory
+
+
+class Snapshot(Record, frozen=True):
+    place: int
+    round: int
+    state: bytes
 
 
 class Report(Record, frozen=True, tag="report"):
@@ -53,11 +80,16 @@ class Report(Record, frozen=True, tag="report"):
     want: Natural = 0
     turn: Natural = 0
     """The number of the last turn that it has finished."""
-    directory: Natural = 0
-    """The edition of the addresses that it has."""
+    edition: Natural = 0
+    """Of the directory that it has."""
     dropped: Natural = 0
+    snapshots: tuple[Snapshot, ...] = ()
+    evaluated: tuple[tuple[Natural, Evaluated], ...] = ()
+    """Numbered rows for the table of evaluations, repeated until an order says that they are logged."""
     final: bool = False
     error: tuple[str, str] | None = None
+    earlier: "tuple[tuple[str, Report], ...]" = ()
+    """The final reports, with their names, of members on this host that found no coordinator to take them."""
 
 
 class Order(Record, frozen=True, tag="order"):
@@ -67,8 +99,10 @@ class Order(Record, frozen=True, tag="order"):
     allowance: Natural = 0
     turn_number: Natural = 0
     turn: Turn | None = None
-    directory: Natural = 0
-    addresses: tuple[tuple[int, str], ...] | None = None
+    snapshot: bool = False
+    """Send snapshots with the report that ends this turn."""
+    directory: Directory | None = None
+    logged: Natural = 0
     stop: Reason | None = None
     released: bool = False
     """Its final report has arrived."""
@@ -99,6 +133,6 @@ def decode(frame: bytes, expected: Any) -> tuple[str, Any]:
         case [int(), str(run), dict(body)]:
             try:
                 return run, msgspec.convert(body, expected)
-            except msgspec.ValidationError as error:
+            except (msgspec.ValidationError, RecursionError) as error:
                 raise ValueError(str(error)) from error
     raise ValueError("not an Islands message")

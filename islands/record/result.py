@@ -20,6 +20,8 @@ class IslandResult:
     received: int
     heard_from: list[int]
     generations: int
+    host: str | None = field(compare=False)
+    missing: bool
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Result:
     """Why the run ended, in one word."""
     seed: int
     seconds: float
+    unreported: int
+    """Beyond `nfev`, the most calls that processes which died can have made. They count against the budget."""
     feasible: bool
     violation: float
     """The sum of the amounts by which `x` breaks the constraints."""
@@ -79,8 +83,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that JSON can hold: a value that is not finite becomes None."""
-        plain: dict[str, Any] = _plain(self)
-        return plain
+        data: dict[str, Any] = plain(self)
+        return data
 
 
 def _point_lines(x: Any) -> list[str]:
@@ -88,19 +92,19 @@ def _point_lines(x: Any) -> list[str]:
         width = max(map(len, x))
         return [f"{'' if row else 'x':<6}{name:<{width}} = {value!r}" for row, (name, value) in enumerate(x.items())]
     return textwrap.wrap(
-        repr(_plain(x)), 100, initial_indent="x     ", subsequent_indent=" " * 7, break_on_hyphens=False
+        repr(plain(x)), 100, initial_indent="x     ", subsequent_indent=" " * 7, break_on_hyphens=False
     )
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, Result | IslandResult | HistoryEntry):
-        return _plain(vars(value))
+        return plain(vars(value))
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+        return plain(value.tolist())
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, str | int) else repr(value)

@@ -1,33 +1,19 @@
 """Turning a tally into a result."""
 
 import math
+from collections.abc import Iterable
 
+from ..archipelago.books import Books
+from ..archipelago.graphs import name_islands
 from ..archipelago.plan import Description
-from ..archipelago.referee import Reason, Referee
-from ..archipelago.tally import Tally
-from ..errors import IslandsError, ObjectiveError
+from ..archipelago.referee import Reason
 from .result import HistoryEntry, IslandResult, Result
 
 
-def summarise(
-    description: Description,
-    tally: Tally,
-    reason: Reason,
-    seed: int,
-    seconds: float,
-    dropped: int = 0,
-    remarks: tuple[str, ...] = (),
-    error: IslandsError | None = None,
-) -> Result:
-    """Raises `error`, with the result attached, or `ObjectiveError` if the objective never returned."""
-    if error is not None:
-        if tally.best is not None:
-            error.result = summarise(description, tally, "failed", seed, seconds, dropped, remarks)
-        raise error
-    referee = Referee(description, tally)
-    if reason != "interrupted" and referee.always_fails(1):
-        raise ObjectiveError(f"all {tally.nfev:,} calls of the objective failed, the first {tally.first_failure}")
-    if referee.on_target and reason != "failed":
+def summarise(books: Books, reason: Reason, remarks: Iterable[str] = ()) -> Result:
+    description, tally, referee = books.description, books.tally, books.referee
+    missing, hosts = books.missing(), books.hosts()
+    if referee.on_target and reason not in ("failed", "running"):
         reason = "target"
     best, failures = tally.best, tally.failures()
     notes = [_explain(reason, description), *remarks]
@@ -35,7 +21,7 @@ def summarise(
         notes.append("no evaluation gave a finite value")
     elif best.violation:
         notes.append(f"no point met the constraints; this one breaks them least, by {best.violation:.6g}")
-    elif description.stop.target is not None and reason != "target":
+    elif description.stop.target is not None and reason not in ("target", "running"):
         notes.append(f"the target {description.stop.target:g} was not reached")
     if best is not None and description.noisy:
         notes.append(
@@ -43,11 +29,15 @@ def summarise(
             if best.repeats
             else "the run was too short to repeat the best point"
         )
+    if missing:
+        notes.append(f"{name_islands(missing)} went missing")
+    if books.unreported:
+        notes.append(f"up to {books.unreported:,} more evaluations may have been made by processes that died")
     if failures:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in failures.items())
         notes.append(f"{failures.total():,} of {tally.nfev:,} evaluations failed ({kinds})")
     feasible, sign = best is not None and not best.violation, description.sign
-    by_rule = reason not in ("interrupted", "failed") and feasible
+    by_rule = reason not in ("interrupted", "failed", "running") and feasible
     return Result(
         x=None if best is None else description.space.decode(best.point),
         fun=sign * (math.inf if best is None else best.value),
@@ -55,14 +45,15 @@ def summarise(
         success=reason == "target" or (by_rule and description.stop.target is None),
         message="; ".join(notes),
         reason=reason,
-        seed=seed,
-        seconds=seconds,
+        seed=books.seed,
+        seconds=books.seconds,
+        unreported=books.unreported,
         feasible=feasible,
         violation=math.inf if best is None else best.violation,
         standard_error=None if best is None else best.error,
         failures={str(kind): count for kind, count in failures.items()},
         first_failure=None if tally.first_failure is None else str(tally.first_failure),
-        dropped_messages=dropped,
+        dropped_messages=books.dropped,
         islands=[
             IslandResult(
                 id=status.id,
@@ -73,6 +64,8 @@ def summarise(
                 received=status.received,
                 heard_from=list(status.heard_from),
                 generations=status.generation,
+                host=hosts.get(status.id),
+                missing=status.id in missing,
             )
             for status in tally.by_island(description.graph.islands)
         ],
@@ -96,7 +89,7 @@ def _explain(reason: Reason, description: Description) -> str:
             return f"stagnation: the best value has not improved in {stop.stagnation:,} generations"
         case "exhausted":
             return f"evaluated every one of the space's {description.space.size:,} points"
-        case "interrupted":
-            return "interrupted"
+        case "interrupted" | "running":
+            return reason
         case "failed":
             return "the run failed"

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..archipelago.lockstep import LockStep, stopwatch
+from ..archipelago.lockstep import LockStep
 from ..archipelago.plan import Plan
 from ..evaluation.pool import evaluators_for_one
 from ..plain import Floats
@@ -48,7 +48,7 @@ def run_separately(plan: Plan, seeds: Sequence[int]) -> list[Trial]:
     trials = []
     with contextlib.closing(evaluators_for_one(plan.problem)) as evaluators:
         for seed in seeds:
-            driver = LockStep(plan, seed, stopwatch())
+            driver = LockStep(plan.described(seed=seed))
             if driver.run(evaluators, lambda: None) == "interrupted":
                 raise KeyboardInterrupt
             tally = driver.tally

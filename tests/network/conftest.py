@@ -4,8 +4,10 @@ import pytest
 
 from islands.config.file import read_plan
 from islands.evaluation.evaluators import Inline
+from islands.network.addresses import Listen
 from islands.network.coordinator import Coordinator
-from islands.network.launch import result_of
+from islands.network.director import Director
+from islands.network.member import Posting
 from islands.network.node import Node
 from islands.network.sockets import Sockets
 
@@ -33,16 +35,17 @@ def network(sockets):
     class Network:
         def __init__(self, plan, described=True):
             self.plan = plan
-            self.coordinator = Coordinator(sockets, "inproc://coordinator", plan.description if described else None)
+            director = Director(plan.description) if described else lambda hello: Director(hello.description)
+            self.coordinator = Coordinator(sockets, Listen("inproc://coordinator"), director)
             self.nodes = [self.node(island) for island in range(plan.description.graph.islands)]
 
         def node(self, island, plan=None, address=None):
             plan = plan or self.plan
-            listen = {island: address or f"inproc://island-{island}"}
-            return Node(sockets, plan, listen, "inproc://coordinator", Inline(plan.problem))
+            listen = {island: Listen(address or f"inproc://island-{island}")}
+            return Node(sockets, plan, Posting("inproc://coordinator", listen), Inline(plan.problem))
 
         async def run(self, look=lambda: None):
             await asyncio.gather(self.coordinator.run(look), *(node.run() for node in self.nodes))
-            return result_of(self.coordinator)
+            return self.coordinator.result()
 
     return Network

@@ -9,7 +9,7 @@ import zmq
 from islands import InputError
 from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.migration import Parcel
-from islands.drive import drive
+from islands.drive import Means, drive
 from islands.network import wire
 
 TOPOLOGIES = [f'shape = "{shape}"' for shape in ("ladder", "ladder5", "torus", "star", "ring", "complete", "isolated")]
@@ -47,7 +47,7 @@ async def test_migrants_follow_the_edges(plan_of, network, topology):
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 async def test_a_sync_network_equals_lock_step(plan_of, network, topology):
     plan = plan_of(f"[topology]\n{topology}\nislands = 6\n{MIXED}", max_evals=3003, sync=True)
-    expected, result = drive(plan, 1), await network(plan).run()
+    expected, result = drive(plan, Means()), await network(plan).run()
     assert (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), 3003)
     assert result.islands == expected.islands
 
@@ -55,7 +55,7 @@ async def test_a_sync_network_equals_lock_step(plan_of, network, topology):
 @pytest.mark.parametrize("rule", ["target = 2", "flags = true\nflag_generations = 5", "stagnation = 5"])
 async def test_a_sync_network_stops_where_lock_step_does(plan_of, network, rule):
     plan = plan_of(f"[stop]\n{rule}", sync=True)
-    expected, result = drive(plan, 1), await network(plan).run()
+    expected, result = drive(plan, Means()), await network(plan).run()
     assert (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), expected.nfev)
     assert rule.startswith(result.reason)
 
@@ -85,7 +85,7 @@ async def test_another_problem_is_refused_and_the_run_goes_on(plan_of, network, 
 
 async def test_malformed_messages_are_dropped_and_counted(plan_of, network, sockets):
     run = network(plan_of(max_evals=3000))
-    run_id = run.coordinator.director.run
+    run_id = run.coordinator.director.id
 
     def mail(point, score=-1.0, sender=1):
         return wire.Mail(sender, 0, (Parcel(sender, 0, np.array([point], float), np.array([score])),))
@@ -126,6 +126,6 @@ async def test_all_algorithms_mix_under_both_drivers(plan_of, network, topology)
     each = "".join(f'[[island]]\nid = {number}\nalgorithm = "{name}"\n' for number, name in enumerate(ALGORITHMS))
     text = f"[topology]\nislands = {len(ALGORITHMS)}\n{topology}\n[migration]\nprobability = 0.5\n{each}"
     plan = plan_of(text, max_evals=2500, sync=True)
-    expected, result = drive(plan, 1), await network(plan).run()
+    expected, result = drive(plan, Means()), await network(plan).run()
     assert (result.x.tobytes(), result.islands) == (expected.x.tobytes(), expected.islands)
     assert "isolated" in topology or all(island.sent and island.received for island in result.islands)

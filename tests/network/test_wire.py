@@ -5,16 +5,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from islands.archipelago.graphs import name_islands
 from islands.archipelago.migration import Parcel
 from islands.archipelago.status import Best, IslandStatus
 from islands.network import wire
-from islands.network.roster import name_islands
 
 ANY = wire.ToCoordinator | wire.ToMember | wire.Mail
 SAMPLES = [
     wire.Mail(1, 0, (Parcel(1, 0, np.ones((1, 2)), np.ones(1)),)),
-    wire.Report(1, (IslandStatus(0, 5, best=Best(np.ones(2), 1.0, 1.0, 1.0, 0.0, 0, 0, 1), failures={"raised": 1}),)),
-    wire.Order(1, 10, addresses=((1, "tcp://127.0.0.1:1"),), stop="target"),
+    wire.Report(
+        1, (IslandStatus(0, 1, 5, best=Best(np.ones(2), 1.0, 1.0, 1.0, 0.0, 0, 0, 1), failures={"raised": 1}),)
+    ),
+    wire.Order(1, 10, directory=wire.Directory(1, (0,), ((1, "tcp://127.0.0.1:1"),), ()), stop="target"),
 ]
 
 

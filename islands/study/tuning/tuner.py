@@ -54,7 +54,7 @@ class Tuner:
         )
         try:
             with Interrupts() as interrupts, self._workshop:
-                interrupts.on_signal = _interrupt
+                interrupts.break_off = _interrupt
                 tuning = self._confirm(self._search())
         except KeyboardInterrupt:
             tuning = self._outcome()

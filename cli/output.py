@@ -39,7 +39,7 @@ class Output:
 
 
 @contextlib.contextmanager
-def session(as_json: bool = False) -> Iterator[Output]:
+def reporting(as_json: bool = False) -> Iterator[Output]:
     logger, handler = logging.getLogger("islands"), logging.StreamHandler()
     handler.setFormatter(logging.Formatter("islands: %(message)s"))
     logger.addHandler(handler)

@@ -1,0 +1,148 @@
+"""The commands of a run on several hosts."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options
+from .output import Output, reporting
+
+if TYPE_CHECKING:
+    from islands.network.hosts import Charge, Site
+    from islands.network.settings import NetworkSettings
+
+
+def node(
+    topology: options.Topology,
+    island: Annotated[list[int] | None, typer.Option("--id", help="Run only this island. May be repeated.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="How many evaluate at once; by default one per island or per core.")
+    ] = None,
+    address: options.Address = None,
+    bind: options.Bind = None,
+    advertise: options.Advertise = None,
+    secret_file: options.SecretFile = None,
+    insecure: options.Insecure = False,
+    run_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to save the islands if the coordinator is gone.")
+    ] = None,
+) -> None:
+    """Run the islands that the file, the scheduler or the coordinator puts on this host.
+
+    Start it on every host, and 'islands coordinator' on one, in any order.
+    """
+    from islands.config.file import read_plan
+    from islands.drive import complete, count_workers
+    from islands.interrupts import Interrupts
+    from islands.network.hosts import serve_islands
+
+    with reporting(), Interrupts() as interrupts:
+        plan, network = read_plan(topology)
+        site = site_of(secret_file, insecure, bind, advertise, run_dir)
+        count = None if workers is None else count_workers(workers)
+        complete(serve_islands(plan, with_address(network, address), site, island or (), count, interrupts.requested))
+        if interrupts.requested():
+            raise KeyboardInterrupt
+
+
+def coordinator(
+    topology: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Without it: listen on 127.0.0.1:7400 and ask the first node.")
+    ] = None,
+    seed: options.Seed = None,
+    max_evals: options.MaxEvals = None,
+    max_time: options.MaxTime = None,
+    sync: options.Sync = False,
+    address: options.Address = None,
+    bind: options.Bind = None,
+    secret_file: options.SecretFile = None,
+    insecure: options.Insecure = False,
+    run_dir: options.RunDir = None,
+    no_run_dir: options.NoRunDir = False,
+    log_evaluations: options.LogEvaluations = False,
+    json: options.Json = False,
+) -> None:
+    """Add up the nodes' flags and counts, keep their checkpoints, stop them, and print the best point."""
+    from islands.config.file import read_plan
+    from islands.config.lookup import find_file
+    from islands.errors import InputError
+    from islands.network.hosts import Charge
+    from islands.network.settings import NetworkSettings
+    from islands.record.folder import Source
+
+    with reporting(json) as output:
+        description, network, file = None, NetworkSettings(), None
+        if topology is not None:
+            plan, network = read_plan(topology, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync or None)
+            description, file = plan.description, find_file(topology)
+        elif sync or (seed, max_evals, max_time) != (None, None, None):
+            raise InputError("--seed, --max-evals, --max-time and --sync override a file; add --topology FILE")
+        source = Source("coordinator", None, None, log_evaluations, address)
+        charge = Charge(description, with_address(network, address), source, file, not no_run_dir)
+        serve_as_coordinator(
+            charge, site_of(secret_file, insecure, bind, None, None if no_run_dir else run_dir), output
+        )
+
+
+def broker(
+    topology: options.Topology,
+    address: options.Address = None,
+    bind: options.Bind = None,
+    advertise: options.Advertise = None,
+    secret_file: options.SecretFile = None,
+    insecure: options.Insecure = False,
+) -> None:
+    """Run the memespace of a star as a process of its own.
+
+    Start it before the last node, or give the file a [network] broker address so that the coordinator waits for it.
+    """
+    from islands.config.file import read_plan
+    from islands.drive import complete
+    from islands.interrupts import Interrupts
+    from islands.network.hosts import serve_broker
+
+    with reporting(), Interrupts() as interrupts:
+        plan, network = read_plan(topology)
+        site = site_of(secret_file, insecure, bind, advertise, None)
+        complete(serve_broker(plan.description, with_address(network, address), site, interrupts.requested))
+        if interrupts.requested():
+            raise KeyboardInterrupt
+
+
+def keygen(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("islands.secret")) -> None:
+    """Write a new secret, readable only by you, for all the processes of a run."""
+    from islands.network.keys import write_secret
+
+    with reporting():
+        write_secret(file)
+        print(f"Wrote {file}. Copy it to every host, and give each command --secret-file with its path.")
+
+
+def serve_as_coordinator(charge: "Charge", site: "Site", output: Output) -> None:
+    from islands.drive import complete
+    from islands.interrupts import Interrupts
+    from islands.network.hosts import coordinate
+    from islands.record.watch import Watch
+
+    with Interrupts() as interrupts:
+        result = complete(coordinate(charge, site, Watch(interrupts.requested)))
+    if result is None:
+        raise KeyboardInterrupt
+    output.result(result)
+
+
+def site_of(
+    secret_file: Path | None, insecure: bool, bind: str | None, advertise: str | None, run_dir: Path | None
+) -> "Site":
+    from islands.network.hosts import Site
+    from islands.network.keys import read_keys
+    from islands.network.sockets import Security
+
+    return Site(Security(read_keys(secret_file), insecure), bind, advertise, run_dir)
+
+
+def with_address(network: "NetworkSettings", address: str | None) -> "NetworkSettings":
+    from msgspec.structs import replace
+
+    return network if address is None else replace(network, coordinator=address)

@@ -1,0 +1,77 @@
+"""`islands run` and `islands resume`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options
+from .hosts import serve_as_coordinator, site_of, with_address
+from .output import reporting
+
+
+def run(
+    file: options.File,
+    workers: Annotated[int, typer.Option(help="How many evaluate at once; -1 for all cores, 1 for this process.")] = -1,
+    seed: options.Seed = None,
+    max_evals: options.MaxEvals = None,
+    max_time: options.MaxTime = None,
+    sync: options.Sync = False,
+    run_dir: options.RunDir = None,
+    no_run_dir: options.NoRunDir = False,
+    log_evaluations: options.LogEvaluations = False,
+    json: options.Json = False,
+) -> None:
+    """Run a topology file on this machine, on all cores and free ports."""
+    from islands.config.file import read_plan
+    from islands.config.lookup import find_file
+    from islands.drive import Means, count_workers, drive
+    from islands.record.folder import Source, new_default_folder
+
+    with reporting(json) as output:
+        plan, _ = read_plan(file, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync or None)
+        count = count_workers(workers)
+        folder = None if no_run_dir else run_dir or new_default_folder(Path(file).stem)
+        source = Source("run", None, workers, log_evaluations)
+        output.result(drive(plan, Means(count, None, folder, source, find_file(file))))
+
+
+def resume(
+    folder: options.Folder,
+    max_evals: options.MaxEvals = None,
+    max_time: options.MaxTime = None,
+    target: Annotated[float | None, typer.Option(help="Overrides the target.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Run on this many workers of this machine, even if it ran on several hosts.")
+    ] = None,
+    topology: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The run's topology file, if it has moved.")
+    ] = None,
+    same_values: Annotated[
+        bool, typer.Option("--same-values", help="The objective's code has changed, but not the values that it gives.")
+    ] = False,
+    address: options.Address = None,
+    bind: options.Bind = None,
+    secret_file: options.SecretFile = None,
+    insecure: options.Insecure = False,
+    json: options.Json = False,
+) -> None:
+    """Carry on a run as it was started: on this machine, or as the coordinator of its nodes."""
+    from islands.config.lookup import find_file
+    from islands.drive import drive
+    from islands.errors import InputError
+    from islands.network.hosts import Charge
+    from islands.resume import means_for_resuming, read_resumption
+
+    with reporting(json) as output:
+        stored = read_resumption(folder, topology, max_evals=max_evals, max_time=max_time, target=target)
+        about, moved = stored.about, None if topology is None else find_file(topology)
+        if about.source.command == "coordinator" and workers is None:
+            description = stored.plan.description if stored.plan else about.description
+            network = with_address(stored.network, address or about.source.address)
+            charge = Charge(description, network, about.source, moved, new_objective=same_values)
+            serve_as_coordinator(charge, site_of(secret_file, insecure, bind, None, folder), output)
+        elif stored.plan is None:
+            raise InputError(f"{folder} holds no topology file; name it with --topology")
+        else:
+            output.result(drive(stored.plan, means_for_resuming(about, folder, workers, moved, same_values)))

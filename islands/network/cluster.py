@@ -1,0 +1,92 @@
+"""A run whose nodes Dask places, one on each of its workers. Migrants still go over ZeroMQ."""
+
+import asyncio
+import dataclasses
+import pickle
+import time
+from typing import Any
+
+from ..archipelago.books import Checkpoint
+from ..archipelago.plan import Plan
+from ..errors import InputError, IslandsError
+from ..evaluation.sealing import seal
+from ..record.keeper import Keeping
+from ..record.result import Result
+from ..record.watch import Watch
+from .addresses import Listen, endpoint, route_to, split_endpoint
+from .coordinator import Coordinator
+from .crew import Job, make_jobs
+from .hosts import run_jobs
+from .keys import Keys
+from .launch import open_books, serve
+from .member import Posting
+from .settings import NetworkSettings, split_address
+from .sockets import Security, Sockets
+
+_NETWORK = NetworkSettings(patience=120.0, start_after=10.0)
+_LOOK_SECONDS = 2.0
+
+
+def cluster_threads(client: Any) -> int:
+    if not all(hasattr(client, name) for name in ("submit", "nthreads", "scheduler")) or client.asynchronous:
+        raise InputError(f"cluster must be a blocking dask.distributed.Client; got {client!r:.80}")
+    if client.scheduler is None:
+        raise InputError("cluster is a closed client; make a new one")
+    return sum(client.nthreads().values())
+
+
+class _Orders:
+    """A sealed job. It holds the run's keys, and Dask logs the `repr` of a task's arguments."""
+
+    def __init__(self, job: Job) -> None:
+        self.sealed = seal(job)
+
+
+async def run_on_cluster(
+    plan: Plan, client: Any, saved: Checkpoint | None, keeping: Keeping | None, watch: Watch
+) -> Result:
+    security = Security(Keys.fresh())
+    scheme, _, address = client.scheduler.address.partition("://")
+    listen = Listen(endpoint("127.0.0.1" if scheme == "inproc" else route_to(split_address(address)[0]), None))
+    posting = Posting("", listen, _NETWORK, ranks=len(client.nthreads()))
+    # More than one worker, so that the objective is sealed for evaluator processes whatever a Dask worker has.
+    (job,) = make_jobs(plan, posting, 2, security)
+    tasks: dict[str, Any] = {}
+    due = 0.0
+    with Sockets(security) as sockets:
+        director = open_books(plan.description, saved.without_holders() if saved else None, keeping, watch, _NETWORK)
+        coordinator = Coordinator(sockets, listen, director, watch)
+        orders = _Orders(job.sent_to(coordinator.endpoint))
+
+        def supervise() -> None:
+            nonlocal due
+            if director.reason is None and time.monotonic() >= due:
+                due = time.monotonic() + _LOOK_SECONDS
+                for worker, threads in client.nthreads().items():
+                    if worker not in tasks:
+                        tasks[worker] = client.submit(_run_node, orders, threads, workers=[worker], pure=False)
+            for task in tasks.values():
+                if task.status == "error" and not director.started:
+                    error = task.exception()
+                    director.stop("failed", error if isinstance(error, IslandsError) else IslandsError(repr(error)))
+
+        try:
+            await serve(coordinator, supervise)
+        finally:
+            client.cancel(list(tasks.values()))
+    return coordinator.result()
+
+
+def _run_node(orders: _Orders, threads: int) -> None:
+    from distributed import get_worker
+
+    worker: Any = get_worker()
+    job: Job = pickle.loads(orders.sealed)
+    listen = Listen(endpoint(route_to(split_endpoint(job.posting.coordinator)[0]), None))
+    job = dataclasses.replace(job, workers=threads, posting=dataclasses.replace(job.posting, listen=listen))
+
+    def is_over() -> bool:
+        return bool(worker.status.name.startswith("clos") or worker.state.tasks[key].state == "cancelled")
+
+    key = worker.get_current_task()
+    asyncio.run(run_jobs([job], is_over))
