@@ -85,8 +85,9 @@ class Books(ABC):
     def missing(self) -> list[int]:
         return []
 
-    def hosts(self) -> dict[int, str]:
-        return {}
+    def hosts(self) -> dict[int, str] | None:
+        """Where each island runs; None if all are in this process."""
+        return None
 
     @abstractmethod
     def promises(self) -> Promises: ...

@@ -1,6 +1,7 @@
 """Turning a tally into a result."""
 
 import math
+import socket
 from collections.abc import Iterable
 
 from ..archipelago.books import Books
@@ -64,7 +65,7 @@ def summarise(books: Books, reason: Reason, remarks: Iterable[str] = ()) -> Resu
                 received=status.received,
                 heard_from=list(status.heard_from),
                 generations=status.generation,
-                host=hosts.get(status.id),
+                host=socket.gethostname() if hosts is None else hosts.get(status.id),
                 missing=status.id in missing,
             )
             for status in tally.by_island(description.graph.islands)

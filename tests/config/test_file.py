@@ -114,7 +114,8 @@ def test_ladder8_is_the_main_job(folder):
     plan, network = read_plan("ladder8.toml")
     assert plan.problem.objective == Builtin("rastrigin", 20)
     assert [island.algorithm for island in plan.description.islands] == ["pga"] * 8
-    assert (plan.description.stop.target, plan.description.seed, network) == (1e-3, None, NetworkSettings())
+    on_loopback = NetworkSettings("127.0.0.1:7400", ("127.0.0.1",), 7410)
+    assert (plan.description.stop.target, plan.description.seed, network) == (1e-3, None, on_loopback)
 
 
 @pytest.mark.parametrize("name", ["ladder8", "ladder8.toml"])
