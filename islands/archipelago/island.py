@@ -37,6 +37,7 @@ class Island(Stateful):
         self.algorithm = choice.kind(
             choice.settings, space.lower, space.upper, generator(seed, ALGORITHM_STREAM, island)
         )
+        self.algorithm.whole, self.algorithm.noisy = space.whole, description.noisy
         self.harbour = Harbour(island, description, self.algorithm, seed)
         self.search = Search(island, plan, self.algorithm, self.harbour)
         self.flag = Stagnation.flag(description.stop)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .rounds import UNLIMITED
 
-_MOST_IN_HAND = 0.05
+_MOST_IN_HAND = 0.04
 """The share of the budget that nodes hold unspent, all together. It bounds what their death can waste."""
 
 

@@ -1,0 +1,55 @@
+"""What checkpoints and encryption cost with a CPU-bound objective of 1 ms, and how a long run grows.
+
+The cost is the CPU time of all processes beyond the objective's own, which a busy machine distorts less than the clock.
+"""
+
+import os
+import resource
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import islands
+from islands.network.keys import Keys
+
+CALLS = 8000
+
+
+def spin(x: np.ndarray) -> float:
+    end = time.thread_time() + 1e-3
+    while time.thread_time() < end:
+        pass
+    return float(np.abs(x - 1).sum())
+
+
+def cpu_seconds(workers: int, kept: bool) -> float:
+    fresh = Keys.fresh
+    if not kept:
+        Keys.fresh = lambda: None  # the only way to a local run without a secret
+    with tempfile.TemporaryDirectory() as folder:
+        before = sum(os.times()[:4])
+        islands.minimize(
+            spin, [(-5, 5)] * 10, max_evals=CALLS, workers=workers, seed=1, run_dir=folder if kept else None
+        )
+        Keys.fresh = fresh
+        return sum(os.times()[:4]) - before
+
+
+def growth(evaluations: int) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        bumpy = lambda x: (x * x - 10 * np.cos(6 * x + 1)).sum(axis=1)  # noqa: E731
+        islands.minimize(bumpy, [(-5, 5)] * 30, max_evals=evaluations, vectorized=True, workers=2, run_dir=folder)
+        size = sum(path.stat().st_size for path in Path(folder).iterdir())
+    own, child = (resource.getrusage(who).ru_maxrss / 1e3 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return f"{evaluations:,} evaluations: folder {size / 1e3:,.0f} kB, coordinator {own:.0f} MB, largest child {child:.0f} MB"
+
+
+if __name__ == "__main__":
+    for length in (300_000, 3_000_000):
+        print(growth(length))
+    for count in (1, 2):
+        ratios = [cpu_seconds(count, True) / cpu_seconds(count, False) for _ in range(3)]
+        print(f"{count} workers: {statistics.median(ratios) - 1:+.1%}")
