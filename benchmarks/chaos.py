@@ -7,6 +7,7 @@ call returned a better value more than a second before the next fault, or after 
 import argparse
 import contextlib
 import json
+import math
 import random
 import signal
 import subprocess
@@ -18,7 +19,7 @@ from pathlib import Path
 
 import psutil
 
-BUDGET = 400
+BUDGET = 600
 HANG_SECONDS = 180
 MODEL = """
 import time
@@ -26,7 +27,7 @@ import time
 def loss(x):
     with open("begun", "a") as log:
         log.write(".")
-    time.sleep(0.02)
+    time.sleep(0.03)
     value = float(((x - 1) ** 2).sum())
     with open("ended", "a") as log:
         log.write(f"{time.time()} {value!r}\\n")
@@ -110,7 +111,7 @@ class Run:
         safe = [value for when, value in ended if not any(first <= when <= last for first, last in self.faults)]
         if not self.begun() <= result["nfev"] + result["unreported"] <= BUDGET:
             return "overspent", 0
-        return "lost its best" if result["fun"] > min(safe) else "sound", result["unreported"]
+        return "lost its best" if result["fun"] > min(safe, default=math.inf) else "sound", result["unreported"]
 
 
 def trial(seed: int) -> tuple[str, int]:

@@ -13,6 +13,13 @@ import psutil
 
 ISLANDS, NODES, SECONDS = 256, 16, 15
 REPORTS_PER_SECOND = 2
+MODEL = """
+import time
+def loss(x):
+    time.sleep(0.1)
+    open("begun", "w").close()
+    return x @ x
+"""
 FILE = f"""
 [problem]
 objective = "model.py:loss"
@@ -32,9 +39,7 @@ base_port = 11001
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "model.py").write_text(
-            "import time\ndef loss(x):\n    time.sleep(0.1)\n    open('begun', 'w')\n    return x @ x"
-        )
+        Path(folder, "model.py").write_text(MODEL)
         Path(folder, "run.toml").write_text(FILE)
         environment = os.environ | {"ISLANDS_SECRET": secrets.token_hex(32)}
         command = [sys.executable, "-m", "islands_cli"]

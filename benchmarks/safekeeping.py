@@ -44,7 +44,7 @@ def growth(evaluations: int) -> str:
         islands.minimize(bumpy, [(-5, 5)] * 30, max_evals=evaluations, vectorized=True, workers=2, run_dir=folder)
         size = sum(path.stat().st_size for path in Path(folder).iterdir())
     own, child = (resource.getrusage(who).ru_maxrss / 1e3 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return f"{evaluations:,} evaluations: folder {size / 1e3:,.0f} kB, coordinator {own:.0f} MB, largest child {child:.0f} MB"
+    return f"{evaluations:,} calls: folder {size / 1e3:,.0f} kB, coordinator {own:.0f} MB, child {child:.0f} MB"
 
 
 if __name__ == "__main__":

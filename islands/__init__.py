@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .algorithms.base import Algorithm
+    from .algorithms.cmaes import CMAES
+    from .algorithms.de import DE
     from .algorithms.ehc import EHC
     from .algorithms.ga import GA
     from .algorithms.gasa import GASA
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     from .study.tuning.api import tune
 
 __all__ = [
+    "CMAES",
+    "DE",
     "EHC",
     "GA",
     "GASA",
@@ -61,6 +65,8 @@ _HOMES = {
     "algorithms.ehc": ("EHC",),
     "algorithms.pso": ("PSO",),
     "algorithms.steady": ("SGGA", "SSGA"),
+    "algorithms.cmaes": ("CMAES",),
+    "algorithms.de": ("DE",),
     "api": ("minimize", "minimize_async", "run"),
     "config.command": ("Command",),
     "errors": ("InputError", "IslandsError", "ObjectiveError"),

@@ -1,6 +1,8 @@
 """The algorithms by name."""
 
 from .base import Algorithm
+from .cmaes import CovarianceAdaptation
+from .de import DifferentialEvolution
 from .ehc import HillClimber
 from .ga import BitStringGenetic
 from .gasa import ThermodynamicGenetic
@@ -13,6 +15,8 @@ from .steady import SteadyGenerational, SteadyState
 DEFAULT = "gsa"
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
+    "cmaes": CovarianceAdaptation,
+    "de": DifferentialEvolution,
     "pga": ParallelGenetic,
     "gsa": GeneticAnnealing,
     "na": NeighbourhoodAlgorithm,

@@ -11,6 +11,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 LARGEST = np.finfo(float).max
 VARIANTS = [
+    ("cmaes", {"population": 4, "covariance": "diagonal", "step": 1.0}),
+    ("de", {"population": 4, "memory": 1}),
     ("ssga", {"population": 2, "crossover": "uniform"}),
     ("sgga", {"population": 2, "blend": 10.0}),
     ("pso", {"population": 2, "constriction": 1.0}),

@@ -1,0 +1,106 @@
+"""Success-history differential evolution, SHADE (Tanabe and Fukunaga 2013)."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from ..plain import Floats, Indices, Record
+from .base import Algorithm
+from .limits import MAX_POPULATION, WidthShare
+from .unit_cube import UnitCube
+
+
+class DE(Record, frozen=True):
+    """The settings of success-history differential evolution."""
+
+    population: Annotated[int, Meta(ge=4, le=MAX_POPULATION)] | None = None
+    """By default 5 per variable, from 20 to 100."""
+    memory: Annotated[int, Meta(ge=1, le=1000)] = 6
+    """How many generations' successful rates are remembered (H)."""
+    greed: WidthShare = 0.15
+    """The share of best members towards which the others move (p)."""
+
+
+class DifferentialEvolution(Algorithm):
+    """Differential evolution that learns its rates from their successes (Tanabe and Fukunaga 2013)."""
+
+    Settings = DE
+    settings: DE
+
+    def __init__(self, settings: DE, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
+        super().__init__(settings, lower, upper, rng)
+        self._cube = UnitCube(lower, upper)
+        self.population = settings.population or min(100, max(20, 5 * len(lower)))
+        self.spread = math.inf
+        self.done = True
+
+    def ask(self) -> Floats:
+        count, n = self.population, len(self.lower)
+        self.shares = self.rng.random((count, n)) if self.done else self._breed()
+        self.trials = self._cube.to_box(self.shares)
+        return self.trials
+
+    def tell(self, values: Floats) -> None:
+        if self.done:
+            self._begin(values)
+            return
+        count = self.population
+        better = (values < self.values).nonzero()[0]
+        if len(better):
+            self._learn(better, values)
+            # The second half of `pool` is the archive of members that were replaced.
+            self.pool[count + (self.rng.random(len(better)) * count).astype(np.intp)] = self.pool[better]
+        kept = (values <= self.values).nonzero()[0]
+        self.pool[kept], self.points[kept], self.values[kept] = self.shares[kept], self.trials[kept], values[kept]
+        self.ranking = self.values.argsort(kind="stable")
+        best, worst = float(self.values[self.ranking[0]]), float(self.values[self.ranking[count * 3 // 4]])
+        self.spread = worst - best if best < math.inf else math.inf
+        self.stalled = 0 if len(better) else self.stalled + 1
+        self.done = self.stalled > 50 or (self.stalled > 5 and self.spread <= 1e-13 * abs(best) < math.inf)
+
+    def settle(self, places: Indices, points: Floats, values: Floats) -> None:
+        super().settle(places, points, values)
+        self.pool[places] = self._cube.from_box(points)
+        self.ranking = self.values.argsort(kind="stable")
+
+    def _begin(self, values: Floats) -> None:
+        self.points, self.values = self.trials.copy(), values.copy()
+        self.pool = np.concatenate([self.shares, self.shares])
+        self.ranking = values.argsort(kind="stable")
+        self.remembered = np.full((2, self.settings.memory), 0.5)
+        self.slot = self.stalled = 0
+        self.spread = math.inf
+        self.done = False
+
+    def _breed(self) -> Floats:
+        """Current-to-pbest/1 with binomial crossover."""
+        rng, count, n = self.rng, self.population, len(self.lower)
+        members = self.pool[:count]
+        draws = rng.random((6, count))
+        limits = np.array([[self.settings.memory], [max(2, self.settings.greed * count)], [count], [2 * count], [n]])
+        slots, leaders, first, second, certain = (draws[:5] * limits).astype(np.intp)
+        scale, rate = self.remembered[:, slots]
+        # A Cauchy number above 0, by inverting its distribution function.
+        least = np.arctan(-10 * scale)
+        self.scales = np.minimum(1, scale + 0.1 * np.tan(least + draws[5] * (math.pi / 2 - least)))
+        self.rates = (rate + 0.1 * rng.standard_normal(count)).clip(0, 1)
+        move = members.take(self.ranking[leaders], 0) - members + members.take(first, 0) - self.pool.take(second, 0)
+        crossed = rng.random((count, n), np.float32) < self.rates[:, None]
+        crossed[np.arange(count), certain] = True
+        move *= self.scales[:, None]
+        move *= crossed
+        trials = members + move
+        inside = trials.clip(0, 1)
+        # What leaves the cube goes half-way to the wall.
+        return np.where(inside == trials, trials, (members + inside) / 2)
+
+    def _learn(self, better: Indices, values: Floats) -> None:
+        """Lehmer means, weighted by the gains."""
+        gains = np.minimum(self.values[better] / 2 - values[better] / 2, 1e100) + 1e-300
+        gains /= gains.max()
+        scales, rates = self.scales[better], self.rates[better]
+        self.remembered[0, self.slot] = gains @ (scales * scales) / (gains @ scales + 1e-300)
+        self.remembered[1, self.slot] = gains @ (rates * rates) / (gains @ rates + 1e-300)
+        self.slot = (self.slot + 1) % self.settings.memory

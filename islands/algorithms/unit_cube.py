@@ -1,0 +1,48 @@
+"""The box as a unit cube, and a smooth fold of all space onto that cube."""
+
+import numpy as np
+
+from ..plain import Floats
+from .box import Box
+
+_MARGIN = 0.05
+
+
+class UnitCube:
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self._box = Box(lower, upper)
+        self.width = self._box.width
+        self.dimension = len(lower)
+        # Halves, for a box that is wider than the largest float.
+        self._halves = None if (self.width < 1e300).all() else (lower / 2, upper / 2 - lower / 2)
+
+    def to_box(self, shares: Floats) -> Floats:
+        if self._halves is None:
+            points = shares * self.width
+            points += self._box.lower
+            return np.minimum(points, self._box.upper, out=points)
+        with np.errstate(over="ignore"):
+            return self._box.clip(2 * (self._halves[0] + shares * self._halves[1]))
+
+    def from_box(self, points: Floats) -> Floats:
+        if self._halves is None:
+            return np.asarray(((points - self._box.lower) / self.width).clip(0, 1))
+        return np.asarray(((points / 2 - self._halves[0]) / np.maximum(self._halves[1], 5e-324)).clip(0, 1))
+
+
+def fold(points: Floats) -> Floats:
+    """Mirror at the walls, and round the creases so that an optimum on a wall is still a smooth minimum."""
+    if points.min() >= _MARGIN and points.max() <= 1 - _MARGIN:
+        return points
+    period = 2 + 4 * _MARGIN
+    turns = (points + _MARGIN) / period
+    mirrored = np.abs(turns - np.rint(turns)) * period - _MARGIN
+    beyond = mirrored - mirrored.clip(_MARGIN, 1 - _MARGIN)
+    mirrored -= beyond * np.abs(beyond) / (4 * _MARGIN)
+    return np.asarray(mirrored.clip(0, 1))
+
+
+def unfold(shares: Floats) -> Floats:
+    low = 2 * np.sqrt(_MARGIN * shares) - _MARGIN
+    high = 1 + _MARGIN - 2 * np.sqrt(_MARGIN * (1 - shares))
+    return np.where(shares < _MARGIN, low, np.where(shares > 1 - _MARGIN, high, shares))
