@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .algorithms.ga import GA
     from .algorithms.gasa import GASA
     from .algorithms.gsa import GSA
+    from .algorithms.local import Local
     from .algorithms.na import NA
     from .algorithms.pga import PGA
     from .algorithms.pso import PSO
@@ -44,6 +45,7 @@ __all__ = [
     "InputError",
     "Integer",
     "IslandsError",
+    "Local",
     "ObjectiveError",
     "PerWorker",
     "Real",
@@ -60,6 +62,7 @@ _HOMES = {
     "algorithms.ga": ("GA",),
     "algorithms.gasa": ("GASA",),
     "algorithms.gsa": ("GSA",),
+    "algorithms.local": ("Local",),
     "algorithms.na": ("NA",),
     "algorithms.pga": ("PGA",),
     "algorithms.ehc": ("EHC",),

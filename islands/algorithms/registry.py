@@ -7,6 +7,7 @@ from .ehc import HillClimber
 from .ga import BitStringGenetic
 from .gasa import ThermodynamicGenetic
 from .gsa import GeneticAnnealing
+from .local import MultistartLocal
 from .na import NeighbourhoodAlgorithm
 from .pga import ParallelGenetic
 from .pso import ParticleSwarm
@@ -26,4 +27,5 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
     "ssga": SteadyState,
     "sgga": SteadyGenerational,
     "pso": ParticleSwarm,
+    "local": MultistartLocal,
 }
