@@ -51,8 +51,7 @@ if __name__ == "__main__":
         time.sleep(4)
         share = coordinator.cpu_percent(SECONDS) / 100
         result = json.loads(coordinator.communicate()[0])
-        print(
-            f"{result['message']}; {result['nfev']:,} evaluations; exit statuses {coordinator.returncode}, {nodes.wait()}"
-        )
+        print(f"{result['message']}; {result['nfev']:,} evaluations")
+        print(f"exit statuses {coordinator.returncode} and {nodes.wait()}")
     print(f"the coordinator used {share:.1%} of a core: {share / (NODES * REPORTS_PER_SECOND) * 1e3:.2f} ms per report")
     print(f"of {ISLANDS // NODES} islands, checkpoints included; one core would serve {ISLANDS / share:,.0f} islands")

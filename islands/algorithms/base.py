@@ -28,17 +28,21 @@ class Algorithm(Stateful, ABC):
     favours_origin: ClassVar[bool] = False
     """Whether it does markedly better when the optimum is at 0. Users are then warned."""
 
-    fixed = ("settings", "lower", "upper", "whole", "noisy")
+    fixed = ("settings", "lower", "upper", "whole", "noisy", "place")
 
     def __init__(self, settings: Any, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
         self.settings = settings
         self.lower = lower
         self.upper = upper
         self.rng = rng
-        # The island sets these two after construction and before the first `ask`.
+        # The island sets these three after construction and before the first `ask`.
         self.whole = np.zeros(len(lower), bool)
         """The axes that are rounded to whole numbers before the objective sees them."""
         self.noisy = False
+        self.place = (0, 1)
+        """This island's rank among those that run the same algorithm, and their number."""
+        self.method = ""
+        """If the algorithm has several, `ask` sets the one that the result is to credit with the batch."""
         self.points: Floats = np.empty((0, len(lower)))
         self.values: Floats = np.empty(0)
         self.mid_generation = False

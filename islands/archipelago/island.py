@@ -38,6 +38,9 @@ class Island(Stateful):
             choice.settings, space.lower, space.upper, generator(seed, ALGORITHM_STREAM, island)
         )
         self.algorithm.whole, self.algorithm.noisy = space.whole, description.noisy
+        self._name = description.islands[island].algorithm
+        alike = [other for other, described in enumerate(description.islands) if described.algorithm == self._name]
+        self.algorithm.place = (alike.index(island), len(alike))
         self.harbour = Harbour(island, description, self.algorithm, seed)
         self.search = Search(island, plan, self.algorithm, self.harbour)
         self.flag = Stagnation.flag(description.stop)
@@ -48,6 +51,7 @@ class Island(Stateful):
         self.evaluations = 0
         self.best: Best | None = None
         self.best_place = [0, 0]
+        self._spent: dict[str, int] = {}
         self._failures: dict[FailureKind, int] = {}
         self._first_failure: Failure | None = None
 
@@ -64,6 +68,8 @@ class Island(Stateful):
             self._keep_best(rows, outcome)
         self.batch.fill(rows, outcome)
         self.nfev += outcome.calls
+        method = self._method
+        self._spent[method] = self._spent.get(method, 0) + outcome.calls
         self.generation_evals += len(outcome.scores)
         if outcome.failures:
             self._count_failures(outcome)
@@ -85,11 +91,18 @@ class Island(Stateful):
             harbour.heard_from,
             self._failures,
             self._first_failure,
+            self._spent.copy(),
         )
 
     def restore(self, state: State) -> None:
         super().restore(state)
         self.best = msgspec.convert(self.best, Best | None)
+
+    @property
+    def _method(self) -> str:
+        """What the batch is credited to."""
+        purpose = self.search.purpose
+        return self.algorithm.method or self._name if purpose == "algorithm" else purpose
 
     def _end_batch(self) -> bool:
         search = self.search
@@ -118,7 +131,7 @@ class Island(Stateful):
             # One noisy value proves nothing, so it stands only until a point has been judged.
             standing = max(score, INFEASIBLE) if self.search.jury else score
             point, call = self.batch.points[place[1]].copy(), self.nfev + position + 1
-            self.best = Best(point, standing, score, value, violation, self.id, self.generation, call)
+            self.best = Best(point, standing, score, value, violation, self.id, self.generation, call, self._method)
             self.best_place = place
 
     def _crown(self, champion: Candidate) -> None:
@@ -131,6 +144,7 @@ class Island(Stateful):
             island=self.id,
             generation=self.generation,
             call=self.nfev,
+            method="repeats",
             repeats=champion.count,
             error=champion.error,
         )

@@ -21,6 +21,7 @@ class Best(Record, frozen=True):
     generation: Natural
     call: Natural
     """The island's count of evaluations when it was found."""
+    method: str = ""
     repeats: Natural = 0
     error: float | None = None
     """With noise, the standard error of `value`."""
@@ -49,3 +50,5 @@ class IslandStatus(Record, frozen=True):
     heard_from: tuple[Natural, ...] = ()
     failures: dict[FailureKind, Natural] = msgspec.field(default_factory=dict)
     first_failure: Failure | None = None
+    spent: dict[str, Natural] = msgspec.field(default_factory=dict)
+    """The evaluations by algorithm."""

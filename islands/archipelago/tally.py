@@ -18,6 +18,7 @@ class Improvement(Record, frozen=True):
     seconds: float
     value: float
     island: int
+    method: str
 
 
 class Tally:
@@ -68,12 +69,17 @@ class Tally:
         if best is not None and (self.best is None or best.rank[:2] < self.best.rank[:2] or best.repeats):
             if not self.history or best.value != self.history[-1].value:
                 self.history.append(
-                    Improvement(self.nfev, self.history[-1].seconds if self.history else 0, best.value, best.island)
+                    Improvement(
+                        self.nfev, self.history[-1].seconds if self.history else 0, best.value, best.island, best.method
+                    )
                 )
             self.best = best
 
     def failures(self) -> Counter[FailureKind]:
         return sum((Counter(status.failures) for status in self.statuses.values()), Counter())
+
+    def spent(self) -> Counter[str]:
+        return sum((Counter(status.spent) for status in self.statuses.values()), Counter())
 
     def by_island(self, islands: int) -> list[IslandStatus]:
         """One status per island, summed over the processes that have run it."""
@@ -104,7 +110,7 @@ class Tally:
             nfev = max(nfev, self.history[-1].nfev + 1)
         if len(self.history) >= _LONGEST_HISTORY:
             self._thin()
-        self.history.append(Improvement(nfev, seconds, best.value, best.island))
+        self.history.append(Improvement(nfev, seconds, best.value, best.island, best.method))
 
     def _thin(self) -> None:
         """Keep entries that lie evenly on a logarithmic axis of evaluations."""

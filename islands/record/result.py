@@ -32,6 +32,19 @@ class HistoryEntry:
     seconds: float
     fun: float
     island: int
+    algorithm: str
+
+
+@dataclass(frozen=True)
+class AlgorithmResult:
+    """What one algorithm, or one of those within `auto`, spent and found."""
+
+    name: str
+    nfev: int
+    improvements: int
+    """Its entries in the history."""
+    fun: float | None
+    """The last new best value that it found."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +75,7 @@ class Result:
     first_failure: str | None = field(repr=False)
     dropped_messages: int = field(repr=False)
     islands: list[IslandResult] = field(repr=False)
+    algorithms: list[AlgorithmResult] = field(repr=False)
     history: list[HistoryEntry] = field(repr=False)
 
     def __str__(self) -> str:
@@ -97,7 +111,7 @@ def _point_lines(x: Any) -> list[str]:
 
 
 def plain(value: Any) -> Any:
-    if isinstance(value, Result | IslandResult | HistoryEntry):
+    if isinstance(value, Result | IslandResult | AlgorithmResult | HistoryEntry):
         return plain(vars(value))
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}

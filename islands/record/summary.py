@@ -8,7 +8,7 @@ from ..archipelago.books import Books
 from ..archipelago.graphs import name_islands
 from ..archipelago.plan import Description
 from ..archipelago.referee import Reason
-from .result import HistoryEntry, IslandResult, Result
+from .result import AlgorithmResult, HistoryEntry, IslandResult, Result
 
 
 def summarise(books: Books, reason: Reason, remarks: Iterable[str] = ()) -> Result:
@@ -39,6 +39,7 @@ def summarise(books: Books, reason: Reason, remarks: Iterable[str] = ()) -> Resu
         notes.append(f"{failures.total():,} of {tally.nfev:,} evaluations failed ({kinds})")
     feasible, sign = best is not None and not best.violation, description.sign
     by_rule = reason not in ("interrupted", "failed", "running") and feasible
+    history = [HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method) for e in tally.history]
     return Result(
         x=None if best is None else description.space.decode(best.point),
         fun=sign * (math.inf if best is None else best.value),
@@ -70,8 +71,14 @@ def summarise(books: Books, reason: Reason, remarks: Iterable[str] = ()) -> Resu
             )
             for status in tally.by_island(description.graph.islands)
         ],
-        history=[HistoryEntry(entry.nfev, entry.seconds, sign * entry.value, entry.island) for entry in tally.history],
+        algorithms=[_credit(name, nfev, history) for name, nfev in tally.spent().most_common()],
+        history=history,
     )
+
+
+def _credit(name: str, nfev: int, history: list[HistoryEntry]) -> AlgorithmResult:
+    finds = [entry.fun for entry in history if entry.algorithm == name]
+    return AlgorithmResult(name, nfev, len(finds), finds[-1] if finds else None)
 
 
 def _explain(reason: Reason, description: Description) -> str:
