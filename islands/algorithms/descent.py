@@ -9,8 +9,10 @@ from .box import Box
 from .conjugate import ConjugateBFGS
 from .engine import Engine, Mask
 from .limited_memory import LimitedBFGS
+from .sqp import SQP
 
 _MOST_DENSE = 100
+_LARGEST_JACOBIAN = 2**24
 
 
 class Descent(Engine):
@@ -19,23 +21,45 @@ class Descent(Engine):
     def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, whole: Mask | None = None) -> None:
         self.dense = ConjugateBFGS(Box(lower, upper))
         self.limited = LimitedBFGS(Box(lower, upper))
+        self.sqp = SQP(Box(lower, upper))
+        self.constrained = False
+        self.results: Floats = np.empty((0, 1))
         super().__init__(lower, upper, rng, whole)
 
     def _lay_out(self) -> None:
         self._axes = np.flatnonzero((self._lower < self._upper) & ~self.whole)
-        self.dense._box = self.limited._box = Box(self._lower[self._axes], self._upper[self._axes])
+        self.dense._box = self.limited._box = self.sqp._box = Box(self._lower[self._axes], self._upper[self._axes])
 
     @property
-    def _method(self) -> ConjugateBFGS | LimitedBFGS:
-        return self.dense if len(self._axes) <= _MOST_DENSE else self.limited
+    def _large(self) -> bool:
+        return len(self._axes) > _MOST_DENSE
+
+    @property
+    def _unconstrained(self) -> ConjugateBFGS | LimitedBFGS:
+        return self.limited if self._large else self.dense
+
+    def note_constraints(self, values: Floats, excesses: Floats) -> None:
+        # An excess of -inf holds by a wide margin, and must not look like a failure.
+        self.results = np.column_stack([values, np.maximum(excesses, -1e100)])
+
+    def _take_results(self, count: int) -> Floats:
+        results, self.results = self.results, self.results[:0]
+        return results if len(results) == count else np.full((count, results.shape[1]), np.nan)
 
     def _begin(self, value: float) -> None:
-        self.done = not math.isfinite(value)
-        if not self.done:
-            self._method.start(self.point[self._axes], value)
+        self.constrained = self.results.shape[1] > 1
+        if self.constrained:
+            result = self._take_results(1)[0]
+            self.done = not np.isfinite(result).all() or len(result) * len(self._axes) > _LARGEST_JACOBIAN
+            if not self.done:
+                self.sqp.start(self.batch[0, self._axes], result, self._large)
+        else:
+            self.done = not math.isfinite(value)
+            if not self.done:
+                self._unconstrained.start(self.batch[0, self._axes], value)
 
     def _ask(self) -> Floats:
-        moved = self._method.ask()
+        moved = self.sqp.ask() if self.constrained else self._unconstrained.ask()
         if len(self._axes) == len(self.point):
             return moved
         points = np.repeat(self.point[None], len(moved), axis=0)
@@ -43,6 +67,10 @@ class Descent(Engine):
         return points
 
     def _tell(self, values: Floats) -> None:
-        method = self._method
-        method.tell(values)
-        self.done = method.done
+        if self.constrained:
+            self.sqp.tell(self._take_results(len(values)))
+            self.done = self.sqp.done
+        else:
+            method = self._unconstrained
+            method.tell(values)
+            self.done = method.done

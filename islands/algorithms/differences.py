@@ -26,10 +26,11 @@ def fit_offsets(wanted: Floats, ahead: Floats, behind: Floats, central: bool) ->
     return np.array([first, np.where(np.where(forward, behind, ahead) >= size, -first, 2 * first)])
 
 
-def derivatives(offsets: Floats, rises: Floats, assumed: Floats | float) -> tuple[Floats, Floats]:
+def derivatives(offsets: Floats, rises: Floats, assumed: Floats | float, fenced: bool = True) -> tuple[Floats, Floats]:
     """Slopes and curvatures of the parabolas through the probes. One probe needs the `assumed` curvature.
 
-    A slope that no probe could measure is 0, and such a curvature is not finite.
+    A slope that no probe could measure is 0, and such a curvature is not finite. Where one probe of two
+    failed, the other gives the slope; if `fenced`, only one that leads away from the failure.
     """
     chords = rises / offsets
     if len(offsets) == 1:
@@ -39,9 +40,8 @@ def derivatives(offsets: Floats, rises: Floats, assumed: Floats | float) -> tupl
         curvatures = 2 * (chords[0] - chords[1]) / (offsets[0] - offsets[1])
         slopes = chords[0] - 0.5 * curvatures * offsets[0]
     if not np.isfinite(slopes.sum()):
-        # Beside a region that fails, the other probe gives the slope, which counts only if it leads away.
         for chord, offset in zip(chords, offsets, strict=True):
-            usable = ~np.isfinite(slopes) & np.isfinite(chord) & (chord * offset < 0)
+            usable = ~np.isfinite(slopes) & np.isfinite(chord) & ((chord * offset < 0) | (not fenced))
             slopes = np.where(usable, chord, slopes)
         slopes = np.where(np.isfinite(slopes), slopes, 0.0)
     return slopes, curvatures
