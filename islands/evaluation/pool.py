@@ -27,6 +27,7 @@ from .values import show
 
 _CHECK_SECONDS = 0.05
 _EXIT_SECONDS = 2.0
+_LOAD_RETRIES = 1
 _SHORT_CALLS_PER_SECOND = 10
 
 
@@ -77,6 +78,7 @@ class Pool:
         self._error: IslandsError | None = None
         self._done: list[tuple[Any, Outcome]] = []
         self._streams = itertools.count(1)
+        self._failed_loads = 0
         self._next_check = 0.0
         self._start(size)
 
@@ -178,7 +180,8 @@ class Pool:
             if chunk := evaluator.chunk:
                 self.pace.note(evaluator.sheet.started, time.monotonic() - chunk.began)
                 self._finish(evaluator)
-            evaluator.loaded = True
+            if not evaluator.loaded:
+                evaluator.loaded, self._failed_loads = True, 0
             self._idle.append(evaluator)
             self._feed()
             return
@@ -201,7 +204,8 @@ class Pool:
 
     def _replace(self, evaluator: _Evaluator, kind: FailureKind) -> None:
         ending = self._remove(evaluator, 0 if kind == "timeout" else _EXIT_SECONDS)
-        if not evaluator.loaded:
+        self._failed_loads += not evaluator.loaded
+        if self._failed_loads > _LOAD_RETRIES + self.size:
             raise ObjectiveError(f"a worker ended with {ending} while it loaded the objective")
         kept = self._settle_folder(evaluator, failed=True)
         chunk, row = evaluator.chunk, evaluator.sheet.finished

@@ -151,7 +151,16 @@ class Director(Books):
         if self.reason is not None:
             return
         if not self.started:
-            if self._may_start():
+            # A run that had ended needs no nodes to end again.
+            if (
+                reason := "max_evals"
+                if not self.ledger.free
+                else None
+                if self.description.sync
+                else self.referee.urgent()
+            ):
+                self.stop(reason)
+            elif self._may_start():
                 self._start()
         elif not self.description.sync:
             self._decide_freely()
