@@ -71,10 +71,19 @@ def route_to(host: str) -> str:
 
 def listen_as(host: str, port: int | None) -> Listen:
     """Listen where others look for `host`."""
-    # Debian gives a machine's own name the address 127.0.1.1, which is not what other machines make of it.
-    if resolve(host) == "127.0.1.1" != host:
+    if _is_own_name(host):
         return Listen(endpoint("0.0.0.0", port), endpoint(host, port))
     return Listen(endpoint(host, port))
+
+
+def listen_towards(coordinator: str) -> Listen:
+    """Listen on any port where all who reach the coordinator's host can be expected to reach this one."""
+    return listen_as(coordinator if _is_own_name(coordinator) else route_to(coordinator), None)
+
+
+def _is_own_name(host: str) -> bool:
+    # Debian gives a machine's own name the address 127.0.1.1, which is not what other machines make of it.
+    return resolve(host) == "127.0.1.1" != host
 
 
 def _family(address: str) -> socket.AddressFamily:

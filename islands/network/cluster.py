@@ -2,6 +2,7 @@
 
 import asyncio
 import dataclasses
+import logging
 import pickle
 import time
 from typing import Any
@@ -13,7 +14,7 @@ from ..evaluation.sealing import seal
 from ..record.keeper import Keeping
 from ..record.result import Result
 from ..record.watch import Watch
-from .addresses import Listen, endpoint, route_to, split_endpoint
+from .addresses import listen_towards, split_endpoint
 from .coordinator import Coordinator
 from .crew import Job, make_jobs
 from .hosts import run_jobs
@@ -22,6 +23,8 @@ from .launch import open_books, serve
 from .member import Posting
 from .settings import NetworkSettings, split_address
 from .sockets import Security, Sockets
+
+log = logging.getLogger(__name__)
 
 _NETWORK = NetworkSettings(patience=120.0, start_after=10.0)
 _LOOK_SECONDS = 2.0
@@ -47,11 +50,12 @@ async def run_on_cluster(
 ) -> Result:
     security = Security(Keys.fresh())
     scheme, _, address = client.scheduler.address.partition("://")
-    listen = Listen(endpoint("127.0.0.1" if scheme == "inproc" else route_to(split_address(address)[0]), None))
+    listen = listen_towards("127.0.0.1" if scheme == "inproc" else split_address(address)[0])
     posting = Posting("", listen, _NETWORK, ranks=len(client.nthreads()))
     # More than one worker, so that the objective is sealed for evaluator processes whatever a Dask worker has.
     (job,) = make_jobs(plan, posting, 2, security)
     tasks: dict[str, Any] = {}
+    failed: set[str] = set()
     due = 0.0
     with Sockets(security) as sockets:
         director = open_books(plan.description, saved.without_holders() if saved else None, keeping, watch, _NETWORK)
@@ -65,10 +69,15 @@ async def run_on_cluster(
                 for worker, threads in client.nthreads().items():
                     if worker not in tasks:
                         tasks[worker] = client.submit(_run_node, orders, threads, workers=[worker], pure=False)
-            for task in tasks.values():
-                if task.status == "error" and not director.started:
-                    error = task.exception()
-                    director.stop("failed", error if isinstance(error, IslandsError) else IslandsError(repr(error)))
+            for worker, task in tasks.items():
+                if task.status == "error" and worker not in failed and director.reason is None:
+                    failed.add(worker)
+                    cause = task.exception()
+                    error = cause if isinstance(cause, IslandsError) else IslandsError(repr(cause))
+                    if director.started and len(failed) < len(tasks):
+                        log.warning("the node on %s failed: %s", worker, error)
+                    else:
+                        director.stop("failed", error)
 
         try:
             await serve(coordinator, supervise)
@@ -82,7 +91,7 @@ def _run_node(orders: _Orders, threads: int) -> None:
 
     worker: Any = get_worker()
     job: Job = pickle.loads(orders.sealed)
-    listen = Listen(endpoint(route_to(split_endpoint(job.posting.coordinator)[0]), None))
+    listen = listen_towards(split_endpoint(job.posting.coordinator)[0])
     job = dataclasses.replace(job, workers=threads, posting=dataclasses.replace(job.posting, listen=listen))
 
     def is_over() -> bool:

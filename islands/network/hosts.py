@@ -15,7 +15,7 @@ from ..record.journal import recover
 from ..record.keeper import Keeping
 from ..record.result import Result
 from ..record.watch import Watch
-from .addresses import Listen, endpoint, is_local, is_wildcard, listen_as, route_to, split_endpoint
+from .addresses import Listen, endpoint, is_local, is_wildcard, listen_as, listen_towards, split_endpoint
 from .broker import Broker
 from .coordinator import Coordinator
 from .crew import Crew, Job, make_jobs
@@ -42,19 +42,23 @@ class Site:
     advertise: str | None = None
     run_dir: Path | None = None
 
-    def listen(self, usual: Listen, coordinator: str) -> Listen:
+    def listen(self, usual: Listen) -> Listen:
         """`usual`, with the host and port that were asked for."""
         host, port = split_endpoint(usual.bind)
         told, told_port = split_endpoint(usual.advertise or usual.bind)
         if self.bind is not None:
             host, own_port = split_host(self.bind)
             port = own_port or port
-            if told_port is None:
-                told = route_to(coordinator) if is_wildcard(host) else host
+            if told_port is None and not is_wildcard(host):
+                told = host
         if self.advertise is not None:
             told, own_port = split_host(self.advertise)
             told_port = own_port or told_port
-        return Listen(endpoint(host, port), endpoint(told, told_port or port))
+        return Listen(endpoint(host, port or told_port), endpoint(told, told_port or port))
+
+    @property
+    def names_a_port(self) -> bool:
+        return any(split_host(address)[1] for address in (self.bind, self.advertise) if address is not None)
 
 
 async def serve_islands(
@@ -75,10 +79,14 @@ async def serve_islands(
     if network.is_fixed:
         islands = sorted(set(islands)) or _own_islands(network, count, rank, site)
         places = {island: listen_as(network.host_of(island, count), network.port_of(island)) for island in islands}
-        listen = {island: site.listen(place, coordinator) for island, place in places.items()}
+        listen = {island: site.listen(place) for island, place in places.items()}
     else:
-        anywhere = site.listen(Listen(endpoint(route_to(coordinator), None)), coordinator)
+        anywhere = site.listen(listen_towards(coordinator))
         listen = dict.fromkeys(islands, anywhere) or anywhere
+    if len(set(islands)) > 1 and site.names_a_port:
+        raise InputError(
+            f"{name_islands(islands)} each need a port; leave it out of --bind and --advertise, or give one --id"
+        )
     workers = workers or (rank.workers if rank else max(cores(), min(len(islands), _MOST_PROCESSES_UNASKED)))
     number, ranks = rank[:2] if rank else (0, 0)
     posting = Posting(
@@ -100,7 +108,7 @@ async def run_jobs(jobs: list[Job], interrupted: Callable[[], bool]) -> None:
 
 def _own_islands(network: NetworkSettings, count: int, rank: Rank | None, site: Site) -> list[int]:
     if rank is not None and rank.of != 1:
-        ranks = rank.of or count
+        ranks = rank.of or len(network.hosts or ()) or count
         if not (block := [island for island in range(count) if island * ranks // count == rank.number]):
             raise InputError(f"rank {rank.number} has no island, as there are only {count}; raise [topology] islands")
         return block
@@ -120,10 +128,8 @@ async def serve_broker(
     if not description.graph.has_broker:
         raise InputError('only a star has a broker; set [topology] shape = "star"')
     coordinator, port = split_address(network.coordinator)
-    usual = (
-        listen_as(*split_address(network.broker)) if network.broker else Listen(endpoint(route_to(coordinator), None))
-    )
-    posting = Posting(endpoint(coordinator, port), {BROKER: site.listen(usual, coordinator)}, network)
+    usual = listen_as(*split_address(network.broker)) if network.broker else listen_towards(coordinator)
+    posting = Posting(endpoint(coordinator, port), {BROKER: site.listen(usual)}, network)
     with Sockets(site.security) as sockets:
         await Broker(sockets, description, posting).run(interrupted)
 
@@ -169,7 +175,7 @@ async def coordinate(charge: Charge, site: Site, watch: Watch) -> Result | None:
             keeping = Keeping(folder, charge.source, charge.topology) if folder else None
             return open_books(description, recover(folder, None) if folder else None, keeping, watch, network)
 
-        coordinator = Coordinator(sockets, site.listen(listen_as(host, port), host), open_run, watch)
+        coordinator = Coordinator(sockets, site.listen(listen_as(host, port)), open_run, watch)
         # Without a folder to go by, the first message shows whether this is a new run or one whose nodes live on.
         if chosen is not None or not charge.keeps:
             coordinator.director = open_run(None)

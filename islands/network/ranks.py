@@ -12,6 +12,7 @@ _LAUNCHERS = (
     ("SLURM_PROCID", "SLURM_NTASKS", ""),
     ("JOB_COMPLETION_INDEX", "ISLANDS_NODES", ""),
 )
+_FIRST_SPECIAL_STEP = 0xFFFFFFF0
 
 
 class Rank(NamedTuple):
@@ -28,22 +29,26 @@ def cores() -> int:
 
 def find_rank() -> Rank | None:
     for rank, size, neighbours in _LAUNCHERS:
-        if rank not in os.environ:
+        if rank not in os.environ or (rank == "SLURM_PROCID" and not _is_slurm_task()):
             continue
-        found = Rank(
-            _number(rank, 0),
-            _number(size, 0),
-            min(cores(), max(1, (os.cpu_count() or 1) // max(1, _number(neighbours, 1)))),
-        )
-        if rank == "SLURM_PROCID":
-            # A batch script itself has rank 0 of the whole job, without being one of its tasks.
-            if "SLURM_JOB_ID" in os.environ and "SLURM_STEP_ID" not in os.environ and "SLURM_TASK_PID" in os.environ:
-                return None
-            found = found._replace(workers=_number("SLURM_CPUS_PER_TASK", 1))
+        if neighbours not in os.environ and _is_slurm_task():
+            # Also under "srun --mpi=pmi2", which sets PMI_RANK.
+            workers = max(1, _number("SLURM_CPUS_PER_TASK", 1))
+        else:
+            workers = min(cores(), max(1, (os.cpu_count() or 1) // max(1, _number(neighbours, 1))))
+        found = Rank(_number(rank, 0), _number(size, 0), workers)
         if found.of and found.number >= found.of:
             raise InputError(f"{rank} is {found.number}, but {size} is {found.of}; the rank must be lower")
         return found
     return None
+
+
+def _is_slurm_task() -> bool:
+    """A batch script and the shell of salloc have rank 0 of the whole job, without being one of its tasks."""
+    if "SLURM_STEP_ID" in os.environ:
+        step = os.environ["SLURM_STEP_ID"]
+        return step.isdecimal() and int(step) < _FIRST_SPECIAL_STEP
+    return "SLURM_PROCID" in os.environ and "SLURM_TASK_PID" not in os.environ
 
 
 def _number(variable: str, default: int) -> int:
