@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster
 
 import islands
 
@@ -15,12 +14,18 @@ BOX = [(-5, 5)] * 3
 
 @pytest.fixture
 def client(tmp_path):
+    # Not at the top, where every worker of pytest would pay for it.
+    import dask
+    from distributed import Client, LocalCluster
+
     loopback = {
         "host": "127.0.0.1",
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
     with (
+        # By default, the cluster gives up a worker that takes 15 s to restart.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10m", "distributed.worker.profile.enabled": False}),
         LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **loopback) as cluster,
         Client(cluster) as client,
     ):

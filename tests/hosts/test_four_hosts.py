@@ -11,13 +11,13 @@ NODE = ("node", "--topology", "run.toml", "--workers", 1)
 
 @pytest.fixture
 def begin(network, run):
-    def begin(**settings):
+    def begin(options=None, **settings):
         run.write(settings)
         coordinator, nodes = network.cli(0, *COORDINATOR), []
         for host in HOSTS:
             # Unlisted hosts come as the pods of an indexed Job, so that the run starts with all four.
             pod = {} if "hosts" in settings else {"JOB_COMPLETION_INDEX": str(host), "ISLANDS_NODES": "4"}
-            nodes.append(network.cli(host, *NODE, **pod))
+            nodes.append(network.cli(host, *NODE, *(options or {}).get(host, ()), **pod))
         run.wait_for_calls(HOSTS)
         return coordinator, nodes
 
@@ -35,11 +35,13 @@ def assert_traded(result):
     assert all((island["id"] - 1) % 4 in island["heard_from"] for island in result["islands"])
 
 
-def test_a_clean_run_on_hosts_known_by_name(network, run, begin):
-    coordinator, nodes = begin(coordinator="host0:7400", hosts=network.names)
+def test_a_clean_run_on_hosts_known_by_name_with_one_behind_a_forwarded_port(network, run, begin):
+    network.filter(1, "tcp dport 9000 counter redirect to :7500", "prerouting", "nat")
+    forwarded = {1: ("--bind", "0.0.0.0:7500", "--advertise", "host1:9000")}
+    coordinator, nodes = begin(forwarded, coordinator="host0:7400", hosts=network.names)
     result = run.finish(coordinator, nodes)
     assert_exact(result, run)
-    assert not result["dropped_messages"] and "missing" not in coordinator.err
+    assert network.matched(1) and not result["dropped_messages"] and "missing" not in coordinator.err
 
 
 def test_a_killed_coordinator_and_then_a_killed_node_are_started_again(network, run, begin, all_gone):
@@ -85,9 +87,9 @@ def test_unlisted_hosts_take_over_from_a_killed_node_and_one_that_is_cut_off(net
     network.heal()
     nodes.pop(2).process.kill()
     network.cut_off(3)
-    coordinator.wait_for("went missing")
-    coordinator.err = coordinator.err.replace("went missing", "")
-    coordinator.wait_for("went missing")
+    for _ in range(2):
+        coordinator.wait_for("went missing")
+        coordinator.err = coordinator.err.replace("went missing", "is missing")
     network.heal()
     coordinator.wait_for("came back")
     run.wait_for_calls([0, 1, 3])
@@ -128,13 +130,3 @@ def test_listening_beyond_loopback_needs_a_secret(network, run):
     run.write({"coordinator": f"{network.ipv4[0]}:7400"}, objective="sphere")
     for program in (network.cli(0, *COORDINATOR, secret=""), network.cli(1, *NODE, secret="")):
         assert all(word in program.finish(2).err for word in ("refusing to listen", "keygen", "--insecure"))
-
-
-def test_a_node_behind_a_forwarded_port(network, run, until):
-    run.write({"coordinator": "host0:7400"}, islands=2)
-    network.filter(1, "tcp dport 9000 counter redirect to :7500", "prerouting", "nat")
-    coordinator = network.cli(0, *COORDINATOR, "--bind", "0.0.0.0")
-    nodes = [network.cli(1, *NODE, "--bind", "0.0.0.0:7500", "--advertise", "host1:9000"), network.cli(2, *NODE)]
-    run.wait_for_calls([1, 2])
-    until(lambda: network.matched(1))
-    assert [island["heard_from"] for island in run.finish(coordinator, nodes)["islands"]] == [[1], [0]]
