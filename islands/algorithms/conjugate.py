@@ -9,21 +9,29 @@ import math
 import numpy as np
 
 from ..plain import Floats
-from .differences import EPSILON, FIRST_PROBE, derivatives, fit_offsets
+from .box import Box
+from .differences import EPSILON, derivatives, fit_offsets
 from .quasi_newton import QuasiNewton
+from .valley import Valley
 
-_FORWARD_PROBE = 1e-4
+_FORWARD_PROBE = 1e-5
 _CENTRAL_PROBE = 1e-2
 """As shares of the last step, so that the probes stay above noise of an unknown level while there is progress."""
 
 _LONGEST_PROBE = 0.01
 _RESCALING = 100.0
+_SELF_SCALING = 10.0
 
 
 class ConjugateBFGS(QuasiNewton):
     """Slopes and steps are in terms of the rows of `directions`. A variable on a bound has its axis as its row."""
 
+    def __init__(self, box: Box) -> None:
+        super().__init__(box)
+        self.valley = Valley()
+
     def _forget(self) -> None:
+        self.valley.forget()
         size = len(self.point)
         self.directions: Floats = np.eye(size)
         self.slopes: Floats = np.zeros(size)
@@ -39,7 +47,7 @@ class ConjugateBFGS(QuasiNewton):
             length = max(share * math.sqrt(self.gain), floor * math.sqrt(self.noise))
             wanted = np.minimum(length, _LONGEST_PROBE / sizes.max(axis=1))
         else:
-            wanted = np.full(len(point), FIRST_PROBE)
+            wanted = np.full(len(point), self.first_probe)
         grain = (64 * EPSILON) * np.abs(point) / box.width + 1e-30
         wanted = np.maximum(wanted, 1 / (sizes @ (1 / grain)))
         above, below = (box.upper - point) / box.width, (point - box.lower) / box.width
@@ -85,8 +93,13 @@ class ConjugateBFGS(QuasiNewton):
         step, change = self.step, slopes - self.slopes
         change[self.held] = 0.0
         squared, curvature = float(step @ step), float(step @ change)
-        if not (1e-8 * squared < curvature < math.inf and squared > 0):
+        if not (1e-8 * squared < curvature < math.inf and squared > 1e-300):
             return slopes
+        if curvature < squared:
+            # BFGS is slow to correct a model that is too steep, so all of it is flattened (Al-Baali 1998).
+            factor = min(math.sqrt(squared / curvature), _SELF_SCALING)
+            self.directions *= factor
+            slopes, change, step, squared = slopes * factor, change * factor, step / factor, squared / factor**2
         weights = change / curvature - step / (math.sqrt(curvature) * math.sqrt(squared))
         self.directions -= weights[:, None] * (step @ self.directions)
         return slopes - weights * float(step @ slopes)
@@ -97,13 +110,28 @@ class ConjugateBFGS(QuasiNewton):
             self.step[self.held & ((self.step > 0) == (self.point >= self._box.upper))] = 0.0
         return self.step @ self.directions, -float(self.step @ self.step)
 
+    def _along(self, lengths: Floats | float) -> Floats:
+        if not self.valley.found:
+            return super()._along(lengths)
+        advance = lengths * float(self.direction @ self.valley.tangent)
+        moves = lengths * self.direction + advance * advance * self.valley.bend * ~self.held
+        return self._box.clip(self.point + moves * self._box.width)
+
     def _moved(self, point: Floats, length: float) -> None:
         held = (point <= self._box.lower) | (point >= self._box.upper)
         self.step *= length
+        valley = self.valley
+        if valley.found:
+            # The model turns with the valley.
+            turn = 2 * length * float(self.direction @ valley.tangent) * valley.bend * ~self.held
+            self.directions += ((self.directions @ valley.tangent) * ~self.held)[:, None] * turn
+        valley.follow((point - self.point) / self._box.width, self.value - self.line.value)
         self.stepped = length < self.line.wall
-        if not self.stepped:
-            for axis in np.flatnonzero(held & ~self.held):
+        if held.any():
+            for axis in (held & ~self.held).nonzero()[0]:
                 self._hold(int(axis))
+                self.stepped = False
+                valley.forget()
         self.held = held
 
     def _hold(self, axis: int) -> None:

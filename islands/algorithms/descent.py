@@ -38,6 +38,12 @@ class Descent(Engine):
     def _unconstrained(self) -> ConjugateBFGS | LimitedBFGS:
         return self.limited if self._large else self.dense
 
+    def start(self, point: Floats, value: float | None = None) -> None:
+        """A point without a value is taken to be far from a minimum, and the first probes are wide."""
+        super().start(point, value)
+        self.unseen = value is None
+        self.results = self.results[:0]
+
     def note_constraints(self, values: Floats, excesses: Floats) -> None:
         # An excess of -inf holds by a wide margin, and must not look like a failure.
         self.results = np.column_stack([values, np.maximum(excesses, -1e100)])
@@ -56,7 +62,7 @@ class Descent(Engine):
         else:
             self.done = not math.isfinite(value)
             if not self.done:
-                self._unconstrained.start(self.batch[0, self._axes], value)
+                self._unconstrained.start(self.batch[0, self._axes], value, wide=self.unseen)
 
     def _ask(self) -> Floats:
         moved = self.sqp.ask() if self.constrained else self._unconstrained.ask()

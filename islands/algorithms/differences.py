@@ -7,9 +7,6 @@ from .box import Box
 
 EPSILON = float(np.finfo(np.float64).eps)
 
-FIRST_PROBE = 1e-4
-"""As a share of the width, while nothing is known of the curvature."""
-
 
 def batch_rows(dimension: int) -> int:
     """The most rows that a batch should have."""
@@ -61,7 +58,7 @@ class AxisProbes(Stateful):
         offsets = fit_offsets(wanted, (box.upper - point) / box.width, (point - box.lower) / box.width, central)
         self.places = box.clip(point + offsets * box.width)
         self.offsets = (self.places - point) / box.width
-        self.results = np.empty((self.places.size, outputs))
+        self.results = np.zeros((self.places.size, outputs))
         self.told = 0
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..plain import Floats
 from .box import Box
-from .differences import FIRST_PROBE, AxisProbes, derivatives
+from .differences import AxisProbes, derivatives
 from .quasi_newton import QuasiNewton
 
 _MEMORY = 20
@@ -33,7 +33,7 @@ class LimitedBFGS(QuasiNewton):
             length = max(share * math.sqrt(self.gain / len(self.point)), floor * math.sqrt(self.noise))
             wanted = np.minimum(length / np.sqrt(self.scales), 0.01)
         else:
-            wanted = np.full(len(self.point), FIRST_PROBE)
+            wanted = np.full(len(self.point), self.first_probe)
         if self.setbacks > 1:
             self.steps, self.changes = [], []
         self.probes.begin(self._box, self.point, wanted, self.central, 1)

@@ -11,8 +11,10 @@ from .engine import Mask
 _GRID = 40
 _FINE_GRID = 24
 _FINE_REACH = 0.08
-_BRACKETS = (6, 5, 3, 2, 1, 1, 1)
+_BRACKETS = (6, 5, 4, 3, 2, 1, 1)
 """How many of a line's best minima each round refines."""
+
+_HALVED = 3
 
 
 class Lines(Stateful):
@@ -20,7 +22,7 @@ class Lines(Stateful):
 
     def begin(self, lower: Floats, upper: Floats, whole: Mask, here: Floats, value: float) -> None:
         self.lower, self.upper, self.whole = lower[:, None], upper[:, None], whole[:, None]
-        self.places: Floats = here[:, None]
+        self.places: Floats = np.where(whole, np.rint(here).clip(lower, upper), here)[:, None]
         self.values: Floats = np.full(self.places.shape, value)
         self.round = 0
 
@@ -42,7 +44,7 @@ class Lines(Stateful):
             middle = (centre / near.sum(axis=1, keepdims=True)).sum(axis=1, where=near, keepdims=True)
             places = _grid(np.fmax(middle - reach, self.lower), np.fmin(middle + reach, self.upper), _FINE_GRID, rng)
         else:
-            places = self._vertices(_BRACKETS[self.round - 2])
+            places = self._refinements(_BRACKETS[self.round - 2])
         self.round += 1
         places = np.sort(np.where(self.whole, np.rint(places), places).clip(self.lower, self.upper), axis=1)
         places[:, 1:][places[:, 1:] == places[:, :-1]] = np.nan
@@ -63,7 +65,7 @@ class Lines(Stateful):
         columns = lows.argsort(axis=1, kind="stable")[:, :count]
         return columns, lows[np.arange(len(lows))[:, None], columns]
 
-    def _vertices(self, count: int) -> Floats:
+    def _refinements(self, count: int) -> Floats:
         columns, lows = self.minima(count)
         rows = np.arange(len(lows))[:, None]
         before, after = np.maximum(columns - 1, 0), np.minimum(columns + 1, self.places.shape[1] - 1)
@@ -71,15 +73,14 @@ class Lines(Stateful):
         left, right = here - self.places[rows, before], self.places[rows, after] - here
         fall, rise = (self.values[rows, before] - lows) / left, (self.values[rows, after] - lows) / right
         shift = 0.5 * (fall * right - rise * left) / (fall + rise)
-        # A parabola through a lopsided bracket creeps, so the long side is cut instead.
         longer = np.where(right > left, right, -left)
-        short = np.minimum(left, right)
-        creeping = (np.abs(longer) > 8 * short) & (shift * longer > 0) & (np.abs(shift) < short)
-        shift = np.where(creeping, np.copysign(2 * short, longer), shift)
-        shift = np.where(np.isfinite(shift), shift, 0.4 * longer)
+        shift = np.where(np.isfinite(shift), shift, 0.25 * longer)
         shift = np.where(self.whole & (np.abs(shift) < 1), np.sign(longer), shift)
-        places = np.where(left > 0, np.where(right > 0, here + shift, self.upper), self.lower)
-        return np.where(np.isfinite(lows), places, np.nan)
+        vertices = np.where(left > 0, np.where(right > 0, here + shift, self.upper), self.lower)
+        # Parabolas only creep towards a steep wall or a kink, so the best brackets are also halved.
+        halves = here + 0.5 * np.where(left > 0, np.where(right > 0, longer, -left), right)
+        found = np.isfinite(lows)
+        return np.hstack([np.where(found, vertices, np.nan), np.where(found, halves, np.nan)[:, :_HALVED]])
 
 
 def _grid(lower: Floats, upper: Floats, count: int, rng: np.random.Generator) -> Floats:

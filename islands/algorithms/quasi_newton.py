@@ -12,6 +12,10 @@ from .line_search import LineSearch
 
 _FIRST_REACH = 0.3
 _SETBACKS = 3
+_WIDE_PROBE = 0.15
+_NEAR_PROBE = 1e-4
+_CHEAP_TRIALS = 16
+"""From this many variables on, a few more trials cost little beside a gradient, and save a batch."""
 
 
 class QuasiNewton(Stateful, ABC):
@@ -21,7 +25,9 @@ class QuasiNewton(Stateful, ABC):
         self._box = box
         self.line = LineSearch()
 
-    def start(self, point: Floats, value: float) -> None:
+    def start(self, point: Floats, value: float, wide: bool) -> None:
+        """With `wide`, the first probes look past ripples and small plateaus at the trend."""
+        self.first_probe = _WIDE_PROBE if wide else _NEAR_PROBE
         self.point = point
         self.value = value
         self.done = False
@@ -65,7 +71,8 @@ class QuasiNewton(Stateful, ABC):
         # A little beyond, so that rounding cannot leave the point short of the bound.
         wall = float(room.min(where=room > 0, initial=math.inf)) * (1 + 1e-12)
         first = min(1.0, (1.0 if self.iterations else _FIRST_REACH) / reach)
-        self.line.begin(self.value, slope, self.noise, [first], wall)
+        trials = [first] if len(self.point) < _CHEAP_TRIALS else [0.4 * first, first, 2 * first]
+        self.line.begin(self.value, slope, self.noise, trials, wall)
         self.probing = False
 
     def _end_line(self) -> None:
@@ -81,12 +88,15 @@ class QuasiNewton(Stateful, ABC):
         self.iterations += 1
         self.setbacks = self.setbacks + 1 if slight else 0
         self.done = self.setbacks >= _SETBACKS
-        self.central = bool(slight) or (line.length < 0.01 and line.length != line.wall)
+        self.central = bool(slight)
         self.probing = True
         self._prepare_probes()
 
     def _stay(self) -> None:
         """No step was found, so measure again with more care."""
+        if not self.iterations and self.first_probe == _WIDE_PROBE:
+            self.start(self.point, self.value, wide=False)
+            return
         self.setbacks += 1
         self.done = self.done or self.setbacks >= _SETBACKS
         if self.central:
