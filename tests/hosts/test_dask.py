@@ -40,7 +40,7 @@ class Unloadable:
         return __import__, ("a_module_that_the_workers_lack",)
 
 
-def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(client, tmp_path, until, all_gone):
+def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(client, tmp_path, until, all_gone, caplog):
     with pytest.raises(islands.IslandsError, match=r"could not load the objective.*a_module_that_the_workers_lack"):
         islands.minimize(Unloadable(), BOX, algorithm="gsa", max_evals=100, seed=1, cluster=client)
 
@@ -68,6 +68,8 @@ def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(clien
             workers[0].kill()
             # Dask starts another worker, which must be given a node too.
             until(lambda: len(evaluators()) == 3 or running.done())
+            # Only then do the lost islands move, and they need some of the budget to trade.
+            until(lambda: "went missing" in caplog.text or running.done())
         finally:
             go.touch()
         result = running.result()
