@@ -11,6 +11,7 @@ from .differences import EPSILON
 from .line_search import LineSearch
 
 _FIRST_REACH = 0.3
+_FAR_OUT = 100.0
 _SETBACKS = 3
 _WIDE_PROBE = 0.15
 _NEAR_PROBE = 1e-4
@@ -88,7 +89,8 @@ class QuasiNewton(Stateful, ABC):
         self.iterations += 1
         self.setbacks = self.setbacks + 1 if slight else 0
         self.done = self.setbacks >= _SETBACKS
-        self.central = bool(slight)
+        # A step that a bound has bent teaches the model nothing, so a scale that is far out must be measured.
+        self.central = bool(slight) or line.length > max(line.wall, _FAR_OUT)
         self.probing = True
         self._prepare_probes()
 

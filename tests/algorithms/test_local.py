@@ -240,6 +240,6 @@ def test_a_better_immigrant_is_the_next_start():
 
 def test_a_run_solves_rastrigin():
     result = islands.minimize(
-        lambda x: rastrigin(x[None])[0], [(-5, 5)] * 6, algorithm="local", workers=1, max_evals=1500, seed=100
+        lambda x: rastrigin(x[None])[0], [(-5, 5)] * 6, algorithm="local", n_islands=1, max_evals=1500, seed=100
     )
     assert result.fun < 1e-8
