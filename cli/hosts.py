@@ -125,11 +125,20 @@ def serve_as_coordinator(charge: "Charge", site: "Site", output: Output) -> None
     from islands.network.hosts import coordinate
     from islands.record.watch import Watch
 
+    from .live import live_display
+
     with Interrupts() as interrupts:
-        result = complete(coordinate(charge, site, Watch(interrupts.requested)))
-    if result is None:
+        watch = Watch(interrupts.requested, live_display(evaluates_here=False))
+        with watch.displaying():
+            result = complete(coordinate(charge, site, watch))
+    if result is not None:
+        output.result(result)
+    elif not watch.stopped:
         raise KeyboardInterrupt
-    output.result(result)
+    elif output.as_json:
+        output.json({"success": False, "reason": "stopped", "message": "stopped before any node came"})
+    else:
+        print("Stopped before any node came.", file=output.stream)
 
 
 def site_of(

@@ -7,6 +7,7 @@ from .hosts import broker, coordinator, keygen, node
 from .init import init
 from .reproduce import reproduce
 from .runs import resume, run
+from .status import status, stop
 from .tune import tune
 
 app = typer.Typer(
@@ -19,7 +20,7 @@ app = typer.Typer(
     context_settings={"max_content_width": 120},
 )
 
-for command in (init, check, run, resume, node, coordinator, broker, keygen, tune, reproduce):
+for command in (init, check, run, resume, status, stop, node, coordinator, broker, keygen, tune, reproduce):
     app.command()(command)
 
 

@@ -34,13 +34,25 @@ class Output:
             print(result, file=self.stream)
         if result.reason == "interrupted":
             self.status = INTERRUPTED
-        elif result.x is None:
+        elif result.x is None and result.reason != "stopped":
             self.status = FAILED
+
+
+class _StandardError(logging.Handler):
+    """Looks the stream up for each line, since the live view replaces it to print above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        from islands.record.view import printable
+
+        lines = self.format(record).expandtabs().split("\n")
+        with contextlib.suppress(OSError):
+            sys.stderr.write("".join(f"{printable(line)}\n" for line in lines))
+            sys.stderr.flush()
 
 
 @contextlib.contextmanager
 def reporting(as_json: bool = False) -> Iterator[Output]:
-    logger, handler = logging.getLogger("islands"), logging.StreamHandler()
+    logger, handler = logging.getLogger("islands"), _StandardError()
     handler.setFormatter(logging.Formatter("islands: %(message)s"))
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

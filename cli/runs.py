@@ -28,12 +28,14 @@ def run(
     from islands.drive import Means, count_workers, drive
     from islands.record.folder import Source, new_default_folder
 
+    from .live import live_display
+
     with reporting(json) as output:
         plan, _ = read_plan(file, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync or None)
         count = count_workers(workers)
         folder = None if no_run_dir else run_dir or new_default_folder(Path(file).stem)
         source = Source("run", None, workers, log_evaluations)
-        output.result(drive(plan, Means(count, None, folder, source, find_file(file))))
+        output.result(drive(plan, Means(count, None, folder, source, find_file(file)), live_display(count == 1)))
 
 
 def resume(
@@ -63,6 +65,8 @@ def resume(
     from islands.network.hosts import Charge
     from islands.resume import means_for_resuming, read_resumption
 
+    from .live import live_display
+
     with reporting(json) as output:
         stored = read_resumption(folder, topology, max_evals=max_evals, max_time=max_time, target=target)
         about, moved = stored.about, None if topology is None else find_file(topology)
@@ -74,4 +78,5 @@ def resume(
         elif stored.plan is None:
             raise InputError(f"{folder} holds no topology file; name it with --topology")
         else:
-            output.result(drive(stored.plan, means_for_resuming(about, folder, workers, moved, same_values)))
+            means = means_for_resuming(about, folder, workers, moved, same_values)
+            output.result(drive(stored.plan, means, live_display(means.workers == 1)))

@@ -11,6 +11,8 @@ from .config.file import read_plan
 from .config.lookup import find_file
 from .drive import Means, count_workers, default_islands, drive, drive_async
 from .errors import InputError
+from .record.callback import Callback, CallbackFunction
+from .record.display import Display, progress_bar
 from .record.folder import RUN, Source, read_about
 from .record.result import Result
 from .record.watch import Watch
@@ -42,6 +44,8 @@ def minimize(
     fresh_folder: bool = False,
     run_dir: str | Path | None = None,
     log_evaluations: bool = False,
+    callback: CallbackFunction | None = None,
+    progress: bool | None = None,
     cluster: Any = None,
 ) -> Result:
     """Find the minimum of `fun(x, *args)` within `bounds`.
@@ -78,6 +82,13 @@ def minimize(
         fresh_folder: Make each call in an empty working folder of its own.
         run_dir: Keep the run in this folder, or carry on the one that is there. The budget counts the whole run.
         log_evaluations: Write every point and its value to evaluations.csv in `run_dir`.
+        callback: Gets the best so far, as a `Result` with `reason` "running", once there is a valid point. It is called
+            when a generation ends that improved the best (after 100 such calls, only once `nfev` has grown by 2%),
+            between evaluations whenever a second has passed without a call, and at the end if it has not seen the
+            final best. With several workers, improvements that are reported together make one call. Returning True or
+            raising `StopIteration` ends the run, with `reason` "callback". Any other exception ends and saves the run,
+            and is raised.
+        progress: Show a bar in a terminal or a notebook, or else an occasional line on standard error.
         cluster: A `dask.distributed.Client`, on whose workers the islands are to run.
 
     Ctrl-C ends the run and returns the best so far, with `reason` "interrupted".
@@ -97,8 +108,8 @@ async def minimize_async(
     With `workers=1` the objective is called in the loop, which waits meanwhile. Cancelling ends all processes.
     """
     defaults = minimize.__kwdefaults__ or {}
-    plan, means = _prepare(fun=fun, bounds=bounds, args=args, x0=x0, **(defaults | options))
-    return await drive_async(plan, means, Watch())
+    plan, means, display, callback = _prepare(fun=fun, bounds=bounds, args=args, x0=x0, **(defaults | options))
+    return await drive_async(plan, means, Watch(display=display, callback=callback))
 
 
 def run(
@@ -111,15 +122,21 @@ def run(
     sync: bool | None = None,
     run_dir: str | Path | None = None,
     log_evaluations: bool = False,
+    callback: CallbackFunction | None = None,
+    progress: bool | None = None,
 ) -> Result:
     """Run a topology file on this machine, by default on all cores. The arguments are those of `minimize`."""
     plan, _ = read_plan(topology, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync)
     count = count_workers(workers)
     source = Source("run", None, int(workers), bool(log_evaluations))
-    return drive(plan, Means(count, None, _folder(run_dir), source, find_file(topology)))
+    return drive(
+        plan, Means(count, None, _folder(run_dir), source, find_file(topology)), *_onlookers(progress, callback)
+    )
 
 
-def _prepare(workers: int, cluster: Any, run_dir: Any, log_evaluations: bool, **arguments: Any) -> tuple[Plan, Means]:
+def _prepare(
+    workers: int, cluster: Any, run_dir: Any, log_evaluations: bool, progress: Any, callback: Any, **arguments: Any
+) -> tuple[Plan, Means, Display | None, Callback | None]:
     means = Means(
         count_workers(workers), cluster, _folder(run_dir), Source("minimize", log_evaluations=bool(log_evaluations))
     )
@@ -130,7 +147,13 @@ def _prepare(workers: int, cluster: Any, run_dir: Any, log_evaluations: bool, **
     islands = default_islands(means.workers if cluster is None else workers, arguments["sync"])
     if means.run_dir is not None and (means.run_dir / RUN).is_file():
         islands = read_about(means.run_dir).description.graph.islands
-    return plan_from_arguments(**arguments, default_islands=islands), means
+    return plan_from_arguments(**arguments, default_islands=islands), means, *_onlookers(progress, callback)
+
+
+def _onlookers(progress: Any, callback: Any) -> tuple[Display | None, Callback | None]:
+    if progress not in (None, False, True):
+        raise InputError(f"progress must be True or False; got {progress!r:.80}")
+    return progress_bar() if progress else None, None if callback is None else Callback(callback)
 
 
 def _folder(run_dir: Any) -> Path | None:

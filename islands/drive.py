@@ -17,6 +17,8 @@ from .archipelago.plan import Plan
 from .errors import InputError
 from .interrupts import Interrupts
 from .network.ranks import cores
+from .record.callback import Callback
+from .record.display import Display
 from .record.folder import FAILED, RunFolder, Source
 from .record.journal import recover
 from .record.keeper import Keeping
@@ -61,12 +63,12 @@ def default_islands(workers: int, sync: bool) -> int:
     return DEFAULT_ISLANDS if sync else max(DEFAULT_ISLANDS, workers // _WORKERS_PER_ISLAND)
 
 
-def drive(plan: Plan, means: Means) -> Result:
+def drive(plan: Plan, means: Means, display: Display | None = None, callback: Callback | None = None) -> Result:
     with Interrupts() as interrupts:
-        watch = Watch(interrupts.requested)
+        watch = Watch(interrupts.requested, display, callback)
         if means.workers > 1 or means.cluster is not None:
             return complete(drive_async(plan, means, watch))
-        with _opened(plan, means) as (plan, saved, keeping):
+        with _opened(plan, means) as (plan, saved, keeping), watch.displaying():
             return run_solo(plan, saved, keeping, watch, interrupts)
 
 
@@ -75,7 +77,7 @@ async def drive_async(plan: Plan, means: Means, watch: Watch) -> Result:
     from .network.cluster import run_on_cluster
     from .network.launch import run_in_loop, run_on_workers
 
-    with _opened(plan, means) as (plan, saved, keeping):
+    with _opened(plan, means) as (plan, saved, keeping), watch.displaying():
         if means.cluster is not None:
             return await run_on_cluster(plan, means.cluster, saved, keeping, watch)
         if means.workers > 1:

@@ -8,7 +8,17 @@ from .plan import Description
 from .tally import Tally
 
 Reason: TypeAlias = Literal[
-    "target", "max_evals", "max_time", "flags", "stagnation", "exhausted", "running", "interrupted", "failed"
+    "target",
+    "max_evals",
+    "max_time",
+    "flags",
+    "stagnation",
+    "exhausted",
+    "callback",
+    "stopped",
+    "running",
+    "interrupted",
+    "failed",
 ]
 
 _HOPELESS_CALLS = 50

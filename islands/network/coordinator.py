@@ -1,6 +1,7 @@
 """The coordinator's socket and clock. Its decisions are the director's."""
 
 import asyncio
+import json
 import logging
 import time
 from collections.abc import Callable
@@ -9,6 +10,7 @@ import zmq
 
 from ..archipelago.graphs import BROKER
 from ..record.result import Result
+from ..record.summary import summarise
 from ..record.watch import Watch
 from . import wire
 from .addresses import TCP, Listen, plainly
@@ -17,7 +19,7 @@ from .director import Director
 from .member import TICK_SECONDS, Posting
 from .sockets import Sockets, receive, send
 from .waiter import Waiter, WaitNotice
-from .wire import Hello
+from .wire import Answer, Hello, Status, Stop
 
 log = logging.getLogger(__name__)
 
@@ -96,6 +98,9 @@ class Coordinator:
         except ValueError as error:
             self._drop(error)
             return
+        if isinstance(message, Status | Stop):
+            self._answer(name, message)
+            return
         if self.director is None and self._open is not None and run not in self._strangers:
             self.director, self._epoch = self._open(message if isinstance(message, Hello) else run), now
         try:
@@ -107,6 +112,13 @@ class Coordinator:
                 self._note_stranger(run)
         except ValueError as error:
             self._drop(error)
+
+    def _answer(self, visitor: bytes, request: Status | Stop) -> None:
+        director = self.director
+        self._watch.stopped |= isinstance(request, Stop)
+        result = None if director is None else summarise(director, "running")
+        answer = Answer(self._watch.progress(director, result), json.dumps(result.to_dict() if result else {}))
+        send(self._router, visitor, wire.encode(director.id if director else "", answer))
 
     def _note_stranger(self, run: str) -> None:
         self._dropped += 1
@@ -156,4 +168,5 @@ class Coordinator:
             whom = ""
         else:
             whom = director.awaited()
+        self._watch.awaited = whom
         self._notice.update(whom and f"listening on {plainly(self.endpoint)}; waiting for {whom}", now)

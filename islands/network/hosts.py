@@ -150,7 +150,7 @@ async def coordinate(charge: Charge, site: Site, watch: Watch) -> Result | None:
     """Serve nodes that others start. None if it was interrupted before any came."""
     host, port = split_address(charge.network.coordinator)
     with Sockets(site.security) as sockets, contextlib.ExitStack() as stack:
-        chosen = stack.enter_context(RunFolder(site.run_dir)) if site.run_dir else None
+        watch.folder = chosen = stack.enter_context(RunFolder(site.run_dir)) if site.run_dir else None
 
         def open_run(first: Hello | str | None) -> Director | None:
             folder, description, network = chosen, charge.description, charge.network

@@ -12,6 +12,7 @@ from ..archipelago.settings import StopRules
 from ..archipelago.status import IslandStatus
 from ..plain import Natural, Record, pack, unpack
 from ..record.evaluations import Evaluated
+from ..record.progress import Progress
 from .settings import NetworkSettings
 
 VERSION = 1
@@ -117,8 +118,24 @@ class Mail(Record, frozen=True, tag="mail"):
     round: Natural = 0
 
 
-ToCoordinator: TypeAlias = Hello | Report
-ToMember: TypeAlias = Waiting | Refusal | Welcome | Order
+class Status(Record, frozen=True, tag="status"):
+    """A visitor, who is no member and need not know the run's id, asks how far it has come."""
+
+
+class Stop(Record, frozen=True, tag="stop"):
+    """A visitor asks for the run to end."""
+
+
+class Answer(Record, frozen=True, tag="answer"):
+    """To either request of a visitor."""
+
+    progress: Progress
+    result: str
+    """The result so far as a JSON object, which is empty if no run is known yet."""
+
+
+ToCoordinator: TypeAlias = Hello | Report | Status | Stop
+ToMember: TypeAlias = Waiting | Refusal | Welcome | Order | Answer
 
 
 def encode(run: str, message: Record) -> bytes:

@@ -29,6 +29,7 @@ DEFAULT_ROOT = Path("islands-runs")
 RUN, TOPOLOGY, BEST, RESULT, EVALUATIONS = "run.json", "topology.toml", "best.json", "result.json", "evaluations.csv"
 CHECKPOINT, PREVIOUS_CHECKPOINT, PROMISES = "checkpoint.msgpack", "checkpoint.previous.msgpack", "promises.msgpack"
 JOURNAL, PREVIOUS_JOURNAL, FAILED, LOCK = "journal.msgpack", "journal.previous.msgpack", "failed", "lock"
+STOP = "stop.request"
 
 _COMPLAIN_SECONDS = 600
 
@@ -142,6 +143,7 @@ class RunFolder:
         except OSError as error:
             raise InputError(f"cannot keep a run in {self.shown}: {error.strerror}; choose another folder") from None
         try:
+            self.take_stop_request()  # it was meant for an earlier run
             ours = [name for name in (TOPOLOGY, BEST, RESULT, EVALUATIONS, CHECKPOINT) if (self.path / name).exists()]
             if (self.path / RUN).exists():
                 self.about = read_about(self.shown)
@@ -154,6 +156,14 @@ class RunFolder:
 
     def __exit__(self, *_: object) -> None:
         self._lock.release()
+
+    def take_stop_request(self) -> bool:
+        """Removing it tells `islands stop` that it was heard."""
+        try:
+            (self.path / STOP).unlink()
+        except OSError:
+            return False
+        return True
 
     def continued(self, description: Description, new_objective: bool = False) -> Description:
         """`description` with the stored run's seed. Refuses one of another problem or search."""

@@ -38,7 +38,7 @@ def summarise(books: Books, reason: Reason, remarks: Iterable[str] = ()) -> Resu
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in failures.items())
         notes.append(f"{failures.total():,} of {tally.nfev:,} evaluations failed ({kinds})")
     feasible, sign = best is not None and not best.violation, description.sign
-    by_rule = reason not in ("interrupted", "failed", "running") and feasible
+    by_rule = reason not in ("stopped", "interrupted", "failed", "running") and feasible
     history = [HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method) for e in tally.history]
     return Result(
         x=None if best is None else description.space.decode(best.point),
@@ -97,6 +97,10 @@ def _explain(reason: Reason, description: Description) -> str:
             return f"stagnation: the best value has not improved in {stop.stagnation:,} generations"
         case "exhausted":
             return f"evaluated every one of the space's {description.space.size:,} points"
+        case "callback":
+            return "the callback ended the run"
+        case "stopped":
+            return "stopped by islands stop"
         case "interrupted" | "running":
             return reason
         case "failed":

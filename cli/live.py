@@ -1,0 +1,75 @@
+"""What `run`, `resume` and `coordinator` show on standard error while they work."""
+
+import codecs
+import contextlib
+import os
+import select
+import sys
+import threading
+from collections.abc import Callable, Iterator
+
+from islands.record.display import Display, Lines, Terminal, can_redraw
+from islands.record.view import printable
+
+_LOOK_SECONDS = 0.05
+_LONGEST_LINE = 65_536
+
+
+def live_display(evaluates_here: bool) -> Display:
+    if not can_redraw(sys.stderr):
+        return Lines()
+    # Compiled code in this process could fill the relay while it holds the interpreter, and wait for ever.
+    if evaluates_here or os.name != "posix":
+        return Terminal(sys.stderr, whole=True)
+    return _SharedTerminal()
+
+
+class _SharedTerminal(Terminal):
+    """Also puts above the view what child processes print, which the next frame would otherwise erase."""
+
+    def __init__(self) -> None:
+        self._screen = os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="replace")
+        super().__init__(self._screen, whole=True)
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[None]:
+        with self._screen, super().opened(), _relayed(self._screen.fileno(), self.console.out):
+            yield
+
+
+@contextlib.contextmanager
+def _relayed(screen: int, show: Callable[[str], None]) -> Iterator[None]:
+    """Hand `show` the lines that are written to the terminal `screen` through standard output and error."""
+    # Not a pipe, into which children would no longer write line by line.
+    reader, writer = os.openpty()
+    streams = [stream for stream in (1, 2) if os.isatty(stream) and os.path.sameopenfile(stream, screen)]
+    closing = threading.Event()
+    thread = threading.Thread(target=_relay, args=(reader, show, closing), daemon=True)
+    thread.start()
+    for stream in streams:
+        os.dup2(writer, stream)
+    try:
+        yield
+    finally:
+        for stream in streams:
+            os.dup2(screen, stream)
+        closing.set()
+        thread.join()
+        os.close(writer)
+        os.close(reader)
+
+
+def _relay(reader: int, show: Callable[[str], None], closing: threading.Event) -> None:
+    decoder, rest, last_reads = codecs.getincrementaldecoder("utf-8")("replace"), "", 50
+    while last_reads:
+        if select.select([reader], [], [], _LOOK_SECONDS)[0]:
+            # A program that outlives the run must not keep it from ending.
+            last_reads -= closing.is_set()
+            *lines, rest = (rest + decoder.decode(os.read(reader, _LONGEST_LINE))).split("\n")
+        else:
+            lines, last_reads = [], 0 if closing.is_set() else last_reads
+        if rest and (not last_reads or len(rest) >= _LONGEST_LINE):
+            lines, rest = [*lines, rest], ""
+        if lines:
+            with contextlib.suppress(OSError):
+                show("\n".join(printable(line.rstrip("\r").rpartition("\r")[2].expandtabs()) for line in lines))

@@ -1,0 +1,81 @@
+"""`islands status` and `islands stop`."""
+
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from . import options
+from .hosts import site_of, with_address
+from .output import reporting
+
+if TYPE_CHECKING:
+    from islands.network.wire import Status, Stop
+    from islands.record.progress import Progress
+
+_Folder = Annotated[
+    Path | None, typer.Argument(metavar="[DIR]", help="A run folder. Without it: the coordinator at 127.0.0.1:7400.")
+]
+_Topology = Annotated[str | None, typer.Option(metavar="FILE", help="The coordinator that this file names.")]
+
+
+def status(
+    folder: _Folder = None,
+    topology: _Topology = None,
+    address: options.Address = None,
+    secret_file: options.SecretFile = None,
+    json: options.Json = False,
+) -> None:
+    """Show how far a run has come, from its folder or its coordinator."""
+    from islands.network.wire import Status
+    from islands.record.view import encodable, view
+    from islands.record.visit import look_into
+
+    with reporting(json) as output:
+        _check_one_run(folder, topology, address)
+        progress, result = look_into(folder) if folder else _ask(Status(), topology, address, secret_file)
+        if json:
+            output.json(result | {"state": progress.state})
+        else:
+            lines = view(progress, shutil.get_terminal_size((120, 0)).columns, height=100)
+            print(encodable("\n".join(lines), output.stream.encoding), file=output.stream)
+
+
+def stop(
+    folder: _Folder = None,
+    topology: _Topology = None,
+    address: options.Address = None,
+    secret_file: options.SecretFile = None,
+) -> None:
+    """End a run cleanly, through its folder or its coordinator. It prints its result, and can be resumed."""
+    from islands.network.wire import Stop
+    from islands.record.visit import request_stop
+
+    with reporting():
+        _check_one_run(folder, topology, address)
+        if folder is None:
+            _ask(Stop(), topology, address, secret_file)
+        if folder is None or request_stop(folder):
+            print("The run is stopping.")
+        else:
+            print("The run has not answered yet. It stops when the evaluation under way returns.")
+
+
+def _check_one_run(folder: Path | None, topology: str | None, address: str | None) -> None:
+    from islands.errors import InputError
+
+    if folder is not None and (topology, address) != (None, None):
+        raise InputError("name either a run folder, or a coordinator with --topology or --coordinator")
+
+
+def _ask(
+    request: "Status | Stop", topology: str | None, address: str | None, secret_file: Path | None
+) -> tuple["Progress", dict[str, Any]]:
+    from islands.config.file import read_plan
+    from islands.network.settings import NetworkSettings
+    from islands.network.visit import ask
+
+    security = site_of(secret_file, False, None, None, None).security
+    network = NetworkSettings() if topology is None or address is not None else read_plan(topology)[1]
+    return ask(with_address(network, address).coordinator, security, request)

@@ -1,0 +1,136 @@
+"""Where a run's progress is shown: a terminal, a notebook or a log."""
+
+import contextlib
+import os
+import sys
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import TextIO
+
+from . import view
+from .progress import Progress
+
+_FRAME_SECONDS = 0.25
+_FIRST_LINE_SECONDS, _RAREST_LINE_SECONDS = 5.0, 300.0
+_NOTEBOOK_WIDTH = 100
+
+Draw = Callable[[Progress], None]
+
+
+class Display(ABC):
+    """Draws on a thread of its own, so that the clock moves while a call of the objective keeps the driver."""
+
+    def __init__(self) -> None:
+        self._latest: tuple[Progress, float] | None = None
+
+    def show(self, progress: Progress) -> None:
+        self._latest = progress, time.monotonic()
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[None]:
+        closing = threading.Event()
+        with self._canvas() as draw:
+
+            def keep_drawing() -> None:
+                # A reader that has gone away is no reason to end the search.
+                with contextlib.suppress(OSError):
+                    is_last = False
+                    while not is_last:
+                        is_last = closing.wait(_FRAME_SECONDS)
+                        if latest := self._latest:
+                            draw(latest[0].later(time.monotonic() - latest[1]))
+
+            thread = threading.Thread(target=keep_drawing, name="islands display", daemon=True)
+            thread.start()
+            try:
+                yield
+            finally:
+                closing.set()
+                thread.join()
+
+    @abstractmethod
+    def _canvas(self) -> contextlib.AbstractContextManager[Draw]: ...
+
+
+class Lines(Display):
+    """A plain line on standard error, ever more rarely."""
+
+    @contextlib.contextmanager
+    def _canvas(self) -> Iterator[Draw]:
+        pause = _FIRST_LINE_SECONDS
+        due = time.monotonic() + pause
+
+        def draw(progress: Progress) -> None:
+            nonlocal pause, due
+            if progress.state == "running" and time.monotonic() >= due and sys.stderr is not None:
+                pause = min(2 * pause, _RAREST_LINE_SECONDS)
+                due = time.monotonic() + pause
+                sys.stderr.write(f"islands: {view.line(progress)}\n")
+                sys.stderr.flush()
+
+        yield draw
+
+
+class Terminal(Display):
+    """A bar that stays, or the whole view until the run ends. What Python prints meanwhile goes above it."""
+
+    def __init__(self, stream: TextIO, whole: bool) -> None:
+        from rich.console import Console
+
+        super().__init__()
+        self.console = Console(file=stream, markup=False, emoji=False, highlight=False, soft_wrap=True)
+        self._whole = whole
+
+    @contextlib.contextmanager
+    def _canvas(self) -> Iterator[Draw]:
+        from rich.cells import set_cell_size
+        from rich.live import Live
+
+        console = self.console
+        live = Live(
+            "", console=console, auto_refresh=False, transient=self._whole, redirect_stdout=is_terminal(sys.stdout)
+        )
+
+        def draw(progress: Progress) -> None:
+            # Left alone, rich measures the standard streams, which need not be this terminal.
+            with contextlib.suppress(OSError, ValueError):
+                columns, rows = os.get_terminal_size(console.file.fileno())
+                console.size = columns or 80, rows or 24
+            width, height = console.size
+            lines = view.view(progress, width, height) if self._whole else [view.bar(progress, width)]
+            text = "\n".join(set_cell_size(line, width).rstrip() for line in lines)
+            live.update(view.encodable(text, console.encoding), refresh=True)
+
+        live.start()
+        try:
+            yield draw
+        finally:
+            with contextlib.suppress(OSError):
+                live.stop()
+
+
+class Notebook(Display):
+    """A bar as an output that is replaced, which needs no widgets."""
+
+    @contextlib.contextmanager
+    def _canvas(self) -> Iterator[Draw]:
+        output = sys.modules["IPython.display"].display({"text/plain": ""}, raw=True, display_id=True)
+        yield lambda progress: output.update({"text/plain": view.bar(progress, _NOTEBOOK_WIDTH)}, raw=True)
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and hasattr(stream, "isatty") and stream.isatty()
+
+
+def can_redraw(stream: TextIO | None) -> bool:
+    return is_terminal(stream) and os.environ.get("TERM") not in ("dumb", "unknown")
+
+
+def progress_bar() -> Display:
+    """What `progress=True` shows here."""
+    ipython = sys.modules.get("IPython")
+    if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
+        return Notebook()
+    return Terminal(sys.stderr, whole=False) if can_redraw(sys.stderr) else Lines()
