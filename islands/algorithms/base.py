@@ -71,6 +71,13 @@ class Algorithm(Stateful, ABC):
         """The size of the population."""
         return len(self.values)
 
+    def optima(self) -> tuple[Floats, Floats]:
+        """Points, and their values, among which the report looks for distinct optima. It must change nothing.
+
+        Override it if the algorithm restarts, and remembers where its earlier searches ended.
+        """
+        return self.points, self.values
+
     def emigrants(self, count: int, choice: Emigrant) -> tuple[Floats, Floats]:
         """Copies of up to `count` members, and their values."""
         chosen = self._members(count, choice)

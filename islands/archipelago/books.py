@@ -7,6 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from ..plain import Natural, Record
+from .logbook import Logbook
 from .plan import Description
 from .referee import Referee
 from .seeds import settle_seed
@@ -50,6 +51,7 @@ class Checkpoint(Record, frozen=True):
     states: tuple[tuple[int, bytes], ...]
     """Of each island and the memespace, packed."""
     stagnation: dict[str, Any] | None
+    logbooks: tuple[Logbook, ...]
 
     def without_holders(self) -> "Checkpoint":
         return replace(self, promises=replace(self.promises, holders=()))
@@ -96,6 +98,9 @@ class Books(ABC):
     def _states(self) -> tuple[dict[int, bytes], dict[str, Any] | None]:
         """Of the islands and the memespace, and of the stagnation rule at the same moment."""
 
+    @abstractmethod
+    def _logbooks(self) -> tuple[Logbook, ...]: ...
+
     def checkpoint(self) -> Checkpoint:
         states, stagnation = self._states()
         statuses = tuple((process, status) for (process, *_), status in self.tally.statuses.items())
@@ -107,4 +112,5 @@ class Books(ABC):
             tuple(self.tally.history),
             tuple(states.items()),
             stagnation,
+            self._logbooks(),
         )

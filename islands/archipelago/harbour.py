@@ -12,6 +12,9 @@ from .migration import Parcel, is_due, migrant_count, roles
 from .plan import Description
 from .seeds import MIGRATION_STREAM, generator
 
+_MOST_COUNTED_EDGES = 2**18
+"""Of all islands together. A complete graph of 512 has as many."""
+
 
 class Harbour(Stateful):
     fixed = ("sent", "received", "heard_from")
@@ -23,7 +26,8 @@ class Harbour(Stateful):
         self._emigrant, self._replaced = roles(self._migration)
         self._tiles = _adjoining_tiles(island, description) if isinstance(algorithm, Tile) else {}
         self._targets = [to for to in description.graph.targets(island) if to not in self._tiles.values()]
-        self._capacity = max(64, 4 * len(description.graph.sources(island)))
+        sources = description.graph.sources(island)
+        self._capacity = max(64, 4 * len(sources))
         memespace, graph = description.memespace, description.graph
         self._swap_rate = memespace.swap_rate if graph.has_broker and memespace.is_split(graph.islands) else 0
         self.rng = generator(seed, MIGRATION_STREAM, island)
@@ -31,6 +35,9 @@ class Harbour(Stateful):
         self.outbox: list[Parcel] = []
         self.sent = self.received = 0
         self.heard_from: tuple[int, ...] = ()
+        self._edges = {source: edge for edge, source in enumerate(sources[: _MOST_COUNTED_EDGES // graph.islands])}
+        self._by_broker = graph.has_broker
+        self.arrivals = np.zeros(len(self._edges), np.int64)
 
     def receive(self, parcel: Parcel) -> None:
         """Keep a parcel for the next generation. If too many wait, the oldest gives way."""
@@ -42,6 +49,8 @@ class Harbour(Stateful):
         if len(self.inbox) > self._capacity:
             del self.inbox[0]
         self.received += len(parcel.scores)
+        if (edge := self._edges.get(BROKER if self._by_broker else parcel.origin)) is not None:
+            self.arrivals[edge] += len(parcel.scores)
         if parcel.origin != self._island and parcel.origin not in self.heard_from:
             self.heard_from = tuple(sorted((*self.heard_from, parcel.origin)))
 

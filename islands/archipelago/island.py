@@ -11,6 +11,7 @@ from .batch import Batch
 from .flag import Stagnation
 from .harbour import Harbour
 from .jury import Candidate
+from .logbook import Logbook, Trail
 from .plan import Plan
 from .search import Search
 from .seeds import ALGORITHM_STREAM, generator
@@ -51,6 +52,7 @@ class Island(Stateful):
         self.evaluations = 0
         self.best: Best | None = None
         self.best_place = [0, 0]
+        self.trail = Trail(description)
         self._spent: dict[str, int] = {}
         self._failures: dict[FailureKind, int] = {}
         self._first_failure: Failure | None = None
@@ -94,6 +96,9 @@ class Island(Stateful):
             self._spent.copy(),
         )
 
+    def logbook(self) -> Logbook:
+        return self.trail.logbook(self.id, self.best, self.harbour.arrivals, self.search.optima())
+
     def restore(self, state: State) -> None:
         super().restore(state)
         self.best = msgspec.convert(self.best, Best | None)
@@ -113,6 +118,8 @@ class Island(Stateful):
             self.generation += 1
             self.evaluations += self.generation_evals
             self.generation_evals = 0
+            if self.evaluations >= self.trail.due:
+                self.trail.note(self.best, self.evaluations)
             self.flag.note(self.generation, self.evaluations, search.lowest)
             if not search.exhausted:
                 self.harbour.load(self.generation)
@@ -133,8 +140,10 @@ class Island(Stateful):
             point, call = self.batch.points[place[1]].copy(), self.nfev + position + 1
             self.best = Best(point, standing, score, value, violation, self.id, self.generation, call, self._method)
             self.best_place = place
+            self.trail.found_at = self.evaluations + self.generation_evals + position + 1
 
     def _crown(self, champion: Candidate) -> None:
+        self.trail.found_at = self.evaluations + self.generation_evals
         self.best = Best(
             point=champion.point,
             score=champion.score(_ERRORS_OF_DOUBT),

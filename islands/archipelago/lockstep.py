@@ -11,6 +11,7 @@ from ..plain import Floats, Indices, Stateful, pack, unpack
 from .books import Books, Checkpoint, Promises
 from .graphs import BROKER
 from .island import Island
+from .logbook import Logbook
 from .memespace import Memespace
 from .plan import Plan
 from .referee import Reason
@@ -69,6 +70,9 @@ class LockStep(Books):
         stagnation = self.referee.stagnation
         states = {place: pack(resident.state()) for place, resident in self._residents().items()}
         return states, stagnation.state() if stagnation else None
+
+    def _logbooks(self) -> tuple[Logbook, ...]:
+        return tuple(island.logbook() for island in self.islands)
 
     def _residents(self) -> dict[int, Stateful]:
         return dict(enumerate(self.islands)) | ({BROKER: self.memespace} if self.memespace else {})

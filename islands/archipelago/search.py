@@ -1,5 +1,6 @@
 """What an island evaluates next: starting points, the algorithm's batches, repeats, or a point it has not seen."""
 
+import logging
 import math
 from typing import Literal
 
@@ -14,6 +15,9 @@ from .harbour import Harbour
 from .jury import Jury
 from .memo import Memo
 from .plan import Plan
+from .sample import Sample
+
+log = logging.getLogger(__name__)
 
 _FREE_BATCHES = 30
 """After this many batches of known points in a row, the algorithm is stuck and the island looks elsewhere."""
@@ -78,6 +82,18 @@ class Search(Stateful):
         return self.exhausted or (
             self.purpose != "starts" and self.has_population and not self._algorithm.mid_generation
         )
+
+    def optima(self) -> Sample:
+        """Empty if a user's algorithm cannot give them, which must not cost the run its checkpoint."""
+        try:
+            sample = Sample(*(np.asarray(array, float) for array in self._algorithm.optima()))
+            if sample.fits(self._space):
+                return sample
+        except Exception:
+            if self._trusted:
+                raise
+            log.debug("%s.optima() failed", type(self._algorithm).__name__, exc_info=True)
+        return Sample.empty(self._space)
 
     def _begin_with_new_points(self, batch: Batch, memo: Memo, best: Floats | None) -> None:
         self.purpose = "algorithm"

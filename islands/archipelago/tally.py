@@ -19,6 +19,7 @@ class Improvement(Record, frozen=True):
     value: float
     island: int
     method: str
+    violation: float
 
 
 class Tally:
@@ -68,11 +69,8 @@ class Tally:
         self.history, self.inherited = list(history), self.nfev
         if best is not None and (self.best is None or best.rank[:2] < self.best.rank[:2] or best.repeats):
             if not self.history or best.value != self.history[-1].value:
-                self.history.append(
-                    Improvement(
-                        self.nfev, self.history[-1].seconds if self.history else 0, best.value, best.island, best.method
-                    )
-                )
+                seconds = self.history[-1].seconds if self.history else 0
+                self.history.append(_improvement(best, self.nfev, seconds))
             self.best = best
 
     def failures(self) -> Counter[FailureKind]:
@@ -110,13 +108,17 @@ class Tally:
             nfev = max(nfev, self.history[-1].nfev + 1)
         if len(self.history) >= _LONGEST_HISTORY:
             self._thin()
-        self.history.append(Improvement(nfev, seconds, best.value, best.island, best.method))
+        self.history.append(_improvement(best, nfev, seconds))
 
     def _thin(self) -> None:
         """Keep entries that lie evenly on a logarithmic axis of evaluations."""
         width = math.log(self.history[-1].nfev + 1) / (_LONGEST_HISTORY // 2)
         bins = {int(math.log(max(1, entry.nfev)) / width): entry for entry in self.history}
         self.history = list(bins.values())
+
+
+def _improvement(best: Best, nfev: int, seconds: float) -> Improvement:
+    return Improvement(nfev, seconds, best.value, best.island, best.method, best.violation)
 
 
 def _best_of(statuses: Iterable[IslandStatus]) -> Best | None:

@@ -9,6 +9,7 @@ import msgspec
 from ..archipelago.books import Books, Checkpoint, Holder, Promises
 from ..archipelago.graphs import BROKER, name_islands
 from ..archipelago.ledger import Account, Ledger
+from ..archipelago.logbook import Logbook
 from ..archipelago.plan import Description
 from ..archipelago.referee import Reason
 from ..archipelago.status import IslandStatus
@@ -215,6 +216,9 @@ class Director(Books):
 
     def _states(self) -> tuple[dict[int, bytes], dict[str, Any] | None]:
         return self.vault.states, self.vault.stagnation
+
+    def _logbooks(self) -> tuple[Logbook, ...]:
+        return tuple(self.vault.logbooks.values())
 
     def _reseat(self, holders: tuple[Holder, ...]) -> None:
         """Expect the members of an earlier life to be heard from."""

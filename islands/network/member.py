@@ -14,6 +14,7 @@ from pathlib import Path
 import msgspec
 
 from ..archipelago.graphs import name_islands
+from ..archipelago.logbook import Logbook
 from ..archipelago.plan import Description
 from ..errors import InputError, IslandsError
 from ..evaluation.child import error_to_data
@@ -95,6 +96,9 @@ class Member(ABC):
 
     @abstractmethod
     def fill_report(self, report: Report) -> Report: ...
+
+    def logbook(self, place: int) -> Logbook | None:
+        return None
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:  # noqa: B027
         """Get ready before asking to join."""
@@ -267,7 +271,10 @@ class Member(ABC):
     def _snapshots(self) -> tuple[Snapshot, ...]:
         began = time.perf_counter()
         number, residents = self.residents()
-        snapshots = tuple(Snapshot(place, number, pack(resident.state())) for place, resident in residents.items())
+        snapshots = tuple(
+            Snapshot(place, number, pack(resident.state()), self.logbook(place))
+            for place, resident in residents.items()
+        )
         if snapshots:
             self._snapshot_due = self.waiter.awake + max(
                 _SNAPSHOT_SECONDS, (time.perf_counter() - began) / _SNAPSHOT_SHARE

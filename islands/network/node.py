@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from ..archipelago.island import Island
+from ..archipelago.logbook import Logbook
 from ..archipelago.plan import Plan
 from ..archipelago.seeds import OBJECTIVE_STREAM
 from ..evaluation.evaluators import Evaluators
@@ -105,6 +106,9 @@ class Node(Member):
 
     def residents(self) -> tuple[int, Mapping[int, Stateful]]:
         return self._schedule.round, {} if self._schedule.exchanging else self.islands
+
+    def logbook(self, place: int) -> Logbook:
+        return self.islands[place].logbook()
 
     def fill_report(self, report: Report) -> Report:
         if report.final:

@@ -19,11 +19,15 @@ class Vault:
         self._rule_by_round: dict[int, dict[str, Any] | None] = {}
         self.states: dict[int, bytes] = dict(saved.states) if saved else {}
         self.stagnation = saved.stagnation if saved else None
+        self.logbooks = {logbook.island: logbook for logbook in saved.logbooks} if saved else {}
 
     def open_round(self, number: int) -> None:
         self._rule_by_round = {number: self._rule_state()}
 
     def put(self, snapshots: list[Snapshot]) -> None:
+        for snapshot in snapshots:
+            if (logbook := snapshot.logbook) and logbook.island == snapshot.place and logbook.fits(self._description):
+                self.logbooks[logbook.island] = logbook
         self._pending |= {snapshot.place: snapshot for snapshot in snapshots}
         stagnation = self._rule_state()
         if self._description.sync:

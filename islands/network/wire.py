@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 import msgspec
 
+from ..archipelago.logbook import Logbook
 from ..archipelago.migration import Parcel
 from ..archipelago.plan import Description
 from ..archipelago.referee import Reason
@@ -70,6 +71,7 @@ class Snapshot(Record, frozen=True):
     place: int
     round: int
     state: bytes
+    logbook: Logbook | None = None
 
 
 class Report(Record, frozen=True, tag="report"):

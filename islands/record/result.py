@@ -33,6 +33,8 @@ class HistoryEntry:
     fun: float
     island: int
     algorithm: str
+    violation: float
+    """0 once a point has met the constraints."""
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def summarise(books: Books, reason: Reason, remarks: Iterable[str] = ()) -> Resu
         notes.append(f"{failures.total():,} of {tally.nfev:,} evaluations failed ({kinds})")
     feasible, sign = best is not None and not best.violation, description.sign
     by_rule = reason not in ("stopped", "interrupted", "failed", "running") and feasible
-    history = [HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method) for e in tally.history]
+    history = [HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in tally.history]
     return Result(
         x=None if best is None else description.space.decode(best.point),
         fun=sign * (math.inf if best is None else best.value),
