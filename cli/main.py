@@ -5,6 +5,7 @@ import typer
 from .check import check
 from .hosts import broker, coordinator, keygen, node
 from .init import init
+from .report import report
 from .reproduce import reproduce
 from .runs import resume, run
 from .status import status, stop
@@ -20,7 +21,7 @@ app = typer.Typer(
     context_settings={"max_content_width": 120},
 )
 
-for command in (init, check, run, resume, status, stop, node, coordinator, broker, keygen, tune, reproduce):
+for command in (init, check, run, resume, status, stop, report, node, coordinator, broker, keygen, tune, reproduce):
     app.command()(command)
 
 

@@ -1,11 +1,14 @@
 """The result of a run."""
 
 import math
-import textwrap
+import reprlib
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class AlgorithmResult:
     """The last new best value that it found."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The best point of a run, and how the run went."""
 
@@ -74,42 +77,37 @@ class Result:
     """Of `fun`, if the objective is noisy and the budget allowed repeats."""
     failures: dict[str, int]
     """The calls that gave no value, by kind."""
-    first_failure: str | None = field(repr=False)
-    dropped_messages: int = field(repr=False)
-    islands: list[IslandResult] = field(repr=False)
-    algorithms: list[AlgorithmResult] = field(repr=False)
-    history: list[HistoryEntry] = field(repr=False)
+    first_failure: str | None
+    dropped_messages: int
+    islands: list[IslandResult]
+    algorithms: list[AlgorithmResult]
+    history: list[HistoryEntry]
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=6, precision=6, linewidth=1000):
+            x = reprlib.repr(self.x) if isinstance(self.x, dict) else repr(self.x)
+        return f"Result(fun={self.fun!r}, x={x}, nfev={self.nfev}, success={self.success}, reason={self.reason!r})"
 
     def __str__(self) -> str:
-        lines = [
-            f"{'Success' if self.success else 'No success'}: {self.message}.",
-            f"fun   {self.fun!r}" + ("" if self.standard_error is None else f" ± {self.standard_error:.2g}"),
-            *_point_lines(self.x),
-            f"nfev  {self.nfev:,} in {self.seconds:,.1f} s, with seed {self.seed}",
-            "",
-            f"{'island':>6}  {'algorithm':<10} {'nfev':>12} {'best':>14} {'sent':>9} {'received':>9}",
-        ]
-        lines += [
-            f"{row.id:>6}  {row.algorithm:<10} {row.nfev:>12,} {row.fun:>14.7g} {row.sent:>9,} {row.received:>9,}"
-            for row in self.islands
-        ]
-        if self.dropped_messages:
-            lines.append(f"\n{self.dropped_messages:,} malformed or misdirected messages were dropped.")
-        return "\n".join(lines)
+        from .printout import printout
+
+        return printout(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the best value over the evaluations, on these matplotlib axes or on those of a new figure."""
+        from .chart import colours, draw_convergence
+
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.figure(layout="constrained").add_subplot()
+        draw_convergence(ax, self.history, self.nfev, colours(row.name for row in self.algorithms))
+        return ax
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that JSON can hold: a value that is not finite becomes None."""
         data: dict[str, Any] = plain(self)
         return data
-
-
-def _point_lines(x: Any) -> list[str]:
-    if isinstance(x, dict):
-        width = max(map(len, x))
-        return [f"{'' if row else 'x':<6}{name:<{width}} = {value!r}" for row, (name, value) in enumerate(x.items())]
-    return textwrap.wrap(
-        repr(plain(x)), 100, initial_indent="x     ", subsequent_indent=" " * 7, break_on_hyphens=False
-    )
 
 
 def plain(value: Any) -> Any:

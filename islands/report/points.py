@@ -1,0 +1,163 @@
+"""The best point, the spread of the good ones, and the other optima, in the user's units."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..archipelago.sample import OPTIMA_APART, POINTS_APART, Sample
+from ..plain import Floats
+from ..problem.constraints import INFEASIBLE
+from ..problem.variables import Choice, Integer, Real, Variable, coordinate, ends, levels, position, span
+from .stored import StoredRun
+from .words import number, shortened
+
+MOST_VARIABLES = 1000
+STRIP_WIDTH = 200
+_ON_BOUND = 1e-6
+"""Of the range. Few algorithms land on a bound exactly."""
+_FEWEST_GOOD, _MOST_GOOD = 8, 200
+_MOST_OPTIMA, _MOST_DIFFERENCES = 12, 6
+
+
+@dataclass(frozen=True)
+class VariableRow:
+    name: str
+    value: str
+    mark: str
+    """Says that it is on a bound, or fixed."""
+    low: str
+    high: str
+    scale: str
+    best_at: int | None
+    """On a strip that stands for the variable's range."""
+    good_at: list[int]
+    spread: str
+
+
+@dataclass(frozen=True)
+class Optimum:
+    fun: float
+    differences: list[tuple[str, str]]
+    """The names and values of the variables that differ most from the best point."""
+    further_differences: int
+
+
+def good_points(run: StoredRun) -> Sample:
+    """The better half of the distinct points that the islands have kept."""
+    pool = _pool(run, [logbook.good for logbook in run.logbooks.values()])
+    pool = pool.distinct(run.description.space, POINTS_APART, 2 * _MOST_GOOD)
+    count = max(_FEWEST_GOOD, len(pool.scores) // 2)
+    return Sample(pool.points[:count], pool.scores[:count])
+
+
+def bounds_touched(run: StoredRun) -> dict[int, str]:
+    pairs = enumerate(zip(run.description.space.variables, run.result.values, strict=False))
+    return {index: side for index, (variable, value) in pairs if (side := _bound(variable, value))}
+
+
+def variable_rows(run: StoredRun, good: Sample) -> list[VariableRow]:
+    """Of very many variables, those on a bound go first."""
+    space, values, touched = run.description.space, run.result.values, bounds_touched(run)
+    indices = list(range(len(values)))
+    if len(indices) > MOST_VARIABLES:
+        indices = sorted(indices, key=lambda index: index not in touched)[:MOST_VARIABLES]
+    table = space.numbers(good.points)
+    return [
+        _row(space.label(index), space.variables[index], values[index], touched.get(index), table[:, index])
+        for index in indices
+    ]
+
+
+def other_optima(run: StoredRun) -> list[Optimum]:
+    space = run.description.space
+    if not run.result.feasible:
+        return []
+    pool = _pool(run, [logbook.optima for logbook in run.logbooks.values()])
+    found = pool.distinct(space, OPTIMA_APART, _MOST_OPTIMA + 1)
+    free = [index for index, variable in enumerate(space.variables) if levels(variable) > 1]
+    shares = (space.rounded(found.points) / 2 - space.lower / 2) / (space.upper / 2 - space.lower / 2)
+    optima = []
+    for numbers, share, score in zip(space.numbers(found.points)[1:], shares[1:], found.scores[1:], strict=True):
+        distances = abs(share - shares[0])
+        axes = np.argsort(-distances, kind="stable")
+        if len(axes) > _MOST_DIFFERENCES:
+            axes = axes[(distances > np.where(space.whole, 0, OPTIMA_APART))[axes]]
+        named = sorted(free[axis] for axis in axes[:_MOST_DIFFERENCES])
+        differences = [(shortened(space.label(i)), _shown(space.variables[i], numbers[i], 6)) for i in named]
+        optima.append(Optimum(run.description.sign * score, differences, len(axes) - len(named)))
+    return optima
+
+
+def _pool(run: StoredRun, samples: list[Sample]) -> Sample:
+    """With the islands' best points, and without infeasible ones if there are others. The run's best ranks first."""
+    if not run.bests:
+        return Sample.empty(run.description.space)
+    bests = Sample(np.array([best.point for best in run.bests]), np.array([best.seen for best in run.bests]))
+    pool = Sample.joined([bests, *samples])
+    # With noise, a single lucky value may lie below the best point's mean.
+    is_best = (pool.points == pool.points[0]).all(axis=1)
+    scores = np.where(is_best, pool.scores.min(initial=np.inf, where=np.isfinite(pool.scores)), pool.scores)
+    kept = (scores < INFEASIBLE) | (scores[0] >= INFEASIBLE)
+    return Sample(pool.points[kept], scores[kept])
+
+
+def _bound(variable: Variable, value: Any) -> str | None:
+    if isinstance(variable, Choice) or levels(variable) == 1:
+        return None
+    if isinstance(variable, Integer):
+        return {variable.low: "lower", variable.high: "upper"}.get(value)
+    share = _share(variable, value)
+    return "lower" if share <= _ON_BOUND else "upper" if share >= 1 - _ON_BOUND else None
+
+
+def _row(name: str, variable: Variable, value: Any, side: str | None, good: Floats) -> VariableRow:
+    low, high = (_shown(variable, end, 6) for end in ends(variable))
+    if isinstance(variable, Choice):
+        text, best = shortened(str(value)), _index(variable, value, good)
+    else:
+        text, best = _shown(variable, value, 10), value
+    if levels(variable) == 1:
+        return VariableRow(shortened(name), text, "fixed", "", "", "", None, [], "")
+    return VariableRow(
+        name=shortened(name),
+        value=text,
+        mark=f"on {side} bound" if side else "",
+        low=low,
+        high=high,
+        scale="log" if isinstance(variable, Real) and variable.log else "",
+        best_at=None if best is None else round(STRIP_WIDTH * _share(variable, best)),
+        good_at=sorted({round(STRIP_WIDTH * _share(variable, each)) for each in good.tolist()}),
+        spread=_spread(variable, good) if len(good) > 1 else "",
+    )
+
+
+def _index(choice: Choice, value: Any, good: Floats) -> float | None:
+    try:
+        return position(choice, value)
+    except ValueError:  # an object, which the result and the description name differently
+        return good[0] if len(good) else None
+
+
+def _share(variable: Variable, value: float) -> float:
+    """Where in its range a number lies, from 0 to 1; for a choice, an index."""
+    if isinstance(variable, Real):
+        (low, high), value = span(variable), coordinate(variable, value)
+    else:
+        low, high = ends(variable)
+    return (value / 2 - low / 2) / (high / 2 - low / 2)
+
+
+def _spread(variable: Variable, good: Floats) -> str:
+    if isinstance(variable, Choice):
+        indices, counts = np.unique(good, return_counts=True)
+        common = np.argsort(-counts, kind="stable")[:3]
+        return ", ".join(f"{_shown(variable, indices[i], 0)} {counts[i] / len(good):.0%}" for i in common)
+    low, high = _shown(variable, good.min(), 4), _shown(variable, good.max(), 4)
+    return low if low == high else f"{low} to {high}"
+
+
+def _shown(variable: Variable, value: float, digits: int) -> str:
+    if isinstance(variable, Choice):
+        return shortened(str(variable.options[int(value)]), 40)
+    return str(int(value)) if isinstance(variable, Integer) else number(value, digits)

@@ -1,0 +1,94 @@
+"""What a run folder says of its run."""
+
+import contextlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ..archipelago.logbook import Logbook
+from ..archipelago.plan import Description
+from ..archipelago.status import Best
+from ..errors import InputError
+from ..record.folder import RESULT, TOPOLOGY, About, read_about, read_checkpoint
+from ..record.progress import IslandProgress, Progress
+from ..record.result import AlgorithmResult, HistoryEntry
+from ..record.visit import look_into
+
+
+class StoredResult(msgspec.Struct, frozen=True):
+    """A result after JSON, where None stands for what is not finite."""
+
+    x: dict[str, Any] | list[float] | None
+    fun: float | None
+    nfev: int
+    success: bool
+    message: str
+    reason: str
+    seed: int
+    seconds: float
+    feasible: bool
+    violation: float | None
+    standard_error: float | None
+    failures: dict[str, int]
+    first_failure: str | None
+    islands: list[IslandProgress]
+    algorithms: list[AlgorithmResult]
+    history: list[HistoryEntry]
+
+    @property
+    def values(self) -> list[Any]:
+        """Of each variable at the best point."""
+        return list(self.x.values()) if isinstance(self.x, dict) else self.x or []
+
+    @property
+    def finder(self) -> int | None:
+        """The island that found the best point."""
+        return self.history[-1].island if self.history else None
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    name: str
+    about: About
+    progress: Progress
+    result: StoredResult
+    bests: list[Best]
+    """The run's and then each island's, as of the checkpoint."""
+    logbooks: dict[int, Logbook]
+    topology_file: str | None
+
+    @property
+    def description(self) -> Description:
+        return self.about.description
+
+
+def read_run(path: Path) -> StoredRun:
+    progress, data = look_into(path)
+    if not data:
+        raise InputError(f"the run in {path} has not begun; try again in a moment")
+    about, checkpoint = read_about(path), read_checkpoint(path)
+    description = about.description
+    try:
+        result = msgspec.convert(_with_finite_history(data), StoredResult)
+        if result.x is not None and len(result.values) != len(description.space.variables):
+            raise ValueError("its point does not fit the variables")
+        if [island.id for island in result.islands] != list(range(description.graph.islands)):
+            raise ValueError("its islands do not fit the topology")
+    except (ValueError, KeyError, msgspec.ValidationError) as error:
+        raise InputError(f"{path / RESULT} is damaged ({error!s:.100}); resuming the run writes it again") from None
+    bests, logbooks, text = [], {}, None
+    if checkpoint is not None:
+        if checkpoint.run != about.run:
+            raise InputError(f"the checkpoint in {path} is of another run; restore the folder from a copy")
+        found = [checkpoint.promises.best, *(status.best for _, status in checkpoint.statuses)]
+        bests = [best for best in found if best is not None]
+        logbooks = {logbook.island: logbook for logbook in checkpoint.logbooks}
+    with contextlib.suppress(OSError):
+        text = (path / TOPOLOGY).read_text(encoding="utf-8", errors="replace")
+    return StoredRun(path.resolve().name, about, progress, result, bests, logbooks, text)
+
+
+def _with_finite_history(data: dict[str, Any]) -> dict[str, Any]:
+    return data | {"history": [entry for entry in data["history"] if None not in entry.values()]}
