@@ -6,6 +6,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas
 import pytest
@@ -83,7 +84,7 @@ def test_the_report_has_every_part(mixed):
     page = page_of(folder)
     best = words(page, "best")
     assert f"{HOSTILE} 0 on lower bound" in best and "layers 5 on upper bound" in best and "constant 2 fixed" in best
-    assert "kind <b>" in best and "2 on a bound" in best and "good points" in best
+    assert "kind <b>" in best and "2 on or near a bound" in best and "good points" in best
     assert "memespace" in words(page, "topology") and page.count('role="img"') == 3
     assert all(f"{row.name} {row.nfev:,} {row.improvements}" in words(page, "algorithms") for row in result.algorithms)
     assert f"{result.failures['raised']:,} raised" in words(page, "failures")
@@ -110,6 +111,12 @@ def test_chromium_shows_it_with_names_as_text_and_nothing_to_load(mixed, start, 
     assert HOSTILE in words(document, "best")
     charts = imread(tmp_path / "shot.png")[520:800, :, :3]
     assert (np.ptp(charts, axis=2) > 0.3).sum() > 200
+
+
+def test_a_bound_is_judged_on_the_variables_own_scale(tmp_path):
+    variables = {"on": (0, 1), "near": (0, 1), "log": islands.Real(1e-9, 1, log=True)}
+    run(tmp_path, lambda p: 0, variables, x0={"on": 1 - 1e-7, "near": 1e-4, "log": 1e-7}, n_islands=1, max_evals=1)
+    assert points.bounds_touched(read_run(tmp_path)) == {0: "on upper bound", 1: "near lower bound"}
 
 
 def test_an_algorithm_names_its_optima(tmp_path):
@@ -239,10 +246,15 @@ def test_any_values_can_be_plotted(values):
     result.plot(Figure().add_subplot()).figure.draw_without_rendering()
 
 
-def test_the_manual_runs_and_only_drawing_loads_matplotlib(start):
+def test_the_manual_runs(tmp_path, monkeypatch):
     manual = (Path(__file__).parents[1] / "docs" / "results.md").read_text(encoding="utf-8")
     (example,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
-    check = "print(result); import sys; assert 'matplotlib' not in sys.modules\nresult.plot()."
-    start(
-        sys.executable, "-c", example.replace("result.plot().", check), env=os.environ | {"MPLBACKEND": "agg"}
-    ).finish()
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    exec(example, {})
+    assert (tmp_path / "convergence.png").exists()
+
+
+def test_only_drawing_loads_matplotlib(start):
+    program = "import islands, sys; print(islands.minimize(sum, [(0, 1)], max_evals=5), 'matplotlib' in sys.modules)"
+    assert start(sys.executable, "-c", program).finish().out.endswith("False\n")

@@ -41,4 +41,4 @@ with tempfile.TemporaryDirectory() as scratch:
     flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
     places = [f"--user-data-dir={scratch}/profile", f"--screenshot={shot}", (folder / "report.html").as_uri()]
     subprocess.run(["chromium", *flags.split(), *places], check=True, capture_output=True)
-    Image.open(shot).crop((0, 0, 1120, 904)).save(Path(__file__).with_suffix(".png"), optimize=True)
+    Image.open(shot).crop((0, 0, 1120, 881)).save(Path(__file__).with_suffix(".png"), optimize=True)

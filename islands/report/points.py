@@ -14,7 +14,7 @@ from .words import number, shortened
 
 MOST_VARIABLES = 1000
 STRIP_WIDTH = 200
-_ON_BOUND = 1e-6
+_ON_BOUND, _NEAR_BOUND = 1e-6, 1e-3
 """Of the range. Few algorithms land on a bound exactly."""
 _FEWEST_GOOD, _MOST_GOOD = 8, 200
 _MOST_OPTIMA, _MOST_DIFFERENCES = 12, 6
@@ -25,7 +25,7 @@ class VariableRow:
     name: str
     value: str
     mark: str
-    """Says that it is on a bound, or fixed."""
+    """Says that it is on or near a bound, or fixed."""
     low: str
     high: str
     scale: str
@@ -53,7 +53,7 @@ def good_points(run: StoredRun) -> Sample:
 
 def bounds_touched(run: StoredRun) -> dict[int, str]:
     pairs = enumerate(zip(run.description.space.variables, run.result.values, strict=False))
-    return {index: side for index, (variable, value) in pairs if (side := _bound(variable, value))}
+    return {index: mark for index, (variable, value) in pairs if (mark := _bound(variable, value))}
 
 
 def variable_rows(run: StoredRun, good: Sample) -> list[VariableRow]:
@@ -64,7 +64,7 @@ def variable_rows(run: StoredRun, good: Sample) -> list[VariableRow]:
         indices = sorted(indices, key=lambda index: index not in touched)[:MOST_VARIABLES]
     table = space.numbers(good.points)
     return [
-        _row(space.label(index), space.variables[index], values[index], touched.get(index), table[:, index])
+        _row(space.label(index), space.variables[index], values[index], touched.get(index, ""), table[:, index])
         for index in indices
     ]
 
@@ -106,12 +106,13 @@ def _bound(variable: Variable, value: Any) -> str | None:
     if isinstance(variable, Choice) or levels(variable) == 1:
         return None
     if isinstance(variable, Integer):
-        return {variable.low: "lower", variable.high: "upper"}.get(value)
+        return {variable.low: "on lower bound", variable.high: "on upper bound"}.get(value)
     share = _share(variable, value)
-    return "lower" if share <= _ON_BOUND else "upper" if share >= 1 - _ON_BOUND else None
+    gap, side = min((share, "lower"), (1 - share, "upper"))
+    return f"{'on' if gap <= _ON_BOUND else 'near'} {side} bound" if gap <= _NEAR_BOUND else None
 
 
-def _row(name: str, variable: Variable, value: Any, side: str | None, good: Floats) -> VariableRow:
+def _row(name: str, variable: Variable, value: Any, mark: str, good: Floats) -> VariableRow:
     low, high = (_shown(variable, end, 6) for end in ends(variable))
     if isinstance(variable, Choice):
         text, best = shortened(str(value)), _index(variable, value, good)
@@ -122,7 +123,7 @@ def _row(name: str, variable: Variable, value: Any, side: str | None, good: Floa
     return VariableRow(
         name=shortened(name),
         value=text,
-        mark=f"on {side} bound" if side else "",
+        mark=mark,
         low=low,
         high=high,
         scale="log" if isinstance(variable, Real) and variable.log else "",
