@@ -26,13 +26,21 @@ def run(
     from islands.config.file import read_plan
     from islands.config.lookup import find_file
     from islands.drive import Means, count_workers, drive
-    from islands.record.folder import Source, new_default_folder
+    from islands.record.folder import Source, new_default_folder, stored_islands
 
     from .live import live_display
 
     with reporting(json) as output:
-        plan, _ = read_plan(file, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync or None)
-        count = count_workers(workers)
+        count, islands = count_workers(workers), stored_islands(run_dir)
+        plan, _ = read_plan(
+            file,
+            seed=seed,
+            max_evals=max_evals,
+            max_time=max_time,
+            sync=sync or None,
+            default_islands=islands,
+            workers=count,
+        )
         folder = None if no_run_dir else run_dir or new_default_folder(Path(file).stem)
         source = Source("run", None, workers, log_evaluations)
         output.result(drive(plan, Means(count, None, folder, source, find_file(file)), live_display(count == 1)))

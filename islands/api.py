@@ -9,11 +9,11 @@ from .archipelago.plan import Plan
 from .config.arguments import plan_from_arguments
 from .config.file import read_plan
 from .config.lookup import find_file
-from .drive import Means, count_workers, default_islands, drive, drive_async
+from .drive import Means, count_workers, drive, drive_async
 from .errors import InputError
 from .record.callback import Callback, CallbackFunction
 from .record.display import Display, progress_bar
-from .record.folder import RUN, Source, read_about
+from .record.folder import Source, stored_islands
 from .record.result import Result
 from .record.watch import Watch
 
@@ -126,8 +126,10 @@ def run(
     progress: bool | None = None,
 ) -> Result:
     """Run a topology file on this machine, by default on all cores. The arguments are those of `minimize`."""
-    plan, _ = read_plan(topology, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync)
-    count = count_workers(workers)
+    count, islands = count_workers(workers), stored_islands(_folder(run_dir))
+    plan, _ = read_plan(
+        topology, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync, default_islands=islands, workers=count
+    )
     source = Source("run", None, int(workers), bool(log_evaluations))
     return drive(
         plan, Means(count, None, _folder(run_dir), source, find_file(topology)), *_onlookers(progress, callback)
@@ -144,10 +146,9 @@ def _prepare(
         from .network.cluster import cluster_threads
 
         workers = cluster_threads(cluster)
-    islands = default_islands(means.workers if cluster is None else workers, arguments["sync"])
-    if means.run_dir is not None and (means.run_dir / RUN).is_file():
-        islands = read_about(means.run_dir).description.graph.islands
-    return plan_from_arguments(**arguments, default_islands=islands), means, *_onlookers(progress, callback)
+    count = means.workers if cluster is None else max(2, workers)
+    plan = plan_from_arguments(**arguments, default_islands=stored_islands(means.run_dir), workers=count)
+    return plan, means, *_onlookers(progress, callback)
 
 
 def _onlookers(progress: Any, callback: Any) -> tuple[Display | None, Callback | None]:

@@ -51,7 +51,7 @@ class Check:
 
 def check(file: str | Path) -> Check:
     """Raises `InputError` if the file cannot be used or its objective cannot be imported."""
-    plan, network = read_plan(file)
+    plan, network = read_plan(file, workers=cores())
     plan.warn_of_bias()
     seed, space, starts = plan.description.seed or 0, plan.problem.space, plan.problem.starts
     point = generator(seed, ALGORITHM_STREAM).uniform(space.lower, space.upper) if starts is None else starts[0]

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .archipelago.books import Checkpoint
-from .archipelago.graphs import DEFAULT_ISLANDS
 from .archipelago.plan import Plan
 from .errors import InputError
 from .interrupts import Interrupts
@@ -31,7 +30,6 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _MAX_WORKERS = 4096
-_WORKERS_PER_ISLAND = 2
 
 
 @dataclass(frozen=True)
@@ -56,11 +54,6 @@ def count_workers(workers: int) -> int:
             f"workers must be a whole number from 1 to {_MAX_WORKERS}, or -1 for all cores; got {workers!r}"
         )
     return cores() if count == -1 else count
-
-
-def default_islands(workers: int, sync: bool) -> int:
-    """Enough to keep the workers busy, except in a sync run, whose result must not depend on the workers."""
-    return DEFAULT_ISLANDS if sync else max(DEFAULT_ISLANDS, workers // _WORKERS_PER_ISLAND)
 
 
 def drive(plan: Plan, means: Means, display: Display | None = None, callback: Callback | None = None) -> Result:

@@ -32,9 +32,10 @@ def read_resumption(run_dir: Path, topology: str | None, **stop: Any) -> Resumpt
     stored = msgspec.structs.replace(stored, stop=override(stored.stop, stop))
     about = msgspec.structs.replace(about, description=stored)
     if topology is not None:
-        plan, network = read_plan(topology)
+        plan, network = read_plan(topology, default_islands=stored.graph.islands)
     elif source.file is not None:
-        plan, network = read_plan(run_dir / TOPOLOGY, folder=(run_dir.resolve() / source.file).parent.resolve())
+        folder = (run_dir.resolve() / source.file).parent.resolve()
+        plan, network = read_plan(run_dir / TOPOLOGY, folder=folder, default_islands=stored.graph.islands)
     else:
         return Resumption(about, None, NetworkSettings())
     return Resumption(about, plan.described(stop=stored.stop, seed=stored.seed, sync=stored.sync), network)

@@ -1,5 +1,6 @@
 """The algorithms by name."""
 
+from .auto import Portfolio
 from .base import Algorithm
 from .cmaes import CovarianceAdaptation
 from .de import DifferentialEvolution
@@ -13,9 +14,10 @@ from .pga import ParallelGenetic
 from .pso import ParticleSwarm
 from .steady import SteadyGenerational, SteadyState
 
-DEFAULT = "gsa"
+AUTO = "auto"
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
+    AUTO: Portfolio,
     "cmaes": CovarianceAdaptation,
     "de": DifferentialEvolution,
     "pga": ParallelGenetic,

@@ -93,6 +93,8 @@ class Strategy(Stateful):
         self.bests: list[float] = []
         self.medians: list[float] = []
         self.spread = math.inf
+        self.first_reach = self.reach = float(self.scales.mean())
+        """The mean standard deviation, at the start and now."""
         self.point, self.value = mean.copy(), math.inf
         self.done = False
 
@@ -161,8 +163,8 @@ class Strategy(Stateful):
         recent = self.bests[-rate.memory :]
         self.spread = max(max(recent[-10:]), median if self.least_steps is None else best) - min(recent[-10:])
         flat = len(recent) == rate.memory and not max(recent) - min(recent) > 1e-13 * abs(best)
-        widest = self.sigma * float((self._deviations() * self.scales).max())
-        self.done = self.done or flat or not 1e-15 < widest < 100 or self._stagnates(rate)
+        self.reach = self.sigma * float(self._deviations() @ self.scales) / self._n
+        self.done = self.done or flat or not 1e-15 < self.reach < 100 or self._stagnates(rate)
 
     def _stagnates(self, rate: Rates) -> bool:
         window = max(60 + 2 * rate.memory, self.generation // 5)

@@ -7,6 +7,7 @@ from .settings import StopRules
 
 _FLAG_GENERATIONS = 50
 _FLAG_EVALUATIONS = 1000
+_FLAG_EVALUATIONS_PER_VARIABLE = 500
 
 
 class Stagnation(Stateful):
@@ -25,11 +26,11 @@ class Stagnation(Stateful):
         self.score = math.inf
 
     @classmethod
-    def flag(cls, stop: StopRules) -> "Stagnation":
+    def flag(cls, stop: StopRules, dimension: int) -> "Stagnation":
         if stop.flag_generations is not None:
             return cls(stop.flag_generations, stop.tolerance)
         # Fifty generations are too few for an algorithm that makes one evaluation in each.
-        return cls(_FLAG_GENERATIONS, stop.tolerance, _FLAG_EVALUATIONS)
+        return cls(_FLAG_GENERATIONS, stop.tolerance, max(_FLAG_EVALUATIONS, _FLAG_EVALUATIONS_PER_VARIABLE * dimension))
 
     def note(self, generation: float, evaluations: int, score: float) -> None:
         """Take the best score after so many generations and evaluations in all."""

@@ -44,7 +44,7 @@ class Island(Stateful):
         self.algorithm.place = (alike.index(island), len(alike))
         self.harbour = Harbour(island, description, self.algorithm, seed)
         self.search = Search(island, plan, self.algorithm, self.harbour)
-        self.flag = Stagnation.flag(description.stop)
+        self.flag = Stagnation.flag(description.stop, len(space.lower))
         self.batch = Batch()
         self.batches = 0
         self.generation = 0

@@ -64,7 +64,7 @@ class StopRules(Record, frozen=True):
     flags: bool | None = None
     """End when every island's flag is up. The default is to do so only if no other rule is given."""
     flag_generations: Count | None = None
-    """Generations between an island's tests of its flag (Δk₂); by default 50, and 1,000 evaluations at least."""
+    """Generations between an island's tests of its flag (Δk₂); by default 50, with enough evaluations."""
     stagnation: Count | None = None
     """End when the best of all islands has not improved in this many generations (Δk)."""
     tolerance: NonNegative = 1e-3

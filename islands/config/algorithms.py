@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from ..algorithms.base import Algorithm
-from ..algorithms.registry import ALGORITHMS, DEFAULT
+from ..algorithms.registry import ALGORITHMS, AUTO
 from ..archipelago.plan import AlgorithmChoice
 from ..errors import suggest
 from ..problem.references import load
@@ -16,8 +16,6 @@ from .place import Place, quoted
 from .records import is_record, read_record
 from .references import is_reference, read_reference
 from .spelling import match_name
-
-AUTO = "auto"
 
 
 def read_algorithm(value: Any, folder: Path, where: Place, inherited: AlgorithmChoice | None = None) -> AlgorithmChoice:
@@ -60,17 +58,16 @@ def _find(name: Any, folder: Path, where: Place) -> tuple[type[Algorithm], tuple
     if isinstance(name, type):
         return _checked_class(name, name, where), None
     if not isinstance(name, str):
-        raise where.refuse(name, f'must be the name of an algorithm, as in "{DEFAULT}"')
+        raise where.refuse(name, f'must be the name of an algorithm, as in "{AUTO}"')
     if is_reference(name):
         reference = read_reference(name, folder, where)
         with where.blamed(f" = {quoted(name)}: "):
             found = load(reference, folder)
         return _checked_class(found, name, where), (reference, folder)
-    known = {AUTO: ALGORITHMS[DEFAULT]} | ALGORITHMS
-    matched = match_name(name, known)
+    matched = match_name(name, ALGORITHMS)
     if matched is None:
-        raise where.refuse(name, f"is unknown; {suggest(name, known)}")
-    return known[matched], None
+        raise where.refuse(name, f"is unknown; {suggest(name, ALGORITHMS)}")
+    return ALGORITHMS[matched], None
 
 
 def _checked_class(found: Any, written: Any, where: Place) -> type[Algorithm]:

@@ -8,12 +8,12 @@ from typing import Annotated, Any, get_args
 
 import msgspec
 
-from ..archipelago.graphs import DEFAULT_ISLANDS
+from ..algorithms.registry import AUTO
 from ..archipelago.plan import Plan
 from ..archipelago.settings import MAX_ISLANDS, Shape, Topology
 from ..errors import suggest
 from ..plain import Record
-from .algorithms import AUTO, read_algorithm
+from .algorithms import read_algorithm
 from .file import read_file
 from .lookup import find_file, shipped_files
 from .outline import Difference, Outline, make_plan
@@ -44,7 +44,8 @@ def plan_from_arguments(
     n_islands: Any = None,
     sync: Any = False,
     seed: Any = None,
-    default_islands: int = DEFAULT_ISLANDS,
+    default_islands: int | None = None,
+    workers: int | None = None,
     **problem_options: Any,
 ) -> Plan:
     """Check the arguments. Those that are not at their default override what a topology file says."""
@@ -59,7 +60,7 @@ def plan_from_arguments(
         outline = _with_algorithm_per_island(outline, algorithm)
     elif algorithm is not None and not (isinstance(algorithm, str) and match_name(algorithm, [AUTO])):
         outline = _with_one_algorithm(outline, algorithm)
-    return make_plan(outline, problem, min(default_islands, MAX_ISLANDS))
+    return make_plan(outline, problem, default_islands, workers)
 
 
 def _read_topology(topology: Any) -> Outline:

@@ -72,6 +72,8 @@ def read_plan(
     max_time: float | str | None = None,
     sync: bool | None = None,
     folder: Path | None = None,
+    default_islands: int | None = None,
+    workers: int | None = None,
 ) -> tuple[Plan, NetworkSettings]:
     """Read and check a topology file, without importing its objective. The keywords override the file.
 
@@ -83,7 +85,8 @@ def read_plan(
     outline = file.outline.overridden(seed, sync, max_evals=max_evals, max_time=max_time)
     if file.problem is None:
         raise InputError(f'{outline.file}: has no [problem]; add one, with a key like objective = "rastrigin"')
-    plan = make_plan(outline, problem_from_section(file.problem, file.folder, _section(outline.file, "problem")))
+    problem = problem_from_section(file.problem, file.folder, _section(outline.file, "problem"))
+    plan = make_plan(outline, problem, default_islands, workers)
     with outline.place("network").blamed():
         file.network.check(plan.description.graph.islands)
     return plan, file.network

@@ -7,9 +7,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from ..algorithms.auto import ARMS, Portfolio
 from ..archipelago.graphs import DEFAULT_ISLANDS, Graph, build_graph
 from ..archipelago.plan import AlgorithmChoice, Description, IslandDescription, Plan
-from ..archipelago.settings import MemespaceSettings, Migration, StopRules, Topology
+from ..archipelago.settings import MAX_ISLANDS, MemespaceSettings, Migration, StopRules, Topology
 from ..errors import InputError
 from ..plain import Natural, Record
 from ..problem.problem import Problem
@@ -17,6 +18,9 @@ from .algorithms import name_of
 from .limits import MAX_NUMBERS
 from .place import Place
 from .records import fields_of, read_record
+
+_WORKERS_PER_ISLAND = 2
+"""So many batches are under way that no worker waits for the last point of one."""
 
 
 class Repeatability(Record, frozen=True):
@@ -62,8 +66,11 @@ def override(record: Any, arguments: dict[str, Any]) -> Any:
     return read_record(given, type(record), Place(), record)
 
 
-def make_plan(outline: Outline, problem: Problem, default_islands: int = DEFAULT_ISLANDS) -> Plan:
-    graph = _checked_graph(outline, default_islands)
+def make_plan(
+    outline: Outline, problem: Problem, default_islands: int | None = None, workers: int | None = None
+) -> Plan:
+    """If the outline leaves the number of islands open, it is `default_islands`, or else one that suits `workers`."""
+    graph = _checked_graph(outline, default_islands or _islands_for(outline, workers))
     usual = Difference(Place())
     differences = [outline.differences.get(island, usual) for island in range(graph.islands)]
     algorithms = tuple(difference.algorithm or outline.algorithm for difference in differences)
@@ -89,6 +96,16 @@ def make_plan(outline: Outline, problem: Problem, default_islands: int = DEFAULT
         noisy=problem.noisy,
     )
     return Plan(description, problem, algorithms)
+
+
+def _islands_for(outline: Outline, workers: int | None) -> int:
+    # The result of a sync run must not depend on the workers.
+    if workers is None or outline.repeatability.sync:
+        return DEFAULT_ISLANDS
+    usual = outline.algorithm.kind is Portfolio and outline.topology == Topology() and not outline.differences
+    if usual and workers == 1:
+        return 1  # only within one island can the budget move freely between the algorithms
+    return min(max(ARMS if usual else DEFAULT_ISLANDS, workers // _WORKERS_PER_ISLAND), MAX_ISLANDS)
 
 
 def _migration(outline: Outline, difference: Difference, algorithm: str) -> Migration:

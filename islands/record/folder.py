@@ -75,6 +75,11 @@ def read_about(path: Path) -> About:
         raise InputError(f"{path / RUN} is damaged ({error}); restore it from a copy") from None
 
 
+def stored_islands(path: Path | None) -> int | None:
+    """The number of islands of the run in this folder, if there is one."""
+    return read_about(path).description.graph.islands if path is not None and (path / RUN).is_file() else None
+
+
 def read_checkpoint(path: Path) -> Checkpoint | None:
     """The newest that is whole. None if the run never wrote one."""
     for name in (CHECKPOINT, PREVIOUS_CHECKPOINT):

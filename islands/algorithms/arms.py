@@ -1,0 +1,146 @@
+"""The searches among which `auto` shares its budget. Each restarts itself, and leaves its optima in the store."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..plain import Floats, Stateful
+from .de import DE, DifferentialEvolution
+from .descent import Descent
+from .optima import Optima
+from .sweep import Sweep
+from .unit_cube import UnitCube
+
+_HOPELESS = 0.05
+"""A run is given up when its values spread over less than this share of what it lacks to the best."""
+
+
+class Arm(Stateful, ABC):
+    name: str
+
+    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
+        self._cube = UnitCube(lower, upper)
+        self._n = len(lower)
+        self._rng = rng
+        self._optima = optima
+        self._whole = np.zeros(len(lower), bool)
+        self._noisy = False
+        self.runs = 0
+        self.creeping = False
+        """Its run still gains, but too slowly to deserve more of the budget for it."""
+
+    def adapt(self, whole: np.ndarray, noisy: bool) -> None:
+        self._whole, self._noisy = whole, noisy
+
+    @abstractmethod
+    def ask(self) -> Floats: ...
+
+    @abstractmethod
+    def tell(self, values: Floats) -> None: ...
+
+    def note_constraints(self, values: Floats, excesses: Floats) -> None:
+        """See `Algorithm`."""
+
+    def _best_or_any(self) -> Floats:
+        """In the unit cube."""
+        optima = self._optima
+        return self._cube.from_box(optima.best) if optima.lowest < math.inf else self._rng.random(self._n)
+
+    def _is_hopeless(self, value: float, spread: float) -> bool:
+        # With noise, the best value is a lucky one, and no measure of anything.
+        return not self._noisy and spread < _HOPELESS * (value - self._optima.lowest)
+
+
+class LocalArm(Arm):
+    """Polishes a new best, sweeps the coordinates from it, and otherwise descends from new points."""
+
+    name = "local"
+
+    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
+        super().__init__(lower, upper, rng, optima)
+        self.descent = Descent(lower, upper, rng)
+        self.sweep = Sweep(lower, upper, rng)
+        self.sweeping = self.under_way = False
+        self.polished = self.lowest_at_start = math.inf
+        self.next_sweep = self.vain_sweeps = 0
+
+    def adapt(self, whole: np.ndarray, noisy: bool) -> None:
+        super().adapt(whole, noisy)
+        self.descent.whole = self.sweep.whole = whole
+
+    @property
+    def _engine(self) -> Descent | Sweep:
+        return self.sweep if self.sweeping else self.descent
+
+    def ask(self) -> Floats:
+        if not self.under_way:
+            self._start()
+        return self._engine.ask()
+
+    def note_constraints(self, values: Floats, excesses: Floats) -> None:
+        if not self.sweeping:
+            self.descent.note_constraints(values, excesses)
+
+    def tell(self, values: Floats) -> None:
+        engine = self._engine
+        engine.tell(values)
+        if not engine.done:
+            return
+        self.under_way = False
+        self._optima.add(engine.point, engine.value)
+        if self.sweeping:
+            self.vain_sweeps = 0 if is_gain(self.lowest_at_start, engine.value, 1e-6) else self.vain_sweeps + 1
+            self.next_sweep = self.runs + 2 ** min(self.vain_sweeps, 6)
+        else:
+            self.polished = min(self.polished, engine.value)
+
+    def _start(self) -> None:
+        optima = self._optima
+        unpolished = is_gain(self.polished, optima.lowest)
+        sweep_is_due = optima.lowest < math.inf and not unpolished and self.runs >= self.next_sweep
+        self.sweeping = sweep_is_due or bool(self._whole.all())
+        self.under_way, self.lowest_at_start = True, optima.lowest
+        self.runs += 1
+        if unpolished or sweep_is_due:
+            self.polished = optima.lowest
+            self._engine.start(optima.best, optima.lowest)
+        else:
+            self._engine.start(self._cube.to_box(self._new_start()), None)
+
+    def _new_start(self) -> Floats:
+        rng, shares, kind = self._rng, self._best_or_any(), self._rng.random()
+        if kind < 0.25:
+            shares += 10 ** rng.uniform(-2.5, -0.7) * rng.standard_normal(self._n)
+        elif kind < 0.5:
+            shares[rng.integers(self._n, size=2)] = rng.random(2)
+        else:
+            shares = rng.random(self._n)
+        return shares.clip(0, 1)
+
+
+class EvolutionArm(Arm):
+    name = "de"
+
+    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
+        super().__init__(lower, upper, rng, optima)
+        self.evolution = DifferentialEvolution(DE(population=30), lower, upper, rng)
+
+    def ask(self) -> Floats:
+        return self.evolution.ask()
+
+    def tell(self, values: Floats) -> None:
+        evolution = self.evolution
+        evolution.tell(values)
+        best = evolution.ranking[0]
+        # Values also lie close together on a plateau, so the members must have gathered too.
+        hopeless = self._is_hopeless(float(evolution.values[best]), evolution.spread)
+        if evolution.done or (hopeless and evolution.pool[: evolution.size].std(axis=0).mean() < 0.1):
+            evolution.done = True
+            self.runs += 1
+            self._optima.add(evolution.points[best], float(evolution.values[best]))
+
+
+def is_gain(before: float, after: float, least: float = 1e-12) -> bool:
+    """A gain in the last digits is none."""
+    return before - after > least * abs(after)

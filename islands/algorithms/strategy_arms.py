@@ -1,0 +1,123 @@
+"""The two arms of `auto` that restart CMA-ES, after the BIPOP scheme of Hansen (2009)."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from ..plain import Floats
+from .arms import Arm, is_gain
+from .optima import Optima
+from .strategy import Strategy, default_population, largest_population, least_steps
+
+Start = tuple[Floats, Floats | float, float]
+"""A run's mean and steps in the unit cube, and its population as a multiple of the usual one."""
+
+
+class StrategyArm(Arm):
+    name = "cmaes"
+    patience = 1
+    """Above 1, a run gets longer to converge, and may creep for as long as it holds the best point."""
+
+    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
+        super().__init__(lower, upper, rng, optima)
+        self.strategy = Strategy(len(lower), rng)
+        self.last_spread = math.inf
+
+    @abstractmethod
+    def _plan(self) -> Start: ...
+
+    def _end_run(self, rank: int | None) -> None:
+        """`rank` is that of the run's optimum in the store, if it was a new one."""
+
+    def ask(self) -> Floats:
+        if self.strategy.done:
+            mean, steps, multiple = self._plan()
+            population = min(int(multiple * default_population(self._n)), largest_population(self._n))
+            self.strategy.start(mean, steps, population, least_steps(self._whole, self._cube.width))
+            self.creeping, self.last_spread = False, math.inf
+            self.runs += 1
+        return self._cube.to_box(self.strategy.ask())
+
+    def tell(self, values: Floats) -> None:
+        strategy = self.strategy
+        strategy.tell(values)
+        if strategy.done or (strategy.generation % 5 == 0 and self._is_futile()):
+            strategy.done = True
+            self._end_run(self._optima.add(self._cube.to_box(strategy.point), strategy.value))
+
+    def _is_futile(self) -> bool:
+        strategy, optima = self.strategy, self._optima
+        if strategy.generation == 20:
+            self.last_spread = strategy.spread
+        elif strategy.generation % (5 * (10 + self._n) * self.patience) == 0:
+            self.creeping, self.last_spread = strategy.spread > self.last_spread / 10, strategy.spread
+        if self.creeping and not (self.patience > 1 and strategy.value <= optima.lowest):
+            return True
+        shrinkage = strategy.first_reach / strategy.reach
+        if (shrinkage > 2 or strategy.generation > 50) and self._is_hopeless(strategy.value, strategy.spread):
+            return True
+        if shrinkage < 4 or strategy.generation % 10 or self._noisy:
+            return False
+        return optima.has_better_within(strategy.point, strategy.value, 2 * strategy.reach)
+
+
+class WideArm(StrategyArm):
+    """Runs over the whole box with growing populations, which see through ever deeper ripples."""
+
+    patience = 2
+
+    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
+        super().__init__(lower, upper, rng, optima)
+        self.first_multiple = 4.0
+
+    def _plan(self) -> Start:
+        return self._rng.random(self._n), 0.2, self.first_multiple * 2.5 ** (self.runs % 6)
+
+
+class NarrowArm(StrategyArm):
+    """Short runs of four kinds. A kind is drawn more often the more of its runs ended among the best optima."""
+
+    AROUND, BETWEEN, ELSEWHERE, AGAIN = range(4)
+
+    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
+        super().__init__(lower, upper, rng, optima)
+        self.kind = self.AROUND
+        self.merits = np.zeros(4)
+        self.step = self.best_step = 0.1
+        self.best_value = math.inf
+        self.reprises = 0
+
+    def _plan(self) -> Start:
+        rng, best = self._rng, self._best_or_any()
+        if not self.runs:
+            return best, self.step, 1
+        possible = [True, len(self._optima.values) >= 2, True, self.runs > 4]
+        chances = (self.merits + np.array([1, 2, 1, 1.5])) * possible
+        self.kind = int(rng.choice(4, p=chances / chances.sum()))
+        if self.kind == self.AGAIN:
+            # The step size of its best run, with ever larger populations.
+            self.reprises += 1
+            self.step = self.best_step * 2 ** rng.uniform(-1, 0.5)
+            return best if rng.random() < 0.5 else rng.random(self._n), self.step, 2 * (1 + self.reprises % 6)
+        multiple = 2.5 ** rng.random()
+        if self.kind == self.BETWEEN:
+            return *self._between(), multiple
+        self.step = 10 ** rng.uniform(-2.6, -1)
+        return best if self.kind == self.AROUND else rng.random(self._n), self.step, multiple
+
+    def _between(self) -> tuple[Floats, Floats]:
+        """Along the line between two optima, or at a corner of the box that they span."""
+        rng = self._rng
+        better, other = self._optima.pair()
+        gaps = np.abs(other - better)
+        steps = (gaps + 0.1 * gaps.mean() + 1e-3) * rng.uniform(0.05, 0.4)
+        self.step = float(steps.mean())
+        weights = rng.random() / 2 if rng.random() < 0.5 else rng.random(self._n) < 0.3
+        return (better + weights * (other - better)).clip(0, 1), steps
+
+    def _end_run(self, rank: int | None) -> None:
+        self.merits *= 0.9
+        self.merits[self.kind] += 0 if rank is None or rank > 2 else 3 / (1 + rank)
+        if is_gain(self.best_value, self.strategy.value, 1e-9):
+            self.best_step, self.best_value = self.step, self.strategy.value
