@@ -34,6 +34,7 @@ class DifferentialEvolution(Algorithm):
         self._cube = UnitCube(lower, upper)
         self.population = settings.population or min(100, max(20, 5 * len(lower)))
         self.spread = math.inf
+        self.stalled = 0
         self.done = True
 
     def ask(self) -> Floats:
@@ -94,7 +95,7 @@ class DifferentialEvolution(Algorithm):
         trials = members + move
         inside = trials.clip(0, 1)
         # What leaves the cube goes half-way to the wall.
-        return np.where(inside == trials, trials, (members + inside) / 2)
+        return np.asarray(np.where(inside == trials, trials, (members + inside) / 2))
 
     def _learn(self, better: Indices, values: Floats) -> None:
         """Lehmer means, weighted by the gains."""

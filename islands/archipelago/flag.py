@@ -30,7 +30,9 @@ class Stagnation(Stateful):
         if stop.flag_generations is not None:
             return cls(stop.flag_generations, stop.tolerance)
         # Fifty generations are too few for an algorithm that makes one evaluation in each.
-        return cls(_FLAG_GENERATIONS, stop.tolerance, max(_FLAG_EVALUATIONS, _FLAG_EVALUATIONS_PER_VARIABLE * dimension))
+        return cls(
+            _FLAG_GENERATIONS, stop.tolerance, max(_FLAG_EVALUATIONS, _FLAG_EVALUATIONS_PER_VARIABLE * dimension)
+        )
 
     def note(self, generation: float, evaluations: int, score: float) -> None:
         """Take the best score after so many generations and evaluations in all."""

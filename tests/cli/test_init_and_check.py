@@ -2,11 +2,11 @@ import json
 import shlex
 
 import pytest
-from islands_cli.findings import as_data, as_text
 
 import islands
 from islands.check import check
 from islands.starter import write_starter
+from islands_cli.findings import as_data, as_text
 
 PROBLEM = '[problem]\nobjective = "model.py:loss"\nvariables = { "[red]a" = [0, 4] }\n'
 
