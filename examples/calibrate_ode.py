@@ -39,7 +39,7 @@ result = islands.minimize(
         "volume": (5, 100),  # litres
     },
     target=1e-4,  # the variance of the noise
-    max_evals=30_000,
+    max_evals=3000,
     seed=1,
 )
 print(result)

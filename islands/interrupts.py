@@ -1,6 +1,7 @@
 """Ctrl-C and SIGTERM as a request to stop, so that a run can end in good order."""
 
 import _thread
+import os
 import signal
 import threading
 import time
@@ -11,6 +12,17 @@ GRACE_SECONDS = 0.5
 """How long a call of the objective may still take after a signal."""
 
 _SIGNALS_OF_DESPAIR = 4
+
+
+def restore_default_signals() -> None:
+    """For a process that the objective forks, which its pool must be able to terminate."""
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _leave_handlers_behind() -> None:
+    if isinstance(getattr(signal.getsignal(signal.SIGTERM), "__self__", None), Interrupts):
+        restore_default_signals()
 
 
 class Interrupts:
@@ -49,3 +61,7 @@ class Interrupts:
         time.sleep(GRACE_SECONDS)
         if self.break_off is not None and hasattr(signal, "pthread_kill"):
             signal.pthread_kill(main_thread, signal.SIGINT)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_leave_handlers_behind)

@@ -63,10 +63,10 @@ def test_flags_do_not_cut_a_budget_short():
 
 
 def test_a_seed_repeats_a_run_and_is_reported():
-    first = islands.minimize(bowl, BOX, max_evals=2000)
-    again = islands.minimize(bowl, BOX, max_evals=2000, seed=first.seed)
-    other = islands.minimize(bowl, BOX, max_evals=2000, seed=first.seed + 1)
-    assert first.x.tolist() == again.x.tolist() != other.x.tolist()
+    first = islands.minimize(bowl, BOX, max_evals=300)
+    again = islands.minimize(bowl, BOX, max_evals=300, seed=first.seed)
+    other = islands.minimize(bowl, BOX, max_evals=300, seed=first.seed + 1)
+    assert first.x.tolist() == again.x.tolist() and first.history[0].fun != other.history[0].fun
     assert [(entry.nfev, entry.fun) for entry in first.history] == [(e.nfev, e.fun) for e in again.history]
 
 

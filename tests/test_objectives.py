@@ -40,8 +40,9 @@ def test_a_script_without_a_guard_runs_once_and_may_use_a_pool(start, write):
                 return sum(pool.map(square, x))
 
         print(islands.minimize(loss, [(-1, 1)] * 2, max_evals=4, workers=2, seed=1).failures)
+        print(islands.minimize(loss, [(-1, 1)] * 2, max_evals=4, seed=1).failures)
         """
-    assert start(sys.executable, write("script.py", script)).finish().out == "imported\n{}\n"
+    assert start(sys.executable, write("script.py", script)).finish().out == "imported\n{}\n{}\n"
 
 
 def test_a_closure_from_python_dash_c_runs_on_workers(start):

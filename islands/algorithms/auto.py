@@ -12,15 +12,15 @@ from .strategy_arms import NarrowArm, WideArm
 from .unit_cube import UnitCube
 
 # In the order local, narrow, wide, evolution.
-_SHARES = (0.5, 2.5, 1.5, 1.0)
+_SHARES = (0.7, 2.5, 1.8, 0.7)
 """Of the budget, while no arm is ahead."""
-_HEAD_STARTS = (0, 8, 20, 30)
+_HEAD_STARTS = (0, 8, 30, 150)
 """Where each arm's clock starts, per variable. A descent needs far fewer evaluations than the others to pay."""
 ARMS = len(_SHARES)
 
 _IMPROVING = 8.0
 """What is added to the factor on an arm's share when it improves the best. It fades within a few batches."""
-_FINDER = 2.5
+_FINDER = 3.0
 """The factor on the share of the arm that last found a better point in a new place."""
 _SIDELINE = 0.1
 """The factor on the share of an arm that other islands specialise in."""
@@ -56,7 +56,8 @@ class Portfolio(Algorithm):
 
     @property
     def size(self) -> int:
-        return max(1, len(self.store.values))
+        """That of the first sample."""
+        return min(2 * len(self.lower) + 2, 20)
 
     def ask(self) -> Floats:
         if not self._shares:
@@ -66,8 +67,7 @@ class Portfolio(Algorithm):
             arm = self._arms[self.turn]
             self.trials, self.method = arm.ask(), arm.name
         else:
-            n = len(self.lower)
-            self.trials, self.method = self._cube.to_box(self.rng.random((min(2 * n + 2, 20), n))), "sample"
+            self.trials, self.method = self._cube.to_box(self.rng.random((self.size, len(self.lower)))), "sample"
         return self.trials
 
     def note_constraints(self, values: Floats, excesses: Floats) -> None:
@@ -109,11 +109,15 @@ class Portfolio(Algorithm):
 
     def immigrate(self, points: Floats, values: Floats, replace: Replaced) -> None:
         for point, value in zip(points, values.tolist(), strict=True):
-            self.store.see(point, value)
+            if value <= self.store.lowest:
+                self.store.best, self.store.lowest = point.copy(), value
             self.store.add(point, value)
 
     def optima(self) -> tuple[Floats, Floats]:
-        return self.store.points, self.store.values
+        store = self.store
+        if store.lowest == math.inf:
+            return store.points, store.values
+        return np.vstack([store.best, store.points]), np.append(store.lowest, store.values)
 
     def _specialities(self) -> list[bool]:
         """Islands specialise, since one long run of CMA-ES sees more than many short ones."""

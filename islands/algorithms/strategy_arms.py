@@ -16,8 +16,8 @@ Start = tuple[Floats, Floats | float, float]
 
 class StrategyArm(Arm):
     name = "cmaes"
-    patience = 1
-    """Above 1, a run gets longer to converge, and may creep for as long as it holds the best point."""
+    patient = False
+    """Whether a run may creep for as long as it holds the best point."""
 
     def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
         super().__init__(lower, upper, rng, optima)
@@ -50,14 +50,14 @@ class StrategyArm(Arm):
         strategy, optima = self.strategy, self._optima
         if strategy.generation == 20:
             self.last_spread = strategy.spread
-        elif strategy.generation % (5 * (10 + self._n) * self.patience) == 0:
+        elif strategy.generation % (10 * (10 + self._n)) == 0:
             self.creeping, self.last_spread = strategy.spread > self.last_spread / 10, strategy.spread
-        if self.creeping and not (self.patience > 1 and strategy.value <= optima.lowest):
+        if self.creeping and not (self.patient and strategy.value <= optima.lowest):
             return True
         shrinkage = strategy.first_reach / strategy.reach
         if (shrinkage > 2 or strategy.generation > 50) and self._is_hopeless(strategy.value, strategy.spread):
             return True
-        if shrinkage < 4 or strategy.generation % 10 or self._noisy:
+        if shrinkage < 8 or strategy.generation % 10 or self._noisy:
             return False
         return optima.has_better_within(strategy.point, strategy.value, 2 * strategy.reach)
 
@@ -65,7 +65,7 @@ class StrategyArm(Arm):
 class WideArm(StrategyArm):
     """Runs over the whole box with growing populations, which see through ever deeper ripples."""
 
-    patience = 2
+    patient = True
 
     def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
         super().__init__(lower, upper, rng, optima)
@@ -99,7 +99,7 @@ class NarrowArm(StrategyArm):
             # The step size of its best run, with ever larger populations.
             self.reprises += 1
             self.step = self.best_step * 2 ** rng.uniform(-1, 0.5)
-            return best if rng.random() < 0.5 else rng.random(self._n), self.step, 2 * (1 + self.reprises % 6)
+            return best if rng.random() < 0.5 else rng.random(self._n), self.step, 3 * (1 + self.reprises % 5)
         multiple = 2.5 ** rng.random()
         if self.kind == self.BETWEEN:
             return *self._between(), multiple

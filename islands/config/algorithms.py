@@ -28,6 +28,9 @@ def read_algorithm(value: Any, folder: Path, where: Place, inherited: AlgorithmC
         kind, reference = inherited.kind, inherited.reference
     else:
         kind, reference = _find(AUTO if name is None else name, folder, name_place)
+    if kind is ALGORITHMS[AUTO] and isinstance(settings, Mapping) and settings:
+        key = quoted(str(next(iter(settings))))
+        raise where.error(f'has {key}, but {AUTO} has no settings; name an algorithm that has, as in name = "de"')
     base = inherited.settings if inherited is not None and inherited.kind is kind else None
     return AlgorithmChoice(kind, read_record(settings, kind.Settings, where, base), reference)
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from ..errors import InputError, IslandsError, ObjectiveError
 
+SECRET_VARIABLE = "ISLANDS_SECRET"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 # Not multiprocessing's Process: it would import the user's script again, or fork with open sockets.
@@ -36,12 +37,13 @@ class Child:
         lifeline, self._lifeline = Pipe(duplex=False)
         theirs = [lifeline.fileno(), commands.fileno(), replies.fileno(), *descriptors]
         limits = {} if os.environ.keys() & _THREAD_LIMITS else dict.fromkeys(_THREAD_LIMITS, "1")
+        inherited = {name: value for name, value in os.environ.items() if name != SECRET_VARIABLE}
         with lifeline, commands, replies:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _BOOTSTRAP, module, ",".join(map(str, theirs))],
                 stdin=subprocess.DEVNULL,
                 pass_fds=theirs,
-                env=os.environ | limits | {_INHERITANCE: json.dumps([sys.path, sys.argv], default=str)},
+                env=inherited | limits | {_INHERITANCE: json.dumps([sys.path, sys.argv], default=str)},
                 start_new_session=True,
             )
 

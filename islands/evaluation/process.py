@@ -1,6 +1,7 @@
 """The program of an evaluator process."""
 
 import mmap
+import os
 import pickle
 import signal
 import sys
@@ -9,6 +10,7 @@ from multiprocessing.connection import Connection
 import numpy as np
 
 from ..errors import InputError, IslandsError
+from ..interrupts import restore_default_signals
 from ..plain import Floats, pack, unpack
 from ..problem.objective import Given
 from ..problem.problem import Problem
@@ -24,6 +26,7 @@ def main(commands: Connection, replies: Connection, sheet_descriptor: int) -> No
     # A scheduler signals every process of a job; the parent decides what becomes of the call under way.
     # A handler, unlike SIG_IGN, is not passed on to the programs that the objective starts.
     signal.signal(signal.SIGTERM, lambda number, frame: None)
+    os.register_at_fork(after_in_child=restore_default_signals)
     sheet = Sheet(mmap.mmap(sheet_descriptor, Sheet.BYTES))
     try:
         problem = _unseal(commands.recv_bytes())

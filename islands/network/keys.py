@@ -11,10 +11,10 @@ import zmq
 from zmq.utils import z85
 
 from ..errors import InputError
+from ..evaluation.child import SECRET_VARIABLE
 
 log = logging.getLogger(__name__)
 
-SECRET_VARIABLE = "ISLANDS_SECRET"
 _SHORTEST_SAFE = 20
 
 

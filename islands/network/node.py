@@ -119,10 +119,15 @@ class Node(Member):
             report,
             statuses=tuple(island.status() for island in (*self._retired, *self.islands.values())),
             under_way=self._schedule.under_way.total(),
-            want=self.workers * math.ceil(max(4, min(1e9, self._evaluators.pace.rate * self._horizon))),
+            want=self._want(),
             turn=self._schedule.turn,
             evaluated=self._unlogged(),
         )
+
+    def _want(self) -> int:
+        # Until a call has given a value, the objective may be one that always fails.
+        proven = any(island.best for island in self.islands.values())
+        return self.workers * math.ceil(max(4, min(1e9 if proven else 32, self._evaluators.pace.rate * self._horizon)))
 
     def _unlogged(self) -> tuple[tuple[int, Evaluated], ...]:
         """The oldest rows that the coordinator lacks, as many as fit beside the states."""

@@ -10,8 +10,9 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from ..errors import InputError
+from ..evaluation.child import SECRET_VARIABLE
 from .addresses import TCP, Listen, endpoint, is_loopback, plainly, resolve, split_endpoint
-from .keys import SECRET_VARIABLE, Keys
+from .keys import Keys
 from .wire import MAX_MESSAGE_BYTES
 
 Socket = zmq.Socket[bytes]

@@ -9,7 +9,7 @@ import pytest
 
 from islands.algorithms.gsa import GSA
 from islands.algorithms.pga import PGA, ParallelGenetic
-from islands.algorithms.registry import ALGORITHMS, DEFAULT
+from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.settings import Migration, StopRules
 from islands.config.arguments import plan_from_arguments
 from islands.errors import InputError
@@ -45,7 +45,7 @@ def names(made):
 def test_defaults():
     made = plan()
     assert (made.problem.objective, made.problem.args, made.problem.starts) == (Given(sum), (), None)
-    assert made.algorithms[0].kind is ALGORITHMS.get("auto", ALGORITHMS[DEFAULT])
+    assert made.algorithms[0].kind is ALGORITHMS["auto"]
     assert (made.description.graph.islands, made.description.stop) == (2, StopRules())
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from islands.algorithms.registry import ALGORITHMS, DEFAULT
+from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.plan import Description
 from islands.archipelago.settings import MemespaceSettings, Migration, StopRules, Topology
 from islands.config.file import read_plan, shipped_files
@@ -25,7 +25,7 @@ def test_only_the_problem_is_required(read):
     assert plan.problem.objective == Builtin("sphere", sphere.dimension)
     assert plan.problem.vectorized
     assert description.space.variables == (Real(*sphere.bounds),) * sphere.dimension
-    assert [island.algorithm for island in description.islands] == [DEFAULT] * 8
+    assert [island.algorithm for island in description.islands] == ["auto"] * 8
     assert (description.stop, description.seed, description.sync) == (StopRules(), None, False)
 
 

@@ -49,7 +49,8 @@ SECTIONS = {
     'algorithm = "pgaa"': 'algorithm = "pgaa" is unknown; did you mean "pga"?',
     "algorithm.name = 3": "[algorithm] name = 3 must be the name of an algorithm",
     'algorithm = {name = "pga", Name = "na"}': '[algorithm] has both "name" and "Name"',
-    "algorithm.populaton = 3": '[algorithm] has no key "populaton"; did you mean "population"?',
+    "algorithm.population = 3": '[algorithm] has "population", but auto has no settings',
+    'algorithm = {name = "gsa", populaton = 3}': '[algorithm] has no key "populaton"; did you mean "population"?',
     'algorithm = {name = "na", neighbourhood = "none"}': '[algorithm] cannot be used: neighbourhood "none"',
     'algorithm = "gone.py:Search"': 'algorithm = "gone.py:Search": there is no file ',
     'algorithm = "mine.py:Serch"': 'algorithm = "mine.py:Serch": mine.py has no "Serch"; did you mean',
@@ -85,7 +86,7 @@ PROBLEMS = {
         "[problem] dimension gives 3 variables, but easom has exactly 2"
     ),
     'problem = {objective = "schwefel", shift = true}': "[problem] shift does not apply to schwefel",
-    SPHERE + "dimension = 1e5\n[algorithm]\npopulation = 626": (
+    SPHERE + 'dimension = 1e5\n[algorithm]\nname = "gsa"\npopulation = 626': (
         "[algorithm] asks for 5,008 members in all, of 100,000 variables each, which is over the limit of "
         "500,000,000 numbers"
     ),

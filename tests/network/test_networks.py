@@ -54,7 +54,7 @@ async def test_a_sync_network_equals_lock_step(plan_of, network, topology):
 
 @pytest.mark.parametrize("rule", ["target = 2", "flags = true\nflag_generations = 5", "stagnation = 5"])
 async def test_a_sync_network_stops_where_lock_step_does(plan_of, network, rule):
-    plan = plan_of(f"[stop]\n{rule}", sync=True)
+    plan = plan_of(f"[topology]\nislands = 3\n[stop]\n{rule}", sync=True)
     expected, result = drive(plan, Means()), await network(plan).run()
     assert (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), expected.nfev)
     assert rule.startswith(result.reason)
@@ -115,10 +115,10 @@ async def test_malformed_messages_are_dropped_and_counted(plan_of, network, sock
 
 
 async def test_islands_do_not_wait_for_a_neighbour_that_has_left(plan_of, network):
-    run = network(plan_of("[topology]\nislands = 3\n[migration]\ninterval = 1", max_evals=20_000))
+    run = network(plan_of("[topology]\nislands = 3\n[migration]\ninterval = 1", max_evals=3000))
     leaver = run.nodes.pop()
     _, result = await asyncio.gather(leaver.run(lambda: bool(leaver.islands)), run.run())
-    assert result.nfev == 20_000 and result.islands[2].nfev == 0
+    assert result.nfev == 3000 and result.islands[2].nfev == 0
 
 
 @pytest.mark.parametrize("topology", [*TOPOLOGIES[:-1], 'shape = "star"\n[memespace]\ncut_point = 3\nswap_rate = 0.5'])

@@ -22,7 +22,7 @@ swap_rate = 0.5
 [migration]
 probability = 0.7
 [stop]
-target = 1e-2
+target = 1e-1
 max_evals = 2000
 [algorithm]
 name = "ssga"
