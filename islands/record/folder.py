@@ -6,11 +6,9 @@ import os
 import platform
 import time
 from collections.abc import Iterator
-from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal, Self
 
-import filelock
 import msgspec
 import numpy as np
 
@@ -120,6 +118,8 @@ def new_default_folder(name: str) -> Path | None:
 
 
 def is_in_use(path: Path) -> bool:
+    import filelock
+
     try:
         with filelock.FileLock(path / LOCK, timeout=0):
             return False
@@ -131,6 +131,9 @@ class RunFolder:
     """Held by one driver at a time. Once the run has begun, a failure to write is logged and ends nothing."""
 
     def __init__(self, path: Path) -> None:
+        # Imported late, as every node process loads this module and few need a lock.
+        import filelock
+
         self.path = path.absolute()
         self.shown = path
         self.about: About | None = None
@@ -143,7 +146,7 @@ class RunFolder:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()
-        except filelock.Timeout:
+        except TimeoutError:
             raise InputError(f"another run is using {self.shown}; wait for it, or choose another folder") from None
         except OSError as error:
             raise InputError(f"cannot keep a run in {self.shown}: {error.strerror}; choose another folder") from None
@@ -208,6 +211,8 @@ class RunFolder:
         return checkpoint, stored
 
     def describe(self, run: str, description: Description, source: Source, topology: Path | None) -> None:
+        from importlib import metadata
+
         versions = {name: metadata.version(name) for name in ("islands", "numpy")} | {
             "python": platform.python_version()
         }
