@@ -42,6 +42,11 @@ class Arm(Stateful, ABC):
     def note_constraints(self, values: Floats, excesses: Floats) -> None:
         """See `Algorithm`."""
 
+    @property
+    def favour(self) -> float:
+        """A factor on its share."""
+        return 1.0
+
     def _best_or_any(self) -> Floats:
         """In the unit cube."""
         optima = self._optima
@@ -63,11 +68,17 @@ class LocalArm(Arm):
         self.sweep = Sweep(lower, upper, rng)
         self.sweeping = self.under_way = False
         self.polished = self.lowest_at_start = math.inf
-        self.next_sweep = self.vain_sweeps = 0
+        self.next_sweep = self.vain_sweeps = self.evaluations = 0
 
     def adapt(self, whole: np.ndarray, noisy: bool) -> None:
         super().adapt(whole, noisy)
         self.descent.whole = self.sweep.whole = whole
+
+    @property
+    def favour(self) -> float:
+        """Where descents end quickly, they are the cheapest way to try many basins, so they come early."""
+        quick = self.evaluations < 40 * self._n * self.runs
+        return 1 + 5 * math.exp(-self.evaluations / (500 * self._n)) if quick else 1.0
 
     @property
     def _engine(self) -> Descent | Sweep:
@@ -85,6 +96,7 @@ class LocalArm(Arm):
     def tell(self, values: Floats) -> None:
         engine = self._engine
         engine.tell(values)
+        self.evaluations += len(values)
         if not engine.done:
             return
         self.under_way = False
@@ -110,9 +122,9 @@ class LocalArm(Arm):
 
     def _new_start(self) -> Floats:
         rng, shares, kind = self._rng, self._best_or_any(), self._rng.random()
-        if kind < 0.25:
+        if kind < 0.15:
             shares += 10 ** rng.uniform(-2.5, -0.7) * rng.standard_normal(self._n)
-        elif kind < 0.5:
+        elif kind < 0.3:
             shares[rng.integers(self._n, size=2)] = rng.random(2)
         else:
             shares = rng.random(self._n)

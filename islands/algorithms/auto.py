@@ -12,9 +12,9 @@ from .strategy_arms import NarrowArm, WideArm
 from .unit_cube import UnitCube
 
 # In the order local, narrow, wide, evolution.
-_SHARES = (0.7, 2.5, 1.8, 0.7)
+_SHARES = (0.45, 2.5, 1.8, 0.6)
 """Of the budget, while no arm is ahead."""
-_HEAD_STARTS = (0, 8, 30, 150)
+_HEAD_STARTS = (0, 8, 15, 150)
 """Where each arm's clock starts, per variable. A descent needs far fewer evaluations than the others to pay."""
 ARMS = len(_SHARES)
 
@@ -92,7 +92,7 @@ class Portfolio(Algorithm):
         else:
             self.heat[turn] *= math.exp(-count / (5 * (len(self.lower) + count)))
         boost = 1 + self.heat[turn]
-        self.clocks[turn] += count / (self._shares[turn] * boost * (_FINDER if turn == self.finder else 1))
+        self.clocks[turn] += count / (self._shares[turn] * arm.favour * boost * (_FINDER if turn == self.finder else 1))
         self.generation_evals += count
         self.mid_generation = self.generation_evals < _GENERATION * (boost if arm is self.local else 1)
         self.generation_evals *= self.mid_generation

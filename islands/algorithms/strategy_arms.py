@@ -57,7 +57,13 @@ class StrategyArm(Arm):
         shrinkage = strategy.first_reach / strategy.reach
         if (shrinkage > 2 or strategy.generation > 50) and self._is_hopeless(strategy.value, strategy.spread):
             return True
-        if shrinkage < 8 or strategy.generation % 10 or self._noisy:
+        # A large population may well go deeper where a small one has been.
+        if (
+            shrinkage < 4
+            or strategy.generation % 10
+            or self._noisy
+            or strategy.population >= 3 * default_population(self._n)
+        ):
             return False
         return optima.has_better_within(strategy.point, strategy.value, 2 * strategy.reach)
 
