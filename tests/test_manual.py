@@ -7,9 +7,9 @@ from urllib.parse import unquote
 
 import pytest
 import typer
-from islands_cli.main import app
 
 import islands
+from islands_cli.main import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
