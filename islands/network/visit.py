@@ -5,9 +5,9 @@ import time
 from typing import Any
 
 from ..errors import InputError, IslandsError
+from ..evaluation.child import SECRET_VARIABLE
 from ..record.progress import Progress
 from .addresses import endpoint
-from .keys import SECRET_VARIABLE
 from .link import Link
 from .member import new_name
 from .settings import split_address
