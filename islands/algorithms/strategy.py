@@ -12,8 +12,8 @@ from .unit_cube import fold, unfold
 FULL_MATRIX_LIMIT = 100
 """Above this many variables only the diagonal is learnt, at linear cost (Ros and Hansen 2008)."""
 
-_MOST_NUMBERS = 2_000_000
-"""In one generation."""
+_MOST_NUMBERS = 40_000
+"""In one generation, so that restarts do not make a long run's memory and checkpoints grow."""
 
 
 class Rates(NamedTuple):
@@ -36,7 +36,8 @@ def default_population(dimension: int) -> int:
 
 
 def largest_population(dimension: int) -> int:
-    return max(default_population(dimension), min(2**9 * default_population(dimension), _MOST_NUMBERS // dimension))
+    usual = default_population(dimension)
+    return max(8 * usual, min(2**9 * usual, _MOST_NUMBERS // dimension))
 
 
 @functools.lru_cache(maxsize=64)

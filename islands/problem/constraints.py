@@ -27,6 +27,8 @@ class Constraint:
 
 def excesses(values: Floats, lower: Any, upper: Any, tolerance: float) -> Floats:
     """By how much `values` pass each finite limit, along the last axis. Feasible is at or below 0."""
+    if isinstance(lower, float) and lower == -np.inf and upper == 0:
+        return values  # the usual form, at a tenth of the cost
     lower, upper = (np.broadcast_to(limit, values.shape[-1:]) for limit in (lower, upper))
     slack = np.where(lower == upper, tolerance, 0.0)
     above, below = np.isfinite(upper), np.isfinite(lower)
