@@ -8,7 +8,7 @@ import pytest
 
 BUDGET = 3000
 MODEL = """
-import os, pathlib, sys, time
+import os, pathlib, time
 
 HERE = pathlib.Path(__file__).parent
 made = 0
@@ -19,7 +19,7 @@ def loss(x):
     with open(HERE / "calls", "a") as log:
         log.write(".")
     if made == 50:
-        print("under way", os.getppid(), file=sys.stderr, flush=True)
+        os.write(2, f"under way {os.getppid()}\\n".encode())  # one write, so that workers' lines cannot mix
     # The run crawls until the test lets it go.
     if made >= 50 and not (HERE / "go").exists():
         time.sleep(0.05)
