@@ -17,14 +17,15 @@ _MOST_NUMBERS = 40_000
 
 
 class Rates(NamedTuple):
-    weights: Floats
+    parent_weights: Floats
+    shape_weights: Floats
+    """For each member in order of rank, and last for the path."""
     parents: int
     mass: float
     step_path: float
     damping: float
     shape_path: float
     rank_one: float
-    rank_mu: float
     decay: float
     expected_length: float
     lazy_gap: int
@@ -55,14 +56,14 @@ def rates(n: int, population: int, diagonal: bool) -> Rates:
     weights = np.concatenate([good / good.sum(), negative * bad / -bad.sum()])
     step_path = (mass + 2) / (n + mass + 3)
     return Rates(
-        weights=weights,
+        parent_weights=weights[:parents],
+        shape_weights=np.append(rank_mu * weights * np.where(weights < 0, n, 1), rank_one),
         parents=parents,
         mass=float(mass),
         step_path=float(step_path),
         damping=float(1 + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1) + step_path),
         shape_path=float((4 + mass / n) / (n + 4 + 2 * mass / n)),
         rank_one=float(rank_one),
-        rank_mu=float(rank_mu),
         decay=float(1 - rank_one - rank_mu * weights.sum()),
         expected_length=math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n)),
         lazy_gap=1 if diagonal else max(1, int(1 / (2 * n * (rank_one + rank_mu)))),
@@ -99,9 +100,10 @@ class Strategy(Stateful):
         self.point, self.value = mean.copy(), math.inf
         self.done = False
 
+    # `dot` and operations in place: at these sizes, the time goes into NumPy's calls and not into their arithmetic.
     def ask(self) -> Floats:
         self.normals = self._rng.standard_normal((self.population, self._n))
-        self.moves = self.normals * self.root if self._diagonal else self.normals @ self.root
+        self.moves = self.normals * self.root if self._diagonal else self.normals.dot(self.root)
         points = self.moves * (self.sigma * self.scales)
         points += self.mean
         self.trials = fold(points)
@@ -111,15 +113,14 @@ class Strategy(Stateful):
         n, rate = self._n, rates(self._n, self.population, self._diagonal)
         order = values.argsort(kind="stable")
         normals, moves = self.normals.take(order, 0), self.moves.take(order, 0)
-        good = rate.weights[: rate.parents]
-        move = good @ moves[: rate.parents]
+        move = rate.parent_weights.dot(moves[: rate.parents])
         self.generation += 1
         self.mean += move * (self.sigma * self.scales)
 
         c = rate.step_path
         self.step_path *= 1 - c
-        self.step_path += math.sqrt(c * (2 - c) * rate.mass) * (good @ normals[: rate.parents])  # 43
-        length = math.sqrt(self.step_path @ self.step_path) / rate.expected_length
+        self.step_path += math.sqrt(c * (2 - c) * rate.mass) * rate.parent_weights.dot(normals[: rate.parents])  # 43
+        length = math.sqrt(self.step_path.dot(self.step_path)) / rate.expected_length
         steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c) ** (2 * self.generation))
         self.sigma *= math.exp(min(1.0, c / rate.damping * (length - 1)))  # 44
 
@@ -133,20 +134,20 @@ class Strategy(Stateful):
         self._watch(values, order, rate)
 
     def _learn_shape(self, rate: Rates, normals: Floats, moves: Floats, lost: float) -> None:
-        weights, bad = rate.rank_mu * rate.weights, normals[rate.parents :]
-        weights[rate.parents :] *= self._n / (np.vecdot(bad, bad) + 1e-9)  # 46
+        weights, bad = rate.shape_weights.copy(), normals[rate.parents :]
+        weights[rate.parents : -1] /= np.vecdot(bad, bad) + 1e-9  # 46
+        rows = np.concatenate((moves, self.shape_path[None]))
         self.covariance *= rate.decay + lost
         if self._diagonal:  # 47
-            self.covariance += weights @ (moves * moves) + rate.rank_one * self.shape_path**2
+            self.covariance += weights.dot(rows * rows)
             self.root = np.sqrt(np.maximum(self.covariance, 1e-300, out=self.covariance))
             return
-        rows = np.concatenate([moves, self.shape_path[None]])
-        self.covariance += (rows.T * np.append(weights, rate.rank_one)) @ rows
+        self.covariance += (rows.T * weights).dot(rows)
         if self.generation % rate.lazy_gap == 0:
-            variances, axes = np.linalg.eigh(self.covariance)
-            if variances[0] > 1e-16 * variances[-1]:
-                self.root = (axes * np.sqrt(variances)) @ axes.T
-            else:
+            # A triangular root searches as well as the symmetric one (Krause et al. 2016), at a tenth of the cost.
+            try:
+                self.root = np.linalg.cholesky(self.covariance).T
+            except np.linalg.LinAlgError:
                 self.done = True
 
     def _deviations(self) -> Floats:
@@ -164,7 +165,7 @@ class Strategy(Stateful):
         recent = self.bests[-rate.memory :]
         self.spread = max(max(recent[-10:]), median if self.least_steps is None else best) - min(recent[-10:])
         flat = len(recent) == rate.memory and not max(recent) - min(recent) > 1e-13 * abs(best)
-        self.reach = self.sigma * float(self._deviations() @ self.scales) / self._n
+        self.reach = self.sigma * float(self._deviations().dot(self.scales)) / self._n
         self.done = self.done or flat or not 1e-15 < self.reach < 100 or self._stagnates(rate)
 
     def _stagnates(self, rate: Rates) -> bool:

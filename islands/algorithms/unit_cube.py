@@ -6,6 +6,7 @@ from ..plain import Floats
 from .box import Box
 
 _MARGIN = 0.05
+_PERIOD = 2 + 4 * _MARGIN
 
 
 class UnitCube:
@@ -31,15 +32,17 @@ class UnitCube:
 
 
 def fold(points: Floats) -> Floats:
-    """Mirror at the walls, and round the creases so that an optimum on a wall is still a smooth minimum."""
-    if points.min() >= _MARGIN and points.max() <= 1 - _MARGIN:
+    """Mirror at the walls, in place. The creases are round, so that an optimum on a wall is a smooth minimum."""
+    flat = points.reshape(-1)
+    near = (np.abs(flat - 0.5) > 0.5 - _MARGIN).nonzero()[0]
+    if not len(near):
         return points
-    period = 2 + 4 * _MARGIN
-    turns = (points + _MARGIN) / period
-    mirrored = np.abs(turns - np.rint(turns)) * period - _MARGIN
-    beyond = mirrored - mirrored.clip(_MARGIN, 1 - _MARGIN)
+    turns = flat.take(near) / _PERIOD + _MARGIN / _PERIOD
+    mirrored = np.abs(turns - np.rint(turns)) * _PERIOD - _MARGIN
+    beyond = mirrored - np.minimum(np.maximum(mirrored, _MARGIN), 1 - _MARGIN)
     mirrored -= beyond * np.abs(beyond) / (4 * _MARGIN)
-    return np.asarray(mirrored.clip(0, 1))
+    flat.put(near, np.minimum(np.maximum(mirrored, 0.0), 1.0))
+    return flat.reshape(points.shape)
 
 
 def unfold(shares: Floats) -> Floats:
