@@ -6,19 +6,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..plain import Floats, Stateful
-from .de import DE, DifferentialEvolution
 from .descent import Descent
 from .optima import Optima
 from .sweep import Sweep
 from .unit_cube import UnitCube
 
-_HOPELESS = 0.05
-"""A run is given up when its values spread over less than this share of what it lacks to the best."""
-
 
 class Arm(Stateful, ABC):
-    name: str
-
     def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
         self._cube = UnitCube(lower, upper)
         self._n = len(lower)
@@ -32,6 +26,11 @@ class Arm(Stateful, ABC):
 
     def adapt(self, whole: np.ndarray, noisy: bool) -> None:
         self._whole, self._noisy = whole, noisy
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What the batch that was last asked for is credited to."""
 
     @abstractmethod
     def ask(self) -> Floats: ...
@@ -52,15 +51,9 @@ class Arm(Stateful, ABC):
         optima = self._optima
         return self._cube.from_box(optima.best) if optima.lowest < math.inf else self._rng.random(self._n)
 
-    def _is_hopeless(self, value: float, spread: float) -> bool:
-        # With noise, the best value is a lucky one, and no measure of anything.
-        return not self._noisy and spread < _HOPELESS * (value - self._optima.lowest)
-
 
 class LocalArm(Arm):
     """Polishes a new best, sweeps the coordinates from it, and otherwise descends from new points."""
-
-    name = "local"
 
     def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
         super().__init__(lower, upper, rng, optima)
@@ -73,6 +66,10 @@ class LocalArm(Arm):
     def adapt(self, whole: np.ndarray, noisy: bool) -> None:
         super().adapt(whole, noisy)
         self.descent.whole = self.sweep.whole = whole
+
+    @property
+    def name(self) -> str:
+        return "local"
 
     @property
     def favour(self) -> float:
@@ -103,7 +100,7 @@ class LocalArm(Arm):
         self._optima.add(engine.point, engine.value)
         if self.sweeping:
             self.vain_sweeps = 0 if is_gain(self.lowest_at_start, engine.value, 1e-6) else self.vain_sweeps + 1
-            self.next_sweep = self.runs + 2 ** min(self.vain_sweeps, 6)
+            self.next_sweep = self.runs + 2 ** min(self.vain_sweeps, 6) * (1 if self.sweep.separable else 4)
         else:
             self.polished = min(self.polished, engine.value)
 
@@ -129,28 +126,6 @@ class LocalArm(Arm):
         else:
             shares = rng.random(self._n)
         return shares.clip(0, 1)
-
-
-class EvolutionArm(Arm):
-    name = "de"
-
-    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
-        super().__init__(lower, upper, rng, optima)
-        self.evolution = DifferentialEvolution(DE(population=30), lower, upper, rng)
-
-    def ask(self) -> Floats:
-        return self.evolution.ask()
-
-    def tell(self, values: Floats) -> None:
-        evolution = self.evolution
-        evolution.tell(values)
-        best = evolution.ranking[0]
-        # Values also lie close together on a plateau, so the members must have gathered too.
-        hopeless = self._is_hopeless(float(evolution.values[best]), evolution.spread)
-        if evolution.done or (hopeless and evolution.pool[: evolution.size].std(axis=0).mean() < 0.1):
-            evolution.done = True
-            self.runs += 1
-            self._optima.add(evolution.points[best], float(evolution.values[best]))
 
 
 def is_gain(before: float, after: float, least: float = 1e-12) -> bool:

@@ -5,22 +5,21 @@ import math
 import numpy as np
 
 from ..plain import Floats, Record
-from .arms import Arm, EvolutionArm, LocalArm, is_gain
+from .arms import Arm, LocalArm, is_gain
 from .base import Algorithm, Emigrant, Replaced
 from .optima import Optima
-from .strategy_arms import NarrowArm, WideArm
+from .strategy_arms import EvolutionArm, NarrowArm, WideArm
 from .unit_cube import UnitCube
 
 # In the order local, narrow, wide, evolution.
-_SHARES = (0.45, 2.5, 1.8, 0.6)
+_SHARES = (0.45, 2.5, 1.2, 2.6)
 """Of the budget, while no arm is ahead."""
-_HEAD_STARTS = (0, 8, 15, 150)
-"""Where each arm's clock starts, per variable. A descent needs far fewer evaluations than the others to pay."""
 ARMS = len(_SHARES)
+_FIRST_SAMPLE = 20
 
 _IMPROVING = 8.0
 """What is added to the factor on an arm's share when it improves the best. It fades within a few batches."""
-_FINDER = 3.0
+_FINDER = 2.0
 """The factor on the share of the arm that last found a better point in a new place."""
 _SIDELINE = 0.1
 """The factor on the share of an arm that other islands specialise in."""
@@ -57,7 +56,7 @@ class Portfolio(Algorithm):
     @property
     def size(self) -> int:
         """That of the first sample."""
-        return min(2 * len(self.lower) + 2, 20)
+        return _FIRST_SAMPLE
 
     def ask(self) -> Floats:
         if not self._shares:
@@ -123,7 +122,7 @@ class Portfolio(Algorithm):
         """Islands specialise, since one long run of CMA-ES sees more than many short ones."""
         island, islands = self.place
         own = [arm % islands == island % ARMS for arm in range(ARMS)]
-        own[1] = own[1] or own[3]  # differential evolution does not merit a whole island
+        own[1] = own[1] or own[3]  # the narrow arm merits more than one island in four
         # Differences of noisy values say nothing, so a local island does the next arm's work.
         return [False, own[0] or own[1], *own[2:]] if self.noisy else own
 
@@ -134,8 +133,10 @@ class Portfolio(Algorithm):
             arm.adapt(self.whole, self.noisy)
 
     def _set_clocks(self) -> None:
-        pairs = zip(_HEAD_STARTS, self._specialities(), strict=True)
-        self.clocks = [float(len(self.lower) * (start + (0 if own else 100))) for start, own in pairs]
+        """A descent needs far fewer evaluations than the others to pay, so it starts ahead."""
+        n = len(self.lower)
+        pairs = zip((0, 8, 15, 15 * min(n, 10)), self._specialities(), strict=True)
+        self.clocks = [float(n * (delay + (0 if own else 100))) for delay, own in pairs]
         self.wide.first_multiple *= 2 ** (self.place[0] // ARMS % 3)
         if self.noisy:
             self.clocks[0] = math.inf

@@ -1,4 +1,4 @@
-"""The two arms of `auto` that restart CMA-ES, after the BIPOP scheme of Hansen (2009)."""
+"""The arms of `auto` that restart CMA-ES. The wide and the narrow one follow the BIPOP scheme of Hansen (2009)."""
 
 import math
 from abc import abstractmethod
@@ -7,6 +7,7 @@ import numpy as np
 
 from ..plain import Floats
 from .arms import Arm, is_gain
+from .de import DE, DifferentialEvolution
 from .optima import Optima
 from .strategy import Strategy, default_population, largest_population, least_steps
 
@@ -15,14 +16,17 @@ Start = tuple[Floats, Floats | float, float]
 
 
 class StrategyArm(Arm):
-    name = "cmaes"
     patient = False
     """Whether a run may creep for as long as it holds the best point."""
 
     def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
         super().__init__(lower, upper, rng, optima)
         self.strategy = Strategy(len(lower), rng)
-        self.last_spread = math.inf
+        self.last_spread = self.last_value = self.last_reach = math.inf
+
+    @property
+    def name(self) -> str:
+        return "cmaes"
 
     @abstractmethod
     def _plan(self) -> Start: ...
@@ -35,7 +39,8 @@ class StrategyArm(Arm):
             mean, steps, multiple = self._plan()
             population = min(int(multiple * default_population(self._n)), largest_population(self._n))
             self.strategy.start(mean, steps, population, least_steps(self._whole, self._cube.width))
-            self.creeping, self.last_spread = False, math.inf
+            self.creeping = False
+            self.last_spread = self.last_value = self.last_reach = math.inf
             self.runs += 1
         return self._cube.to_box(self.strategy.ask())
 
@@ -47,25 +52,42 @@ class StrategyArm(Arm):
             self._end_run(self._optima.add(self._cube.to_box(strategy.point), strategy.value))
 
     def _is_futile(self) -> bool:
-        strategy, optima = self.strategy, self._optima
+        # With noise, the best value is a lucky one, and no measure of anything.
+        return self._creeps() or (not self._noisy and (self._gains_little() or self._trails() or self._repeats()))
+
+    def _creeps(self) -> bool:
+        strategy = self.strategy
         if strategy.generation == 20:
             self.last_spread = strategy.spread
         elif strategy.generation % (10 * (10 + self._n)) == 0:
             self.creeping, self.last_spread = strategy.spread > self.last_spread / 10, strategy.spread
-        if self.creeping and not (self.patient and strategy.value <= optima.lowest):
-            return True
-        shrinkage = strategy.first_reach / strategy.reach
-        if (shrinkage > 2 or strategy.generation > 50) and self._is_hopeless(strategy.value, strategy.spread):
-            return True
-        # A large population may well go deeper where a small one has been.
-        if (
-            shrinkage < 4
-            or strategy.generation % 10
-            or self._noisy
-            or strategy.population >= 3 * default_population(self._n)
-        ):
+        return self.creeping and not (self.patient and strategy.value <= self._optima.lowest)
+
+    def _gains_little(self) -> bool:
+        """Of what it lacks to the best or, near the end, of its lead over other optima; and it is not closing in."""
+        strategy, optima = self.strategy, self._optima
+        if strategy.generation % (5 * (4 + 2 * self._n // 5)):
             return False
-        return optima.has_better_within(strategy.point, strategy.value, 2 * strategy.reach)
+        gain, closing_in = self.last_value - strategy.value, strategy.reach < self.last_reach / 2
+        self.last_value, self.last_reach = strategy.value, strategy.reach
+        lead = float(optima.values[:4].max(initial=strategy.value)) - strategy.value if self._shrinkage > 4 else 0
+        return not closing_in and gain < max(0.2 * (strategy.value - optima.lowest), 0.03 * lead)
+
+    def _trails(self) -> bool:
+        strategy = self.strategy
+        settled = self._shrinkage > 2 or strategy.generation > 50
+        return settled and strategy.spread < 0.05 * (strategy.value - self._optima.lowest)
+
+    def _repeats(self) -> bool:
+        strategy = self.strategy
+        # A large population may well go deeper where a small one has been.
+        if self._shrinkage < 4 or strategy.generation % 10 or strategy.population >= 3 * default_population(self._n):
+            return False
+        return self._optima.has_better_within(strategy.point, strategy.value, 2 * strategy.reach)
+
+    @property
+    def _shrinkage(self) -> float:
+        return self.strategy.first_reach / self.strategy.reach
 
 
 class WideArm(StrategyArm):
@@ -75,7 +97,7 @@ class WideArm(StrategyArm):
 
     def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
         super().__init__(lower, upper, rng, optima)
-        self.first_multiple = 4.0
+        self.first_multiple = min(4.0, 0.7 * max(2, self._n))
 
     def _plan(self) -> Start:
         return self._rng.random(self._n), 0.2, self.first_multiple * 2.5 ** (self.runs % 6)
@@ -127,3 +149,38 @@ class NarrowArm(StrategyArm):
         self.merits[self.kind] += 0 if rank is None or rank > 2 else 3 / (1 + rank)
         if is_gain(self.best_value, self.strategy.value, 1e-9):
             self.best_step, self.best_value = self.step, self.strategy.value
+
+
+class EvolutionArm(StrategyArm):
+    """Differential evolution picks a basin, and CMA-ES goes down it, which the evolution is slow to do."""
+
+    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
+        super().__init__(lower, upper, rng, optima)
+        self.evolution = DifferentialEvolution(DE(population=min(30, 4 + 3 * self._n)), lower, upper, rng)
+        self._fewest_generations = min(100, 12 * self._n)
+        self.generations_left = self._fewest_generations
+
+    @property
+    def name(self) -> str:
+        return "de" if self.generations_left else super().name
+
+    def ask(self) -> Floats:
+        return self.evolution.ask() if self.generations_left else super().ask()
+
+    def tell(self, values: Floats) -> None:
+        if self.generations_left:
+            self.evolution.tell(values)
+            self.generations_left = 0 if self.evolution.done else self.generations_left - 1
+        else:
+            super().tell(values)
+
+    def _plan(self) -> Start:
+        """At the best member, with steps that are a part of the way to the next best."""
+        leaders = self.evolution.pool[self.evolution.ranking[:6]]
+        gaps = np.sqrt(np.square(leaders[1:] - leaders[0]).mean(axis=0))
+        steps = (gaps + 0.1 * gaps.mean() + 1e-9) * 0.2 * 3 ** self._rng.uniform(-1, 1)
+        return leaders[0], steps, min(3, self._n)
+
+    def _end_run(self, rank: int | None) -> None:
+        self.evolution.done, self.creeping = True, False
+        self.generations_left = int(self._fewest_generations * 2 ** self._rng.random())
