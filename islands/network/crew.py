@@ -28,7 +28,7 @@ from .sockets import Security, Sockets
 
 log = logging.getLogger(__name__)
 
-_ISLANDS_PER_SHARED_POOL = 4
+_ISLANDS_PER_SHARED_POOL = 8
 _DEATHS_PER_NODE, _DEATHS_SECONDS = 10, 60.0
 """Nodes that die more often than this are not worth restarting."""
 _REPEAT_SECONDS = 3.0

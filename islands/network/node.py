@@ -29,6 +29,7 @@ _MOST_UNLOGGED = 100_000
 """Chunks that wait for the table of evaluations. If the coordinator stays away, the oldest are lost."""
 _MOST_LOG_BYTES = MAX_MESSAGE_BYTES // 5
 _CHUNKS_PER_REPORT = 100
+_LONG_CHUNK_SECONDS = 0.1
 
 Piece = tuple[Island, Indices]
 """Rows of an island's batch."""
@@ -150,6 +151,8 @@ class Node(Member):
         for island in self._queue:
             allowance = self._schedule.allowance(island)
             if allowance > 0 and (available := island.available()):
+                if not pieces:
+                    room = max(room, self._long_chunk(available, allowance))
                 rows = island.batch.take(min(room, -(-min(available, allowance) // idle)))
                 self._schedule.began(island, len(rows))
                 pieces.append((island, rows))
@@ -157,6 +160,14 @@ class Node(Member):
                 if not room or idle > 1:
                     break
         return pieces
+
+    def _long_chunk(self, available: int, allowance: int) -> int:
+        """A hand-over idles its worker, so chunks are long until the end of the batch or of the allowance is near."""
+        if self.workers == 1:
+            return 0
+        return min(
+            available // 3, allowance // (2 * self.workers), int(self._evaluators.pace.rate * _LONG_CHUNK_SECONDS)
+        )
 
     def _take(self, outcomes: list[tuple[list[Piece], Outcome]]) -> None:
         for pieces, outcome in outcomes:
