@@ -108,7 +108,9 @@ def fcmaes_start(name: str, tally: Tally, rng: np.random.Generator) -> None:
     # A budget of a few calls would leave one of de_cma's stages with 0.
     evaluations = max(100, min(FCMAES_LONGEST_START, tally.remaining))
     search = getattr(optimizer, name)(evaluations, stop_fitness=tally.case.last_target)
-    search.minimize(tally, Bounds(*np.transpose(tally.case.bounds)), rg=rng)
+    # As fcmaes's own `retry` draws them. Without step sizes, the CMA-ES stage of de_cma gives up at once.
+    steps = [rng.uniform(0.05, 0.1)] * len(tally.case.bounds)
+    search.minimize(tally, Bounds(*np.transpose(tally.case.bounds)), sdevs=steps, rg=rng)
 
 
 def cma_bipop(tally: Tally, rng: np.random.Generator) -> None:
