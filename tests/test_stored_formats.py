@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import islands
@@ -28,3 +29,21 @@ def test_a_run_folder_of_format_1_is_drawn(tmp_path, cli):
     folder = shutil.copytree(FIXTURES / "format-1", tmp_path / "run")
     cli("report", folder).finish()
     assert "rastrigin" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_killed_run_of_format_1_keeps_its_best_and_its_budget(tmp_path):
+    """It was killed in call 6,500, with a checkpoint from call 5,000 and a journal that `auto` no longer retraces."""
+    folder, points = shutil.copytree(FIXTURES / "format-1-killed", tmp_path / "run"), []
+
+    def ripples(x):
+        points.append(x)
+        return float(x @ x / 100 + np.sin(1e9 * x.prod()) ** 2)
+
+    ripples.__qualname__ = "ripples"
+    best = json.loads((folder / "best.json").read_text())["fun"]
+    assert best < json.loads((folder / "result.json").read_text())["fun"]
+    result = islands.minimize(ripples, [(-5, 5)] * 3, max_evals=30_000, run_dir=folder)
+    assert best in [entry.fun for entry in result.history] and result.fun <= best
+    assert result.nfev + result.unreported == 30_000 and result.nfev - len(points) >= 5000
+    assert 0 < len(points) <= 30_000 - 6500
+    assert {arm.name: arm.nfev for arm in result.algorithms}["de"] > 90
