@@ -142,11 +142,11 @@ def _prepare(
     means = Means(
         count_workers(workers), cluster, _folder(run_dir), Source("minimize", log_evaluations=bool(log_evaluations))
     )
+    count = means.workers
     if cluster is not None:
         from .network.cluster import cluster_threads
 
-        workers = cluster_threads(cluster)
-    count = means.workers if cluster is None else max(2, workers)
+        count = max(2, cluster_threads(cluster))
     plan = plan_from_arguments(**arguments, default_islands=stored_islands(means.run_dir), workers=count)
     return plan, means, *_onlookers(progress, callback)
 

@@ -44,6 +44,6 @@ def read_resumption(run_dir: Path, topology: str | None, **stop: Any) -> Resumpt
 def means_for_resuming(
     about: About, run_dir: Path, workers: int | None, topology: Path | None, new_objective: bool
 ) -> Means:
-    count = count_workers((about.source.workers or -1) if workers is None else workers)
-    source = Source("run", None, about.source.workers if workers is None else workers, about.source.log_evaluations)
-    return Means(count, None, run_dir, source, topology, new_objective)
+    asked = about.source.workers if workers is None else workers
+    source = Source("run", None, asked, about.source.log_evaluations)
+    return Means(count_workers(-1 if asked is None else asked), None, run_dir, source, topology, new_objective)

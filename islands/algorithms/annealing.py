@@ -13,8 +13,8 @@ Acceptance: TypeAlias = Literal["strict", "metropolis", "threshold"]
 Cooling: TypeAlias = Literal["geometric", "logarithmic", "subtractive", "linear", "function-value"]
 
 
-class Schedule(Protocol):
-    """Settings that describe a cooling schedule."""
+class CoolingSchedule(Protocol):
+    """Settings that describe one."""
 
     @property
     def cooling(self) -> Cooling: ...
@@ -31,7 +31,7 @@ class Schedule(Protocol):
 
 
 @quietly
-def temperature_at(generation: int, schedule: Schedule, values: Floats) -> float | Floats:
+def temperature_at(generation: int, schedule: CoolingSchedule, values: Floats) -> float | Floats:
     """Table 1 of Rudolph (1993). Generations count from 0; `values` are those of the accepted points."""
     initial = schedule.initial_temperature
     match schedule.cooling:

@@ -65,7 +65,8 @@ class LocalArm(Arm):
 
     def adapt(self, whole: np.ndarray, noisy: bool) -> None:
         super().adapt(whole, noisy)
-        self.descent.whole = self.sweep.whole = whole
+        self.descent.lay_out(whole)
+        self.sweep.lay_out(whole)
 
     @property
     def name(self) -> str:

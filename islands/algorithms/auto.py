@@ -45,7 +45,7 @@ class Portfolio(Algorithm):
         self.wide = WideArm(lower, upper, rng, self.store)
         self.evolution = EvolutionArm(lower, upper, rng, self.store)
         self._arms: tuple[Arm, ...] = (self.local, self.narrow, self.wide, self.evolution)
-        self._shares: list[float] = []
+        self._shares = list(_SHARES)
         self.clocks: list[float] = []
         """Each arm's evaluations, divided by its share at the time. The one that is behind goes next."""
         self.heat = [0.0] * ARMS
@@ -53,14 +53,19 @@ class Portfolio(Algorithm):
         self.sent = math.inf
         self.generation_evals = 0
 
+    def situate(self, whole: np.ndarray, noisy: bool, place: tuple[int, int]) -> None:
+        super().situate(whole, noisy, place)
+        pairs = zip(_SHARES, self._specialities(), strict=True)
+        self._shares = [share * (1 if own else _SIDELINE) for share, own in pairs]
+        for arm in self._arms:
+            arm.adapt(whole, noisy)
+
     @property
     def size(self) -> int:
         """That of the first sample."""
         return _FIRST_SAMPLE
 
     def ask(self) -> Floats:
-        if not self._shares:
-            self._adapt()
         if self.clocks:
             self.turn = self.clocks.index(min(self.clocks))
             arm = self._arms[self.turn]
@@ -80,8 +85,6 @@ class Portfolio(Algorithm):
         if not self.clocks:
             self._set_clocks()
             return
-        if not self._shares:
-            self._adapt()
         arm, count = self._arms[turn], len(values)
         arm.tell(values)
         if improved and turn != self.finder and len(previous) and store.apart(previous, store.best):
@@ -125,12 +128,6 @@ class Portfolio(Algorithm):
         own[1] = own[1] or own[3]  # the narrow arm merits more than one island in four
         # Differences of noisy values say nothing, so a local island does the next arm's work.
         return [False, own[0] or own[1], *own[2:]] if self.noisy else own
-
-    def _adapt(self) -> None:
-        pairs = zip(_SHARES, self._specialities(), strict=True)
-        self._shares = [share * (1 if own else _SIDELINE) for share, own in pairs]
-        for arm in self._arms:
-            arm.adapt(self.whole, self.noisy)
 
     def _set_clocks(self) -> None:
         """A descent needs far fewer evaluations than the others to pay, so it starts ahead."""

@@ -35,7 +35,6 @@ class Algorithm(Stateful, ABC):
         self.lower = lower
         self.upper = upper
         self.rng = rng
-        # The island sets these three after construction and before the first `ask`.
         self.whole = np.zeros(len(lower), bool)
         """The axes that are rounded to whole numbers before the objective sees them."""
         self.noisy = False
@@ -47,6 +46,10 @@ class Algorithm(Stateful, ABC):
         self.values: Floats = np.empty(0)
         self.mid_generation = False
         """Set by `tell` when the generation needs another batch."""
+
+    def situate(self, whole: np.ndarray, noisy: bool, place: tuple[int, int]) -> None:
+        """The island calls this once, after construction and before `restore` and the first `ask`."""
+        self.whole, self.noisy, self.place = whole, noisy, place
 
     @abstractmethod
     def ask(self) -> Floats:

@@ -9,7 +9,7 @@ from msgspec import Meta
 from ..plain import Floats, Indices, Record
 from .base import Algorithm
 from .limits import MAX_POPULATION, WidthShare
-from .unit_cube import UnitCube
+from .unit_cube import UnitCube, clip_to_unit
 
 
 class DE(Record, frozen=True):
@@ -54,7 +54,8 @@ class DifferentialEvolution(Algorithm):
             # The second half of `pool` is the archive of members that were replaced.
             self.pool[count + (self.rng.random(len(better)) * count).astype(np.intp)] = self.pool[better]
         kept = (values <= self.values).nonzero()[0]
-        self.pool[kept], self.points[kept], self.values[kept] = self.shares[kept], self.trials[kept], values[kept]
+        self.pool[kept], self.points[kept] = self.shares.take(kept, 0), self.trials.take(kept, 0)
+        self.values[kept] = values[kept]
         self.ranking = self.values.argsort(kind="stable")
         best, worst = float(self.values[self.ranking[0]]), float(self.values[self.ranking[count * 3 // 4]])
         self.spread = worst - best if best < math.inf else math.inf
@@ -82,26 +83,30 @@ class DifferentialEvolution(Algorithm):
         draws = rng.random((6, count))
         limits = np.array([[self.settings.memory], [max(2, self.settings.greed * count)], [count], [2 * count], [n]])
         slots, leaders, first, second, certain = (draws[:5] * limits).astype(np.intp)
-        scale, rate = self.remembered[:, slots]
+        scale, rate = self.remembered.take(slots, 1)
         # A Cauchy number above 0, by inverting its distribution function.
         least = np.arctan(-10 * scale)
         self.scales = np.minimum(1, scale + 0.1 * np.tan(least + draws[5] * (math.pi / 2 - least)))
-        self.rates = (rate + 0.1 * rng.standard_normal(count)).clip(0, 1)
-        move = members.take(self.ranking[leaders], 0) - members + members.take(first, 0) - self.pool.take(second, 0)
+        self.rates = clip_to_unit(rate + 0.1 * rng.standard_normal(count))
+        move = members.take(self.ranking[leaders], 0)
+        move -= members
+        move += members.take(first, 0)
+        move -= self.pool.take(second, 0)
         crossed = rng.random((count, n), np.float32) < self.rates[:, None]
         crossed[np.arange(count), certain] = True
         move *= self.scales[:, None]
         move *= crossed
         trials = members + move
-        inside = trials.clip(0, 1)
         # What leaves the cube goes half-way to the wall.
-        return np.asarray(np.where(inside == trials, trials, (members + inside) / 2))
+        outside = ((trials < 0) | (trials > 1)).reshape(-1).nonzero()[0]
+        trials.put(outside, (members.take(outside) + (trials.take(outside) > 1)) / 2)
+        return np.asarray(trials)
 
     def _learn(self, better: Indices, values: Floats) -> None:
         """Lehmer means, weighted by the gains."""
         gains = np.minimum(self.values[better] / 2 - values[better] / 2, 1e100) + 1e-300
-        gains /= gains.max()
+        gains /= gains[gains.argmax()]
         scales, rates = self.scales[better], self.rates[better]
-        self.remembered[0, self.slot] = gains @ (scales * scales) / (gains @ scales + 1e-300)
-        self.remembered[1, self.slot] = gains @ (rates * rates) / (gains @ rates + 1e-300)
+        self.remembered[0, self.slot] = gains.dot(scales * scales) / (gains.dot(scales) + 1e-300)
+        self.remembered[1, self.slot] = gains.dot(rates * rates) / (gains.dot(rates) + 1e-300)
         self.slot = (self.slot + 1) % self.settings.memory

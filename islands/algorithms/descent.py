@@ -18,16 +18,16 @@ _LARGEST_JACOBIAN = 2**24
 class Descent(Engine):
     """Axes of whole numbers stay as they are at the start."""
 
-    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, whole: Mask | None = None) -> None:
+    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
         self.dense = ConjugateBFGS(Box(lower, upper))
         self.limited = LimitedBFGS(Box(lower, upper))
         self.sqp = SQP(Box(lower, upper))
         self.constrained = False
         self.results: Floats = np.empty((0, 1))
-        super().__init__(lower, upper, rng, whole)
+        super().__init__(lower, upper, rng)
 
-    def _lay_out(self) -> None:
-        self._axes = np.flatnonzero((self._lower < self._upper) & ~self.whole)
+    def lay_out(self, whole: Mask) -> None:
+        self._axes = np.flatnonzero((self._lower < self._upper) & ~whole)
         self.dense._box = self.limited._box = self.sqp._box = Box(self._lower[self._axes], self._upper[self._axes])
 
     @property

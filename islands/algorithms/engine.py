@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..plain import Floats, Stateful
+from ..plain import Floats, Indices, Stateful
 from .box import quietly
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -19,7 +19,9 @@ class Engine(Stateful, ABC):
     The first batch is the starting point alone. An engine that is done asks for its best point again.
     """
 
-    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, whole: Mask | None = None) -> None:
+    _axes: Indices
+
+    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
         self._lower = lower
         self._upper = upper
         self.rng = rng
@@ -28,20 +30,11 @@ class Engine(Stateful, ABC):
         self.done = True
         self.begun = False
         self.batch: Floats = np.empty((0, len(lower)))
-        self._whole = np.zeros(len(lower), bool) if whole is None else whole.copy()
-        self._lay_out()
+        self.lay_out(np.zeros(len(lower), bool))
 
-    @property
-    def whole(self) -> Mask:
-        """The axes that the problem rounds to whole numbers. Not part of the state, and the same for a whole start."""
-        return self._whole
-
-    @whole.setter
-    def whole(self, whole: Mask) -> None:
-        if not np.array_equal(whole, self._whole):
-            self._whole = whole.copy()
-            self._lay_out()
-            self.done = self.done or not len(self._axes)
+    @abstractmethod
+    def lay_out(self, whole: Mask) -> None:
+        """Choose the axes, before the first `start`. `whole` marks those that the problem rounds."""
 
     def start(self, point: Floats, value: float | None = None) -> None:
         """Begin afresh from a point of the box. None means that it has not been evaluated."""
@@ -70,10 +63,6 @@ class Engine(Stateful, ABC):
                 self.begun = True
                 self._begin(float(values[0]))
         self.batch = np.empty((0, len(self.point)))
-
-    def _lay_out(self) -> None:
-        """Make what depends on `whole`."""
-        self._axes = np.flatnonzero(self._lower < self._upper)
 
     @abstractmethod
     def _begin(self, value: float) -> None:

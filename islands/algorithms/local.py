@@ -21,35 +21,40 @@ class Local(Record, frozen=True):
 
 
 class MultistartLocal(Algorithm):
-    """Its population is the best point that it has seen."""
+    """Quasi-Newton descents and line searches along the axes, from random points; for smooth problems.
+
+    Its population is the best point that it has seen.
+    """
 
     Settings = Local
 
     def __init__(self, settings: Local, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
         super().__init__(settings, lower, upper, rng)
         self._box = Box(lower, upper)
-        self._knows_whole = False
         self.descent = Descent(lower, upper, rng)
         self.sweep = Sweep(lower, upper, rng)
         self.turn: Literal["descent", "sweep"] = "descent"
         self.swept_from = math.inf
 
+    def situate(self, whole: np.ndarray, noisy: bool, place: tuple[int, int]) -> None:
+        super().situate(whole, noisy, place)
+        self.descent.lay_out(whole)
+        self.sweep.lay_out(whole)
+
+    @property
     def _engine(self) -> Engine:
-        if not self._knows_whole:
-            self.descent.whole = self.sweep.whole = self.whole
-            self._knows_whole = True
         return self.descent if self.turn == "descent" else self.sweep
 
     def ask(self) -> Floats:
-        if not self.size and self._engine().done:
+        if not self.size and self._engine.done:
             self._start(self._box.sample(1, self.rng)[0], None)
-        return self._engine().ask()
+        return self._engine.ask()
 
     def note_constraints(self, values: Floats, excesses: Floats) -> None:
-        self._engine().note_constraints(values, excesses)
+        self._engine.note_constraints(values, excesses)
 
     def tell(self, values: Floats) -> None:
-        engine = self._engine()
+        engine = self._engine
         engine.tell(values)
         if not self.size or engine.value < self.values[0]:
             self.points, self.values = engine.point[None].copy(), np.array([engine.value])
@@ -75,4 +80,4 @@ class MultistartLocal(Algorithm):
 
     def _start(self, point: Floats, value: float | None) -> None:
         self.turn, self.swept_from = "descent", math.inf
-        self._engine().start(point, value)
+        self._engine.start(point, value)

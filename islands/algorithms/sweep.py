@@ -21,15 +21,15 @@ class Sweep(Engine):
     The groups grow while moves along different axes add up.
     """
 
-    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, whole: Mask | None = None) -> None:
-        super().__init__(lower, upper, rng, whole)
+    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
+        super().__init__(lower, upper, rng)
         self.lines = Lines()
         self.separable = False
         """Whether the moves of the last group added up."""
 
-    def _lay_out(self) -> None:
+    def lay_out(self, whole: Mask) -> None:
         first, last = np.ceil(self._lower), np.floor(self._upper)
-        self._stepped = self.whole & (first <= last)
+        self._stepped = whole & (first <= last)
         self._first = np.where(self._stepped, first, self._lower)
         self._last = np.where(self._stepped, last, self._upper)
         self._axes = np.flatnonzero(self._first < self._last)

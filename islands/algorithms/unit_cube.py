@@ -31,6 +31,11 @@ class UnitCube:
         return np.asarray(((points / 2 - self._halves[0]) / np.maximum(self._halves[1], 5e-324)).clip(0, 1))
 
 
+def clip_to_unit(numbers: Floats) -> Floats:
+    """In place, and twice as quick as `clip` on a small array."""
+    return np.minimum(np.maximum(numbers, 0.0, out=numbers), 1.0, out=numbers)
+
+
 def fold(points: Floats) -> Floats:
     """Mirror at the walls, in place. The creases are round, so that an optimum on a wall is a smooth minimum."""
     flat = points.reshape(-1)
@@ -41,7 +46,7 @@ def fold(points: Floats) -> Floats:
     mirrored = np.abs(turns - np.rint(turns)) * _PERIOD - _MARGIN
     beyond = mirrored - np.minimum(np.maximum(mirrored, _MARGIN), 1 - _MARGIN)
     mirrored -= beyond * np.abs(beyond) / (4 * _MARGIN)
-    flat.put(near, np.minimum(np.maximum(mirrored, 0.0), 1.0))
+    flat.put(near, clip_to_unit(mirrored))
     return flat.reshape(points.shape)
 
 

@@ -38,10 +38,9 @@ class Island(Stateful):
         self.algorithm = choice.kind(
             choice.settings, space.lower, space.upper, generator(seed, ALGORITHM_STREAM, island)
         )
-        self.algorithm.whole, self.algorithm.noisy = space.whole, description.noisy
         self._name = description.islands[island].algorithm
         alike = [other for other, described in enumerate(description.islands) if described.algorithm == self._name]
-        self.algorithm.place = (alike.index(island), len(alike))
+        self.algorithm.situate(space.whole, description.noisy, (alike.index(island), len(alike)))
         self.harbour = Harbour(island, description, self.algorithm, seed)
         self.search = Search(island, plan, self.algorithm, self.harbour)
         self.flag = Stagnation.flag(description.stop, len(space.lower))

@@ -80,12 +80,12 @@ class Jury(Stateful):
         self.nominee_score = math.inf
         count = max(_LEAST, int(self.credit))
         self.credit -= count
-        own = count // 4 if self.champion.count else 0
+        own = self._champions_part(count)
         return np.array([self.challenger.point] * (count - own) + [self.champion.point] * own)
 
     def tell(self, values: Floats, violations: Floats) -> None:
         champion, challenger = self.champion, self.challenger
-        own = len(values) // 4 if champion.count else 0
+        own = self._champions_part(len(values))
         self.repeats += len(values)
         for row in np.flatnonzero(np.isfinite(values)):
             (challenger if row < len(values) - own else champion).add(float(values[row]), float(violations[row]))
@@ -94,3 +94,6 @@ class Jury(Stateful):
         elif challenger.count >= max(_LEAST, min(champion.count, self.repeats // 10)):
             champion.restore(challenger.state())
             challenger.begin(np.empty(0))
+
+    def _champions_part(self, repeats: int) -> int:
+        return repeats // 4 if self.champion.count else 0

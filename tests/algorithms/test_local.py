@@ -18,7 +18,9 @@ LARGEST = np.finfo(float).max
 
 def started(kind, size, reach=5.0, whole=None, seed=100):
     rng = np.random.default_rng(seed)
-    engine = kind(np.full(size, -reach), np.full(size, reach), rng, whole)
+    engine = kind(np.full(size, -reach), np.full(size, reach), rng)
+    if whole is not None:
+        engine.lay_out(whole)
     engine.start(rng.uniform(-reach, reach, size))
     return engine
 
@@ -113,9 +115,6 @@ def test_descent_leaves_whole_axes_alone():
     fixed = engine.point[1]
     assert finish(engine, 200, sphere).point == pytest.approx([1.3, fixed, 1.3])
     assert started(Descent, 2, whole=np.ones(2, bool)).done
-    engine.start(engine.point)
-    engine.whole = np.ones(3, bool)
-    assert engine.done
 
 
 @pytest.mark.parametrize("size", [5, 150])
@@ -195,8 +194,8 @@ def test_an_engine_restored_at_every_moment_continues_identically(kind, size, co
 
     def reloaded(engine):
         fresh = kind(engine._lower, engine._upper, np.random.default_rng(0))
+        fresh.lay_out(whole)
         fresh.restore(plain.unpack(plain.pack(engine.state())))
-        fresh.whole = whole
         return fresh
 
     steady, restored = (started(kind, size + 1, whole=whole) for _ in range(2))
