@@ -50,13 +50,13 @@ class Job:
         return dataclasses.replace(self, posting=dataclasses.replace(self.posting, coordinator=coordinator))
 
 
-def make_jobs(plan: Plan, posting: Posting, workers: int, security: Security) -> list[Job]:
+def make_jobs(plan: Plan, posting: Posting, workers: int, security: Security, pooled: bool = False) -> list[Job]:
     listen = posting.listen
     parts = [(posting, workers)]
     if isinstance(listen, dict):
         parts = [
             (dataclasses.replace(posting, listen={island: listen[island] for island in islands}), evaluators)
-            for islands, evaluators in divide(sorted(listen), workers)
+            for islands, evaluators in divide(sorted(listen), workers, pooled)
         ]
     problem = plan.problem
     harmless = isinstance(problem.objective, Builtin) and not problem.constraints and workers == len(parts)
@@ -67,13 +67,14 @@ def make_jobs(plan: Plan, posting: Posting, workers: int, security: Security) ->
     return [Job(plan, sealed, own, evaluators, security) for own, evaluators in parts]
 
 
-def divide(islands: Sequence[int], workers: int) -> list[tuple[Sequence[int], int]]:
+def divide(islands: Sequence[int], workers: int, pooled: bool = False) -> list[tuple[Sequence[int], int]]:
     """The islands and the number of evaluators of each node process.
 
     Spare workers are pooled among several islands, so that none idles while a batch waits for its last point.
+    With `pooled`, so are workers that are not spare.
     """
     count = len(islands)
-    nodes = workers if workers <= count else max(1, count // _ISLANDS_PER_SHARED_POOL)
+    nodes = workers if workers <= count and not pooled else max(1, min(workers, count) // _ISLANDS_PER_SHARED_POOL)
     cuts = [-(-count * node // nodes) for node in range(nodes + 1)]
     return [
         (islands[first:last], workers * last // count - workers * first // count if workers > nodes else 1)

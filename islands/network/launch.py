@@ -4,10 +4,12 @@ import asyncio
 import contextlib
 from collections.abc import Callable
 
+from ..algorithms.registry import AUTO
 from ..archipelago.books import Checkpoint
 from ..archipelago.plan import Description, Plan
 from ..errors import IslandsError
 from ..evaluation.pool import evaluators_for_one
+from ..problem.objective import Builtin
 from ..record.keeper import Keeper, Keeping
 from ..record.result import Result
 from ..record.watch import Watch
@@ -59,7 +61,7 @@ async def run_on_workers(
     """The coordinator here, and the nodes in processes of their own, with a secret that only they know."""
     security = Security(Keys.fresh())
     listen = dict.fromkeys(range(plan.description.graph.islands), _FREE_PORT)
-    jobs = make_jobs(plan, Posting("", listen, _TIED_TO_PARENT), workers, security)
+    jobs = make_jobs(plan, Posting("", listen, _TIED_TO_PARENT), workers, security, _gains_from_pooling(plan))
     with Sockets(security) as sockets:
         director = open_books(plan.description, saved, keeping, watch)
         coordinator = Coordinator(sockets, _FREE_PORT, director, watch)
@@ -75,6 +77,12 @@ async def run_on_workers(
             await serve(coordinator, supervise)
             await crew.finish(_EXIT_SECONDS)
     return coordinator.result()
+
+
+def _gains_from_pooling(plan: Plan) -> bool:
+    """In a pool, the island of `auto` that makes progress gets most workers. Test functions are too cheap for one."""
+    uses_auto = any(island.algorithm == AUTO for island in plan.description.islands)
+    return uses_auto and not isinstance(plan.problem.objective, Builtin)
 
 
 async def run_in_loop(plan: Plan, saved: Checkpoint | None, keeping: Keeping | None, watch: Watch) -> Result:

@@ -138,20 +138,29 @@ class Node(Member):
 
     def _hand_out(self) -> bool:
         """Give every idle evaluator a chunk. False if there was nothing to give."""
-        handed_out = False
-        while self._evaluators.room and (pieces := self._next_chunk()):
+        handed_out, evaluators, hurried = False, self._evaluators, self._is_hurried()
+        while (evaluators.idle if hurried else evaluators.room) and (pieces := self._next_chunk(hurried)):
             handed_out = True
             tables = [island.batch.points[rows] for island, rows in pieces]
-            self._evaluators.submit(pieces, tables[0] if len(tables) == 1 else np.concatenate(tables))
+            evaluators.submit(pieces, tables[0] if len(tables) == 1 else np.concatenate(tables))
         return handed_out
 
-    def _next_chunk(self) -> list[Piece]:
+    def _is_hurried(self) -> bool:
+        """Whether the first island is improving the node's best in small batches, which must not wait behind others."""
+        first = self._queue[0] if self._queue else None
+        if first is None or first.best is None or not first.algorithm.mid_generation:
+            return False
+        leads = all(island.best is None or first.best.score < island.best.score for island in self._queue[1:])
+        return leads and first.best.generation >= first.generation - 1
+
+    def _next_chunk(self, hurried: bool) -> list[Piece]:
         """Points of the islands that have waited longest. Several cheap batches share one hand-over."""
-        room, idle, pieces = self._evaluators.pace.chunk, max(1, self._evaluators.idle), []
+        room, idle = self._evaluators.pace.chunk, max(1, self._evaluators.idle)
+        pieces: list[Piece] = []
         for island in self._queue:
             allowance = self._schedule.allowance(island)
             if allowance > 0 and (available := island.available()):
-                if not pieces:
+                if not pieces and not hurried:
                     room = max(room, self._long_chunk(available, allowance))
                 rows = island.batch.take(min(room, -(-min(available, allowance) // idle)))
                 self._schedule.began(island, len(rows))
