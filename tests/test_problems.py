@@ -143,6 +143,22 @@ def test_constraints_that_nothing_meets(workers):
     assert result.violation == 1 + square(result.x - 3) < 1.01 and result.fun == square(result.x)
 
 
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize(("bounds", "key"), [({"a": (0, 1), "n": Integer(1, 9)}, "a"), ([(0, 1)], ...)])
+def test_the_objective_and_each_constraint_get_a_copy_of_their_own(bounds, key, vectorized):
+    seen = []
+
+    def vandal(x):
+        seen.append(np.ravel(x[key]).copy())
+        x[key] += 7
+        return seen[-1] - 1
+
+    options = {"constraints": vandal, "equalities": vandal, "vectorized": vectorized}
+    assert not islands.minimize(vandal, bounds, max_evals=20, seed=1, **options).failures
+    first, second, third = (np.concatenate(seen[turn::3]).tolist() for turn in range(3))
+    assert first == second == third and len(first) == 20 and max(first) <= 1
+
+
 def test_a_constraint_that_says_yes_or_no_is_refused():
     with pytest.raises(islands.ObjectiveError, match="by how much"):
         islands.minimize(square, BOX, constraints=lambda x: x[0] > 1)

@@ -13,15 +13,16 @@ import numpy as np
 
 from ..errors import InputError, ObjectiveError
 from ..plain import Floats
-from ..problem.constraints import excesses
 from ..problem.objective import Objective, PerWorker
 from ..problem.problem import Problem
 from .folders import Folders, where_kept
 from .outcome import Failure
 from .sheet import FINISHED, STARTED, Sheet
-from .values import as_number, as_numbers, as_table, show, split_answer
+from .values import Limited, as_excesses, as_number, as_numbers, show, split_answer
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
+_STAY = contextlib.nullcontext()
+_NUMERIC = (np.ndarray, float)
 
 
 class Caller:
@@ -54,12 +55,12 @@ class Caller:
 
     def fill(self, points: Floats, sheet: Sheet) -> None:
         if self._problem.vectorized:
-            self._call_with_care(points, 0, sheet)
+            self._call_with_care(self._problem.space.table(points), points, 0, sheet)
         elif self._constraints or self._folders:
-            for row in range(len(points)):
-                self._call_with_care(points[row : row + 1], row, sheet)
+            for row, x in enumerate(self._problem.space.arguments(points)):
+                self._call_with_care(x, points[row : row + 1], row, sheet)
                 if self._has_arrived(row, sheet):
-                    return
+                    break
         else:
             self._call_each(points, sheet)
 
@@ -88,47 +89,48 @@ class Caller:
             if cells[row] <= stop_at and self._has_arrived(row, sheet):
                 return
 
-    def _call_with_care(self, points: Floats, row: int, sheet: Sheet) -> None:
+    def _call_with_care(self, argument: Any, points: Floats, row: int, sheet: Sheet) -> None:
         """One call, for one point or for a table of them, with its folder and its constraints."""
-        rows, raised = slice(row, row + len(points)), None
-        with contextlib.chdir(self._folders.make()) if self._folders else contextlib.nullcontext():
-            sheet.counters[STARTED] = rows.stop
+        stop, raised = row + len(points), None
+        with contextlib.chdir(self._folders.make()) if self._folders else _STAY:
+            sheet.counters[STARTED] = stop
             try:
-                # Each gets a copy of its own, which it may change.
-                answer = self._function(self._argument(points))
-                limits = [function(self._argument(points)) for function, _, _ in self._constraints]
+                if self._constraints:
+                    # Each gets a copy of its own, which it may change.
+                    answer = self._function(self._copy(argument))
+                    limits = [(function(self._copy(argument)), low, high) for function, low, high in self._constraints]
+                else:
+                    answer, limits = self._function(argument), []
             except (Exception, SystemExit) as error:
-                raised, sheet.values[rows], sheet.raised[rows] = error, math.nan, True
+                raised, sheet.values[row:stop], sheet.raised[row:stop] = error, math.nan, True
         if raised is None:
             self._write(answer, limits, points, row, sheet)
-        sheet.counters[FINISHED] = rows.stop
-        failed = not np.isfinite(sheet.values[rows]).all()
-        kept = self._folders.settle(os.getpid(), failed) if self._folders else None
+        sheet.counters[FINISHED] = stop
+        kept = self._folders.settle(os.getpid(), not sheet.valid(row, stop).all()) if self._folders else None
         if raised is not None:
             self._note(raised, points[0], kept)
 
-    def _argument(self, points: Floats) -> Any:
-        space = self._problem.space
-        return space.table(points) if self._problem.vectorized else space.decode(points[0])
+    def _copy(self, argument: Any) -> Any:
+        if self._problem.vectorized and isinstance(argument, dict):
+            return {name: column.copy() for name, column in argument.items()}
+        return argument.copy()
 
-    def _write(self, answer: Any, limits: list[Any], points: Floats, row: int, sheet: Sheet) -> None:
+    def _write(self, answer: Any, limits: list[Limited], points: Floats, row: int, sheet: Sheet) -> None:
         problem, count = self._problem, len(points)
-        bounded = [(given, lower, upper) for given, (_, lower, upper) in zip(limits, self._constraints, strict=False)]
         try:
-            if isinstance(answer, Mapping):
+            # The first test is much the quicker.
+            if not isinstance(answer, _NUMERIC) and isinstance(answer, Mapping):
                 answer, own = split_answer(answer)
-                bounded += own
-            sheet.values[row : row + count] = self._sign * (
-                as_numbers(answer, count) if problem.vectorized else as_number(answer)
-            )
-            tables = [
-                excesses(as_table(given, count, lower, upper), lower, upper, problem.equality_tolerance)
-                for given, lower, upper in bounded
-            ]
+                limits = limits + own
+            if problem.vectorized:
+                values = as_numbers(answer, count)
+                sheet.values[row : row + count] = -values if problem.maximize else values
+            else:
+                sheet.cells[row] = self._sign * as_number(answer)
+            if limits:
+                sheet.constrain(row, as_excesses(limits, count, problem.equality_tolerance))
         except ObjectiveError as error:
-            raise ObjectiveError(f"{error}. The point was {show(problem.space.decode(points[0]))}") from None
-        if tables:
-            sheet.constrain(row, np.concatenate(tables, axis=1))
+            raise ObjectiveError(f"{error}. The point was {self._show(points[0])}") from None
 
     def _has_arrived(self, row: int, sheet: Sheet) -> bool:
         return bool(-math.inf < sheet.cells[row] <= self._stop_at and not sheet.violations[row])
@@ -149,7 +151,10 @@ class Caller:
         if self._on_failure is not None:
             on_failure, self._on_failure = self._on_failure, None
             detail = _users_traceback(error) + where_kept(kept)
-            on_failure(Failure("raised", show(self._problem.space.decode(point)), detail))
+            on_failure(Failure("raised", self._show(point), detail))
+
+    def _show(self, point: Floats) -> str:
+        return show(self._problem.space.decode(point))
 
 
 def seed_global_generators(rng: np.random.Generator) -> None:

@@ -116,7 +116,7 @@ class Inline:
         try:
             self._calling = True
             self._caller.fill(points, self._sheet)
-            self._calling = False
+            self._calling = False  # already here, so that no interrupt can cut the next block short
         finally:
             # Also after an error or Ctrl-C: the calls were made, and `abandon` gives them.
             self._calling = False

@@ -2,12 +2,13 @@
 
 import math
 import mmap
+from typing import Any
 
 import numpy as np
 
 from ..plain import Floats
 from ..problem.constraints import scores_of
-from .outcome import Failure, FailureKind, Outcome
+from .outcome import VALUE, VIOLATION, Failure, FailureKind, Outcome
 
 CAPACITY = 65_536
 """The most points that are evaluated in one go."""
@@ -41,6 +42,10 @@ class Sheet:
     def finished(self) -> int:
         return int(self.counters[FINISHED])
 
+    def valid(self, start: int, stop: int) -> Any:
+        """For each of these finished rows, whether its call gave a value."""
+        return _are_valid(self.values[start:stop], self.violations[start:stop])
+
     def constrain(self, row: int, excesses: Floats) -> None:
         """Write the excesses of the points from `row` on, one row each."""
         (count, width), counters = excesses.shape, self.counters
@@ -54,14 +59,16 @@ class Sheet:
 
     def outcome(self, first_failure: Failure | None, cut_short: FailureKind | None = None) -> Outcome:
         """Read the sheet. With `cut_short`, the calls that did not return have failed in that way."""
-        calls, finished = self.started, self.finished
+        counters = self.counters
+        calls, finished = int(counters[STARTED]), int(counters[FINISHED])
         count = calls if cut_short else finished
         scores, details = self.values[:count].copy(), None
-        scores[finished:] = math.nan
-        if self.counters[_CONSTRAINED]:
+        if cut_short:
+            scores[finished:] = math.nan
+        if counters[_CONSTRAINED]:
             details = self._details(scores, calls)
-            values, violations = details[:, 0], details[:, 1]
-            scores = np.where(np.isfinite(values) & ~np.isnan(violations), scores_of(values, violations), math.nan)
+            values, violations = details[:, VALUE], details[:, VIOLATION]
+            scores = np.where(_are_valid(values, violations), scores_of(values, violations), math.nan)
         failures: dict[int, FailureKind] = {}
         finite = np.isfinite(scores)
         if np.count_nonzero(finite) < count:
@@ -84,3 +91,7 @@ class Sheet:
         # A call that returns a bare number writes neither.
         self.violations[:calls] = self._excesses[: calls * width] = self.counters[_CONSTRAINED] = 0.0
         return details
+
+
+def _are_valid(values: Floats, violations: Floats) -> Any:
+    return np.isfinite(values) & ~np.isnan(violations)

@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..errors import ObjectiveError, suggest
 from ..plain import Floats
+from ..problem.constraints import excesses, is_usual
+
+Limited: TypeAlias = tuple[Any, Any, Any]
+"""What a constraint returned, with its lower and upper limit."""
 
 _LONGEST_SHOWN = 2000
 _LIMITS = {"constraints": (-math.inf, 0.0), "equalities": (0.0, 0.0)}
@@ -19,8 +23,8 @@ def show(value: Any) -> str:
     return text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + " ..."
 
 
-def split_answer(answer: Mapping[Any, Any]) -> tuple[Any, list[tuple[Any, float, float]]]:
-    """The value in an objective's dict, and its constraints, each with its lower and upper limit."""
+def split_answer(answer: Mapping[Any, Any]) -> tuple[Any, list[Limited]]:
+    """The value in an objective's dict, and its constraints."""
     keys = ["value", *_LIMITS]
     for key in answer:
         if key not in keys:
@@ -32,6 +36,8 @@ def split_answer(answer: Mapping[Any, Any]) -> tuple[Any, list[tuple[Any, float,
 
 def as_number(value: Any) -> float:
     """The one number that `value` holds."""
+    if isinstance(value, float):
+        return float(value)
     single = value.reshape(-1) if isinstance(value, np.ndarray) else value
     if isinstance(single, np.ndarray | list | tuple) and len(single) == 1:
         return as_number(single[0])
@@ -48,6 +54,8 @@ def as_number(value: Any) -> float:
 def as_numbers(values: Any, count: int) -> Floats:
     """The `count` numbers that a vectorised objective returned."""
     array = _as_array(values)
+    if array.shape == (count,) and array.dtype == float:
+        return array
     if array.dtype.kind in "fiub" and array.size == count and (array.ndim < 2 or count in array.shape):
         return array.reshape(count).astype(float, copy=False)
     raise ObjectiveError(
@@ -56,7 +64,17 @@ def as_numbers(values: Any, count: int) -> Floats:
     )
 
 
-def as_table(values: Any, count: int, lower: Any, upper: Any) -> Floats:
+def as_excesses(limits: list[Limited], count: int, tolerance: float) -> Floats:
+    """The excesses of all constraints side by side, with a row for each of `count` points."""
+    if count == 1:
+        usual = [given for given, lower, upper in limits if isinstance(given, float) and is_usual(lower, upper)]
+        if len(usual) == len(limits):
+            return np.array([usual])
+    tables = [excesses(_as_table(given, count, low, high), low, high, tolerance) for given, low, high in limits]
+    return np.concatenate(tables, axis=1)
+
+
+def _as_table(values: Any, count: int, lower: Any, upper: Any) -> Floats:
     """What a constraint returned for `count` points, with one row per point."""
     array = _as_array(values)
     if array.dtype.kind == "b":

@@ -25,10 +25,17 @@ class Constraint:
     """None for those of the objective."""
 
 
+def is_usual(lower: Any, upper: Any) -> bool:
+    """Whether these limits say "at most 0", so that a value is its own excess."""
+    return isinstance(lower, float) and lower == -np.inf and bool(upper == 0)
+
+
 def excesses(values: Floats, lower: Any, upper: Any, tolerance: float) -> Floats:
     """By how much `values` pass each finite limit, along the last axis. Feasible is at or below 0."""
-    if isinstance(lower, float) and lower == -np.inf and upper == 0:
-        return values  # the usual form, at a tenth of the cost
+    if is_usual(lower, upper):
+        return values
+    if isinstance(lower, float) and isinstance(upper, float) and lower == upper == 0:
+        return np.concatenate([values - tolerance, -tolerance - values], -1)  # as below, at a fifth of the cost
     lower, upper = (np.broadcast_to(limit, values.shape[-1:]) for limit in (lower, upper))
     slack = np.where(lower == upper, tolerance, 0.0)
     above, below = np.isfinite(upper), np.isfinite(lower)

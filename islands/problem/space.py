@@ -60,6 +60,11 @@ class Space(Record, frozen=True, dict=True):
         return np.array([ends(variable) for variable in self.variables], float).T
 
     @cached_property
+    def _options(self) -> list[Any]:
+        """For each variable, the array of its options, or None if it is no choice."""
+        return [_as_array(variable) if isinstance(variable, Choice) else None for variable in self.variables]
+
+    @cached_property
     def _is_the_box(self) -> bool:
         return len(self._free) == len(self.variables) and not self.whole.any() and not len(self._logarithmic)
 
@@ -111,7 +116,7 @@ class Space(Record, frozen=True, dict=True):
         numbers = self.numbers(points)
         if self.names is None:
             return numbers
-        return dict(zip(self.names, map(_column, self.variables, numbers.T), strict=True))
+        return dict(zip(self.names, map(_column, self.variables, self._options, numbers.T), strict=True))
 
     def arguments(self, points: Floats) -> Iterable[Any]:
         """What the objective gets for each of these points."""
@@ -126,10 +131,13 @@ class Space(Record, frozen=True, dict=True):
         return next(iter(self.arguments(point[None])))
 
 
-def _column(variable: Variable, numbers: Floats) -> Any:
-    if isinstance(variable, Choice):
-        kinds = {type(option) for option in variable.options}
-        numeric = kinds == {float} or (kinds == {int} and max(map(abs, variable.options)) < 2**63)
-        options = np.array(variable.options) if numeric else np.fromiter(variable.options, object)
+def _as_array(choice: Choice) -> Any:
+    kinds = {type(option) for option in choice.options}
+    numeric = kinds == {float} or (kinds == {int} and max(map(abs, choice.options)) < 2**63)
+    return np.array(choice.options) if numeric else np.fromiter(choice.options, object)
+
+
+def _column(variable: Variable, options: Any, numbers: Floats) -> Any:
+    if options is not None:
         return options[numbers.astype(np.intp)]
     return numbers.astype(np.int64) if isinstance(variable, Integer) else numbers
