@@ -168,6 +168,26 @@ def test_without_a_valid_value_there_is_no_success():
     json.dumps(result.to_dict(), allow_nan=False)
 
 
+@pytest.mark.parametrize(("workers", "culprit"), [(1, "fun"), (2, "fun"), (1, "constraints")])
+def test_nothing_but_nan_is_reported_with_its_point_and_its_folder(tmp_path, monkeypatch, workers, culprit):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+
+    def diverges(x):
+        Path("point").write_text(str(x.tolist()))
+        return math.nan
+
+    functions = {"fun": bowl, culprit: diverges}
+    result = islands.minimize(bounds=BOX, max_evals=40, fresh_folder=True, workers=workers, seed=1, **functions)
+    kept = Path(result.first_failure.rpartition("kept as ")[2])
+    assert result.failures == {"non-finite": 40}
+    assert result.first_failure.startswith(f"at x = {(kept / 'point').read_text()}:\nthe objective gave NaN")
+
+
+def test_nan_in_part_of_the_box_is_only_counted(caplog):
+    result = islands.minimize(lambda x: math.nan if x[0] < 0 else 1.0, BOX, x0=[-1, 0], max_evals=50, seed=1)
+    assert result.failures["non-finite"] and result.first_failure is None and not caplog.text
+
+
 @both
 def test_a_hang_or_a_crash_costs_one_evaluation(calls, workers, tmp_path, all_gone):
     def treacherous(x):

@@ -21,6 +21,7 @@ from .sheet import FINISHED, STARTED, Sheet
 from .values import Limited, as_excesses, as_number, as_numbers, show, split_answer
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
+_CALLS_TO_WAIT_FOR_A_VALUE = 10
 _STAY = contextlib.nullcontext()
 _NUMERIC = (np.ndarray, float)
 
@@ -28,7 +29,8 @@ _NUMERIC = (np.ndarray, float)
 class Caller:
     """Calls the objective and writes down every call before it is made.
 
-    `on_failure` gets the first exception.
+    `on_failure` gets the first exception. NaN is how an objective says that a point has no value, so it is reported
+    only if the first calls all give it.
     """
 
     def __init__(self, problem: Problem, on_failure: Callable[[Failure], None]) -> None:
@@ -46,7 +48,11 @@ class Caller:
         self._folders = None if problem.folders is None else Folders(problem.folders)
         self._sign = -1.0 if problem.maximize else 1.0
         self._stop_at = -math.inf
-        self._on_failure: Callable[[Failure], None] | None = on_failure
+        self._on_failure = on_failure
+        self._has_raised = False
+        self._calls_to_wait = _CALLS_TO_WAIT_FOR_A_VALUE
+        self._first_point: Floats | None = None
+        self._first_kept: Path | None = None
 
     def configure(self, stream: list[int], stop_at: float | None) -> None:
         """`stream` seeds the objective's noise. A score at or below `stop_at` ends a chunk early."""
@@ -63,6 +69,8 @@ class Caller:
                     break
         else:
             self._call_each(points, sheet)
+        if self._calls_to_wait > 0:
+            self._wait_for_a_value(points, sheet)
 
     def _call_each(self, points: Floats, sheet: Sheet) -> None:
         """The common case, which adds as little as it can to each call."""
@@ -107,6 +115,7 @@ class Caller:
             self._write(answer, limits, points, row, sheet)
         sheet.counters[FINISHED] = stop
         kept = self._folders.settle(os.getpid(), not sheet.valid(row, stop).all()) if self._folders else None
+        self._first_kept = self._first_kept or kept
         if raised is not None:
             self._note(raised, points[0], kept)
 
@@ -148,10 +157,22 @@ class Caller:
         return (lambda x: function(x, *args)) if args else function
 
     def _note(self, error: BaseException, point: Floats, kept: Path | None) -> None:
-        if self._on_failure is not None:
-            on_failure, self._on_failure = self._on_failure, None
-            detail = _users_traceback(error) + where_kept(kept)
-            on_failure(Failure("raised", self._show(point), detail))
+        if not self._has_raised:
+            self._has_raised = True
+            self._on_failure(Failure("raised", self._show(point), _users_traceback(error) + where_kept(kept)))
+
+    def _wait_for_a_value(self, points: Floats, sheet: Sheet) -> None:
+        if self._has_raised or sheet.valid(0, sheet.finished).any():
+            self._calls_to_wait = 0
+            return
+        if self._first_point is None:
+            self._first_point = points[0].copy()
+        self._calls_to_wait -= sheet.finished
+        if self._calls_to_wait <= 0:
+            detail = "the objective gave NaN or infinity, or a constraint gave NaN, here and in the next calls"
+            self._on_failure(
+                Failure("non-finite", self._show(self._first_point), detail + where_kept(self._first_kept))
+            )
 
     def _show(self, point: Floats) -> str:
         return show(self._problem.space.decode(point))
