@@ -159,6 +159,12 @@ def test_the_objective_and_each_constraint_get_a_copy_of_their_own(bounds, key, 
     assert first == second == third and len(first) == 20 and max(first) <= 1
 
 
+@pytest.mark.parametrize("key", ["constraints", "equalities"])
+def test_a_constraint_that_cannot_be_loaded_is_named_by_its_key(key):
+    with pytest.raises(islands.InputError, match=f"^{key}: there is no file"):
+        islands.minimize(square, BOX, **{key: "absent.py:gap"})
+
+
 def test_a_constraint_that_says_yes_or_no_is_refused():
     with pytest.raises(islands.ObjectiveError, match="by how much"):
         islands.minimize(square, BOX, constraints=lambda x: x[0] > 1)

@@ -27,9 +27,9 @@ def read_constraints(
         for index, entry in enumerate(entries):
             place = where.key(key).item(index) if is_list(given) else where.key(key)
             if isinstance(entry, str) and is_reference(entry):
-                found.append(Constraint(Named(read_reference(entry, folder, place), folder), lower))
+                found.append(Constraint(Named(read_reference(entry, folder, place), folder), lower, key=key))
             elif callable(entry):
-                found.append(Constraint(Given(entry), lower))
+                found.append(Constraint(Given(entry), lower, key=key))
             elif key == "constraints":
                 found.append(_from_scipy(entry, space, vectorized, place))
             else:

@@ -104,6 +104,7 @@ def _assemble(
         folders=Path(tempfile.gettempdir(), f"islands-{secrets.token_hex(6)}") if fresh_folder else None,
         external=external,
         origin=f"{where} " if str(where) else "",
+        key="command" if external else "objective",
     )
 
 

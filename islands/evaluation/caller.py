@@ -36,10 +36,10 @@ class Caller:
     def __init__(self, problem: Problem, on_failure: Callable[[Failure], None]) -> None:
         self.rng = np.random.default_rng()
         self._problem = problem
-        self._function = self._load("objective", problem.objective, problem.args)
+        self._function = self._load(problem.key, problem.objective, problem.args)
         self._constraints = [
             (
-                self._load("constraints", limit.function, problem.args if limit.args is None else limit.args),
+                self._load(limit.key, limit.function, problem.args if limit.args is None else limit.args),
                 limit.lower,
                 limit.upper,
             )

@@ -23,6 +23,8 @@ class Constraint:
     upper: Any = 0.0
     args: tuple[Any, ...] | None = None
     """None for those of the objective."""
+    key: str = "constraints"
+    """The key under which the user gave it."""
 
 
 def is_usual(lower: Any, upper: Any) -> bool:

@@ -31,7 +31,9 @@ class Problem:
     external: bool = False
     """The objective starts a program, so it runs in a process whose whole tree can be ended."""
     origin: str = ""
-    """Where the user named the objective, as the start of a message."""
+    """The section in which the user described the problem, as the start of a message."""
+    key: str = "objective"
+    """The key under which the user gave the objective."""
 
     def without_code(self) -> "Problem":
         """For a process that hands out points but never evaluates one."""

@@ -141,7 +141,7 @@ def test_a_script_finds_the_modules_beside_it(write):
         (Command(["echo", "{gain}"], output="../out"), {}, "own folder"),
         (Command(["echo", "{gain}"]), {"vectorized": True}, "vectorized does not apply"),
         (Command(["echo", "{gain}"]), {"args": (1,)}, "args does not apply"),
-        (Command(["./absent", "{gain}"]), {}, 'no program "./absent"'),
+        (Command(["./absent", "{gain}"]), {}, '^command: there is no program "./absent"'),
     ],
 )
 def test_mistakes_are_refused_before_any_work(command, options, message):
