@@ -41,12 +41,20 @@ def name_of(choice: AlgorithmChoice) -> str:
     return next((name for name, kind in ALGORITHMS.items() if kind is choice.kind), choice.kind.__name__)
 
 
+def count_members(choice: AlgorithmChoice) -> int:
+    """The size of its population, as far as the settings tell."""
+    population, rows, columns = (getattr(choice.settings, name, None) for name in ("population", "rows", "columns"))
+    if isinstance(population, int):
+        return population
+    return rows * columns if isinstance(rows, int) and isinstance(columns, int) else 1
+
+
 def _split(value: Any, where: Place) -> tuple[Any, Any, Place]:
     """The name, the settings, and the place of the name."""
     if isinstance(value, Mapping):
         keys = [key for key in value if match_name(str(key), ["name"])]
         if len(keys) > 1:
-            raise where.error(f"has both {quoted(keys[0])} and {quoted(keys[1])}; keep one of them")
+            raise where.both(quoted(keys[0]), quoted(keys[1]))
         settings = {key: item for key, item in value.items() if key not in keys}
         return value[keys[0]] if keys else None, settings, where.key("name")
     for kind in ALGORITHMS.values():

@@ -4,7 +4,7 @@ import os
 import re
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,6 @@ from ..problem.space import Space
 from ..problem.variables import Choice, Integer, Real
 from .place import Place
 from .records import read_record
-
-OPTIONS = ("template", "files", "stdin", "output", "pattern")
 
 
 @dataclass(frozen=True)
@@ -49,6 +47,9 @@ class Command:
             space = Space(tuple(Integer(0, 0) if isinstance(value, Integral) else Real(0, 0) for value in x))
         with tempfile.TemporaryDirectory() as folder:
             return Runner(read_command(self, space, Path.cwd(), Place())).run(x, Path(folder))
+
+
+COMMAND_OPTIONS = tuple(field.name for field in fields(Command) if field.kw_only)
 
 
 def read_command(given: Command, space: Space, folder: Path, where: Place) -> Program:

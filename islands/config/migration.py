@@ -22,7 +22,7 @@ def read_migration(data: Any, where: Place, inherited: Migration | None = None) 
     for keys in _ALTERNATIVES:
         given = [key for key in keys if getattr(own, key) is not None]
         if len(given) > 1:
-            raise where.error(f"has both {' and '.join(keys)}; keep one of them")
+            raise where.both(*keys)
         if given:
             base = replace(base, **dict.fromkeys(keys))
     if own.interval is not None or own.probability is not None:

@@ -14,7 +14,7 @@ from ..archipelago.settings import MAX_ISLANDS, MemespaceSettings, Migration, St
 from ..errors import InputError
 from ..plain import Natural, Record
 from ..problem.problem import Problem
-from .algorithms import name_of
+from .algorithms import count_members, name_of
 from .limits import MAX_NUMBERS
 from .place import Place
 from .records import fields_of, read_record
@@ -75,7 +75,7 @@ def make_plan(
     differences = [outline.differences.get(island, usual) for island in range(graph.islands)]
     algorithms = tuple(difference.algorithm or outline.algorithm for difference in differences)
     dimension = len(problem.space.variables)
-    _check_size(sum(_members(choice.settings) for choice in algorithms), dimension, outline.place("algorithm"))
+    _check_size(sum(map(count_members, algorithms)), dimension, outline.place("algorithm"))
     if outline.memespace is not None:
         _check_size(outline.memespace.size, dimension, outline.place("memespace"))
     islands = tuple(
@@ -142,13 +142,6 @@ def _check_size(members: int, dimension: int, where: Place) -> None:
             f"asks for {members:,} members in all, of {dimension:,} variables each, which is over the limit "
             f"of {MAX_NUMBERS:,} numbers; use fewer members"
         )
-
-
-def _members(settings: Any) -> int:
-    population, rows, columns = (getattr(settings, name, None) for name in ("population", "rows", "columns"))
-    if isinstance(population, int):
-        return population
-    return rows * columns if isinstance(rows, int) and isinstance(columns, int) else 1
 
 
 def _as_builtins(choice: AlgorithmChoice) -> dict[str, Any]:

@@ -40,6 +40,12 @@ class Place:
         shown = _as_toml(value) if self.section or isinstance(value, str) else _as_python(value)
         return self.error(f"= {shown} {complaint}")
 
+    def both(self, one: str, other: str) -> InputError:
+        return self.error(f"has both {one} and {other}; keep one of them")
+
+    def only_for(self, key: str, subject: str) -> InputError:
+        return self.key(key).error(f"applies to {subject} only; remove it")
+
     @contextmanager
     def blamed(self, joint: str = " ") -> Iterator[None]:
         """Put this place in front of the errors of code that does not know it."""

@@ -16,7 +16,7 @@ from ..problem.objective import Builtin, Given, Named, Objective
 from ..problem.problem import Problem
 from ..problem.space import Space
 from .bounds import is_one_pair, read_space, read_variable, with_integrality
-from .command import OPTIONS, Command, read_command
+from .command import COMMAND_OPTIONS, Command, read_command
 from .constraints import read_constraints
 from .limits import MAX_DIMENSION
 from .place import Place
@@ -44,6 +44,7 @@ class ProblemOptions(Record, frozen=True):
 class ProblemSection(ProblemOptions, frozen=True, kw_only=True):
     objective: str | None = None
     command: Any = None
+    """This and the next five are the arguments of `Command`, which `read_command` checks."""
     template: Any = None
     files: Any = None
     stdin: Any = None
@@ -109,15 +110,15 @@ def _assemble(
 
 
 def _objective(section: ProblemSection, folder: Path, where: Place) -> tuple[Objective | Command, Space]:
-    options = {key: getattr(section, key) for key in OPTIONS if getattr(section, key) is not None}
+    options = {key: getattr(section, key) for key in COMMAND_OPTIONS if getattr(section, key) is not None}
     if section.command is not None:
         if section.objective is not None:
-            raise where.error("has both objective and command; keep one of them")
+            raise where.both("objective", "command")
         return Command(section.command, **options), _users_space(section, where)
     if section.objective is None:
         raise where.error('needs the key "objective", or "command" for an external program')
-    for key in options:
-        raise where.key(key).error("applies to a command only; remove it")
+    if options:
+        raise where.only_for(next(iter(options)), "a command")
     if not is_reference(section.objective):
         return _builtin(section.objective, section, where)
     reference = read_reference(section.objective, folder, where.key("objective"))
@@ -126,7 +127,7 @@ def _objective(section: ProblemSection, folder: Path, where: Place) -> tuple[Obj
 
 def _users_space(section: ProblemSection, where: Place) -> Space:
     if section.shift is not False:
-        raise where.key("shift").error("applies to built-in functions only; remove it")
+        raise where.only_for("shift", "built-in functions")
     if section.variables is None:
         if section.bounds is None:
             raise where.error(
@@ -134,7 +135,7 @@ def _users_space(section: ProblemSection, where: Place) -> Space:
             )
         return _space(section.bounds, section.dimension, None, where)
     if section.bounds is not None:
-        raise where.error("has both bounds and variables; keep one of them")
+        raise where.both("bounds", "variables")
     if not isinstance(section.variables, Mapping):
         raise where.key("variables").refuse(section.variables, "must be a table with lines like gain = [0, 10]")
     return _space(section.variables, section.dimension, None, where, "variables")
@@ -149,8 +150,8 @@ def _builtin(written: str, section: ProblemSection, where: Place) -> tuple[Objec
         )
     function = FUNCTIONS[name]
     own = {"vectorized": section.vectorized is False, "variables": section.variables is not None, "args": section.args}
-    for key in filter(own.get, own):
-        raise where.key(key).error("applies to your own function only; remove it")
+    if key := next(filter(own.get, own), None):
+        raise where.only_for(key, "your own function")
     shift = None if section.shift is False else 0 if section.shift is True else section.shift
     if shift is not None and not function.shiftable:
         raise where.key("shift").error(f"does not apply to {name}, whose optimum cannot be moved; remove it")

@@ -99,7 +99,7 @@ def _table(table: Mapping[Any, Any], shape: info.StructType | info.DataclassType
             remedy = f"it belongs {where.homes[home]}" if home else suggest(str(key), shapes)
             raise where.error(f"has no key {quoted(str(key))}; {remedy}")
         if name in written:
-            raise where.error(f"has both {quoted(written[name])} and {quoted(key)}; keep one of them")
+            raise where.both(quoted(written[name]), quoted(key))
         written[name] = key
         clean[name] = _normalise(value, shapes[name], where.key(name))
     return clean

@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from ..errors import InputError, IslandsError, ObjectiveError
+from ..problem.endings import describe_ending
 
 SECRET_VARIABLE = "ISLANDS_SECRET"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -60,7 +61,7 @@ class Child:
         status = self.process.wait()
         self.replies.close()
         self._lifeline.close()
-        return f"exit status {status}" if status >= 0 else f"signal {-status}, {signal.strsignal(-status)}"
+        return describe_ending(status)
 
     def _kill_descendants(self) -> None:
         # Some, such as mpirun's ranks, have left the process group.

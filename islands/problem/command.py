@@ -1,12 +1,10 @@
 """An external program as the objective."""
 
-import hashlib
 import json
 import os
 import re
 import shlex
 import shutil
-import signal
 import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from .checksums import text_checksum
+from .endings import describe_ending
 from .inputs import Template, cleared, copy, is_below, place_of
 from .placeholders import fill, names_of, names_used, values_of
 from .readout import NoValueError, read_answer, tail
@@ -55,8 +55,7 @@ class Program:
         }
         for name in self.templates:
             if _is_file(self.home / name) and os.access(self.home / name, os.R_OK):
-                lines = (self.home / name).read_bytes().splitlines()
-                identity[f"checksum of {_portable(name)}"] = hashlib.sha256(b"\n".join(lines)).hexdigest()[:12]
+                identity[f"checksum of {_portable(name)}"] = text_checksum(self.home / name)
         return identity
 
     def check_variables(self, templates: list[Template]) -> None:
@@ -108,7 +107,7 @@ class Runner:
         ):
             environment = os.environ | {"PWD": str(folder)}
             status = subprocess.call(words, stdin=stdin, stdout=stdout, stderr=stderr, cwd=folder, env=environment)
-        ending = f"exit status {status}" if status >= 0 else f"signal {-status}, {signal.strsignal(-status)}"
+        ending = describe_ending(status)
         if status == 0:
             try:
                 return read_answer(folder / (program.output or _STDOUT), program.pattern)

@@ -1,6 +1,5 @@
 """Where an objective comes from. Each kind is a recipe that the evaluating process turns into a function."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from . import references
 from .catalogue import FUNCTIONS
+from .checksums import text_checksum
 
 
 class Objective(Protocol):
@@ -81,8 +81,7 @@ class Named:
         source = references.source_file(self.reference, self.folder)
         if source is None or not source.is_file():
             return {"objective": self.reference}
-        checksum = hashlib.sha256(b"\n".join(source.read_bytes().splitlines())).hexdigest()[:12]
-        return {"objective": self.reference, "file checksum": checksum}
+        return {"objective": self.reference, "file checksum": text_checksum(source)}
 
 
 @dataclass(frozen=True)

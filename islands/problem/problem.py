@@ -1,6 +1,5 @@
 """A problem: an objective, how to call it, and its space."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..plain import Floats
+from .checksums import checksum
 from .constraints import DEFAULT_TOLERANCE, Constraint
 from .objective import Given, Objective
 from .space import Space
@@ -67,7 +67,7 @@ def _fingerprint(value: Any) -> str:
             return content.decode()
     else:
         return type(value).__name__
-    return f"{type(value).__name__} with checksum {hashlib.sha256(content).hexdigest()[:12]}"
+    return f"{type(value).__name__} with checksum {checksum(content)}"
 
 
 def _elsewhere(x: Any) -> float:

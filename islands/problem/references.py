@@ -1,6 +1,5 @@
 """Finding the function or class that a user names as "model.py:loss" or "package.module:loss"."""
 
-import hashlib
 import importlib
 import importlib.util
 import sys
@@ -11,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import InputError, suggest
+from .checksums import checksum
 
 
 def source_file(reference: str, folder: Path) -> Path | None:
@@ -52,7 +52,7 @@ def _import_file(source: Path) -> ModuleType:
     except (ImportError, ValueError):
         spec = None
     if spec is None or spec.origin is None or Path(spec.origin).resolve() != source:
-        name = f"_user_{hashlib.sha256(bytes(source)).hexdigest()[:12]}"
+        name = f"_user_{checksum(bytes(source))}"
         spec = importlib.util.spec_from_file_location(name, source)
     if name not in sys.modules:
         assert spec is not None and spec.loader is not None

@@ -10,6 +10,7 @@ from ..archipelago.memespace import Memespace, as_migrants, from_migrants
 from ..archipelago.migration import DEFAULT_INTERVAL, roles
 from ..archipelago.plan import Plan
 from ..archipelago.seeds import OBJECTIVE_STREAM
+from ..config.algorithms import count_members
 from ..errors import ObjectiveError
 from ..evaluation.evaluators import Evaluators
 from ..plain import Floats, Indices
@@ -22,7 +23,7 @@ _LIVE_SHARE = 0.7
 def can_batch(plan: Plan, runs: int) -> bool:
     """Whether the plan needs nothing that only whole islands offer."""
     description, stop = plan.description, plan.description.stop
-    members = sum(getattr(choice.settings, "population", 1) for choice in plan.algorithms)
+    members = sum(map(count_members, plan.algorithms))
     return (
         description.graph.shape in ("star", "isolated")
         and all(issubclass(choice.kind, Laned) for choice in plan.algorithms)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from msgspec.structs import replace
 
+from ..config.limits import INTEGER_END
 from ..errors import InputError
 from .batched import can_batch
 from .experiment import Experiment, Row
@@ -40,7 +41,7 @@ class Reproduction:
     ) -> None:
         if runs is not None and not 1 <= runs <= MAX_RUNS:
             raise InputError(f"runs must be from 1 to {MAX_RUNS:,}; got {runs}")
-        if not 0 <= seed < 2**63:
+        if not 0 <= seed < INTEGER_END:
             raise InputError(f"seed must be from 0 to 2**63 - 1; got {seed}")
         self.experiment, self.shifted, self.seed = experiment, shifted, seed
         chosen = experiment.rows_matching(rows) or [row for row in experiment.rows if full or row.quick_runs]

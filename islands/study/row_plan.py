@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..archipelago.plan import AlgorithmChoice, Plan
 from ..archipelago.settings import MemespaceSettings, StopRules, Topology
-from ..config.algorithms import read_algorithm
+from ..config.algorithms import count_members, read_algorithm
 from ..config.migration import read_migration
 from ..config.outline import Difference, Outline, make_plan
 from ..config.place import Place
@@ -44,11 +44,6 @@ def _budget(row: Row, algorithms: list[AlgorithmChoice]) -> int:
     if row.measure == "evaluations":
         assert row.paper is not None
         return math.ceil(row.limit * row.paper)
-    members = sum(map(_members, algorithms))
+    members = sum(map(count_members, algorithms))
     per_generation = len(algorithms) if row.measure == "afe" else members
     return members + math.ceil(row.limit * per_generation)
-
-
-def _members(choice: AlgorithmChoice) -> int:
-    settings = choice.settings
-    return int(settings.rows * settings.columns if hasattr(settings, "rows") else getattr(settings, "population", 1))
