@@ -49,6 +49,9 @@ class Stuck(islands.Algorithm):
 
     def tell(self, values):
         self.points, self.values = self.ask(), values.copy()
+
+class Pulled(Stuck):
+    favours_origin = True
 """
 SPHERE = '[problem]\nobjective = "sphere"\ndimension = 2\n'
 SMALL = "[topology]\nislands = 2\n[stop]\nmax_evals = 60\n"
@@ -186,9 +189,10 @@ def test_a_maximum_is_ranked_and_shown_as_the_users_value(write):
     assert ranking.rank(trials(1, score=-5.0)) < ranking.rank(trials(1, score=-2.0))
 
 
-def test_a_pull_to_the_origin_is_named(write, caplog):
-    islands.tune(write("run.toml", SPHERE + SMALL), algorithms=["ehc"], **QUICK)
-    assert "uses ehc, which is pulled to the origin" in caplog.text
+@pytest.mark.parametrize("name", ["ehc", "mine.py:Pulled"])
+def test_a_pull_to_the_origin_is_named(own, caplog, name):
+    islands.tune(own("loss", "[topology]\nislands = 1\n[stop]\nmax_evals = 5"), algorithms=[name], **QUICK)
+    assert f"uses {name}, which is pulled to the origin" in caplog.text
 
 
 @pytest.mark.parametrize(("workers", "number"), [(2, signal.SIGINT), (1, signal.SIGTERM)])

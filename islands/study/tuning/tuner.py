@@ -8,6 +8,7 @@ import numpy as np
 
 from ...archipelago.plan import Plan
 from ...archipelago.seeds import settle_seed
+from ...config.algorithms import name_of
 from ...errors import ObjectiveError
 from ...interrupts import Interrupts
 from ..trials import Trial
@@ -23,7 +24,6 @@ logger = logging.getLogger(__name__)
 
 _FEWEST_FRESH_RUNS = 10
 _SECONDS_BETWEEN_LINES = 5
-_PULLED_TO_THE_ORIGIN = ("ehc", "pga")
 
 
 class Tuner:
@@ -115,8 +115,8 @@ class Tuner:
 
     def _warn_of_pull(self) -> None:
         if self._best is not None:
-            used = {island.algorithm for island in self._genome.plan(self._best).description.islands}
-            for name in sorted(used.intersection(_PULLED_TO_THE_ORIGIN)):
+            used = self._genome.plan(self._best).algorithms
+            for name in sorted({name_of(choice) for choice in used if choice.kind.favours_origin}):
                 logger.warning(
                     "the winner uses %s, which is pulled to the origin; it may fail where the optimum lies elsewhere",
                     name,
