@@ -15,6 +15,8 @@ from typing import Any
 from ..errors import InputError, IslandsError, ObjectiveError
 from ..problem.endings import describe_ending
 
+AVAILABLE = os.name == "posix"
+"""Whether this system has the process groups and inherited descriptors that a `Child` needs."""
 SECRET_VARIABLE = "ISLANDS_SECRET"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -31,7 +33,7 @@ class Child:
     """Runs `main(commands, replies, *descriptors)` of `module` in a new interpreter and process group."""
 
     def __init__(self, module: str, *descriptors: int) -> None:
-        if os.name != "posix":
+        if not AVAILABLE:
             raise InputError("worker processes need Linux or macOS; use workers=1 with no timeout, or WSL")
         commands, self.commands = Pipe(duplex=False)
         self.replies, replies = Pipe(duplex=False)

@@ -17,7 +17,7 @@ from ..errors import IslandsError, ObjectiveError
 from ..plain import Floats, unpack
 from ..problem.problem import Problem
 from . import process
-from .child import Child, error_from_data
+from .child import AVAILABLE, Child, error_from_data
 from .evaluators import Evaluators, Inline, Pace
 from .folders import Folders, where_kept
 from .outcome import Failure, FailureKind, Outcome
@@ -236,7 +236,7 @@ class Pool:
 
 
 def evaluators_for_one(problem: Problem, seeds_globals: bool = True) -> Evaluators:
-    """One worker: this process, unless there must be one that can be killed."""
-    if problem.timeout is None and not problem.external:
+    """One worker: this process, unless a timeout or an external program calls for one that can be killed."""
+    if problem.timeout is None and not (problem.external and AVAILABLE):
         return Inline(problem, seeds_globals)
     return Pool(problem, seal(problem), 1)

@@ -195,6 +195,15 @@ def test_a_file_runs_on_two_workers_with_constraints_and_failures(write, tmp_pat
     assert (kept / "islands.stderr").read_text() == "diverged\n"
 
 
+def test_a_system_without_worker_processes_runs_a_program_but_refuses_a_timeout(monkeypatch):
+    for module in ("child", "pool"):
+        monkeypatch.setattr(f"islands.evaluation.{module}.AVAILABLE", False)
+    command = Command(["echo", "{x0}"])
+    assert islands.minimize(command, [(1, 2)], x0=[1], max_evals=3, seed=1).fun == 1
+    with pytest.raises(islands.InputError, match="need Linux or macOS"):
+        islands.minimize(command, [(1, 2)], timeout=60)
+
+
 def test_a_timeout_ends_the_whole_tree(tmp_path, all_gone):
     script = f'[ "$1" = 0.5 ] && {{ sh -c \'sleep 300 & echo $! $$ $PPID > "{tmp_path}/tree"; wait\'; }}; echo "$1"'
     result = islands.minimize(sh(script, "{x0}"), [(0, 1)], x0=[0.5], timeout=1, max_evals=3, n_islands=1, seed=1)
