@@ -26,7 +26,7 @@ from .spelling import match_name
 from .starts import read_starts
 
 
-class ProblemOptions(Record, frozen=True):
+class _Options(Record, frozen=True):
     """What a file and `minimize` both say about a problem, under the same names."""
 
     x0: Any = None
@@ -41,7 +41,7 @@ class ProblemOptions(Record, frozen=True):
     fresh_folder: bool = False
 
 
-class ProblemSection(ProblemOptions, frozen=True, kw_only=True):
+class ProblemSection(_Options, frozen=True, kw_only=True):
     objective: str | None = None
     command: Any = None
     """This and the next five are the arguments of `Command`, which `read_command` checks."""
@@ -68,7 +68,7 @@ def problem_from_section(data: Any, folder: Path, where: Place) -> Problem:
 def problem_from_arguments(fun: Any, bounds: Any, args: Any, options: Mapping[str, Any]) -> Problem:
     if not callable(fun):
         raise Place(path="fun").refuse(fun, "must be a function that takes a point and returns a number")
-    checked = read_record(options, ProblemOptions, Place())
+    checked = read_record(options, _Options, Place())
     space = read_space(bounds, Place(path="bounds"))
     objective = fun if isinstance(fun, Command) else Given(fun)
     return _assemble(objective, space, args if isinstance(args, tuple) else (args,), checked, Path.cwd(), Place())
@@ -78,7 +78,7 @@ def _assemble(
     objective: Objective | Command,
     space: Space,
     args: tuple[Any, ...],
-    options: ProblemOptions,
+    options: _Options,
     folder: Path,
     where: Place,
 ) -> Problem:

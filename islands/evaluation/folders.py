@@ -5,7 +5,7 @@ import os
 import shutil
 from pathlib import Path
 
-KEPT_FAILURES = 20
+_KEPT_FAILURES = 20
 
 
 class Folders:
@@ -25,7 +25,7 @@ class Folders:
         """Deal with the folder of that process's last call. Gives the place where it is kept, if it is."""
         folder = self._of(process)
         if failed and folder.is_dir():
-            for number in range(1, KEPT_FAILURES + 1):
+            for number in range(1, _KEPT_FAILURES + 1):
                 kept = self._root / f"failed-{number:02}"
                 with contextlib.suppress(OSError):
                     kept.mkdir()  # fails if another process has claimed it

@@ -20,9 +20,8 @@ def source_file(reference: str, folder: Path) -> Path | None:
 
 
 def load(reference: str, folder: Path) -> Callable[..., Any]:
+    """`reference` has been checked to have one of the two forms."""
     place, _, name = reference.rpartition(":")
-    if not place or not name:
-        raise InputError(f'"{reference}" must have the form "file.py:name" or "package.module:name"')
     source = source_file(reference, folder)
     if source is not None and not source.is_file():
         raise InputError(f"there is no file {source}; the path is relative to {folder}")

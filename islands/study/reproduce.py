@@ -15,8 +15,8 @@ from .row_plan import benchmark_of, plan_row
 from .trials import Trial, run_trials
 from .workshop import Workshop
 
-MAX_RUNS = 10_000
-MAX_BUDGET = 1000
+_MAX_RUNS = 10_000
+_MAX_BUDGET = 1000
 _BATCH = 100
 
 _log = logging.getLogger(__name__)
@@ -39,8 +39,8 @@ class Reproduction:
         seed: int = 0,
         budget: float | None = None,
     ) -> None:
-        if runs is not None and not 1 <= runs <= MAX_RUNS:
-            raise InputError(f"runs must be from 1 to {MAX_RUNS:,}; got {runs}")
+        if runs is not None and not 1 <= runs <= _MAX_RUNS:
+            raise InputError(f"runs must be from 1 to {_MAX_RUNS:,}; got {runs}")
         if not 0 <= seed < INTEGER_END:
             raise InputError(f"seed must be from 0 to 2**63 - 1; got {seed}")
         self.experiment, self.shifted, self.seed = experiment, shifted, seed
@@ -83,9 +83,9 @@ class Reproduction:
 def _with_budget(row: Row, multiple: float) -> Row:
     if row.measure != "evaluations" or row.paper is None:
         raise InputError(f'budget is a multiple of the paper\'s evaluations, and it gives none for "{row.name}"')
-    if not 0 < multiple <= MAX_BUDGET:
+    if not 0 < multiple <= _MAX_BUDGET:
         raise InputError(
-            f"budget is a multiple of the paper's evaluations, above 0 and up to {MAX_BUDGET}; got {multiple:g}"
+            f"budget is a multiple of the paper's evaluations, above 0 and up to {_MAX_BUDGET}; got {multiple:g}"
         )
     return replace(row, limit=multiple, max_evals=None)
 
