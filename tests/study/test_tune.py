@@ -172,6 +172,14 @@ def test_the_written_file_is_the_winner_and_keeps_the_rest(write, variant):
     assert sorted(entry.name for entry in path.parent.iterdir()) == ["run-tuned.toml", "run.toml"]
 
 
+@pytest.mark.parametrize("settings", [islands.CMAES(step=0.1), islands.DE(population=5), islands.Local(sweep=False)])
+def test_the_parts_of_auto_can_win_with_their_settings(write, settings):
+    path = write("run.toml", SPHERE + "[topology]\nislands = 2\n[stop]\nmax_evals = 20")
+    tuning = islands.tune(path, algorithms=[settings], **QUICK)
+    assert type(settings).__name__.lower() in tuning.configuration
+    assert [choice.settings for choice in read_plan(tuning.path)[0].algorithms] == [settings] * 2
+
+
 def test_the_command_on_two_workers_repeats_the_function_on_one(own, cli, calls):
     path = own("loss", "[topology]\nislands = 2\n[stop]\nmax_evals = 50\ntarget = 0.5")
     options = ["--algorithm", "ehc,ssga", "--candidates", 16, "--runs", 7, "--seed", 3]
