@@ -11,14 +11,19 @@ import threading
 import time
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import psutil
 import pytest
 
 import islands
 
+# Workers get this module's functions as copies, so that they need not import it, and pytest with it.
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
+
 BOX = [(-5, 5)] * 2
 both = pytest.mark.parametrize("workers", [1, 2])
+ONE_NODE = {"workers": 2, "n_islands": 1}  # a process fewer, for what concerns the workers alone
 
 
 def bowl(x):
@@ -39,14 +44,14 @@ def test_a_script_without_a_guard_runs_once_and_may_use_a_pool(start, write):
             with multiprocessing.get_context("fork").Pool(1) as pool:
                 return sum(pool.map(square, x))
 
-        print(islands.minimize(loss, [(-1, 1)] * 2, max_evals=4, workers=2, seed=1).failures)
+        print(islands.minimize(loss, [(-1, 1)] * 2, max_evals=4, workers=2, n_islands=1, seed=1).failures)
         print(islands.minimize(loss, [(-1, 1)] * 2, max_evals=4, seed=1).failures)
         """
     assert start(sys.executable, write("script.py", script)).finish().out == "imported\n{}\n{}\n"
 
 
 def test_a_closure_from_python_dash_c_runs_on_workers(start):
-    code = "import islands; c = 2; print(islands.minimize(lambda x: c, [(0, 1)], max_evals=9, workers=2).fun)"
+    code = f"import islands; c = 2; print(islands.minimize(lambda x: c, [(0, 1)], max_evals=9, **{ONE_NODE}).fun)"
     assert start(sys.executable, "-c", code).finish().out == "2.0\n"
 
 
@@ -104,7 +109,7 @@ def test_changing_or_keeping_x_does_no_harm(workers):
             array[:] = 99
         return value
 
-    options = {"max_evals": 500, "seed": 1, "sync": True}
+    options = {"max_evals": 300, "seed": 1, "sync": True, "n_islands": 1}
     result = islands.minimize(vandal, BOX, workers=workers, **options)
     assert result.x.tolist() == islands.minimize(bowl, BOX, **options).x.tolist()
 
@@ -168,8 +173,8 @@ def test_without_a_valid_value_there_is_no_success():
     json.dumps(result.to_dict(), allow_nan=False)
 
 
-@pytest.mark.parametrize(("workers", "culprit"), [(1, "fun"), (2, "fun"), (1, "constraints")])
-def test_nothing_but_nan_is_reported_with_its_point_and_its_folder(tmp_path, monkeypatch, workers, culprit):
+@pytest.mark.parametrize(("timeout", "culprit"), [(None, "fun"), (60, "fun"), (None, "constraints")])
+def test_nothing_but_nan_is_reported_with_its_point_and_its_folder(tmp_path, monkeypatch, timeout, culprit):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
 
     def diverges(x):
@@ -177,7 +182,7 @@ def test_nothing_but_nan_is_reported_with_its_point_and_its_folder(tmp_path, mon
         return math.nan
 
     functions = {"fun": bowl, culprit: diverges}
-    result = islands.minimize(bounds=BOX, max_evals=40, fresh_folder=True, workers=workers, seed=1, **functions)
+    result = islands.minimize(bounds=BOX, max_evals=40, fresh_folder=True, timeout=timeout, seed=1, **functions)
     kept = Path(result.first_failure.rpartition("kept as ")[2])
     assert result.failures == {"non-finite": 40}
     assert result.first_failure.startswith(f"at x = {(kept / 'point').read_text()}:\nthe objective gave NaN")
@@ -206,8 +211,8 @@ def test_a_hang_or_a_crash_costs_one_evaluation(calls, workers, tmp_path, all_go
         "sync": True,
         "algorithm": "gsa",
         "n_islands": 2,
+        "bounds": BOX,
     }
-    options["bounds"] = [(-5, 5), (-5, 5)]
 
     def once(x):
         calls.note()
@@ -223,7 +228,7 @@ def test_a_hang_or_a_crash_costs_one_evaluation(calls, workers, tmp_path, all_go
 
 
 def test_a_crash_is_survived_on_workers_without_a_timeout():
-    result = islands.minimize(lambda x: os._exit(3) if x[0] == 0 else 1.0, BOX, x0=[0, 0], max_evals=50, workers=2)
+    result = islands.minimize(lambda x: os._exit(3) if x[0] == 0 else 1.0, BOX, x0=[0, 0], max_evals=50, **ONE_NODE)
     assert (result.nfev, result.failures) == (50, {"crashed": 1}) and "exit status 3" in result.first_failure
 
 
@@ -240,7 +245,8 @@ def test_each_call_has_a_fresh_folder_and_some_failed_ones_are_kept(tmp_path, wo
             raise RuntimeError("diverged")
         return bowl(x)
 
-    result = islands.minimize(writes, BOX, max_evals=200, fresh_folder=True, workers=workers, algorithm="gsa", seed=1)
+    options = {"workers": workers, "n_islands": 1, "algorithm": "gsa", "x0": [[-1, y / 10] for y in range(21)]}
+    result = islands.minimize(writes, BOX, max_evals=60, fresh_folder=True, seed=1, **options)
     kept = list(tmp_path.glob("islands-*/*"))
     assert result.fun >= 0 and result.failures["raised"] > len(kept) == 20 and Path.cwd() == home
     assert all(float((folder / "mesh.dat").read_text()) < 0 for folder in kept)

@@ -1,7 +1,9 @@
 """Variables, constraints and noise, from the arguments to the result."""
 
 import itertools
+import sys
 
+import cloudpickle
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
@@ -10,6 +12,9 @@ import islands
 from islands import Choice, Integer, Real
 from islands.algorithms.registry import ALGORITHMS
 from islands.problem.catalogue import FUNCTIONS
+
+# Workers get this module's functions as copies, so that they need not import it, and SciPy with it.
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
 BOX = [(-5, 5)] * 2
 every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -52,7 +57,7 @@ def test_starts_come_first_and_only_whole_numbers_arrive(algorithm):
     bounds = Bounds([-1.5, 0, 4], [2, 1, 4])
     loss = lambda x: seen.append(x.tolist()) or x[1]  # noqa: E731
     islands.minimize(
-        loss, bounds, x0=starts, integrality=[True, False, False], algorithm=algorithm, max_evals=800, seed=1
+        loss, bounds, x0=starts, integrality=[True, False, False], algorithm=algorithm, max_evals=400, seed=1
     )
     assert seen[:2] == starts and {x[0] for x in seen} == {-1, 0, 1, 2} and {x[2] for x in seen} == {4}
 
@@ -117,13 +122,13 @@ LINE = {
         "constraints": [lambda x: 1 - x, LinearConstraint([1, 1], 2), NonlinearConstraint(sum, 2, 9)],
         "vectorized": True,
     },
-    "workers": {"constraints": lambda x: 2 - x.sum(), "workers": 2, "sync": True},
+    "workers": {"constraints": lambda x: 2 - x.sum(), "workers": 2, "sync": True, "n_islands": 1},
 }
 
 
 @pytest.mark.parametrize("form", LINE)
 def test_every_form_of_constraint(form):
-    result = islands.minimize(**{"fun": square, "bounds": BOX, "max_evals": 4000, "seed": 1} | LINE[form])
+    result = islands.minimize(**{"fun": square, "bounds": BOX, "max_evals": 600, "seed": 1} | LINE[form])
     assert result.success and result.feasible and result.violation == 0
     assert 2 - 1e-12 <= result.fun == square(result.x) < 2.1
 

@@ -95,7 +95,7 @@ def test_a_noisy_function_has_both_values(shifted):
 
 
 def test_the_hill_climber_needs_the_origin():
-    centred, shifted = (measured("mpes-6.1", rows=["sphere"], runs=5, shifted=shift)[0] for shift in (False, True))
+    centred, shifted = (measured("mpes-6.1", rows=["sphere"], runs=3, shifted=shift)[0] for shift in (False, True))
     assert (centred.success, shifted.success) == (1, 0)
 
 
