@@ -1,6 +1,7 @@
 """A child process that runs a function of this package, talks over pipes and never outlives its parent."""
 
 import contextlib
+import gc
 import importlib
 import json
 import os
@@ -23,7 +24,7 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 # Not multiprocessing's Process: it would import the user's script again, or fork with open sockets.
 _INHERITANCE = "ISLANDS_PARENT"
 _BOOTSTRAP = (
-    "import json, os, sys; own = sys.argv[1:]; "
+    "import gc, json, os, sys; gc.disable(); own = sys.argv[1:]; "
     f"sys.path[:], sys.argv[:] = json.loads(os.environ.pop('{_INHERITANCE}')); "
     f"from {__name__} import _main; _main(*own)"
 )
@@ -92,6 +93,9 @@ def _main(module: str, numbers: str) -> None:
         os.set_inheritable(descriptor, False)
     _die_with_parent(lifeline)
     main: Any = importlib.import_module(module).main
+    # What is imported so far stays to the end, so collections, also the one at exit, need not look through it.
+    gc.freeze()
+    gc.enable()
     with contextlib.suppress(EOFError, BrokenPipeError):
         main(Connection(commands, writable=False), Connection(replies, readable=False), *others)
 
