@@ -1,5 +1,6 @@
 """Objectives as users write them: fragile, stateful, and not always returning a number."""
 
+import gc
 import json
 import math
 import os
@@ -7,6 +8,7 @@ import random
 import signal
 import subprocess
 import sys
+import textwrap
 import threading
 import time
 from pathlib import Path
@@ -50,9 +52,15 @@ def test_a_script_without_a_guard_runs_once_and_may_use_a_pool(start, write):
     assert start(sys.executable, write("script.py", script)).finish().out == "imported\n{}\n{}\n"
 
 
-def test_a_closure_from_python_dash_c_runs_on_workers(start):
-    code = f"import islands; c = 2; print(islands.minimize(lambda x: c, [(0, 1)], max_evals=9, **{ONE_NODE}).fun)"
-    assert start(sys.executable, "-c", code).finish().out == "2.0\n"
+def test_a_closure_from_python_dash_c_runs_on_workers_and_may_crash_without_a_timeout(start):
+    code = f"""
+        import islands, os
+        c = 2
+        loss = lambda x: os._exit(3) if x[0] == 0.123 else c
+        result = islands.minimize(loss, [(0, 1)], x0=[0.123], max_evals=50, **{ONE_NODE})
+        print(result.fun, result.nfev, result.failures, "exit status 3" in result.first_failure)
+        """
+    assert start(sys.executable, "-c", textwrap.dedent(code)).finish().out == "2.0 50 {'crashed': 1} True\n"
 
 
 @both
@@ -85,6 +93,10 @@ def test_each_worker_builds_its_objective_once_with_one_thread_and_its_own_strea
     assert {line[2] for line in lines} == {"1" if workers > 1 else "None"}
 
 
+def test_workers_collect_garbage():
+    assert islands.minimize(lambda x: gc.isenabled(), BOX, max_evals=1, timeout=60).fun == 1
+
+
 def test_the_users_own_thread_count_stands(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     threads = lambda x: float(os.environ.get("OPENBLAS_NUM_THREADS", os.environ["OMP_NUM_THREADS"]))  # noqa: E731
@@ -98,20 +110,23 @@ def test_an_objective_that_cannot_be_copied_is_told_the_remedy():
         islands.minimize(lambda x: lock.locked(), BOX, workers=2)
 
 
-@both
-def test_changing_or_keeping_x_does_no_harm(workers):
+def vandal(function):
+    """`function`, which then overwrites its argument and those of its last calls."""
     kept = []
 
-    def vandal(x):
-        value = bowl(x)
+    def wrapped(x):
+        value = function(x)
         kept.append(x)
         for array in kept[-30:]:
             array[:] = 99
         return value
 
-    options = {"max_evals": 300, "seed": 1, "sync": True, "n_islands": 1}
-    result = islands.minimize(vandal, BOX, workers=workers, **options)
-    assert result.x.tolist() == islands.minimize(bowl, BOX, **options).x.tolist()
+    return wrapped
+
+
+def test_changing_or_keeping_x_does_no_harm():
+    harmed, unharmed = (islands.minimize(loss, BOX, max_evals=500, seed=1, sync=True) for loss in (vandal(bowl), bowl))
+    assert harmed.x.tolist() == unharmed.x.tolist()
 
 
 @both
@@ -145,7 +160,7 @@ def test_bad_values_and_exceptions_rank_last_and_are_counted(calls, workers, cap
 )
 def test_what_is_no_number_is_an_error_at_once(calls, workers, answer, shown):
     with pytest.raises(islands.ObjectiveError, match=shown):
-        islands.minimize(lambda x: calls.note() or answer, BOX, workers=workers)
+        islands.minimize(lambda x: calls.note() or answer, BOX, workers=workers, n_islands=1)
     assert calls.count() <= workers
 
 
@@ -194,7 +209,7 @@ def test_nan_in_part_of_the_box_is_only_counted(caplog):
 
 
 @both
-def test_a_hang_or_a_crash_costs_one_evaluation(calls, workers, tmp_path, all_gone):
+def test_a_hang_or_a_crash_costs_one_evaluation_and_changing_x_none(calls, workers, tmp_path, all_gone):
     def treacherous(x):
         if x[0] == -5:
             child = subprocess.Popen(["sleep", "1000"], start_new_session=True)
@@ -214,6 +229,7 @@ def test_a_hang_or_a_crash_costs_one_evaluation(calls, workers, tmp_path, all_go
         "bounds": BOX,
     }
 
+    @vandal
     def once(x):
         calls.note()
         return treacherous(x) if x[1] == 0 else bowl(x)
@@ -227,17 +243,15 @@ def test_a_hang_or_a_crash_costs_one_evaluation(calls, workers, tmp_path, all_go
     assert all_gone([psutil.Process(pid)] if psutil.pid_exists(pid) else [])
 
 
-def test_a_crash_is_survived_on_workers_without_a_timeout():
-    result = islands.minimize(lambda x: os._exit(3) if x[0] == 0 else 1.0, BOX, x0=[0, 0], max_evals=50, **ONE_NODE)
-    assert (result.nfev, result.failures) == (50, {"crashed": 1}) and "exit status 3" in result.first_failure
-
-
-@both
-def test_each_call_has_a_fresh_folder_and_some_failed_ones_are_kept(tmp_path, workers, monkeypatch):
+@pytest.mark.parametrize("workers", [1, 3])
+def test_all_workers_serve_one_island_in_fresh_folders_and_some_failed_ones_are_kept(tmp_path, workers, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     home = Path.cwd()
 
     def writes(x):
+        (tmp_path / f"worker-{os.getpid()}").touch()
+        while len(list(tmp_path.glob("worker-*"))) < workers:
+            time.sleep(0.01)
         if list(Path().iterdir()):
             return -1
         Path("mesh.dat").write_text(str(x[0]))
@@ -251,14 +265,4 @@ def test_each_call_has_a_fresh_folder_and_some_failed_ones_are_kept(tmp_path, wo
     assert result.fun >= 0 and result.failures["raised"] > len(kept) == 20 and Path.cwd() == home
     assert all(float((folder / "mesh.dat").read_text()) < 0 for folder in kept)
     assert "kept as" in result.first_failure
-
-
-def test_spare_workers_evaluate_one_islands_batch(tmp_path):
-    def waits_for_the_others(x):
-        (tmp_path / f"worker-{os.getpid()}").touch()
-        while len(list(tmp_path.glob("worker-*"))) < 4:
-            time.sleep(0.01)
-        return bowl(x)
-
-    result = islands.minimize(waits_for_the_others, BOX, max_evals=40, workers=4, n_islands=1, timeout=30)
-    assert (result.nfev, result.failures, len(result.islands)) == (40, {}, 1)
+    assert (result.nfev, set(result.failures), len(result.islands)) == (60, {"raised"}, 1)
