@@ -1,5 +1,6 @@
 """Objectives as users write them: fragile, stateful, and not always returning a number."""
 
+import gc
 import json
 import math
 import os
@@ -7,18 +8,24 @@ import random
 import signal
 import subprocess
 import sys
+import textwrap
 import threading
 import time
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import psutil
 import pytest
 
 import islands
 
+# Workers get this module's functions as copies, so that they need not import it, and pytest with it.
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
+
 BOX = [(-5, 5)] * 2
 both = pytest.mark.parametrize("workers", [1, 2])
+ONE_NODE = {"workers": 2, "n_islands": 1}  # a process fewer, for what concerns the workers alone
 
 
 def bowl(x):
@@ -39,15 +46,21 @@ def test_a_script_without_a_guard_runs_once_and_may_use_a_pool(start, write):
             with multiprocessing.get_context("fork").Pool(1) as pool:
                 return sum(pool.map(square, x))
 
-        print(islands.minimize(loss, [(-1, 1)] * 2, max_evals=4, workers=2, seed=1).failures)
+        print(islands.minimize(loss, [(-1, 1)] * 2, max_evals=4, workers=2, n_islands=1, seed=1).failures)
         print(islands.minimize(loss, [(-1, 1)] * 2, max_evals=4, seed=1).failures)
         """
     assert start(sys.executable, write("script.py", script)).finish().out == "imported\n{}\n{}\n"
 
 
-def test_a_closure_from_python_dash_c_runs_on_workers(start):
-    code = "import islands; c = 2; print(islands.minimize(lambda x: c, [(0, 1)], max_evals=9, workers=2).fun)"
-    assert start(sys.executable, "-c", code).finish().out == "2.0\n"
+def test_a_closure_from_python_dash_c_runs_on_workers_and_may_crash_without_a_timeout(start):
+    code = f"""
+        import islands, os
+        c = 2
+        loss = lambda x: os._exit(3) if x[0] == 0.123 else c
+        result = islands.minimize(loss, [(0, 1)], x0=[0.123], max_evals=50, **{ONE_NODE})
+        print(result.fun, result.nfev, result.failures, "exit status 3" in result.first_failure)
+        """
+    assert start(sys.executable, "-c", textwrap.dedent(code)).finish().out == "2.0 50 {'crashed': 1} True\n"
 
 
 @both
@@ -80,6 +93,10 @@ def test_each_worker_builds_its_objective_once_with_one_thread_and_its_own_strea
     assert {line[2] for line in lines} == {"1" if workers > 1 else "None"}
 
 
+def test_workers_collect_garbage():
+    assert islands.minimize(lambda x: gc.isenabled(), BOX, max_evals=1, timeout=60).fun == 1
+
+
 def test_the_users_own_thread_count_stands(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     threads = lambda x: float(os.environ.get("OPENBLAS_NUM_THREADS", os.environ["OMP_NUM_THREADS"]))  # noqa: E731
@@ -93,20 +110,23 @@ def test_an_objective_that_cannot_be_copied_is_told_the_remedy():
         islands.minimize(lambda x: lock.locked(), BOX, workers=2)
 
 
-@both
-def test_changing_or_keeping_x_does_no_harm(workers):
+def vandal(function):
+    """`function`, which then overwrites its argument and those of its last calls."""
     kept = []
 
-    def vandal(x):
-        value = bowl(x)
+    def wrapped(x):
+        value = function(x)
         kept.append(x)
         for array in kept[-30:]:
             array[:] = 99
         return value
 
-    options = {"max_evals": 500, "seed": 1, "sync": True}
-    result = islands.minimize(vandal, BOX, workers=workers, **options)
-    assert result.x.tolist() == islands.minimize(bowl, BOX, **options).x.tolist()
+    return wrapped
+
+
+def test_changing_or_keeping_x_does_no_harm():
+    harmed, unharmed = (islands.minimize(loss, BOX, max_evals=500, seed=1, sync=True) for loss in (vandal(bowl), bowl))
+    assert harmed.x.tolist() == unharmed.x.tolist()
 
 
 @both
@@ -140,7 +160,7 @@ def test_bad_values_and_exceptions_rank_last_and_are_counted(calls, workers, cap
 )
 def test_what_is_no_number_is_an_error_at_once(calls, workers, answer, shown):
     with pytest.raises(islands.ObjectiveError, match=shown):
-        islands.minimize(lambda x: calls.note() or answer, BOX, workers=workers)
+        islands.minimize(lambda x: calls.note() or answer, BOX, workers=workers, n_islands=1)
     assert calls.count() <= workers
 
 
@@ -168,8 +188,28 @@ def test_without_a_valid_value_there_is_no_success():
     json.dumps(result.to_dict(), allow_nan=False)
 
 
+@pytest.mark.parametrize(("timeout", "culprit"), [(None, "fun"), (60, "fun"), (None, "constraints")])
+def test_nothing_but_nan_is_reported_with_its_point_and_its_folder(tmp_path, monkeypatch, timeout, culprit):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+
+    def diverges(x):
+        Path("point").write_text(str(x.tolist()))
+        return math.nan
+
+    functions = {"fun": bowl, culprit: diverges}
+    result = islands.minimize(bounds=BOX, max_evals=40, fresh_folder=True, timeout=timeout, seed=1, **functions)
+    kept = Path(result.first_failure.rpartition("kept as ")[2])
+    assert result.failures == {"non-finite": 40}
+    assert result.first_failure.startswith(f"at x = {(kept / 'point').read_text()}:\nthe objective gave NaN")
+
+
+def test_nan_in_part_of_the_box_is_only_counted(caplog):
+    result = islands.minimize(lambda x: math.nan if x[0] < 0 else 1.0, BOX, x0=[-1, 0], max_evals=50, seed=1)
+    assert result.failures["non-finite"] and result.first_failure is None and not caplog.text
+
+
 @both
-def test_a_hang_or_a_crash_costs_one_evaluation(calls, workers, tmp_path, all_gone):
+def test_a_hang_or_a_crash_costs_one_evaluation_and_changing_x_none(calls, workers, tmp_path, all_gone):
     def treacherous(x):
         if x[0] == -5:
             child = subprocess.Popen(["sleep", "1000"], start_new_session=True)
@@ -186,9 +226,10 @@ def test_a_hang_or_a_crash_costs_one_evaluation(calls, workers, tmp_path, all_go
         "sync": True,
         "algorithm": "gsa",
         "n_islands": 2,
+        "bounds": BOX,
     }
-    options["bounds"] = [(-5, 5), (-5, 5)]
 
+    @vandal
     def once(x):
         calls.note()
         return treacherous(x) if x[1] == 0 else bowl(x)
@@ -202,17 +243,15 @@ def test_a_hang_or_a_crash_costs_one_evaluation(calls, workers, tmp_path, all_go
     assert all_gone([psutil.Process(pid)] if psutil.pid_exists(pid) else [])
 
 
-def test_a_crash_is_survived_on_workers_without_a_timeout():
-    result = islands.minimize(lambda x: os._exit(3) if x[0] == 0 else 1.0, BOX, x0=[0, 0], max_evals=50, workers=2)
-    assert (result.nfev, result.failures) == (50, {"crashed": 1}) and "exit status 3" in result.first_failure
-
-
-@both
-def test_each_call_has_a_fresh_folder_and_some_failed_ones_are_kept(tmp_path, workers, monkeypatch):
+@pytest.mark.parametrize("workers", [1, 3])
+def test_all_workers_serve_one_island_in_fresh_folders_and_some_failed_ones_are_kept(tmp_path, workers, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     home = Path.cwd()
 
     def writes(x):
+        (tmp_path / f"worker-{os.getpid()}").touch()
+        while len(list(tmp_path.glob("worker-*"))) < workers:
+            time.sleep(0.01)
         if list(Path().iterdir()):
             return -1
         Path("mesh.dat").write_text(str(x[0]))
@@ -220,19 +259,10 @@ def test_each_call_has_a_fresh_folder_and_some_failed_ones_are_kept(tmp_path, wo
             raise RuntimeError("diverged")
         return bowl(x)
 
-    result = islands.minimize(writes, BOX, max_evals=200, fresh_folder=True, workers=workers, algorithm="gsa", seed=1)
+    options = {"workers": workers, "n_islands": 1, "algorithm": "gsa", "x0": [[-1, y / 10] for y in range(21)]}
+    result = islands.minimize(writes, BOX, max_evals=60, fresh_folder=True, seed=1, **options)
     kept = list(tmp_path.glob("islands-*/*"))
     assert result.fun >= 0 and result.failures["raised"] > len(kept) == 20 and Path.cwd() == home
     assert all(float((folder / "mesh.dat").read_text()) < 0 for folder in kept)
     assert "kept as" in result.first_failure
-
-
-def test_spare_workers_evaluate_one_islands_batch(tmp_path):
-    def waits_for_the_others(x):
-        (tmp_path / f"worker-{os.getpid()}").touch()
-        while len(list(tmp_path.glob("worker-*"))) < 4:
-            time.sleep(0.01)
-        return bowl(x)
-
-    result = islands.minimize(waits_for_the_others, BOX, max_evals=40, workers=4, n_islands=1, timeout=30)
-    assert (result.nfev, result.failures, len(result.islands)) == (40, {}, 1)
+    assert (result.nfev, set(result.failures), len(result.islands)) == (60, {"raised"}, 1)

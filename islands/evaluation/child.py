@@ -1,6 +1,7 @@
 """A child process that runs a function of this package, talks over pipes and never outlives its parent."""
 
 import contextlib
+import gc
 import importlib
 import json
 import os
@@ -13,14 +14,17 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from ..errors import InputError, IslandsError, ObjectiveError
+from ..problem.endings import describe_ending
 
+AVAILABLE = os.name == "posix"
+"""Whether this system has the process groups and inherited descriptors that a `Child` needs."""
 SECRET_VARIABLE = "ISLANDS_SECRET"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 # Not multiprocessing's Process: it would import the user's script again, or fork with open sockets.
 _INHERITANCE = "ISLANDS_PARENT"
 _BOOTSTRAP = (
-    "import json, os, sys; own = sys.argv[1:]; "
+    "import gc, json, os, sys; gc.disable(); own = sys.argv[1:]; "
     f"sys.path[:], sys.argv[:] = json.loads(os.environ.pop('{_INHERITANCE}')); "
     f"from {__name__} import _main; _main(*own)"
 )
@@ -30,7 +34,7 @@ class Child:
     """Runs `main(commands, replies, *descriptors)` of `module` in a new interpreter and process group."""
 
     def __init__(self, module: str, *descriptors: int) -> None:
-        if os.name != "posix":
+        if not AVAILABLE:
             raise InputError("worker processes need Linux or macOS; use workers=1 with no timeout, or WSL")
         commands, self.commands = Pipe(duplex=False)
         self.replies, replies = Pipe(duplex=False)
@@ -60,7 +64,7 @@ class Child:
         status = self.process.wait()
         self.replies.close()
         self._lifeline.close()
-        return f"exit status {status}" if status >= 0 else f"signal {-status}, {signal.strsignal(-status)}"
+        return describe_ending(status)
 
     def _kill_descendants(self) -> None:
         # Some, such as mpirun's ranks, have left the process group.
@@ -89,6 +93,9 @@ def _main(module: str, numbers: str) -> None:
         os.set_inheritable(descriptor, False)
     _die_with_parent(lifeline)
     main: Any = importlib.import_module(module).main
+    # What is imported so far stays to the end, so collections, also the one at exit, need not look through it.
+    gc.freeze()
+    gc.enable()
     with contextlib.suppress(EOFError, BrokenPipeError):
         main(Connection(commands, writable=False), Connection(replies, readable=False), *others)
 

@@ -1,6 +1,5 @@
 """A problem: an objective, how to call it, and its space."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..plain import Floats
+from .checksums import checksum
 from .constraints import DEFAULT_TOLERANCE, Constraint
 from .objective import Given, Objective
 from .space import Space
@@ -31,7 +31,9 @@ class Problem:
     external: bool = False
     """The objective starts a program, so it runs in a process whose whole tree can be ended."""
     origin: str = ""
-    """Where the user named the objective, as the start of a message."""
+    """The section in which the user described the problem, as the start of a message."""
+    key: str = "objective"
+    """The key under which the user gave the objective."""
 
     def without_code(self) -> "Problem":
         """For a process that hands out points but never evaluates one."""
@@ -65,7 +67,7 @@ def _fingerprint(value: Any) -> str:
             return content.decode()
     else:
         return type(value).__name__
-    return f"{type(value).__name__} with checksum {hashlib.sha256(content).hexdigest()[:12]}"
+    return f"{type(value).__name__} with checksum {checksum(content)}"
 
 
 def _elsewhere(x: Any) -> float:

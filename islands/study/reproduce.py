@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from msgspec.structs import replace
 
+from ..config.limits import INTEGER_END
 from ..errors import InputError
 from .batched import can_batch
 from .experiment import Experiment, Row
@@ -14,8 +15,8 @@ from .row_plan import benchmark_of, plan_row
 from .trials import Trial, run_trials
 from .workshop import Workshop
 
-MAX_RUNS = 10_000
-MAX_BUDGET = 1000
+_MAX_RUNS = 10_000
+_MAX_BUDGET = 1000
 _BATCH = 100
 
 _log = logging.getLogger(__name__)
@@ -38,9 +39,9 @@ class Reproduction:
         seed: int = 0,
         budget: float | None = None,
     ) -> None:
-        if runs is not None and not 1 <= runs <= MAX_RUNS:
-            raise InputError(f"runs must be from 1 to {MAX_RUNS:,}; got {runs}")
-        if not 0 <= seed < 2**63:
+        if runs is not None and not 1 <= runs <= _MAX_RUNS:
+            raise InputError(f"runs must be from 1 to {_MAX_RUNS:,}; got {runs}")
+        if not 0 <= seed < INTEGER_END:
             raise InputError(f"seed must be from 0 to 2**63 - 1; got {seed}")
         self.experiment, self.shifted, self.seed = experiment, shifted, seed
         chosen = experiment.rows_matching(rows) or [row for row in experiment.rows if full or row.quick_runs]
@@ -82,9 +83,9 @@ class Reproduction:
 def _with_budget(row: Row, multiple: float) -> Row:
     if row.measure != "evaluations" or row.paper is None:
         raise InputError(f'budget is a multiple of the paper\'s evaluations, and it gives none for "{row.name}"')
-    if not 0 < multiple <= MAX_BUDGET:
+    if not 0 < multiple <= _MAX_BUDGET:
         raise InputError(
-            f"budget is a multiple of the paper's evaluations, above 0 and up to {MAX_BUDGET}; got {multiple:g}"
+            f"budget is a multiple of the paper's evaluations, above 0 and up to {_MAX_BUDGET}; got {multiple:g}"
         )
     return replace(row, limit=multiple, max_evals=None)
 

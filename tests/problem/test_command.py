@@ -141,7 +141,7 @@ def test_a_script_finds_the_modules_beside_it(write):
         (Command(["echo", "{gain}"], output="../out"), {}, "own folder"),
         (Command(["echo", "{gain}"]), {"vectorized": True}, "vectorized does not apply"),
         (Command(["echo", "{gain}"]), {"args": (1,)}, "args does not apply"),
-        (Command(["./absent", "{gain}"]), {}, 'no program "./absent"'),
+        (Command(["./absent", "{gain}"]), {}, '^command: there is no program "./absent"'),
     ],
 )
 def test_mistakes_are_refused_before_any_work(command, options, message):
@@ -193,6 +193,15 @@ def test_a_file_runs_on_two_workers_with_constraints_and_failures(write, tmp_pat
     assert (result.x, result.feasible, set(result.failures)) == ({"n": 4}, True, {"raised", "non-finite"})
     kept = Path(re.search("kept as (.*)", result.first_failure)[1])
     assert (kept / "islands.stderr").read_text() == "diverged\n"
+
+
+def test_a_system_without_worker_processes_runs_a_program_but_refuses_a_timeout(monkeypatch):
+    for module in ("child", "pool"):
+        monkeypatch.setattr(f"islands.evaluation.{module}.AVAILABLE", False)
+    command = Command(["echo", "{x0}"])
+    assert islands.minimize(command, [(1, 2)], x0=[1], max_evals=3, seed=1).fun == 1
+    with pytest.raises(islands.InputError, match="need Linux or macOS"):
+        islands.minimize(command, [(1, 2)], timeout=60)
 
 
 def test_a_timeout_ends_the_whole_tree(tmp_path, all_gone):

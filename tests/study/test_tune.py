@@ -49,6 +49,9 @@ class Stuck(islands.Algorithm):
 
     def tell(self, values):
         self.points, self.values = self.ask(), values.copy()
+
+class Pulled(Stuck):
+    favours_origin = True
 """
 SPHERE = '[problem]\nobjective = "sphere"\ndimension = 2\n'
 SMALL = "[topology]\nislands = 2\n[stop]\nmax_evals = 60\n"
@@ -169,6 +172,14 @@ def test_the_written_file_is_the_winner_and_keeps_the_rest(write, variant):
     assert sorted(entry.name for entry in path.parent.iterdir()) == ["run-tuned.toml", "run.toml"]
 
 
+@pytest.mark.parametrize("settings", [islands.CMAES(step=0.1), islands.DE(population=5), islands.Local(sweep=False)])
+def test_the_parts_of_auto_can_win_with_their_settings(write, settings):
+    path = write("run.toml", SPHERE + "[topology]\nislands = 2\n[stop]\nmax_evals = 20")
+    tuning = islands.tune(path, algorithms=[settings], **QUICK)
+    assert type(settings).__name__.lower() in tuning.configuration
+    assert [choice.settings for choice in read_plan(tuning.path)[0].algorithms] == [settings] * 2
+
+
 def test_the_command_on_two_workers_repeats_the_function_on_one(own, cli, calls):
     path = own("loss", "[topology]\nislands = 2\n[stop]\nmax_evals = 50\ntarget = 0.5")
     options = ["--algorithm", "ehc,ssga", "--candidates", 16, "--runs", 7, "--seed", 3]
@@ -186,9 +197,10 @@ def test_a_maximum_is_ranked_and_shown_as_the_users_value(write):
     assert ranking.rank(trials(1, score=-5.0)) < ranking.rank(trials(1, score=-2.0))
 
 
-def test_a_pull_to_the_origin_is_named(write, caplog):
-    islands.tune(write("run.toml", SPHERE + SMALL), algorithms=["ehc"], **QUICK)
-    assert "uses ehc, which is pulled to the origin" in caplog.text
+@pytest.mark.parametrize("name", ["ehc", "mine.py:Pulled"])
+def test_a_pull_to_the_origin_is_named(own, caplog, name):
+    islands.tune(own("loss", "[topology]\nislands = 1\n[stop]\nmax_evals = 5"), algorithms=[name], **QUICK)
+    assert f"uses {name}, which is pulled to the origin" in caplog.text
 
 
 @pytest.mark.parametrize(("workers", "number"), [(2, signal.SIGINT), (1, signal.SIGTERM)])
