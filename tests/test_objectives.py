@@ -203,6 +203,12 @@ def test_nothing_but_nan_is_reported_with_its_point_and_its_folder(tmp_path, mon
     assert result.first_failure.startswith(f"at x = {(kept / 'point').read_text()}:\nthe objective gave NaN")
 
 
+def test_a_traceback_takes_the_place_of_an_earlier_nan():
+    answers = iter([math.nan] * 30 + [1.0] * 5)
+    result = islands.minimize(lambda x: next(answers), BOX, max_evals=40, seed=1)
+    assert result.failures == {"non-finite": 30, "raised": 5} and "StopIteration" in result.first_failure
+
+
 def test_nan_in_part_of_the_box_is_only_counted(caplog):
     result = islands.minimize(lambda x: math.nan if x[0] < 0 else 1.0, BOX, x0=[-1, 0], max_evals=50, seed=1)
     assert result.failures["non-finite"] and result.first_failure is None and not caplog.text

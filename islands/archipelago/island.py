@@ -4,7 +4,7 @@ import math
 
 import msgspec
 
-from ..evaluation.outcome import VALUE, VIOLATION, Failure, FailureKind, Outcome
+from ..evaluation.outcome import VALUE, VIOLATION, Failure, FailureKind, Outcome, most_telling
 from ..plain import Indices, State, Stateful
 from ..problem.constraints import INFEASIBLE
 from .batch import Batch
@@ -162,4 +162,4 @@ class Island(Stateful):
         failures = self._failures = dict(self._failures)
         for kind in outcome.failures.values():
             failures[kind] = failures.get(kind, 0) + 1
-        self._first_failure = self._first_failure or outcome.first_failure
+        self._first_failure = most_telling(self._first_failure, outcome.first_failure)

@@ -10,7 +10,7 @@ MAX_ISLANDS = 4096
 DEFAULT_EVALS_PER_VARIABLE = 10_000
 
 Shape: TypeAlias = Literal["ladder", "ladder5", "torus", "star", "ring", "complete", "isolated"]
-Strategy: TypeAlias = Literal[
+MigrationStrategy: TypeAlias = Literal[
     "best-replaces-worst", "best-replaces-random", "random-replaces-worst", "random-replaces-random"
 ]
 
@@ -36,7 +36,7 @@ class Migration(Record, frozen=True):
     """Migrants per migration; 1 if there is no `share` either."""
     share: Annotated[float, Meta(gt=0, le=1)] | None = None
     """Migrants as a share of the population, rounded up."""
-    strategy: Strategy = "best-replaces-worst"
+    strategy: MigrationStrategy = "best-replaces-worst"
     by_algorithm: dict[str, Probability] = field(default_factory=dict)
     """A `probability` for the islands of each algorithm. A plan has it resolved."""
 

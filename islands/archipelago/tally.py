@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
-from ..evaluation.outcome import Failure, FailureKind
+from ..evaluation.outcome import Failure, FailureKind, most_telling
 from ..plain import Record
 from .status import Best, IslandStatus
 
@@ -47,7 +47,8 @@ class Tally:
         self.statuses[key] = status
         if status.stint >= self.latest.get(status.id, status).stint:
             self.latest[status.id] = status
-        self.first_failure = self.first_failure or status.first_failure
+        if status.first_failure is not None:
+            self.first_failure = most_telling(self.first_failure, status.first_failure)
         self.exhausted |= status.exhausted
         best = status.best
         if best is None or best is self.best:

@@ -18,6 +18,13 @@ class Failure(Record, frozen=True):
         return f"at x = {self.point}:\n{self.detail}"
 
 
+def most_telling(earlier: Failure | None, later: Failure | None) -> Failure | None:
+    """The earlier one, unless it is a mere NaN and the later has a cause to show."""
+    if earlier is None or (later is not None and earlier.kind == "non-finite" != later.kind):
+        return later
+    return earlier
+
+
 VALUE, VIOLATION, FIRST_EXCESS = range(3)
 """The columns of `Outcome.details`."""
 

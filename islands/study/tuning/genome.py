@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ...archipelago.plan import AlgorithmChoice, Plan
-from ...archipelago.settings import MemespaceSettings, Migration, Strategy, Topology
+from ...archipelago.settings import MemespaceSettings, Migration, MigrationStrategy, Topology
 from ...config.algorithms import name_of
 from ...config.outline import Difference, Outline, make_plan
 from ...config.place import Place
@@ -19,7 +19,7 @@ Variant: TypeAlias = Literal["I", "II", "III", "IV"]
 # The ranges of Britt (2007), sections 6.3.1 and 6.3.4.
 _LOWEST_RATE, _HIGHEST_RATE = 0.005, 0.75
 _SIZES = range(2, 33)
-_STRATEGIES: tuple[Strategy, ...] = ("best-replaces-worst", "best-replaces-random", "random-replaces-worst")
+_STRATEGIES: tuple[MigrationStrategy, ...] = ("best-replaces-worst", "best-replaces-random", "random-replaces-worst")
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Configuration:
     """For each island, the index of its algorithm."""
     rates: tuple[float, ...]
     """For each island, the chance of a migration after a generation."""
-    strategy: Strategy
+    strategy: MigrationStrategy
     memespace: MemespaceSettings
 
 
