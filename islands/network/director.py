@@ -37,6 +37,7 @@ class Director(Books):
     ) -> None:
         super().__init__(description, saved)
         self.network = network
+        self._broker_is_apart = network is not None and network.broker is not None
         self.ledger = Ledger(description.budget, self.tally.nfev + self.referee.lost)
         self.roster = Roster(description, self.epoch)
         self.vault = Vault(description, saved, self.referee.stagnation)
@@ -129,9 +130,7 @@ class Director(Books):
         if seat is None:
             self._outbox.append((name, Refusal("the run was resumed without it; start it again")))
             return
-        if not all(map(self._is_sound, report.statuses)) or not all(
-            rows.fits(self.description) for _, rows in report.evaluated
-        ):
+        if not _fits(report, self.description):
             raise ValueError("it does not fit this run")
         for old_name, old_report in report.earlier:
             if old_name in self.roster.seats and old_report.final:
@@ -152,14 +151,7 @@ class Director(Books):
         if self.reason is not None:
             return
         if not self.started:
-            # A run that had ended needs no nodes to end again.
-            if (
-                reason := "max_evals"
-                if not self.ledger.free
-                else None
-                if self.description.sync
-                else self.referee.urgent()
-            ):
+            if reason := self._earlier_ending():
                 self.stop(reason)
             elif self._may_start():
                 self._start()
@@ -189,22 +181,16 @@ class Director(Books):
 
     def awaited(self) -> str:
         """Who must come before the run can start or go on."""
-        vacant, nodes = self.roster.vacant(), sum(bool(seat.address) for seat in self.roster.present())
-        if nodes:
-            return (
-                "the broker"
-                if BROKER in vacant and self.network and self.network.broker
-                else "more nodes, for a moment"
-            )
-        own_broker = self.network is not None and self.network.broker is not None
-        return name_islands(place for place in vacant if place != BROKER or own_broker or len(vacant) == 1)
+        vacant = self.roster.vacant()
+        if any(seat.address for seat in self.roster.present()):
+            return "the broker" if BROKER in vacant and self._broker_is_apart else "more nodes, for a moment"
+        return name_islands(place for place in vacant if place != BROKER or self._broker_is_apart or len(vacant) == 1)
 
     def needs_broker(self) -> bool:
         """Whether the coordinator's process should now start one."""
-        if self.reason or (self.network and self.network.broker) or not self.description.graph.has_broker:
+        if self.reason or self._broker_is_apart or not self.description.graph.has_broker:
             return False
-        holder = self.roster.holders.get(BROKER)
-        return (holder is None or holder.presence != "present") and (self.started or self._nodes_have_come())
+        return BROKER in self.roster.vacant() and (self.started or self._nodes_have_come())
 
     def messages(self) -> list[tuple[str, ToMember]]:
         """What is to be sent, each with the member's name."""
@@ -222,13 +208,11 @@ class Director(Books):
 
     def _reseat(self, holders: tuple[Holder, ...]) -> None:
         """Expect the members of an earlier life to be heard from."""
-        own_broker = self.network is not None and self.network.broker is not None
         for holder in holders:
             addresses = dict(holder.addresses)
-            if BROKER in addresses and not own_broker:
+            if BROKER in addresses and not self._broker_is_apart:
                 continue
             seat = Seat(holder.name, holder.host, holder.address, addresses, holder.workers, 0.0)
-            seat.order = Order(self.epoch)
             self.roster.seat(seat)
             self.started = True
             if holder.workers:
@@ -246,7 +230,6 @@ class Director(Books):
             self.lose(rival.name, "another process has taken its place")
             rival.presence = "gone"
         seat = Seat(name, hello.host, hello.address, addresses, hello.workers, self._now, hello.rank)
-        seat.order = Order(self.epoch)
         self.roster.seat(seat)
         self._ranks = max(self._ranks, hello.ranks)
         if hello.workers:
@@ -254,6 +237,12 @@ class Director(Books):
         if self.started:
             log.info("%s joined", seat if addresses else f"a node on {hello.host}")
         return seat
+
+    def _earlier_ending(self) -> Reason | None:
+        """A run that had ended needs no nodes to end again."""
+        if not self.ledger.free:
+            return "max_evals"
+        return None if self.description.sync else self.referee.urgent()
 
     def _nodes_have_come(self) -> bool:
         nodes = [seat for seat in self.roster.present() if seat.workers]
@@ -320,14 +309,6 @@ class Director(Books):
             self.roster.edition, tuple(sorted(seat.addresses)), self.roster.directory(seat), self.vault.take(new)
         )
 
-    def _is_sound(self, status: IslandStatus) -> bool:
-        best = status.best
-        if status.id >= self.description.graph.islands:
-            return False
-        return best is None or (
-            best.island == status.id and math.isfinite(best.score) and self.description.space.contains(best.point[None])
-        )
-
     def _store(self, seat: Seat, report: Report) -> None:
         if snapshots := [snapshot for snapshot in report.snapshots if snapshot.place in seat.addresses]:
             self.vault.put(snapshots)
@@ -376,3 +357,14 @@ class Director(Books):
         if order != seat.order or order.released or self._now - seat.ordered >= _REPEAT_SECONDS:
             seat.order, seat.ordered = msgspec.structs.replace(order, sequence=order.sequence + 1), self._now
             self._outbox.append((seat.name, seat.order))
+
+
+def _fits(report: Report, description: Description) -> bool:
+    def is_sound(status: IslandStatus) -> bool:
+        best = status.best
+        return status.id < description.graph.islands and (
+            best is None
+            or (best.island == status.id and math.isfinite(best.score) and description.space.contains(best.point[None]))
+        )
+
+    return all(map(is_sound, report.statuses)) and all(rows.fits(description) for _, rows in report.evaluated)

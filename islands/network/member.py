@@ -4,7 +4,6 @@ import logging
 import math
 import secrets
 import socket
-import time
 import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -18,23 +17,21 @@ from ..archipelago.logbook import Logbook
 from ..archipelago.plan import Description
 from ..errors import InputError, IslandsError
 from ..evaluation.child import error_to_data
-from ..plain import Stateful, pack
+from ..plain import Stateful
 from .addresses import Listen
 from .link import Link
 from .post import Post
 from .settings import NetworkSettings
+from .snapshots import Snapshotter
 from .sockets import Sockets
 from .testament import Testament, find_testaments, remove_testaments, write_testament
 from .waiter import Waiter, WaitNotice
-from .wire import MAX_STATE_BYTES, Directory, Hello, Order, Refusal, Report, Snapshot, Waiting, Welcome
+from .wire import Directory, Hello, Order, Refusal, Report, Snapshot, Waiting, Welcome
 
 log = logging.getLogger(__name__)
 
 REPORT_SECONDS = 0.5
 TICK_SECONDS = 0.1
-_SNAPSHOT_SECONDS = 2.0
-_SNAPSHOT_SHARE = 0.005
-"""Very large states are sent less often, so that they take no more than this share of the time."""
 _ALONE_SECONDS = 5.0
 _RELEASE_SECONDS = 5.0
 
@@ -74,8 +71,8 @@ class Member(ABC):
         self.edition = 0
         self._sequence = 0
         self._reported = self._heard = -math.inf
-        self._snapshot_due = 0.0
-        self._alone = self._too_large = False
+        self._snapshotter = Snapshotter()
+        self._alone = False
         self._testaments: dict[Path, Testament] = {}
 
     @abstractmethod
@@ -120,7 +117,7 @@ class Member(ABC):
             self.link.close()
 
     def report(self, with_snapshots: bool = False) -> None:
-        self._send(self._compose(with_snapshots or self.waiter.awake >= self._snapshot_due))
+        self._send(self._compose(with_snapshots or self.waiter.awake >= self._snapshotter.due))
 
     def keep_in_touch(self) -> None:
         now = self.waiter.awake
@@ -202,7 +199,7 @@ class Member(ABC):
         )
         self.post.run = self.link.run
         self.waiter.watch(self.post.incoming)
-        self._snapshot_due = self.waiter.awake + _SNAPSHOT_SECONDS
+        self._snapshotter.postpone(self.waiter.awake)
         patience, failure = self.posting.network.patience, None
         try:
             if self.posting.testaments is not None and not welcome.sync:
@@ -269,22 +266,7 @@ class Member(ABC):
         )
 
     def _snapshots(self) -> tuple[Snapshot, ...]:
-        began = time.perf_counter()
-        number, residents = self.residents()
-        snapshots = tuple(
-            Snapshot(place, number, pack(resident.state()), self.logbook(place))
-            for place, resident in residents.items()
-        )
-        if snapshots:
-            self._snapshot_due = self.waiter.awake + max(
-                _SNAPSHOT_SECONDS, (time.perf_counter() - began) / _SNAPSHOT_SHARE
-            )
-        if sum(len(snapshot.state) for snapshot in snapshots) <= MAX_STATE_BYTES:
-            return snapshots
-        if not self._too_large:
-            self._too_large = True
-            log.warning("the state of %s is too large to be checkpointed; use more nodes", name_islands(residents))
-        return ()
+        return self._snapshotter.take(*self.residents(), self.logbook, self.waiter.awake)
 
     def _send(self, report: Report) -> None:
         self._reported = self.waiter.awake

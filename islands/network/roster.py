@@ -39,13 +39,14 @@ class Seat:
 
 
 class Roster:
-    def __init__(self, description: Description, edition: int) -> None:
+    def __init__(self, description: Description, epoch: int) -> None:
+        self._epoch = epoch
         self._description = description
         self._graph = description.graph
         self._contested: dict[str, float] = {}
         self.seats: dict[str, Seat] = {}
         self.holders: dict[int, Seat] = {}
-        self.edition = edition
+        self.edition = epoch
         """Grows whenever an island moves."""
 
     def present(self) -> list[Seat]:
@@ -83,6 +84,7 @@ class Roster:
 
     def seat(self, seat: Seat) -> None:
         self.seats[seat.name] = seat
+        seat.order = Order(self._epoch)
         self.edition += 1
         for place, address in list(seat.addresses.items()):
             self._move(place, seat, address)

@@ -6,9 +6,9 @@ from ..archipelago.books import Books
 from ..archipelago.referee import Reason
 from ..archipelago.rounds import Turn, next_turn, round_is_over
 from .roster import Seat
+from .snapshots import SNAPSHOT_SECONDS
 from .vault import Vault
 
-_SNAPSHOT_SECONDS = 2.0
 _RESERVE_SECONDS = 1.0
 
 
@@ -47,7 +47,7 @@ class Turns:
         self._vault.open_round(self.current.round)
         self.snapshot = books.seconds >= self._snapshot_due
         if self.snapshot:
-            self._snapshot_due = books.seconds + _SNAPSHOT_SECONDS
+            self._snapshot_due = books.seconds + SNAPSHOT_SECONDS
         return None
 
     def for_seat(self, seat: Seat) -> Turn | None:
