@@ -28,6 +28,8 @@ RUN, TOPOLOGY, BEST, RESULT, EVALUATIONS = "run.json", "topology.toml", "best.js
 CHECKPOINT, PREVIOUS_CHECKPOINT, PROMISES = "checkpoint.msgpack", "checkpoint.previous.msgpack", "promises.msgpack"
 JOURNAL, PREVIOUS_JOURNAL, FAILED, LOCK = "journal.msgpack", "journal.previous.msgpack", "failed", "lock"
 STOP = "stop.request"
+_TELLTALES = (TOPOLOGY, BEST, RESULT, EVALUATIONS, CHECKPOINT)
+"""Without run.json these may be somebody else's, and a run would overwrite them."""
 
 _COMPLAIN_SECONDS = 600
 
@@ -92,6 +94,16 @@ def read_checkpoint(path: Path) -> Checkpoint | None:
     return None
 
 
+def _read_best(path: Path, description: Description) -> Best | None:
+    """None if the file is missing, damaged or of another problem."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, msgspec.ValidationError):
+        record = read_json(path / BEST)["record"]
+        best = msgspec.convert(record | {"point": np.array(record["point"], float)}, Best)
+        if description.space.contains(best.point[None]):
+            return best
+    return None
+
+
 def find_run(run: str) -> Path | None:
     """The default folder of the run with this id."""
     for path in DEFAULT_ROOT.glob("*"):
@@ -115,16 +127,6 @@ def new_default_folder(name: str) -> Path | None:
             log.warning("nothing is saved: cannot make %s (%s); choose a place with --run-dir", path, error.strerror)
             break
     return None
-
-
-def is_in_use(path: Path) -> bool:
-    import filelock
-
-    try:
-        with filelock.FileLock(path / LOCK, timeout=0):
-            return False
-    except OSError as error:
-        return isinstance(error, filelock.Timeout)
 
 
 class RunFolder:
@@ -152,7 +154,7 @@ class RunFolder:
             raise InputError(f"cannot keep a run in {self.shown}: {error.strerror}; choose another folder") from None
         try:
             self.take_stop_request()  # it was meant for an earlier run
-            ours = [name for name in (TOPOLOGY, BEST, RESULT, EVALUATIONS, CHECKPOINT) if (self.path / name).exists()]
+            ours = [name for name in _TELLTALES if (self.path / name).exists()]
             if (self.path / RUN).exists():
                 self.about = read_about(self.shown)
             elif ours:
@@ -192,22 +194,12 @@ class RunFolder:
 
     def saved(self) -> tuple[Checkpoint, StoredPromises] | None:
         """The last checkpoint, and the promises made since."""
-        checkpoint = read_checkpoint(self.path) if self.about else None
-        if checkpoint is None:
+        if self.about is None or (checkpoint := read_checkpoint(self.path)) is None:
             return None
         stored = next(iter(read_frames(self.path / PROMISES, StoredPromises)), StoredPromises(checkpoint.promises))
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError, msgspec.ValidationError):
-            record = read_json(self.path / BEST)["record"]
-            best, known = (
-                msgspec.convert(record | {"point": np.array(record["point"], float)}, Best),
-                stored.promises.best,
-            )
-            if (
-                self.about
-                and self.about.description.space.contains(best.point[None])
-                and (known is None or best.rank < known.rank)
-            ):
-                stored = msgspec.structs.replace(stored, promises=msgspec.structs.replace(stored.promises, best=best))
+        best, known = _read_best(self.path, self.about.description), stored.promises.best
+        if best is not None and (known is None or best.rank < known.rank):
+            stored = msgspec.structs.replace(stored, promises=msgspec.structs.replace(stored.promises, best=best))
         return checkpoint, stored
 
     def describe(self, run: str, description: Description, source: Source, topology: Path | None) -> None:
@@ -245,19 +237,7 @@ class RunFolder:
 
     def discard(self) -> None:
         """Remove what a run that never made a call has written."""
-        for name in (
-            RUN,
-            TOPOLOGY,
-            BEST,
-            RESULT,
-            EVALUATIONS,
-            CHECKPOINT,
-            PREVIOUS_CHECKPOINT,
-            PROMISES,
-            JOURNAL,
-            PREVIOUS_JOURNAL,
-            LOCK,
-        ):
+        for name in (RUN, *_TELLTALES, PREVIOUS_CHECKPOINT, PROMISES, JOURNAL, PREVIOUS_JOURNAL, LOCK):
             with contextlib.suppress(OSError):
                 (self.path / name).unlink()
         if self.shown.parent == DEFAULT_ROOT:

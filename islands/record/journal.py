@@ -2,6 +2,7 @@
 
 import contextlib
 import zlib
+from io import FileIO
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from ..archipelago.books import Checkpoint
 from ..archipelago.lockstep import LockStep
-from ..archipelago.plan import Plan
+from ..archipelago.plan import Description, Plan
 from ..archipelago.referee import Reason
 from ..evaluation.evaluators import Pace
 from ..evaluation.outcome import Failure, FailureKind, Outcome
@@ -43,7 +44,7 @@ def boot_id() -> str | None:
 class Journal:
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
-        self._stream: Any = None
+        self._stream: FileIO | None = None
         self.complete = False
         """Whether every entry since the last checkpoint was written."""
 
@@ -73,7 +74,7 @@ class Journal:
         self._stream, self.complete = None, False
 
     def _append(self, entry: Entry) -> None:
-        if self.complete:
+        if self.complete and self._stream is not None:
             self.complete, frame = False, framed(entry)
             with self._folder.guarded():
                 self.complete = self._stream.write(frame) == len(frame)
@@ -89,7 +90,7 @@ def recover(folder: RunFolder, plan: Plan | None) -> Checkpoint | None:
     entries = [entry for name in (PREVIOUS_JOURNAL, JOURNAL) for entry in read_frames(folder.path / name, Entry)]
     if plan is not None and entries:
         # Under the rules that the journal was written under, and with no calls set aside.
-        as_then = msgspec.structs.replace(folder.about.description, stop=_without_time_limit(folder.about.description))
+        as_then = _without_time_limit(folder.about.description)
         settled = msgspec.structs.replace(checkpoint.promises, calls=_count(checkpoint) + checkpoint.promises.lost)
         driver = LockStep(
             Plan(as_then, plan.problem, plan.algorithms), msgspec.structs.replace(checkpoint, promises=settled)
@@ -110,9 +111,10 @@ def _count(checkpoint: Checkpoint) -> int:
     return sum(status.nfev for _, status in checkpoint.statuses)
 
 
-def _without_time_limit(description: Any) -> Any:
-    stop = description.stop
-    return stop if stop.max_time is None else msgspec.structs.replace(stop, max_time=1e300)
+def _without_time_limit(description: Description) -> Description:
+    if description.stop.max_time is None:
+        return description
+    return msgspec.structs.replace(description, stop=msgspec.structs.replace(description.stop, max_time=1e300))
 
 
 class _Replay:

@@ -11,7 +11,7 @@ import msgspec
 from ..archipelago.plan import Description
 from ..errors import InputError, IslandsError
 from .files import read_json
-from .folder import BEST, LOCK, RESULT, RUN, STOP, is_in_use, read_about, read_checkpoint
+from .folder import BEST, LOCK, RESULT, RUN, STOP, read_about, read_checkpoint
 from .progress import Progress, RunState, progress_of
 
 _ACKNOWLEDGE_SECONDS = 3.0
@@ -62,8 +62,16 @@ def request_stop(path: Path) -> bool:
 
 
 def _is_held(path: Path) -> bool:
+    import filelock
+
     # Trying the lock would make its file, even in a folder that is no run.
-    return os.path.isfile(path / LOCK) and is_in_use(path)  # noqa: PTH113 (Path raises without permission)
+    if not os.path.isfile(path / LOCK):  # noqa: PTH113 (Path raises without permission)
+        return False
+    try:
+        with filelock.FileLock(path / LOCK, timeout=0):
+            return False
+    except OSError as error:
+        return isinstance(error, filelock.Timeout)
 
 
 def _newer_best(path: Path, result: dict[str, Any], description: Description) -> dict[str, Any]:
