@@ -23,6 +23,10 @@ _BEST_SECONDS = 0.4
 _CHECKPOINT_SECONDS = 3.0
 _SHARE_OF_TIME = 0.01
 """Checkpoints of a very large run come less often, so that they take no more than this."""
+_MOST_UNSAVED = 0.02
+"""Of the budget. Counts reach the disk only in a checkpoint, so a short run needs one more often than time asks."""
+_MOST_SHARE_OF_TIME = 0.1
+"""What those early checkpoints may take."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,8 @@ class Keeper:
         self._best: Best | None = None
         self._best_timer: threading.Timer | None = None
         self._best_lock = threading.Lock()
-        self._due = 0.0
+        self._due = self._earliest = 0.0
+        self._saved_count = 0
         description = msgspec.structs.replace(books.description, seed=books.seed)
         self.folder.describe(books.id, description, keeping.source, keeping.topology)
 
@@ -56,7 +61,8 @@ class Keeper:
                 self._best_timer = threading.Timer(_BEST_SECONDS, self._write_best)
                 self._best_timer.daemon = True
                 self._best_timer.start()
-        if time.monotonic() >= self._due:
+        now = time.monotonic()
+        if now >= self._due or (now >= self._earliest and self._risks_much()):
             self._save(None)
 
     def promise(self) -> None:
@@ -75,8 +81,15 @@ class Keeper:
         self._write_best()
         self._save(result)
 
+    def _risks_much(self) -> bool:
+        """Whether a crash now would leave much of the budget unreported."""
+        budget = self._books.description.budget
+        if budget is None or self._books.description.sync:  # a sync run goes back to its last states in any case
+            return False
+        return self._books.tally.nfev - self._saved_count > _MOST_UNSAVED * budget
+
     def _save(self, result: Result | None) -> None:
-        began = time.monotonic()
+        began, self._saved_count = time.monotonic(), self._books.tally.nfev
         self._write_checkpoint()
         self.promise()
         self.folder.write_json(
@@ -84,6 +97,7 @@ class Keeper:
         )
         now = time.monotonic()
         self._due = now + min(60.0, max(_CHECKPOINT_SECONDS, (now - began) / _SHARE_OF_TIME))
+        self._earliest = now + (now - began) / _MOST_SHARE_OF_TIME
 
     def _write_checkpoint(self) -> bool:
         return self.folder.write_checkpoint(self._books.checkpoint())
@@ -138,6 +152,9 @@ class SoloKeeper(Keeper):
             super().finish(result)
         finally:
             self._journal.close()
+
+    def _risks_much(self) -> bool:
+        return False  # the journal has every call
 
     def _write_checkpoint(self) -> bool:
         if written := super()._write_checkpoint():

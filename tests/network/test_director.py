@@ -1,5 +1,7 @@
 """The coordinator's decisions, with time and the order of messages in the test's hands."""
 
+from types import SimpleNamespace
+
 import msgspec
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -11,6 +13,9 @@ from islands.network.director import Director
 from islands.network.settings import NetworkSettings
 from islands.network.wire import Hello, Order, Refusal, Report, Snapshot, Welcome
 from islands.plain import pack, unpack
+from islands.record.folder import RunFolder, Source
+from islands.record.journal import recover
+from islands.record.keeper import Keeper, Keeping
 
 NETWORK = NetworkSettings(patience=60)
 
@@ -121,3 +126,15 @@ def test_a_report_of_an_island_that_does_not_exist_is_dropped(stage):
     stage.hello("p", range(6))
     with pytest.raises(ValueError, match="does not fit"):
         stage.director.report("p", Report(1, (IslandStatus(6),)))
+
+
+def test_a_crash_between_timed_checkpoints_leaves_little_of_the_budget_unreported(stage, tmp_path, monkeypatch):
+    monkeypatch.setattr("islands.record.keeper.time", SimpleNamespace(monotonic=lambda: 0.0))
+    stage.hello("p", range(6))
+    with RunFolder(tmp_path / "kept") as folder:
+        keeper, spent = Keeper(Keeping(folder, Source("run")), stage.director), 0
+        for sequence in range(1, 12):
+            spent = stage.report("p", sequence, nfev=spent).allowance
+            keeper.promise(), keeper.look()
+        again = Director(stage.director.description, recover(folder, None).without_holders())
+    assert again.tally.nfev + again.unreported == spent > 4000 and again.unreported <= 600
