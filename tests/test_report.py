@@ -214,7 +214,12 @@ def test_the_command_needs_none_of_the_users_code(cli, write, tmp_path):
     assert "is no run folder" in cli("report", "nowhere").finish(2).err
 
 
-@pytest.mark.parametrize("damage", [{"x": [1]}, {"islands": []}, {"algorithms": 3}, {"history": None}])
+STRAY_FIND = {"nfev": 1, "seconds": 0, "fun": 1, "island": 99, "algorithm": "de", "violation": 0}
+
+
+@pytest.mark.parametrize(
+    "damage", [{"x": [1]}, {"islands": []}, {"algorithms": 3}, {"history": None}, {"history": [STRAY_FIND]}]
+)
 def test_a_damaged_result_gets_a_message(mixed, tmp_path, damage):
     path = shutil.copytree(mixed[0], tmp_path / "run") / "result.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | damage))

@@ -76,6 +76,8 @@ def read_run(path: Path) -> StoredRun:
             raise ValueError("its point does not fit the variables")
         if [island.id for island in result.islands] != list(range(description.graph.islands)):
             raise ValueError("its islands do not fit the topology")
+        if result.finder not in (None, *range(description.graph.islands)):
+            raise ValueError("its history names an island that does not exist")
     except (ValueError, KeyError, msgspec.ValidationError) as error:
         raise InputError(f"{path / RESULT} is damaged ({error!s:.100}); resuming the run writes it again") from None
     bests, logbooks, text = [], {}, None
