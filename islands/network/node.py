@@ -147,7 +147,8 @@ class Node(Member):
 
     def _next_chunk(self) -> list[Piece]:
         """Points of the islands that have waited longest. Several cheap batches share one hand-over."""
-        room, idle, pieces = self._evaluators.pace.chunk, max(1, self._evaluators.idle), []
+        room, idle = self._evaluators.pace.chunk, max(1, self._evaluators.idle)
+        pieces: list[Piece] = []
         for island in self._queue:
             allowance = self._schedule.allowance(island)
             if allowance > 0 and (available := island.available()):
