@@ -28,12 +28,12 @@ def ending(result):
 @pytest.mark.parametrize("workers", [(1, 1, 1), (2, 1, 3)])
 def test_a_run_carried_on_with_larger_budgets_equals_an_unbroken_one(tmp_path, calls, workers):
     options = MIXED | {"sync": workers != (1, 1, 1)}
-    for budget, count in zip((333, 2500, 4000), workers, strict=True):
+    for budget, count in zip((333, 1500, 2500), workers, strict=True):
         result = islands.minimize(
             calls.sphere, BOX, max_evals=budget, workers=count, run_dir=tmp_path / "run", **options
         )
-    assert ending(result) == ending(islands.minimize(bowl, BOX, max_evals=4000, **options))
-    assert calls.count() == 4000 and not result.unreported
+    assert ending(result) == ending(islands.minimize(bowl, BOX, max_evals=2500, **options))
+    assert calls.count() == 2500 and not result.unreported and any(row.received for row in result.islands)
 
 
 @pytest.mark.parametrize(

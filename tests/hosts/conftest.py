@@ -25,6 +25,15 @@ def loss(x):
         time.sleep(0.05)
     return float(((x - 1) ** 2).sum())
 """
+HASTY = """
+from islands.network import director
+from islands.record import keeper
+from islands_cli.main import main
+
+director.MISSING_SECONDS = {missing_after} or director.MISSING_SECONDS
+keeper._CHECKPOINT_SECONDS = 0.5
+main()
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -157,12 +166,22 @@ class Network:
         for space in self._made:
             _call("ip", "netns", "delete", space)
 
-    def cli(self, host, *arguments, secret="the secret that all the hosts share", **variables):
+    def cli(
+        self,
+        host,
+        *arguments,
+        secret="the secret that all the hosts share",
+        hasty=False,
+        missing_after=None,
+        **variables,
+    ):
+        """A `hasty` coordinator saves its result often, for tests that wait on it, and heeds `missing_after`."""
+        program = ("-c", HASTY.format(missing_after=missing_after)) if hasty else ("-m", "islands_cli")
         # "ip netns exec" gives the command mounts of its own, so nobody else sees this /etc/hosts.
         script = f'mount --bind hosts{host} /etc/hosts && exec "$@"'
         inside = ("ip", "netns", "exec", self._spaces[host], "sh", "-c", script, "sh")
         environment = os.environ | {"MARK": str(host), "ISLANDS_SECRET": secret} | variables
-        return self._start(*inside, sys.executable, "-m", "islands_cli", *arguments, env=environment)
+        return self._start(*inside, sys.executable, *program, *arguments, env=environment)
 
     def filter(self, host, rule, hook="input", kind="filter"):
         chain = f"chain {hook} {{ type {kind} hook {hook} priority 0; {rule}; }}"

@@ -11,9 +11,9 @@ NODE = ("node", "--topology", "run.toml", "--workers", 1)
 
 @pytest.fixture
 def begin(network, run):
-    def begin(options=None, **settings):
+    def begin(options=None, hasty=False, missing_after=None, **settings):
         run.write(settings)
-        coordinator, nodes = network.cli(0, *COORDINATOR), []
+        coordinator, nodes = network.cli(0, *COORDINATOR, hasty=hasty, missing_after=missing_after), []
         for host in HOSTS:
             # Unlisted hosts come as the pods of an indexed Job, so that the run starts with all four.
             pod = {} if "hosts" in settings else {"JOB_COMPLETION_INDEX": str(host), "ISLANDS_NODES": "4"}
@@ -63,7 +63,7 @@ def test_a_killed_coordinator_and_then_a_killed_node_are_started_again(network, 
 
 
 def test_a_short_and_a_long_partition_heal(network, run, begin, until):
-    coordinator, nodes = begin(coordinator=f"{network.ipv4[0]}:7400", hosts=network.ipv4)
+    coordinator, nodes = begin(coordinator=f"{network.ipv4[0]}:7400", hosts=network.ipv4, hasty=True)
     network.cut_off(1)
     until(lambda: network.matched(1) >= 3)
     network.heal()
@@ -80,7 +80,7 @@ def test_a_short_and_a_long_partition_heal(network, run, begin, until):
 
 
 def test_unlisted_hosts_take_over_from_a_killed_node_and_one_that_is_cut_off(network, run, begin, until):
-    coordinator, nodes = begin(coordinator="host0:7400")
+    coordinator, nodes = begin(coordinator="host0:7400", hasty=True, missing_after=4)
     # The node beside the coordinator must not have told the others a loopback address.
     network.filter(0, 'iifname "eth0" tcp dport != 7400 ct direction original counter')
     until(lambda: network.matched(0))
@@ -101,7 +101,7 @@ def test_unlisted_hosts_take_over_from_a_killed_node_and_one_that_is_cut_off(net
 def test_a_fifth_of_all_packets_is_lost_over_ipv6(network, run, begin, until):
     for host in HOSTS:
         network.filter(host, 'iifname "eth0" numgen inc mod 5 == 4 counter drop')
-    coordinator, nodes = begin(coordinator=f"[{network.ipv6[0]}]:7400")
+    coordinator, nodes = begin(coordinator=f"[{network.ipv6[0]}]:7400", hasty=True)
     until(lambda: all(run.received()))
     result = run.finish(coordinator, nodes)
     assert result["nfev"] == run.calls() == run.budget and all(network.matched(host) for host in HOSTS)
