@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ..archipelago.differences import differences
 from ..archipelago.graphs import BROKER, name_islands
+from ..archipelago.mismatch import differences
 from ..archipelago.plan import Description
 from .wire import Hello, Order, Refusal, Report, Waiting
 

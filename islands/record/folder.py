@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from ..archipelago.books import Checkpoint, Promises
-from ..archipelago.differences import differences
+from ..archipelago.mismatch import differences
 from ..archipelago.plan import Description
 from ..archipelago.status import Best
 from ..errors import InputError
