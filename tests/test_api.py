@@ -1,6 +1,7 @@
 import asyncio
 import doctest
 import json
+import os
 import time
 
 import numpy as np
@@ -88,6 +89,18 @@ def test_a_vectorized_objective_gives_the_same_search():
     plain = islands.minimize(bowl, BOX, max_evals=1000, seed=2)
     batched = islands.minimize(lambda x: [bowl(row) for row in x], BOX, max_evals=1000, seed=2, vectorized=True)
     assert (plain.x.tolist(), plain.nfev) == (batched.x.tolist(), batched.nfev)
+
+
+@pytest.mark.parametrize(("algorithm", "nodes"), [("auto", 1), ("gsa", 2)])
+def test_the_islands_of_auto_share_their_workers(tmp_path, algorithm, nodes):
+    def objective(x):
+        (tmp_path / f"{os.getppid()} {os.getpid()}").touch()
+        while len(list(tmp_path.iterdir())) < 2:
+            time.sleep(0.01)  # until the other worker has a call too
+        return float(x @ x)
+
+    islands.minimize(objective, [(-5, 5)] * 2, max_evals=100, workers=2, algorithm=algorithm, seed=1)
+    assert len({path.name.split()[0] for path in tmp_path.iterdir()}) == nodes
 
 
 def test_a_faster_worker_does_more_of_the_work(tmp_path):
