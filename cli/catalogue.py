@@ -7,7 +7,7 @@ from rich.table import Table
 
 from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.graphs import SHAPES
-from islands.config.file import shipped_files
+from islands.config.lookup import shipped_files
 from islands.problem.catalogue import FUNCTIONS
 
 

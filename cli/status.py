@@ -73,8 +73,8 @@ def _ask(
     request: "Status | Stop", topology: str | None, address: str | None, secret_file: Path | None
 ) -> tuple["Progress", dict[str, Any]]:
     from islands.config.file import read_plan
+    from islands.network.inquiry import ask
     from islands.network.settings import NetworkSettings
-    from islands.network.visit import ask
 
     security = site_of(secret_file, False, None, None, None).security
     network = NetworkSettings() if topology is None or address is not None else read_plan(topology)[1]

@@ -1,12 +1,10 @@
 """Choosing the driver for a plan, and running it, from its run folder if it has one."""
 
-import asyncio
 import contextlib
 import dataclasses
 import logging
 import operator
 from collections.abc import Coroutine, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -80,6 +78,10 @@ async def drive_async(plan: Plan, means: Means, watch: Watch) -> Result:
 
 def complete(work: Coroutine[Any, Any, T]) -> T:
     """`asyncio.run`, also where a loop is already running, as in Jupyter."""
+    # A run in this process needs neither, and they are slow to import.
+    import asyncio
+    from concurrent.futures import ThreadPoolExecutor
+
     try:
         asyncio.get_running_loop()
     except RuntimeError:

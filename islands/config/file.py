@@ -12,15 +12,13 @@ from ..errors import InputError
 from ..network.settings import NetworkSettings
 from ..plain import Natural, Record
 from .algorithms import read_algorithm
-from .lookup import find_file, missing_file, read_bytes, shipped_files
+from .lookup import find_file, missing_file, read_bytes
 from .migration import read_migration
 from .outline import Difference, Outline, Repeatability, make_plan
 from .place import Place
 from .problems import ProblemSection, problem_from_section
 from .records import read_record
 from .text import parse_toml
-
-__all__ = ["TopologyFile", "read_file", "read_plan", "shipped_files"]
 
 
 class _Sections(Repeatability, frozen=True):

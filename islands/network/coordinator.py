@@ -19,10 +19,11 @@ from .director import Director
 from .member import TICK_SECONDS, Posting
 from .sockets import Sockets, receive, send
 from .waiter import Waiter, WaitNotice
-from .wire import Answer, Hello, Status, Stop
+from .wire import Answer, Hello, Order, Status, Stop
 
 log = logging.getLogger(__name__)
 
+_SEE_OFF_SECONDS = 2.0
 _LINGER_MILLISECONDS = 1000
 
 Opener = Callable[[Hello | str], Director | None]
@@ -49,6 +50,7 @@ class Coordinator:
         self._commitments: tuple[int, ...] = ()
         self._broker: asyncio.Task[None] | None = None
         self._notice = WaitNotice()
+        self._releases: dict[bytes, bytes] = {}
 
     async def run(self, supervise: Callable[[], None] = lambda: None) -> None:
         """Serve until the run has ended. `supervise` is called at every tick."""
@@ -76,6 +78,7 @@ class Coordinator:
                         self._direct(self.director)
                     self._say_who_is_awaited(waiter.awake)
                 await waiter.wait(0 if self.director and self.director.finished else next_tick - now)
+            await self._see_off()
         finally:
             waiter.close()
             if self._broker is not None:
@@ -146,7 +149,24 @@ class Coordinator:
             while director.evaluated:
                 keeper.log(director.evaluated.pop(0))
         for name, message in director.messages():
-            send(self._router, name.encode(), wire.encode(director.id, message))
+            frame = wire.encode(director.id, message)
+            send(self._router, name.encode(), frame)
+            if isinstance(message, Order) and message.released:
+                self._releases[name.encode()] = frame
+
+    async def _see_off(self) -> None:
+        """Stay until the released members have hung up. ZeroMQ drops what they have not read when we close."""
+        self._router.router_mandatory = 1
+        deadline = time.monotonic() + _SEE_OFF_SECONDS
+        while self._releases and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+            for _ in receive(self._router):  # a socket learns of hang-ups only when it is read
+                pass
+            for name, frame in list(self._releases.items()):
+                try:
+                    send(self._router, name, frame)
+                except zmq.ZMQError:
+                    del self._releases[name]
 
     def _broker_posting(self) -> Posting:
         if not self.endpoint.startswith(TCP):

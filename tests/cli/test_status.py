@@ -10,9 +10,9 @@ import pytest
 import islands
 from islands.errors import InputError, IslandsError
 from islands.network import wire
+from islands.network.inquiry import ask
 from islands.network.keys import Keys
 from islands.network.sockets import Security
-from islands.network.visit import ask
 from islands.record.visit import look_into, request_stop
 
 SECRET = "a secret that is long enough"

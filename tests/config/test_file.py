@@ -7,7 +7,8 @@ import pytest
 from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.plan import Description
 from islands.archipelago.settings import MemespaceSettings, Migration, StopRules, Topology
-from islands.config.file import read_plan, shipped_files
+from islands.config.file import read_plan
+from islands.config.lookup import shipped_files
 from islands.config.problems import ProblemSection
 from islands.network.settings import NetworkSettings
 from islands.plain import pack, unpack

@@ -129,3 +129,14 @@ async def test_all_algorithms_mix_under_both_drivers(plan_of, network, topology)
     expected, result = drive(plan, Means()), await network(plan).run()
     assert (result.x.tobytes(), result.islands) == (expected.x.tobytes(), expected.islands)
     assert "isolated" in topology or all(island.sent and island.received for island in result.islands)
+
+
+async def test_the_coordinator_stays_until_a_slow_node_has_read_its_release(plan_of, network):
+    run = network(plan_of("[topology]\nislands = 2", max_evals=500))
+    slow, looks = run.nodes[0].link, iter(range(5))
+    receive = slow.receive
+    slow.receive = lambda: () if run.coordinator.director.finished and next(looks, None) is not None else receive()
+    nodes = asyncio.gather(*(node.run() for node in run.nodes))
+    await run.coordinator.run()
+    assert slow.socket.closed
+    await nodes
