@@ -1,5 +1,7 @@
 """The commands. Each imports the library when it runs, so that --help is quick."""
 
+import gc
+
 import typer
 
 from .check import check
@@ -34,4 +36,5 @@ def list_() -> None:
 
 
 def main() -> None:
+    gc.disable()  # until `reporting`: a fifth of the start-up would go into searching imported modules for garbage
     app(prog_name="islands")

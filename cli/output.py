@@ -1,6 +1,7 @@
 """What every command shares: logs on standard error, the result alone on standard output, and the exit status."""
 
 import contextlib
+import gc
 import json
 import logging
 import os
@@ -52,6 +53,8 @@ class _StandardError(logging.Handler):
 
 @contextlib.contextmanager
 def reporting(as_json: bool = False) -> Iterator[Output]:
+    gc.freeze()
+    gc.enable()
     logger, handler = logging.getLogger("islands"), _StandardError()
     handler.setFormatter(logging.Formatter("islands: %(message)s"))
     logger.addHandler(handler)

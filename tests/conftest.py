@@ -1,6 +1,7 @@
 """Fixtures for real processes, ports and call counts."""
 
 import contextlib
+import gc
 import os
 import socket
 import subprocess
@@ -14,6 +15,10 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would search all the imported libraries
 
 
 class Program:

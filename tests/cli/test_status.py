@@ -21,7 +21,7 @@ import sys, time
 
 def loss(x, said=[]):
     if not said:
-        said.append(print("evaluating [bold]now", file=sys.stderr))
+        said.append(sys.stderr.write("evaluating [bold]now\\n"))
     time.sleep(0.02)
     return float((x**2).sum())
 
