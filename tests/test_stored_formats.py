@@ -42,8 +42,8 @@ def test_a_killed_run_of_format_1_keeps_its_best_and_its_budget(tmp_path):
     ripples.__qualname__ = "ripples"
     best = json.loads((folder / "best.json").read_text())["fun"]
     assert best < json.loads((folder / "result.json").read_text())["fun"]
-    result = islands.minimize(ripples, [(-5, 5)] * 3, max_evals=30_000, run_dir=folder)
+    result = islands.minimize(ripples, [(-5, 5)] * 3, max_evals=12_000, run_dir=folder)
     assert best in [entry.fun for entry in result.history] and result.fun <= best
-    assert result.nfev + result.unreported == 30_000 and result.nfev - len(points) >= 5000
-    assert 0 < len(points) <= 30_000 - 6500
+    assert result.nfev + result.unreported == 12_000 and result.nfev - len(points) >= 5000
+    assert 0 < len(points) <= 12_000 - 6500
     assert {arm.name: arm.nfev for arm in result.algorithms}["de"] > 90

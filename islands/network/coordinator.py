@@ -50,7 +50,7 @@ class Coordinator:
         self._commitments: tuple[int, ...] = ()
         self._broker: asyncio.Task[None] | None = None
         self._notice = WaitNotice()
-        self._releases: dict[bytes, bytes] = {}
+        self._farewells: dict[bytes, bytes] = {}
 
     async def run(self, supervise: Callable[[], None] = lambda: None) -> None:
         """Serve until the run has ended. `supervise` is called at every tick."""
@@ -71,7 +71,7 @@ class Coordinator:
                     next_tick = now + TICK_SECONDS
                     supervise()
                     if (reason := self._watch.look(self.director)) and self.director is None:
-                        return
+                        break
                     if self.director:
                         if reason:
                             self.director.stop(reason)
@@ -121,7 +121,10 @@ class Coordinator:
         self._watch.stopped |= isinstance(request, Stop)
         result = None if director is None else summarise(director, "running")
         answer = Answer(self._watch.progress(director, result), json.dumps(result.to_dict() if result else {}))
-        send(self._router, visitor, wire.encode(director.id if director else "", answer))
+        frame = wire.encode(director.id if director else "", answer)
+        send(self._router, visitor, frame)
+        if isinstance(request, Stop):
+            self._farewells[visitor] = frame
 
     def _note_stranger(self, run: str) -> None:
         self._dropped += 1
@@ -152,21 +155,21 @@ class Coordinator:
             frame = wire.encode(director.id, message)
             send(self._router, name.encode(), frame)
             if isinstance(message, Order) and message.released:
-                self._releases[name.encode()] = frame
+                self._farewells[name.encode()] = frame
 
     async def _see_off(self) -> None:
-        """Stay until the released members have hung up. ZeroMQ drops what they have not read when we close."""
+        """Stay until those who await a last message have hung up. When we close, ZeroMQ drops what is unread."""
         self._router.router_mandatory = 1
         deadline = time.monotonic() + _SEE_OFF_SECONDS
-        while self._releases and time.monotonic() < deadline:
+        while self._farewells and time.monotonic() < deadline:
             await asyncio.sleep(0.01)
             for _ in receive(self._router):  # a socket learns of hang-ups only when it is read
                 pass
-            for name, frame in list(self._releases.items()):
+            for name, frame in list(self._farewells.items()):
                 try:
                     send(self._router, name, frame)
                 except zmq.ZMQError:
-                    del self._releases[name]
+                    del self._farewells[name]
 
     def _broker_posting(self) -> Posting:
         if not self.endpoint.startswith(TCP):

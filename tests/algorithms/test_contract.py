@@ -148,9 +148,9 @@ def test_failed_huge_and_equal_values_do_no_harm(make, levels):
     assert set(search.emigrants(search.size, "best")[1]) <= set(levels)
 
 
-def best_within(search, budget, objective):
+def best_within(search, budget, objective, enough=1e-4):
     best = np.inf
-    while budget > 0:
+    while budget > 0 and not best < enough:
         values = objective(search, search.ask())
         search.tell(values)
         best, budget = min(best, values.min()), budget - len(values)

@@ -48,7 +48,6 @@ def no_launcher(monkeypatch):
 def quick_starts(monkeypatch):
     """A run on four hosts starts 13 interpreters, which is most of its cost."""
     monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture

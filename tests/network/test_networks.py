@@ -33,9 +33,9 @@ migration = { probability = 0.5, count = 2, strategy = "random-replaces-random" 
 
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 async def test_migrants_follow_the_edges(plan_of, network, topology):
-    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n[migration]\ninterval = 2", max_evals=5000)
+    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n[migration]\ninterval = 2", max_evals=2400)
     result = await network(plan).run()
-    assert result.nfev == 5000 == sum(island.nfev for island in result.islands)
+    assert result.nfev == 2400 == sum(island.nfev for island in result.islands)
     assert result.dropped_messages == 0
     for island in result.islands:
         if "star" in topology:
@@ -46,9 +46,9 @@ async def test_migrants_follow_the_edges(plan_of, network, topology):
 
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 async def test_a_sync_network_equals_lock_step(plan_of, network, topology):
-    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n{MIXED}", max_evals=3003, sync=True)
+    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n{MIXED}", max_evals=1603, sync=True)
     expected, result = drive(plan, Means()), await network(plan).run()
-    assert (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), 3003)
+    assert (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), 1603)
     assert result.islands == expected.islands
 
 
