@@ -32,6 +32,8 @@ _CHUNKS_PER_REPORT = 100
 _LONG_CHUNK_SECONDS = 0.1
 _MOST_HURRIED_WORKERS = 8
 """Among more, one is soon free anyway, and hurrying would only idle the others."""
+_MOST_HURRIED_CALLS_PER_SECOND = 300
+"""Quicker calls cannot afford to wait for each hand-over."""
 
 Piece = tuple[Island, Indices]
 """Rows of an island's batch."""
@@ -150,7 +152,9 @@ class Node(Member):
     def _is_hurried(self) -> bool:
         """Whether the first island is improving the node's best in small batches, which must not wait behind others."""
         first = self._queue[0] if self._queue else None
-        if self.workers > _MOST_HURRIED_WORKERS or not (first and first.best and first.algorithm.mid_generation):
+        if self.workers > _MOST_HURRIED_WORKERS or self._evaluators.pace.rate > _MOST_HURRIED_CALLS_PER_SECOND:
+            return False
+        if not (first and first.best and first.algorithm.mid_generation):
             return False
         leads = all(island.best is None or first.best.score < island.best.score for island in self._queue[1:])
         return leads and first.best.generation >= first.generation - 1
