@@ -4,7 +4,7 @@ import statistics
 import time
 
 from islands.config.file import read_plan
-from islands.study.trials import run_separately, run_trials
+from islands.study.runs import run_separately, run_trials
 
 if __name__ == "__main__":
     plan, _ = read_plan("griewank-mixed.toml", max_evals=48 + 8 * 2000)

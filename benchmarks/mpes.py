@@ -19,7 +19,7 @@ import tomli_w
 
 import islands
 from islands.config.file import read_plan
-from islands.study.trials import run_trials
+from islands.study.runs import run_trials
 
 ROUNDS, RUNS, BAR = 2000, 100, 1.25
 MEASURING_SEEDS = range(500)

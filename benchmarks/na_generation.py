@@ -11,8 +11,8 @@ import time
 
 import numpy as np
 
-from islands.algorithms.na import NA, NeighbourhoodAlgorithm
-from islands.problem.functions import sphere
+from islands.algorithms.papers.na import NA, NeighbourhoodAlgorithm
+from islands.problem.test_functions import sphere
 
 ROWS, COLUMNS, DIMENSION = 64, 256, 30
 GENERATIONS = 30

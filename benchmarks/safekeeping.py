@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import islands
-from islands.network.keys import Keys
+from islands.network.transport.keys import Keys
 
 CALLS = 8000
 

@@ -6,9 +6,9 @@ from rich.console import Console
 from rich.table import Table
 
 from islands.algorithms.registry import ALGORITHMS
-from islands.archipelago.graphs import SHAPES
-from islands.config.lookup import shipped_files
-from islands.problem.catalogue import FUNCTIONS
+from islands.archipelago.topology import SHAPES
+from islands.config.file import shipped_files
+from islands.problem.test_functions import FUNCTIONS
 
 
 def show_catalogue() -> None:

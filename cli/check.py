@@ -16,12 +16,12 @@ def check(
 
     The call is at x0, or else at a random point drawn from the seed.
     """
-    import islands.check
+    from islands.runs.check import check as check_file
 
     from .findings import as_data, as_text
 
     with reporting(json) as output:
-        found = islands.check.check(file)
+        found = check_file(file)
         if json:
             output.json(as_data(found))
         else:

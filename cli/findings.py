@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from islands.archipelago.graphs import BROKER, Graph
 from islands.archipelago.plan import Description
-from islands.check import Check
+from islands.archipelago.topology import BROKER, Graph
 from islands.problem.variables import levels
+from islands.runs.check import Check
 
 _MOST_VARIABLES = 30
 _MOST_LINES = 12

@@ -9,7 +9,7 @@ from . import options
 from .output import Output, reporting
 
 if TYPE_CHECKING:
-    from islands.network.hosts import Charge, Site
+    from islands.network.launch.hosts import Charge, Site
     from islands.network.settings import NetworkSettings
 
 
@@ -33,9 +33,9 @@ def node(
     Start it on every host, and 'islands coordinator' on one, in any order.
     """
     from islands.config.file import read_plan
-    from islands.drive import complete, count_workers
     from islands.interrupts import Interrupts
-    from islands.network.hosts import serve_islands
+    from islands.network.launch.hosts import serve_islands
+    from islands.runs.drive import complete, count_workers
 
     with reporting(), Interrupts() as interrupts:
         plan, network = read_plan(topology)
@@ -64,12 +64,11 @@ def coordinator(
     json: options.Json = False,
 ) -> None:
     """Add up the nodes' flags and counts, keep their checkpoints, stop them, and print the best point."""
-    from islands.config.file import read_plan
-    from islands.config.lookup import find_file
+    from islands.config.file import find_file, read_plan
     from islands.errors import InputError
-    from islands.network.hosts import Charge
+    from islands.network.launch.hosts import Charge
     from islands.network.settings import NetworkSettings
-    from islands.record.folder import Source
+    from islands.storage.folder import Source
 
     with reporting(json) as output:
         description, network, file = None, NetworkSettings(), None
@@ -98,9 +97,9 @@ def broker(
     Start it before the last node, or give the file a [network] broker address so that the coordinator waits for it.
     """
     from islands.config.file import read_plan
-    from islands.drive import complete
     from islands.interrupts import Interrupts
-    from islands.network.hosts import serve_broker
+    from islands.network.launch.hosts import serve_broker
+    from islands.runs.drive import complete
 
     with reporting(), Interrupts() as interrupts:
         plan, network = read_plan(topology)
@@ -112,7 +111,7 @@ def broker(
 
 def keygen(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("islands.secret")) -> None:
     """Write a new secret, readable only by you, for all the processes of a run."""
-    from islands.network.keys import write_secret
+    from islands.network.transport.keys import write_secret
 
     with reporting():
         write_secret(file)
@@ -120,10 +119,10 @@ def keygen(file: Annotated[Path, typer.Argument(help="The file to write.")] = Pa
 
 
 def serve_as_coordinator(charge: "Charge", site: "Site", output: Output) -> None:
-    from islands.drive import complete
     from islands.interrupts import Interrupts
-    from islands.network.hosts import coordinate
-    from islands.record.watch import Watch
+    from islands.monitor.monitor import Watch
+    from islands.network.launch.hosts import coordinate
+    from islands.runs.drive import complete
 
     from .live import live_display
 
@@ -144,9 +143,9 @@ def serve_as_coordinator(charge: "Charge", site: "Site", output: Output) -> None
 def site_of(
     secret_file: Path | None, insecure: bool, bind: str | None, advertise: str | None, run_dir: Path | None
 ) -> "Site":
-    from islands.network.hosts import Site
-    from islands.network.keys import read_keys
-    from islands.network.sockets import Security
+    from islands.network.launch.hosts import Site
+    from islands.network.transport.keys import read_keys
+    from islands.network.transport.sockets import Security
 
     return Site(Security(read_keys(secret_file), insecure), bind, advertise, run_dir)
 

@@ -13,7 +13,7 @@ def init(
     folder: Annotated[str, typer.Argument(metavar="[FOLDER]", help="Where to write; it is made if need be.")] = ".",
 ) -> None:
     """Write a starter topology file and an objective that run as they are. Nothing is overwritten."""
-    from islands.starter import write_starter
+    from islands.runs.starter import write_starter
 
     with reporting() as output:
         topology, model = write_starter(Path(folder))

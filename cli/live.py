@@ -8,8 +8,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 
-from islands.record.display import Display, Lines, Terminal, can_redraw
-from islands.record.view import printable
+from islands.monitor.display import Display, Lines, Terminal, can_redraw
+from islands.results.printout import printable
 
 _LOOK_SECONDS = 0.05
 _LONGEST_LINE = 65_536

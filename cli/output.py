@@ -43,7 +43,7 @@ class _StandardError(logging.Handler):
     """Looks the stream up for each line, since the live view replaces it to print above itself."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        from islands.record.view import printable
+        from islands.results.printout import printable
 
         lines = self.format(record).expandtabs().split("\n")
         with contextlib.suppress(OSError):

@@ -14,7 +14,7 @@ def report(
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here. Default: DIR/report.html.")] = None,
 ) -> None:
     """Draw a run, finished or not, as one HTML file, and print its path."""
-    from islands.record.folder import read_about
+    from islands.storage.folder import read_about
 
     with reporting():
         read_about(folder)  # a wrong folder need not wait for matplotlib

@@ -8,8 +8,8 @@ import typer
 from .output import reporting
 
 if TYPE_CHECKING:
-    from islands.study.measurement import Measurement
-    from islands.study.reproduce import Reproduction
+    from islands.study.reproduce.measurement import Measurement
+    from islands.study.reproduce.reproduction import Reproduction
 
 _MEASURES = {
     "evaluations": "Mean evaluations of the runs that reached the target",
@@ -38,9 +38,9 @@ def reproduce(
 
     The default is a quick form, with fewer runs and without the largest rows.
     """
-    from islands.drive import count_workers
-    from islands.study.experiment import experiments, find_experiment
-    from islands.study.reproduce import Reproduction
+    from islands.runs.drive import count_workers
+    from islands.study.reproduce.experiment import experiments, find_experiment
+    from islands.study.reproduce.reproduction import Reproduction
 
     with reporting(json) as output:
         if name is None:

@@ -23,10 +23,9 @@ def run(
     json: options.Json = False,
 ) -> None:
     """Run a topology file on this machine, on all cores and free ports."""
-    from islands.config.file import read_plan
-    from islands.config.lookup import find_file
-    from islands.drive import Means, count_workers, drive
-    from islands.record.folder import Source, new_default_folder, stored_islands
+    from islands.config.file import find_file, read_plan
+    from islands.runs.drive import Means, count_workers, drive
+    from islands.storage.folder import Source, new_default_folder, stored_islands
 
     from .live import live_display
 
@@ -67,11 +66,11 @@ def resume(
     json: options.Json = False,
 ) -> None:
     """Carry on a run as it was started: on this machine, or as the coordinator of its nodes."""
-    from islands.config.lookup import find_file
-    from islands.drive import drive
+    from islands.config.file import find_file
     from islands.errors import InputError
-    from islands.network.hosts import Charge
-    from islands.resume import means_for_resuming, read_resumption
+    from islands.network.launch.hosts import Charge
+    from islands.runs.drive import drive
+    from islands.runs.resume import means_for_resuming, read_resumption
 
     from .live import live_display
 

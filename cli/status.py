@@ -11,8 +11,8 @@ from .hosts import site_of, with_address
 from .output import reporting
 
 if TYPE_CHECKING:
-    from islands.network.wire import Status, Stop
-    from islands.record.progress import Progress
+    from islands.monitor.progress import Progress
+    from islands.network.transport.wire import Status, Stop
 
 _Folder = Annotated[
     Path | None, typer.Argument(metavar="[DIR]", help="A run folder. Without it: the coordinator at 127.0.0.1:7400.")
@@ -28,9 +28,9 @@ def status(
     json: options.Json = False,
 ) -> None:
     """Show how far a run has come, from its folder or its coordinator."""
-    from islands.network.wire import Status
-    from islands.record.view import encodable, view
-    from islands.record.visit import look_into
+    from islands.monitor.status import look_into
+    from islands.monitor.view import encodable, view
+    from islands.network.transport.wire import Status
 
     with reporting(json) as output:
         _check_one_run(folder, topology, address)
@@ -49,8 +49,8 @@ def stop(
     secret_file: options.SecretFile = None,
 ) -> None:
     """End a run cleanly, through its folder or its coordinator. It prints its result, and can be resumed."""
-    from islands.network.wire import Stop
-    from islands.record.visit import request_stop
+    from islands.monitor.status import request_stop
+    from islands.network.transport.wire import Stop
 
     with reporting():
         _check_one_run(folder, topology, address)
@@ -73,8 +73,8 @@ def _ask(
     request: "Status | Stop", topology: str | None, address: str | None, secret_file: Path | None
 ) -> tuple["Progress", dict[str, Any]]:
     from islands.config.file import read_plan
-    from islands.network.inquiry import ask
     from islands.network.settings import NetworkSettings
+    from islands.network.status import ask
 
     security = site_of(secret_file, False, None, None, None).security
     network = NetworkSettings() if topology is None or address is not None else read_plan(topology)[1]

@@ -10,21 +10,21 @@ if TYPE_CHECKING:
     from .algorithms.base import Algorithm
     from .algorithms.cmaes import CMAES
     from .algorithms.de import DE
-    from .algorithms.ehc import EHC
-    from .algorithms.ga import GA
-    from .algorithms.gasa import GASA
-    from .algorithms.gsa import GSA
-    from .algorithms.local import Local
-    from .algorithms.na import NA
-    from .algorithms.pga import PGA
-    from .algorithms.pso import PSO
-    from .algorithms.steady import SGGA, SSGA
+    from .algorithms.local.multistart import Local
+    from .algorithms.papers.ehc import EHC
+    from .algorithms.papers.ga import GA
+    from .algorithms.papers.gasa import GASA
+    from .algorithms.papers.gsa import GSA
+    from .algorithms.papers.na import NA
+    from .algorithms.papers.pga import PGA
+    from .algorithms.papers.pso import PSO
+    from .algorithms.papers.steady import SGGA, SSGA
     from .api import minimize, minimize_async, run
-    from .config.command import Command
+    from .config.objective import Command
     from .errors import InputError, IslandsError, ObjectiveError
     from .problem.objective import PerWorker
     from .problem.variables import Choice, Integer, Real
-    from .record.result import Result
+    from .results.result import Result
     from .study.tuning.api import tune
 
 __all__ = [
@@ -59,23 +59,23 @@ __all__ = [
 # Names are imported when first used, so that `islands --help` and every worker start quickly.
 _HOMES = {
     "algorithms.base": ("Algorithm",),
-    "algorithms.ga": ("GA",),
-    "algorithms.gasa": ("GASA",),
-    "algorithms.gsa": ("GSA",),
-    "algorithms.local": ("Local",),
-    "algorithms.na": ("NA",),
-    "algorithms.pga": ("PGA",),
-    "algorithms.ehc": ("EHC",),
-    "algorithms.pso": ("PSO",),
-    "algorithms.steady": ("SGGA", "SSGA"),
+    "algorithms.papers.ga": ("GA",),
+    "algorithms.papers.gasa": ("GASA",),
+    "algorithms.papers.gsa": ("GSA",),
+    "algorithms.local.multistart": ("Local",),
+    "algorithms.papers.na": ("NA",),
+    "algorithms.papers.pga": ("PGA",),
+    "algorithms.papers.ehc": ("EHC",),
+    "algorithms.papers.pso": ("PSO",),
+    "algorithms.papers.steady": ("SGGA", "SSGA"),
     "algorithms.cmaes": ("CMAES",),
     "algorithms.de": ("DE",),
     "api": ("minimize", "minimize_async", "run"),
-    "config.command": ("Command",),
+    "config.objective": ("Command",),
     "errors": ("InputError", "IslandsError", "ObjectiveError"),
     "problem.objective": ("PerWorker",),
     "problem.variables": ("Choice", "Integer", "Real"),
-    "record.result": ("Result",),
+    "results.result": ("Result",),
     "study.tuning.api": ("tune",),
 }
 

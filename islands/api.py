@@ -7,15 +7,14 @@ from typing import Any
 
 from .archipelago.plan import Plan
 from .config.arguments import plan_from_arguments
-from .config.file import read_plan
-from .config.lookup import find_file
-from .drive import Means, count_workers, drive, drive_async
+from .config.file import find_file, read_plan
 from .errors import InputError
-from .record.callback import Callback, CallbackFunction
-from .record.display import Display, progress_bar
-from .record.folder import Source, stored_islands
-from .record.result import Result
-from .record.watch import Watch
+from .monitor.callback import Callback, CallbackFunction
+from .monitor.display import Display, progress_bar
+from .monitor.monitor import Watch
+from .results.result import Result
+from .runs.drive import Means, count_workers, drive, drive_async
+from .storage.folder import Source, stored_islands
 
 
 def minimize(
@@ -144,7 +143,7 @@ def _prepare(
     )
     count = means.workers
     if cluster is not None:
-        from .network.cluster import cluster_threads
+        from .network.launch.dask import cluster_threads
 
         count = max(2, cluster_threads(cluster))
     plan = plan_from_arguments(**arguments, default_islands=stored_islands(means.run_dir), workers=count)

@@ -1,6 +1,7 @@
 """The errors that Islands raises."""
 
 import difflib
+import signal
 from collections.abc import Iterable
 from typing import Any
 
@@ -27,3 +28,8 @@ def suggest(word: str, valid: Iterable[str]) -> str:
     if nearest:
         return f'did you mean "{nearest[0]}"?'
     return f"choose from {', '.join(names)}" if names else "there are none to choose from"
+
+
+def describe_ending(status: int) -> str:
+    """`status` is a return code of `subprocess`."""
+    return f"exit status {status}" if status >= 0 else f"signal {-status}, {signal.strsignal(-status)}"

@@ -56,7 +56,7 @@ STAGES = {"external-programs.md": "external_programs", "tuning.md": "tuning"}
 def test_the_examples_run_in_order(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    monkeypatch.setattr("islands.drive.cores", lambda: 1)  # so workers=-1 stays in this process
+    monkeypatch.setattr("islands.runs.drive.cores", lambda: 1)  # so workers=-1 stays in this process
     if page.name in STAGES:
         request.getfixturevalue(STAGES[page.name])
     names = {"__name__": "__main__", "islands": islands}

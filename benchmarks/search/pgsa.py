@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from islands.problem.catalogue import FUNCTIONS
+from islands.problem.test_functions import FUNCTIONS
 
 from .case import Case
 

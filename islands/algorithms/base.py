@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Protocol, TypeAlias, runtime_checkabl
 
 import numpy as np
 
-from ..plain import Floats, Indices, Record, Stateful
+from ..serialization import Floats, Indices, Record, Stateful
 
 Emigrant: TypeAlias = Literal["best", "random"]
 Replaced: TypeAlias = Literal["worst", "random"]

@@ -1,16 +1,192 @@
-"""Active CMA-ES with restarts and growing populations (Auger and Hansen 2005)."""
+"""Active CMA-ES with restarts (Auger and Hansen 2005). Equation numbers are those of Hansen (2016), the tutorial."""
 
+import functools
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta
 
-from ..plain import Floats, Record
+from ..serialization import Floats, Record, Stateful
 from .base import Algorithm, Replaced
+from .bounds import UnitCube, fold, unfold
 from .limits import MAX_POPULATION, WidthShare
-from .strategy import Strategy, default_population, largest_population, least_steps
-from .unit_cube import UnitCube
+
+FULL_MATRIX_LIMIT = 100
+"""Above this many variables only the diagonal is learnt, at linear cost (Ros and Hansen 2008)."""
+
+_MOST_NUMBERS = 40_000
+"""In one generation, so that restarts do not make a long run's memory and checkpoints grow."""
+
+
+class Rates(NamedTuple):
+    parent_weights: Floats
+    shape_weights: Floats
+    """For each member in order of rank, and last for the path."""
+    parents: int
+    mass: float
+    step_path: float
+    damping: float
+    shape_path: float
+    rank_one: float
+    decay: float
+    expected_length: float
+    lazy_gap: int
+    memory: int
+
+
+def default_population(dimension: int) -> int:
+    return 4 + int(3 * math.log(dimension))
+
+
+def largest_population(dimension: int) -> int:
+    usual = default_population(dimension)
+    return max(8 * usual, min(2**9 * usual, _MOST_NUMBERS // dimension))
+
+
+@functools.lru_cache(maxsize=64)
+def rates(n: int, population: int, diagonal: bool) -> Rates:
+    """Equations 49 to 58."""
+    raw = math.log((population + 1) / 2) - np.log(np.arange(1, population + 1))
+    parents = population // 2
+    good, bad = raw[:parents], raw[parents:]
+    mass, bad_mass = good.sum() ** 2 / (good @ good), bad.sum() ** 2 / (bad @ bad)
+    speed = (n + 2) / 3 if diagonal else 1
+    rank_one = min(1.0, speed * 2 / ((n + 1.3) ** 2 + mass))
+    rank_mu = min(1 - rank_one, speed * 2 * (0.25 + mass - 2 + 1 / mass) / ((n + 2) ** 2 + mass))
+    keeps_positive = (1 - rank_one - rank_mu) / (n * rank_mu)
+    negative = min(1 + rank_one / rank_mu, 1 + 2 * bad_mass / (mass + 2), keeps_positive)
+    weights = np.concatenate([good / good.sum(), negative * bad / -bad.sum()])
+    step_path = (mass + 2) / (n + mass + 3)
+    return Rates(
+        parent_weights=weights[:parents],
+        shape_weights=np.append(rank_mu * weights * np.where(weights < 0, n, 1), rank_one),
+        parents=parents,
+        mass=float(mass),
+        step_path=float(step_path),
+        damping=float(1 + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1) + step_path),
+        shape_path=float((4 + mass / n) / (n + 4 + 2 * mass / n)),
+        rank_one=float(rank_one),
+        decay=float(1 - rank_one - rank_mu * weights.sum()),
+        expected_length=math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n)),
+        lazy_gap=1 if diagonal else max(1, int(1 / (2 * n * (rank_one + rank_mu)))),
+        memory=10 + math.ceil(30 * min(n, FULL_MATRIX_LIMIT) / population),
+    )
+
+
+class Strategy(Stateful):
+    """`least_steps` keeps whole-numbered axes from freezing inside one of their stretches."""
+
+    def __init__(self, dimension: int, rng: np.random.Generator, diagonal: bool | None = None) -> None:
+        self._n = dimension
+        self._rng = rng
+        self._diagonal = dimension > FULL_MATRIX_LIMIT if diagonal is None else diagonal
+        self.done = True
+        self.population = 0
+
+    def start(self, mean: Floats, steps: Floats | float, population: int, least_steps: Floats | None = None) -> None:
+        n = self._n
+        self.mean = unfold(mean)
+        self.sigma = 1.0
+        self.scales = np.ones(n) * steps
+        self.least_steps = least_steps
+        self.population = population
+        self.covariance = np.ones(n) if self._diagonal else np.eye(n)
+        self.root = self.covariance.copy()
+        self.step_path, self.shape_path = np.zeros((2, n))
+        self.generation = 0
+        self.bests: list[float] = []
+        self.medians: list[float] = []
+        self.spread = math.inf
+        self.first_reach = self.reach = float(self.scales.mean())
+        """The mean standard deviation, at the start and now."""
+        self.point, self.value = mean.copy(), math.inf
+        self.done = False
+
+    # `dot` and operations in place: at these sizes, the time goes into NumPy's calls and not into their arithmetic.
+    def ask(self) -> Floats:
+        self.normals = self._rng.standard_normal((self.population, self._n))
+        self.moves = self.normals * self.root if self._diagonal else self.normals.dot(self.root)
+        points = self.moves * (self.sigma * self.scales)
+        points += self.mean
+        self.trials = fold(points)
+        return self.trials
+
+    def tell(self, values: Floats) -> None:
+        n, rate = self._n, rates(self._n, self.population, self._diagonal)
+        order = values.argsort(kind="stable")
+        normals, moves = self.normals.take(order, 0), self.moves.take(order, 0)
+        move = rate.parent_weights.dot(moves[: rate.parents])
+        self.generation += 1
+        self.mean += move * (self.sigma * self.scales)
+
+        c = rate.step_path
+        self.step_path *= 1 - c
+        self.step_path += math.sqrt(c * (2 - c) * rate.mass) * rate.parent_weights.dot(normals[: rate.parents])  # 43
+        length = math.sqrt(self.step_path.dot(self.step_path)) / rate.expected_length
+        steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c) ** (2 * self.generation))
+        self.sigma *= math.exp(min(1.0, c / rate.damping * (length - 1)))  # 44
+
+        c = rate.shape_path
+        self.shape_path *= 1 - c
+        if steady:
+            self.shape_path += math.sqrt(c * (2 - c) * rate.mass) * move  # 45
+        self._learn_shape(rate, normals, moves, 0 if steady else rate.rank_one * c * (2 - c))
+        if self.least_steps is not None:
+            self.scales = np.maximum(self.scales, self.least_steps / (self.sigma * self._deviations()))
+        self._watch(values, order, rate)
+
+    def _learn_shape(self, rate: Rates, normals: Floats, moves: Floats, lost: float) -> None:
+        weights, bad = rate.shape_weights.copy(), normals[rate.parents :]
+        weights[rate.parents : -1] /= np.vecdot(bad, bad) + 1e-9  # 46
+        rows = np.concatenate((moves, self.shape_path[None]))
+        self.covariance *= rate.decay + lost
+        if self._diagonal:  # 47
+            self.covariance += weights.dot(rows * rows)
+            self.root = np.sqrt(np.maximum(self.covariance, 1e-300, out=self.covariance))
+            return
+        self.covariance += (rows.T * weights).dot(rows)
+        if self.generation % rate.lazy_gap == 0:
+            # A triangular root searches as well as the symmetric one (Krause et al. 2016), at a tenth of the cost.
+            try:
+                self.root = np.linalg.cholesky(self.covariance).T
+            except np.linalg.LinAlgError:
+                self.done = True
+
+    def _deviations(self) -> Floats:
+        return np.sqrt(np.maximum(self.covariance if self._diagonal else self.covariance.diagonal(), 1e-300))
+
+    def _watch(self, values: Floats, order: np.ndarray, rate: Rates) -> None:
+        """Keep the best point, and test now and then whether the run has converged or is getting nowhere."""
+        best, median = float(values[order[0]]), float(values[order[rate.parents]])
+        if best < self.value:
+            self.point, self.value = self.trials[order[0]].copy(), best
+        self.bests.append(best)
+        self.medians.append(median)
+        if self.generation % 5:
+            return
+        recent = self.bests[-rate.memory :]
+        self.spread = max(max(recent[-10:]), median if self.least_steps is None else best) - min(recent[-10:])
+        flat = len(recent) == rate.memory and not max(recent) - min(recent) > 1e-13 * abs(best)
+        self.reach = self.sigma * float(self._deviations().dot(self.scales)) / self._n
+        self.done = self.done or flat or not 1e-15 < self.reach < 100 or self._stagnates(rate)
+
+    def _stagnates(self, rate: Rates) -> bool:
+        window = max(60 + 2 * rate.memory, self.generation // 5)
+        if self.generation % 20 or len(self.bests) < window:
+            return False
+        del self.bests[: -min(window, 5000)], self.medians[: -min(window, 5000)]
+        part = len(self.bests) * 3 // 10
+        return all(
+            sorted(past[-part:])[part // 2] >= sorted(past[:part])[part // 2] for past in (self.bests, self.medians)
+        )
+
+
+def least_steps(whole: np.ndarray, width: Floats) -> Floats | None:
+    """For each whole-numbered axis, the deviation at which a few points of a generation still try another number."""
+    if not whole.any():
+        return None
+    return np.where(whole, min(0.25, 0.12 + 1 / np.count_nonzero(whole)) / np.maximum(width, 1), 0.0)
 
 
 class CMAES(Record, frozen=True):

@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from ..plain import Floats, Indices, Record
+from ..serialization import Floats, Indices, Record
 from .base import Algorithm
+from .bounds import UnitCube, clip_to_unit
 from .limits import MAX_POPULATION, WidthShare
-from .unit_cube import UnitCube, clip_to_unit
 
 
 class DE(Record, frozen=True):

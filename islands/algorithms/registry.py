@@ -1,18 +1,18 @@
 """The algorithms by name."""
 
-from .auto import Portfolio
+from .auto.portfolio import Portfolio
 from .base import Algorithm
 from .cmaes import CovarianceAdaptation
 from .de import DifferentialEvolution
-from .ehc import HillClimber
-from .ga import BitStringGenetic
-from .gasa import ThermodynamicGenetic
-from .gsa import GeneticAnnealing
-from .local import MultistartLocal
-from .na import NeighbourhoodAlgorithm
-from .pga import ParallelGenetic
-from .pso import ParticleSwarm
-from .steady import SteadyGenerational, SteadyState
+from .local.multistart import MultistartLocal
+from .papers.ehc import HillClimber
+from .papers.ga import BitStringGenetic
+from .papers.gasa import ThermodynamicGenetic
+from .papers.gsa import GeneticAnnealing
+from .papers.na import NeighbourhoodAlgorithm
+from .papers.pga import ParallelGenetic
+from .papers.pso import ParticleSwarm
+from .papers.steady import SteadyGenerational, SteadyState
 
 AUTO = "auto"
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..evaluation.outcome import FIRST_EXCESS, VALUE, VIOLATION, Outcome
-from ..plain import Floats, Indices, State, Stateful
+from ..evaluation.record import FIRST_EXCESS, VALUE, VIOLATION, Outcome
+from ..serialization import Floats, Indices, State, Stateful
 
 _NO_ROWS = np.empty(0, np.intp)
 

@@ -4,18 +4,18 @@ import math
 
 import msgspec
 
-from ..evaluation.outcome import VALUE, VIOLATION, Failure, FailureKind, Outcome, most_telling
-from ..plain import Indices, State, Stateful
+from ..evaluation.record import VALUE, VIOLATION, Failure, FailureKind, Outcome, most_telling
 from ..problem.constraints import INFEASIBLE
+from ..serialization import Indices, State, Stateful
 from .batch import Batch
-from .flag import Stagnation
-from .harbour import Harbour
-from .jury import Candidate
-from .logbook import Logbook, Trail
+from .history import Logbook, Trail
+from .migration import Harbour
 from .plan import Plan
+from .resampling import Candidate
 from .search import Search
 from .seeds import ALGORITHM_STREAM, generator
-from .status import Best, IslandStatus
+from .statistics import Best, IslandStatus
+from .termination import Stagnation
 
 _ERRORS_OF_DOUBT = 2
 """A noisy best is ranked, and held against the target, this many standard errors above its mean."""

@@ -4,19 +4,19 @@ import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from ..evaluation.evaluators import Evaluating
-from ..evaluation.outcome import Outcome
+from ..evaluation.inline import Evaluating
+from ..evaluation.record import Outcome
 from ..interrupts import GRACE_SECONDS
-from ..plain import Floats, Indices, Stateful, pack, unpack
-from .books import Books, Checkpoint, Promises
-from .graphs import BROKER
+from ..serialization import Floats, Indices, Stateful, pack, unpack
+from .history import Logbook
 from .island import Island
-from .logbook import Logbook
 from .memespace import Memespace
 from .plan import Plan
-from .referee import Reason
 from .rounds import next_turn, round_is_over
+from .run_state import Books, Checkpoint, Promises
 from .seeds import OBJECTIVE_STREAM
+from .termination import Reason
+from .topology import BROKER
 
 _WAIT_SECONDS = 0.05
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..plain import Floats, Indices, Stateful
+from ..serialization import Floats, Indices, Stateful
 from .migration import Parcel
 from .plan import Description
 from .seeds import MEMESPACE_STREAM, generator

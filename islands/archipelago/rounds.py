@@ -7,7 +7,7 @@ round takes several turns if the budget is nearly spent, since nobody knows befo
 from collections.abc import Sequence
 from typing import Protocol
 
-from ..plain import Natural, Record
+from ..serialization import Natural, Record
 
 UNLIMITED = 2**63 - 1
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..plain import Floats, Record
 from ..problem.space import Space
+from ..serialization import Floats, Record
 
 OPTIMA_APART = 0.05
 """Two points stand for different optima if a variable differs by this share of its range, or by a whole step."""

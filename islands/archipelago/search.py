@@ -8,13 +8,13 @@ import numpy as np
 
 from ..algorithms.base import Algorithm
 from ..errors import IslandsError
-from ..evaluation.outcome import FIRST_EXCESS, VALUE
-from ..plain import Floats, Stateful
+from ..evaluation.record import FIRST_EXCESS, VALUE
+from ..serialization import Floats, Stateful
 from .batch import Batch
-from .harbour import Harbour
-from .jury import Jury
-from .memo import Memo
+from .cache import Memo
+from .migration import Harbour
 from .plan import Plan
+from .resampling import Jury
 from .sample import Sample
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, field
 
-from ..plain import Count, Natural, NonNegative, Probability, Record, Seconds
+from ..serialization import Count, Natural, NonNegative, Probability, Record, Seconds
 
 MAX_ISLANDS = 4096
 DEFAULT_EVALS_PER_VARIABLE = 10_000

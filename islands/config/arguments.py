@@ -12,15 +12,14 @@ from ..algorithms.registry import AUTO
 from ..archipelago.plan import Plan
 from ..archipelago.settings import MAX_ISLANDS, Shape, Topology
 from ..errors import suggest
-from ..plain import Record
-from .algorithms import read_algorithm
-from .file import read_file
-from .lookup import find_file, shipped_files
-from .outline import Difference, Outline, make_plan
-from .place import Place
-from .problems import problem_from_arguments
+from ..serialization import Record
+from .file import find_file, read_file, shipped_files
+from .location import Place
+from .plan import Difference, Outline, make_plan
+from .problem import problem_from_arguments
 from .records import is_list, read_record
-from .spelling import match_name
+from .search import read_algorithm
+from .text import match_name
 
 _TOPOLOGY = Place(path="topology")
 _ALGORITHM = Place(path="algorithm")

@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import IslandsError, ObjectiveError
-from ..plain import Floats, unpack
 from ..problem.problem import Problem
-from . import process
-from .child import AVAILABLE, Child, error_from_data
-from .evaluators import Evaluators, Inline, Pace
-from .folders import Folders, where_kept
-from .outcome import Failure, FailureKind, Outcome
-from .sealing import seal
-from .sheet import Sheet
+from ..serialization import Floats, unpack
+from . import worker as process
+from .buffer import Sheet
+from .inline import Evaluators, Inline, Pace
+from .pickling import seal
+from .processes import AVAILABLE, Child, error_from_data
+from .record import Failure, FailureKind, Outcome
 from .values import show
+from .workdirs import Folders, where_kept
 
 _CHECK_SECONDS = 0.05
 _EXIT_SECONDS = 2.0

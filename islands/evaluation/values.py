@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..errors import ObjectiveError, suggest
-from ..plain import Floats
 from ..problem.constraints import excesses, is_usual
+from ..serialization import Floats
 
 Limited: TypeAlias = tuple[Any, Any, Any]
 """What a constraint returned, with its lower and upper limit."""

@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from ..errors import InputError
-from ..plain import Record, Seconds
+from ..serialization import Record, Seconds
 
 DEFAULT_COORDINATOR = "127.0.0.1:7400"
 DEFAULT_BASE_PORT = 7410

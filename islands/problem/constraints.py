@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..plain import Floats
+from ..serialization import Floats
 from .objective import Objective
 
 DEFAULT_TOLERANCE = 1e-4

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from . import references
-from .catalogue import FUNCTIONS
 from .checksums import text_checksum
+from .test_functions import FUNCTIONS
 
 
 class Objective(Protocol):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..plain import Floats
+from ..serialization import Floats
 from .checksums import checksum
 from .constraints import DEFAULT_TOLERANCE, Constraint
 from .objective import Given, Objective

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..plain import Floats, Indices, Record
+from ..serialization import Floats, Indices, Record
 from .variables import Choice, Integer, Real, Variable, coordinate, ends, levels, span
 
 

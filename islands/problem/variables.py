@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..plain import Record
+from ..serialization import Record
 
 
 class Real(Record, frozen=True, tag="real"):

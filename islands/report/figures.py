@@ -11,7 +11,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..record.chart import INK, drawable, scale_axes
+from ..results.plots import INK, drawable, scale_axes
 from .stored import StoredRun
 
 MOST_ISLANDS = 256

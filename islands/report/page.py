@@ -4,11 +4,11 @@ from pathlib import Path
 
 import jinja2
 
-from ..archipelago.graphs import BROKER
 from ..archipelago.sample import OPTIMA_APART
+from ..archipelago.topology import BROKER
 from ..errors import IslandsError
-from ..record.chart import colours, draw_convergence
-from ..record.files import write_atomically
+from ..results.plots import colours, draw_convergence
+from ..storage.files import write_atomically
 from . import points, recipe, words
 from .figures import draw_islands, shown_islands, svg
 from .stored import StoredRun, read_run

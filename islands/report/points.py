@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..archipelago.sample import OPTIMA_APART, POINTS_APART, Sample
-from ..plain import Floats
 from ..problem.constraints import INFEASIBLE
 from ..problem.variables import Choice, Integer, Real, Variable, coordinate, ends, levels, position, span
+from ..serialization import Floats
 from .stored import StoredRun
 from .words import number, shortened
 

@@ -5,7 +5,7 @@ from pathlib import PurePosixPath
 
 import msgspec
 
-from ..archipelago.graphs import name_islands
+from ..archipelago.topology import name_islands
 from .stored import StoredRun
 from .words import shortened
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import msgspec
 
-from ..archipelago.logbook import Logbook
+from ..archipelago.history import Logbook
 from ..archipelago.plan import Description
-from ..archipelago.status import Best
+from ..archipelago.statistics import Best
 from ..errors import InputError
-from ..record.folder import RESULT, TOPOLOGY, About, read_about, read_checkpoint
-from ..record.progress import IslandProgress, Progress
-from ..record.result import AlgorithmResult, HistoryEntry
-from ..record.visit import look_into
+from ..monitor.progress import IslandProgress, Progress
+from ..monitor.status import look_into
+from ..results.rows import AlgorithmResult, HistoryEntry
+from ..storage.folder import RESULT, TOPOLOGY, About, read_about, read_checkpoint
 
 
 class StoredResult(msgspec.Struct, frozen=True):

@@ -9,9 +9,9 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from ..archipelago.graphs import BROKER, Graph
-from ..plain import Floats
-from ..record.chart import INK
+from ..archipelago.topology import BROKER, Graph
+from ..results.plots import INK
+from ..serialization import Floats
 from .stored import StoredRun
 
 Traffic = dict[tuple[int, int], int]

@@ -1,6 +1,6 @@
 """Numbers and a user's text as the page shows them."""
 
-from ..record.view import printable
+from ..results.printout import printable
 
 
 def number(value: float | None, digits: int = 7) -> str:

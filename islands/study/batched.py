@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algorithms.lanes import Laned
+from ..algorithms.papers.lanes import Laned
 from ..archipelago.memespace import Memespace, as_migrants, from_migrants
 from ..archipelago.migration import DEFAULT_INTERVAL, roles
 from ..archipelago.plan import Plan
 from ..archipelago.seeds import OBJECTIVE_STREAM
-from ..config.algorithms import count_members
+from ..config.search import count_members
 from ..errors import ObjectiveError
-from ..evaluation.evaluators import Evaluators
-from ..plain import Floats, Indices
+from ..evaluation.inline import Evaluators
+from ..serialization import Floats, Indices
 
 _MOST_NUMBERS = 50_000_000
 _LIVE_SHARE = 0.7

@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from islands import plain
+from islands import serialization as plain
 from islands.algorithms.registry import ALGORITHMS
 
 pytestmark = pytest.mark.filterwarnings("error")

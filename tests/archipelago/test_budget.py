@@ -1,9 +1,9 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from islands.archipelago.ledger import Ledger
+from islands.archipelago.budget import Ledger
 from islands.archipelago.rounds import next_turn
-from islands.archipelago.status import IslandStatus
+from islands.archipelago.statistics import IslandStatus
 
 
 def dealt(used, remaining):

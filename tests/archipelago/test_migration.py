@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import islands
-from islands.archipelago.graphs import BROKER
 from islands.archipelago.island import Island
 from islands.archipelago.memespace import Memespace
 from islands.archipelago.migration import Parcel, migrant_count
 from islands.archipelago.settings import Migration
+from islands.archipelago.topology import BROKER
 from islands.config.file import read_plan
-from islands.evaluation.outcome import Outcome
+from islands.evaluation.record import Outcome
 
 
 @pytest.fixture

@@ -9,11 +9,11 @@ import pytest
 
 import islands
 from islands.errors import InputError, IslandsError
-from islands.network import wire
-from islands.network.inquiry import ask
-from islands.network.keys import Keys
-from islands.network.sockets import Security
-from islands.record.visit import look_into, request_stop
+from islands.monitor.status import look_into, request_stop
+from islands.network.status import ask
+from islands.network.transport import wire
+from islands.network.transport.keys import Keys
+from islands.network.transport.sockets import Security
 
 SECRET = "a secret that is long enough"
 MODEL = """

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.settings import MemespaceSettings, Migration, StopRules, Topology
 from islands.config.arguments import plan_from_arguments
-from islands.config.lookup import find_file
-from islands.config.problems import ProblemSection
+from islands.config.file import find_file
+from islands.config.problem import ProblemSection
 from islands.errors import InputError
 from islands.network.settings import NetworkSettings
-from islands.plain import pack
+from islands.serialization import pack
 
 seeded = settings(
     max_examples=150,

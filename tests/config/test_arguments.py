@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from islands.algorithms.gsa import GSA
-from islands.algorithms.pga import PGA, ParallelGenetic
+from islands.algorithms.papers.gsa import GSA
+from islands.algorithms.papers.pga import PGA, ParallelGenetic
 from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.settings import Migration, StopRules
 from islands.config.arguments import plan_from_arguments

@@ -7,14 +7,13 @@ import pytest
 from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.plan import Description
 from islands.archipelago.settings import MemespaceSettings, Migration, StopRules, Topology
-from islands.config.file import read_plan
-from islands.config.lookup import shipped_files
-from islands.config.problems import ProblemSection
+from islands.config.file import read_plan, shipped_files
+from islands.config.problem import ProblemSection
 from islands.network.settings import NetworkSettings
-from islands.plain import pack, unpack
-from islands.problem.catalogue import FUNCTIONS
 from islands.problem.objective import Builtin, Named
+from islands.problem.test_functions import FUNCTIONS
 from islands.problem.variables import Real
+from islands.serialization import pack, unpack
 
 SPHERE = '[problem]\nobjective = "sphere"\n'
 REFERENCE = (Path(__file__).parents[2] / "docs" / "topology-file.md").read_text(encoding="utf-8")

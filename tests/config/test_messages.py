@@ -3,7 +3,7 @@
 import pytest
 
 from islands.config.file import read_plan
-from islands.config.limits import MAX_FILE_BYTES
+from islands.config.location import MAX_FILE_BYTES
 from islands.errors import InputError
 
 SPHERE = '\n[problem]\nobjective = "sphere"\n'

@@ -3,13 +3,13 @@ import asyncio
 import pytest
 
 from islands.config.file import read_plan
-from islands.evaluation.evaluators import Inline
-from islands.network.addresses import Listen
-from islands.network.coordinator import Coordinator
-from islands.network.director import Director
-from islands.network.member import Posting
-from islands.network.node import Node
-from islands.network.sockets import Sockets
+from islands.evaluation.inline import Inline
+from islands.network.coordinator.server import Coordinator
+from islands.network.coordinator.state import Director
+from islands.network.node.member import Posting
+from islands.network.node.node import Node
+from islands.network.transport.addresses import Listen
+from islands.network.transport.sockets import Sockets
 
 
 @pytest.fixture

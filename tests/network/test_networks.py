@@ -9,8 +9,8 @@ import zmq
 from islands import InputError
 from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.migration import Parcel
-from islands.drive import Means, drive
-from islands.network import wire
+from islands.network.transport import wire
+from islands.runs.drive import Means, drive
 
 TOPOLOGIES = [f'shape = "{shape}"' for shape in ("ladder", "ladder5", "torus", "star", "ring", "complete", "isolated")]
 TOPOLOGIES.append("edges = [[0, 1], [0, 2], [5, 0]]")

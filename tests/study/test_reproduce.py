@@ -7,11 +7,11 @@ import pytest
 from msgspec.structs import replace
 
 from islands import InputError
-from islands.study.experiment import experiments, find_experiment
-from islands.study.measurement import measure
-from islands.study.reproduce import Reproduction
-from islands.study.row_plan import plan_row
-from islands.study.trials import Trial
+from islands.study.reproduce.experiment import experiments, find_experiment
+from islands.study.reproduce.measurement import measure
+from islands.study.reproduce.reproduction import Reproduction
+from islands.study.reproduce.row_plan import plan_row
+from islands.study.runs import Trial
 
 
 def row_of(name, words):

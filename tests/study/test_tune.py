@@ -11,13 +11,13 @@ import pytest
 
 import islands
 from islands.config.file import read_file, read_plan
-from islands.study.trials import Trial
+from islands.study.process_pool import Workshop
+from islands.study.runs import Trial
 from islands.study.tuning.choices import read_choices
 from islands.study.tuning.genome import Genome
 from islands.study.tuning.races import Races
 from islands.study.tuning.ranking import Ranking
 from islands.study.tuning.search import MetaSearch
-from islands.study.workshop import Workshop
 
 MINE = """
 import dataclasses, os, threading

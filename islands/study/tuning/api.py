@@ -8,10 +8,10 @@ from typing import Annotated, Any, get_args
 from msgspec import Meta, structs
 
 from ...config.file import read_file, read_plan
-from ...config.place import Place
+from ...config.location import Place
 from ...config.records import read_record
-from ...drive import count_workers
-from ...plain import Count, Record
+from ...runs.drive import count_workers
+from ...serialization import Count, Record
 from .choices import read_choices
 from .genome import Genome, Variant
 from .outcome import Tuning

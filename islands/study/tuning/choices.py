@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...archipelago.plan import AlgorithmChoice, Plan
-from ...config.algorithms import name_of, read_algorithm
 from ...config.file import TopologyFile
-from ...config.place import Place
+from ...config.location import Place
 from ...config.records import fields_of, is_list
+from ...config.search import name_of, read_algorithm
 from ...errors import InputError
 
 _OF_THE_THESIS = ("ehc", "ssga", "sgga", "pso")

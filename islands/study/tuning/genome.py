@@ -9,10 +9,10 @@ import numpy as np
 
 from ...archipelago.plan import AlgorithmChoice, Plan
 from ...archipelago.settings import MemespaceSettings, Migration, MigrationStrategy, Topology
-from ...config.algorithms import name_of
-from ...config.outline import Difference, Outline, make_plan
-from ...config.place import Place
-from ...plain import Floats
+from ...config.location import Place
+from ...config.plan import Difference, Outline, make_plan
+from ...config.search import name_of
+from ...serialization import Floats
 
 Variant: TypeAlias = Literal["I", "II", "III", "IV"]
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from ...archipelago.plan import Plan
-from ..trials import Trial, run_trials
-from ..workshop import Workshop
+from ..process_pool import Workshop
+from ..runs import Trial, run_trials
 
 AT_ONCE = 4
 """The candidates that run side by side. More would be bred from an older population."""

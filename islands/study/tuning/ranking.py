@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...problem.constraints import INFEASIBLE
-from ..trials import Trial
+from ..runs import Trial
 
 Rank: TypeAlias = tuple[float, ...]
 """Lower is better."""

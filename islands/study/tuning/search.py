@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from ...algorithms.steady import SSGA, SteadyState
-from ...plain import Floats
-from ..trials import Trial
+from ...algorithms.papers.steady import SSGA, SteadyState
+from ...serialization import Floats
+from ..runs import Trial
 from .genome import Configuration, Genome
 from .races import AT_ONCE, Race, Races
 from .ranking import Rank, Ranking

@@ -10,10 +10,9 @@ import msgspec
 import tomli_w
 
 from ...archipelago.plan import AlgorithmChoice, Description, Plan
-from ...config.lookup import find_file, missing_file, read_bytes
-from ...config.place import Place
-from ...config.spelling import match_name
-from ...config.text import parse_toml
+from ...config.file import find_file, missing_file, read_bytes
+from ...config.location import Place
+from ...config.text import match_name, parse_toml
 from ...errors import InputError, IslandsError
 from ...problem.objective import Builtin
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...archipelago.plan import Plan
 from ...archipelago.seeds import settle_seed
-from ...config.algorithms import name_of
+from ...config.search import name_of
 from ...errors import ObjectiveError
 from ...interrupts import Interrupts
-from ..trials import Trial
-from ..workshop import Workshop
+from ..process_pool import Workshop
+from ..runs import Trial
 from .genome import Configuration, Genome
 from .outcome import Tuning
 from .races import Race, Races

@@ -1,0 +1,1 @@
+"""The local solvers, and the multistart search that runs them."""

@@ -1,0 +1,183 @@
+"""BFGS on conjugate directions, which are also the directions of the probes (Coope 1987).
+
+The inverse Hessian is kept as DᵀD. Along each row of D the curvature is about 1, so one probe length suits them
+all, and a narrow valley costs the differences no accuracy however it is turned.
+"""
+
+import math
+
+import numpy as np
+
+from ...serialization import Floats, Stateful
+from ..bounds import Box
+from .differences import EPSILON, derivatives, fit_offsets
+from .quasi_newton import QuasiNewton
+
+_SPACING = 4
+"""Steps between marks. With fewer, the zigzag across the floor would drown the bend."""
+
+_ALIGNED = 0.95
+_CRAWLING = 0.5
+"""A stretch of the trail is in a valley if it keeps the last one's direction and this share of its gain."""
+
+
+class Valley(Stateful):
+    """Fits a parabola to the recent steps, so that the next one can follow a long curved valley.
+
+    A straight step soon climbs the wall of a narrow valley, while one along the parabola can be several times as
+    long. While `found`, the floor goes on as t·`tangent` + t²·`bend`, in shares of the widths.
+    """
+
+    def forget(self) -> None:
+        self.found = False
+        self.steps = 0
+        self.earlier_gain = math.inf
+
+    def follow(self, step: Floats, gain: float) -> None:
+        self.chord: Floats = self.chord + step if self.steps else step
+        self.gain: float = self.gain + gain if self.steps else gain
+        self.steps += 1
+        if self.steps == _SPACING:
+            self.found = self.gain > _CRAWLING * self.earlier_gain and self._fit()
+            self.earlier_chord: Floats = self.chord
+            self.earlier_gain, self.steps = self.gain, 0
+        elif self.found:
+            tangent = self.tangent + 2 * float(step @ self.tangent) * self.bend
+            self.tangent: Floats = tangent / math.sqrt(tangent @ tangent)
+
+    def _fit(self) -> bool:
+        earlier_length, length = np.linalg.norm([self.earlier_chord, self.chord], axis=1)
+        earlier, latest = self.earlier_chord / earlier_length, self.chord / length
+        self.bend: Floats = (latest - earlier) / (earlier_length + length)
+        self.tangent = latest + length * self.bend
+        return bool(earlier @ latest > _ALIGNED)
+
+
+_FORWARD_PROBE = 1e-5
+_CENTRAL_PROBE = 1e-2
+"""As shares of the last step, so that the probes stay above noise of an unknown level while there is progress."""
+
+_LONGEST_PROBE = 0.01
+_RESCALING = 100.0
+_SELF_SCALING = 10.0
+
+
+class ConjugateBFGS(QuasiNewton):
+    """Slopes and steps are in terms of the rows of `directions`. A variable on a bound has its axis as its row."""
+
+    def __init__(self, box: Box) -> None:
+        super().__init__(box)
+        self.valley = Valley()
+
+    def _forget(self) -> None:
+        self.valley.forget()
+        size = len(self.point)
+        self.directions: Floats = np.eye(size)
+        self.slopes: Floats = np.zeros(size)
+        self.step: Floats = np.zeros(size)
+        self.stepped = False
+        self.held = (self.point <= self._box.lower) | (self.point >= self._box.upper)
+
+    def _prepare_probes(self) -> None:
+        box, point = self._box, self.point
+        sizes = np.abs(self.directions)
+        if self.iterations:
+            share, floor = (_CENTRAL_PROBE, 300) if self.central else (_FORWARD_PROBE, 4)
+            length = max(share * math.sqrt(self.gain), floor * math.sqrt(self.noise))
+            wanted = np.minimum(length, _LONGEST_PROBE / sizes.max(axis=1))
+        else:
+            wanted = np.full(len(point), self.first_probe)
+        grain = (64 * EPSILON) * np.abs(point) / box.width + 1e-30
+        wanted = np.maximum(wanted, 1 / (sizes @ (1 / grain)))
+        above, below = (box.upper - point) / box.width, (point - box.lower) / box.width
+        if (wanted @ sizes < np.minimum(above, below)).all():
+            self.offsets: Floats = np.array([wanted, -wanted]) if self.central else wanted[None]
+        else:
+            rising = self.directions > 0
+            ahead = np.fmin.reduce(np.where(rising, above, below) / sizes, axis=1)
+            behind = np.fmin.reduce(np.where(rising, below, above) / sizes, axis=1)
+            self.offsets = fit_offsets(wanted, ahead, behind, self.central)
+
+    def _ask_probes(self) -> Floats:
+        moves = self.offsets[:, :, None] * self.directions * self._box.width
+        return self._box.clip(self.point + moves.reshape(-1, len(self.point)))
+
+    def _tell_probes(self, values: Floats) -> bool:
+        rises = values.reshape(self.offsets.shape) - self.value
+        slopes, curvatures = derivatives(self.offsets, rises, 1.0)
+        if self.central:
+            slopes = slopes * self._rescale(slopes, np.abs(curvatures))
+        else:
+            slopes[rises[0] == 0] = 0.0
+        self.slopes = self._update(slopes) if self.stepped else slopes
+        self.stepped = False
+        return True
+
+    def _rescale(self, slopes: Floats, curvatures: Floats) -> Floats:
+        """Give each direction the length that makes its measured curvature 1, or its step a whole width."""
+        least = np.abs(slopes) * np.abs(self.directions).max(axis=1)
+        measured = curvatures * self.offsets[0] ** 2 > 16 * self.noise
+        curvatures = np.maximum(np.where(measured & np.isfinite(curvatures), curvatures, 0.0), least)
+        fallback = 1.0 if self.iterations else curvatures.max() or 1.0
+        factors: Floats = np.where(curvatures > 0, curvatures, fallback) ** -0.5
+        if self.iterations:
+            factors = factors.clip(1 / _RESCALING**2, _RESCALING)
+        self.directions *= factors[:, None]
+        self.slopes *= factors
+        self.step /= factors
+        return factors
+
+    def _update(self, slopes: Floats) -> Floats:
+        """The product form of Brodlie, Gourlay and Greenstadt (1973). Returns the slopes along the new rows."""
+        step, change = self.step, slopes - self.slopes
+        change[self.held] = 0.0
+        squared, curvature = float(step @ step), float(step @ change)
+        if not (1e-8 * squared < curvature < math.inf and squared > 1e-300):
+            return slopes
+        if curvature < squared:
+            # BFGS is slow to correct a model that is too steep, so all of it is flattened (Al-Baali 1998).
+            factor = min(math.sqrt(squared / curvature), _SELF_SCALING)
+            self.directions *= factor
+            slopes, change, step, squared = slopes * factor, change * factor, step / factor, squared / factor**2
+        weights = change / curvature - step / (math.sqrt(curvature) * math.sqrt(squared))
+        self.directions -= weights[:, None] * (step @ self.directions)
+        return slopes - weights * float(step @ slopes)
+
+    def _propose(self) -> tuple[Floats, float]:
+        self.step = -self.slopes
+        if self.held.any():
+            self.step[self.held & ((self.step > 0) == (self.point >= self._box.upper))] = 0.0
+        return self.step @ self.directions, -float(self.step @ self.step)
+
+    def _along(self, lengths: Floats | float) -> Floats:
+        if not self.valley.found:
+            return super()._along(lengths)
+        advance = lengths * float(self.direction @ self.valley.tangent)
+        moves = lengths * self.direction + advance * advance * self.valley.bend * ~self.held
+        return self._box.clip(self.point + moves * self._box.width)
+
+    def _moved(self, point: Floats, length: float) -> None:
+        held = (point <= self._box.lower) | (point >= self._box.upper)
+        self.step *= length
+        valley = self.valley
+        if valley.found:
+            # The model turns with the valley.
+            turn = 2 * length * float(self.direction @ valley.tangent) * valley.bend * ~self.held
+            self.directions += ((self.directions @ valley.tangent) * ~self.held)[:, None] * turn
+        valley.follow((point - self.point) / self._box.width, self.value - self.line.value)
+        self.stepped = length < self.line.wall
+        if held.any():
+            for axis in (held & ~self.held).nonzero()[0]:
+                self._hold(int(axis))
+                self.stepped = False
+                valley.forget()
+        self.held = held
+
+    def _hold(self, axis: int) -> None:
+        """Reflect the rows so that only one moves this variable. The others keep the curvature along the bound."""
+        mirror = self.directions[:, axis].copy()
+        size = float(np.linalg.norm(mirror))
+        mirror[axis] += math.copysign(size, mirror[axis])
+        self.directions -= (2 / (mirror @ mirror)) * mirror[:, None] * (mirror @ self.directions)
+        self.directions[axis] = self.directions[:, axis] = 0.0
+        self.directions[axis, axis] = size

@@ -1,0 +1,190 @@
+"""One pass of global line searches along the axes, which solves a separable problem.
+
+Each line gets grids, then parabolas in its best brackets. That is in the spirit of Brent-STEP (Baudiš and Pošík
+2015), but takes a few large batches.
+"""
+
+import math
+
+import numpy as np
+
+from ...serialization import Floats, Indices, Stateful
+from .base import Engine, Mask
+from .differences import EPSILON, batch_rows
+
+_GRID = 40
+_FINE_GRID = 24
+_FINE_REACH = 0.08
+_BRACKETS = (6, 5, 4, 3, 2, 1, 1)
+"""How many of a line's best minima each round refines."""
+
+_HALVED = 3
+
+
+class Lines(Stateful):
+    """Each row is a line, with its places in ascending order. NaN pads a row, and has the value inf."""
+
+    def begin(self, lower: Floats, upper: Floats, whole: Mask, here: Floats, value: float) -> None:
+        self.lower, self.upper, self.whole = lower[:, None], upper[:, None], whole[:, None]
+        self.places: Floats = np.where(whole, np.rint(here).clip(lower, upper), here)[:, None]
+        self.values: Floats = np.full(self.places.shape, value)
+        self.round = 0
+
+    @property
+    def finished(self) -> bool:
+        return self.round == 2 + len(_BRACKETS)
+
+    def propose(self, rng: np.random.Generator) -> Floats:
+        """The places of the next round, a row per line. NaN stands for none."""
+        if self.round == 0:
+            places = _grid(self.lower, self.upper, _GRID, rng)
+            span = self.upper - self.lower
+            places = np.where(self.whole & (span < _GRID), self.lower + np.arange(_GRID), places)
+        elif self.round == 1:
+            # Ripples too fine for the first grid hide the best minimum, but not its neighbourhood.
+            centre = np.take_along_axis(self.places, self.minima(3)[0], axis=1)
+            reach = _FINE_REACH * self.upper - _FINE_REACH * self.lower
+            near = np.abs(centre - centre[:, :1]) < 2 * reach
+            middle = (centre / near.sum(axis=1, keepdims=True)).sum(axis=1, where=near, keepdims=True)
+            places = _grid(np.fmax(middle - reach, self.lower), np.fmin(middle + reach, self.upper), _FINE_GRID, rng)
+        else:
+            places = self._refinements(_BRACKETS[self.round - 2])
+        self.round += 1
+        places = np.sort(np.where(self.whole, np.rint(places), places).clip(self.lower, self.upper), axis=1)
+        places[:, 1:][places[:, 1:] == places[:, :-1]] = np.nan
+        places[(places[:, :, None] == self.places[:, None, :]).any(axis=2)] = np.nan
+        return places
+
+    def learn(self, places: Floats, values: Floats) -> None:
+        places, values = np.hstack([self.places, places]), np.hstack([self.values, values])
+        order = np.arange(len(places))[:, None], places.argsort(axis=1, kind="stable")
+        self.places, self.values = places[order], values[order]
+
+    def minima(self, count: int) -> tuple[Indices, Floats]:
+        """The columns and values of each line's lowest local minima. The value is inf where it has no more."""
+        values = self.values
+        lows = values.copy()
+        lows[:, 1:][values[:, 1:] >= values[:, :-1]] = np.inf
+        lows[:, :-1][values[:, :-1] > values[:, 1:]] = np.inf
+        columns = lows.argsort(axis=1, kind="stable")[:, :count]
+        return columns, lows[np.arange(len(lows))[:, None], columns]
+
+    def _refinements(self, count: int) -> Floats:
+        columns, lows = self.minima(count)
+        rows = np.arange(len(lows))[:, None]
+        before, after = np.maximum(columns - 1, 0), np.minimum(columns + 1, self.places.shape[1] - 1)
+        here = self.places[rows, columns]
+        left, right = here - self.places[rows, before], self.places[rows, after] - here
+        fall, rise = (self.values[rows, before] - lows) / left, (self.values[rows, after] - lows) / right
+        shift = 0.5 * (fall * right - rise * left) / (fall + rise)
+        longer = np.where(right > left, right, -left)
+        shift = np.where(np.isfinite(shift), shift, 0.25 * longer)
+        shift = np.where(self.whole & (np.abs(shift) < 1), np.sign(longer), shift)
+        vertices = np.where(left > 0, np.where(right > 0, here + shift, self.upper), self.lower)
+        # Parabolas only creep towards a steep wall or a kink, so the best brackets are also halved.
+        halves = here + 0.5 * np.where(left > 0, np.where(right > 0, longer, -left), right)
+        found = np.isfinite(lows)
+        return np.hstack([np.where(found, vertices, np.nan), np.where(found, halves, np.nan)[:, :_HALVED]])
+
+
+def _grid(lower: Floats, upper: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Shifted as a whole, and jittered a little so that it cannot keep step with a period."""
+    jitter = 0.7 * rng.random((len(lower), 1)) + 0.3 * rng.random((len(lower), count))
+    shares = (np.arange(count) + jitter) / count
+    return lower * (1 - shares) + upper * shares
+
+
+_FIRST_GROUP = 2
+_LARGEST_GROUP = 32
+_PATIENCE = 2
+"""Axes that may yield nothing at the beginning, and then one more for each that has yielded."""
+
+
+class Sweep(Engine):
+    """Searches a group of axes from one base point, then makes all their best moves at once.
+
+    The groups grow while moves along different axes add up.
+    """
+
+    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
+        super().__init__(lower, upper, rng)
+        self.lines = Lines()
+        self.separable = False
+        """Whether the moves of the last group added up."""
+
+    def lay_out(self, whole: Mask) -> None:
+        first, last = np.ceil(self._lower), np.floor(self._upper)
+        self._stepped = whole & (first <= last)
+        self._first = np.where(self._stepped, first, self._lower)
+        self._last = np.where(self._stepped, last, self._upper)
+        self._axes = np.flatnonzero(self._first < self._last)
+
+    def _begin(self, value: float) -> None:
+        self.waiting: Indices = self.rng.permutation(self._axes)
+        self.patience = _PATIENCE
+        self.separable = False
+        self._begin_group(_FIRST_GROUP)
+
+    def _begin_group(self, size: int) -> None:
+        self.group, self.waiting = self.waiting[:size], self.waiting[size:]
+        self.base, self.base_value = self.point, self.value
+        group = self.group
+        self.lines.begin(self._first[group], self._last[group], self._stepped[group], self.base[group], self.value)
+        self._begin_round()
+
+    def _begin_round(self) -> None:
+        self.joining = False
+        while not self.lines.finished:
+            self.places = self.lines.propose(self.rng)
+            self.results = np.full(self.places.shape, math.inf)
+            self.queue: Indices = np.flatnonzero(~np.isnan(self.places))
+            if len(self.queue):
+                return
+        self.joining = True
+
+    def _ask(self) -> Floats:
+        if self.joining:
+            points = np.repeat(self.base[None], 2, axis=0)
+            points[:, self.group] = self._joint_moves()[0]
+            return points
+        cells = self.queue[: batch_rows(len(self.base))]
+        points = np.repeat(self.base[None], len(cells), axis=0)
+        points[np.arange(len(cells)), self.group[cells // self.places.shape[1]]] = self.places.flat[cells]
+        return points
+
+    def _joint_moves(self) -> tuple[Floats, Floats]:
+        """Each line's best place, and a middling one that tests whether moves add up; and their changes in value."""
+        lines = self.lines
+        rows = np.arange(len(self.group))
+        ranking = lines.values.argsort(axis=1, kind="stable")
+        columns = np.array([ranking[:, 0], ranking[rows, np.isfinite(lines.values).sum(axis=1) // 2]])
+        changes = lines.values[rows, columns] - self.base_value
+        places = lines.places[rows, columns]
+        moves = ~np.isnan(places) & np.array([changes[0] < 0, np.isfinite(changes[1])])
+        return np.where(moves, places, self.base[self.group]), np.where(moves, changes, 0.0)
+
+    def _tell(self, values: Floats) -> None:
+        if self.joining:
+            self._end_group(values)
+            return
+        self.results.flat[self.queue[: len(values)]] = values
+        self.queue = self.queue[len(values) :]
+        if not len(self.queue):
+            self.lines.learn(self.places, self.results)
+            self._begin_round()
+
+    def _end_group(self, joint_values: Floats) -> None:
+        changes = self._joint_moves()[1]
+        rounding = 64 * EPSILON * abs(self.base_value)
+        errors = np.abs(joint_values - self.base_value - changes.sum(axis=1))
+        adds_up = errors <= 1e-3 * np.abs(changes).sum(axis=1) + rounding
+        if len(self.group) > 1:
+            self.separable = bool(adds_up.all() and np.isfinite(errors).all())
+        yielded = -changes[0] > 1e-6 * np.abs(changes[1]) + rounding
+        # Where separable lines have several minima, those that are right already say nothing of the others.
+        several = np.isfinite(self.lines.minima(2)[1]).sum(axis=1) > 1
+        promising = yielded | (self.separable & (several | self._stepped[self.group]))
+        self.patience += 2 * int(promising.sum()) - len(self.group)
+        self.done = not len(self.waiting) or self.patience <= 0
+        if not self.done:
+            self._begin_group(min(4 * len(self.group), _LARGEST_GROUP) if self.separable else _FIRST_GROUP)

@@ -1,0 +1,80 @@
+"""Slopes and curvatures from probes that stay in the box."""
+
+import numpy as np
+
+from ...serialization import Floats, Stateful
+from ..bounds import Box
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+def batch_rows(dimension: int) -> int:
+    """The most rows that a batch should have."""
+    return min(256, max(16, 2**21 // dimension))
+
+
+def fit_offsets(wanted: Floats, ahead: Floats, behind: Floats, central: bool) -> Floats:
+    """One row of offsets, or two if `central`, given the room in each sense. At a bound both go the same way."""
+    forward = (ahead >= 2 * wanted) | (ahead >= behind)
+    size = np.minimum(wanted, 0.5 * np.where(forward, ahead, behind))
+    first = np.where(forward, size, -size)
+    if not central:
+        return first[None]
+    return np.array([first, np.where(np.where(forward, behind, ahead) >= size, -first, 2 * first)])
+
+
+def derivatives(offsets: Floats, rises: Floats, assumed: Floats | float, fenced: bool = True) -> tuple[Floats, Floats]:
+    """Slopes and curvatures of the parabolas through the probes. One probe needs the `assumed` curvature.
+
+    A slope that no probe could measure is 0, and such a curvature is not finite. Where one probe of two
+    failed, the other gives the slope; if `fenced`, only one that leads away from the failure.
+    """
+    chords = rises / offsets
+    if len(offsets) == 1:
+        curvatures = np.full(chords.shape[1:], np.nan)
+        slopes = chords[0] - 0.5 * assumed * offsets[0]
+    else:
+        curvatures = 2 * (chords[0] - chords[1]) / (offsets[0] - offsets[1])
+        slopes = chords[0] - 0.5 * curvatures * offsets[0]
+    if not np.isfinite(slopes.sum()):
+        for chord, offset in zip(chords, offsets, strict=True):
+            usable = ~np.isfinite(slopes) & np.isfinite(chord) & ((chord * offset < 0) | (not fenced))
+            slopes = np.where(usable, chord, slopes)
+        slopes = np.where(np.isfinite(slopes), slopes, 0.0)
+    return slopes, curvatures
+
+
+class AxisProbes(Stateful):
+    """Probes along every axis, in as many batches as it takes. Offsets are shares of the widths."""
+
+    def __init__(self) -> None:
+        self.places: Floats = np.empty((1, 0))
+        self.offsets: Floats = np.empty((1, 0))
+        self.results: Floats = np.empty((0, 1))
+        self.told = 0
+
+    def begin(self, box: Box, point: Floats, wanted: Floats, central: bool, outputs: int) -> None:
+        wanted = np.maximum(wanted, 8 * EPSILON * np.abs(point) / box.width)
+        offsets = fit_offsets(wanted, (box.upper - point) / box.width, (point - box.lower) / box.width, central)
+        self.places = box.clip(point + offsets * box.width)
+        self.offsets = (self.places - point) / box.width
+        self.results = np.zeros((self.places.size, outputs))
+        self.told = 0
+
+    @property
+    def complete(self) -> bool:
+        return self.told == len(self.results)
+
+    def ask(self, point: Floats) -> Floats:
+        probes = np.arange(self.told, min(self.told + batch_rows(len(point)), len(self.results)))
+        points = np.repeat(point[None], len(probes), axis=0)
+        points[probes - self.told, probes % len(point)] = self.places.ravel()[probes]
+        return points
+
+    def tell(self, results: Floats) -> None:
+        self.results[self.told : self.told + len(results)] = results
+        self.told += len(results)
+
+    def rises(self, centre: Floats | float) -> Floats:
+        """Indexed by probe, axis and output."""
+        return (self.results - centre).reshape(*self.offsets.shape, -1)

@@ -1,0 +1,82 @@
+"""Limited-memory BFGS (Nocedal 1980) on differences along the axes, for hundreds of variables and more."""
+
+import math
+
+import numpy as np
+
+from ...serialization import Floats
+from ..bounds import Box
+from .differences import AxisProbes, derivatives
+from .quasi_newton import QuasiNewton
+
+_MEMORY = 20
+
+
+class LimitedBFGS(QuasiNewton):
+    """The curvatures that central differences measure scale the variables, and correct the forward differences."""
+
+    def __init__(self, box: Box) -> None:
+        super().__init__(box)
+        self.probes = AxisProbes()
+
+    def _forget(self) -> None:
+        self.curvatures: Floats = np.zeros_like(self.point)
+        self.scales: Floats = np.ones_like(self.point)
+        self.slopes: Floats = np.zeros_like(self.point)
+        self.step: Floats = np.zeros_like(self.point)
+        self.steps: list[Floats] = []
+        self.changes: list[Floats] = []
+
+    def _prepare_probes(self) -> None:
+        if self.iterations:
+            share, floor = (1e-2, 300) if self.central else (1e-4, 4)
+            length = max(share * math.sqrt(self.gain / len(self.point)), floor * math.sqrt(self.noise))
+            wanted = np.minimum(length / np.sqrt(self.scales), 0.01)
+        else:
+            wanted = np.full(len(self.point), self.first_probe)
+        if self.setbacks > 1:
+            self.steps, self.changes = [], []
+        self.probes.begin(self._box, self.point, wanted, self.central, 1)
+
+    def _ask_probes(self) -> Floats:
+        return self.probes.ask(self.point)
+
+    def _tell_probes(self, values: Floats) -> bool:
+        probes = self.probes
+        probes.tell(values[:, None])
+        if not probes.complete:
+            return False
+        slopes, curvatures = derivatives(probes.offsets, probes.rises(self.value)[..., 0], self.curvatures)
+        if self.central:
+            measured = np.isfinite(curvatures) & (np.abs(curvatures) * probes.offsets[0] ** 2 > 16 * self.noise)
+            self.curvatures = np.where(measured, curvatures, 0.0)
+            scales = np.maximum(np.abs(self.curvatures), np.abs(slopes))
+            self.scales = np.where(scales > 0, scales, scales.max() or 1.0)
+        change = slopes - self.slopes
+        if 0 < self.step @ change < math.inf:
+            self.steps = [*self.steps[1 - _MEMORY :], self.step]
+            self.changes = [*self.changes[1 - _MEMORY :], change]
+        self.slopes, self.step = slopes, np.zeros_like(slopes)
+        return True
+
+    def _propose(self) -> tuple[Floats, float]:
+        low, high = self.point <= self._box.lower, self.point >= self._box.upper
+        free = ~np.where(self.slopes > 0, low, high)
+        pairs = [(step * free, change * free) for step, change in zip(self.steps, self.changes, strict=True)]
+        pairs = [(step, change) for step, change in pairs if step @ change > 0]
+        direction = -self.slopes * free
+        weights = []
+        for step, change in reversed(pairs):
+            weights.append((step @ direction) / (step @ change))
+            direction -= weights[-1] * change
+        direction /= self.scales
+        if pairs:
+            step, change = pairs[-1]
+            direction *= (step @ change) / (change @ (change / self.scales))
+        for (step, change), weight in zip(pairs, reversed(weights), strict=True):
+            direction += (weight - (change @ direction) / (step @ change)) * step
+        direction[np.where(direction < 0, low, high)] = 0.0
+        return direction, float(direction @ self.slopes)
+
+    def _moved(self, point: Floats, length: float) -> None:
+        self.step = (point - self.point) / self._box.width

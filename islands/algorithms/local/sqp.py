@@ -1,0 +1,157 @@
+"""Sequential quadratic programming on differences, with the merit function of Han (1977) and Powell (1978)."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from ...serialization import Floats, Stateful
+from ..bounds import Box
+from .differences import EPSILON, AxisProbes, derivatives
+from .hessian import DenseMetric, Metric, Solution, SpectralMetric
+
+_MARGIN = 1e-11
+"""Steps aim this share of the widths inside each constraint, so that the limit is feasible in floating point."""
+
+_REPAIRS = ((1.0, 1.0), (1.0, 1e-3), (0.5, 0.0), (0.1, 0.0), (0.01, 0.0))
+"""Shares of the violations and of the margins to ask for, in turn, until the linear constraints agree."""
+
+_ARCS = ((1.0,), (1.0, 0.5, 0.2), (0.06, 0.02, 4e-3, 5e-4), (5e-5, 3e-6, 1e-7))
+_SETBACKS = 3
+_RESTORATIONS = 8
+_SHORT_STEPS = 12
+
+
+class SQP(Stateful):
+    """A result is a row: the objective's value, then the excesses. Steps are in shares of the widths."""
+
+    def __init__(self, box: Box) -> None:
+        self._box = box
+        self.probes = AxisProbes()
+        self.dense = DenseMetric()
+        self.spectral = SpectralMetric()
+
+    @property
+    def _metric(self) -> Metric:
+        return self.spectral if self.large else self.dense
+
+    def start(self, point: Floats, result: Floats, large: bool) -> None:
+        self.point, self.result, self.large = point, result, large
+        self.done = False
+        self.weights: Floats = np.zeros(len(result) - 1)
+        self.step: Floats = np.zeros_like(point)
+        self.fresh = True
+        self.setbacks = self.short_steps = 0
+        self.restorations = 0
+        """Counts the last steps, which seek only to be feasible."""
+        self._begin_probes(1e-6, central=False)
+
+    def ask(self) -> Floats:
+        return self.probes.ask(self.point) if self.stage == "probes" else self._trials()
+
+    def tell(self, results: Floats) -> None:
+        if self.stage == "arc":
+            self._judge(results)
+            return
+        self.probes.tell(results)
+        if self.probes.complete:
+            self._learn()
+            self._begin_arc()
+
+    def _begin_probes(self, length: float, central: bool) -> None:
+        self.stage: Literal["probes", "arc"] = "probes"
+        self.probes.begin(self._box, self.point, np.full(len(self.point), length), central, len(self.result))
+
+    def _learn(self) -> None:
+        slopes = derivatives(self.probes.offsets[..., None], self.probes.rises(self.result), 0.0, fenced=False)[0].T
+        if self.restorations:
+            slopes[0] = 0.0
+        if self.fresh:
+            self._metric.reset(len(self.point), 3 * float(np.abs(slopes[0]).max()) or 1.0)
+        elif self.step.any():
+            change = slopes - self.slopes
+            self._metric.update(self.step, change[0] + self.multipliers @ change[1:])
+        self.slopes: Floats = slopes
+        self.fresh = False
+
+    def _solve(self, limits: Floats) -> Solution:
+        box = self._box
+        low, high = (box.lower - self.point) / box.width, (box.upper - self.point) / box.width
+        return self._metric.solve(self.slopes[0], self.slopes[1:], limits, low, high)
+
+    def _begin_arc(self) -> None:
+        excesses = self.result[1:]
+        margins = np.abs(self.slopes[1:]) @ (_MARGIN + 4 * EPSILON * np.abs(self.point) / self._box.width)
+        for repair, margin in _REPAIRS:
+            self.margins: Floats = margins * (margin * 4.0**self.restorations)
+            self.limits: Floats = -np.where(excesses > 0, repair * excesses, excesses) - self.margins
+            if found := self._solve(self.limits):
+                break
+        else:
+            self._set_back()
+            return
+        self.direction: Floats = found[0]
+        self.multipliers: Floats = np.maximum(found[1], 0.0)
+        self.weights = np.maximum(1.5 * self.multipliers, 0.5 * self.weights + 0.75 * self.multipliers)
+        self.bend: Floats = np.zeros_like(self.point)
+        self.stage, self.arc = "arc", 0
+        promised = self._merit(self.result) - self._merit(self.result + self.slopes @ self.direction)
+        if not promised > self._noise():
+            self._finish()
+
+    def _merit(self, results: Floats) -> Floats:
+        merits = np.maximum(results[..., 1:] + 0.5 * self.margins, 0.0) @ self.weights
+        merits = merits if self.restorations else merits + results[..., 0]
+        return np.where(np.isfinite(results.sum(axis=-1) + merits), merits, math.inf)
+
+    def _noise(self) -> float:
+        return 0.0 if self.restorations else 1e-13 * abs(float(self.result[0]))
+
+    def _trials(self) -> Floats:
+        lengths = np.array(_ARCS[self.arc])[:, None]
+        return self._box.clip(self.point + lengths * (self.direction + lengths * self.bend) * self._box.width)
+
+    def _judge(self, results: Floats) -> None:
+        merits = self._merit(results)
+        best = int(merits.argmin())
+        gain = float(self._merit(self.result) - merits[best])
+        if gain > 0:
+            self._move(self._trials()[best], results[best].copy(), gain)
+            return
+        if self.arc == 0 and np.isfinite(merits[0]):
+            # The second-order correction (Fletcher 1982) bends the path along curved constraints.
+            errors = results[0, 1:] - self.result[1:] - self.slopes[1:] @ self.direction
+            if found := self._solve(self.limits - errors):
+                bend = found[0] - self.direction
+                self.bend = bend if bend @ bend < 4 * (self.direction @ self.direction) else self.bend
+        self.arc += 1
+        if self.arc == len(_ARCS):
+            self._set_back()
+
+    def _move(self, point: Floats, result: Floats, gain: float) -> None:
+        self.step = (point - self.point) / self._box.width
+        self.point, self.result = point, result
+        reach = float(np.abs(self.step).max())
+        self.short_steps = self.short_steps + 1 if self.arc > 1 else max(self.short_steps - 1, 0)
+        if self.restorations or gain < self._noise() or reach < _MARGIN or self.short_steps > _SHORT_STEPS:
+            self._finish()
+        else:
+            central = self.setbacks > 0
+            self._begin_probes(min(max(1e-4 * reach, 1e-8), 1e-6) * (10 if central else 1), central)
+
+    def _set_back(self) -> None:
+        """Measure again with more care, and the second time also forget the curvature."""
+        self.setbacks += 1
+        if self.restorations or self.setbacks >= _SETBACKS:
+            self._finish()
+        else:
+            self.fresh = self.setbacks > 1
+            self.step = np.zeros_like(self.point)
+            self._begin_probes(1e-5, central=True)
+
+    def _finish(self) -> None:
+        self.restorations += 1
+        self.done = bool((self.result[1:] <= 0).all()) or self.restorations > _RESTORATIONS
+        self.fresh = True
+        self.weights = np.zeros_like(self.weights)
+        self._begin_probes(1e-7, central=False)

@@ -1,0 +1,62 @@
+"""Cooling schedules, and the rules that accept a worse point while it is warm."""
+
+import math
+from typing import Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...serialization import Floats
+from ..bounds import LARGEST, quietly
+
+Acceptance: TypeAlias = Literal["strict", "metropolis", "threshold"]
+Cooling: TypeAlias = Literal["geometric", "logarithmic", "subtractive", "linear", "function-value"]
+
+
+class CoolingSchedule(Protocol):
+    """Settings that describe one."""
+
+    @property
+    def cooling(self) -> Cooling: ...
+    @property
+    def initial_temperature(self) -> float: ...
+    @property
+    def cooling_rate(self) -> float: ...
+    @property
+    def temperature_decrement(self) -> float: ...
+    @property
+    def temperature_slope(self) -> float: ...
+    @property
+    def temperature_offset(self) -> float: ...
+
+
+@quietly
+def temperature_at(generation: int, schedule: CoolingSchedule, values: Floats) -> float | Floats:
+    """Table 1 of Rudolph (1993). Generations count from 0; `values` are those of the accepted points."""
+    initial = schedule.initial_temperature
+    match schedule.cooling:
+        case "geometric":
+            return initial * schedule.cooling_rate**generation
+        case "logarithmic":
+            return initial / math.log(generation + 2)
+        case "subtractive":
+            return max(0.0, initial - generation * schedule.temperature_decrement)
+        case "linear":
+            return initial / (generation + 1)
+        case "function-value":
+            proportional = schedule.temperature_slope * values + schedule.temperature_offset
+            return np.fmin(np.fmax(proportional, 0.0), LARGEST)
+
+
+@quietly
+def accepts(
+    rule: Acceptance, new: Floats, old: Floats, temperature: float | Floats, rng: np.random.Generator
+) -> NDArray[np.bool_]:
+    """Which new values take the place of the old ones (Rudolph 1993, equations 3 to 5)."""
+    if rule == "strict":
+        return new < old
+    # Between two failed points the difference is NaN, and `new <= old` decides.
+    if rule == "threshold":
+        return (new <= old) | (new - old <= temperature)
+    # r < exp(-Δ/T) is Δ < -T log r, which holds at T = 0 too.
+    return (new <= old) | (new - old < temperature * rng.standard_exponential(new.shape))

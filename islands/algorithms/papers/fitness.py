@@ -1,0 +1,28 @@
+"""Fitness from values, and the roulette wheel that selects by it (Sun et al. 1994, equations 8 to 10)."""
+
+import numpy as np
+
+from ...serialization import Floats, Indices
+
+
+def rank_fitness(values: Floats) -> Floats:
+    """1 for the worst, and one more for each better member."""
+    fitness = np.empty(len(values))
+    fitness[values.argsort(kind="stable")] = np.arange(len(values), 0, -1)
+    return fitness
+
+
+def linear_fitness(values: Floats, baseline: float) -> Floats:
+    """In proportion to `baseline` minus the value (equation 8), and 0 for a failed point."""
+    valid = np.isfinite(values)
+    if not valid.any():
+        return np.ones(len(values))
+    margins = np.where(valid, baseline / 2 - values / 2, 0.0)  # halved, or huge values would overflow
+    return margins / margins.max() if margins.any() else valid.astype(np.float64)
+
+
+def roulette(fitness: Floats, count: int, rng: np.random.Generator) -> Indices:
+    """Members drawn independently, each in proportion to its fitness (equation 9)."""
+    wheel = fitness.cumsum()
+    chosen: Indices = wheel[:-1].searchsorted(rng.random(count) * wheel[-1], side="right")
+    return chosen

@@ -1,0 +1,73 @@
+"""The base of the algorithms of Britt (2007), which make one evaluation in each generation."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ...serialization import Floats, Indices
+from ..base import Algorithm, Emigrant, Replaced
+from ..bounds import Box, quietly
+
+
+class Laned(Algorithm):
+    """`lanes` independent searches, stepped together. An island has one; a study of many runs has hundreds.
+
+    One point is too little work for a NumPy call, so lanes cost little more than a single search. The members
+    of lane k are rows k·size to (k + 1)·size of `points`, and every batch is ordered by lane too.
+    """
+
+    per_member: tuple[str, ...] = ("points", "values")
+    """The attributes that have a row for each member."""
+
+    def __init__(self, settings: Any, lower: Floats, upper: Floats, rng: np.random.Generator, lanes: int = 1) -> None:
+        super().__init__(settings, lower, upper, rng)
+        self._box = Box(lower, upper)
+        self._population: int = getattr(settings, "population", 1)
+        self._first = np.arange(lanes) * self._population
+        self.trials: Floats = np.empty((0, len(lower)))
+
+    @abstractmethod
+    def _propose(self) -> Floats:
+        """One new point per lane."""
+
+    @abstractmethod
+    def _accept(self, values: Floats) -> None:
+        """Take the values of `trials`."""
+
+    def _begin(self) -> None:
+        """Called when the first population has its values."""
+
+    @quietly
+    def ask(self) -> Floats:
+        if len(self.values):
+            self.trials = self._box.clip(self._propose())
+        else:
+            self.trials = self._box.sample(len(self._first) * self._population, self.rng)
+        return self.trials
+
+    def tell(self, values: Floats) -> None:
+        if len(self.values):
+            self._accept(values)
+        else:
+            self.points, self.values = self.trials.copy(), values.copy()
+            self._begin()
+
+    def pick(self, choice: Emigrant | Replaced) -> Indices:
+        """The row of one member of each lane."""
+        if choice == "random":
+            return self._first + self._below(self._population)
+        table = self.values.reshape(-1, self._population)
+        rows: Indices = self._first + (table.argmin(axis=1) if choice == "best" else table.argmax(axis=1))
+        return rows
+
+    def keep(self, lanes: Indices) -> None:
+        """Drop all other lanes."""
+        rows = (self._first[lanes, None] + np.arange(self._population)).ravel()
+        for name in self.per_member:
+            setattr(self, name, getattr(self, name)[rows])
+        self._first = self._first[: len(lanes)]
+
+    def _below(self, limit: int, *shape: int) -> Indices:
+        """Random whole numbers, with one lane per last index. Several times quicker than `rng.integers`."""
+        return (self.rng.random((*shape, len(self._first))) * limit).astype(np.intp)

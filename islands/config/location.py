@@ -1,0 +1,85 @@
+"""Where a value came from, how a message shows it, and the sizes past which input is refused."""
+
+import json
+import reprlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..errors import InputError
+from .text import DottedThousands
+
+_SHOWN_CHARACTERS = 80
+
+
+@dataclass(frozen=True)
+class Place:
+    """A key in a section of a file or, without a section, an argument."""
+
+    section: str = ""
+    """As in "ladder8.toml: [stop]"."""
+    path: str = ""
+    """As in "algorithm.population" or "edges[2]"."""
+    homes: Mapping[str, str] = field(default_factory=dict)
+    """Where the keys of other sections belong, for one that has strayed here."""
+
+    def __str__(self) -> str:
+        return f"{self.section} {self.path}".strip()
+
+    def key(self, name: str) -> "Place":
+        return Place(self.section, f"{self.path}.{name}" if self.path else name)
+
+    def item(self, index: int) -> "Place":
+        return Place(self.section, f"{self.path}[{index}]")
+
+    def error(self, complaint: str) -> InputError:
+        return InputError(f"{self} {complaint}".strip())
+
+    def refuse(self, value: Any, complaint: str) -> InputError:
+        shown = _as_toml(value) if self.section or isinstance(value, str) else _as_python(value)
+        return self.error(f"= {shown} {complaint}")
+
+    def both(self, one: str, other: str) -> InputError:
+        return self.error(f"has both {one} and {other}; keep one of them")
+
+    def only_for(self, key: str, subject: str) -> InputError:
+        return self.key(key).error(f"applies to {subject} only; remove it")
+
+    @contextmanager
+    def blamed(self, joint: str = " ") -> Iterator[None]:
+        """Put this place in front of the errors of code that does not know it."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self}{joint}{error}") from error.__cause__
+
+
+def quoted(text: str) -> str:
+    shortened = text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "..."
+    return json.dumps(shortened, ensure_ascii=False)
+
+
+def _as_toml(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else _as_python(value)
+
+
+def _as_python(value: Any) -> str:
+    if isinstance(value, str):
+        return quoted(value)
+    if isinstance(value, DottedThousands):
+        return f"{value:.3f}"
+    shortener = reprlib.Repr()
+    shortener.maxlevel, shortener.maxother = 2, _SHOWN_CHARACTERS
+    try:
+        return shortener.repr(value)
+    except ValueError:  # Python refuses to print an integer of thousands of digits.
+        return "..."
+
+
+MAX_FILE_BYTES = 16_000_000
+MAX_DIMENSION = 100_000
+MAX_NUMBERS = 500_000_000
+"""Members times variables, summed over the islands."""
+INTEGER_END = 2**63
+"""Whole numbers are sent and stored in 64 bits."""

@@ -1,0 +1,156 @@
+"""An outline: what a file and the arguments say about a run, before it is checked as a whole."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ..algorithms.auto.portfolio import ARMS, Portfolio
+from ..archipelago.plan import AlgorithmChoice, Description, IslandDescription, Plan
+from ..archipelago.settings import MAX_ISLANDS, MemespaceSettings, Migration, StopRules, Topology
+from ..archipelago.topology import DEFAULT_ISLANDS, Graph, build_graph
+from ..errors import InputError
+from ..problem.problem import Problem
+from ..serialization import Natural, Record
+from .location import MAX_NUMBERS, Place
+from .records import fields_of, read_record
+from .search import count_members, name_of
+
+_WORKERS_PER_ISLAND = 2
+"""So many batches are under way that no worker waits for the last point of one."""
+
+
+class Repeatability(Record, frozen=True):
+    seed: Natural | None = None
+    sync: bool = False
+
+
+@dataclass(frozen=True)
+class Difference:
+    """What differs for one island."""
+
+    where: Place
+    algorithm: AlgorithmChoice | None = None
+    migration: Migration | None = None
+
+
+@dataclass(frozen=True)
+class Outline:
+    algorithm: AlgorithmChoice
+    topology: Topology = field(default_factory=Topology)
+    migration: Migration = field(default_factory=Migration)
+    memespace: MemespaceSettings | None = None
+    stop: StopRules = field(default_factory=StopRules)
+    repeatability: Repeatability = field(default_factory=Repeatability)
+    differences: Mapping[int, Difference] = field(default_factory=dict)
+    file: str = ""
+    """The name of the topology file, if there is one."""
+
+    def place(self, section: str) -> Place:
+        return Place(f"{self.file}: [{section}]") if self.file else Place(path=section)
+
+    def overridden(self, seed: Any, sync: Any, **stop: Any) -> "Outline":
+        """With those of these arguments that are not None in the place of what the outline has."""
+        return replace(
+            self,
+            repeatability=override(self.repeatability, {"seed": seed, "sync": sync}),
+            stop=override(self.stop, stop),
+        )
+
+
+def override(record: Any, arguments: dict[str, Any]) -> Any:
+    given = {name: value for name, value in arguments.items() if value is not None}
+    return read_record(given, type(record), Place(), record)
+
+
+def make_plan(
+    outline: Outline, problem: Problem, default_islands: int | None = None, workers: int | None = None
+) -> Plan:
+    """If the outline leaves the number of islands open, it is `default_islands`, or else one that suits `workers`."""
+    graph = _checked_graph(outline, default_islands or _islands_for(outline, workers))
+    usual = Difference(Place())
+    differences = [outline.differences.get(island, usual) for island in range(graph.islands)]
+    algorithms = tuple(difference.algorithm or outline.algorithm for difference in differences)
+    dimension = len(problem.space.variables)
+    _check_size(sum(map(count_members, algorithms)), dimension, outline.place("algorithm"))
+    if outline.memespace is not None:
+        _check_size(outline.memespace.size, dimension, outline.place("memespace"))
+    islands = tuple(
+        IslandDescription(name_of(choice), _as_builtins(choice), _migration(outline, difference, name_of(choice)))
+        for choice, difference in zip(algorithms, differences, strict=True)
+    )
+    description = Description(
+        problem=problem.identity(),
+        space=problem.space,
+        graph=graph,
+        islands=islands,
+        memespace=outline.memespace or MemespaceSettings(),
+        stop=outline.stop,
+        seed=outline.repeatability.seed,
+        sync=outline.repeatability.sync,
+        starts=0 if problem.starts is None else len(problem.starts),
+        maximize=problem.maximize,
+        noisy=problem.noisy,
+    )
+    return Plan(description, problem, algorithms)
+
+
+def _islands_for(outline: Outline, workers: int | None) -> int:
+    # The result of a sync run must not depend on the workers.
+    if workers is None or outline.repeatability.sync:
+        return DEFAULT_ISLANDS
+    usual = outline.algorithm.kind is Portfolio and outline.topology == Topology() and not outline.differences
+    if usual and workers == 1:
+        return 1  # only within one island can the budget move freely between the algorithms
+    return min(max(ARMS if usual else DEFAULT_ISLANDS, workers // _WORKERS_PER_ISLAND), MAX_ISLANDS)
+
+
+def _migration(outline: Outline, difference: Difference, algorithm: str) -> Migration:
+    """The island's own rate comes first, then its algorithm's, then the common one."""
+    migration = difference.migration or outline.migration
+    rate = migration.by_algorithm.get(algorithm)
+    if rate is not None:
+        migration = msgspec.structs.replace(migration, interval=None, probability=rate)
+    return msgspec.structs.replace(migration, by_algorithm={})
+
+
+def _checked_graph(outline: Outline, default_islands: int) -> Graph:
+    with outline.place("topology").blamed():
+        graph = build_graph(outline.topology, default_islands)
+    if outline.memespace is not None and not graph.has_broker:
+        raise outline.place("memespace").error('applies to a star only; remove it or set shape = "star"')
+    if outline.memespace is not None and outline.memespace.cut_point > graph.islands:
+        raise (
+            outline.place("memespace")
+            .key("cut_point")
+            .refuse(
+                outline.memespace.cut_point, f"is past the last of {graph.islands} islands; use 0 to {graph.islands}"
+            )
+        )
+    for island, difference in outline.differences.items():
+        if island >= graph.islands:
+            raise difference.where.error(f"does not exist; the islands are numbered 0 to {graph.islands - 1}")
+    return graph
+
+
+def _check_size(members: int, dimension: int, where: Place) -> None:
+    if members * dimension > MAX_NUMBERS:
+        raise where.error(
+            f"asks for {members:,} members in all, of {dimension:,} variables each, which is over the limit "
+            f"of {MAX_NUMBERS:,} numbers; use fewer members"
+        )
+
+
+def _as_builtins(choice: AlgorithmChoice) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        if isinstance(value, float):
+            return float(value)
+        raise InputError(f"the settings of {name_of(choice)} must be plain data, but hold {value!r:.80}")
+
+    # Field by field, as msgspec can leave out those of a dataclass that are at their default.
+    settings: dict[str, Any] = msgspec.to_builtins(fields_of(choice.settings), enc_hook=plain, str_keys=True)
+    return settings

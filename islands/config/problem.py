@@ -1,0 +1,176 @@
+"""Making a problem of the [problem] section, or of the arguments of `minimize`."""
+
+import secrets
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from msgspec import Meta
+
+from ..errors import suggest
+from ..problem.constraints import DEFAULT_TOLERANCE
+from ..problem.objective import Builtin, Given, Named, Objective
+from ..problem.problem import Problem
+from ..problem.space import Space
+from ..problem.test_functions import FUNCTIONS
+from ..serialization import Natural, NonNegative, Record, Seconds
+from .location import MAX_DIMENSION, Place
+from .objective import COMMAND_OPTIONS, Command, is_reference, read_command, read_constraints, read_reference
+from .records import read_record
+from .text import match_name
+from .variables import is_one_pair, read_space, read_starts, read_variable, with_integrality
+
+
+class _Options(Record, frozen=True):
+    """What a file and `minimize` both say about a problem, under the same names."""
+
+    x0: Any = None
+    integrality: Any = None
+    constraints: Any = None
+    equalities: Any = None
+    equality_tolerance: NonNegative = DEFAULT_TOLERANCE
+    maximize: bool = False
+    noisy: bool = False
+    vectorized: bool | None = None
+    timeout: Seconds | None = None
+    fresh_folder: bool = False
+
+
+class ProblemSection(_Options, frozen=True, kw_only=True):
+    objective: str | None = None
+    command: Any = None
+    """This and the next five are the arguments of `Command`, which `read_command` checks."""
+    template: Any = None
+    files: Any = None
+    stdin: Any = None
+    output: Any = None
+    pattern: Any = None
+    dimension: Annotated[int, Meta(ge=1, le=MAX_DIMENSION)] | None = None
+    bounds: Any = None
+    """One pair for all variables, or a pair for each."""
+    variables: Any = None
+    args: Any = None
+    shift: bool | Natural = False
+
+
+def problem_from_section(data: Any, folder: Path, where: Place) -> Problem:
+    section = read_record(data, ProblemSection, where)
+    objective, space = _objective(section, folder, where)
+    args = () if section.args is None else tuple(section.args) if isinstance(section.args, list) else (section.args,)
+    return _assemble(objective, space, args, section, folder, where)
+
+
+def problem_from_arguments(fun: Any, bounds: Any, args: Any, options: Mapping[str, Any]) -> Problem:
+    if not callable(fun):
+        raise Place(path="fun").refuse(fun, "must be a function that takes a point and returns a number")
+    checked = read_record(options, _Options, Place())
+    space = read_space(bounds, Place(path="bounds"))
+    objective = fun if isinstance(fun, Command) else Given(fun)
+    return _assemble(objective, space, args if isinstance(args, tuple) else (args,), checked, Path.cwd(), Place())
+
+
+def _assemble(
+    objective: Objective | Command,
+    space: Space,
+    args: tuple[Any, ...],
+    options: _Options,
+    folder: Path,
+    where: Place,
+) -> Problem:
+    if options.integrality is not None:
+        space = with_integrality(space, options.integrality, where.key("integrality"))
+    external = isinstance(objective, Command)
+    if isinstance(objective, Command):
+        if options.vectorized or args:
+            raise where.key("args" if args else "vectorized").error("does not apply to a command; remove it")
+        objective = read_command(objective, space, folder, where)
+    fresh_folder = options.fresh_folder or external
+    vectorized = bool(options.vectorized) or isinstance(objective, Builtin)
+    return Problem(
+        objective,
+        space,
+        args=args,
+        vectorized=vectorized,
+        starts=None if options.x0 is None else read_starts(options.x0, space, where.key("x0")),
+        timeout=options.timeout,
+        constraints=read_constraints(options.constraints, options.equalities, space, folder, vectorized, where),
+        equality_tolerance=options.equality_tolerance,
+        maximize=options.maximize,
+        noisy=options.noisy,
+        folders=Path(tempfile.gettempdir(), f"islands-{secrets.token_hex(6)}") if fresh_folder else None,
+        external=external,
+        origin=f"{where} " if str(where) else "",
+        key="command" if external else "objective",
+    )
+
+
+def _objective(section: ProblemSection, folder: Path, where: Place) -> tuple[Objective | Command, Space]:
+    options = {key: getattr(section, key) for key in COMMAND_OPTIONS if getattr(section, key) is not None}
+    if section.command is not None:
+        if section.objective is not None:
+            raise where.both("objective", "command")
+        return Command(section.command, **options), _users_space(section, where)
+    if section.objective is None:
+        raise where.error('needs the key "objective", or "command" for an external program')
+    if options:
+        raise where.only_for(next(iter(options)), "a command")
+    if not is_reference(section.objective):
+        return _builtin(section.objective, section, where)
+    reference = read_reference(section.objective, folder, where.key("objective"))
+    return Named(reference, folder), _users_space(section, where)
+
+
+def _users_space(section: ProblemSection, where: Place) -> Space:
+    if section.shift is not False:
+        raise where.only_for("shift", "built-in functions")
+    if section.variables is None:
+        if section.bounds is None:
+            raise where.error(
+                'needs the key "bounds" (one pair for all variables, or a list of pairs) or a table [problem.variables]'
+            )
+        return _space(section.bounds, section.dimension, None, where)
+    if section.bounds is not None:
+        raise where.both("bounds", "variables")
+    if not isinstance(section.variables, Mapping):
+        raise where.key("variables").refuse(section.variables, "must be a table with lines like gain = [0, 10]")
+    return _space(section.variables, section.dimension, None, where, "variables")
+
+
+def _builtin(written: str, section: ProblemSection, where: Place) -> tuple[Objective, Space]:
+    name = match_name(written, FUNCTIONS)
+    if name is None:
+        raise where.key("objective").refuse(
+            written,
+            f'is neither built in nor like "model.py:loss"; {suggest(written, FUNCTIONS)}',
+        )
+    function = FUNCTIONS[name]
+    own = {"vectorized": section.vectorized is False, "variables": section.variables is not None, "args": section.args}
+    if key := next(filter(own.get, own), None):
+        raise where.only_for(key, "your own function")
+    shift = None if section.shift is False else 0 if section.shift is True else section.shift
+    if shift is not None and not function.shiftable:
+        raise where.key("shift").error(f"does not apply to {name}, whose optimum cannot be moved; remove it")
+    bounds = function.bounds if section.bounds is None else section.bounds
+    space = _space(bounds, section.dimension, function.dimension, where)
+    if space.names is not None:
+        raise where.key("bounds").error("must be a pair, or a list of pairs, for a built-in function")
+    dimension = len(space.variables)
+    if not function.scalable and dimension != function.dimension:
+        key = "bounds" if section.dimension is None else "dimension"
+        raise where.key(key).error(f"gives {dimension} variables, but {name} has exactly {function.dimension}")
+    return Builtin(name, dimension, shift), space
+
+
+def _space(bounds: Any, dimension: int | None, default: int | None, where: Place, key: str = "bounds") -> Space:
+    if is_one_pair(bounds):
+        count = dimension or default
+        if count is None:
+            raise where.error('needs the key "dimension", or a pair of bounds for each variable')
+        return Space((read_variable(bounds, where.key(key)),) * count)
+    space = read_space(bounds, where.key(key))
+    if dimension not in (None, len(space.variables)):
+        raise where.key("dimension").refuse(
+            dimension, f"disagrees with {key}, which has {len(space.variables)} pairs; change one of them"
+        )
+    return space

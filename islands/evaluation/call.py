@@ -1,0 +1,192 @@
+"""The one place where the objective is called."""
+
+import contextlib
+import math
+import os
+import random
+import traceback
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, ObjectiveError
+from ..problem.objective import Objective, PerWorker
+from ..problem.problem import Problem
+from ..serialization import Floats
+from .buffer import FINISHED, STARTED, Sheet
+from .record import Failure
+from .values import Limited, as_excesses, as_number, as_numbers, show, split_answer
+from .workdirs import Folders, where_kept
+
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
+_CALLS_TO_WAIT_FOR_A_VALUE = 10
+_STAY = contextlib.nullcontext()
+_NUMERIC = (np.ndarray, float)
+
+
+class Caller:
+    """Calls the objective and writes down every call before it is made.
+
+    `on_failure` gets the first exception. NaN is how an objective says that a point has no value, so it is reported
+    only if the first calls all give it.
+    """
+
+    def __init__(self, problem: Problem, on_failure: Callable[[Failure], None]) -> None:
+        self.rng = np.random.default_rng()
+        self._problem = problem
+        self._function = self._load(problem.key, problem.objective, problem.args)
+        self._constraints = [
+            (
+                self._load(limit.key, limit.function, problem.args if limit.args is None else limit.args),
+                limit.lower,
+                limit.upper,
+            )
+            for limit in problem.constraints
+        ]
+        self._folders = None if problem.folders is None else Folders(problem.folders)
+        self._sign = -1.0 if problem.maximize else 1.0
+        self._stop_at = -math.inf
+        self._on_failure = on_failure
+        self._has_raised = False
+        self._calls_to_wait = _CALLS_TO_WAIT_FOR_A_VALUE
+        self._first_point: Floats | None = None
+        self._first_kept: Path | None = None
+
+    def configure(self, stream: list[int], stop_at: float | None) -> None:
+        """`stream` seeds the objective's noise. A score at or below `stop_at` ends a chunk early."""
+        self.rng.bit_generator.state = np.random.PCG64(stream).state
+        self._stop_at = -math.inf if stop_at is None else stop_at
+
+    def fill(self, points: Floats, sheet: Sheet) -> None:
+        if self._problem.vectorized:
+            self._call_with_care(self._problem.space.table(points), points, 0, sheet)
+        elif self._constraints or self._folders:
+            for row, x in enumerate(self._problem.space.arguments(points)):
+                self._call_with_care(x, points[row : row + 1], row, sheet)
+                if self._has_arrived(row, sheet):
+                    break
+        else:
+            self._call_each(points, sheet)
+        if self._calls_to_wait > 0:
+            self._wait_for_a_value(points, sheet)
+
+    def _call_each(self, points: Floats, sheet: Sheet) -> None:
+        """The common case, which adds as little as it can to each call."""
+        function, sign, stop_at, counters, cells = (
+            self._function,
+            self._sign,
+            self._stop_at,
+            sheet.counters,
+            sheet.cells,
+        )
+        for row, x in enumerate(self._problem.space.arguments(points)):
+            counters[STARTED] = row + 1
+            try:
+                answer = function(x)
+            except (Exception, SystemExit) as error:
+                answer = math.nan
+                sheet.raised[row] = True
+                self._note(error, points[row], None)
+            if isinstance(answer, float):
+                cells[row] = sign * float(answer)
+            else:
+                self._write(answer, [], points[row : row + 1], row, sheet)
+            counters[FINISHED] = row + 1
+            if cells[row] <= stop_at and self._has_arrived(row, sheet):
+                return
+
+    def _call_with_care(self, argument: Any, points: Floats, row: int, sheet: Sheet) -> None:
+        """One call, for one point or for a table of them, with its folder and its constraints."""
+        stop, raised = row + len(points), None
+        with contextlib.chdir(self._folders.make()) if self._folders else _STAY:
+            sheet.counters[STARTED] = stop
+            try:
+                if self._constraints:
+                    # Each gets a copy of its own, which it may change.
+                    answer = self._function(self._copy(argument))
+                    limits = [(function(self._copy(argument)), low, high) for function, low, high in self._constraints]
+                else:
+                    answer, limits = self._function(argument), []
+            except (Exception, SystemExit) as error:
+                raised, sheet.values[row:stop], sheet.raised[row:stop] = error, math.nan, True
+        if raised is None:
+            self._write(answer, limits, points, row, sheet)
+        sheet.counters[FINISHED] = stop
+        kept = self._folders.settle(os.getpid(), not sheet.valid(row, stop).all()) if self._folders else None
+        self._first_kept = self._first_kept or kept
+        if raised is not None:
+            self._note(raised, points[0], kept)
+
+    def _copy(self, argument: Any) -> Any:
+        if self._problem.vectorized and isinstance(argument, dict):
+            return {name: column.copy() for name, column in argument.items()}
+        return argument.copy()
+
+    def _write(self, answer: Any, limits: list[Limited], points: Floats, row: int, sheet: Sheet) -> None:
+        problem, count = self._problem, len(points)
+        try:
+            # The first test is much the quicker.
+            if not isinstance(answer, _NUMERIC) and isinstance(answer, Mapping):
+                answer, own = split_answer(answer)
+                limits = limits + own
+            if problem.vectorized:
+                values = as_numbers(answer, count)
+                sheet.values[row : row + count] = -values if problem.maximize else values
+            else:
+                sheet.cells[row] = self._sign * as_number(answer)
+            if limits:
+                sheet.constrain(row, as_excesses(limits, count, problem.equality_tolerance))
+        except ObjectiveError as error:
+            raise ObjectiveError(f"{error}. The point was {self._show(points[0])}") from None
+
+    def _has_arrived(self, row: int, sheet: Sheet) -> bool:
+        return bool(-math.inf < sheet.cells[row] <= self._stop_at and not sheet.violations[row])
+
+    def _load(self, key: str, objective: Objective, args: tuple[Any, ...]) -> Callable[[Any], Any]:
+        try:
+            function = objective.load(self.rng)
+        except InputError as error:
+            raise InputError(f"{self._problem.origin}{key}: {error}") from error.__cause__
+        if isinstance(function, PerWorker):
+            try:
+                function = function.built()
+            except Exception as error:
+                raise ObjectiveError(f"building the objective failed:\n{_users_traceback(error)}") from error
+        return (lambda x: function(x, *args)) if args else function
+
+    def _note(self, error: BaseException, point: Floats, kept: Path | None) -> None:
+        if not self._has_raised:
+            self._has_raised = True
+            self._on_failure(Failure("raised", self._show(point), _users_traceback(error) + where_kept(kept)))
+
+    def _wait_for_a_value(self, points: Floats, sheet: Sheet) -> None:
+        if self._has_raised or sheet.valid(0, sheet.finished).any():
+            self._calls_to_wait = 0
+            return
+        if self._first_point is None:
+            self._first_point = points[0].copy()
+        self._calls_to_wait -= sheet.finished
+        if self._calls_to_wait <= 0:
+            detail = "the objective gave NaN or infinity, or a constraint gave NaN, here and in the next calls"
+            self._on_failure(
+                Failure("non-finite", self._show(self._first_point), detail + where_kept(self._first_kept))
+            )
+
+    def _show(self, point: Floats) -> str:
+        return show(self._problem.space.decode(point))
+
+
+def seed_global_generators(rng: np.random.Generator) -> None:
+    """For objectives that draw from `random` or `np.random`."""
+    random.seed(rng.bytes(16))
+    np.random.seed(rng.integers(2**32, size=4))
+
+
+def _users_traceback(error: BaseException) -> str:
+    frames = error.__traceback__
+    while frames is not None and frames.tb_frame.f_code.co_filename.startswith(_PACKAGE):
+        frames = frames.tb_next
+    text = "".join(traceback.format_exception(type(error), error, frames)).rstrip()[-10_000:]
+    return text.encode(errors="backslashreplace").decode()

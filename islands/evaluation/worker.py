@@ -1,0 +1,67 @@
+"""The program of an evaluator process."""
+
+import mmap
+import os
+import pickle
+import signal
+import sys
+from multiprocessing.connection import Connection
+
+import numpy as np
+
+from ..errors import InputError, IslandsError
+from ..interrupts import restore_default_signals
+from ..problem.objective import Given
+from ..problem.problem import Problem
+from ..serialization import Floats, pack, unpack
+from .buffer import Sheet
+from .call import Caller, seed_global_generators
+from .processes import error_to_data
+
+DONE = b""
+"""The reply to the problem and to each chunk. Other replies are a failure or an error, in msgpack."""
+
+
+def main(commands: Connection, replies: Connection, sheet_descriptor: int) -> None:
+    # A scheduler signals every process of a job; the parent decides what becomes of the call under way.
+    # A handler, unlike SIG_IGN, is not passed on to the programs that the objective starts.
+    signal.signal(signal.SIGTERM, lambda number, frame: None)
+    os.register_at_fork(after_in_child=restore_default_signals)
+    sheet = Sheet(mmap.mmap(sheet_descriptor, Sheet.BYTES))
+    try:
+        problem = _unseal(commands.recv_bytes())
+        caller = Caller(problem, lambda failure: replies.send_bytes(pack({"failure": failure})))
+        replies.send_bytes(DONE)
+        while True:
+            command = commands.recv_bytes()
+            if rows := int.from_bytes(command[:8], "little"):
+                caller.fill(np.frombuffer(command, offset=8).reshape(rows, len(problem.space.lower)), sheet)
+                sys.stdout.flush()
+                replies.send_bytes(DONE)
+            else:
+                caller.configure(*unpack(command[8:]))
+                seed_global_generators(caller.rng)
+    except IslandsError as error:
+        replies.send_bytes(pack({"error": error_to_data(error)}))
+        commands.recv_bytes()
+
+
+def chunk_command(points: Floats) -> bytes:
+    return len(points).to_bytes(8, "little") + points.tobytes()
+
+
+def configure_command(stream: list[int], stop_at: float | None) -> bytes:
+    return bytes(8) + pack([stream, stop_at])
+
+
+def _unseal(sealed: bytes) -> Problem:
+    try:
+        problem: Problem = pickle.loads(sealed)
+    except Exception as error:
+        raise InputError(f"a worker could not load the objective: {error!r}") from error
+    if isinstance(problem.objective, Given):
+        # A process pool inside the objective looks up the script's functions in __main__.
+        names = getattr(problem.objective.function, "__globals__", {})
+        if names.get("__name__") == "__main__":
+            vars(sys.modules["__main__"]).update(names)
+    return problem

@@ -1,0 +1,1 @@
+"""Watching a run: the callback, the terminal view and `islands status`."""

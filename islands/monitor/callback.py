@@ -1,0 +1,83 @@
+"""When the user's callback is called, and what its answer means."""
+
+import inspect
+import time
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ..archipelago.run_state import Books
+from ..archipelago.statistics import Best
+from ..archipelago.termination import Reason
+from ..errors import InputError
+from ..results.result import Result
+from ..results.summary import summarise
+
+CallbackFunction: TypeAlias = Callable[[Result], object]
+
+_LONGEST_SILENCE_SECONDS = 1.0
+_PROMPT_IMPROVEMENTS = 100
+_GROWTH = 1.02
+"""Later improvements wait until the evaluations have grown by this factor, since a result is dear to make."""
+
+
+class Callback:
+    """Improvements are told by counts and never by the clock, so that a run that stops at one can be repeated."""
+
+    def __init__(self, function: CallbackFunction) -> None:
+        if not callable(function) or inspect.iscoroutinefunction(function):
+            raise InputError(f"callback must be a plain function that takes the result so far; got {function!r:.80}")
+        self.error: BaseException | None = None
+        self._function = function
+        self._reason: Reason | None = None
+        self._improvement: Best | None = None
+        self._improvements = 0
+        self._due_nfev = 0.0
+        self._told: Best | None = None
+        self._due = time.monotonic() + _LONGEST_SILENCE_SECONDS
+
+    def look(self, books: Books, now: float) -> Reason | None:
+        tally = books.tally
+        best = tally.best
+        if best is None or self._reason:
+            return self._reason
+        if best is not self._improvement and tally.nfev >= self._due_nfev and self._is_news(best, books):
+            self._improvement = best
+            self._improvements += 1
+            self._due_nfev = tally.nfev * _GROWTH if self._improvements >= _PROMPT_IMPROVEMENTS else 0
+            self._call(books)
+        elif now >= self._due:
+            self._call(books)
+        return self._reason
+
+    def finish(self, books: Books) -> None:
+        """Tell of the last improvement, if that is still to do."""
+        best = books.tally.best
+        if best is not None and not self._reason and _differs(best, self._told):
+            self._call(books)
+
+    def _is_news(self, best: Best, books: Books) -> bool:
+        # The pieces of a generation are sized by the clock, but its end is not.
+        finder = books.tally.latest.get(best.island)
+        return (finder is None or finder.generation > best.generation) and _differs(best, self._improvement)
+
+    def _call(self, books: Books) -> None:
+        self._told = books.tally.best
+        result = summarise(books, "running")
+        try:
+            answer = self._function(result)
+        except StopIteration:
+            answer = True
+        except KeyboardInterrupt:
+            self._reason = "interrupted"
+        except BaseException as error:
+            self._reason, self.error = "failed", error
+        # Not any true value: a lambda that writes to a file returns a count.
+        if not self._reason and isinstance(answer, bool | np.bool_) and answer:
+            self._reason = "callback"
+        self._due = time.monotonic() + _LONGEST_SILENCE_SECONDS
+
+
+def _differs(best: Best, other: Best | None) -> bool:
+    return other is None or best.rank[:2] != other.rank[:2]

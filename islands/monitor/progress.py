@@ -1,0 +1,118 @@
+"""How far a run has come: the plain data behind the live view and `islands status`."""
+
+import bisect
+from collections.abc import Collection
+from typing import Any, Literal, TypeAlias
+
+import msgspec
+
+from ..archipelago.plan import Description
+from ..results.result import Result
+from ..serialization import Natural, NonNegative, Record
+
+RunState: TypeAlias = Literal["waiting", "running", "stopping", "ended", "dead"]
+
+_TREND_POINTS = 24
+
+
+class IslandProgress(msgspec.Struct, frozen=True):
+    id: Natural
+    host: str | None
+    algorithm: str
+    nfev: Natural
+    fun: float | None
+    sent: Natural
+    received: Natural
+    missing: bool
+
+
+class Progress(Record, frozen=True):
+    state: RunState
+    remark: str = ""
+    """For whom the run is waiting, or why it ended."""
+    seconds: NonNegative = 0.0
+    nfev: Natural = 0
+    rate: NonNegative = 0.0
+    """Evaluations per second."""
+    failures: Natural = 0
+    fun: float | None = None
+    violation: float | None = None
+    trend: tuple[float, ...] = ()
+    """The best value at even steps from the first evaluation to the latest."""
+    improved_at: Natural = 0
+    budget: Natural | None = None
+    max_time: float | None = None
+    target: float | None = None
+    maximize: bool = False
+    islands: tuple[IslandProgress, ...] = ()
+    flagged: tuple[Natural, ...] = ()
+
+    @property
+    def share_done(self) -> float:
+        """Of the budget or the time limit, whichever is nearer its end."""
+        limits = ((self.nfev, self.budget), (self.seconds, self.max_time))
+        return min(1.0, max((used / limit for used, limit in limits if limit), default=0.0))
+
+    @property
+    def seconds_left(self) -> float | None:
+        """Until the budget or the time runs out. Another rule may end the run sooner."""
+        ends = [] if self.max_time is None else [self.max_time - self.seconds]
+        if self.budget is not None and self.rate:
+            ends.append((self.budget - self.nfev) / self.rate)
+        return max(0.0, min(ends)) if ends and self.state == "running" else None
+
+    def later(self, seconds: float) -> "Progress":
+        return msgspec.structs.replace(self, seconds=self.seconds + seconds) if self.state == "running" else self
+
+
+class _Find(msgspec.Struct):
+    nfev: Natural
+    fun: float
+
+
+class _Outline(msgspec.Struct):
+    """What is needed of a result."""
+
+    message: str
+    seconds: NonNegative
+    nfev: Natural
+    fun: float | None
+    violation: float | None
+    failures: dict[str, Natural]
+    islands: tuple[IslandProgress, ...]
+    history: list[_Find]
+
+
+def progress_of(
+    result: Result | dict[str, Any],
+    description: Description,
+    state: RunState,
+    flagged: Collection[int],
+    remark: str = "",
+    rate: float | None = None,
+) -> Progress:
+    """From a result or its plain form. Raises `msgspec.ValidationError` if that is damaged."""
+    known = msgspec.convert(result, _Outline, from_attributes=True)
+    return Progress(
+        state=state,
+        remark=known.message if state == "ended" else remark,
+        seconds=known.seconds,
+        nfev=known.nfev,
+        rate=rate or (known.nfev / known.seconds if known.seconds else 0.0),
+        failures=sum(known.failures.values()),
+        fun=known.fun,
+        violation=known.violation,
+        trend=_trend(known.history, known.nfev),
+        improved_at=known.history[-1].nfev if known.history else 0,
+        budget=description.budget,
+        max_time=description.stop.max_time,
+        target=description.stop.target,
+        maximize=description.maximize,
+        islands=known.islands,
+        flagged=tuple(flagged),
+    )
+
+
+def _trend(history: list[_Find], nfev: int) -> tuple[float, ...]:
+    steps = (nfev * step / (_TREND_POINTS - 1) for step in range(_TREND_POINTS if history else 0))
+    return tuple(history[max(0, bisect.bisect(history, step, key=lambda find: find.nfev) - 1)].fun for step in steps)

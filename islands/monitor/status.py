@@ -1,0 +1,94 @@
+"""Looking at a run, and stopping it, through its folder."""
+
+import contextlib
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ..archipelago.plan import Description
+from ..errors import InputError, IslandsError
+from ..storage.files import read_json
+from ..storage.folder import BEST, LOCK, RESULT, RUN, STOP, read_about, read_checkpoint
+from .progress import Progress, RunState, progress_of
+
+_ACKNOWLEDGE_SECONDS = 3.0
+_LOOK_SECONDS = 0.05
+
+
+def look_into(path: Path) -> tuple[Progress, dict[str, Any]]:
+    """The run's progress, and its result so far as plain data, which is empty if it has not begun."""
+    was_held = _is_held(path)
+    if was_held and not ((path / RUN).exists() and (path / RESULT).exists()):
+        return Progress("waiting", "for the run to begin"), {}
+    description = read_about(path).description
+    try:
+        result = read_json(path / RESULT)
+        state: RunState = "ended"
+        remark = ""
+        # Asked twice, since a run may begin or end while the file is read.
+        if result["reason"] == "running" and (was_held or _is_held(path)):
+            age = max(0.0, time.time() - (path / RESULT).stat().st_mtime)
+            state, remark = "running", f"as saved {age:,.0f} s ago"
+        elif result["reason"] == "running":
+            state, remark = "dead", "it was killed, or its machine stopped; it can be resumed"
+        if state != "ended":
+            result |= _newer_best(path, result, description)
+        return progress_of(result, description, state, _flagged(path), remark), result
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, RecursionError, msgspec.ValidationError) as error:
+        raise InputError(
+            f"{path / RESULT} is missing or damaged ({error!s:.100}); resuming the run writes it again"
+        ) from None
+
+
+def request_stop(path: Path) -> bool:
+    """Whether the run has taken the request. If not, it does so when its call of the objective returns."""
+    if not _is_held(path):
+        raise IslandsError(f"the run in {path} is not running: its state is {look_into(path)[0].state}")
+    try:
+        (path / STOP).touch()
+    except OSError as error:
+        raise IslandsError(f"cannot write to {path}: {error.strerror}; stop the run as the user who owns it") from None
+    deadline = time.monotonic() + _ACKNOWLEDGE_SECONDS
+    while (path / STOP).exists() and _is_held(path):
+        if time.monotonic() >= deadline:
+            return False
+        time.sleep(_LOOK_SECONDS)
+    return True
+
+
+def _is_held(path: Path) -> bool:
+    import filelock
+
+    # Trying the lock would make its file, even in a folder that is no run.
+    if not os.path.isfile(path / LOCK):  # noqa: PTH113 (Path raises without permission)
+        return False
+    try:
+        with filelock.FileLock(path / LOCK, timeout=0):
+            return False
+    except OSError as error:
+        return isinstance(error, filelock.Timeout)
+
+
+def _newer_best(path: Path, result: dict[str, Any], description: Description) -> dict[str, Any]:
+    """The best point is saved more often than the result."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        stored = read_json(path / BEST)
+        best = {key: stored[key] for key in ("x", "fun", "violation")}
+
+        def rank(point: dict[str, Any]) -> tuple[float, float]:
+            return point["violation"], description.sign * point["fun"]
+
+        if result["fun"] is None or rank(best) < rank(result):
+            return best | {"feasible": not best["violation"]}
+    return {}
+
+
+def _flagged(path: Path) -> list[int]:
+    checkpoint = read_checkpoint(path)
+    statuses = sorted((status for _, status in checkpoint.statuses), key=lambda s: s.stint) if checkpoint else []
+    return [island for island, flag in {status.id: status.flag for status in statuses}.items() if flag]

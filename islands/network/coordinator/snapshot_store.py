@@ -1,0 +1,53 @@
+"""The islands' last states, which the coordinator keeps without reading them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ...archipelago.plan import Description
+from ...archipelago.run_state import Checkpoint
+from ...archipelago.termination import Stagnation
+from ..transport.wire import MAX_STATE_BYTES, Snapshot
+
+
+class Vault:
+    """In a sync run, only a whole set of states from one round can be resumed, so only such a set is kept."""
+
+    def __init__(self, description: Description, saved: Checkpoint | None, rule: Stagnation | None) -> None:
+        self._description = description
+        self._rule = rule
+        self._pending: dict[int, Snapshot] = {}
+        self._rule_by_round: dict[int, dict[str, Any] | None] = {}
+        self.states: dict[int, bytes] = dict(saved.states) if saved else {}
+        self.stagnation = saved.stagnation if saved else None
+        self.logbooks = {logbook.island: logbook for logbook in saved.logbooks} if saved else {}
+
+    def open_round(self, number: int) -> None:
+        self._rule_by_round = {number: self._rule_state()}
+
+    def put(self, snapshots: list[Snapshot]) -> None:
+        for snapshot in snapshots:
+            if (logbook := snapshot.logbook) and logbook.island == snapshot.place and logbook.fits(self._description):
+                self.logbooks[logbook.island] = logbook
+        self._pending |= {snapshot.place: snapshot for snapshot in snapshots}
+        stagnation = self._rule_state()
+        if self._description.sync:
+            rounds = {snapshot.round for snapshot in self._pending.values()}
+            if len(self._pending) < len(self._description.graph.places) or rounds != self._rule_by_round.keys():
+                return
+            stagnation = self._rule_by_round[rounds.pop()]
+        self.states |= {place: snapshot.state for place, snapshot in self._pending.items()}
+        self.stagnation = stagnation
+        if not self._description.sync:
+            self._pending = {}
+
+    def take(self, places: Iterable[int]) -> tuple[tuple[int, bytes], ...]:
+        """As many of their states as fit in a message."""
+        taken, room = [], MAX_STATE_BYTES
+        for place in places:
+            if place in self.states and len(self.states[place]) <= room:
+                taken.append((place, self.states[place]))
+                room -= len(self.states[place])
+        return tuple(taken)
+
+    def _rule_state(self) -> dict[str, Any] | None:
+        return self._rule.state() if self._rule else None

@@ -1,0 +1,199 @@
+"""Node processes on this machine, started, watched and restarted by one parent."""
+
+import asyncio
+import contextlib
+import dataclasses
+import itertools
+import logging
+import pickle
+import signal
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import Self
+
+from ...archipelago.plan import Plan
+from ...errors import IslandsError
+from ...evaluation.inline import Evaluators, Inline
+from ...evaluation.pickling import seal
+from ...evaluation.pool import Pool
+from ...evaluation.processes import Child, error_from_data, error_to_data
+from ...problem.objective import Builtin
+from ...serialization import pack, unpack
+from ..node.member import Posting, new_name
+from ..node.node import Node
+from ..transport.sockets import Security, Sockets
+
+log = logging.getLogger(__name__)
+
+_ISLANDS_PER_SHARED_POOL = 8
+_DEATHS_PER_NODE, _DEATHS_SECONDS = 10, 60.0
+"""Nodes that die more often than this are not worth restarting."""
+_REPEAT_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a node process is to do."""
+
+    plan: Plan
+    sealed: bytes | None
+    """The problem for its evaluator processes; None if the node may call the objective itself."""
+    posting: Posting
+    workers: int
+    security: Security
+    name: str = ""
+
+    def sent_to(self, coordinator: str) -> "Job":
+        return dataclasses.replace(self, posting=dataclasses.replace(self.posting, coordinator=coordinator))
+
+
+def make_jobs(plan: Plan, posting: Posting, workers: int, security: Security, pooled: bool = False) -> list[Job]:
+    listen = posting.listen
+    parts = [(posting, workers)]
+    if isinstance(listen, dict):
+        parts = [
+            (dataclasses.replace(posting, listen={island: listen[island] for island in islands}), evaluators)
+            for islands, evaluators in divide(sorted(listen), workers, pooled)
+        ]
+    problem = plan.problem
+    harmless = isinstance(problem.objective, Builtin) and not problem.constraints and workers == len(parts)
+    sealed = None if harmless else seal(problem)
+    if sealed is not None:
+        # Only evaluators load the user's objective, with all that it imports.
+        plan = dataclasses.replace(plan, problem=problem.without_code())
+    return [Job(plan, sealed, own, evaluators, security) for own, evaluators in parts]
+
+
+def divide(islands: Sequence[int], workers: int, pooled: bool = False) -> list[tuple[Sequence[int], int]]:
+    """The islands and the number of evaluators of each node process.
+
+    Spare workers are pooled among several islands, so that none idles while a batch waits for its last point.
+    With `pooled`, so are workers that are not spare.
+    """
+    count = len(islands)
+    nodes = workers if workers <= count and not pooled else max(1, min(workers, count) // _ISLANDS_PER_SHARED_POOL)
+    cuts = [-(-count * node // nodes) for node in range(nodes + 1)]
+    return [
+        (islands[first:last], workers * last // count - workers * first // count if workers > nodes else 1)
+        for first, last in itertools.pairwise(cuts)
+    ]
+
+
+class Crew:
+    """`on_death` is told the name of a node whose process died, and how. The node is then started again."""
+
+    def __init__(self, jobs: list[Job], on_death: Callable[[str, str], None]) -> None:
+        self._jobs = jobs
+        self._on_death = on_death
+        self._running: dict[Child, Job] = {}
+        self._deaths: deque[float] = deque(maxlen=_DEATHS_PER_NODE * len(jobs))
+        self._said: dict[str, float] = {}
+        self._finishing = False
+        self.error: IslandsError | None = None
+
+    def __enter__(self) -> Self:
+        try:
+            self._start(self._jobs)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for child in self._running:
+            child.end()
+        self._running.clear()
+
+    @property
+    def running(self) -> bool:
+        return bool(self._running)
+
+    def look(self, revive_all: bool = False) -> None:
+        """Pass on what the nodes have said. Restart those that died and, with `revive_all`, those that left."""
+        for child, job in list(self._running.items()):
+            ended = child.process.poll() is not None
+            with contextlib.suppress(EOFError, OSError):
+                while child.replies.poll():
+                    self._hear(unpack(child.replies.recv_bytes()))
+            if ended:
+                del self._running[child]
+                ending = child.end()
+                if (child.process.returncode or revive_all) and not self._finishing and self.error is None:
+                    self._restart(job, ending)
+
+    def kill(self, names: set[str]) -> None:
+        """End frozen nodes, so that they are restarted."""
+        for child, job in self._running.items():
+            if job.name in names:
+                child.process.kill()
+
+    async def finish(self, seconds: float) -> None:
+        """Ask the nodes to leave, and give them this long."""
+        self._finishing = True
+        for child in self._running:
+            child.process.send_signal(signal.SIGTERM)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while self._running:
+                    await asyncio.sleep(0.01)
+                    self.look()
+
+    def _restart(self, job: Job, ending: str) -> None:
+        self._on_death(job.name, f"its process ended with {ending}")
+        self._deaths.append(time.monotonic())
+        if len(self._deaths) == self._deaths.maxlen and self._deaths[-1] - self._deaths[0] < _DEATHS_SECONDS:
+            self.error = IslandsError(f"the node processes keep dying, the last with {ending}")
+        else:
+            self._start([job])
+
+    def _start(self, jobs: list[Job]) -> None:
+        # All are started before any is spoken to, so that they load Python side by side.
+        started = {Child(__name__): dataclasses.replace(job, name=new_name()) for job in jobs}
+        self._running |= started
+        for child, job in started.items():
+            with contextlib.suppress(BrokenPipeError):  # `look` notices its death
+                child.commands.send_bytes(seal(job, "the algorithm"))
+
+    def _hear(self, message: list[object]) -> None:
+        match message:
+            case ["log", int(level), str(text)]:
+                # All the nodes of a host tend to have the same to say.
+                now = time.monotonic()
+                self._said = {line: when for line, when in self._said.items() if now - when < _REPEAT_SECONDS}
+                if text not in self._said:
+                    log.log(level, "%s", text)
+                self._said[text] = now
+            case ["error", str(kind), str(text)]:
+                self.error = self.error or error_from_data(kind, text)
+
+
+def main(commands: Connection, replies: Connection) -> None:
+    """The program of a node process."""
+    signals: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda number, frame: signals.append(number))
+    logging.getLogger("islands").addHandler(_ToParent(replies))
+    logging.getLogger("islands").setLevel(logging.INFO)
+    try:
+        asyncio.run(_run_job(pickle.loads(commands.recv_bytes()), lambda: bool(signals)))
+    except IslandsError as error:
+        replies.send_bytes(pack(["error", *error_to_data(error)]))
+
+
+async def _run_job(job: Job, interrupted: Callable[[], bool]) -> None:
+    problem = job.plan.problem
+    evaluators: Evaluators = Inline(problem) if job.sealed is None else Pool(problem, job.sealed, job.workers)
+    with contextlib.closing(evaluators), Sockets(job.security) as sockets:
+        await Node(sockets, job.plan, job.posting, evaluators, job.name).run(interrupted)
+
+
+class _ToParent(logging.Handler):
+    def __init__(self, replies: Connection) -> None:
+        super().__init__()
+        self._replies = replies
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._replies.send_bytes(pack(["log", record.levelno, record.getMessage()]))

@@ -1,0 +1,67 @@
+"""The broker: the memespace of a star, as a member of the run."""
+
+from collections.abc import Callable, Mapping
+
+import msgspec
+
+from ...archipelago.memespace import Memespace
+from ...archipelago.topology import BROKER
+from ...interrupts import GRACE_SECONDS
+from ...serialization import Stateful, unpack
+from ..transport.wire import Directory, Mail, Report, Welcome
+from .member import TICK_SECONDS, Member
+
+
+class Broker(Member):
+    def begin(self, welcome: Welcome) -> None:
+        self.memespace = Memespace(self.description, welcome.seed)
+        self._restored = False
+        self._waiting: dict[int, Mail] = {}
+        self._answers: dict[int, Mail] = {}
+        self._round = -1
+        self._turn = 0
+
+    def settle(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
+        if not self._restored and BROKER in states:
+            self.memespace.restore(unpack(states[BROKER][-1]))
+        self._restored = True
+
+    def work(self) -> float:
+        for mail in self.post.receive():
+            if self.description.sync:
+                self._take_in_turn(mail)
+            elif (answer := self._answer(mail)).parcels:
+                self.post.send(answer)
+        order = self.order
+        if order.turn is not None and order.turn_number > self._turn and order.turn.round == self._round:
+            self._turn = order.turn_number
+            self.report(order.snapshot)
+        return TICK_SECONDS
+
+    async def wind_down(self, interrupted: Callable[[], bool]) -> None:
+        began, turn = self.waiter.awake, self.order.turn
+        while turn is not None and turn.round != self._round and self.waiter.awake - began < GRACE_SECONDS:
+            await self.waiter.wait(TICK_SECONDS)
+            self.work()
+
+    def residents(self) -> tuple[int, Mapping[int, Stateful]]:
+        return self._round, {BROKER: self.memespace}
+
+    def fill_report(self, report: Report) -> Report:
+        return msgspec.structs.replace(report, turn=self._turn)
+
+    def _answer(self, mail: Mail) -> Mail:
+        parcels = [returned for parcel in mail.parcels for returned in self.memespace.trade(parcel)]
+        return Mail(BROKER, mail.sender, tuple(parcels), mail.round)
+
+    def _take_in_turn(self, mail: Mail) -> None:
+        """Trade only when a round's mail is complete, and then in the islands' order."""
+        if mail.round <= self._round:
+            self.post.send(self._answers[mail.sender])
+            return
+        self._waiting[mail.sender] = mail
+        if len(self._waiting) == self.description.graph.islands:
+            self._answers = {island: self._answer(self._waiting[island]) for island in sorted(self._waiting)}
+            self._waiting, self._round = {}, mail.round
+            for answer in self._answers.values():
+                self.post.send(answer)

@@ -1,0 +1,273 @@
+"""What nodes and the broker share: joining a run, reporting to its coordinator, and leaving it."""
+
+import logging
+import math
+import secrets
+import socket
+import traceback
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import msgspec
+
+from ...archipelago.history import Logbook
+from ...archipelago.plan import Description
+from ...archipelago.topology import name_islands
+from ...errors import InputError, IslandsError
+from ...evaluation.processes import error_to_data
+from ...serialization import Stateful
+from ..settings import NetworkSettings
+from ..transport.addresses import Listen
+from ..transport.link import Link
+from ..transport.peers import Post
+from ..transport.poller import Waiter, WaitNotice
+from ..transport.sockets import Sockets
+from ..transport.wire import Directory, Hello, Order, Refusal, Report, Snapshot, Waiting, Welcome
+from .final_report import Testament, find_testaments, remove_testaments, write_testament
+from .snapshots import Snapshotter
+
+log = logging.getLogger(__name__)
+
+REPORT_SECONDS = 0.5
+TICK_SECONDS = 0.1
+_ALONE_SECONDS = 5.0
+_RELEASE_SECONDS = 5.0
+
+
+def new_name() -> str:
+    """A name for one life of one member. Its counts and its allowance are kept under it."""
+    return secrets.token_hex(8)
+
+
+@dataclass(frozen=True)
+class Posting:
+    """Where a member stands in the network."""
+
+    coordinator: str
+    listen: Mapping[int, Listen] | Listen
+    """For each of its islands; or just one, if the coordinator is to choose them."""
+    network: NetworkSettings = field(default_factory=NetworkSettings)
+    rank: int = 0
+    ranks: int = 0
+    testaments: Path | None = None
+    """The folder for its last state, should the coordinator be gone."""
+
+
+class Member(ABC):
+    """Binds its endpoints when it is made, so that a port in use is known before any work."""
+
+    workers = 0
+
+    def __init__(self, sockets: Sockets, description: Description, posting: Posting, name: str = "") -> None:
+        self.name = name or new_name()
+        self.description = description
+        self.posting = posting
+        listen = posting.listen
+        self.post = Post(sockets, description, [listen] if isinstance(listen, Listen) else listen.values())
+        self.link = Link(sockets, self.name, posting.coordinator)
+        self.order = Order(0)
+        self.edition = 0
+        self._sequence = 0
+        self._reported = self._heard = -math.inf
+        self._snapshotter = Snapshotter()
+        self._alone = False
+        self._testaments: dict[Path, Testament] = {}
+
+    @abstractmethod
+    def begin(self, welcome: Welcome) -> None:
+        """Get ready to search."""
+
+    @abstractmethod
+    def settle(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
+        """Run these islands from now on. `states` has the checkpoints that are known of each."""
+
+    @abstractmethod
+    def work(self) -> float:
+        """Do what can be done at once, and give the seconds for which nothing more is due."""
+
+    @abstractmethod
+    def residents(self) -> tuple[int, Mapping[int, Stateful]]:
+        """The round, and the islands or memespace whose states could be saved now."""
+
+    @abstractmethod
+    def fill_report(self, report: Report) -> Report: ...
+
+    def logbook(self, place: int) -> Logbook | None:
+        return None
+
+    async def prepare(self, interrupted: Callable[[], bool]) -> None:  # noqa: B027
+        """Get ready before asking to join."""
+
+    async def wind_down(self, interrupted: Callable[[], bool]) -> None:  # noqa: B027
+        """Finish or give up the work that is under way."""
+
+    async def run(self, interrupted: Callable[[], bool] = lambda: False) -> None:
+        """Take part until the coordinator says stop or `interrupted` holds."""
+        self.waiter = Waiter()
+        try:
+            self.waiter.watch(self.link.socket)
+            await self.prepare(interrupted)
+            if welcome := await self._join(interrupted):
+                await self._serve(welcome, interrupted)
+        finally:
+            self.waiter.close()
+            self.post.close(self.description.sync)
+            self.link.close()
+
+    def report(self, with_snapshots: bool = False) -> None:
+        self._send(self._compose(with_snapshots or self.waiter.awake >= self._snapshotter.due))
+
+    def keep_in_touch(self) -> None:
+        now = self.waiter.awake
+        for message in self.link.receive():
+            if isinstance(message, Refusal):
+                raise IslandsError(f"{self.link} dismissed this node: {message.cause}")
+            self._heard = now
+            if isinstance(message, Order) and message.sequence > self.order.sequence:
+                self._obey(message)
+        if now - self._reported >= REPORT_SECONDS:
+            self.report()
+        if self._alone != (now - self._heard >= _ALONE_SECONDS):
+            self._alone = not self._alone
+            patience = self.posting.network.patience
+            log.info(
+                "%s %s", self.link, f"is silent; going on alone for up to {patience:g} s" if self._alone else "is back"
+            )
+
+    def _obey(self, order: Order) -> None:
+        self.order = order
+        if order.directory is not None and order.directory.edition > self.edition:
+            self._follow(order.directory)
+        if self._testaments:
+            remove_testaments(list(self._testaments))
+            self._testaments = {}
+
+    def _follow(self, directory: Directory) -> None:
+        if not all(place in self.description.graph.places for place in directory.islands):
+            raise IslandsError(f"{self.link} named islands that do not exist")
+        self.edition = directory.edition
+        states = {place: [state] for place, state in directory.states}
+        for testament in self._testaments.values():
+            for snapshot in testament.report.snapshots:
+                states.setdefault(snapshot.place, []).append(snapshot.state)
+        self.post.route(directory)
+        self.settle(directory, states)
+
+    async def _join(self, interrupted: Callable[[], bool]) -> Welcome | None:
+        hello, greeted, self._heard = self._hello(), -math.inf, self.waiter.awake
+        whom, notice = str(self.link), WaitNotice()
+        while not interrupted():
+            now = self.waiter.awake
+            self.link.check_handshakes()
+            if now - greeted >= REPORT_SECONDS and self.link.send(hello):
+                greeted = now
+            for message in self.link.receive():
+                self._heard = now
+                match message:
+                    case Welcome():
+                        return message
+                    case Refusal():
+                        raise InputError(f"{self.link} refused this node: {message.cause}")
+                    case Waiting():
+                        whom = message.whom
+                    case Order(stop=reason) if reason:
+                        return None
+            if now - self._heard > self.posting.network.patience:
+                raise IslandsError(
+                    f"{self.link} has not answered in {self.posting.network.patience:g} s; is it running?"
+                )
+            notice.update(f"waiting for {whom if now - self._heard < _ALONE_SECONDS else self.link}", now)
+            await self.waiter.wait(TICK_SECONDS if greeted >= 0 or now > 1 else 0.005)
+        return None
+
+    def _hello(self) -> Hello:
+        posting, endpoints = self.posting, self.post.endpoints
+        if isinstance(posting.listen, Listen):
+            addresses, address = [], endpoints[posting.listen]
+        else:
+            addresses, address = [(place, endpoints[listen]) for place, listen in posting.listen.items()], None
+        host, network = socket.gethostname(), posting.network
+        return Hello(
+            host, self.description, network, tuple(addresses), address, self.workers, posting.rank, posting.ranks
+        )
+
+    async def _serve(self, welcome: Welcome, interrupted: Callable[[], bool]) -> None:
+        self.description = msgspec.structs.replace(
+            self.description, seed=welcome.seed, sync=welcome.sync, stop=welcome.stop
+        )
+        self.post.run = self.link.run
+        self.waiter.watch(self.post.incoming)
+        self._snapshotter.postpone(self.waiter.awake)
+        patience, failure = self.posting.network.patience, None
+        try:
+            if self.posting.testaments is not None and not welcome.sync:
+                self._testaments = find_testaments(self.posting.testaments, self.link.run)
+            self.begin(welcome)
+            self._follow(welcome.directory)
+            while True:
+                self.keep_in_touch()
+                if self.order.stop or interrupted():
+                    break
+                if self.waiter.awake - self._heard > patience:
+                    failure = IslandsError(f"gave up after {patience:g} s without {self.link}")
+                    break
+                await self.waiter.wait(self.work())
+            await self.wind_down(interrupted)
+        except IslandsError as error:
+            failure = error
+        except Exception:
+            failure = IslandsError(f"an island failed:\n{traceback.format_exc()}")
+        await self._leave(None if self._alone or self.waiter.awake - self._heard > patience else failure)
+        if failure is not None:
+            raise failure
+
+    async def _leave(self, failure: IslandsError | None) -> None:
+        """Repeat the final report until the coordinator has it, or seems to be gone."""
+        error = None if failure is None else error_to_data(failure)
+        report = self._compose(failure is None or (error is not None and error[0] == "ObjectiveError"), final=True)
+        report = msgspec.structs.replace(report, error=error)
+        # A coordinator that has long been silent gets only a moment.
+        deadline = max(self.waiter.awake + 1, min(self.waiter.awake, self._heard + 1) + _RELEASE_SECONDS)
+        self._reported = -math.inf
+        while self.waiter.awake < deadline:
+            if self.waiter.awake - self._reported >= REPORT_SECONDS:
+                self._send(report)
+            for message in self.link.receive():
+                if isinstance(message, Refusal) or (isinstance(message, Order) and message.released):
+                    return
+            for _ in self.post.receive():
+                pass
+            await self.waiter.wait(TICK_SECONDS)
+        self._bequeath(report)
+
+    def _bequeath(self, report: Report) -> None:
+        if self.posting.testaments is None:
+            return
+        islands = name_islands(self.post.targets)
+        try:
+            testament = Testament(self.name, msgspec.structs.replace(report, error=None, earlier=()))
+            path = write_testament(self.posting.testaments, self.link.run, testament)
+        except OSError as error:
+            log.warning("cannot save %s in %s: %s", islands, self.posting.testaments, error.strerror)
+        else:
+            log.info("saved %s in %s; started again from here, the node carries on", islands, path)
+
+    def _compose(self, with_snapshots: bool, final: bool = False) -> Report:
+        dropped = self.link.dropped + self.post.dropped
+        earlier = tuple(
+            (old.name, msgspec.structs.replace(old.report, snapshots=())) for old in self._testaments.values()
+        )
+        report = self.fill_report(Report(0, edition=self.edition, dropped=dropped, final=final, earlier=earlier))
+        self._sequence += 1
+        return msgspec.structs.replace(
+            report, sequence=self._sequence, snapshots=self._snapshots() if with_snapshots else ()
+        )
+
+    def _snapshots(self) -> tuple[Snapshot, ...]:
+        return self._snapshotter.take(*self.residents(), self.logbook, self.waiter.awake)
+
+    def _send(self, report: Report) -> None:
+        self._reported = self.waiter.awake
+        self.link.send(report)

@@ -1,0 +1,151 @@
+"""When a node's islands may evaluate and when their mail moves: freely, or in rounds."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections import Counter
+
+from ...archipelago.island import Island
+from ...archipelago.migration import Parcel
+from ..transport.peers import Post
+from ..transport.wire import Mail, Order
+
+_RESEND_SECONDS = 2.0
+
+
+class Schedule(ABC):
+    def __init__(self, islands: dict[int, Island], post: Post) -> None:
+        self.islands = islands
+        self.post = post
+        self.under_way: Counter[Island] = Counter()
+        """Per island, the points that are with an evaluator."""
+        self.turn = 0
+        self.round = -1
+        self.exchanging = False
+        """While mail is on its way, the islands' states would not fit together."""
+
+    @abstractmethod
+    def update(self, order: Order) -> None:
+        """Take in the latest order, and the mail."""
+
+    @abstractmethod
+    def allowance(self, island: Island) -> int:
+        """How many more points of this island may go to the evaluators now."""
+
+    @abstractmethod
+    def needs_report(self) -> bool:
+        """Whether the coordinator must hear from this node now. True once for each cause."""
+
+    def began(self, island: Island, points: int) -> None:
+        self.under_way[island] += points
+
+    def ended(self, island: Island, points: int, calls: int) -> None:
+        self.under_way[island] -= points
+
+    def _mail(self, island: Island, parcels: list[Parcel], round_number: int = 0) -> list[Mail]:
+        return [
+            Mail(island.id, to, tuple(parcel for parcel in parcels if parcel.to == to), round_number)
+            for to in self.post.targets[island.id]
+        ]
+
+    def _deliver(self, mail: Mail) -> None:
+        for parcel in mail.parcels:
+            self.islands[mail.to].harbour.receive(parcel)
+
+
+class FreeRunning(Schedule):
+    """The islands draw on the node's allowance and wait for nobody."""
+
+    def __init__(self, islands: dict[int, Island], post: Post) -> None:
+        super().__init__(islands, post)
+        self._granted = self._begun = self._finished = self._reported_finished = 0
+        self._last_in_hand = 0
+
+    def update(self, order: Order) -> None:
+        if order.allowance > self._granted:
+            self._granted = order.allowance
+            self._last_in_hand = self._granted - self._begun
+        for mail in self.post.receive():
+            self._deliver(mail)
+
+    def allowance(self, island: Island) -> int:
+        return self._granted - self._begun
+
+    def needs_report(self) -> bool:
+        in_hand = self._granted - self._begun
+        running_low = in_hand <= self._last_in_hand // 2 and in_hand < self._last_in_hand
+        dry = self._reported_finished < self._finished == self._granted
+        if running_low or dry:
+            self._last_in_hand, self._reported_finished = in_hand, self._finished
+        return running_low or dry
+
+    def began(self, island: Island, points: int) -> None:
+        super().began(island, points)
+        self._begun += points
+
+    def ended(self, island: Island, points: int, calls: int) -> None:
+        super().ended(island, points, calls)
+        self._begun -= points - calls
+        self._finished += calls
+        if island.harbour.outbox and self.islands.get(island.id) is island:
+            for mail in self._mail(island, island.harbour.dispatch()):
+                if mail.parcels:
+                    self.post.send(mail)
+
+
+class InRounds(Schedule):
+    """The islands take the turns that the coordinator deals, as they would in lock-step."""
+
+    def __init__(self, islands: dict[int, Island], post: Post) -> None:
+        super().__init__(islands, post)
+        self._dealt = 0
+        self._limits: dict[int, int] = {}
+        """Per island, the count at which its turn ends."""
+        self._arrived: dict[tuple[int, int], Mail] = {}
+        self._edges: list[tuple[int, int]] = []
+        self._sent: list[Mail] = []
+        self._sent_at = 0.0
+
+    def update(self, order: Order) -> None:
+        if order.turn is not None and order.turn_number > self._dealt:
+            self._dealt = order.turn_number
+            self._limits = {island: self.islands[island].nfev + more for island, more in order.turn.allowances}
+            if order.turn.round != self.round:
+                self._open_round(order.turn.round)
+        if time.monotonic() - self._sent_at >= _RESEND_SECONDS:
+            # Mail is lost when a connection breaks, and here a neighbour would wait for it for ever.
+            self._sent_at = time.monotonic()
+            for mail in self._sent:
+                self.post.send(mail)
+        for mail in self.post.receive():
+            known = self._arrived.get((mail.sender, mail.to))
+            if known is None or mail.round > known.round:
+                self._arrived[mail.sender, mail.to] = mail
+        if self.exchanging and all(self._has_arrived(edge) for edge in self._edges):
+            self.exchanging = False
+            for edge in self._edges:
+                self._deliver(self._arrived[edge])
+
+    def allowance(self, island: Island) -> int:
+        if self.exchanging or island.generation != self.round or island.id not in self._limits:
+            return 0
+        return self._limits[island.id] - island.nfev - self.under_way[island]
+
+    def needs_report(self) -> bool:
+        if self.turn == self._dealt or self.exchanging or any(self.under_way.values()):
+            return False
+        if any(self.allowance(island) > 0 for island in self.islands.values()):
+            return False
+        self.turn = self._dealt
+        return True
+
+    def _open_round(self, number: int) -> None:
+        self.round, self.exchanging = number, True
+        self._edges = [(sender, to) for to, senders in self.post.sources.items() for sender in senders]
+        self._sent, self._sent_at = [], -math.inf
+        for island in self.islands.values():
+            parcels = island.harbour.dispatch() if island.generation == number else []
+            self._sent += self._mail(island, parcels, number)
+
+    def _has_arrived(self, edge: tuple[int, int]) -> bool:
+        return edge in self._arrived and self._arrived[edge].round == self.round

@@ -1,0 +1,1 @@
+"""Addresses, keys, sockets and the form of the messages."""

@@ -1,0 +1,91 @@
+"""Mail between islands, from peer to peer."""
+
+import logging
+from collections.abc import Iterable, Iterator
+
+import zmq
+
+from ...archipelago.plan import Description
+from ...archipelago.topology import BROKER
+from ...errors import InputError
+from . import wire
+from .addresses import Listen
+from .sockets import Socket, Sockets, receive, send
+from .wire import Directory, Mail
+
+log = logging.getLogger(__name__)
+
+_QUEUED_PER_EDGE = 16
+_QUEUED_PER_PEER = 256
+_SYNC_LINGER_MILLISECONDS = 200
+
+
+class Post:
+    """One socket takes the mail for all islands of a member, and one per peer sends it.
+
+    Islands may share an endpoint.
+    """
+
+    def __init__(self, sockets: Sockets, description: Description, listen: Iterable[Listen]) -> None:
+        self._sockets = sockets
+        self._description = description
+        self.sources: dict[int, list[int]] = {}
+        self.targets: dict[int, list[int]] = {}
+        self._routes: dict[int, str] = {}
+        self._outgoing: dict[str, Socket] = {}
+        self.run = ""
+        self.dropped = 0
+        self.incoming = sockets.open(zmq.PULL, rcvhwm=_QUEUED_PER_PEER)
+        remedy = "end the program that holds it, or change [network] base_port or hosts"
+        self.endpoints = {place: sockets.bind(self.incoming, place, remedy) for place in dict.fromkeys(listen)}
+
+    def route(self, directory: Directory) -> None:
+        """From now on, serve these islands and send to these endpoints."""
+        graph = self._description.graph
+        self.sources = {island: graph.sources(island) for island in directory.islands}
+        self.targets = {island: graph.targets(island) for island in directory.islands}
+        self._routes = dict(directory.addresses)
+        edges = [self._routes.get(to) for targets in self.targets.values() for to in targets]
+        for address in self._outgoing.keys() - set(edges):
+            self._outgoing.pop(address).close()
+        for address in set(filter(None, edges)) - self._outgoing.keys():
+            outgoing = self._sockets.open(zmq.PUSH, sndhwm=_QUEUED_PER_EDGE * edges.count(address))
+            try:
+                self._sockets.connect(outgoing, address)
+                self._outgoing[address] = outgoing
+            except InputError as error:
+                outgoing.close()
+                log.warning("no migrants can go to a neighbour: %s", error)
+
+    def send(self, mail: Mail) -> None:
+        """Never waits: mail for a peer whose queue is full is lost."""
+        if outgoing := self._outgoing.get(self._routes.get(mail.to, "")):
+            send(outgoing, wire.encode(self.run, mail))
+
+    def receive(self) -> Iterator[Mail]:
+        for frames in receive(self.incoming):
+            try:
+                (frame,) = frames
+                run, mail = wire.decode(frame, Mail)
+                if run != self.run or not self._belongs(mail):
+                    raise ValueError("it is not for these islands")
+            except ValueError as error:
+                self.dropped += 1
+                log.debug("dropped a message: %s", error)
+            else:
+                yield mail
+
+    def close(self, sync: bool) -> None:
+        """In a sync run, a neighbour needs the last mail to reach a state that can be resumed."""
+        for opened in (self.incoming, *self._outgoing.values()):
+            opened.close(_SYNC_LINGER_MILLISECONDS if sync else 0)
+
+    def _belongs(self, mail: Mail) -> bool:
+        space, islands = self._description.space, self._description.graph.islands
+        return mail.sender in self.sources.get(mail.to, ()) and all(
+            parcel.to == mail.to
+            and (parcel.origin < islands if mail.sender == BROKER else parcel.origin == mail.sender)
+            and (parcel.side is None or mail.to != BROKER)
+            and parcel.fits(space)
+            for parcel in mail.parcels
+        )

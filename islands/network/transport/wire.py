@@ -1,0 +1,157 @@
+"""The messages, and their form on the wire. docs/protocol.md describes them."""
+
+from typing import Any, TypeAlias
+
+import msgspec
+
+from ...archipelago.history import Logbook
+from ...archipelago.migration import Parcel
+from ...archipelago.plan import Description
+from ...archipelago.rounds import Turn
+from ...archipelago.settings import StopRules
+from ...archipelago.statistics import IslandStatus
+from ...archipelago.termination import Reason
+from ...monitor.progress import Progress
+from ...serialization import Natural, Record, pack, unpack
+from ...storage.evaluations_csv import Evaluated
+from ..settings import NetworkSettings
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 64 * 2**20
+MAX_STATE_BYTES = MAX_MESSAGE_BYTES * 3 // 4
+"""What the states in one message may take of that."""
+
+
+class Hello(Record, frozen=True, tag="hello"):
+    """A member asks to join. It repeats this until it is welcomed or refused."""
+
+    host: str
+    description: Description
+    network: NetworkSettings
+    addresses: tuple[tuple[int, str], ...]
+    """Each of its islands, or the broker, with the endpoint at which it takes mail."""
+    address: str | None
+    """In their place, its one endpoint, if the coordinator is to choose its islands."""
+    workers: Natural
+    rank: Natural = 0
+    ranks: Natural = 0
+    """How many nodes a scheduler has started, if one has."""
+
+
+class Waiting(Record, frozen=True, tag="waiting"):
+    whom: str
+
+
+class Refusal(Record, frozen=True, tag="refusal"):
+    cause: str
+
+
+class Directory(Record, frozen=True):
+    """A member's part in the run."""
+
+    edition: Natural
+    islands: tuple[int, ...]
+    addresses: tuple[tuple[int, str], ...]
+    """Of those to whom its islands send."""
+    states: tuple[tuple[int, bytes], ...]
+    """The last checkpoint of islands that are new to it."""
+
+
+class Welcome(Record, frozen=True, tag="welcome"):
+    seed: Natural
+    sync: bool
+    stop: StopRules
+    horizon: float
+    """The seconds of work that a node is to ask for at once."""
+    log_evaluations: bool
+    directory: Directory
+
+
+class Snapshot(Record, frozen=True):
+    place: int
+    round: int
+    state: bytes
+    logbook: Logbook | None = None
+
+
+class Report(Record, frozen=True, tag="report"):
+    """All that a member has done so far. A later report makes earlier ones needless."""
+
+    sequence: Natural
+    statuses: tuple[IslandStatus, ...] = ()
+    under_way: Natural = 0
+    want: Natural = 0
+    turn: Natural = 0
+    """The number of the last turn that it has finished."""
+    edition: Natural = 0
+    """Of the directory that it has."""
+    dropped: Natural = 0
+    snapshots: tuple[Snapshot, ...] = ()
+    evaluated: tuple[tuple[Natural, Evaluated], ...] = ()
+    """Numbered rows for the table of evaluations, repeated until an order says that they are logged."""
+    final: bool = False
+    error: tuple[str, str] | None = None
+    earlier: "tuple[tuple[str, Report], ...]" = ()
+    """The final reports, with their names, of members on this host that found no coordinator to take them."""
+
+
+class Order(Record, frozen=True, tag="order"):
+    """All that a member is to do. A later order makes earlier ones needless."""
+
+    sequence: Natural
+    allowance: Natural = 0
+    turn_number: Natural = 0
+    turn: Turn | None = None
+    snapshot: bool = False
+    """Send snapshots with the report that ends this turn."""
+    directory: Directory | None = None
+    logged: Natural = 0
+    stop: Reason | None = None
+    released: bool = False
+    """Its final report has arrived."""
+
+
+class Mail(Record, frozen=True, tag="mail"):
+    """Parcels along one edge. In a sync run, every edge carries one in each round."""
+
+    sender: int
+    to: int
+    parcels: tuple[Parcel, ...]
+    round: Natural = 0
+
+
+class Status(Record, frozen=True, tag="status"):
+    """A visitor, who is no member and need not know the run's id, asks how far it has come."""
+
+
+class Stop(Record, frozen=True, tag="stop"):
+    """A visitor asks for the run to end."""
+
+
+class Answer(Record, frozen=True, tag="answer"):
+    """To either request of a visitor."""
+
+    progress: Progress
+    result: str
+    """The result so far as a JSON object, which is empty if no run is known yet."""
+
+
+ToCoordinator: TypeAlias = Hello | Report | Status | Stop
+ToMember: TypeAlias = Waiting | Refusal | Welcome | Order | Answer
+
+
+def encode(run: str, message: Record) -> bytes:
+    return pack([VERSION, run, message])
+
+
+def decode(frame: bytes, expected: Any) -> tuple[str, Any]:
+    """The run's id and the checked message. Raises `ValueError` for anything else."""
+    match unpack(frame):
+        case [int(version), *_] if version != VERSION:
+            raise ValueError(f"protocol version {version}, but this is version {VERSION}")
+        case [int(), str(run), dict(body)]:
+            try:
+                return run, msgspec.convert(body, expected)
+            except (msgspec.ValidationError, RecursionError) as error:
+                raise ValueError(str(error)) from error
+    raise ValueError("not an Islands message")

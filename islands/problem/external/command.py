@@ -1,0 +1,180 @@
+"""An external program as the objective."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, describe_ending
+from ..checksums import text_checksum
+from ..space import Space
+from .outputs import NoValueError, read_answer, tail
+from .templates import Template, cleared, copy, fill, is_below, names_of, names_used, place_of, values_of
+
+_STDIN, _STDOUT, _STDERR = "islands.stdin", "islands.stdout", "islands.stderr"
+_SHOWN_BYTES = 2000
+_SCRIPT_SUFFIXES = (".py", ".sh", ".bash", ".r", ".jl", ".js", ".pl", ".rb", ".lua", ".tcl", ".jar")
+_OPTION_AND_VALUE = re.compile(r"(-{0,2}[\w-]+=)?(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Program:
+    """A checked command. Relative paths start at `home`, except `output`, which is in the call's folder."""
+
+    words: tuple[str, ...]
+    space: Space
+    home: Path
+    templates: tuple[str, ...]
+    files: tuple[str, ...]
+    stdin: bool
+    output: str | None
+    pattern: re.Pattern[str] | None
+
+    def load(self, rng: np.random.Generator) -> Callable[..., Any]:
+        runner = Runner(self)
+        return lambda x: runner.run(x, Path.cwd())
+
+    def identity(self) -> dict[str, str]:
+        identity = {
+            "objective": shlex.join(map(_portable, self.words)),
+            "template": shlex.join(map(_portable, self.templates)) or "none",
+            "files": shlex.join(map(_portable, self.files)) or "none",
+            "stdin": json.dumps(self.stdin),
+            "output": self.output or "standard output",
+            "pattern": self.pattern.pattern if self.pattern else "none",
+        }
+        for name in self.templates:
+            if _is_file(self.home / name) and os.access(self.home / name, os.R_OK):
+                identity[f"checksum of {_portable(name)}"] = text_checksum(self.home / name)
+        return identity
+
+    def check_variables(self, templates: list[Template]) -> None:
+        """Refuse a variable that the program would never see. Only possible with all its templates at hand."""
+        used = set().union(
+            *(names_used(word, self.space, "the command") for word in self.words[1:]),
+            *(names_used(template.text, self.space, f'the template "{template.name}"') for template in templates),
+        )
+        unused = [name for name in names_of(self.space) if name not in used]
+        if unused and not self.stdin and len(templates) == len(self.templates):
+            raise InputError(
+                f"the program never gets {', '.join(unused[:10])}{', ...' * (len(unused) > 10)}; "
+                f"put {{{unused[0]}}} in an argument or a template, or set stdin"
+            )
+
+
+class Runner:
+    """Runs a program on a host that has it."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._templates = [Template(name, program.home) for name in program.templates]
+        program.check_variables(self._templates)
+        for name in program.files:
+            if not os.access(program.home / name, os.R_OK):
+                raise InputError(f'files names "{name}", but {program.home / name} is missing or cannot be read')
+        targets = [template.target for template in self._templates]
+        self._made_by_the_call = {*targets, *([Path(program.output)] if program.output else [])}
+        first = program.words[0]
+        self._executable = f"./{Path(first)}" if Path(first) in targets else _find_executable(first, program.home)
+
+    def run(self, x: Any, folder: Path) -> Any:
+        program, values = self._program, values_of(x, self._program.space)
+        for name in program.files:
+            copy(program.home / name, folder / place_of(name, program.home))
+        words = [self._executable, *self._provide([fill(word, values) for word in program.words[1:]], folder)]
+        if program.output:
+            cleared(folder / program.output)  # a copied folder may hold the result of an earlier run
+        for template in self._templates:
+            template.write(values, folder)
+        if program.stdin:
+            point = values if program.space.names else list(values.values())
+            (folder / _STDIN).write_text(json.dumps(point, default=str) + "\n")
+        # Files, unlike pipes, take any amount and are not held open by what the program leaves running.
+        with (
+            (folder / _STDIN if program.stdin else Path(os.devnull)).open("rb") as stdin,
+            (folder / _STDOUT).open("wb") as stdout,
+            (folder / _STDERR).open("wb") as stderr,
+        ):
+            environment = os.environ | {"PWD": str(folder)}
+            status = subprocess.call(words, stdin=stdin, stdout=stdout, stderr=stderr, cwd=folder, env=environment)
+        ending = describe_ending(status)
+        if status == 0:
+            try:
+                return read_answer(folder / (program.output or _STDOUT), program.pattern)
+            except NoValueError as error:
+                ending += f", but {program.output or 'its standard output'} {error}"
+        raise ChildProcessError(f"{shlex.join(words)} ended with {ending}{_last_words(folder)}")
+
+    def _provide(self, arguments: list[str], folder: Path) -> list[str]:
+        """Make the files that these arguments name reachable from `folder`.
+
+        They are copied, since any of them may be one that the program writes. Only a script stays where it is,
+        to find the modules beside it.
+        """
+        provided, may_be_script = [], True
+        for index, argument in enumerate(arguments):
+            option, name = _split(argument)
+            source = self._program.home / name
+            if not Path(name).is_absolute() and Path(name) not in self._made_by_the_call and _is_file(source):
+                is_written = index > 0 and arguments[index - 1].startswith(("-o", "--out"))
+                if may_be_script and not option and not is_written and source.suffix.lower() in _SCRIPT_SUFFIXES:
+                    name = str(source)
+                else:
+                    name = name if is_below(name) else f"islands.argument{index + 1}/{source.name}"
+                    copy(source, folder / name)
+                may_be_script = False
+            provided.append(option + name)
+        return provided
+
+
+def _find_executable(name: str, home: Path) -> str:
+    is_bare = Path(name).name == name
+    path = Path((is_bare and shutil.which(name)) or home / name).absolute()
+    if not _is_file(path):
+        looked = f"on the PATH or in {home}" if is_bare else f"at {path}"
+        remedy = "; give each argument as an entry of its own" if " " in name else ""
+        raise InputError(f'there is no program "{name}" {looked}{remedy}')
+    if not os.access(path, os.X_OK):
+        raise InputError(f'the program "{name}" is not executable; use chmod +x, or name its interpreter before it')
+    if os.access(path, os.R_OK):
+        with path.open("rb") as file:
+            first_line = file.readline(256)
+        # The system would report this as "No such file or directory".
+        if first_line.startswith(b"#!") and first_line.endswith(b"\r\n"):
+            raise InputError(f'the program "{name}" has Windows line ends; save it with LF')
+    return str(path)
+
+
+def _split(argument: str) -> tuple[str, str]:
+    """The "--mesh=" of an argument, if it has one, and the rest."""
+    found = _OPTION_AND_VALUE.fullmatch(argument)
+    assert found
+    return found[1] or "", found[2]
+
+
+def _portable(word: str) -> str:
+    option, name = _split(word)
+    return option + Path(name).name if Path(name).is_absolute() and not re.search(r"[{}]", name) else word
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # an argument can be too long to be a name
+        return False
+
+
+def _last_words(folder: Path) -> str:
+    # Many simulators report their errors on standard output.
+    for name, stream in ((_STDERR, "error"), (_STDOUT, "output")):
+        if (folder / name).is_file() and (text := tail(folder / name, _SHOWN_BYTES)):
+            return f"\nIts standard {stream} ends with:\n{text}"
+    return ""

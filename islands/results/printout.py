@@ -1,0 +1,66 @@
+"""The parts of a printed result. They fit a screen or two, however large the run."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from .rows import AlgorithmResult, IslandResult
+
+_MOST_NAMES, _MOST_NUMBERS, _MOST_ISLANDS = 40, 100, 16
+_LONGEST_CELL = 60
+
+
+def printable(text: str) -> str:
+    """Without the characters that could steer a terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def point_lines(x: Any) -> list[str]:
+    if x is None:
+        return ["x     None"]
+    if not isinstance(x, dict):
+        text = repr(x[:_MOST_NUMBERS].tolist())
+        if len(x) > _MOST_NUMBERS:
+            text = f"{text[:-1]}, ... and {len(x) - _MOST_NUMBERS:,} more]"
+        return textwrap.wrap(text, 100, initial_indent="x     ", subsequent_indent=" " * 7, break_on_hyphens=False)
+    shown = [(_cell(name), _cell(repr(value))) for name, value in list(x.items())[:_MOST_NAMES]]
+    width = max(len(name) for name, _ in shown)
+    lines = [f"{'' if row else 'x':<6}{name:<{width}} = {value}" for row, (name, value) in enumerate(shown)]
+    return lines + [f"      ... and {len(x) - _MOST_NAMES:,} more"] * (len(x) > _MOST_NAMES)
+
+
+def island_lines(islands: list[IslandResult], finder: int) -> list[str]:
+    """`finder` is the island that found the best point, which is always shown."""
+    if len(islands) == 1:
+        return []
+    shown = [*islands[: _MOST_ISLANDS - 1], *islands[max(finder, _MOST_ISLANDS - 1) :][:1]]
+    rows = [
+        (str(row.id), row.algorithm, f"{row.nfev:,}", f"{row.fun:.7g}", f"{row.sent:,}", f"{row.received:,}")
+        for row in shown
+    ]
+    lines = _table(("island", "algorithm", "nfev", "best", "sent", "received"), rows)
+    return lines + [f"... and {len(islands) - len(shown):,} more islands"] * (len(islands) > len(shown))
+
+
+def algorithm_lines(algorithms: list[AlgorithmResult]) -> list[str]:
+    if len(algorithms) < 2:
+        return []
+    rows = [
+        (row.name, f"{row.nfev:,}", f"{row.improvements:,}", "-" if row.fun is None else f"{row.fun:.7g}")
+        for row in algorithms
+    ]
+    return _table(("algorithm", "nfev", "improvements", "last found"), rows)
+
+
+def _table(heads: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    cells = [list(map(_cell, row)) for row in (heads, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    aligns = ["<" if head == "algorithm" else ">" for head in heads]
+    return [
+        "  ".join(f"{cell:{align}{width}}" for cell, align, width in zip(row, aligns, widths, strict=True))
+        for row in cells
+    ]
+
+
+def _cell(text: str) -> str:
+    return printable(text if len(text) <= _LONGEST_CELL else f"{text[: _LONGEST_CELL - 3]}...")

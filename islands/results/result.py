@@ -1,0 +1,94 @@
+"""The result of a run."""
+
+import math
+import reprlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .printout import algorithm_lines, island_lines, point_lines, printable
+from .rows import AlgorithmResult, HistoryEntry, IslandResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The best point of a run, and how the run went."""
+
+    x: Any
+    """The best point; None if no evaluation gave a value."""
+    fun: float
+    nfev: int
+    """The calls of the objective that were made; for a vectorised one, the points."""
+    success: bool
+    """The target was reached or, without one, a stop rule ended the run with a valid point."""
+    message: str
+    reason: str
+    """Why the run ended, in one word."""
+    seed: int
+    seconds: float
+    unreported: int
+    """Beyond `nfev`, the most calls that processes which died can have made. They count against the budget."""
+    feasible: bool
+    violation: float
+    """The sum of the amounts by which `x` breaks the constraints."""
+    standard_error: float | None
+    """Of `fun`, if the objective is noisy and the budget allowed repeats."""
+    failures: dict[str, int]
+    """The calls that gave no value, by kind."""
+    first_failure: str | None
+    dropped_messages: int
+    islands: list[IslandResult]
+    algorithms: list[AlgorithmResult]
+    history: list[HistoryEntry]
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=6, precision=6, linewidth=1000):
+            x = reprlib.repr(self.x) if isinstance(self.x, dict) else repr(self.x)
+        return f"Result(fun={self.fun!r}, x={x}, nfev={self.nfev}, success={self.success}, reason={self.reason!r})"
+
+    def __str__(self) -> str:
+        error = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
+        head = [
+            f"{'Success' if self.success else 'No success'}: {printable(self.message)}.",
+            f"fun   {self.fun!r}{error}",
+            *point_lines(self.x),
+            f"nfev  {self.nfev:,} in {self.seconds:,.1f} s, with seed {self.seed}",
+        ]
+        islands = island_lines(self.islands, self.history[-1].island if self.history else 0)
+        dropped = self.dropped_messages
+        foot = [f"{dropped:,} malformed or misdirected messages were dropped."] if dropped else []
+        return "\n\n".join("\n".join(part) for part in (head, islands, algorithm_lines(self.algorithms), foot) if part)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the best value over the evaluations, on these matplotlib axes or on those of a new figure."""
+        from .plots import colours, draw_convergence
+
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.figure(layout="constrained").add_subplot()
+        draw_convergence(ax, self.history, self.nfev, colours(row.name for row in self.algorithms))
+        return ax
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data that JSON can hold: a value that is not finite becomes None."""
+        data: dict[str, Any] = plain(self)
+        return data
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, Result | IslandResult | AlgorithmResult | HistoryEntry):
+        return plain(vars(value))
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else repr(value)

@@ -1,0 +1,44 @@
+"""The rows of a result's tables."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class IslandResult:
+    """What one island did. `fun` is the best value that it evaluated itself."""
+
+    id: int
+    algorithm: str
+    nfev: int
+    fun: float
+    sent: int
+    received: int
+    heard_from: list[int]
+    generations: int
+    host: str | None = field(compare=False)
+    missing: bool
+
+
+@dataclass(frozen=True)
+class HistoryEntry:
+    """A new best value, found after `nfev` evaluations and `seconds` by `island`."""
+
+    nfev: int
+    seconds: float
+    fun: float
+    island: int
+    algorithm: str
+    violation: float
+    """0 once a point has met the constraints."""
+
+
+@dataclass(frozen=True)
+class AlgorithmResult:
+    """What one algorithm, or one of those within `auto`, spent and found."""
+
+    name: str
+    nfev: int
+    improvements: int
+    """Its entries in the history."""
+    fun: float | None
+    """The last new best value that it found."""

@@ -1,0 +1,108 @@
+"""Turning a tally into a result."""
+
+import math
+import socket
+from collections.abc import Iterable
+
+from ..archipelago.plan import Description
+from ..archipelago.run_state import Books
+from ..archipelago.termination import Reason
+from ..archipelago.topology import name_islands
+from .result import Result
+from .rows import AlgorithmResult, HistoryEntry, IslandResult
+
+
+def summarise(books: Books, reason: Reason, remarks: Iterable[str] = ()) -> Result:
+    description, tally, referee = books.description, books.tally, books.referee
+    missing, hosts = books.missing(), books.hosts()
+    if referee.on_target and reason not in ("failed", "running"):
+        reason = "target"
+    best, failures = tally.best, tally.failures()
+    notes = [_explain(reason, description), *remarks]
+    if best is None:
+        notes.append("no evaluation gave a finite value")
+    elif best.violation:
+        notes.append(f"no point met the constraints; this one breaks them least, by {best.violation:.6g}")
+    elif description.stop.target is not None and reason not in ("target", "running"):
+        notes.append(f"the target {description.stop.target:g} was not reached")
+    if best is not None and description.noisy:
+        notes.append(
+            f"the best point was judged on {best.repeats:,} repeats"
+            if best.repeats
+            else "the run was too short to repeat the best point"
+        )
+    if missing:
+        notes.append(f"{name_islands(missing)} went missing")
+    if books.unreported:
+        notes.append(f"up to {books.unreported:,} more evaluations may have been made by processes that died")
+    if failures:
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in failures.items())
+        notes.append(f"{failures.total():,} of {tally.nfev:,} evaluations failed ({kinds})")
+    feasible, sign = best is not None and not best.violation, description.sign
+    by_rule = reason not in ("stopped", "interrupted", "failed", "running") and feasible
+    history = [HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in tally.history]
+    return Result(
+        x=None if best is None else description.space.decode(best.point),
+        fun=sign * (math.inf if best is None else best.value),
+        nfev=tally.nfev,
+        success=reason == "target" or (by_rule and description.stop.target is None),
+        message="; ".join(notes),
+        reason=reason,
+        seed=books.seed,
+        seconds=books.seconds,
+        unreported=books.unreported,
+        feasible=feasible,
+        violation=math.inf if best is None else best.violation,
+        standard_error=None if best is None else best.error,
+        failures={str(kind): count for kind, count in failures.items()},
+        first_failure=None if tally.first_failure is None else str(tally.first_failure),
+        dropped_messages=books.dropped,
+        islands=[
+            IslandResult(
+                id=status.id,
+                algorithm=description.islands[status.id].algorithm,
+                nfev=status.nfev,
+                fun=sign * (math.inf if status.best is None else status.best.value),
+                sent=status.sent,
+                received=status.received,
+                heard_from=list(status.heard_from),
+                generations=status.generation,
+                host=socket.gethostname() if hosts is None else hosts.get(status.id),
+                missing=status.id in missing,
+            )
+            for status in tally.by_island(description.graph.islands)
+        ],
+        algorithms=[_credit(name, nfev, history) for name, nfev in tally.spent().most_common()],
+        history=history,
+    )
+
+
+def _credit(name: str, nfev: int, history: list[HistoryEntry]) -> AlgorithmResult:
+    finds = [entry.fun for entry in history if entry.algorithm == name]
+    return AlgorithmResult(name, nfev, len(finds), finds[-1] if finds else None)
+
+
+def _explain(reason: Reason, description: Description) -> str:
+    stop = description.stop
+    match reason:
+        case "target":
+            return f"reached the target {stop.target:g}"
+        case "max_evals":
+            kind = "budget" if stop.max_evals else "default budget"
+            return f"used the {kind} of {description.budget:,} evaluations"
+        case "max_time":
+            return f"reached the time limit of {stop.max_time:g} s"
+        case "flags":
+            return "every island's flag is up: none is making progress"
+        case "stagnation":
+            return f"stagnation: the best value has not improved in {stop.stagnation:,} generations"
+        case "exhausted":
+            return f"evaluated every one of the space's {description.space.size:,} points"
+        case "callback":
+            return "the callback ended the run"
+        case "stopped":
+            return "stopped by islands stop"
+        case "interrupted" | "running":
+            return reason
+        case "failed":
+            return "the run failed"

@@ -1,0 +1,88 @@
+"""Trying a topology file with one call of its objective."""
+
+import contextlib
+import math
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..archipelago.plan import Plan
+from ..archipelago.seeds import ALGORITHM_STREAM, OBJECTIVE_STREAM, generator
+from ..config.file import read_plan
+from ..errors import ObjectiveError
+from ..evaluation.pool import evaluators_for_one
+from ..evaluation.record import VALUE, VIOLATION, Outcome
+from ..network.launch.ranks import cores
+from ..network.settings import NetworkSettings
+from ..problem.objective import Builtin
+from ..serialization import Floats
+
+_WAIT_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Call:
+    """One call of the objective. It has a `value` or a `failure`."""
+
+    seconds: float = 0.0
+    value: float | None = None
+    violation: float | None = None
+    """None without constraints."""
+    failure: str | None = None
+
+
+@dataclass(frozen=True)
+class Check:
+    plan: Plan
+    network: NetworkSettings
+    point: Floats
+    call: Call
+    cores: int
+
+    @property
+    def expected_seconds(self) -> float | None:
+        """For the whole budget, if every call is like this one and all cores are busy."""
+        if self.call.failure is not None:
+            return None
+        description = self.plan.description
+        calls = math.inf if description.budget is None else -(-description.budget // self.cores)
+        return min(calls * self.call.seconds, description.stop.max_time or math.inf)
+
+
+def check(file: str | Path) -> Check:
+    """Raises `InputError` if the file cannot be used or its objective cannot be imported."""
+    plan, network = read_plan(file, workers=cores())
+    plan.warn_of_bias()
+    seed, space, starts = plan.description.seed or 0, plan.problem.space, plan.problem.starts
+    point = generator(seed, ALGORITHM_STREAM).uniform(space.lower, space.upper) if starts is None else starts[0]
+    try:
+        call = _call_once(plan, point, seed)
+    except ObjectiveError as error:
+        call = Call(failure=str(error))
+    return Check(plan, network, point, call, cores())
+
+
+def _call_once(plan: Plan, point: Floats, seed: int) -> Call:
+    # A user's code gets a process of its own, as in a run on workers, so that a crash can be reported.
+    problem = replace(plan.problem, external=not isinstance(plan.problem.objective, Builtin))
+    with contextlib.closing(evaluators_for_one(problem)) as evaluators:
+        evaluators.configure([seed, OBJECTIVE_STREAM], None)
+        while not evaluators.idle:  # loading is no part of a call's time
+            evaluators.collect(_WAIT_SECONDS)
+        began = time.perf_counter()
+        evaluators.submit(None, point[None])
+        while not (done := evaluators.collect(_WAIT_SECONDS)):
+            pass
+        return _read(done[0][1], plan.description.sign, time.perf_counter() - began)
+
+
+def _read(outcome: Outcome, sign: float, seconds: float) -> Call:
+    if outcome.first_failure is not None:
+        return Call(seconds, failure=outcome.first_failure.detail)
+    if not len(outcome.scores):
+        return Call(seconds, failure="the objective's process ended before the call")
+    if outcome.failures:
+        return Call(seconds, failure="the objective gave NaN or infinity, or a constraint gave NaN")
+    if outcome.details is None:
+        return Call(seconds, sign * float(outcome.scores[0]))
+    return Call(seconds, sign * float(outcome.details[0, VALUE]), float(outcome.details[0, VIOLATION]))

@@ -1,0 +1,259 @@
+"""The run folder: its files, its lock, and whether a run may carry on in it."""
+
+import contextlib
+import logging
+import os
+import platform
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import msgspec
+import numpy as np
+
+from ..archipelago.plan import Description, differences
+from ..archipelago.run_state import Checkpoint, Promises
+from ..archipelago.statistics import Best
+from ..errors import InputError
+from ..serialization import Record, pack, unpack
+from .files import as_json, framed, read_frames, read_json, write_atomically
+
+log = logging.getLogger(__name__)
+
+DEFAULT_ROOT = Path("islands-runs")
+
+RUN, TOPOLOGY, BEST, RESULT, EVALUATIONS = "run.json", "topology.toml", "best.json", "result.json", "evaluations.csv"
+CHECKPOINT, PREVIOUS_CHECKPOINT, PROMISES = "checkpoint.msgpack", "checkpoint.previous.msgpack", "promises.msgpack"
+JOURNAL, PREVIOUS_JOURNAL, FAILED, LOCK = "journal.msgpack", "journal.previous.msgpack", "failed", "lock"
+STOP = "stop.request"
+_TELLTALES = (TOPOLOGY, BEST, RESULT, EVALUATIONS, CHECKPOINT)
+"""Without run.json these may be somebody else's, and a run would overwrite them."""
+
+_COMPLAIN_SECONDS = 600
+
+
+class Source(Record, frozen=True):
+    """How a run was started, which is how `islands resume` starts it again."""
+
+    command: Literal["minimize", "run", "coordinator"]
+    file: str | None = None
+    """The topology file, relative to the run folder."""
+    workers: int | None = None
+    log_evaluations: bool = False
+    address: str | None = None
+    """The coordinator's, if it was not the file's."""
+
+
+class About(Record, frozen=True):
+    """The content of run.json."""
+
+    run: str
+    description: Description
+    source: Source
+    began: str
+    versions: dict[str, str]
+
+
+class StoredPromises(Record, frozen=True):
+    promises: Promises
+    journalled_boot: str | None = None
+    """Set while a journal has every call. It is complete as long as the machine has not been restarted."""
+
+
+def read_about(path: Path) -> About:
+    if not (path / RUN).is_file():
+        raise InputError(
+            f"{path} is no run folder: it has no {RUN}. Runs are kept in {DEFAULT_ROOT} or their --run-dir"
+        )
+    try:
+        return msgspec.convert(read_json(path / RUN), About)
+    except InputError:
+        raise
+    except (OSError, ValueError, msgspec.ValidationError) as error:
+        raise InputError(f"{path / RUN} is damaged ({error}); restore it from a copy") from None
+
+
+def stored_islands(path: Path | None) -> int | None:
+    """The number of islands of the run in this folder, if there is one."""
+    return read_about(path).description.graph.islands if path is not None and (path / RUN).is_file() else None
+
+
+def read_checkpoint(path: Path) -> Checkpoint | None:
+    """The newest that is whole. None if the run never wrote one."""
+    for name in (CHECKPOINT, PREVIOUS_CHECKPOINT):
+        if records := read_frames(path / name, Checkpoint):
+            return records[0]
+        if (path / name).exists():
+            log.warning("%s is damaged", path / name)
+    if (path / CHECKPOINT).exists() or (path / PROMISES).exists():
+        raise InputError(
+            f"{path} has no whole checkpoint; restore one from a copy. {BEST} may still have the best point"
+        )
+    return None
+
+
+def _read_best(path: Path, description: Description) -> Best | None:
+    """None if the file is missing, damaged or of another problem."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, msgspec.ValidationError):
+        record = read_json(path / BEST)["record"]
+        best = msgspec.convert(record | {"point": np.array(record["point"], float)}, Best)
+        if description.space.contains(best.point[None]):
+            return best
+    return None
+
+
+def find_run(run: str) -> Path | None:
+    """The default folder of the run with this id."""
+    for path in DEFAULT_ROOT.glob("*"):
+        with contextlib.suppress(InputError):
+            if read_about(path).run == run:
+                return path
+    return None
+
+
+def new_default_folder(name: str) -> Path | None:
+    """None, with a warning, if there is no place for one."""
+    stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for attempt in range(1, 10_000):
+        path = DEFAULT_ROOT / (stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            DEFAULT_ROOT.mkdir(exist_ok=True)
+            with contextlib.suppress(FileExistsError):
+                path.mkdir()
+                return path
+        except OSError as error:
+            log.warning("nothing is saved: cannot make %s (%s); choose a place with --run-dir", path, error.strerror)
+            break
+    return None
+
+
+class RunFolder:
+    """Held by one driver at a time. Once the run has begun, a failure to write is logged and ends nothing."""
+
+    def __init__(self, path: Path) -> None:
+        # Imported late, as every node process loads this module and few need a lock.
+        import filelock
+
+        self.path = path.absolute()
+        self.shown = path
+        self.about: About | None = None
+        self.write_failed = False
+        self._complained = -float("inf")
+        # A moment's patience, since `islands status` takes the lock to see whether it is free.
+        self._lock = filelock.FileLock(self.path / LOCK, timeout=0.5, thread_local=False)
+
+    def __enter__(self) -> Self:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except TimeoutError:
+            raise InputError(f"another run is using {self.shown}; wait for it, or choose another folder") from None
+        except OSError as error:
+            raise InputError(f"cannot keep a run in {self.shown}: {error.strerror}; choose another folder") from None
+        try:
+            self.take_stop_request()  # it was meant for an earlier run
+            ours = [name for name in _TELLTALES if (self.path / name).exists()]
+            if (self.path / RUN).exists():
+                self.about = read_about(self.shown)
+            elif ours:
+                raise InputError(f"{self.shown} is no run folder but has a {ours[0]}; choose an empty folder")
+        except BaseException:
+            self._lock.release()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    def take_stop_request(self) -> bool:
+        """Removing it tells `islands stop` that it was heard."""
+        try:
+            (self.path / STOP).unlink()
+        except OSError:
+            return False
+        return True
+
+    def continued(self, description: Description, new_objective: bool = False) -> Description:
+        """`description` with the stored run's seed. Refuses one of another problem or search."""
+        if self.about is None:
+            return description
+        stored = self.about.description
+        if new_objective:
+            stored = msgspec.structs.replace(stored, problem={})
+        difference = differences(stored, description, "in the folder", "now")
+        if description.seed not in (None, stored.seed):
+            difference = difference or f"seed is {description.seed} now but {stored.seed} in the folder"
+        if difference:
+            remedy = "choose another folder, or undo the change"
+            if "checksum" in difference:
+                remedy += "; if the change leaves the values as they were, use islands resume --same-values"
+            raise InputError(f"{self.shown} holds a different run: {difference}. To go on, {remedy}")
+        return msgspec.structs.replace(description, seed=stored.seed)
+
+    def saved(self) -> tuple[Checkpoint, StoredPromises] | None:
+        """The last checkpoint, and the promises made since."""
+        if self.about is None or (checkpoint := read_checkpoint(self.path)) is None:
+            return None
+        stored = next(iter(read_frames(self.path / PROMISES, StoredPromises)), StoredPromises(checkpoint.promises))
+        best, known = _read_best(self.path, self.about.description), stored.promises.best
+        if best is not None and (known is None or best.rank < known.rank):
+            stored = msgspec.structs.replace(stored, promises=msgspec.structs.replace(stored.promises, best=best))
+        return checkpoint, stored
+
+    def describe(self, run: str, description: Description, source: Source, topology: Path | None) -> None:
+        from importlib import metadata
+
+        versions = {name: metadata.version(name) for name in ("islands", "numpy")} | {
+            "python": platform.python_version()
+        }
+        began = self.about.began if self.about else time.strftime("%Y-%m-%dT%H:%M:%S%z")
+        if topology is not None:
+            with contextlib.suppress(ValueError):  # on another drive
+                topology = Path(os.path.relpath(topology.resolve(), self.path.resolve()))
+            source = msgspec.structs.replace(source, file=topology.as_posix())
+        elif self.about is not None:
+            source = msgspec.structs.replace(source, file=self.about.source.file)
+        self.about = About(run, description, source, began, versions)
+        with self.guarded():
+            write_atomically(self.path / RUN, as_json(unpack(pack(self.about))))
+            if topology is not None:
+                write_atomically(self.path / TOPOLOGY, (self.path.resolve() / topology).read_bytes())
+
+    def write_checkpoint(self, checkpoint: Checkpoint) -> bool:
+        with self.guarded():
+            write_atomically(self.path / CHECKPOINT, framed(checkpoint), self.path / PREVIOUS_CHECKPOINT)
+            return True
+        return False
+
+    def write_promises(self, promises: StoredPromises) -> None:
+        with self.guarded():
+            write_atomically(self.path / PROMISES, framed(promises))
+
+    def write_json(self, name: str, data: dict[str, Any], durable: bool = True) -> None:
+        with self.guarded():
+            write_atomically(self.path / name, as_json(data), durable=durable)
+
+    def discard(self) -> None:
+        """Remove what a run that never made a call has written."""
+        for name in (RUN, *_TELLTALES, PREVIOUS_CHECKPOINT, PROMISES, JOURNAL, PREVIOUS_JOURNAL, LOCK):
+            with contextlib.suppress(OSError):
+                (self.path / name).unlink()
+        if self.shown.parent == DEFAULT_ROOT:
+            with contextlib.suppress(OSError):
+                self.path.rmdir()
+                self.path.parent.rmdir()
+
+    @contextlib.contextmanager
+    def guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.write_failed = True
+            if time.monotonic() - self._complained >= _COMPLAIN_SECONDS:
+                self._complained = time.monotonic()
+                log.warning(
+                    "cannot write to %s: %s. The search goes on, and is saved again as soon as there is room",
+                    self.shown,
+                    error.strerror,
+                )

@@ -1,0 +1,100 @@
+"""Rerunning a paper's experiment."""
+
+import logging
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from ...config.location import INTEGER_END
+from ...errors import InputError
+from ..batched import can_batch
+from ..process_pool import Workshop
+from ..runs import Trial, run_trials
+from .experiment import Experiment, Row
+from .measurement import Measurement, measure
+from .row_plan import benchmark_of, plan_row
+
+_MAX_RUNS = 10_000
+_MAX_BUDGET = 1000
+_BATCH = 100
+
+_log = logging.getLogger(__name__)
+
+
+class Reproduction:
+    """The chosen rows of an experiment, and the measurements of those that have finished.
+
+    The same seed gives the same figures on any number of workers, whichever other rows are chosen.
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        *,
+        rows: Sequence[str] = (),
+        runs: int | None = None,
+        full: bool = False,
+        shifted: bool = False,
+        seed: int = 0,
+        budget: float | None = None,
+    ) -> None:
+        if runs is not None and not 1 <= runs <= _MAX_RUNS:
+            raise InputError(f"runs must be from 1 to {_MAX_RUNS:,}; got {runs}")
+        if not 0 <= seed < INTEGER_END:
+            raise InputError(f"seed must be from 0 to 2**63 - 1; got {seed}")
+        self.experiment, self.shifted, self.seed = experiment, shifted, seed
+        chosen = experiment.rows_matching(rows) or [row for row in experiment.rows if full or row.quick_runs]
+        self.left_out = 0 if rows else len(experiment.rows) - len(chosen)
+        """The number of rows that only the full form has."""
+        self.rows = _shiftable(chosen) if shifted else chosen
+        if budget is not None:
+            self.rows = [_with_budget(row, budget) for row in self.rows]
+        self._plans = [plan_row(row, seed if shifted else None) for row in self.rows]
+        self._runs = [runs or (row.runs if full else row.quick_runs or 1) for row in self.rows]
+        self._finished: dict[int, Measurement] = {}
+
+    @property
+    def total_runs(self) -> int:
+        return sum(self._runs)
+
+    @property
+    def measurements(self) -> list[Measurement]:
+        """In the order of the table."""
+        return [self._finished[index] for index in sorted(self._finished)]
+
+    def run(self, workers: int = 1) -> Iterator[tuple[int, Measurement | None]]:
+        """As runs end: their number, and the measurement if they complete a row."""
+        trials: list[dict[int, Trial]] = [{} for _ in self.rows]
+        with Workshop(workers) as workshop:
+            for index, (plan, runs) in enumerate(zip(self._plans, self._runs, strict=True)):
+                seeds = np.random.SeedSequence(self.seed).generate_state(runs).tolist()
+                size = _BATCH if can_batch(plan, _BATCH) else 1
+                for first in range(0, runs, size):
+                    workshop.submit((index, first), run_trials, plan, seeds[first : first + size])
+            for (index, first), ended in workshop.results():
+                trials[index].update(enumerate(ended, first))
+                if len(trials[index]) == self._runs[index]:
+                    in_order = [trials[index].pop(run) for run in range(self._runs[index])]
+                    self._finished[index] = measure(self.rows[index], self._plans[index], in_order)
+                yield len(ended), self._finished.get(index)
+
+
+def _with_budget(row: Row, multiple: float) -> Row:
+    if row.measure != "evaluations" or row.paper is None:
+        raise InputError(f'budget is a multiple of the paper\'s evaluations, and it gives none for "{row.name}"')
+    if not 0 < multiple <= _MAX_BUDGET:
+        raise InputError(
+            f"budget is a multiple of the paper's evaluations, above 0 and up to {_MAX_BUDGET}; got {multiple:g}"
+        )
+    return replace(row, limit=multiple, max_evals=None)
+
+
+def _shiftable(rows: list[Row]) -> list[Row]:
+    fixed = [row for row in rows if not benchmark_of(row).shiftable]
+    functions = " and ".join(dict.fromkeys(row.problem["objective"] for row in fixed))
+    if len(fixed) == len(rows):
+        raise InputError(f"the optimum of {functions} cannot be shifted, and no other row is chosen")
+    if fixed:
+        _log.info("leaving out %s, whose optimum cannot be shifted", functions)
+    return [row for row in rows if row not in fixed]

@@ -1,0 +1,265 @@
+import html
+import json
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+from msgspec.structs import replace
+
+import islands
+from islands.algorithms.registry import ALGORITHMS
+from islands.archipelago.sample import Sample
+from islands.report import points
+from islands.report.page import write_report
+from islands.report.stored import read_run
+from islands.report.traffic import traffic_of
+from islands.serialization import pack
+from islands.storage.files import framed
+from islands.storage.folder import read_checkpoint
+
+HOSTILE = '<img src=x onerror="alert(1)">$\\nope{$'
+
+
+def sphere(x):
+    return (x**2).sum(axis=1)
+
+
+def run(folder, fun=sphere, bounds=((-1, 2),) * 3, **options):
+    usual = {"algorithm": "de", "n_islands": 4, "max_evals": 3000, "seed": 1, "vectorized": fun is sphere}
+    return islands.minimize(fun, bounds, run_dir=folder, **usual | options)
+
+
+def page_of(folder):
+    return write_report(folder).read_text(encoding="utf-8")
+
+
+def words(page, section):
+    inside = re.search(f'<section id="{section}">(.*?)</section>', page, re.DOTALL)[1]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", inside)).split())
+
+
+class Restarts(islands.Algorithm):
+    """Its population is empty, and it knows of three minima."""
+
+    def ask(self):
+        self.method = f"_{HOSTILE}"
+        return np.array([[-1.0], [-1.001], [0.0], [1.0]])
+
+    def tell(self, values):
+        self.found = values
+
+    def optima(self):
+        return np.array([[-1.0], [-1.001], [0.0], [1.0]]), self.found
+
+
+@pytest.fixture(scope="module")
+def mixed(tmp_path_factory):
+    def gain(p):
+        if p["layers"] == 3:
+            raise ValueError(f"</pre><script>{HOSTILE}\x1b\ud7ff")
+        return -((np.log10(p["rate"]) + 3) ** 2) - p[HOSTILE] - (p["kind"] != "<b>") + p["layers"]
+
+    variables = {
+        "rate": islands.Real(1e-6, 1, log=True),
+        HOSTILE: (0, 1),
+        "kind": islands.Choice(["<b>", len, None]),
+        "layers": islands.Integer(1, 5),
+        "constant": (2, 2),
+    }
+    folder = tmp_path_factory.mktemp("run")
+    options = {"maximize": True, "constraints": [lambda p: p["rate"] - 0.01], "topology": "star"}
+    return folder, run(folder, gain, variables, algorithm=["de", "cmaes", "local", "pso"], **options)
+
+
+def test_the_report_has_every_part(mixed):
+    folder, result = mixed
+    page = page_of(folder)
+    best = words(page, "best")
+    assert f"{HOSTILE} 0 on lower bound" in best and "layers 5 on upper bound" in best and "constant 2 fixed" in best
+    assert "kind <b>" in best and "2 on or near a bound" in best and "good points" in best
+    assert "memespace" in words(page, "topology") and page.count('role="img"') == 3
+    assert all(f"{row.name} {row.nfev:,} {row.improvements}" in words(page, "algorithms") for row in result.algorithms)
+    assert f"{result.failures['raised']:,} raised" in words(page, "failures")
+    assert f"ValueError: </pre><script>{HOSTILE}" in words(page, "failures")
+    assert f"seed 1 versions islands 0.1.0, numpy {np.__version__}" in words(page, "repeat")
+    rate = points.variable_rows(read_run(folder), points.good_points(read_run(folder)))[0]
+    assert rate.best_at == points.STRIP_WIDTH // 2 and len(rate.good_at) > 1
+    assert all(optimum.fun <= result.fun for optimum in points.other_optima(read_run(folder)))
+
+
+def test_chromium_shows_it_with_names_as_text_and_nothing_to_load(mixed, start, tmp_path):
+    if not (chromium := shutil.which("chromium")) and os.environ.get("CI") != "true":
+        pytest.skip("chromium is not on the PATH")
+    assert chromium
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --enable-logging=stderr --window-size=1120,1000"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    page = write_report(mixed[0]).as_uri()
+    own = [f"--user-data-dir={tmp_path / 'profile'}", f"--screenshot={tmp_path / 'shot.png'}", "--dump-dom", page]
+    document, log = start(chromium, *flags.split(), *own).process.communicate()
+    assert "CONSOLE" not in log  # where it tells of whatever the page's policy kept out
+    assert not {"script", "img", "b", "iframe", "object"} & set(re.findall(r"<(\w+)", document))
+    assert all(link.startswith(("#", "data:")) for link in re.findall(r'<[^>]*(?:href="|src="|url\()([^>]*)', document))
+    assert HOSTILE in words(document, "best")
+    charts = imread(tmp_path / "shot.png")[520:800, :, :3]
+    assert (np.ptp(charts, axis=2) > 0.3).sum() > 200
+
+
+def test_a_bound_is_judged_on_the_variables_own_scale(tmp_path):
+    variables = {"on": (0, 1), "near": (0, 1), "log": islands.Real(1e-9, 1, log=True)}
+    run(tmp_path, lambda p: 0, variables, x0={"on": 1 - 1e-7, "near": 1e-4, "log": 1e-7}, n_islands=1, max_evals=1)
+    assert points.bounds_touched(read_run(tmp_path)) == {0: "on upper bound", 1: "near lower bound"}
+
+
+def test_an_algorithm_names_its_optima(tmp_path):
+    run(tmp_path, lambda x: abs(x[0] + 1), [(-2, 2)], algorithm=Restarts, n_islands=1, max_evals=20)
+    page = page_of(tmp_path)
+    assert "1 x[0] 0 2 x[0] 1 Each differs" in words(page, "optima")
+    assert f"_{HOSTILE}" in words(page, "convergence") and "<img" not in page
+
+
+@pytest.mark.parametrize("answer", [lambda self: 1 / 0, lambda self: (np.zeros((2, 7)), np.zeros(2))])
+def test_broken_optima_cost_no_checkpoint(tmp_path, answer):
+    broken = type("Broken", (Restarts,), {"optima": answer})
+    assert run(tmp_path, bounds=[(-2, 2)], algorithm=broken, n_islands=1, max_evals=20).success
+    assert len(read_checkpoint(tmp_path).logbooks[0].optima.scores) == 0
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_the_kept_points_have_their_true_values(tmp_path, algorithm):
+    result = run(tmp_path, algorithm=algorithm, n_islands=2, max_evals=803)
+    for logbook, island in zip(read_checkpoint(tmp_path).logbooks, result.islands, strict=True):
+        kept = Sample.joined([logbook.good, logbook.optima])
+        assert len(kept.scores) and sphere(kept.points).tolist() == kept.scores.tolist()
+        assert logbook.curve[-1, 1] == island.fun and (np.diff(logbook.curve[:, 0]) > 0).all()
+
+
+def test_logbooks_survive_resuming_and_cross_the_network(tmp_path):
+    options = {"sync": True, "topology": "ring", "max_evals": 4000}
+    result = run(tmp_path / "whole", **options)
+    run(tmp_path / "resumed", **options | {"max_evals": 1500})
+    run(tmp_path / "resumed", **options)
+    run(tmp_path / "network", workers=2, **options)
+    whole, resumed, network = (read_run(tmp_path / name) for name in ("whole", "resumed", "network"))
+    assert traffic_of(whole) == {((row.id - 1) % 4, row.id): row.received for row in result.islands}
+    assert all(traffic_of(whole).values())
+    for island, logbook in whole.logbooks.items():
+        assert pack(logbook) == pack(resumed.logbooks[island]) == pack(network.logbooks[island])
+
+
+def test_a_running_run_and_a_killed_one(tmp_path):
+    pages = []
+
+    def look(result):
+        pages.append(page_of(tmp_path / "run"))
+        shutil.copytree(tmp_path / "run", tmp_path / "killed")
+        return True
+
+    run(tmp_path / "run", max_evals=500)
+    run(tmp_path / "run", callback=look)
+    assert 'badge running">running' in pages[0] and "Convergence" in pages[0]
+    assert "it can be resumed" in page_of(tmp_path / "killed")
+
+
+def test_no_value_no_feasible_point_and_noise(tmp_path):
+    with pytest.raises(islands.ObjectiveError):
+        run(tmp_path / "failed", lambda x: 1 / 0, max_evals=30)
+    page = page_of(tmp_path / "failed")
+    assert "No evaluation has given a value" in page and "ZeroDivisionError" in words(page, "failures")
+    run(tmp_path / "infeasible", constraints=[lambda x: 2 + x[:, 0]], max_evals=500)
+    page = page_of(tmp_path / "infeasible")
+    assert "least violation" in words(page, "by-island") and "no valid point" in words(page, "optima")
+    noise = np.random.default_rng(1)
+    result = run(tmp_path / "noisy", lambda x: x @ x + noise.normal(), noisy=True, max_evals=1500)
+    assert f"± {result.standard_error:.2g}" in page_of(tmp_path / "noisy")
+
+
+def test_a_large_long_run_stays_small(tmp_path):
+    result = run(tmp_path, bounds=[(-1, 2)] * 1100, algorithm="ehc", n_islands=256, max_evals=1024)
+    assert len(str(result).splitlines()) < 60 and len(repr(result)) < 250
+    # As if every island had improved throughout ten million evaluations.
+    checkpoint, counts = read_checkpoint(tmp_path), np.geomspace(1, 1e7, 110)
+    assert not any(len(logbook.good.scores) for logbook in checkpoint.logbooks)
+    curve = np.column_stack([counts, 1 / counts, 0 * counts])
+    logbooks = tuple(replace(logbook, curve=curve) for logbook in checkpoint.logbooks)
+    (tmp_path / "checkpoint.msgpack").write_bytes(framed(replace(checkpoint, logbooks=logbooks)))
+    stored = json.loads((tmp_path / "result.json").read_text())
+    stored["history"] = [stored["history"][0] | {"nfev": 5000 * n, "fun": 1 / n} for n in range(1, 2001)]
+    (tmp_path / "result.json").write_text(json.dumps(stored))
+    page = page_of(tmp_path)
+    assert len(page.encode()) < 5e6 and "1,000 of 1,100 variables" in words(page, "best")
+
+
+def test_a_dense_topology_is_a_matrix(tmp_path):
+    run(tmp_path, algorithm="ehc", n_islands=60, topology="complete", max_evals=800)
+    assert "from island" in words(page_of(tmp_path), "topology")
+
+
+def test_the_command_needs_none_of_the_users_code(cli, write, tmp_path):
+    write("model.py", "def loss(x): return float(x @ x)")
+    write("my run.toml", '[problem]\nobjective = "model.py:loss"\nbounds = [[-1, 1]] # <i>\n[stop]\nmax_evals = 200')
+    result = islands.run(tmp_path / "my run.toml", workers=1, run_dir=tmp_path / "run")
+    write("model.py", "raise SystemExit(9)")
+    assert cli("report", "run").finish().out.strip() == str(Path("run", "report.html"))
+    recipe = words((tmp_path / "run" / "report.html").read_text(encoding="utf-8"), "repeat")
+    assert f"islands run 'my run.toml' --seed {result.seed} --workers 1 --max-evals 200" in recipe and "# <i>" in recipe
+    assert "is no run folder" in cli("report", "nowhere").finish(2).err
+
+
+STRAY_FIND = {"nfev": 1, "seconds": 0, "fun": 1, "island": 99, "algorithm": "de", "violation": 0}
+
+
+@pytest.mark.parametrize(
+    "damage", [{"x": [1]}, {"islands": []}, {"algorithms": 3}, {"history": None}, {"history": [STRAY_FIND]}]
+)
+def test_a_damaged_result_gets_a_message(mixed, tmp_path, damage):
+    path = shutil.copytree(mixed[0], tmp_path / "run") / "result.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | damage))
+    with pytest.raises(islands.InputError, match=r"result\.json is .*damaged"):
+        write_report(path.parent)
+
+
+def test_a_place_that_cannot_be_written_gets_a_message(mixed, tmp_path):
+    with pytest.raises(islands.IslandsError, match="--output"):
+        write_report(mixed[0], tmp_path / "absent" / "report.html")
+
+
+def test_a_result_prints_and_turns_into_data(mixed):
+    _, result = mixed
+    assert re.search(r"algorithm +nfev +improvements +last found\nde ", str(result))
+    assert repr(result).startswith(f"Result(fun={result.fun!r}, x={{")
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["x"] == result.x
+    assert list(pandas.DataFrame(result.history)) == ["nfev", "seconds", "fun", "island", "algorithm", "violation"]
+    assert pandas.DataFrame(result.islands).nfev.sum() == pandas.DataFrame(result.algorithms).nfev.sum() == result.nfev
+    axes = Figure().add_subplot()
+    assert result.plot(axes) is axes and axes.lines[0].get_xydata()[-1].tolist() == [result.nfev, result.fun]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("values", [[1e308, 1e-320], [5, 0], [1e9, -3], [-1e300, -1e308], [0], [-1e-3, -1e-30]])
+def test_any_values_can_be_plotted(values):
+    given = iter(values)
+    result = run(None, lambda x: next(given), n_islands=1, max_evals=len(values), algorithm="ehc")
+    result.plot(Figure().add_subplot()).figure.draw_without_rendering()
+
+
+def test_the_manual_runs(tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    (example,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    exec(example, {})
+    assert (tmp_path / "convergence.png").exists()
+
+
+def test_only_drawing_loads_matplotlib(start):
+    program = "import islands, sys; print(islands.minimize(sum, [(0, 1)], max_evals=5), 'matplotlib' in sys.modules)"
+    assert start(sys.executable, "-c", program).finish().out.endswith("False\n")
