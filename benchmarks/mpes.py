@@ -19,7 +19,7 @@ import tomli_w
 
 import islands
 from islands.config.file import read_plan
-from islands.study.runs import run_trials
+from islands.study.runs import run_many
 
 ROUNDS, RUNS, BAR = 2000, 100, 1.25
 MEASURING_SEEDS = range(500)
@@ -84,10 +84,13 @@ def measure(path: Path) -> tuple[float, str]:
     description = plan.description
     budget = sum(island.settings.get("population", 1) + ROUNDS for island in description.islands)
     stop = msgspec.structs.replace(description.stop, max_evals=budget)
-    trials = run_trials(replace(plan, description=msgspec.structs.replace(description, stop=stop)), MEASURING_SEEDS)
-    rounds = [trial.rounds if trial.success else ROUNDS for trial in trials]
+    outcomes = run_many(replace(plan, description=msgspec.structs.replace(description, stop=stop)), MEASURING_SEEDS)
+    rounds = [outcome.rounds if outcome.success else ROUNDS for outcome in outcomes]
     mean, error = statistics.fmean(rounds), statistics.stdev(rounds) / len(rounds) ** 0.5
-    return mean, f"AFE {mean:.1f} ± {error:.1f}, {statistics.fmean(trial.success for trial in trials):.1%} success"
+    return (
+        mean,
+        f"AFE {mean:.1f} ± {error:.1f}, {statistics.fmean(outcome.success for outcome in outcomes):.1%} success",
+    )
 
 
 def cpu_seconds() -> float:

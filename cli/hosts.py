@@ -9,7 +9,7 @@ from . import options
 from .output import Output, reporting
 
 if TYPE_CHECKING:
-    from islands.network.launch.hosts import Charge, Site
+    from islands.network.launch.hosts import CoordinatorOptions, HostOptions
     from islands.network.settings import NetworkSettings
 
 
@@ -39,9 +39,9 @@ def node(
 
     with reporting(), Interrupts() as interrupts:
         plan, network = read_plan(topology)
-        site = site_of(secret_file, insecure, bind, advertise, run_dir)
+        local = host_options(secret_file, insecure, bind, advertise, run_dir)
         count = None if workers is None else count_workers(workers)
-        complete(serve_islands(plan, with_address(network, address), site, island or (), count, interrupts.requested))
+        complete(serve_islands(plan, with_address(network, address), local, island or (), count, interrupts.requested))
         if interrupts.requested():
             raise KeyboardInterrupt
 
@@ -66,7 +66,7 @@ def coordinator(
     """Add up the nodes' flags and counts, keep their checkpoints, stop them, and print the best point."""
     from islands.config.file import find_file, read_plan
     from islands.errors import InputError
-    from islands.network.launch.hosts import Charge
+    from islands.network.launch.hosts import CoordinatorOptions
     from islands.network.settings import NetworkSettings
     from islands.storage.folder import Source
 
@@ -78,9 +78,9 @@ def coordinator(
         elif sync or (seed, max_evals, max_time) != (None, None, None):
             raise InputError("--seed, --max-evals, --max-time and --sync override a file; add --topology FILE")
         source = Source("coordinator", None, None, log_evaluations, address)
-        charge = Charge(description, with_address(network, address), source, file, not no_run_dir)
+        served = CoordinatorOptions(description, with_address(network, address), source, file, not no_run_dir)
         serve_as_coordinator(
-            charge, site_of(secret_file, insecure, bind, None, None if no_run_dir else run_dir), output
+            served, host_options(secret_file, insecure, bind, None, None if no_run_dir else run_dir), output
         )
 
 
@@ -103,8 +103,8 @@ def broker(
 
     with reporting(), Interrupts() as interrupts:
         plan, network = read_plan(topology)
-        site = site_of(secret_file, insecure, bind, advertise, None)
-        complete(serve_broker(plan.description, with_address(network, address), site, interrupts.requested))
+        local = host_options(secret_file, insecure, bind, advertise, None)
+        complete(serve_broker(plan.description, with_address(network, address), local, interrupts.requested))
         if interrupts.requested():
             raise KeyboardInterrupt
 
@@ -118,21 +118,21 @@ def keygen(file: Annotated[Path, typer.Argument(help="The file to write.")] = Pa
         print(f"Wrote {file}. Copy it to every host, and give each command --secret-file with its path.")
 
 
-def serve_as_coordinator(charge: "Charge", site: "Site", output: Output) -> None:
+def serve_as_coordinator(served: "CoordinatorOptions", local: "HostOptions", output: Output) -> None:
     from islands.interrupts import Interrupts
-    from islands.monitor.monitor import Watch
+    from islands.monitor.monitor import Monitor
     from islands.network.launch.hosts import coordinate
     from islands.runs.drive import complete
 
     from .live import live_display
 
     with Interrupts() as interrupts:
-        watch = Watch(interrupts.requested, live_display(evaluates_here=False))
-        with watch.displaying():
-            result = complete(coordinate(charge, site, watch))
+        monitor = Monitor(interrupts.requested, live_display(evaluates_here=False))
+        with monitor.displaying():
+            result = complete(coordinate(served, local, monitor))
     if result is not None:
         output.result(result)
-    elif not watch.stopped:
+    elif not monitor.stopped:
         raise KeyboardInterrupt
     elif output.as_json:
         output.json({"success": False, "reason": "stopped", "message": "stopped before any node came"})
@@ -140,14 +140,14 @@ def serve_as_coordinator(charge: "Charge", site: "Site", output: Output) -> None
         print("Stopped before any node came.", file=output.stream)
 
 
-def site_of(
+def host_options(
     secret_file: Path | None, insecure: bool, bind: str | None, advertise: str | None, run_dir: Path | None
-) -> "Site":
-    from islands.network.launch.hosts import Site
+) -> "HostOptions":
+    from islands.network.launch.hosts import HostOptions
     from islands.network.transport.keys import read_keys
     from islands.network.transport.sockets import Security
 
-    return Site(Security(read_keys(secret_file), insecure), bind, advertise, run_dir)
+    return HostOptions(Security(read_keys(secret_file), insecure), bind, advertise, run_dir)
 
 
 def with_address(network: "NetworkSettings", address: str | None) -> "NetworkSettings":

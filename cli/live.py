@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 
-from islands.monitor.display import Display, Lines, Terminal, can_redraw
+from islands.monitor.display import Display, LogLines, Terminal, can_redraw
 from islands.results.printout import printable
 
 _LOOK_SECONDS = 0.05
@@ -17,7 +17,7 @@ _LONGEST_LINE = 65_536
 
 def live_display(evaluates_here: bool) -> Display:
     if not can_redraw(sys.stderr):
-        return Lines()
+        return LogLines()
     # Compiled code in this process could fill the relay while it holds the interpreter, and wait for ever.
     if evaluates_here or os.name != "posix":
         return Terminal(sys.stderr, whole=True)

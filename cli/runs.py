@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from . import options
-from .hosts import serve_as_coordinator, site_of, with_address
+from .hosts import host_options, serve_as_coordinator, with_address
 from .output import reporting
 
 
@@ -24,7 +24,7 @@ def run(
 ) -> None:
     """Run a topology file on this machine, on all cores and free ports."""
     from islands.config.file import find_file, read_plan
-    from islands.runs.drive import Means, count_workers, drive
+    from islands.runs.drive import RunOptions, count_workers, drive
     from islands.storage.folder import Source, new_default_folder, stored_islands
 
     from .live import live_display
@@ -42,7 +42,7 @@ def run(
         )
         folder = None if no_run_dir else run_dir or new_default_folder(Path(file).stem)
         source = Source("run", None, workers, log_evaluations)
-        output.result(drive(plan, Means(count, None, folder, source, find_file(file)), live_display(count == 1)))
+        output.result(drive(plan, RunOptions(count, None, folder, source, find_file(file)), live_display(count == 1)))
 
 
 def resume(
@@ -68,22 +68,22 @@ def resume(
     """Carry on a run as it was started: on this machine, or as the coordinator of its nodes."""
     from islands.config.file import find_file
     from islands.errors import InputError
-    from islands.network.launch.hosts import Charge
+    from islands.network.launch.hosts import CoordinatorOptions
     from islands.runs.drive import drive
-    from islands.runs.resume import means_for_resuming, read_resumption
+    from islands.runs.resume import options_for_resuming, read_resumption
 
     from .live import live_display
 
     with reporting(json) as output:
         stored = read_resumption(folder, topology, max_evals=max_evals, max_time=max_time, target=target)
-        about, moved = stored.about, None if topology is None else find_file(topology)
-        if about.source.command == "coordinator" and workers is None:
-            description = stored.plan.description if stored.plan else about.description
-            network = with_address(stored.network, address or about.source.address)
-            charge = Charge(description, network, about.source, moved, new_objective=same_values)
-            serve_as_coordinator(charge, site_of(secret_file, insecure, bind, None, folder), output)
+        info, moved = stored.info, None if topology is None else find_file(topology)
+        if info.source.command == "coordinator" and workers is None:
+            description = stored.plan.description if stored.plan else info.description
+            network = with_address(stored.network, address or info.source.address)
+            served = CoordinatorOptions(description, network, info.source, moved, new_objective=same_values)
+            serve_as_coordinator(served, host_options(secret_file, insecure, bind, None, folder), output)
         elif stored.plan is None:
             raise InputError(f"{folder} holds no topology file; name it with --topology")
         else:
-            means = means_for_resuming(about, folder, workers, moved, same_values)
-            output.result(drive(stored.plan, means, live_display(means.workers == 1)))
+            run_options = options_for_resuming(info, folder, workers, moved, same_values)
+            output.result(drive(stored.plan, run_options, live_display(run_options.workers == 1)))

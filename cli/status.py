@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from . import options
-from .hosts import site_of, with_address
+from .hosts import host_options, with_address
 from .output import reporting
 
 if TYPE_CHECKING:
@@ -28,13 +28,13 @@ def status(
     json: options.Json = False,
 ) -> None:
     """Show how far a run has come, from its folder or its coordinator."""
-    from islands.monitor.status import look_into
+    from islands.monitor.status import read_status
     from islands.monitor.view import encodable, view
     from islands.network.transport.wire import Status
 
     with reporting(json) as output:
         _check_one_run(folder, topology, address)
-        progress, result = look_into(folder) if folder else _ask(Status(), topology, address, secret_file)
+        progress, result = read_status(folder) if folder else _ask(Status(), topology, address, secret_file)
         if json:
             output.json(result | {"state": progress.state})
         else:
@@ -76,6 +76,6 @@ def _ask(
     from islands.network.settings import NetworkSettings
     from islands.network.status import ask
 
-    security = site_of(secret_file, False, None, None, None).security
+    security = host_options(secret_file, False, None, None, None).security
     network = NetworkSettings() if topology is None or address is not None else read_plan(topology)[1]
     return ask(with_address(network, address).coordinator, security, request)

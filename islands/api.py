@@ -11,9 +11,9 @@ from .config.file import find_file, read_plan
 from .errors import InputError
 from .monitor.callback import Callback, CallbackFunction
 from .monitor.display import Display, progress_bar
-from .monitor.monitor import Watch
+from .monitor.monitor import Monitor
 from .results.result import Result
-from .runs.drive import Means, count_workers, drive, drive_async
+from .runs.drive import RunOptions, count_workers, drive, drive_async
 from .storage.folder import Source, stored_islands
 
 
@@ -107,8 +107,8 @@ async def minimize_async(
     With `workers=1` the objective is called in the loop, which waits meanwhile. Cancelling ends all processes.
     """
     defaults = minimize.__kwdefaults__ or {}
-    plan, means, display, callback = _prepare(fun=fun, bounds=bounds, args=args, x0=x0, **(defaults | options))
-    return await drive_async(plan, means, Watch(display=display, callback=callback))
+    plan, run_options, display, callback = _prepare(fun=fun, bounds=bounds, args=args, x0=x0, **(defaults | options))
+    return await drive_async(plan, run_options, Monitor(display=display, callback=callback))
 
 
 def run(
@@ -131,26 +131,26 @@ def run(
     )
     source = Source("run", None, int(workers), bool(log_evaluations))
     return drive(
-        plan, Means(count, None, _folder(run_dir), source, find_file(topology)), *_onlookers(progress, callback)
+        plan, RunOptions(count, None, _folder(run_dir), source, find_file(topology)), *_observers(progress, callback)
     )
 
 
 def _prepare(
     workers: int, cluster: Any, run_dir: Any, log_evaluations: bool, progress: Any, callback: Any, **arguments: Any
-) -> tuple[Plan, Means, Display | None, Callback | None]:
-    means = Means(
+) -> tuple[Plan, RunOptions, Display | None, Callback | None]:
+    run_options = RunOptions(
         count_workers(workers), cluster, _folder(run_dir), Source("minimize", log_evaluations=bool(log_evaluations))
     )
-    count = means.workers
+    count = run_options.workers
     if cluster is not None:
         from .network.launch.dask import cluster_threads
 
         count = max(2, cluster_threads(cluster))
-    plan = plan_from_arguments(**arguments, default_islands=stored_islands(means.run_dir), workers=count)
-    return plan, means, *_onlookers(progress, callback)
+    plan = plan_from_arguments(**arguments, default_islands=stored_islands(run_options.run_dir), workers=count)
+    return plan, run_options, *_observers(progress, callback)
 
 
-def _onlookers(progress: Any, callback: Any) -> tuple[Display | None, Callback | None]:
+def _observers(progress: Any, callback: Any) -> tuple[Display | None, Callback | None]:
     if progress not in (None, False, True):
         raise InputError(f"progress must be True or False; got {progress!r:.80}")
     return progress_bar() if progress else None, None if callback is None else Callback(callback)

@@ -11,7 +11,7 @@ from typing import Any, Self
 GRACE_SECONDS = 0.5
 """How long a call of the objective may still take after a signal."""
 
-_SIGNALS_OF_DESPAIR = 4
+_SIGNALS_TO_ABORT = 4
 
 
 def restore_default_signals() -> None:
@@ -49,7 +49,7 @@ class Interrupts:
 
     def _handle(self, number: int, frame: object) -> None:
         self._signals += 1
-        if self._signals >= _SIGNALS_OF_DESPAIR:
+        if self._signals >= _SIGNALS_TO_ABORT:
             raise KeyboardInterrupt
         if self.break_off is not None and self._signals > 1:
             self.break_off()

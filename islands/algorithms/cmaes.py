@@ -74,7 +74,7 @@ def rates(n: int, population: int, diagonal: bool) -> Rates:
     )
 
 
-class Strategy(Stateful):
+class CMAESRun(Stateful):
     """`least_steps` keeps whole-numbered axes from freezing inside one of their stretches."""
 
     def __init__(self, dimension: int, rng: np.random.Generator, diagonal: bool | None = None) -> None:
@@ -212,7 +212,7 @@ class CovarianceAdaptation(Algorithm):
         super().__init__(settings, lower, upper, rng)
         self._cube = UnitCube(lower, upper)
         diagonal = None if settings.covariance == "auto" else settings.covariance == "diagonal"
-        self.strategy = Strategy(len(lower), rng, diagonal)
+        self.strategy = CMAESRun(len(lower), rng, diagonal)
         self.restarts = 0
         self.lead: Floats | None = None
         """A migrant better than anything here, at which the next run starts."""

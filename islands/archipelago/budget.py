@@ -17,7 +17,7 @@ class Account:
     want: int = 0
 
 
-class Ledger:
+class Budget:
     """The allowances never add up to more than the budget, so no fault can overspend it."""
 
     def __init__(self, budget: int | None, promised: int = 0) -> None:

@@ -14,7 +14,7 @@ REMEMBERED = 1_000_000
 _TRIES = 32
 
 
-class Memo(Stateful):
+class EvaluationCache(Stateful):
     def __init__(self, space: Space, islands: int, rng: np.random.Generator) -> None:
         assert space.size is not None
         self._space = space

@@ -15,7 +15,7 @@ _MOST_POINTS, _MOST_NUMBERS = 256, 50_000
 _MOST_POINTS_PER_ISLAND = 64
 
 
-class Logbook(Record, frozen=True):
+class IslandHistory(Record, frozen=True):
     """Of an island's whole life, in whichever processes."""
 
     island: Natural
@@ -36,7 +36,7 @@ class Logbook(Record, frozen=True):
         )
 
 
-class Trail(Stateful):
+class HistoryRecorder(Stateful):
     """An island's best points, noted ever more rarely, so that their number grows only with the run's logarithm."""
 
     def __init__(self, description: Description) -> None:
@@ -62,11 +62,11 @@ class Trail(Stateful):
             if len(self._latest) > self._room:
                 del self._latest[0]
 
-    def logbook(self, island: int, best: Best | None, arrivals: np.ndarray, optima: Sample) -> Logbook:
+    def logbook(self, island: int, best: Best | None, arrivals: np.ndarray, optima: Sample) -> IslandHistory:
         news = [(self.found_at, best.value, best.violation)] if best is not None and self._is_behind else []
         good = Sample.joined([optima, self._sample()]).distinct(self._space, POINTS_APART, self._room)
         optima = optima.distinct(self._space, OPTIMA_APART, self._room)
-        return Logbook(island, _table(self._curve + news), arrivals.copy(), good, optima)
+        return IslandHistory(island, _table(self._curve + news), arrivals.copy(), good, optima)
 
     def state(self) -> State:
         latest = self._sample()

@@ -8,8 +8,8 @@ from ..evaluation.record import VALUE, VIOLATION, Failure, FailureKind, Outcome,
 from ..problem.constraints import INFEASIBLE
 from ..serialization import Indices, State, Stateful
 from .batch import Batch
-from .history import Logbook, Trail
-from .migration import Harbour
+from .history import HistoryRecorder, IslandHistory
+from .migration import Migration
 from .plan import Plan
 from .resampling import Candidate
 from .search import Search
@@ -41,7 +41,7 @@ class Island(Stateful):
         self._name = description.islands[island].algorithm
         alike = [other for other, described in enumerate(description.islands) if described.algorithm == self._name]
         self.algorithm.situate(space.whole, description.noisy, (alike.index(island), len(alike)))
-        self.harbour = Harbour(island, description, self.algorithm, seed)
+        self.harbour = Migration(island, description, self.algorithm, seed)
         self.search = Search(island, plan, self.algorithm, self.harbour)
         self.flag = Stagnation.flag(description.stop, len(space.lower))
         self.batch = Batch()
@@ -51,7 +51,7 @@ class Island(Stateful):
         self.evaluations = 0
         self.best: Best | None = None
         self.best_place = [0, 0]
-        self.trail = Trail(description)
+        self.trail = HistoryRecorder(description)
         self._spent: dict[str, int] = {}
         self._failures: dict[FailureKind, int] = {}
         self._first_failure: Failure | None = None
@@ -95,7 +95,7 @@ class Island(Stateful):
             self._spent.copy(),
         )
 
-    def logbook(self) -> Logbook:
+    def logbook(self) -> IslandHistory:
         return self.trail.logbook(self.id, self.best, self.harbour.arrivals, self.search.optima())
 
     def restore(self, state: State) -> None:

@@ -8,12 +8,12 @@ from ..evaluation.inline import Evaluating
 from ..evaluation.record import Outcome
 from ..interrupts import GRACE_SECONDS
 from ..serialization import Floats, Indices, Stateful, pack, unpack
-from .history import Logbook
+from .history import IslandHistory
 from .island import Island
 from .memespace import Memespace
 from .plan import Plan
 from .rounds import next_turn, round_is_over
-from .run_state import Books, Checkpoint, Promises
+from .run_state import Checkpoint, Reservation, RunState
 from .seeds import OBJECTIVE_STREAM
 from .termination import Reason
 from .topology import BROKER
@@ -29,7 +29,7 @@ class Scribe(Protocol):
     def ended(self, island: int, points: Floats, outcome: Outcome) -> None: ...
 
 
-class LockStep(Books):
+class LockStep(RunState):
     def __init__(self, plan: Plan, saved: Checkpoint | None = None) -> None:
         super().__init__(plan.description, saved)
         description = plan.description
@@ -42,44 +42,44 @@ class LockStep(Books):
         for place, state in saved.states if saved else ():
             self._residents()[place].restore(unpack(state))
 
-    def run(self, evaluators: Evaluating, look: Callable[[], Reason | None]) -> Reason:
+    def run(self, pool: Evaluating, look: Callable[[], Reason | None]) -> Reason:
         """Search until a rule holds, or `look`, which is called between evaluations, gives a reason."""
-        evaluators.configure([self.seed, OBJECTIVE_STREAM, self.life], self.description.stop_at)
+        pool.configure([self.seed, OBJECTIVE_STREAM, self.life], self.description.stop_at)
         self._origin = time.monotonic() - self.seconds
         try:
             reason = self._reason_to_break_off()
             while not reason:
-                reason = self._turn(evaluators, look)
+                reason = self._turn(pool, look)
             deadline = time.monotonic() + GRACE_SECONDS
-            while not evaluators.idle and time.monotonic() < deadline:
-                self._take(evaluators.collect(_WAIT_SECONDS))
+            while not pool.idle and time.monotonic() < deadline:
+                self._take(pool.collect(_WAIT_SECONDS))
         except KeyboardInterrupt:
             reason = "interrupted"
         finally:
-            self._take(evaluators.abandon())
+            self._take(pool.abandon())
             self._count_traffic()
             self.reserved = 0
         return reason
 
-    def promises(self) -> Promises:
-        lost = self.referee.lost
-        return Promises(self.life, self.tally.nfev + lost + self.reserved, lost, self.tally.best)
+    def promises(self) -> Reservation:
+        lost = self.termination.lost
+        return Reservation(self.life, self.statistics.nfev + lost + self.reserved, lost, self.statistics.best)
 
     def _states(self) -> tuple[dict[int, bytes], dict[str, Any] | None]:
         self._count_traffic()
-        stagnation = self.referee.stagnation
+        stagnation = self.termination.stagnation
         states = {place: pack(resident.state()) for place, resident in self._residents().items()}
         return states, stagnation.state() if stagnation else None
 
-    def _logbooks(self) -> tuple[Logbook, ...]:
+    def _logbooks(self) -> tuple[IslandHistory, ...]:
         return tuple(island.logbook() for island in self.islands)
 
     def _residents(self) -> dict[int, Stateful]:
         return dict(enumerate(self.islands)) | ({BROKER: self.memespace} if self.memespace else {})
 
-    def _turn(self, evaluators: Evaluating, look: Callable[[], Reason | None]) -> Reason | None:
-        islands, remaining = self.islands, self.referee.remaining
-        if (remaining == 0 or round_is_over(islands)) and (reason := self.referee.verdict(range(len(islands)))):
+    def _turn(self, pool: Evaluating, look: Callable[[], Reason | None]) -> Reason | None:
+        islands, remaining = self.islands, self.termination.remaining
+        if (remaining == 0 or round_is_over(islands)) and (reason := self.termination.verdict(range(len(islands)))):
             return reason
         turn = next_turn(islands, remaining, self.description.starts)
         self._deliver(turn.round)
@@ -87,26 +87,26 @@ class LockStep(Books):
             island = islands[number]
             last = island.nfev + allowance
             while island.generation == turn.round and island.nfev < last:
-                if evaluators.idle:
-                    self._submit(island, last - island.nfev, evaluators)
-                self._take(evaluators.collect(_WAIT_SECONDS))
+                if pool.idle:
+                    self._submit(island, last - island.nfev, pool)
+                self._take(pool.collect(_WAIT_SECONDS))
                 if reason := self._reason_to_break_off() or look():
                     return reason
         return None
 
     def _reason_to_break_off(self) -> Reason | None:
         # Only a sync run must end where the network driver would: at the end of the round.
-        if not self.description.sync and (reason := self.referee.urgent()):
+        if not self.description.sync and (reason := self.termination.urgent()):
             return reason
-        return "max_time" if self.referee.out_of_time(self.seconds) else None
+        return "max_time" if self.termination.out_of_time(self.seconds) else None
 
-    def _submit(self, island: Island, allowance: int, evaluators: Evaluating) -> None:
+    def _submit(self, island: Island, allowance: int, pool: Evaluating) -> None:
         island.available()
-        rows = island.batch.take(min(allowance, evaluators.pace.chunk))
+        rows = island.batch.take(min(allowance, pool.sizer.chunk))
         points = island.batch.points[rows]
         if self.scribe is not None:
             self.scribe.began(points)
-        evaluators.submit((island, rows, points), points)
+        pool.submit((island, rows, points), points)
 
     def _take(self, outcomes: list[tuple[tuple[Island, Indices, Floats], Outcome]]) -> None:
         self.seconds = time.monotonic() - self._origin
@@ -116,11 +116,11 @@ class LockStep(Books):
             try:
                 island.give(rows, outcome)
             finally:
-                self.tally.add("", island.status(), self.seconds)
+                self.statistics.add("", island.status(), self.seconds)
 
     def _count_traffic(self) -> None:
         for island in self.islands:
-            self.tally.add("", island.status(), self.seconds)
+            self.statistics.add("", island.status(), self.seconds)
 
     def _deliver(self, generation: int) -> None:
         for island in self.islands:

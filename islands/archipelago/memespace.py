@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..serialization import Floats, Indices, Stateful
-from .migration import Parcel
+from .migration import Migrants
 from .plan import Description
 from .seeds import MEMESPACE_STREAM, generator
 
@@ -24,12 +24,12 @@ class Memespace(Stateful):
         self.migrants = np.full((2 * lanes, settings.size, len(description.space.lower) + 2), math.inf)
         self.filled = np.zeros(2 * lanes, np.int64)
 
-    def trade(self, parcel: Parcel) -> list[Parcel]:
+    def trade(self, parcel: Migrants) -> list[Migrants]:
         """Store the parcel's migrants, and give its island as many in return."""
         returned = []
         for migrant in as_migrants(parcel.points, parcel.scores, parcel.origin):
             back = self.exchange(parcel.origin, _ONLY_LANE, migrant[None])
-            returned.append(Parcel(int(back[0, -1]), parcel.origin, *from_migrants(back)))
+            returned.append(Migrants(int(back[0, -1]), parcel.origin, *from_migrants(back)))
         if parcel.swap:
             self.swap(_ONLY_LANE)
         return returned

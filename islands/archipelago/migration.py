@@ -11,13 +11,13 @@ from ..problem.space import Space
 from ..serialization import Floats, Natural, Record, State, Stateful
 from .plan import Description
 from .seeds import MIGRATION_STREAM, generator
-from .settings import Migration
+from .settings import MigrationSettings
 from .topology import BROKER, OPPOSITE
 
 DEFAULT_INTERVAL = 10
 
 
-class Parcel(Record, frozen=True):
+class Migrants(Record, frozen=True):
     """Evaluated points from island `origin`: migrants or, with `side`, the border of a tile."""
 
     origin: Natural
@@ -42,20 +42,20 @@ class Parcel(Record, frozen=True):
         return self.steps is not None and bool((self.scores > -math.inf).all())
 
 
-def is_due(migration: Migration, generation: int, rng: np.random.Generator) -> bool:
+def is_due(migration: MigrationSettings, generation: int, rng: np.random.Generator) -> bool:
     if migration.probability is not None:
         return bool(rng.random() < migration.probability)
     return generation % (migration.interval or DEFAULT_INTERVAL) == 0
 
 
-def migrant_count(migration: Migration, population: int) -> int:
+def migrant_count(migration: MigrationSettings, population: int) -> int:
     if migration.share is not None:
         # Rounded up, as in Wang et al. (2005), 3.3.4; the margin keeps 0.07 × 100 at 7.
         return max(1, math.ceil(migration.share * population - 1e-9))
     return migration.count or 1
 
 
-def roles(migration: Migration) -> tuple[Emigrant, Replaced]:
+def roles(migration: MigrationSettings) -> tuple[Emigrant, Replaced]:
     """Who leaves, and who is replaced."""
     emigrant, _, replaced = migration.strategy.split("-")
     return cast(Emigrant, emigrant), cast(Replaced, replaced)
@@ -65,7 +65,7 @@ _MOST_COUNTED_EDGES = 2**18
 """Of all islands together. A complete graph of 512 has as many."""
 
 
-class Harbour(Stateful):
+class Migration(Stateful):
     fixed = ("sent", "received", "heard_from")
 
     def __init__(self, island: int, description: Description, algorithm: Algorithm, seed: int) -> None:
@@ -80,15 +80,15 @@ class Harbour(Stateful):
         memespace, graph = description.memespace, description.graph
         self._swap_rate = memespace.swap_rate if graph.has_broker and memespace.is_split(graph.islands) else 0
         self.rng = generator(seed, MIGRATION_STREAM, island)
-        self.inbox: list[Parcel] = []
-        self.outbox: list[Parcel] = []
+        self.inbox: list[Migrants] = []
+        self.outbox: list[Migrants] = []
         self.sent = self.received = 0
         self.heard_from: tuple[int, ...] = ()
         self._edges = {source: edge for edge, source in enumerate(sources[: _MOST_COUNTED_EDGES // graph.islands])}
         self._by_broker = graph.has_broker
         self.arrivals = np.zeros(len(self._edges), np.int64)
 
-    def receive(self, parcel: Parcel) -> None:
+    def receive(self, parcel: Migrants) -> None:
         """Keep a parcel for the next generation. If too many wait, the oldest gives way."""
         if parcel.side is not None:
             if self._tiles.get(parcel.side) != parcel.origin:
@@ -106,7 +106,7 @@ class Harbour(Stateful):
     def bring(self, points: Floats, scores: Floats) -> None:
         """Let points that this island evaluated beside its algorithm join the population."""
         valid = np.isfinite(scores)
-        self.inbox.append(Parcel(self._island, self._island, points[valid], scores[valid]))
+        self.inbox.append(Migrants(self._island, self._island, points[valid], scores[valid]))
 
     def unload(self) -> float:
         """Hand what has arrived to the algorithm. Gives the best score among the migrants."""
@@ -128,19 +128,19 @@ class Harbour(Stateful):
         if self._tiles and isinstance(self._algorithm, Tile):
             for side, to in self._tiles.items():
                 points, scores, steps = self._algorithm.border(side)
-                self.outbox.append(Parcel(self._island, to, points, scores, OPPOSITE[side], steps))
+                self.outbox.append(Migrants(self._island, to, points, scores, OPPOSITE[side], steps))
         if self._targets and is_due(self._migration, generation, self.rng):
             count = migrant_count(self._migration, self._algorithm.size)
             points, scores = self._algorithm.emigrants(count, self._emigrant)
             valid = np.isfinite(scores)
             if valid.any():
                 points, scores = points[valid], scores[valid]
-                self.outbox += [Parcel(self._island, to, points, scores) for to in self._targets]
+                self.outbox += [Migrants(self._island, to, points, scores) for to in self._targets]
         if self._swap_rate and self.rng.random() < self._swap_rate:
             nobody = np.empty((0, len(self._algorithm.lower)))
-            self.outbox.append(Parcel(self._island, BROKER, nobody, np.empty(0), swap=True))
+            self.outbox.append(Migrants(self._island, BROKER, nobody, np.empty(0), swap=True))
 
-    def dispatch(self) -> list[Parcel]:
+    def dispatch(self) -> list[Migrants]:
         """Empty the outbox."""
         parcels, self.outbox = self.outbox, []
         for parcel in parcels:
@@ -149,8 +149,8 @@ class Harbour(Stateful):
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self.inbox = msgspec.convert(self.inbox, list[Parcel])
-        self.outbox = msgspec.convert(self.outbox, list[Parcel])
+        self.inbox = msgspec.convert(self.inbox, list[Migrants])
+        self.outbox = msgspec.convert(self.outbox, list[Migrants])
 
 
 def _adjoining_tiles(island: int, description: Description) -> dict[Side, int]:

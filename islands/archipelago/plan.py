@@ -14,7 +14,7 @@ from ..problem.objective import Builtin
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..serialization import Natural, Record
-from .settings import MemespaceSettings, Migration, StopRules
+from .settings import MemespaceSettings, MigrationSettings, StopRules
 from .topology import Graph
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 class IslandDescription(Record, frozen=True):
     algorithm: str
     settings: dict[str, Any]
-    migration: Migration
+    migration: MigrationSettings
 
 
 class Description(Record, frozen=True):

@@ -50,7 +50,7 @@ class Candidate(Stateful):
         return float(scores_of(self.means[0] + (errors and errors * self.error), self.violation))
 
 
-class Jury(Stateful):
+class Resampler(Stateful):
     """A challenger is repeated until it looks worse than the champion, or has stayed better for long enough."""
 
     def __init__(self) -> None:

@@ -7,16 +7,16 @@ from typing import Any
 from msgspec.structs import replace
 
 from ..serialization import Natural, Record
-from .history import Logbook
+from .history import IslandHistory
 from .plan import Description
 from .seeds import settle_seed
-from .statistics import Best, Improvement, IslandStatus, Tally
-from .termination import Referee
+from .statistics import Best, Improvement, IslandStatus, RunStatistics
+from .termination import Termination
 
 _NUMBERS_PER_LIFE = 2**40
 
 
-class Holder(Record, frozen=True):
+class StoredMember(Record, frozen=True):
     """A member of a run, for a coordinator that is restarted while the member lives on."""
 
     name: str
@@ -28,7 +28,7 @@ class Holder(Record, frozen=True):
     allowance: Natural
 
 
-class Promises(Record, frozen=True):
+class Reservation(Record, frozen=True):
     """What must be on disk before it is acted on, if the budget is to hold across a crash."""
 
     life: Natural = 0
@@ -38,25 +38,25 @@ class Promises(Record, frozen=True):
     lost: Natural = 0
     """Calls that earlier lives may have made without a trace."""
     best: Best | None = None
-    holders: tuple[Holder, ...] = ()
+    holders: tuple[StoredMember, ...] = ()
 
 
 class Checkpoint(Record, frozen=True):
     run: str
-    promises: Promises
+    promises: Reservation
     seconds: float
     statuses: tuple[tuple[str, IslandStatus], ...]
     history: tuple[Improvement, ...]
     states: tuple[tuple[int, bytes], ...]
     """Of each island and the memespace, packed."""
     stagnation: dict[str, Any] | None
-    logbooks: tuple[Logbook, ...]
+    logbooks: tuple[IslandHistory, ...]
 
     def without_holders(self) -> "Checkpoint":
         return replace(self, promises=replace(self.promises, holders=()))
 
 
-class Books(ABC):
+class RunState(ABC):
     def __init__(self, description: Description, saved: Checkpoint | None) -> None:
         self.description = description
         self.seed = settle_seed(description.seed)
@@ -64,14 +64,14 @@ class Books(ABC):
         self.life = saved.promises.life + 1 if saved else 1
         self.seconds = saved.seconds if saved else 0.0
         """For how long the islands have searched."""
-        self.tally = Tally()
-        self.referee = Referee(description, self.tally)
+        self.statistics = RunStatistics()
+        self.termination = Termination(description, self.statistics)
         self.dropped = 0
         if saved is not None:
-            self.tally.restore(saved.statuses, saved.history, saved.promises.best)
-            self.referee.lost = max(0, saved.promises.calls - self.tally.nfev)
-            if self.referee.stagnation is not None and saved.stagnation is not None:
-                self.referee.stagnation.restore(saved.stagnation)
+            self.statistics.restore(saved.statuses, saved.history, saved.promises.best)
+            self.termination.lost = max(0, saved.promises.calls - self.statistics.nfev)
+            if self.termination.stagnation is not None and saved.stagnation is not None:
+                self.termination.stagnation.restore(saved.stagnation)
 
     @property
     def epoch(self) -> int:
@@ -81,7 +81,7 @@ class Books(ABC):
     @property
     def unreported(self) -> int:
         """The most calls that dead or missing processes can have made without telling."""
-        return self.referee.lost
+        return self.termination.lost
 
     def missing(self) -> list[int]:
         return []
@@ -91,24 +91,24 @@ class Books(ABC):
         return None
 
     @abstractmethod
-    def promises(self) -> Promises: ...
+    def promises(self) -> Reservation: ...
 
     @abstractmethod
     def _states(self) -> tuple[dict[int, bytes], dict[str, Any] | None]:
         """Of the islands and the memespace, and of the stagnation rule at the same moment."""
 
     @abstractmethod
-    def _logbooks(self) -> tuple[Logbook, ...]: ...
+    def _logbooks(self) -> tuple[IslandHistory, ...]: ...
 
     def checkpoint(self) -> Checkpoint:
         states, stagnation = self._states()
-        statuses = tuple((process, status) for (process, *_), status in self.tally.statuses.items())
+        statuses = tuple((process, status) for (process, *_), status in self.statistics.statuses.items())
         return Checkpoint(
             self.id,
             self.promises(),
             self.seconds,
             statuses,
-            tuple(self.tally.history),
+            tuple(self.statistics.history),
             tuple(states.items()),
             stagnation,
             self._logbooks(),

@@ -11,10 +11,10 @@ from ..errors import IslandsError
 from ..evaluation.record import FIRST_EXCESS, VALUE
 from ..serialization import Floats, Stateful
 from .batch import Batch
-from .cache import Memo
-from .migration import Harbour
+from .cache import EvaluationCache
+from .migration import Migration
 from .plan import Plan
-from .resampling import Jury
+from .resampling import Resampler
 from .sample import Sample
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ _FREE_BATCHES = 30
 class Search(Stateful):
     """Every batch that it begins has a point to evaluate, unless the space is exhausted."""
 
-    def __init__(self, island: int, plan: Plan, algorithm: Algorithm, harbour: Harbour) -> None:
+    def __init__(self, island: int, plan: Plan, algorithm: Algorithm, harbour: Migration) -> None:
         description = plan.description
         self._algorithm = algorithm
         self._harbour = harbour
@@ -35,8 +35,8 @@ class Search(Stateful):
         # Our own algorithms are held to the contract by tests, and need not pay for a check.
         self._trusted = type(algorithm).__module__.startswith("islands.")
         discrete = space.size is not None and not description.noisy
-        self.memo = Memo(space, description.graph.islands, harbour.rng) if discrete else None
-        self.jury = Jury() if description.noisy else None
+        self.memo = EvaluationCache(space, description.graph.islands, harbour.rng) if discrete else None
+        self.jury = Resampler() if description.noisy else None
         self.purpose: Literal["starts", "algorithm", "repeats", "scout"] = "algorithm"
         self.starting = island == 0 and self._starts is not None
         self.has_population = False
@@ -95,7 +95,7 @@ class Search(Stateful):
             log.debug("%s.optima() failed", type(self._algorithm).__name__, exc_info=True)
         return Sample.empty(self._space)
 
-    def _begin_with_new_points(self, batch: Batch, memo: Memo, best: Floats | None) -> None:
+    def _begin_with_new_points(self, batch: Batch, memo: EvaluationCache, best: Floats | None) -> None:
         self.purpose = "algorithm"
         for _ in range(_FREE_BATCHES):
             points = self._ask()

@@ -25,7 +25,7 @@ class Topology(Record, frozen=True):
     edges: tuple[tuple[Natural, Natural], ...] | None = None
 
 
-class Migration(Record, frozen=True):
+class MigrationSettings(Record, frozen=True):
     """When an island sends migrants, how many, and whom those that arrive replace."""
 
     interval: Count | None = None

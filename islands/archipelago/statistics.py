@@ -72,7 +72,7 @@ class Improvement(Record, frozen=True):
     violation: float
 
 
-class Tally:
+class RunStatistics:
     """Adds up statuses. A status replaces the last one from the same process, so repeats count once."""
 
     def __init__(self) -> None:

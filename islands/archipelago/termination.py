@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 from ..serialization import Stateful
 from .plan import Description
 from .settings import StopRules
-from .statistics import Tally
+from .statistics import RunStatistics
 
 _FLAG_GENERATIONS = 50
 _FLAG_EVALUATIONS = 1000
@@ -62,56 +62,60 @@ Reason: TypeAlias = Literal[
 _HOPELESS_CALLS = 50
 
 
-class Referee:
-    def __init__(self, description: Description, tally: Tally) -> None:
+class Termination:
+    def __init__(self, description: Description, statistics: RunStatistics) -> None:
         stop = description.stop
         self._stop = stop
         self._target = description.target_score
         self._budget = description.budget
         self._ends_on_flags = stop.ends_on_flags
-        self._tally = tally
+        self._statistics = statistics
         self.lost = 0
         """Calls that a crash has left no trace of."""
         self.stagnation = None if stop.stagnation is None else Stagnation(stop.stagnation, stop.tolerance)
 
     @property
     def remaining(self) -> int | None:
-        return None if self._budget is None else max(0, self._budget - self._tally.nfev - self.lost)
+        return None if self._budget is None else max(0, self._budget - self._statistics.nfev - self.lost)
 
     @property
     def on_target(self) -> bool:
-        return self._target is not None and self._tally.score <= self._target
+        return self._target is not None and self._statistics.score <= self._target
 
     def out_of_time(self, seconds: float) -> bool:
         return self._stop.max_time is not None and seconds >= self._stop.max_time
 
     def always_fails(self, calls: int = _HOPELESS_CALLS) -> bool:
         """Whether at least `calls` were made and the objective has not returned from any."""
-        tally = self._tally
-        if tally.best is not None or tally.first_failure is None or tally.nfev - tally.inherited < calls:
+        statistics = self._statistics
+        if (
+            statistics.best is not None
+            or statistics.first_failure is None
+            or statistics.nfev - statistics.inherited < calls
+        ):
             return False
-        return not tally.failures()["non-finite"]
+        return not statistics.failures()["non-finite"]
 
     def urgent(self) -> Reason | None:
         """A reason after which no further call is of use."""
         if self.on_target:
             return "target"
-        if self._tally.best is None and self.always_fails():
+        if self._statistics.best is None and self.always_fails():
             return "failed"
-        return "exhausted" if self._tally.exhausted else None
+        return "exhausted" if self._statistics.exhausted else None
 
     def verdict(self, islands: Collection[int]) -> Reason | None:
         """The rule, other than time, that ends the run now. Only the flags of `islands` count."""
-        tally = self._tally
+        statistics = self._statistics
         if reason := self.urgent():
             return reason
         if self._ends_on_flags and islands:
-            latest = tally.latest
+            latest = statistics.latest
             if all(island in latest and latest[island].flag for island in islands):
                 return "flags"
-        if self.stagnation is not None and tally.latest:
-            generation = sum(status.generation for status in tally.latest.values()) / len(tally.latest)
-            self.stagnation.note(generation, tally.nfev, tally.score)
+        if self.stagnation is not None and statistics.latest:
+            generation = sum(status.generation for status in statistics.latest.values()) / len(statistics.latest)
+            self.stagnation.note(generation, statistics.nfev, statistics.score)
             if self.stagnation.holds:
                 return "stagnation"
         return "max_evals" if self.remaining == 0 else None

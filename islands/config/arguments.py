@@ -14,15 +14,15 @@ from ..archipelago.settings import MAX_ISLANDS, Shape, Topology
 from ..errors import suggest
 from ..serialization import Record
 from .file import find_file, read_file, shipped_files
-from .location import Place
-from .plan import Difference, Outline, make_plan
+from .location import Location
+from .plan import Config, IslandConfig, make_plan
 from .problem import problem_from_arguments
 from .records import is_list, read_record
 from .search import read_algorithm
 from .text import match_name
 
-_TOPOLOGY = Place(path="topology")
-_ALGORITHM = Place(path="algorithm")
+_TOPOLOGY = Location(path="topology")
+_ALGORITHM = Location(path="algorithm")
 
 
 class _Layout(Record, frozen=True):
@@ -49,20 +49,20 @@ def plan_from_arguments(
 ) -> Plan:
     """Check the arguments. Those that are not at their default override what a topology file says."""
     problem = problem_from_arguments(fun, bounds, args, problem_options)
-    layout = read_record({"n_islands": n_islands, "sync": sync}, _Layout, Place())
-    outline = _read_topology(topology).overridden(
+    layout = read_record({"n_islands": n_islands, "sync": sync}, _Layout, Location())
+    config = _read_topology(topology).overridden(
         seed, layout.sync or None, max_evals=max_evals, max_time=max_time, target=target
     )
     if layout.n_islands is not None:
-        outline = _with_islands(outline, layout.n_islands)
+        config = _with_islands(config, layout.n_islands)
     if is_list(algorithm):
-        outline = _with_algorithm_per_island(outline, algorithm)
+        config = _with_algorithm_per_island(config, algorithm)
     elif algorithm is not None and not (isinstance(algorithm, str) and match_name(algorithm, [AUTO])):
-        outline = _with_one_algorithm(outline, algorithm)
-    return make_plan(outline, problem, default_islands, workers)
+        config = _with_one_algorithm(config, algorithm)
+    return make_plan(config, problem, default_islands, workers)
 
 
-def _read_topology(topology: Any) -> Outline:
+def _read_topology(topology: Any) -> Config:
     shapes = get_args(Shape)
     if topology is None:
         section: Any = {}
@@ -73,37 +73,37 @@ def _read_topology(topology: Any) -> Outline:
         if not Path(name).suffix and find_file(name) is None:
             remedy = suggest(name, [*shapes, *shipped_files()])
             raise _TOPOLOGY.refuse(name, f"is neither a shape nor a file; {remedy}")
-        return read_file(name).outline
+        return read_file(name).config
     elif is_list(topology):
         section = {"edges": topology}
     elif isinstance(topology, Mapping | Topology):
         section = topology
     else:
         raise _TOPOLOGY.refuse(topology, "must be the name of a shape, a list of edges, or a topology file")
-    return Outline(read_algorithm(AUTO, Path(), _ALGORITHM), read_record(section, Topology, _TOPOLOGY))
+    return Config(read_algorithm(AUTO, Path(), _ALGORITHM), read_record(section, Topology, _TOPOLOGY))
 
 
-def _with_islands(outline: Outline, count: int) -> Outline:
-    return replace(outline, topology=msgspec.structs.replace(outline.topology, islands=count))
+def _with_islands(config: Config, count: int) -> Config:
+    return replace(config, topology=msgspec.structs.replace(config.topology, islands=count))
 
 
-def _with_one_algorithm(outline: Outline, algorithm: Any) -> Outline:
+def _with_one_algorithm(config: Config, algorithm: Any) -> Config:
     return replace(
-        outline,
+        config,
         algorithm=read_algorithm(algorithm, Path.cwd(), _ALGORITHM),
-        differences={island: replace(own, algorithm=None) for island, own in outline.differences.items()},
+        differences={island: replace(own, algorithm=None) for island, own in config.differences.items()},
     )
 
 
-def _with_algorithm_per_island(outline: Outline, algorithms: Any) -> Outline:
-    count, islands = len(algorithms), outline.topology.islands
+def _with_algorithm_per_island(config: Config, algorithms: Any) -> Config:
+    count, islands = len(algorithms), config.topology.islands
     if not 1 <= count <= MAX_ISLANDS:
         raise _ALGORITHM.error(f"has {count:,} entries; give one per island, for 1 to {MAX_ISLANDS:,} islands")
     if islands not in (None, count):
         raise _ALGORITHM.error(f"has {count} entries for {islands} islands; give one per island")
-    differences = dict(outline.differences)
+    differences = dict(config.differences)
     for island, algorithm in enumerate(algorithms):
         where = _ALGORITHM.item(island)
-        own = differences.get(island, Difference(where))
+        own = differences.get(island, IslandConfig(where))
         differences[island] = replace(own, algorithm=read_algorithm(algorithm, Path.cwd(), where))
-    return replace(_with_islands(outline, count), differences=differences)
+    return replace(_with_islands(config, count), differences=differences)

@@ -8,12 +8,12 @@ from typing import Any
 from msgspec import field
 
 from ..archipelago.plan import AlgorithmChoice, Plan
-from ..archipelago.settings import MemespaceSettings, Migration, StopRules, Topology
+from ..archipelago.settings import MemespaceSettings, MigrationSettings, StopRules, Topology
 from ..errors import InputError, suggest
 from ..network.settings import NetworkSettings
 from ..serialization import Natural, Record
-from .location import MAX_FILE_BYTES, Place
-from .plan import Difference, Outline, Repeatability, make_plan
+from .location import MAX_FILE_BYTES, Location
+from .plan import Config, IslandConfig, Repeatability, make_plan
 from .problem import ProblemSection, problem_from_section
 from .records import read_record
 from .search import read_algorithm, read_migration
@@ -87,7 +87,7 @@ class _IslandSection(Record, frozen=True):
 _SECTION_RECORDS: dict[str, type[Record]] = {
     "problem": ProblemSection,
     "topology": Topology,
-    "migration": Migration,
+    "migration": MigrationSettings,
     "memespace": MemespaceSettings,
     "stop": StopRules,
     "network": NetworkSettings,
@@ -99,7 +99,7 @@ _HOMES = dict.fromkeys(Repeatability.__struct_fields__, "at the top, before the 
 
 @dataclass(frozen=True)
 class TopologyFile:
-    outline: Outline
+    config: Config
     network: NetworkSettings
     problem: Any
     """The [problem] section as it was written, or None."""
@@ -122,14 +122,14 @@ def read_plan(
     Its paths are relative to `folder`, by default its own.
     """
     if not isinstance(path, str | Path):
-        raise Place(path="path").refuse(path, "must be the path or the name of a topology file")
+        raise Location(path="path").refuse(path, "must be the path or the name of a topology file")
     file = read_file(path, folder)
-    outline = file.outline.overridden(seed, sync, max_evals=max_evals, max_time=max_time)
+    config = file.config.overridden(seed, sync, max_evals=max_evals, max_time=max_time)
     if file.problem is None:
-        raise InputError(f'{outline.file}: has no [problem]; add one, with a key like objective = "rastrigin"')
-    problem = problem_from_section(file.problem, file.folder, _section(outline.file, "problem"))
-    plan = make_plan(outline, problem, default_islands, workers)
-    with outline.place("network").blamed():
+        raise InputError(f'{config.file}: has no [problem]; add one, with a key like objective = "rastrigin"')
+    problem = problem_from_section(file.problem, file.folder, _section(config.file, "problem"))
+    plan = make_plan(config, problem, default_islands, workers)
+    with config.place("network").blamed():
         file.network.check(plan.description.graph.islands)
     return plan, file.network
 
@@ -142,17 +142,17 @@ def read_file(name: str | Path, folder: Path | None = None) -> TopologyFile:
     file = str(name) if str(name).endswith(path.name) else path.name
     folder = folder or path.absolute().parent.resolve()
     tables = parse_toml(read_bytes(path, file), file)
-    sections = read_record(tables, _Sections, Place(f"{file}:", homes=_HOMES))
+    sections = read_record(tables, _Sections, Location(f"{file}:", homes=_HOMES))
 
     def read(section: str) -> Any:
         data = getattr(sections, section)
         return None if data is None else read_record(data, _SECTION_RECORDS[section], _section(file, section))
 
     is_table = isinstance(sections.algorithm, dict)
-    algorithm_place = _section(file, "algorithm") if is_table else Place(f"{file}:", "algorithm")
+    algorithm_place = _section(file, "algorithm") if is_table else Location(f"{file}:", "algorithm")
     algorithm = read_algorithm(sections.algorithm, folder, algorithm_place)
     migration = read_migration(sections.migration, _section(file, "migration"))
-    outline = Outline(
+    config = Config(
         algorithm=algorithm,
         topology=read("topology"),
         migration=migration,
@@ -162,22 +162,22 @@ def read_file(name: str | Path, folder: Path | None = None) -> TopologyFile:
         differences=_read_islands(sections.island, algorithm, migration, folder, file),
         file=file,
     )
-    return TopologyFile(outline, read("network"), sections.problem, folder)
+    return TopologyFile(config, read("network"), sections.problem, folder)
 
 
-def _section(file: str, section: str) -> Place:
-    return Place(f"{file}: [{section}]", homes=_HOMES)
+def _section(file: str, section: str) -> Location:
+    return Location(f"{file}: [{section}]", homes=_HOMES)
 
 
 def _read_islands(
-    tables: Any, algorithm: AlgorithmChoice, migration: Migration, folder: Path, file: str
-) -> dict[int, Difference]:
+    tables: Any, algorithm: AlgorithmChoice, migration: MigrationSettings, folder: Path, file: str
+) -> dict[int, IslandConfig]:
     if not isinstance(tables, list):
         raise InputError(f"{file}: write [[island]], with double brackets, above each island that differs")
-    differences: dict[int, Difference] = {}
+    differences: dict[int, IslandConfig] = {}
     for number, table in enumerate(tables, start=1):
-        own = read_record(table, _IslandSection, Place(f"{file}: [[island]] (entry {number})"))
-        where = Place(f"{file}: [[island]] (id = {own.id})")
+        own = read_record(table, _IslandSection, Location(f"{file}: [[island]] (entry {number})"))
+        where = Location(f"{file}: [[island]] (id = {own.id})")
         if own.id in differences:
             raise where.error("appears twice; merge the two")
         own_algorithm = own_migration = None
@@ -185,5 +185,5 @@ def _read_islands(
             own_algorithm = read_algorithm(own.algorithm, folder, where.key("algorithm"), algorithm)
         if own.migration is not None:
             own_migration = read_migration(own.migration, where.key("migration"), migration)
-        differences[own.id] = Difference(where, own_algorithm, own_migration)
+        differences[own.id] = IslandConfig(where, own_algorithm, own_migration)
     return differences

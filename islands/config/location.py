@@ -14,7 +14,7 @@ _SHOWN_CHARACTERS = 80
 
 
 @dataclass(frozen=True)
-class Place:
+class Location:
     """A key in a section of a file or, without a section, an argument."""
 
     section: str = ""
@@ -27,11 +27,11 @@ class Place:
     def __str__(self) -> str:
         return f"{self.section} {self.path}".strip()
 
-    def key(self, name: str) -> "Place":
-        return Place(self.section, f"{self.path}.{name}" if self.path else name)
+    def key(self, name: str) -> "Location":
+        return Location(self.section, f"{self.path}.{name}" if self.path else name)
 
-    def item(self, index: int) -> "Place":
-        return Place(self.section, f"{self.path}[{index}]")
+    def item(self, index: int) -> "Location":
+        return Location(self.section, f"{self.path}[{index}]")
 
     def error(self, complaint: str) -> InputError:
         return InputError(f"{self} {complaint}".strip())

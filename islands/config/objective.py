@@ -21,7 +21,7 @@ from ..problem.objective import Given, Named
 from ..problem.references import source_file
 from ..problem.space import Space
 from ..problem.variables import Choice, Integer, Real
-from .location import Place
+from .location import Location
 from .records import is_list, read_record
 
 
@@ -30,7 +30,7 @@ def is_reference(name: str) -> bool:
     return ":" in name or name.endswith(".py")
 
 
-def read_reference(name: str, folder: Path, where: Place) -> str:
+def read_reference(name: str, folder: Path, where: Location) -> str:
     """`name` in the one spelling that every host agrees on. Nothing is imported."""
     module, _, attribute = (part.strip() for part in name.rpartition(":"))
     if not module or not attribute.isidentifier() or not module.isprintable():
@@ -75,13 +75,13 @@ class Command:
         else:
             space = Space(tuple(Integer(0, 0) if isinstance(value, Integral) else Real(0, 0) for value in x))
         with tempfile.TemporaryDirectory() as folder:
-            return Runner(read_command(self, space, Path.cwd(), Place())).run(x, Path(folder))
+            return Runner(read_command(self, space, Path.cwd(), Location())).run(x, Path(folder))
 
 
 COMMAND_OPTIONS = tuple(field.name for field in fields(Command) if field.kw_only)
 
 
-def read_command(given: Command, space: Space, folder: Path, where: Place) -> Program:
+def read_command(given: Command, space: Space, folder: Path, where: Location) -> Program:
     """Check all that needs neither the program nor its files, which this host may not have."""
     program = Program(
         _words(given.command, where.key("command")),
@@ -98,7 +98,7 @@ def read_command(given: Command, space: Space, folder: Path, where: Place) -> Pr
     return program
 
 
-def _words(command: Any, where: Place) -> tuple[str, ...]:
+def _words(command: Any, where: Location) -> tuple[str, ...]:
     if not isinstance(command, list | tuple) or not command or command[0] == "":
         raise where.refuse(command, 'must list the program and each argument, as in ["./sim", "--gain", "{gain}"]')
     for index, word in enumerate(command):
@@ -110,26 +110,26 @@ def _words(command: Any, where: Place) -> tuple[str, ...]:
     return (f"./{first}" if is_here else os.path.expanduser(str(first)), *map(str, arguments))  # noqa: PTH111
 
 
-def _paths(given: Any, where: Place) -> tuple[str, ...]:
+def _paths(given: Any, where: Location) -> tuple[str, ...]:
     if isinstance(given, list | tuple):
         return tuple(_path(entry, where.item(index)) for index, entry in enumerate(given))
     return () if given is None else (_path(given, where),)
 
 
-def _path(given: Any, where: Place) -> str:
+def _path(given: Any, where: Location) -> str:
     if not isinstance(given, str | Path) or not str(given).strip() or "\0" in str(given):
         raise where.refuse(given, "must be the path of a file")
     return str(given).strip().replace("\\", "/")
 
 
-def _output(given: Any, where: Place) -> str:
+def _output(given: Any, where: Location) -> str:
     name = _path(given, where)
     if not is_below(name) or not Path(name).name:
         raise where.refuse(given, "must be a file inside the call's own folder; calls would share any other")
     return name
 
 
-def _pattern(given: Any, where: Place) -> re.Pattern[str]:
+def _pattern(given: Any, where: Location) -> re.Pattern[str]:
     if not isinstance(given, str) or not given:
         raise where.refuse(given, r"must be a regular expression, as in 'drag = (\S+)'")
     try:
@@ -142,7 +142,7 @@ def _pattern(given: Any, where: Place) -> re.Pattern[str]:
 
 
 def read_constraints(
-    inequalities: Any, equalities: Any, space: Space, folder: Path, vectorized: bool, where: Place
+    inequalities: Any, equalities: Any, space: Space, folder: Path, vectorized: bool, where: Location
 ) -> tuple[Constraint, ...]:
     found = []
     for key, given, lower in (("constraints", inequalities, -math.inf), ("equalities", equalities, 0.0)):
@@ -160,7 +160,7 @@ def read_constraints(
     return tuple(found)
 
 
-def _from_scipy(entry: Any, space: Space, vectorized: bool, where: Place) -> Constraint:
+def _from_scipy(entry: Any, space: Space, vectorized: bool, where: Location) -> Constraint:
     """SciPy's objects and dicts, known by their looks, since SciPy may not be installed."""
     args: tuple[Any, ...] = ()
     if isinstance(entry, Mapping) and callable(entry.get("fun")):
@@ -186,7 +186,7 @@ def _from_scipy(entry: Any, space: Space, vectorized: bool, where: Place) -> Con
     return Constraint(Given(each), lower, upper, args)
 
 
-def _limits(entry: Any, where: Place) -> tuple[Any, Any]:
+def _limits(entry: Any, where: Location) -> tuple[Any, Any]:
     try:
         lower, upper = np.broadcast_arrays(np.asarray(entry.lb, float), np.asarray(entry.ub, float))
     except (TypeError, ValueError):
@@ -196,7 +196,7 @@ def _limits(entry: Any, where: Place) -> tuple[Any, Any]:
     return lower.ravel(), upper.ravel()
 
 
-def _matrix(entry: Any, space: Space, where: Place) -> Any:
+def _matrix(entry: Any, space: Space, where: Location) -> Any:
     """That of a `LinearConstraint`, or the identity for `Bounds`."""
     count = len(space.variables)
     for index, variable in enumerate(space.variables):

@@ -1,4 +1,4 @@
-"""An outline: what a file and the arguments say about a run, before it is checked as a whole."""
+"""What a file and the arguments say about a run, before it is checked as a whole."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,12 +9,12 @@ import numpy as np
 
 from ..algorithms.auto.portfolio import ARMS, Portfolio
 from ..archipelago.plan import AlgorithmChoice, Description, IslandDescription, Plan
-from ..archipelago.settings import MAX_ISLANDS, MemespaceSettings, Migration, StopRules, Topology
+from ..archipelago.settings import MAX_ISLANDS, MemespaceSettings, MigrationSettings, StopRules, Topology
 from ..archipelago.topology import DEFAULT_ISLANDS, Graph, build_graph
 from ..errors import InputError
 from ..problem.problem import Problem
 from ..serialization import Natural, Record
-from .location import MAX_NUMBERS, Place
+from .location import MAX_NUMBERS, Location
 from .records import fields_of, read_record
 from .search import count_members, name_of
 
@@ -28,31 +28,31 @@ class Repeatability(Record, frozen=True):
 
 
 @dataclass(frozen=True)
-class Difference:
+class IslandConfig:
     """What differs for one island."""
 
-    where: Place
+    where: Location
     algorithm: AlgorithmChoice | None = None
-    migration: Migration | None = None
+    migration: MigrationSettings | None = None
 
 
 @dataclass(frozen=True)
-class Outline:
+class Config:
     algorithm: AlgorithmChoice
     topology: Topology = field(default_factory=Topology)
-    migration: Migration = field(default_factory=Migration)
+    migration: MigrationSettings = field(default_factory=MigrationSettings)
     memespace: MemespaceSettings | None = None
     stop: StopRules = field(default_factory=StopRules)
     repeatability: Repeatability = field(default_factory=Repeatability)
-    differences: Mapping[int, Difference] = field(default_factory=dict)
+    differences: Mapping[int, IslandConfig] = field(default_factory=dict)
     file: str = ""
     """The name of the topology file, if there is one."""
 
-    def place(self, section: str) -> Place:
-        return Place(f"{self.file}: [{section}]") if self.file else Place(path=section)
+    def place(self, section: str) -> Location:
+        return Location(f"{self.file}: [{section}]") if self.file else Location(path=section)
 
-    def overridden(self, seed: Any, sync: Any, **stop: Any) -> "Outline":
-        """With those of these arguments that are not None in the place of what the outline has."""
+    def overridden(self, seed: Any, sync: Any, **stop: Any) -> "Config":
+        """With those of these arguments that are not None in the place of what the config has."""
         return replace(
             self,
             repeatability=override(self.repeatability, {"seed": seed, "sync": sync}),
@@ -62,23 +62,21 @@ class Outline:
 
 def override(record: Any, arguments: dict[str, Any]) -> Any:
     given = {name: value for name, value in arguments.items() if value is not None}
-    return read_record(given, type(record), Place(), record)
+    return read_record(given, type(record), Location(), record)
 
 
-def make_plan(
-    outline: Outline, problem: Problem, default_islands: int | None = None, workers: int | None = None
-) -> Plan:
-    """If the outline leaves the number of islands open, it is `default_islands`, or else one that suits `workers`."""
-    graph = _checked_graph(outline, default_islands or _islands_for(outline, workers))
-    usual = Difference(Place())
-    differences = [outline.differences.get(island, usual) for island in range(graph.islands)]
-    algorithms = tuple(difference.algorithm or outline.algorithm for difference in differences)
+def make_plan(config: Config, problem: Problem, default_islands: int | None = None, workers: int | None = None) -> Plan:
+    """If the config leaves the number of islands open, it is `default_islands`, or else one that suits `workers`."""
+    graph = _checked_graph(config, default_islands or _islands_for(config, workers))
+    usual = IslandConfig(Location())
+    differences = [config.differences.get(island, usual) for island in range(graph.islands)]
+    algorithms = tuple(difference.algorithm or config.algorithm for difference in differences)
     dimension = len(problem.space.variables)
-    _check_size(sum(map(count_members, algorithms)), dimension, outline.place("algorithm"))
-    if outline.memespace is not None:
-        _check_size(outline.memespace.size, dimension, outline.place("memespace"))
+    _check_size(sum(map(count_members, algorithms)), dimension, config.place("algorithm"))
+    if config.memespace is not None:
+        _check_size(config.memespace.size, dimension, config.place("memespace"))
     islands = tuple(
-        IslandDescription(name_of(choice), _as_builtins(choice), _migration(outline, difference, name_of(choice)))
+        IslandDescription(name_of(choice), _as_builtins(choice), _migration(config, difference, name_of(choice)))
         for choice, difference in zip(algorithms, differences, strict=True)
     )
     description = Description(
@@ -86,10 +84,10 @@ def make_plan(
         space=problem.space,
         graph=graph,
         islands=islands,
-        memespace=outline.memespace or MemespaceSettings(),
-        stop=outline.stop,
-        seed=outline.repeatability.seed,
-        sync=outline.repeatability.sync,
+        memespace=config.memespace or MemespaceSettings(),
+        stop=config.stop,
+        seed=config.repeatability.seed,
+        sync=config.repeatability.sync,
         starts=0 if problem.starts is None else len(problem.starts),
         maximize=problem.maximize,
         noisy=problem.noisy,
@@ -97,45 +95,45 @@ def make_plan(
     return Plan(description, problem, algorithms)
 
 
-def _islands_for(outline: Outline, workers: int | None) -> int:
+def _islands_for(config: Config, workers: int | None) -> int:
     # The result of a sync run must not depend on the workers.
-    if workers is None or outline.repeatability.sync:
+    if workers is None or config.repeatability.sync:
         return DEFAULT_ISLANDS
-    usual = outline.algorithm.kind is Portfolio and outline.topology == Topology() and not outline.differences
+    usual = config.algorithm.kind is Portfolio and config.topology == Topology() and not config.differences
     if usual and workers == 1:
         return 1  # only within one island can the budget move freely between the algorithms
     return min(max(ARMS if usual else DEFAULT_ISLANDS, workers // _WORKERS_PER_ISLAND), MAX_ISLANDS)
 
 
-def _migration(outline: Outline, difference: Difference, algorithm: str) -> Migration:
+def _migration(config: Config, difference: IslandConfig, algorithm: str) -> MigrationSettings:
     """The island's own rate comes first, then its algorithm's, then the common one."""
-    migration = difference.migration or outline.migration
+    migration = difference.migration or config.migration
     rate = migration.by_algorithm.get(algorithm)
     if rate is not None:
         migration = msgspec.structs.replace(migration, interval=None, probability=rate)
     return msgspec.structs.replace(migration, by_algorithm={})
 
 
-def _checked_graph(outline: Outline, default_islands: int) -> Graph:
-    with outline.place("topology").blamed():
-        graph = build_graph(outline.topology, default_islands)
-    if outline.memespace is not None and not graph.has_broker:
-        raise outline.place("memespace").error('applies to a star only; remove it or set shape = "star"')
-    if outline.memespace is not None and outline.memespace.cut_point > graph.islands:
+def _checked_graph(config: Config, default_islands: int) -> Graph:
+    with config.place("topology").blamed():
+        graph = build_graph(config.topology, default_islands)
+    if config.memespace is not None and not graph.has_broker:
+        raise config.place("memespace").error('applies to a star only; remove it or set shape = "star"')
+    if config.memespace is not None and config.memespace.cut_point > graph.islands:
         raise (
-            outline.place("memespace")
+            config.place("memespace")
             .key("cut_point")
             .refuse(
-                outline.memespace.cut_point, f"is past the last of {graph.islands} islands; use 0 to {graph.islands}"
+                config.memespace.cut_point, f"is past the last of {graph.islands} islands; use 0 to {graph.islands}"
             )
         )
-    for island, difference in outline.differences.items():
+    for island, difference in config.differences.items():
         if island >= graph.islands:
             raise difference.where.error(f"does not exist; the islands are numbered 0 to {graph.islands - 1}")
     return graph
 
 
-def _check_size(members: int, dimension: int, where: Place) -> None:
+def _check_size(members: int, dimension: int, where: Location) -> None:
     if members * dimension > MAX_NUMBERS:
         raise where.error(
             f"asks for {members:,} members in all, of {dimension:,} variables each, which is over the limit "

@@ -15,7 +15,7 @@ from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.test_functions import FUNCTIONS
 from ..serialization import Natural, NonNegative, Record, Seconds
-from .location import MAX_DIMENSION, Place
+from .location import MAX_DIMENSION, Location
 from .objective import COMMAND_OPTIONS, Command, is_reference, read_command, read_constraints, read_reference
 from .records import read_record
 from .text import match_name
@@ -54,7 +54,7 @@ class ProblemSection(_Options, frozen=True, kw_only=True):
     shift: bool | Natural = False
 
 
-def problem_from_section(data: Any, folder: Path, where: Place) -> Problem:
+def problem_from_section(data: Any, folder: Path, where: Location) -> Problem:
     section = read_record(data, ProblemSection, where)
     objective, space = _objective(section, folder, where)
     args = () if section.args is None else tuple(section.args) if isinstance(section.args, list) else (section.args,)
@@ -63,11 +63,11 @@ def problem_from_section(data: Any, folder: Path, where: Place) -> Problem:
 
 def problem_from_arguments(fun: Any, bounds: Any, args: Any, options: Mapping[str, Any]) -> Problem:
     if not callable(fun):
-        raise Place(path="fun").refuse(fun, "must be a function that takes a point and returns a number")
-    checked = read_record(options, _Options, Place())
-    space = read_space(bounds, Place(path="bounds"))
+        raise Location(path="fun").refuse(fun, "must be a function that takes a point and returns a number")
+    checked = read_record(options, _Options, Location())
+    space = read_space(bounds, Location(path="bounds"))
     objective = fun if isinstance(fun, Command) else Given(fun)
-    return _assemble(objective, space, args if isinstance(args, tuple) else (args,), checked, Path.cwd(), Place())
+    return _assemble(objective, space, args if isinstance(args, tuple) else (args,), checked, Path.cwd(), Location())
 
 
 def _assemble(
@@ -76,7 +76,7 @@ def _assemble(
     args: tuple[Any, ...],
     options: _Options,
     folder: Path,
-    where: Place,
+    where: Location,
 ) -> Problem:
     if options.integrality is not None:
         space = with_integrality(space, options.integrality, where.key("integrality"))
@@ -105,7 +105,7 @@ def _assemble(
     )
 
 
-def _objective(section: ProblemSection, folder: Path, where: Place) -> tuple[Objective | Command, Space]:
+def _objective(section: ProblemSection, folder: Path, where: Location) -> tuple[Objective | Command, Space]:
     options = {key: getattr(section, key) for key in COMMAND_OPTIONS if getattr(section, key) is not None}
     if section.command is not None:
         if section.objective is not None:
@@ -121,7 +121,7 @@ def _objective(section: ProblemSection, folder: Path, where: Place) -> tuple[Obj
     return Named(reference, folder), _users_space(section, where)
 
 
-def _users_space(section: ProblemSection, where: Place) -> Space:
+def _users_space(section: ProblemSection, where: Location) -> Space:
     if section.shift is not False:
         raise where.only_for("shift", "built-in functions")
     if section.variables is None:
@@ -137,7 +137,7 @@ def _users_space(section: ProblemSection, where: Place) -> Space:
     return _space(section.variables, section.dimension, None, where, "variables")
 
 
-def _builtin(written: str, section: ProblemSection, where: Place) -> tuple[Objective, Space]:
+def _builtin(written: str, section: ProblemSection, where: Location) -> tuple[Objective, Space]:
     name = match_name(written, FUNCTIONS)
     if name is None:
         raise where.key("objective").refuse(
@@ -162,7 +162,7 @@ def _builtin(written: str, section: ProblemSection, where: Place) -> tuple[Objec
     return Builtin(name, dimension, shift), space
 
 
-def _space(bounds: Any, dimension: int | None, default: int | None, where: Place, key: str = "bounds") -> Space:
+def _space(bounds: Any, dimension: int | None, default: int | None, where: Location, key: str = "bounds") -> Space:
     if is_one_pair(bounds):
         count = dimension or default
         if count is None:

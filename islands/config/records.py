@@ -13,7 +13,7 @@ import numpy as np
 from msgspec import inspect as info
 
 from ..errors import InputError, suggest
-from .location import INTEGER_END, Place, quoted
+from .location import INTEGER_END, Location, quoted
 from .text import DottedThousands, match_name, parse_number, parse_seconds, parse_truth
 
 RECORDS = (info.StructType, info.DataclassType)
@@ -84,7 +84,7 @@ MAY_BE_NON_FINITE = msgspec.Meta(extra={"finite": False})
 _type_info: Callable[[Any], info.Type] = cache(info.type_info)
 
 
-def read_record(data: Any, kind: type[T], where: Place, base: T | None = None) -> T:
+def read_record(data: Any, kind: type[T], where: Location, base: T | None = None) -> T:
     """Make a checked `kind` of `data`, a table or an unchecked record. `base` fills its gaps."""
     shape = _type_info(kind)
     clean = _normalise(data, shape, where)
@@ -112,7 +112,7 @@ def fields_of(record: Any) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
 
 
-def _normalise(value: Any, shape: info.Type, where: Place) -> Any:
+def _normalise(value: Any, shape: info.Type, where: Location) -> Any:
     """`value` in the form that `shape` asks for. What has no such form is left for msgspec to refuse."""
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
         value = float(value) if value.dtype.kind == "f" else value.item()
@@ -147,7 +147,7 @@ def _normalise(value: Any, shape: info.Type, where: Place) -> Any:
     return value
 
 
-def _table(table: Mapping[Any, Any], shape: info.StructType | info.DataclassType, where: Place) -> Any:
+def _table(table: Mapping[Any, Any], shape: info.StructType | info.DataclassType, where: Location) -> Any:
     shapes = {field.encode_name: field.type for field in shape.fields}
     clean, written = {}, dict[str, str]()
     for key, value in table.items():
@@ -184,7 +184,7 @@ def _real(value: Any) -> Any:
     return float(number) if isinstance(number, float) else number
 
 
-def _whole(value: Any, where: Place) -> Any:
+def _whole(value: Any, where: Location) -> Any:
     if isinstance(value, DottedThousands):
         raise where.refuse(value, f"is ambiguous; write {value:.0f} or {value:.0f}_000")
     if isinstance(value, int | float) and abs(value) >= INTEGER_END:
@@ -192,13 +192,13 @@ def _whole(value: Any, where: Place) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _finite(value: Any, where: Place) -> Any:
+def _finite(value: Any, where: Location) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         raise where.refuse(value, "must be a finite number")
     return value
 
 
-def _explain(message: str, value: Any, shape: info.Type, where: Place) -> InputError:
+def _explain(message: str, value: Any, shape: info.Type, where: Location) -> InputError:
     """Turn msgspec's "Expected `int` >= 1 - at `$.count`" into the key, the value and the rule."""
     cause, _, path = message.partition(" - at `")
     for key, index in re.findall(r"\.([^.\[`]*)|\[(\d+)\]", path.partition("[...]")[0]):

@@ -11,16 +11,18 @@ from msgspec.structs import replace
 from ..algorithms.base import Algorithm
 from ..algorithms.registry import ALGORITHMS, AUTO
 from ..archipelago.plan import AlgorithmChoice
-from ..archipelago.settings import Migration
+from ..archipelago.settings import MigrationSettings
 from ..errors import suggest
 from ..problem.references import load
-from .location import Place, quoted
+from .location import Location, quoted
 from .objective import is_reference, read_reference
 from .records import is_record, read_record
 from .text import match_name
 
 
-def read_algorithm(value: Any, folder: Path, where: Place, inherited: AlgorithmChoice | None = None) -> AlgorithmChoice:
+def read_algorithm(
+    value: Any, folder: Path, where: Location, inherited: AlgorithmChoice | None = None
+) -> AlgorithmChoice:
     """Read a name, a class, a settings record, or a table of `name` and settings.
 
     `inherited` gives the name if there is none, and the other settings if the algorithm is the same.
@@ -51,7 +53,7 @@ def count_members(choice: AlgorithmChoice) -> int:
     return rows * columns if isinstance(rows, int) and isinstance(columns, int) else 1
 
 
-def _split(value: Any, where: Place) -> tuple[Any, Any, Place]:
+def _split(value: Any, where: Location) -> tuple[Any, Any, Location]:
     """The name, the settings, and the place of the name."""
     if isinstance(value, Mapping):
         keys = [key for key in value if match_name(str(key), ["name"])]
@@ -67,7 +69,7 @@ def _split(value: Any, where: Place) -> tuple[Any, Any, Place]:
     return value, {}, where
 
 
-def _find(name: Any, folder: Path, where: Place) -> tuple[type[Algorithm], tuple[str, Path] | None]:
+def _find(name: Any, folder: Path, where: Location) -> tuple[type[Algorithm], tuple[str, Path] | None]:
     if isinstance(name, type):
         return _checked_class(name, name, where), None
     if not isinstance(name, str):
@@ -83,7 +85,7 @@ def _find(name: Any, folder: Path, where: Place) -> tuple[type[Algorithm], tuple
     return ALGORITHMS[matched], None
 
 
-def _checked_class(found: Any, written: Any, where: Place) -> type[Algorithm]:
+def _checked_class(found: Any, written: Any, where: Location) -> type[Algorithm]:
     if not isinstance(found, type) or not issubclass(found, Algorithm):
         raise where.refuse(written, "must be a subclass of islands.Algorithm")
     if inspect.isabstract(found):
@@ -100,10 +102,10 @@ def _checked_class(found: Any, written: Any, where: Place) -> type[Algorithm]:
 _ALTERNATIVES = (("interval", "probability"), ("count", "share"))
 
 
-def read_migration(data: Any, where: Place, inherited: Migration | None = None) -> Migration:
+def read_migration(data: Any, where: Location, inherited: MigrationSettings | None = None) -> MigrationSettings:
     """Either of two alternatives displaces both in `inherited`."""
-    own = read_record(data, Migration, where)
-    base = inherited or Migration()
+    own = read_record(data, MigrationSettings, where)
+    base = inherited or MigrationSettings()
     for keys in _ALTERNATIVES:
         given = [key for key in keys if getattr(own, key) is not None]
         if len(given) > 1:
@@ -112,11 +114,11 @@ def read_migration(data: Any, where: Place, inherited: Migration | None = None) 
             base = replace(base, **dict.fromkeys(keys))
     if own.interval is not None or own.probability is not None:
         base = replace(base, by_algorithm={})
-    migration = read_record(data, Migration, where, base)
+    migration = read_record(data, MigrationSettings, where, base)
     return replace(migration, by_algorithm={_known(name, where): rate for name, rate in migration.by_algorithm.items()})
 
 
-def _known(name: str, where: Place) -> str:
+def _known(name: str, where: Location) -> str:
     known = name if is_reference(name) else match_name(name, ALGORITHMS)
     if known is None:
         raise where.key("by_algorithm").error(f"has no algorithm {quoted(name)}; {suggest(name, ALGORITHMS)}")

@@ -11,7 +11,7 @@ from ..errors import suggest
 from ..problem.space import Space
 from ..problem.variables import Choice, Integer, Real, Variable, levels, position
 from ..serialization import Floats, Record
-from .location import MAX_DIMENSION, Place, quoted
+from .location import MAX_DIMENSION, Location, quoted
 from .records import MAY_BE_NON_FINITE, is_list, read_record
 from .text import DottedThousands, match_name, parse_number
 
@@ -47,7 +47,7 @@ def _is_variable(value: Any) -> bool:
     return is_list(value) or isinstance(value, Variable | Mapping)
 
 
-def read_variable(given: Any, where: Place) -> Variable:
+def read_variable(given: Any, where: Location) -> Variable:
     """A pair, a table, or one of the public kinds of variable."""
     if isinstance(given, Choice):
         return _choice(given.options, where)
@@ -60,11 +60,11 @@ def read_variable(given: Any, where: Place) -> Variable:
     return _from_table(given, where)
 
 
-def _forms(where: Place) -> str:
+def _forms(where: Location) -> str:
     return _FILE_FORMS if where.section else _PYTHON_FORMS
 
 
-def _from_table(given: Mapping[Any, Any], where: Place) -> Variable:
+def _from_table(given: Mapping[Any, Any], where: Location) -> Variable:
     for key in map(str, given):
         if match_name(key, _Table.__struct_fields__) is None:
             raise where.error(f"has no key {quoted(key)}; {_forms(where)}")
@@ -82,7 +82,7 @@ def _from_table(given: Mapping[Any, Any], where: Place) -> Variable:
     return _whole(real, where) if table.integer else real
 
 
-def read_space(bounds: Any, where: Place) -> Space:
+def read_space(bounds: Any, where: Location) -> Space:
     """The space of a variable in each place, of one for each name, or of SciPy's `Bounds`."""
     if isinstance(bounds, Mapping):
         return _named_space(bounds, where)
@@ -100,7 +100,7 @@ def read_space(bounds: Any, where: Place) -> Space:
     return Space(variables)
 
 
-def with_integrality(space: Space, integrality: Any, where: Place) -> Space:
+def with_integrality(space: Space, integrality: Any, where: Location) -> Space:
     """Make whole those variables that are marked, as in SciPy: one mark for all, or one for each."""
     count = len(space.variables)
     marks = list(integrality) if is_list(integrality) else [integrality]
@@ -113,14 +113,14 @@ def with_integrality(space: Space, integrality: Any, where: Place) -> Space:
     return Space(tuple(variables), space.names)
 
 
-def _is_marked(mark: Any, where: Place) -> bool:
+def _is_marked(mark: Any, where: Location) -> bool:
     number = parse_number(mark) if isinstance(mark, str) else mark
     if isinstance(number, int | float | np.number) and number in (0, 1):
         return bool(number)
     return read_record(mark, bool, where)
 
 
-def _named_space(table: Mapping[Any, Any], where: Place) -> Space:
+def _named_space(table: Mapping[Any, Any], where: Location) -> Space:
     if not table:
         raise where.error("is empty; give each variable a name and its bounds")
     _check_count(len(table), where)
@@ -134,7 +134,7 @@ def _named_space(table: Mapping[Any, Any], where: Place) -> Space:
     return Space(tuple(variables), tuple(map(str, table)))
 
 
-def _named_variable(given: Any, where: Place) -> Variable:
+def _named_variable(given: Any, where: Location) -> Variable:
     if not _is_variable(given):
         return _fixed(given, where)
     if is_list(given) and (isinstance(given, Set | range) or len(given) != 2 or not all(map(_is_number, given))):
@@ -148,7 +148,7 @@ def _is_number(value: Any) -> bool:
     return hasattr(value, "__float__") and not isinstance(value, bool | np.bool_)
 
 
-def _fixed(value: Any, where: Place) -> Choice:
+def _fixed(value: Any, where: Location) -> Choice:
     # Elsewhere in a file, quotes around a number mean nothing. Here they might.
     if where.section and isinstance(value, str):
         parts = value.strip("[]() ").split(",")
@@ -159,12 +159,12 @@ def _fixed(value: Any, where: Place) -> Choice:
     return _choice([value], where)
 
 
-def _check_count(count: int, where: Place) -> None:
+def _check_count(count: int, where: Location) -> None:
     if count > MAX_DIMENSION:
         raise where.error(f"has more than the limit of {MAX_DIMENSION:,} variables")
 
 
-def _real(pair: Any, where: Place, log: bool = False) -> Real:
+def _real(pair: Any, where: Location, log: bool = False) -> Real:
     low, high = read_record(pair, tuple[End, End], where)
     for side, end in (("lower", low), ("upper", high)):
         if not math.isfinite(end):
@@ -178,7 +178,7 @@ def _real(pair: Any, where: Place, log: bool = False) -> Real:
     return Real(low, high, log)
 
 
-def _whole(real: Real, where: Place) -> Integer:
+def _whole(real: Real, where: Location) -> Integer:
     if real.log:
         raise where.error("cannot be both whole and on a log scale; give it a list of choices, such as 1, 2, 4, 8")
     low, high = math.ceil(real.low), math.floor(real.high)
@@ -189,7 +189,7 @@ def _whole(real: Real, where: Place) -> Integer:
     return Integer(low, high)
 
 
-def _choice(options: Any, where: Place) -> Choice:
+def _choice(options: Any, where: Location) -> Choice:
     if isinstance(options, set | frozenset):
         raise where.error("has its options in a set, whose order changes from run to run; give a list")
     if isinstance(options, np.ndarray):
@@ -202,21 +202,21 @@ def _choice(options: Any, where: Place) -> Choice:
     return Choice(tuple(float(option) if isinstance(option, DottedThousands) else option for option in listed))
 
 
-def _pair_up(lower: Any, upper: Any, where: Place) -> Iterator[Any]:
+def _pair_up(lower: Any, upper: Any, where: Location) -> Iterator[Any]:
     try:
         return zip(*np.broadcast_arrays(np.atleast_1d(lower), np.atleast_1d(upper)), strict=True)
     except ValueError:
         raise where.error("must have as many values in lb as in ub") from None
 
 
-def read_starts(x0: Any, space: Space, where: Place) -> Floats:
+def read_starts(x0: Any, space: Space, where: Location) -> Floats:
     """One starting point or several, as rows of the box."""
     if is_list(x0) and len(x0) and all(is_list(point) or isinstance(point, Mapping) for point in x0):
         return np.array([_read_point(point, space, where.item(index)) for index, point in enumerate(x0)])
     return _read_point(x0, space, where)[None]
 
 
-def _read_point(point: Any, space: Space, where: Place) -> Floats:
+def _read_point(point: Any, space: Space, where: Location) -> Floats:
     if isinstance(point, Mapping):
         return _read_named_point(point, space, where)
     values = list(point) if is_list(point) else [point]
@@ -226,7 +226,7 @@ def _read_point(point: Any, space: Space, where: Place) -> Floats:
     return space.encode([_read_value(value, variable, where.item(index)) for index, (value, variable) in pairs])
 
 
-def _read_named_point(point: Mapping[Any, Any], space: Space, where: Place) -> Floats:
+def _read_named_point(point: Mapping[Any, Any], space: Space, where: Location) -> Floats:
     if space.names is None:
         raise where.error("has names, but the variables have none; give a list of numbers")
     for name in point:
@@ -240,7 +240,7 @@ def _read_named_point(point: Mapping[Any, Any], space: Space, where: Place) -> F
     return space.encode(values)
 
 
-def _read_value(given: Any, variable: Variable, where: Place) -> Any:
+def _read_value(given: Any, variable: Variable, where: Location) -> Any:
     if isinstance(variable, Choice):
         try:
             return variable.options[position(variable, given)]

@@ -18,7 +18,7 @@ _EXCESSES = 16 * CAPACITY
 _NUMBERS = _HEADER + 2 * CAPACITY + _EXCESSES
 
 
-class Sheet:
+class ResultBuffer:
     """In shared memory, it outlives the process that fills it. Pages that are never written take no memory."""
 
     BYTES = 8 * _NUMBERS + CAPACITY

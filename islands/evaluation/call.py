@@ -15,10 +15,10 @@ from ..errors import InputError, ObjectiveError
 from ..problem.objective import Objective, PerWorker
 from ..problem.problem import Problem
 from ..serialization import Floats
-from .buffer import FINISHED, STARTED, Sheet
+from .buffer import FINISHED, STARTED, ResultBuffer
 from .record import Failure
 from .values import Limited, as_excesses, as_number, as_numbers, show, split_answer
-from .workdirs import Folders, where_kept
+from .workdirs import WorkDirs, where_kept
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
 _CALLS_TO_WAIT_FOR_A_VALUE = 10
@@ -45,7 +45,7 @@ class Caller:
             )
             for limit in problem.constraints
         ]
-        self._folders = None if problem.folders is None else Folders(problem.folders)
+        self._folders = None if problem.folders is None else WorkDirs(problem.folders)
         self._sign = -1.0 if problem.maximize else 1.0
         self._stop_at = -math.inf
         self._on_failure = on_failure
@@ -59,27 +59,27 @@ class Caller:
         self.rng.bit_generator.state = np.random.PCG64(stream).state
         self._stop_at = -math.inf if stop_at is None else stop_at
 
-    def fill(self, points: Floats, sheet: Sheet) -> None:
+    def fill(self, points: Floats, buffer: ResultBuffer) -> None:
         if self._problem.vectorized:
-            self._call_with_care(self._problem.space.table(points), points, 0, sheet)
+            self._call_in_full(self._problem.space.table(points), points, 0, buffer)
         elif self._constraints or self._folders:
             for row, x in enumerate(self._problem.space.arguments(points)):
-                self._call_with_care(x, points[row : row + 1], row, sheet)
-                if self._has_arrived(row, sheet):
+                self._call_in_full(x, points[row : row + 1], row, buffer)
+                if self._has_arrived(row, buffer):
                     break
         else:
-            self._call_each(points, sheet)
+            self._call_each(points, buffer)
         if self._calls_to_wait > 0:
-            self._wait_for_a_value(points, sheet)
+            self._wait_for_a_value(points, buffer)
 
-    def _call_each(self, points: Floats, sheet: Sheet) -> None:
+    def _call_each(self, points: Floats, buffer: ResultBuffer) -> None:
         """The common case, which adds as little as it can to each call."""
         function, sign, stop_at, counters, cells = (
             self._function,
             self._sign,
             self._stop_at,
-            sheet.counters,
-            sheet.cells,
+            buffer.counters,
+            buffer.cells,
         )
         for row, x in enumerate(self._problem.space.arguments(points)):
             counters[STARTED] = row + 1
@@ -87,21 +87,21 @@ class Caller:
                 answer = function(x)
             except (Exception, SystemExit) as error:
                 answer = math.nan
-                sheet.raised[row] = True
+                buffer.raised[row] = True
                 self._note(error, points[row], None)
             if isinstance(answer, float):
                 cells[row] = sign * float(answer)
             else:
-                self._write(answer, [], points[row : row + 1], row, sheet)
+                self._write(answer, [], points[row : row + 1], row, buffer)
             counters[FINISHED] = row + 1
-            if cells[row] <= stop_at and self._has_arrived(row, sheet):
+            if cells[row] <= stop_at and self._has_arrived(row, buffer):
                 return
 
-    def _call_with_care(self, argument: Any, points: Floats, row: int, sheet: Sheet) -> None:
+    def _call_in_full(self, argument: Any, points: Floats, row: int, buffer: ResultBuffer) -> None:
         """One call, for one point or for a table of them, with its folder and its constraints."""
         stop, raised = row + len(points), None
         with contextlib.chdir(self._folders.make()) if self._folders else _STAY:
-            sheet.counters[STARTED] = stop
+            buffer.counters[STARTED] = stop
             try:
                 if self._constraints:
                     # Each gets a copy of its own, which it may change.
@@ -110,11 +110,11 @@ class Caller:
                 else:
                     answer, limits = self._function(argument), []
             except (Exception, SystemExit) as error:
-                raised, sheet.values[row:stop], sheet.raised[row:stop] = error, math.nan, True
+                raised, buffer.values[row:stop], buffer.raised[row:stop] = error, math.nan, True
         if raised is None:
-            self._write(answer, limits, points, row, sheet)
-        sheet.counters[FINISHED] = stop
-        kept = self._folders.settle(os.getpid(), not sheet.valid(row, stop).all()) if self._folders else None
+            self._write(answer, limits, points, row, buffer)
+        buffer.counters[FINISHED] = stop
+        kept = self._folders.settle(os.getpid(), not buffer.valid(row, stop).all()) if self._folders else None
         self._first_kept = self._first_kept or kept
         if raised is not None:
             self._note(raised, points[0], kept)
@@ -124,7 +124,7 @@ class Caller:
             return {name: column.copy() for name, column in argument.items()}
         return argument.copy()
 
-    def _write(self, answer: Any, limits: list[Limited], points: Floats, row: int, sheet: Sheet) -> None:
+    def _write(self, answer: Any, limits: list[Limited], points: Floats, row: int, buffer: ResultBuffer) -> None:
         problem, count = self._problem, len(points)
         try:
             # The first test is much the quicker.
@@ -133,16 +133,16 @@ class Caller:
                 limits = limits + own
             if problem.vectorized:
                 values = as_numbers(answer, count)
-                sheet.values[row : row + count] = -values if problem.maximize else values
+                buffer.values[row : row + count] = -values if problem.maximize else values
             else:
-                sheet.cells[row] = self._sign * as_number(answer)
+                buffer.cells[row] = self._sign * as_number(answer)
             if limits:
-                sheet.constrain(row, as_excesses(limits, count, problem.equality_tolerance))
+                buffer.constrain(row, as_excesses(limits, count, problem.equality_tolerance))
         except ObjectiveError as error:
             raise ObjectiveError(f"{error}. The point was {self._show(points[0])}") from None
 
-    def _has_arrived(self, row: int, sheet: Sheet) -> bool:
-        return bool(-math.inf < sheet.cells[row] <= self._stop_at and not sheet.violations[row])
+    def _has_arrived(self, row: int, buffer: ResultBuffer) -> bool:
+        return bool(-math.inf < buffer.cells[row] <= self._stop_at and not buffer.violations[row])
 
     def _load(self, key: str, objective: Objective, args: tuple[Any, ...]) -> Callable[[Any], Any]:
         try:
@@ -161,13 +161,13 @@ class Caller:
             self._has_raised = True
             self._on_failure(Failure("raised", self._show(point), _users_traceback(error) + where_kept(kept)))
 
-    def _wait_for_a_value(self, points: Floats, sheet: Sheet) -> None:
-        if self._has_raised or sheet.valid(0, sheet.finished).any():
+    def _wait_for_a_value(self, points: Floats, buffer: ResultBuffer) -> None:
+        if self._has_raised or buffer.valid(0, buffer.finished).any():
             self._calls_to_wait = 0
             return
         if self._first_point is None:
             self._first_point = points[0].copy()
-        self._calls_to_wait -= sheet.finished
+        self._calls_to_wait -= buffer.finished
         if self._calls_to_wait <= 0:
             detail = "the objective gave NaN or infinity, or a constraint gave NaN, here and in the next calls"
             self._on_failure(

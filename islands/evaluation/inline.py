@@ -10,16 +10,16 @@ import numpy as np
 
 from ..problem.problem import Problem
 from ..serialization import Floats
-from .buffer import CAPACITY, Sheet
+from .buffer import CAPACITY, ResultBuffer
 from .call import Caller, seed_global_generators
 from .record import Failure, Outcome
-from .workdirs import Folders
+from .workdirs import WorkDirs
 
 
 class Evaluating(Protocol):
     """What lock-step needs."""
 
-    pace: "Pace"
+    sizer: "ChunkSizer"
 
     @property
     def idle(self) -> int:
@@ -29,7 +29,7 @@ class Evaluating(Protocol):
         """See `Caller.configure`."""
 
     def submit(self, ticket: Any, points: Floats) -> None:
-        """Hand at most `pace.chunk` points to the next evaluator that is idle."""
+        """Hand at most `sizer.chunk` points to the next evaluator that is idle."""
 
     def collect(self, timeout: float = 0) -> list[tuple[Any, Outcome]]:
         """The outcomes that are ready within `timeout` seconds, each with its ticket."""
@@ -38,7 +38,7 @@ class Evaluating(Protocol):
         """End the calls under way, and give what they had finished."""
 
 
-class Evaluators(Evaluating, Protocol):
+class Workers(Evaluating, Protocol):
     """What a node needs besides."""
 
     size: int
@@ -59,7 +59,7 @@ class Evaluators(Evaluating, Protocol):
     def close(self) -> None: ...
 
 
-class Pace:
+class ChunkSizer:
     """Sizes chunks of points to last about `seconds`: cheap calls share a hand-over, slow ones go singly."""
 
     def __init__(self, seconds: float, vectorized: bool) -> None:
@@ -80,7 +80,7 @@ class Pace:
         return self._calls / self._elapsed if self._elapsed else 0.0
 
 
-class Inline:
+class InlineWorker:
     """Calls the objective in this process, during `submit`.
 
     With `seeds_globals`, it seeds `random` and `np.random` for the objective, and puts them back when it closes.
@@ -90,14 +90,14 @@ class Inline:
 
     def __init__(self, problem: Problem, seeds_globals: bool = False) -> None:
         self._caller = Caller(problem, self._keep)
-        self._sheet = Sheet(mmap.mmap(-1, Sheet.BYTES))
+        self._buffer = ResultBuffer(mmap.mmap(-1, ResultBuffer.BYTES))
         self._first_failure: Failure | None = None
         self._done: list[tuple[Any, Outcome]] = []
         self._calling = False
-        self._folders = problem.folders and Folders(problem.folders)
+        self._folders = problem.folders and WorkDirs(problem.folders)
         self._callers_generators = random.getstate(), np.random.get_state()
         self._seeds_globals = seeds_globals
-        self.pace = Pace(0.05, problem.vectorized)
+        self.sizer = ChunkSizer(0.05, problem.vectorized)
 
     @property
     def idle(self) -> int:
@@ -111,19 +111,19 @@ class Inline:
             seed_global_generators(self._caller.rng)
 
     def submit(self, ticket: Any, points: Floats) -> None:
-        self._sheet.clear()
+        self._buffer.clear()
         began = time.perf_counter()
         try:
             self._calling = True
-            self._caller.fill(points, self._sheet)
+            self._caller.fill(points, self._buffer)
             self._calling = False  # already here, so that no interrupt can cut the next block short
         finally:
             # Also after an error or Ctrl-C: the calls were made, and `abandon` gives them.
             self._calling = False
-            outcome = self._sheet.outcome(self._first_failure)
+            outcome = self._buffer.outcome(self._first_failure)
             self._first_failure = None
             self._done.append((ticket, outcome))
-        self.pace.note(outcome.calls, time.perf_counter() - began)
+        self.sizer.note(outcome.calls, time.perf_counter() - began)
 
     def interrupt(self) -> None:
         """For a signal handler: break out of the objective, but never out of the search's own bookkeeping."""

@@ -10,7 +10,7 @@ import cloudpickle
 from ..errors import InputError
 
 
-def seal(value: Any, what: str = "the objective") -> bytes:
+def pickle_for_child(value: Any, what: str = "the objective") -> bytes:
     stream = io.BytesIO()
     pickler = _Pickler(stream)
     try:

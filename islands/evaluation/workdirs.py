@@ -8,7 +8,7 @@ from pathlib import Path
 _KEPT_FAILURES = 20
 
 
-class Folders:
+class WorkDirs:
     """Below `root`, which many processes share. Each has at most one call under way."""
 
     def __init__(self, root: Path) -> None:

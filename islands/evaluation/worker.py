@@ -14,7 +14,7 @@ from ..interrupts import restore_default_signals
 from ..problem.objective import Given
 from ..problem.problem import Problem
 from ..serialization import Floats, pack, unpack
-from .buffer import Sheet
+from .buffer import ResultBuffer
 from .call import Caller, seed_global_generators
 from .processes import error_to_data
 
@@ -22,20 +22,20 @@ DONE = b""
 """The reply to the problem and to each chunk. Other replies are a failure or an error, in msgpack."""
 
 
-def main(commands: Connection, replies: Connection, sheet_descriptor: int) -> None:
+def main(commands: Connection, replies: Connection, buffer_descriptor: int) -> None:
     # A scheduler signals every process of a job; the parent decides what becomes of the call under way.
     # A handler, unlike SIG_IGN, is not passed on to the programs that the objective starts.
     signal.signal(signal.SIGTERM, lambda number, frame: None)
     os.register_at_fork(after_in_child=restore_default_signals)
-    sheet = Sheet(mmap.mmap(sheet_descriptor, Sheet.BYTES))
+    buffer = ResultBuffer(mmap.mmap(buffer_descriptor, ResultBuffer.BYTES))
     try:
-        problem = _unseal(commands.recv_bytes())
+        problem = _load_problem(commands.recv_bytes())
         caller = Caller(problem, lambda failure: replies.send_bytes(pack({"failure": failure})))
         replies.send_bytes(DONE)
         while True:
             command = commands.recv_bytes()
             if rows := int.from_bytes(command[:8], "little"):
-                caller.fill(np.frombuffer(command, offset=8).reshape(rows, len(problem.space.lower)), sheet)
+                caller.fill(np.frombuffer(command, offset=8).reshape(rows, len(problem.space.lower)), buffer)
                 sys.stdout.flush()
                 replies.send_bytes(DONE)
             else:
@@ -54,9 +54,9 @@ def configure_command(stream: list[int], stop_at: float | None) -> bytes:
     return bytes(8) + pack([stream, stop_at])
 
 
-def _unseal(sealed: bytes) -> Problem:
+def _load_problem(pickled: bytes) -> Problem:
     try:
-        problem: Problem = pickle.loads(sealed)
+        problem: Problem = pickle.loads(pickled)
     except Exception as error:
         raise InputError(f"a worker could not load the objective: {error!r}") from error
     if isinstance(problem.objective, Given):

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..archipelago.run_state import Books
+from ..archipelago.run_state import RunState
 from ..archipelago.statistics import Best
 from ..archipelago.termination import Reason
 from ..errors import InputError
@@ -37,34 +37,34 @@ class Callback:
         self._told: Best | None = None
         self._due = time.monotonic() + _LONGEST_SILENCE_SECONDS
 
-    def look(self, books: Books, now: float) -> Reason | None:
-        tally = books.tally
-        best = tally.best
+    def look(self, run_state: RunState, now: float) -> Reason | None:
+        statistics = run_state.statistics
+        best = statistics.best
         if best is None or self._reason:
             return self._reason
-        if best is not self._improvement and tally.nfev >= self._due_nfev and self._is_news(best, books):
+        if best is not self._improvement and statistics.nfev >= self._due_nfev and self._is_news(best, run_state):
             self._improvement = best
             self._improvements += 1
-            self._due_nfev = tally.nfev * _GROWTH if self._improvements >= _PROMPT_IMPROVEMENTS else 0
-            self._call(books)
+            self._due_nfev = statistics.nfev * _GROWTH if self._improvements >= _PROMPT_IMPROVEMENTS else 0
+            self._call(run_state)
         elif now >= self._due:
-            self._call(books)
+            self._call(run_state)
         return self._reason
 
-    def finish(self, books: Books) -> None:
+    def finish(self, run_state: RunState) -> None:
         """Tell of the last improvement, if that is still to do."""
-        best = books.tally.best
+        best = run_state.statistics.best
         if best is not None and not self._reason and _differs(best, self._told):
-            self._call(books)
+            self._call(run_state)
 
-    def _is_news(self, best: Best, books: Books) -> bool:
+    def _is_news(self, best: Best, run_state: RunState) -> bool:
         # The pieces of a generation are sized by the clock, but its end is not.
-        finder = books.tally.latest.get(best.island)
+        finder = run_state.statistics.latest.get(best.island)
         return (finder is None or finder.generation > best.generation) and _differs(best, self._improvement)
 
-    def _call(self, books: Books) -> None:
-        self._told = books.tally.best
-        result = summarise(books, "running")
+    def _call(self, run_state: RunState) -> None:
+        self._told = run_state.statistics.best
+        result = summarise(run_state, "running")
         try:
             answer = self._function(result)
         except StopIteration:

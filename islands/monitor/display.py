@@ -54,7 +54,7 @@ class Display(ABC):
     def _canvas(self) -> contextlib.AbstractContextManager[Draw]: ...
 
 
-class Lines(Display):
+class LogLines(Display):
     """A plain line on standard error, ever more rarely."""
 
     @contextlib.contextmanager
@@ -133,4 +133,4 @@ def progress_bar() -> Display:
     ipython = sys.modules.get("IPython")
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
         return Notebook()
-    return Terminal(sys.stderr, whole=False) if can_redraw(sys.stderr) else Lines()
+    return Terminal(sys.stderr, whole=False) if can_redraw(sys.stderr) else LogLines()

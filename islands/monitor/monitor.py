@@ -6,16 +6,16 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from ..archipelago.run_state import Books
+from ..archipelago.run_state import RunState
 from ..archipelago.termination import Reason
 from ..errors import IslandsError, ObjectiveError
 from ..results.result import Result
 from ..results.summary import summarise
-from ..storage.checkpoints import Keeper
+from ..storage.checkpoints import Checkpointer
 from ..storage.folder import RunFolder
 from .callback import Callback
 from .display import Display
-from .progress import Progress, RunState, progress_of
+from .progress import Progress, RunPhase, progress_of
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ _SHARE_OF_TIME = 0.01
 _COUNTS_FOR_RATE = 100
 
 
-class Watch:
+class Monitor:
     def __init__(
         self,
         interrupted: Callable[[], bool] = lambda: False,
@@ -33,7 +33,7 @@ class Watch:
         callback: Callback | None = None,
     ) -> None:
         self.interrupted = interrupted
-        self.keeper: Keeper | None = None
+        self.checkpointer: Checkpointer | None = None
         self.folder: RunFolder | None = None
         """Where to look for a request to stop while there is no keeper yet."""
         self.awaited = ""
@@ -49,65 +49,67 @@ class Watch:
     def displaying(self) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext() if self._display is None else self._display.opened()
 
-    def look(self, books: Books | None) -> Reason | None:
+    def look(self, run_state: RunState | None) -> Reason | None:
         """Called between evaluations. Gives a reason if the run is to end."""
         now, reason = time.monotonic(), None
         if now >= self._glance_due:
-            self._glance(books, now)
-        if books is not None:
-            if books.tally.first_failure is not None and not self._failure_shown:
-                self._show_failure(books)
-            if self.keeper is not None:
-                self.keeper.look()
+            self._glance(run_state, now)
+        if run_state is not None:
+            if run_state.statistics.first_failure is not None and not self._failure_shown:
+                self._show_failure(run_state)
+            if self.checkpointer is not None:
+                self.checkpointer.look()
             if self._callback is not None:
-                reason = self._callback.look(books, now)
+                reason = self._callback.look(run_state, now)
         return "interrupted" if self.interrupted() else "stopped" if self.stopped else reason
 
-    def progress(self, books: Books | None, result: Result | None = None) -> Progress:
-        state: RunState = "waiting" if self.awaited or books is None else "running"
+    def progress(self, run_state: RunState | None, result: Result | None = None) -> Progress:
+        state: RunPhase = "waiting" if self.awaited or run_state is None else "running"
         remark = self.awaited and f"for {self.awaited}"
         if self.stopped or self.interrupted():
             state, remark = "stopping", ""
-        if books is None:
+        if run_state is None:
             return Progress(state, remark)
-        result = result or summarise(books, "running")
-        flagged = [island for island, status in books.tally.latest.items() if status.flag]
+        result = result or summarise(run_state, "running")
+        flagged = [island for island, status in run_state.statistics.latest.items() if status.flag]
         state = state if result.reason == "running" else "ended"
-        return progress_of(result, books.description, state, flagged, remark, self._rate())
+        return progress_of(result, run_state.description, state, flagged, remark, self._rate())
 
-    def conclude(self, books: Books, reason: Reason, error: BaseException | None = None) -> Result:
+    def conclude(self, run_state: RunState, reason: Reason, error: BaseException | None = None) -> Result:
         """Save the run and give its result; or raise what ended it, with the result attached."""
-        tally = books.tally
+        statistics = run_state.statistics
         if error is None and self._callback is not None:
-            self._callback.finish(books)
+            self._callback.finish(run_state)
             error = self._callback.error
-        if error is None and reason not in ("interrupted", "stopped") and books.referee.always_fails(1):
-            error = ObjectiveError(f"all {tally.nfev:,} calls of the objective failed, the first {tally.first_failure}")
+        if error is None and reason not in ("interrupted", "stopped") and run_state.termination.always_fails(1):
+            error = ObjectiveError(
+                f"all {statistics.nfev:,} calls of the objective failed, the first {statistics.first_failure}"
+            )
         remarks = [] if error is None else [str(error).partition("\n")[0]]
-        if self.keeper is not None and self.keeper.folder.write_failed:
+        if self.checkpointer is not None and self.checkpointer.folder.write_failed:
             remarks.append("the run folder could not always be written")
-        result = summarise(books, reason if error is None else "failed", remarks)
-        if self.keeper is not None:
-            self.keeper.finish(result)
+        result = summarise(run_state, reason if error is None else "failed", remarks)
+        if self.checkpointer is not None:
+            self.checkpointer.finish(result)
         if self._display is not None:
-            self._display.show(self.progress(books, result))
+            self._display.show(self.progress(run_state, result))
         if error is None:
             return result
-        if isinstance(error, IslandsError) and tally.best is not None:
+        if isinstance(error, IslandsError) and statistics.best is not None:
             error.result = result
         raise error
 
-    def _glance(self, books: Books | None, now: float) -> None:
+    def _glance(self, run_state: RunState | None, now: float) -> None:
         """What is too dear to do between any two evaluations."""
         self._glance_due = now + _GLANCE_SECONDS
-        folder = self.keeper.folder if self.keeper else self.folder
+        folder = self.checkpointer.folder if self.checkpointer else self.folder
         if folder is not None and folder.take_stop_request():
             self.stopped = True
-        if books is not None and (not self._counts or books.tally.nfev != self._counts[-1][1]):
-            self._counts.append((books.seconds, books.tally.nfev))
+        if run_state is not None and (not self._counts or run_state.statistics.nfev != self._counts[-1][1]):
+            self._counts.append((run_state.seconds, run_state.statistics.nfev))
         if self._display is not None and now >= self._display_due:
             began = time.thread_time()
-            self._display.show(self.progress(books))
+            self._display.show(self.progress(run_state))
             self._display_due = now + min(2.0, (time.thread_time() - began) / _SHARE_OF_TIME)
 
     def _rate(self) -> float | None:
@@ -117,8 +119,10 @@ class Watch:
         (then, earlier), (now, latest) = self._counts[0], self._counts[-1]
         return max(0, latest - earlier) / (now - then) if now > then else None
 
-    def _show_failure(self, books: Books) -> None:
+    def _show_failure(self, run_state: RunState) -> None:
         # If every call fails, the error that ends the run shows it.
-        if books.tally.best is not None or books.seconds > 2:
+        if run_state.statistics.best is not None or run_state.seconds > 2:
             self._failure_shown = True
-            log.warning("an evaluation failed and ranks last; the run goes on. It was %s", books.tally.first_failure)
+            log.warning(
+                "an evaluation failed and ranks last; the run goes on. It was %s", run_state.statistics.first_failure
+            )

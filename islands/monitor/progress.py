@@ -10,7 +10,7 @@ from ..archipelago.plan import Description
 from ..results.result import Result
 from ..serialization import Natural, NonNegative, Record
 
-RunState: TypeAlias = Literal["waiting", "running", "stopping", "ended", "dead"]
+RunPhase: TypeAlias = Literal["waiting", "running", "stopping", "ended", "dead"]
 
 _TREND_POINTS = 24
 
@@ -27,7 +27,7 @@ class IslandProgress(msgspec.Struct, frozen=True):
 
 
 class Progress(Record, frozen=True):
-    state: RunState
+    state: RunPhase
     remark: str = ""
     """For whom the run is waiting, or why it ended."""
     seconds: NonNegative = 0.0
@@ -65,12 +65,12 @@ class Progress(Record, frozen=True):
         return msgspec.structs.replace(self, seconds=self.seconds + seconds) if self.state == "running" else self
 
 
-class _Find(msgspec.Struct):
+class _HistoryFields(msgspec.Struct):
     nfev: Natural
     fun: float
 
 
-class _Outline(msgspec.Struct):
+class _ResultFields(msgspec.Struct):
     """What is needed of a result."""
 
     message: str
@@ -80,19 +80,19 @@ class _Outline(msgspec.Struct):
     violation: float | None
     failures: dict[str, Natural]
     islands: tuple[IslandProgress, ...]
-    history: list[_Find]
+    history: list[_HistoryFields]
 
 
 def progress_of(
     result: Result | dict[str, Any],
     description: Description,
-    state: RunState,
+    state: RunPhase,
     flagged: Collection[int],
     remark: str = "",
     rate: float | None = None,
 ) -> Progress:
     """From a result or its plain form. Raises `msgspec.ValidationError` if that is damaged."""
-    known = msgspec.convert(result, _Outline, from_attributes=True)
+    known = msgspec.convert(result, _ResultFields, from_attributes=True)
     return Progress(
         state=state,
         remark=known.message if state == "ended" else remark,
@@ -113,6 +113,6 @@ def progress_of(
     )
 
 
-def _trend(history: list[_Find], nfev: int) -> tuple[float, ...]:
+def _trend(history: list[_HistoryFields], nfev: int) -> tuple[float, ...]:
     steps = (nfev * step / (_TREND_POINTS - 1) for step in range(_TREND_POINTS if history else 0))
     return tuple(history[max(0, bisect.bisect(history, step, key=lambda find: find.nfev) - 1)].fun for step in steps)

@@ -11,22 +11,22 @@ import msgspec
 from ..archipelago.plan import Description
 from ..errors import InputError, IslandsError
 from ..storage.files import read_json
-from ..storage.folder import BEST, LOCK, RESULT, RUN, STOP, read_about, read_checkpoint
-from .progress import Progress, RunState, progress_of
+from ..storage.folder import BEST, LOCK, RESULT, RUN, STOP, read_checkpoint, read_run_info
+from .progress import Progress, RunPhase, progress_of
 
 _ACKNOWLEDGE_SECONDS = 3.0
 _LOOK_SECONDS = 0.05
 
 
-def look_into(path: Path) -> tuple[Progress, dict[str, Any]]:
+def read_status(path: Path) -> tuple[Progress, dict[str, Any]]:
     """The run's progress, and its result so far as plain data, which is empty if it has not begun."""
     was_held = _is_held(path)
     if was_held and not ((path / RUN).exists() and (path / RESULT).exists()):
         return Progress("waiting", "for the run to begin"), {}
-    description = read_about(path).description
+    description = read_run_info(path).description
     try:
         result = read_json(path / RESULT)
-        state: RunState = "ended"
+        state: RunPhase = "ended"
         remark = ""
         # Asked twice, since a run may begin or end while the file is read.
         if result["reason"] == "running" and (was_held or _is_held(path)):
@@ -48,7 +48,7 @@ def look_into(path: Path) -> tuple[Progress, dict[str, Any]]:
 def request_stop(path: Path) -> bool:
     """Whether the run has taken the request. If not, it does so when its call of the objective returns."""
     if not _is_held(path):
-        raise IslandsError(f"the run in {path} is not running: its state is {look_into(path)[0].state}")
+        raise IslandsError(f"the run in {path} is not running: its state is {read_status(path)[0].state}")
     try:
         (path / STOP).touch()
     except OSError as error:

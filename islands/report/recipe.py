@@ -15,7 +15,7 @@ _LONGEST_FACT = 1000
 
 def command(run: StoredRun) -> str | None:
     """None if it was started without a file."""
-    source, description = run.about.source, run.description
+    source, description = run.info.source, run.description
     if source.file is None:
         return None
     words = ["islands", "run", PurePosixPath(source.file).name, "--seed", str(run.result.seed)]
@@ -30,16 +30,16 @@ def command(run: StoredRun) -> str | None:
 
 
 def facts(run: StoredRun) -> list[tuple[str, str]]:
-    about, description = run.about, run.description
+    info, description = run.info, run.description
     kinds: dict[str, list[int]] = {}
     for number, island in enumerate(description.islands):
         settings = f"{island.algorithm}({_listed(island.settings)}); migration: {_listed(island.migration)}"
         kinds.setdefault(settings, []).append(number)
-    workers = "" if about.source.workers is None else f", workers={about.source.workers}"
+    workers = "" if info.source.workers is None else f", workers={info.source.workers}"
     rows = [
         ("seed", str(run.result.seed)),
-        ("versions", ", ".join(f"{name} {version}" for name, version in about.versions.items())),
-        ("started", f"{about.began} by {about.source.command}{workers}{', sync' * description.sync}"),
+        ("versions", ", ".join(f"{name} {version}" for name, version in info.versions.items())),
+        ("started", f"{info.began} by {info.source.command}{workers}{', sync' * description.sync}"),
         *description.problem.items(),
         ("stop", _listed(description.stop) or "the default rules"),
         *([("memespace", _listed(description.memespace))] if description.graph.has_broker else []),

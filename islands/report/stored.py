@@ -7,14 +7,14 @@ from typing import Any
 
 import msgspec
 
-from ..archipelago.history import Logbook
+from ..archipelago.history import IslandHistory
 from ..archipelago.plan import Description
 from ..archipelago.statistics import Best
 from ..errors import InputError
 from ..monitor.progress import IslandProgress, Progress
-from ..monitor.status import look_into
+from ..monitor.status import read_status
 from ..results.rows import AlgorithmResult, HistoryEntry
-from ..storage.folder import RESULT, TOPOLOGY, About, read_about, read_checkpoint
+from ..storage.folder import RESULT, TOPOLOGY, RunInfo, read_checkpoint, read_run_info
 
 
 class StoredResult(msgspec.Struct, frozen=True):
@@ -51,25 +51,25 @@ class StoredResult(msgspec.Struct, frozen=True):
 @dataclass(frozen=True)
 class StoredRun:
     name: str
-    about: About
+    info: RunInfo
     progress: Progress
     result: StoredResult
     bests: list[Best]
     """The run's and then each island's, as of the checkpoint."""
-    logbooks: dict[int, Logbook]
+    logbooks: dict[int, IslandHistory]
     topology_file: str | None
 
     @property
     def description(self) -> Description:
-        return self.about.description
+        return self.info.description
 
 
 def read_run(path: Path) -> StoredRun:
-    progress, data = look_into(path)
+    progress, data = read_status(path)
     if not data:
         raise InputError(f"the run in {path} has not begun; try again in a moment")
-    about, checkpoint = read_about(path), read_checkpoint(path)
-    description = about.description
+    info, checkpoint = read_run_info(path), read_checkpoint(path)
+    description = info.description
     try:
         result = msgspec.convert(_with_finite_history(data), StoredResult)
         if result.x is not None and len(result.values) != len(description.space.variables):
@@ -82,14 +82,14 @@ def read_run(path: Path) -> StoredRun:
         raise InputError(f"{path / RESULT} is damaged ({error!s:.100}); resuming the run writes it again") from None
     bests, logbooks, text = [], {}, None
     if checkpoint is not None:
-        if checkpoint.run != about.run:
+        if checkpoint.run != info.run:
             raise InputError(f"the checkpoint in {path} is of another run; restore the folder from a copy")
         found = [checkpoint.promises.best, *(status.best for _, status in checkpoint.statuses)]
         bests = [best for best in found if best is not None]
         logbooks = {logbook.island: logbook for logbook in checkpoint.logbooks}
     with contextlib.suppress(OSError):
         text = (path / TOPOLOGY).read_text(encoding="utf-8", errors="replace")
-    return StoredRun(path.resolve().name, about, progress, result, bests, logbooks, text)
+    return StoredRun(path.resolve().name, info, progress, result, bests, logbooks, text)
 
 
 def _with_finite_history(data: dict[str, Any]) -> dict[str, Any]:

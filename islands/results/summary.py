@@ -5,19 +5,19 @@ import socket
 from collections.abc import Iterable
 
 from ..archipelago.plan import Description
-from ..archipelago.run_state import Books
+from ..archipelago.run_state import RunState
 from ..archipelago.termination import Reason
 from ..archipelago.topology import name_islands
 from .result import Result
 from .rows import AlgorithmResult, HistoryEntry, IslandResult
 
 
-def summarise(books: Books, reason: Reason, remarks: Iterable[str] = ()) -> Result:
-    description, tally, referee = books.description, books.tally, books.referee
-    missing, hosts = books.missing(), books.hosts()
-    if referee.on_target and reason not in ("failed", "running"):
+def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) -> Result:
+    description, statistics, termination = run_state.description, run_state.statistics, run_state.termination
+    missing, hosts = run_state.missing(), run_state.hosts()
+    if termination.on_target and reason not in ("failed", "running"):
         reason = "target"
-    best, failures = tally.best, tally.failures()
+    best, failures = statistics.best, statistics.failures()
     notes = [_explain(reason, description), *remarks]
     if best is None:
         notes.append("no evaluation gave a finite value")
@@ -33,30 +33,32 @@ def summarise(books: Books, reason: Reason, remarks: Iterable[str] = ()) -> Resu
         )
     if missing:
         notes.append(f"{name_islands(missing)} went missing")
-    if books.unreported:
-        notes.append(f"up to {books.unreported:,} more evaluations may have been made by processes that died")
+    if run_state.unreported:
+        notes.append(f"up to {run_state.unreported:,} more evaluations may have been made by processes that died")
     if failures:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in failures.items())
-        notes.append(f"{failures.total():,} of {tally.nfev:,} evaluations failed ({kinds})")
+        notes.append(f"{failures.total():,} of {statistics.nfev:,} evaluations failed ({kinds})")
     feasible, sign = best is not None and not best.violation, description.sign
     by_rule = reason not in ("stopped", "interrupted", "failed", "running") and feasible
-    history = [HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in tally.history]
+    history = [
+        HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in statistics.history
+    ]
     return Result(
         x=None if best is None else description.space.decode(best.point),
         fun=sign * (math.inf if best is None else best.value),
-        nfev=tally.nfev,
+        nfev=statistics.nfev,
         success=reason == "target" or (by_rule and description.stop.target is None),
         message="; ".join(notes),
         reason=reason,
-        seed=books.seed,
-        seconds=books.seconds,
-        unreported=books.unreported,
+        seed=run_state.seed,
+        seconds=run_state.seconds,
+        unreported=run_state.unreported,
         feasible=feasible,
         violation=math.inf if best is None else best.violation,
         standard_error=None if best is None else best.error,
         failures={str(kind): count for kind, count in failures.items()},
-        first_failure=None if tally.first_failure is None else str(tally.first_failure),
-        dropped_messages=books.dropped,
+        first_failure=None if statistics.first_failure is None else str(statistics.first_failure),
+        dropped_messages=run_state.dropped,
         islands=[
             IslandResult(
                 id=status.id,
@@ -70,9 +72,9 @@ def summarise(books: Books, reason: Reason, remarks: Iterable[str] = ()) -> Resu
                 host=socket.gethostname() if hosts is None else hosts.get(status.id),
                 missing=status.id in missing,
             )
-            for status in tally.by_island(description.graph.islands)
+            for status in statistics.by_island(description.graph.islands)
         ],
-        algorithms=[_credit(name, nfev, history) for name, nfev in tally.spent().most_common()],
+        algorithms=[_credit(name, nfev, history) for name, nfev in statistics.spent().most_common()],
         history=history,
     )
 

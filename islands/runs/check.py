@@ -10,7 +10,7 @@ from ..archipelago.plan import Plan
 from ..archipelago.seeds import ALGORITHM_STREAM, OBJECTIVE_STREAM, generator
 from ..config.file import read_plan
 from ..errors import ObjectiveError
-from ..evaluation.pool import evaluators_for_one
+from ..evaluation.pool import single_worker
 from ..evaluation.record import VALUE, VIOLATION, Outcome
 from ..network.launch.ranks import cores
 from ..network.settings import NetworkSettings
@@ -65,13 +65,13 @@ def check(file: str | Path) -> Check:
 def _call_once(plan: Plan, point: Floats, seed: int) -> Call:
     # A user's code gets a process of its own, as in a run on workers, so that a crash can be reported.
     problem = replace(plan.problem, external=not isinstance(plan.problem.objective, Builtin))
-    with contextlib.closing(evaluators_for_one(problem)) as evaluators:
-        evaluators.configure([seed, OBJECTIVE_STREAM], None)
-        while not evaluators.idle:  # loading is no part of a call's time
-            evaluators.collect(_WAIT_SECONDS)
+    with contextlib.closing(single_worker(problem)) as pool:
+        pool.configure([seed, OBJECTIVE_STREAM], None)
+        while not pool.idle:  # loading is no part of a call's time
+            pool.collect(_WAIT_SECONDS)
         began = time.perf_counter()
-        evaluators.submit(None, point[None])
-        while not (done := evaluators.collect(_WAIT_SECONDS)):
+        pool.submit(None, point[None])
+        while not (done := pool.collect(_WAIT_SECONDS)):
             pass
         return _read(done[0][1], plan.description.sign, time.perf_counter() - began)
 

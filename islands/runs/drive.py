@@ -13,15 +13,15 @@ from ..archipelago.lockstep import LockStep
 from ..archipelago.plan import Plan
 from ..archipelago.run_state import Checkpoint
 from ..errors import InputError
-from ..evaluation.inline import Inline
-from ..evaluation.pool import evaluators_for_one
+from ..evaluation.inline import InlineWorker
+from ..evaluation.pool import single_worker
 from ..interrupts import Interrupts
 from ..monitor.callback import Callback
 from ..monitor.display import Display
-from ..monitor.monitor import Watch
+from ..monitor.monitor import Monitor
 from ..network.launch.ranks import cores
 from ..results.result import Result
-from ..storage.checkpoints import Keeping, SoloKeeper
+from ..storage.checkpoints import LockStepCheckpointer, StorageOptions
 from ..storage.folder import FAILED, RunFolder, Source
 from ..storage.journal import recover
 
@@ -33,7 +33,7 @@ _MAX_WORKERS = 4096
 
 
 @dataclass(frozen=True)
-class Means:
+class RunOptions:
     """With what a plan is run, and where it is kept."""
 
     workers: int = 1
@@ -56,26 +56,28 @@ def count_workers(workers: int) -> int:
     return cores() if count == -1 else count
 
 
-def drive(plan: Plan, means: Means, display: Display | None = None, callback: Callback | None = None) -> Result:
+def drive(
+    plan: Plan, run_options: RunOptions, display: Display | None = None, callback: Callback | None = None
+) -> Result:
     with Interrupts() as interrupts:
-        watch = Watch(interrupts.requested, display, callback)
-        if means.workers > 1 or means.cluster is not None:
-            return complete(drive_async(plan, means, watch))
-        with _opened(plan, means) as (plan, saved, keeping), watch.displaying():
-            return run_solo(plan, saved, keeping, watch, interrupts)
+        monitor = Monitor(interrupts.requested, display, callback)
+        if run_options.workers > 1 or run_options.cluster is not None:
+            return complete(drive_async(plan, run_options, monitor))
+        with _opened(plan, run_options) as (plan, saved, storage), monitor.displaying():
+            return run_lock_step(plan, saved, storage, monitor, interrupts)
 
 
-async def drive_async(plan: Plan, means: Means, watch: Watch) -> Result:
+async def drive_async(plan: Plan, run_options: RunOptions, monitor: Monitor) -> Result:
     # ZeroMQ is loaded only for a run that needs it.
     from ..network.launch.dask import run_on_cluster
     from ..network.launch.local import run_in_loop, run_on_workers
 
-    with _opened(plan, means) as (plan, saved, keeping), watch.displaying():
-        if means.cluster is not None:
-            return await run_on_cluster(plan, means.cluster, saved, keeping, watch)
-        if means.workers > 1:
-            return await run_on_workers(plan, means.workers, saved, keeping, watch)
-        return await run_in_loop(plan, saved, keeping, watch)
+    with _opened(plan, run_options) as (plan, saved, storage), monitor.displaying():
+        if run_options.cluster is not None:
+            return await run_on_cluster(plan, run_options.cluster, saved, storage, monitor)
+        if run_options.workers > 1:
+            return await run_on_workers(plan, run_options.workers, saved, storage, monitor)
+        return await run_in_loop(plan, saved, storage, monitor)
 
 
 def complete(work: Coroutine[Any, Any, T]) -> T:
@@ -97,43 +99,43 @@ def complete(work: Coroutine[Any, Any, T]) -> T:
 
 
 @contextlib.contextmanager
-def _opened(plan: Plan, means: Means) -> Iterator[tuple[Plan, Checkpoint | None, Keeping | None]]:
+def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, Checkpoint | None, StorageOptions | None]]:
     plan.warn_of_bias()
-    if means.run_dir is None:
-        if means.source.log_evaluations:
+    if run_options.run_dir is None:
+        if run_options.source.log_evaluations:
             raise InputError("the evaluations are logged in the run folder; give one")
         yield plan, None, None
         return
-    with RunFolder(means.run_dir) as folder:
-        description = folder.continued(plan.description, means.new_objective)
+    with RunFolder(run_options.run_dir) as folder:
+        description = folder.continued(plan.description, run_options.new_objective)
         problem = plan.problem
-        if problem.folders is not None and means.cluster is None:
+        if problem.folders is not None and run_options.cluster is None:
             problem = dataclasses.replace(problem, folders=folder.path / FAILED)
         plan = Plan(description, problem, plan.algorithms)
-        log.info("%s the run in %s", "carrying on" if folder.about else "keeping", folder.shown)
-        yield plan, recover(folder, plan), Keeping(folder, means.source, means.topology)
+        log.info("%s the run in %s", "carrying on" if folder.info else "keeping", folder.shown)
+        yield plan, recover(folder, plan), StorageOptions(folder, run_options.source, run_options.topology)
 
 
 _JOURNALLED_CHUNK_SECONDS = 0.01
 """A crash loses the calls of one chunk."""
 
 
-def run_solo(
-    plan: Plan, saved: Checkpoint | None, keeping: Keeping | None, watch: Watch, interrupts: Interrupts
+def run_lock_step(
+    plan: Plan, saved: Checkpoint | None, storage: StorageOptions | None, monitor: Monitor, interrupts: Interrupts
 ) -> Result:
     driver = LockStep(plan, saved)
     try:
-        with contextlib.closing(evaluators_for_one(plan.problem)) as evaluators:
-            if isinstance(evaluators, Inline):
-                interrupts.break_off = evaluators.interrupt
-            if keeping is not None:
-                watch.keeper = driver.scribe = SoloKeeper(keeping, driver)
-                evaluators.pace.seconds = _JOURNALLED_CHUNK_SECONDS
-            reason = watch.look(driver) or driver.run(evaluators, lambda: watch.look(driver))
+        with contextlib.closing(single_worker(plan.problem)) as pool:
+            if isinstance(pool, InlineWorker):
+                interrupts.break_off = pool.interrupt
+            if storage is not None:
+                monitor.checkpointer = driver.scribe = LockStepCheckpointer(storage, driver)
+                pool.sizer.seconds = _JOURNALLED_CHUNK_SECONDS
+            reason = monitor.look(driver) or driver.run(pool, lambda: monitor.look(driver))
     except Exception as error:
-        if keeping is not None and keeping.folder.about is None:
-            keeping.folder.discard()
-        return watch.conclude(driver, "failed", error)
+        if storage is not None and storage.folder.info is None:
+            storage.folder.discard()
+        return monitor.conclude(driver, "failed", error)
     finally:
         interrupts.break_off = None
-    return watch.conclude(driver, reason)
+    return monitor.conclude(driver, reason)

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from ..archipelago.plan import Description, differences
-from ..archipelago.run_state import Checkpoint, Promises
+from ..archipelago.run_state import Checkpoint, Reservation
 from ..archipelago.statistics import Best
 from ..errors import InputError
 from ..serialization import Record, pack, unpack
@@ -45,7 +45,7 @@ class Source(Record, frozen=True):
     """The coordinator's, if it was not the file's."""
 
 
-class About(Record, frozen=True):
+class RunInfo(Record, frozen=True):
     """The content of run.json."""
 
     run: str
@@ -55,19 +55,19 @@ class About(Record, frozen=True):
     versions: dict[str, str]
 
 
-class StoredPromises(Record, frozen=True):
-    promises: Promises
+class StoredReservation(Record, frozen=True):
+    promises: Reservation
     journalled_boot: str | None = None
     """Set while a journal has every call. It is complete as long as the machine has not been restarted."""
 
 
-def read_about(path: Path) -> About:
+def read_run_info(path: Path) -> RunInfo:
     if not (path / RUN).is_file():
         raise InputError(
             f"{path} is no run folder: it has no {RUN}. Runs are kept in {DEFAULT_ROOT} or their --run-dir"
         )
     try:
-        return msgspec.convert(read_json(path / RUN), About)
+        return msgspec.convert(read_json(path / RUN), RunInfo)
     except InputError:
         raise
     except (OSError, ValueError, msgspec.ValidationError) as error:
@@ -76,7 +76,7 @@ def read_about(path: Path) -> About:
 
 def stored_islands(path: Path | None) -> int | None:
     """The number of islands of the run in this folder, if there is one."""
-    return read_about(path).description.graph.islands if path is not None and (path / RUN).is_file() else None
+    return read_run_info(path).description.graph.islands if path is not None and (path / RUN).is_file() else None
 
 
 def read_checkpoint(path: Path) -> Checkpoint | None:
@@ -107,7 +107,7 @@ def find_run(run: str) -> Path | None:
     """The default folder of the run with this id."""
     for path in DEFAULT_ROOT.glob("*"):
         with contextlib.suppress(InputError):
-            if read_about(path).run == run:
+            if read_run_info(path).run == run:
                 return path
     return None
 
@@ -137,7 +137,7 @@ class RunFolder:
 
         self.path = path.absolute()
         self.shown = path
-        self.about: About | None = None
+        self.info: RunInfo | None = None
         self.write_failed = False
         self._complained = -float("inf")
         # A moment's patience, since `islands status` takes the lock to see whether it is free.
@@ -155,7 +155,7 @@ class RunFolder:
             self.take_stop_request()  # it was meant for an earlier run
             ours = [name for name in _TELLTALES if (self.path / name).exists()]
             if (self.path / RUN).exists():
-                self.about = read_about(self.shown)
+                self.info = read_run_info(self.shown)
             elif ours:
                 raise InputError(f"{self.shown} is no run folder but has a {ours[0]}; choose an empty folder")
         except BaseException:
@@ -176,9 +176,9 @@ class RunFolder:
 
     def continued(self, description: Description, new_objective: bool = False) -> Description:
         """`description` with the stored run's seed. Refuses one of another problem or search."""
-        if self.about is None:
+        if self.info is None:
             return description
-        stored = self.about.description
+        stored = self.info.description
         if new_objective:
             stored = msgspec.structs.replace(stored, problem={})
         difference = differences(stored, description, "in the folder", "now")
@@ -191,12 +191,14 @@ class RunFolder:
             raise InputError(f"{self.shown} holds a different run: {difference}. To go on, {remedy}")
         return msgspec.structs.replace(description, seed=stored.seed)
 
-    def saved(self) -> tuple[Checkpoint, StoredPromises] | None:
+    def saved(self) -> tuple[Checkpoint, StoredReservation] | None:
         """The last checkpoint, and the promises made since."""
-        if self.about is None or (checkpoint := read_checkpoint(self.path)) is None:
+        if self.info is None or (checkpoint := read_checkpoint(self.path)) is None:
             return None
-        stored = next(iter(read_frames(self.path / PROMISES, StoredPromises)), StoredPromises(checkpoint.promises))
-        best, known = _read_best(self.path, self.about.description), stored.promises.best
+        stored = next(
+            iter(read_frames(self.path / PROMISES, StoredReservation)), StoredReservation(checkpoint.promises)
+        )
+        best, known = _read_best(self.path, self.info.description), stored.promises.best
         if best is not None and (known is None or best.rank < known.rank):
             stored = msgspec.structs.replace(stored, promises=msgspec.structs.replace(stored.promises, best=best))
         return checkpoint, stored
@@ -207,16 +209,16 @@ class RunFolder:
         versions = {name: metadata.version(name) for name in ("islands", "numpy")} | {
             "python": platform.python_version()
         }
-        began = self.about.began if self.about else time.strftime("%Y-%m-%dT%H:%M:%S%z")
+        began = self.info.began if self.info else time.strftime("%Y-%m-%dT%H:%M:%S%z")
         if topology is not None:
             with contextlib.suppress(ValueError):  # on another drive
                 topology = Path(os.path.relpath(topology.resolve(), self.path.resolve()))
             source = msgspec.structs.replace(source, file=topology.as_posix())
-        elif self.about is not None:
-            source = msgspec.structs.replace(source, file=self.about.source.file)
-        self.about = About(run, description, source, began, versions)
+        elif self.info is not None:
+            source = msgspec.structs.replace(source, file=self.info.source.file)
+        self.info = RunInfo(run, description, source, began, versions)
         with self.guarded():
-            write_atomically(self.path / RUN, as_json(unpack(pack(self.about))))
+            write_atomically(self.path / RUN, as_json(unpack(pack(self.info))))
             if topology is not None:
                 write_atomically(self.path / TOPOLOGY, (self.path.resolve() / topology).read_bytes())
 
@@ -226,7 +228,7 @@ class RunFolder:
             return True
         return False
 
-    def write_promises(self, promises: StoredPromises) -> None:
+    def write_promises(self, promises: StoredReservation) -> None:
         with self.guarded():
             write_atomically(self.path / PROMISES, framed(promises))
 

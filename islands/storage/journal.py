@@ -13,7 +13,7 @@ from ..archipelago.lockstep import LockStep
 from ..archipelago.plan import Description, Plan
 from ..archipelago.run_state import Checkpoint
 from ..archipelago.termination import Reason
-from ..evaluation.inline import Pace
+from ..evaluation.inline import ChunkSizer
 from ..evaluation.record import Failure, FailureKind, Outcome
 from ..serialization import Floats, Natural, Record
 from .files import framed, read_frames
@@ -83,14 +83,14 @@ class Journal:
 def recover(folder: RunFolder, plan: Plan | None) -> Checkpoint | None:
     """The run as it last was: its checkpoint, taken forward through the journal if the islands can be built here."""
     saved = folder.saved()
-    if saved is None or folder.about is None:
+    if saved is None or folder.info is None:
         return None
     checkpoint, stored = saved
     promises = stored.promises
     entries = [entry for name in (PREVIOUS_JOURNAL, JOURNAL) for entry in read_frames(folder.path / name, Entry)]
     if plan is not None and entries:
         # Under the rules that the journal was written under, and with no calls set aside.
-        as_then = _without_time_limit(folder.about.description)
+        as_then = _without_time_limit(folder.info.description)
         settled = msgspec.structs.replace(checkpoint.promises, calls=_count(checkpoint) + checkpoint.promises.lost)
         driver = LockStep(
             Plan(as_then, plan.problem, plan.algorithms), msgspec.structs.replace(checkpoint, promises=settled)
@@ -126,15 +126,15 @@ class _Replay:
         self._entries = {entry.position: entry for entry in entries if entry.scores is not None and entry.calls}
         self._driver = driver
         self._done: list[tuple[Any, Outcome]] = []
-        self.pace = Pace(1, False)
+        self.sizer = ChunkSizer(1, False)
 
     def look(self) -> Reason | None:
-        entry = self._entries.get(self._driver.tally.nfev)
-        self.pace.chunk = entry.rows if entry else 1
+        entry = self._entries.get(self._driver.statistics.nfev)
+        self.sizer.chunk = entry.rows if entry else 1
         return None if entry else "interrupted"
 
     def submit(self, ticket: Any, points: Floats) -> None:
-        entry = self._entries.pop(self._driver.tally.nfev)
+        entry = self._entries.pop(self._driver.statistics.nfev)
         outcome = Outcome(np.empty(0), 0, {}, None)
         if entry.scores is not None and entry.checksum == zlib.crc32(points.tobytes()):
             outcome = Outcome(entry.scores, entry.calls, dict(entry.failures), entry.first_failure, entry.details)

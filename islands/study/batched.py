@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algorithms.papers.lanes import Laned
+from ..algorithms.papers.lanes import LaneAlgorithm
 from ..archipelago.memespace import Memespace, as_migrants, from_migrants
 from ..archipelago.migration import DEFAULT_INTERVAL, roles
 from ..archipelago.plan import Plan
 from ..archipelago.seeds import OBJECTIVE_STREAM
 from ..config.search import count_members
 from ..errors import ObjectiveError
-from ..evaluation.inline import Evaluators
+from ..evaluation.inline import Workers
 from ..serialization import Floats, Indices
 
 _MOST_NUMBERS = 50_000_000
@@ -26,7 +26,7 @@ def can_batch(plan: Plan, runs: int) -> bool:
     members = sum(map(count_members, plan.algorithms))
     return (
         description.graph.shape in ("star", "isolated")
-        and all(issubclass(choice.kind, Laned) for choice in plan.algorithms)
+        and all(issubclass(choice.kind, LaneAlgorithm) for choice in plan.algorithms)
         and all(
             island.migration.share is None and island.migration.count in (None, 1) for island in description.islands
         )
@@ -44,20 +44,20 @@ class BatchedRuns:
     Islands with the same algorithm and strategy form a group, which is one object with a lane per island and run.
     """
 
-    def __init__(self, plan: Plan, seeds: Sequence[int], evaluators: Evaluators) -> None:
+    def __init__(self, plan: Plan, seeds: Sequence[int], pool: Workers) -> None:
         description, runs = plan.description, len(seeds)
         self._description = description
-        self._evaluators = evaluators
+        self._pool = pool
         self._rng = np.random.default_rng(list(seeds))
-        evaluators.configure([seeds[0], OBJECTIVE_STREAM], None)
+        pool.configure([seeds[0], OBJECTIVE_STREAM], None)
         alike: dict[tuple[object, ...], list[int]] = {}
         for island, choice in enumerate(plan.algorithms):
             strategy = description.islands[island].migration.strategy
             alike.setdefault((choice.kind, repr(choice.settings), strategy), []).append(island)
-        self._groups: list[tuple[Laned, list[int]]] = []
+        self._groups: list[tuple[LaneAlgorithm, list[int]]] = []
         for islands in alike.values():
             choice, space = plan.algorithms[islands[0]], description.space
-            assert issubclass(choice.kind, Laned)
+            assert issubclass(choice.kind, LaneAlgorithm)
             algorithm = choice.kind(choice.settings, space.lower, space.upper, self._rng, len(islands) * runs)
             self._groups.append((algorithm, islands))
         self._memespace = Memespace(description, int(self._rng.integers(2**63)), runs)
@@ -107,12 +107,12 @@ class BatchedRuns:
         return int(points.shape[1])
 
     def _evaluate(self, points: Floats) -> Floats:
-        evaluators, parts, done = self._evaluators, [], 0
+        pool, parts, done = self._pool, [], 0
         failure, returned = None, False
         while done < len(points):
-            if evaluators.idle:
-                evaluators.submit(None, points[done : done + evaluators.pace.chunk])
-            for _, outcome in evaluators.collect(0.1):
+            if pool.idle:
+                pool.submit(None, points[done : done + pool.sizer.chunk])
+            for _, outcome in pool.collect(0.1):
                 parts.append(outcome.scores)
                 done += len(outcome.scores)
                 failure = failure or outcome.first_failure

@@ -8,11 +8,11 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, Self
 
 from ..errors import IslandsError
-from ..evaluation.pickling import seal
+from ..evaluation.pickling import pickle_for_child
 from ..evaluation.processes import Child
 
 
-class Workshop:
+class ProcessPool:
     """Calls functions in up to `workers` child processes, or with one worker in this process.
 
     Leaving the `with` block, also by Ctrl-C, ends them at once.
@@ -49,10 +49,10 @@ class Workshop:
         self._idle += [Child(__name__) for _ in range(wanted - len(self._idle))]
         for _ in range(wanted):
             ticket, function, arguments = self._waiting.popleft()
-            sealed = seal((function, arguments))
+            pickled = pickle_for_child((function, arguments))
             child = self._idle.pop()
             self._busy[child.replies] = (child, ticket)
-            child.commands.send_bytes(sealed)
+            child.commands.send_bytes(pickled)
 
     def _receive(self, replies: Any) -> tuple[Any, Any]:
         child, ticket = self._busy.pop(replies)
@@ -70,12 +70,12 @@ class Workshop:
 
 def main(commands: Connection, replies: Connection) -> None:
     while True:
-        sealed = commands.recv_bytes()
+        pickled = commands.recv_bytes()
         try:
-            function, arguments = pickle.loads(sealed)
+            function, arguments = pickle.loads(pickled)
             result = function(*arguments)
         except IslandsError as error:
             result = error
         except Exception:
             result = IslandsError(f"a worker failed:\n{traceback.format_exc()}")
-        replies.send_bytes(seal(result))
+        replies.send_bytes(pickle_for_child(result))

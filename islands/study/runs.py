@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 from ..archipelago.lockstep import LockStep
 from ..archipelago.plan import Plan
-from ..evaluation.pool import evaluators_for_one
+from ..evaluation.pool import single_worker
 from ..serialization import Floats
 from .batched import BatchedRuns, can_batch
 
 
 @dataclass(frozen=True)
-class Trial:
+class RunOutcome:
     """How one run ended."""
 
     success: bool
@@ -25,34 +25,34 @@ class Trial:
     point: Floats | None = field(repr=False)
 
 
-def run_trials(plan: Plan, seeds: Sequence[int]) -> list[Trial]:
+def run_many(plan: Plan, seeds: Sequence[int]) -> list[RunOutcome]:
     """One lock-step run for each seed, in this process.
 
     Where it can, it steps all runs together. They then share one random stream that all the seeds set.
     """
     if len(seeds) < 2 or not can_batch(plan, len(seeds)):
         return run_separately(plan, seeds)
-    with contextlib.closing(evaluators_for_one(plan.problem)) as evaluators:
-        runs = BatchedRuns(plan, seeds, evaluators)
+    with contextlib.closing(single_worker(plan.problem)) as pool:
+        runs = BatchedRuns(plan, seeds, pool)
         runs.run()
     target = plan.description.target_score
     return [
-        Trial(target is not None and score <= target, nfev, rounds, score, point if score < math.inf else None)
+        RunOutcome(target is not None and score <= target, nfev, rounds, score, point if score < math.inf else None)
         for nfev, rounds, score, point in zip(
             runs.nfev.tolist(), runs.rounds.tolist(), runs.scores.tolist(), runs.points, strict=True
         )
     ]
 
 
-def run_separately(plan: Plan, seeds: Sequence[int]) -> list[Trial]:
-    trials = []
-    with contextlib.closing(evaluators_for_one(plan.problem)) as evaluators:
+def run_separately(plan: Plan, seeds: Sequence[int]) -> list[RunOutcome]:
+    outcomes = []
+    with contextlib.closing(single_worker(plan.problem)) as pool:
         for seed in seeds:
             driver = LockStep(plan.described(seed=seed))
-            if driver.run(evaluators, lambda: None) == "interrupted":
+            if driver.run(pool, lambda: None) == "interrupted":
                 raise KeyboardInterrupt
-            tally = driver.tally
+            statistics = driver.statistics
             rounds = max(island.generation + (island.generation_evals > 0) for island in driver.islands) - 1
-            point = None if tally.best is None else tally.best.point
-            trials.append(Trial(driver.referee.on_target, tally.nfev, rounds, tally.score, point))
-    return trials
+            point = None if statistics.best is None else statistics.best.point
+            outcomes.append(RunOutcome(driver.termination.on_target, statistics.nfev, rounds, statistics.score, point))
+    return outcomes

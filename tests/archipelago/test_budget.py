@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from islands.archipelago.budget import Ledger
+from islands.archipelago.budget import Budget
 from islands.archipelago.rounds import next_turn
 from islands.archipelago.statistics import IslandStatus
 
@@ -29,7 +29,7 @@ EVENTS = st.tuples(st.integers(0, 3), st.sampled_from(["work", "work", "pause", 
 
 @given(st.integers(1, 5000), st.lists(EVENTS, max_size=60))
 def test_the_ledger_never_promises_more_than_the_budget_and_wastes_none(budget, events):
-    ledger, spent, lives = Ledger(budget), {}, [0] * 4
+    ledger, spent, lives = Budget(budget), {}, [0] * 4
     for node, event, amount in events:
         name = f"{node}.{lives[node]}"
         spent.setdefault(name, 0)
@@ -45,7 +45,7 @@ def test_the_ledger_never_promises_more_than_the_budget_and_wastes_none(budget, 
 
 
 def test_a_node_asks_far_less_often_than_it_evaluates():
-    ledger, spent, requests = Ledger(100_000), 0, 0
+    ledger, spent, requests = Budget(100_000), 0, 0
     while spent < 100_000:
         ledger.top_up("node", spent, 0, 10**6, 1)
         spent, requests = spent + ledger.unspent("node"), requests + 1

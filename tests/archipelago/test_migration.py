@@ -4,8 +4,8 @@ import pytest
 import islands
 from islands.archipelago.island import Island
 from islands.archipelago.memespace import Memespace
-from islands.archipelago.migration import Parcel, migrant_count
-from islands.archipelago.settings import Migration
+from islands.archipelago.migration import Migrants, migrant_count
+from islands.archipelago.settings import MigrationSettings
 from islands.archipelago.topology import BROKER
 from islands.config.file import read_plan
 from islands.evaluation.record import Outcome
@@ -25,12 +25,12 @@ def generation(island):
 
 
 def parcel(score, origin=1, to=0):
-    return Parcel(origin, to, np.full((1, 2), 0.5), np.array([float(score)]))
+    return Migrants(origin, to, np.full((1, 2), 0.5), np.array([float(score)]))
 
 
 @pytest.mark.parametrize(("share", "population", "count"), [(0.01, 20, 1), (0.01, 150, 2), (0.07, 100, 7), (1, 9, 9)])
 def test_a_share_is_rounded_up(share, population, count):
-    assert migrant_count(Migration(share=share), population) == count
+    assert migrant_count(MigrationSettings(share=share), population) == count
 
 
 @pytest.mark.parametrize("emigrant", ["best", "random"])
@@ -110,7 +110,7 @@ def test_two_buffers_meet_only_through_a_swap(file):
         return memespace.trade(parcel(score, origin, BROKER))[0].scores[0]
 
     assert [trade(1, 0), trade(2, 3), trade(3, 2), trade(4, 7)] == [1, 2, 1, 2]
-    memespace.trade(Parcel(0, BROKER, np.empty((0, 2)), np.empty(0), swap=True))
+    memespace.trade(Migrants(0, BROKER, np.empty((0, 2)), np.empty(0), swap=True))
     assert [trade(5, 0), trade(6, 3)] == [4, 3]
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import islands
 from islands.errors import InputError, IslandsError
-from islands.monitor.status import look_into, request_stop
+from islands.monitor.status import read_status, request_stop
 from islands.network.status import ask
 from islands.network.transport import wire
 from islands.network.transport.keys import Keys
@@ -81,7 +81,7 @@ def test_a_run_in_a_terminal_is_shown_stopped_and_resumed(problem, terminal, cli
     read_until("searching")
     assert "\x1b[2Kevaluating [bold]now\r\n" in read_until("now\r\n")
     read_until("last improved")
-    assert look_into(tmp_path / "r")[0].state == "running"
+    assert read_status(tmp_path / "r")[0].state == "running"
     assert cli("stop", "r").finish().out == "The run is stopping.\n"
     read_until("\x1b[?25h")
     result = json.loads(run.stdout.read())
@@ -98,7 +98,7 @@ def test_the_clock_moves_during_a_long_call_and_a_killed_run_is_dead(problem, te
     read_until("time    0:01")
     run.kill()
     run.wait()
-    assert look_into(tmp_path / "r")[0].state == "dead"
+    assert read_status(tmp_path / "r")[0].state == "dead"
     with pytest.raises(IslandsError, match="not running: its state is dead"):
         request_stop(tmp_path / "r")
 
@@ -147,7 +147,7 @@ def test_a_coordinator_without_a_run_can_be_stopped(cli, ports, tmp_path):
     address = f"127.0.0.1:{ports}"
     coordinator = cli("coordinator", "--coordinator", address, "--run-dir", "r")
     coordinator.wait_for("listening")
-    assert look_into(tmp_path / "r")[0].state == "waiting"
+    assert read_status(tmp_path / "r")[0].state == "waiting"
     cli("stop", "--coordinator", address).finish()
     assert coordinator.finish().out == "Stopped before any node came.\n"
 
@@ -159,7 +159,7 @@ def test_silence_is_a_short_message(cli, ports):
 
 
 def test_a_folder_that_is_no_run_is_left_alone(tmp_path):
-    for visit in (look_into, request_stop):
+    for visit in (read_status, request_stop):
         for path in (tmp_path, tmp_path / "absent"):
             with pytest.raises(InputError, match="is no run folder"):
                 visit(path)
@@ -171,4 +171,4 @@ def test_a_damaged_result_is_named(content, tmp_path):
     islands.minimize(sum, [(0, 1)], algorithm="pga", max_evals=5, seed=1, run_dir=tmp_path)
     (tmp_path / "result.json").write_text(content)
     with pytest.raises(InputError, match=r"result\.json is missing or damaged"):
-        look_into(tmp_path)
+        read_status(tmp_path)

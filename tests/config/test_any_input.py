@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from islands.algorithms.registry import ALGORITHMS
-from islands.archipelago.settings import MemespaceSettings, Migration, StopRules, Topology
+from islands.archipelago.settings import MemespaceSettings, MigrationSettings, StopRules, Topology
 from islands.config.arguments import plan_from_arguments
 from islands.config.file import find_file
 from islands.config.problem import ProblemSection
@@ -26,7 +26,7 @@ STAR = find_file("star.toml").read_bytes()
 SECTIONS = {
     "problem": ProblemSection,
     "topology": Topology,
-    "migration": Migration,
+    "migration": MigrationSettings,
     "memespace": MemespaceSettings,
     "stop": StopRules,
     "network": NetworkSettings,

@@ -10,7 +10,7 @@ import pytest
 from islands.algorithms.papers.gsa import GSA
 from islands.algorithms.papers.pga import PGA, ParallelGenetic
 from islands.algorithms.registry import ALGORITHMS
-from islands.archipelago.settings import Migration, StopRules
+from islands.archipelago.settings import MigrationSettings, StopRules
 from islands.config.arguments import plan_from_arguments
 from islands.errors import InputError
 from islands.problem.objective import Given
@@ -149,7 +149,7 @@ def test_arguments_override_a_file(folder):
     made = plan(topology="run.toml", algorithm="gsa", n_islands=4, seed=0, target=0)
     assert (names(made), made.description.seed) == (["gsa"] * 4, 0)
     assert made.description.stop == StopRules(target=0, max_evals=100)
-    assert made.description.islands[1].migration == Migration(interval=2)
+    assert made.description.islands[1].migration == MigrationSettings(interval=2)
 
 
 @pytest.mark.parametrize(

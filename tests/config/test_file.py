@@ -6,7 +6,7 @@ import pytest
 
 from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.plan import Description
-from islands.archipelago.settings import MemespaceSettings, Migration, StopRules, Topology
+from islands.archipelago.settings import MemespaceSettings, MigrationSettings, StopRules, Topology
 from islands.config.file import read_plan, shipped_files
 from islands.config.problem import ProblemSection
 from islands.network.settings import NetworkSettings
@@ -89,9 +89,9 @@ def test_an_islands_migration_displaces_the_inherited_alternative(read):
         id = 2
         migration = {{ share = 0.5, strategy = "best-replaces-worst" }}""")
     assert [island.migration for island in plan.description.islands[:3]] == [
-        Migration(interval=4, count=2, strategy="random-replaces-random"),
-        Migration(probability=0, count=2, strategy="random-replaces-random"),
-        Migration(interval=4, share=0.5),
+        MigrationSettings(interval=4, count=2, strategy="random-replaces-random"),
+        MigrationSettings(probability=0, count=2, strategy="random-replaces-random"),
+        MigrationSettings(interval=4, share=0.5),
     ]
 
 
@@ -127,7 +127,7 @@ def test_a_file_here_hides_a_shipped_one_and_a_folder_does_not(folder, name):
 
 
 def test_the_reference_names_every_key():
-    records = [ProblemSection, Topology, Migration, MemespaceSettings, StopRules, NetworkSettings]
+    records = [ProblemSection, Topology, MigrationSettings, MemespaceSettings, StopRules, NetworkSettings]
     keys = [key for record in records for key in record.__struct_fields__]
     assert [key for key in keys if f"| `{key}` |" not in REFERENCE] == []
 

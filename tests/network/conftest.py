@@ -3,10 +3,10 @@ import asyncio
 import pytest
 
 from islands.config.file import read_plan
-from islands.evaluation.inline import Inline
+from islands.evaluation.inline import InlineWorker
 from islands.network.coordinator.server import Coordinator
-from islands.network.coordinator.state import Director
-from islands.network.node.member import Posting
+from islands.network.coordinator.state import CoordinatorState
+from islands.network.node.member import MemberOptions
 from islands.network.node.node import Node
 from islands.network.transport.addresses import Listen
 from islands.network.transport.sockets import Sockets
@@ -35,14 +35,16 @@ def network(sockets):
     class Network:
         def __init__(self, plan, described=True):
             self.plan = plan
-            director = Director(plan.description) if described else lambda hello: Director(hello.description)
-            self.coordinator = Coordinator(sockets, Listen("inproc://coordinator"), director)
+            state = (
+                CoordinatorState(plan.description) if described else lambda hello: CoordinatorState(hello.description)
+            )
+            self.coordinator = Coordinator(sockets, Listen("inproc://coordinator"), state)
             self.nodes = [self.node(island) for island in range(plan.description.graph.islands)]
 
         def node(self, island, plan=None, address=None):
             plan = plan or self.plan
             listen = {island: Listen(address or f"inproc://island-{island}")}
-            return Node(sockets, plan, Posting("inproc://coordinator", listen), Inline(plan.problem))
+            return Node(sockets, plan, MemberOptions("inproc://coordinator", listen), InlineWorker(plan.problem))
 
         async def run(self, look=lambda: None):
             await asyncio.gather(self.coordinator.run(look), *(node.run() for node in self.nodes))

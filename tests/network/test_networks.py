@@ -8,9 +8,9 @@ import zmq
 
 from islands import InputError
 from islands.algorithms.registry import ALGORITHMS
-from islands.archipelago.migration import Parcel
+from islands.archipelago.migration import Migrants
 from islands.network.transport import wire
-from islands.runs.drive import Means, drive
+from islands.runs.drive import RunOptions, drive
 
 TOPOLOGIES = [f'shape = "{shape}"' for shape in ("ladder", "ladder5", "torus", "star", "ring", "complete", "isolated")]
 TOPOLOGIES.append("edges = [[0, 1], [0, 2], [5, 0]]")
@@ -47,7 +47,7 @@ async def test_migrants_follow_the_edges(plan_of, network, topology):
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 async def test_a_sync_network_equals_lock_step(plan_of, network, topology):
     plan = plan_of(f"[topology]\n{topology}\nislands = 6\n{MIXED}", max_evals=1603, sync=True)
-    expected, result = drive(plan, Means()), await network(plan).run()
+    expected, result = drive(plan, RunOptions()), await network(plan).run()
     assert (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), 1603)
     assert result.islands == expected.islands
 
@@ -55,7 +55,7 @@ async def test_a_sync_network_equals_lock_step(plan_of, network, topology):
 @pytest.mark.parametrize("rule", ["target = 2", "flags = true\nflag_generations = 5", "stagnation = 5"])
 async def test_a_sync_network_stops_where_lock_step_does(plan_of, network, rule):
     plan = plan_of(f"[topology]\nislands = 3\n[stop]\n{rule}", sync=True)
-    expected, result = drive(plan, Means()), await network(plan).run()
+    expected, result = drive(plan, RunOptions()), await network(plan).run()
     assert (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), expected.nfev)
     assert rule.startswith(result.reason)
 
@@ -80,15 +80,15 @@ async def test_another_problem_is_refused_and_the_run_goes_on(plan_of, network, 
     with pytest.raises(InputError, match=named):
         await stranger.run()
     await asyncio.gather(coordinator, *(node.run() for node in run.nodes))
-    assert run.coordinator.director.tally.nfev == 500
+    assert run.coordinator.state.statistics.nfev == 500
 
 
 async def test_malformed_messages_are_dropped_and_counted(plan_of, network, sockets):
     run = network(plan_of(max_evals=3000))
-    run_id = run.coordinator.director.id
+    run_id = run.coordinator.state.id
 
     def mail(point, score=-1.0, sender=1):
-        return wire.Mail(sender, 0, (Parcel(sender, 0, np.array([point], float), np.array([score])),))
+        return wire.Mail(sender, 0, (Migrants(sender, 0, np.array([point], float), np.array([score])),))
 
     junk = [
         [b""],
@@ -126,7 +126,7 @@ async def test_all_algorithms_mix_under_both_drivers(plan_of, network, topology)
     each = "".join(f'[[island]]\nid = {number}\nalgorithm = "{name}"\n' for number, name in enumerate(ALGORITHMS))
     text = f"[topology]\nislands = {len(ALGORITHMS)}\n{topology}\n[migration]\nprobability = 0.5\n{each}"
     plan = plan_of(text, max_evals=2500, sync=True)
-    expected, result = drive(plan, Means()), await network(plan).run()
+    expected, result = drive(plan, RunOptions()), await network(plan).run()
     assert (result.x.tobytes(), result.islands) == (expected.x.tobytes(), expected.islands)
     assert "isolated" in topology or all(island.sent and island.received for island in result.islands)
 
@@ -135,7 +135,7 @@ async def test_the_coordinator_stays_until_a_slow_node_has_read_its_release(plan
     run = network(plan_of("[topology]\nislands = 2", max_evals=500))
     slow, looks = run.nodes[0].link, iter(range(5))
     receive = slow.receive
-    slow.receive = lambda: () if run.coordinator.director.finished and next(looks, None) is not None else receive()
+    slow.receive = lambda: () if run.coordinator.state.finished and next(looks, None) is not None else receive()
     nodes = asyncio.gather(*(node.run() for node in run.nodes))
     await run.coordinator.run()
     assert slow.socket.closed

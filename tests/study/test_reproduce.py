@@ -11,7 +11,7 @@ from islands.study.reproduce.experiment import experiments, find_experiment
 from islands.study.reproduce.measurement import measure
 from islands.study.reproduce.reproduction import Reproduction
 from islands.study.reproduce.row_plan import plan_row
-from islands.study.runs import Trial
+from islands.study.runs import RunOutcome
 
 
 def row_of(name, words):
@@ -70,9 +70,13 @@ def test_targets_are_the_papers(name, words, target):
 
 
 def test_a_failure_counts_towards_afe_only():
-    trials = [Trial(True, 800, 100, 0.0, None), Trial(True, 2400, 300, 0.0, None), Trial(False, 16000, 2000, 7.0, None)]
+    outcomes = [
+        RunOutcome(True, 800, 100, 0.0, None),
+        RunOutcome(True, 2400, 300, 0.0, None),
+        RunOutcome(False, 16000, 2000, 7.0, None),
+    ]
     row = replace(row_of("mpes-6.1", "sphere"), paper=400)
-    by_kind = {kind: measure(replace(row, measure=kind), plan_row(row), trials) for kind in ("afe", "evaluations")}
+    by_kind = {kind: measure(replace(row, measure=kind), plan_row(row), outcomes) for kind in ("afe", "evaluations")}
     assert (by_kind["afe"].measured, by_kind["afe"].ratio) == (800, 2)
     assert (by_kind["evaluations"].measured, by_kind["evaluations"].shortfall) == (1600, 7)
     assert by_kind["evaluations"].success == pytest.approx(2 / 3)

@@ -5,7 +5,7 @@ from islands import ObjectiveError
 from islands.config.arguments import plan_from_arguments
 from islands.config.file import read_plan
 from islands.study.batched import can_batch
-from islands.study.runs import run_separately, run_trials
+from islands.study.runs import run_many, run_separately
 
 MIXED = """
 [problem]
@@ -40,8 +40,8 @@ def test_lanes_behave_as_separate_runs_do(write):
     plan, _ = read_plan(write("run.toml", MIXED))
     assert can_batch(plan, 1000)
     together, apart = (
-        np.log([trial.rounds + 1 for trial in trials])
-        for trials in (run_trials(plan, range(1000)), run_separately(plan, range(50)))
+        np.log([outcome.rounds + 1 for outcome in outcomes])
+        for outcomes in (run_many(plan, range(1000)), run_separately(plan, range(50)))
     )
     assert abs(together.mean() - apart.mean()) < 3 * together.std() / np.sqrt(50)
 
@@ -57,14 +57,16 @@ def test_lanes_count_every_call_and_keep_to_the_budget(target):
     plan = plan_from_arguments(
         bowl, [(-5, 5)] * 2, algorithm=["ssga", "ehc", "ssga"], topology="star", max_evals=201, target=target
     )
-    trials = run_trials(plan, range(20))
-    assert len(values) == sum(trial.nfev for trial in trials) and min(values) == min(trial.score for trial in trials)
-    assert all(trial.nfev == 201 or trial.success for trial in trials)
-    assert all(trial.nfev <= 201 and bowl(trial.point) == trial.score for trial in trials)
-    assert any(trial.success for trial in trials) == (target is not None)
+    outcomes = run_many(plan, range(20))
+    assert len(values) == sum(outcome.nfev for outcome in outcomes) and min(values) == min(
+        outcome.score for outcome in outcomes
+    )
+    assert all(outcome.nfev == 201 or outcome.success for outcome in outcomes)
+    assert all(outcome.nfev <= 201 and bowl(outcome.point) == outcome.score for outcome in outcomes)
+    assert any(outcome.success for outcome in outcomes) == (target is not None)
 
 
 def test_an_objective_that_always_fails_stops_the_lanes():
     plan = plan_from_arguments(lambda x: 1 / 0, [(-5, 5)], algorithm="ehc", topology="star", max_evals=99)
     with pytest.raises(ObjectiveError, match="ZeroDivisionError"):
-        run_trials(plan, range(5))
+        run_many(plan, range(5))

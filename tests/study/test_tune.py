@@ -11,8 +11,8 @@ import pytest
 
 import islands
 from islands.config.file import read_file, read_plan
-from islands.study.process_pool import Workshop
-from islands.study.runs import Trial
+from islands.study.process_pool import ProcessPool
+from islands.study.runs import RunOutcome
 from islands.study.tuning.choices import read_choices
 from islands.study.tuning.genome import Genome
 from islands.study.tuning.races import Races
@@ -68,32 +68,32 @@ def own(write):
 
 def genome_of(path, variant, algorithms=None):
     (start, _), file = read_plan(path), read_file(path)
-    return Genome(variant, read_choices(algorithms, file, start), file.outline, start)
+    return Genome(variant, read_choices(algorithms, file, start), file.config, start)
 
 
-def trials(*nfevs, failures=0, score=0.0):
-    return [Trial(True, nfev, 0, score, None) for nfev in nfevs] + [Trial(False, 1, 0, 9.0, None)] * failures
+def outcomes(*nfevs, failures=0, score=0.0):
+    return [RunOutcome(True, nfev, 0, score, None) for nfev in nfevs] + [RunOutcome(False, 1, 0, 9.0, None)] * failures
 
 
 def test_ranking_is_by_success_then_evaluations_then_value():
-    ordered = [trials(50, 50), trials(90, 90), trials(90, 90, score=0.5), trials(1, failures=1)]
+    ordered = [outcomes(50, 50), outcomes(90, 90), outcomes(90, 90, score=0.5), outcomes(1, failures=1)]
     assert all(one < other for one, other in pairwise(map(Ranking(True, 100).rank, ordered)))
-    assert Ranking(True, 100).performance(trials(10, failures=1)).nfev == 55
-    assert Ranking(False, 100).rank(trials(90, score=1.0)) < Ranking(False, 100).rank(trials(10, score=2.0))
+    assert Ranking(True, 100).performance(outcomes(10, failures=1)).nfev == 55
+    assert Ranking(False, 100).rank(outcomes(90, score=1.0)) < Ranking(False, 100).rank(outcomes(10, score=2.0))
 
 
 def test_only_a_candidate_without_a_chance_is_hopeless():
-    ranking, leader = Ranking(True, 1000), trials(*range(100, 200))
-    assert ranking.is_hopeless(trials(300, 300, 300, 300, 190), leader)
-    assert ranking.is_hopeless(trials(1, 1, 1, 1, failures=1), leader)
-    assert not ranking.is_hopeless(trials(120, 150, 160, 180, 300), leader)
-    assert not ranking.is_hopeless(trials(*[900] * 5), trials(*range(100, 200), failures=10))
+    ranking, leader = Ranking(True, 1000), outcomes(*range(100, 200))
+    assert ranking.is_hopeless(outcomes(300, 300, 300, 300, 190), leader)
+    assert ranking.is_hopeless(outcomes(1, 1, 1, 1, failures=1), leader)
+    assert not ranking.is_hopeless(outcomes(120, 150, 160, 180, 300), leader)
+    assert not ranking.is_hopeless(outcomes(*[900] * 5), outcomes(*range(100, 200), failures=10))
 
 
 def test_a_lead_within_the_noise_is_not_called_better():
-    ranking, rng, start = Ranking(True, 1000), np.random.default_rng(0), trials(*range(100, 200, 10))
-    assert ranking.is_clearly_better(trials(*range(20, 120, 10)), start, rng)
-    assert not ranking.is_clearly_better(trials(*range(99, 199, 10)), start, rng)
+    ranking, rng, start = Ranking(True, 1000), np.random.default_rng(0), outcomes(*range(100, 200, 10))
+    assert ranking.is_clearly_better(outcomes(*range(20, 120, 10)), start, rng)
+    assert not ranking.is_clearly_better(outcomes(*range(99, 199, 10)), start, rng)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,7 @@ def test_algorithms_have_the_settings_of_the_file(write):
 
 def test_no_configuration_runs_twice_and_a_small_space_ends_the_search(write):
     genome = genome_of(write("run.toml", SPHERE + "[topology]\nislands = 1\n[stop]\nmax_evals = 2"), "I", ["ehc"])
-    search = MetaSearch(genome, Ranking(False, 2), Races(Workshop(1)), range(2), np.random.default_rng(1))
+    search = MetaSearch(genome, Ranking(False, 2), Races(ProcessPool(1)), range(2), np.random.default_rng(1))
     seen = [candidate.configuration for candidate in search.candidates(10_000)]
     assert 12 < len(seen) == len(set(seen)) < 300
 
@@ -194,7 +194,7 @@ def test_a_maximum_is_ranked_and_shown_as_the_users_value(write):
     tuning = islands.tune(write("run.toml", SPHERE + "maximize = true\n" + SMALL), algorithms=["ssga"], **QUICK)
     assert tuning.winner.fun > 0
     ranking = Ranking(False, 100, sign=-1.0)
-    assert ranking.rank(trials(1, score=-5.0)) < ranking.rank(trials(1, score=-2.0))
+    assert ranking.rank(outcomes(1, score=-5.0)) < ranking.rank(outcomes(1, score=-2.0))
 
 
 @pytest.mark.parametrize("name", ["ehc", "mine.py:Pulled"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...serialization import Floats, Stateful
 from ..bounds import UnitCube
-from ..local.coordinate import Sweep
+from ..local.coordinate import CoordinateSweep
 from ..local.descent import Descent
 from .optima import Optima
 
@@ -58,7 +58,7 @@ class LocalArm(Arm):
     def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
         super().__init__(lower, upper, rng, optima)
         self.descent = Descent(lower, upper, rng)
-        self.sweep = Sweep(lower, upper, rng)
+        self.sweep = CoordinateSweep(lower, upper, rng)
         self.sweeping = self.under_way = False
         self.polished = self.lowest_at_start = math.inf
         self.next_sweep = self.vain_sweeps = self.evaluations = 0
@@ -79,31 +79,31 @@ class LocalArm(Arm):
         return 1 + 5 * math.exp(-self.evaluations / (500 * self._n)) if quick else 1.0
 
     @property
-    def _engine(self) -> Descent | Sweep:
+    def _solver(self) -> Descent | CoordinateSweep:
         return self.sweep if self.sweeping else self.descent
 
     def ask(self) -> Floats:
         if not self.under_way:
             self._start()
-        return self._engine.ask()
+        return self._solver.ask()
 
     def note_constraints(self, values: Floats, excesses: Floats) -> None:
         if not self.sweeping:
             self.descent.note_constraints(values, excesses)
 
     def tell(self, values: Floats) -> None:
-        engine = self._engine
-        engine.tell(values)
+        solver = self._solver
+        solver.tell(values)
         self.evaluations += len(values)
-        if not engine.done:
+        if not solver.done:
             return
         self.under_way = False
-        self._optima.add(engine.point, engine.value)
+        self._optima.add(solver.point, solver.value)
         if self.sweeping:
-            self.vain_sweeps = 0 if is_gain(self.lowest_at_start, engine.value, 1e-6) else self.vain_sweeps + 1
+            self.vain_sweeps = 0 if is_gain(self.lowest_at_start, solver.value, 1e-6) else self.vain_sweeps + 1
             self.next_sweep = self.runs + 2 ** min(self.vain_sweeps, 6) * (1 if self.sweep.separable else 4)
         else:
-            self.polished = min(self.polished, engine.value)
+            self.polished = min(self.polished, solver.value)
 
     def _start(self) -> None:
         optima = self._optima
@@ -114,9 +114,9 @@ class LocalArm(Arm):
         self.runs += 1
         if unpolished or sweep_is_due:
             self.polished = optima.lowest
-            self._engine.start(optima.best, optima.lowest)
+            self._solver.start(optima.best, optima.lowest)
         else:
-            self._engine.start(self._cube.to_box(self._new_start()), None)
+            self._solver.start(self._cube.to_box(self._new_start()), None)
 
     def _new_start(self) -> Floats:
         rng, shares, kind = self._rng, self._best_or_any(), self._rng.random()

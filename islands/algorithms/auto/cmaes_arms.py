@@ -6,7 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from ...serialization import Floats
-from ..cmaes import Strategy, default_population, largest_population, least_steps
+from ..cmaes import CMAESRun, default_population, largest_population, least_steps
 from ..de import DE, DifferentialEvolution
 from .arms import Arm, is_gain
 from .optima import Optima
@@ -15,13 +15,13 @@ Start = tuple[Floats, Floats | float, float]
 """A run's mean and steps in the unit cube, and its population as a multiple of the usual one."""
 
 
-class StrategyArm(Arm):
+class CMAESArm(Arm):
     patient = False
     """Whether a run may creep for as long as it holds the best point."""
 
     def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
         super().__init__(lower, upper, rng, optima)
-        self.strategy = Strategy(len(lower), rng)
+        self.strategy = CMAESRun(len(lower), rng)
         self.last_spread = self.last_value = self.last_reach = math.inf
 
     @property
@@ -90,7 +90,7 @@ class StrategyArm(Arm):
         return self.strategy.first_reach / self.strategy.reach
 
 
-class WideArm(StrategyArm):
+class WideArm(CMAESArm):
     """Runs over the whole box with growing populations, which see through ever deeper ripples."""
 
     patient = True
@@ -103,7 +103,7 @@ class WideArm(StrategyArm):
         return self._rng.random(self._n), 0.2, self.first_multiple * 2.5 ** (self.runs % 6)
 
 
-class NarrowArm(StrategyArm):
+class NarrowArm(CMAESArm):
     """Short runs of four kinds. A kind is drawn more often the more of its runs ended among the best optima."""
 
     AROUND, BETWEEN, ELSEWHERE, AGAIN = range(4)
@@ -151,7 +151,7 @@ class NarrowArm(StrategyArm):
             self.best_step, self.best_value = self.step, self.strategy.value
 
 
-class EvolutionArm(StrategyArm):
+class EvolutionArm(CMAESArm):
     """Differential evolution picks a basin, and CMA-ES goes down it, which the evolution is slow to do."""
 
     def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:

@@ -13,7 +13,7 @@ from ..bounds import quietly
 Mask: TypeAlias = NDArray[np.bool_]
 
 
-class Engine(Stateful, ABC):
+class LocalSearch(Stateful, ABC):
     """After `start`, call `ask` and `tell` in turn until `done`. `point` and `value` are the best of this start.
 
     The first batch is the starting point alone. An engine that is done asks for its best point again.

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...serialization import Floats, Indices, Stateful
-from .base import Engine, Mask
+from .base import LocalSearch, Mask
 from .differences import EPSILON, batch_rows
 
 _GRID = 40
@@ -100,7 +100,7 @@ _PATIENCE = 2
 """Axes that may yield nothing at the beginning, and then one more for each that has yielded."""
 
 
-class Sweep(Engine):
+class CoordinateSweep(LocalSearch):
     """Searches a group of axes from one base point, then makes all their best moves at once.
 
     The groups grow while moves along different axes add up.

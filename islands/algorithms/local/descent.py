@@ -6,7 +6,7 @@ import numpy as np
 
 from ...serialization import Floats
 from ..bounds import Box
-from .base import Engine, Mask
+from .base import LocalSearch, Mask
 from .bfgs import ConjugateBFGS
 from .lbfgs import LimitedBFGS
 from .sqp import SQP
@@ -15,7 +15,7 @@ _MOST_DENSE = 100
 _LARGEST_JACOBIAN = 2**24
 
 
-class Descent(Engine):
+class Descent(LocalSearch):
     """Axes of whole numbers stay as they are at the start."""
 
     def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:

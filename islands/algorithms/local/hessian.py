@@ -14,7 +14,7 @@ _DAMPING = 0.2
 _PASSES = 12
 
 
-class Metric(Stateful, ABC):
+class HessianModel(Stateful, ABC):
     @abstractmethod
     def reset(self, size: int, curvature: float) -> None: ...
 
@@ -27,7 +27,7 @@ class Metric(Stateful, ABC):
         """The model's best step from `low` to `high` with `normals @ step <= limits`, and the multipliers."""
 
 
-class DenseMetric(Metric):
+class DenseHessian(HessianModel):
     """BFGS with the damping of Powell (1978)."""
 
     def reset(self, size: int, curvature: float) -> None:
@@ -55,7 +55,7 @@ class DenseMetric(Metric):
         return found and (back @ found[0], found[1][: len(limits)])
 
 
-class SpectralMetric(Metric):
+class SpectralHessian(HessianModel):
     """One curvature for all directions (Barzilai and Borwein 1988), at a cost linear in the variables."""
 
     def reset(self, size: int, curvature: float) -> None:

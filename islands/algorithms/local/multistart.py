@@ -8,8 +8,8 @@ import numpy as np
 from ...serialization import Floats, Record
 from ..base import Algorithm, Replaced
 from ..bounds import Box
-from .base import Engine
-from .coordinate import Sweep
+from .base import LocalSearch
+from .coordinate import CoordinateSweep
 from .descent import Descent
 
 
@@ -32,7 +32,7 @@ class MultistartLocal(Algorithm):
         super().__init__(settings, lower, upper, rng)
         self._box = Box(lower, upper)
         self.descent = Descent(lower, upper, rng)
-        self.sweep = Sweep(lower, upper, rng)
+        self.sweep = CoordinateSweep(lower, upper, rng)
         self.turn: Literal["descent", "sweep"] = "descent"
         self.swept_from = math.inf
 
@@ -42,32 +42,32 @@ class MultistartLocal(Algorithm):
         self.sweep.lay_out(whole)
 
     @property
-    def _engine(self) -> Engine:
+    def _solver(self) -> LocalSearch:
         return self.descent if self.turn == "descent" else self.sweep
 
     def ask(self) -> Floats:
-        if not self.size and self._engine.done:
+        if not self.size and self._solver.done:
             self._start(self._box.sample(1, self.rng)[0], None)
-        return self._engine.ask()
+        return self._solver.ask()
 
     def note_constraints(self, values: Floats, excesses: Floats) -> None:
-        self._engine.note_constraints(values, excesses)
+        self._solver.note_constraints(values, excesses)
 
     def tell(self, values: Floats) -> None:
-        engine = self._engine
-        engine.tell(values)
-        if not self.size or engine.value < self.values[0]:
-            self.points, self.values = engine.point[None].copy(), np.array([engine.value])
-        if not engine.done:
+        solver = self._solver
+        solver.tell(values)
+        if not self.size or solver.value < self.values[0]:
+            self.points, self.values = solver.point[None].copy(), np.array([solver.value])
+        if not solver.done:
             return
         # A sweep that only polishes has found no other minimum.
-        gained = engine.value + 1e-9 * abs(engine.value) < self.swept_from
+        gained = solver.value + 1e-9 * abs(solver.value) < self.swept_from
         if gained and self.turn == "sweep":
             self.turn = "descent"
-            self.descent.start(engine.point, engine.value)
+            self.descent.start(solver.point, solver.value)
         elif gained and self.settings.sweep:
-            self.turn, self.swept_from = "sweep", engine.value
-            self.sweep.start(engine.point, engine.value)
+            self.turn, self.swept_from = "sweep", solver.value
+            self.sweep.start(solver.point, solver.value)
         else:
             self._start(self._box.sample(1, self.rng)[0], None)
 
@@ -80,4 +80,4 @@ class MultistartLocal(Algorithm):
 
     def _start(self, point: Floats, value: float | None) -> None:
         self.turn, self.swept_from = "descent", math.inf
-        self._engine.start(point, value)
+        self._solver.start(point, value)

@@ -8,7 +8,7 @@ import numpy as np
 from ...serialization import Floats, Stateful
 from ..bounds import Box
 from .differences import EPSILON, AxisProbes, derivatives
-from .hessian import DenseMetric, Metric, Solution, SpectralMetric
+from .hessian import DenseHessian, HessianModel, Solution, SpectralHessian
 
 _MARGIN = 1e-11
 """Steps aim this share of the widths inside each constraint, so that the limit is feasible in floating point."""
@@ -28,11 +28,11 @@ class SQP(Stateful):
     def __init__(self, box: Box) -> None:
         self._box = box
         self.probes = AxisProbes()
-        self.dense = DenseMetric()
-        self.spectral = SpectralMetric()
+        self.dense = DenseHessian()
+        self.spectral = SpectralHessian()
 
     @property
-    def _metric(self) -> Metric:
+    def _metric(self) -> HessianModel:
         return self.spectral if self.large else self.dense
 
     def start(self, point: Floats, result: Floats, large: bool) -> None:

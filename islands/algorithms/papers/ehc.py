@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Meta
 
 from ...serialization import Floats, Record
-from .lanes import Laned
+from .lanes import LaneAlgorithm
 
 
 class EHC(Record, frozen=True):
@@ -16,7 +16,7 @@ class EHC(Record, frozen=True):
     """The standard deviation of a step, as a multiple of the variable's value (δ)."""
 
 
-class HillClimber(Laned):
+class HillClimber(LaneAlgorithm):
     """Climbs one variable at a time, preferring those that paid; pulled to the origin (Britt 2007)."""
 
     Settings = EHC

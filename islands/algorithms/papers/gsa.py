@@ -11,7 +11,7 @@ from ..base import Algorithm
 from ..bounds import Box, quietly
 from ..limits import Population, Temperature, WidthShare
 from .annealing import accepts
-from .offspring import Brood
+from .offspring import Offspring
 
 _STALL = 0.01  # a smaller relative gain of the mean value ends uniform mutation (section 3.3.3)
 _MUTATION_COOLING_INTERVAL = 10  # generations (Figure 2)
@@ -108,7 +108,7 @@ class GeneticAnnealing(Algorithm):
         self.mean_value = math.inf
         self.mutates_uniformly = True
         self.couples: Indices = np.empty((2, 0), np.intp)
-        self.brood = Brood()
+        self.brood = Offspring()
 
     @quietly
     def ask(self) -> Floats:

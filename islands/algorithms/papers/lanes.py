@@ -10,7 +10,7 @@ from ..base import Algorithm, Emigrant, Replaced
 from ..bounds import Box, quietly
 
 
-class Laned(Algorithm):
+class LaneAlgorithm(Algorithm):
     """`lanes` independent searches, stepped together. An island has one; a study of many runs has hundreds.
 
     One point is too little work for a NumPy call, so lanes cost little more than a single search. The members

@@ -5,7 +5,7 @@ import numpy as np
 from ...serialization import Floats, Indices, Stateful
 
 
-class Brood(Stateful):
+class Offspring(Stateful):
     """Children in couples. One that equals a parent inherits its value and is not evaluated."""
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ from ..base import Algorithm
 from ..bounds import Box
 from ..limits import Population, WidthShare
 from . import float_genes
-from .offspring import Brood
+from .offspring import Offspring
 from .solis_wets import SolisWets
 
 
@@ -57,7 +57,7 @@ class ParallelGenetic(Algorithm):
         self._coding = float_genes.Coding(self._box)
         given = settings.mutation_probability
         self._mutation_probability = 1 / len(lower) if given is None else given
-        self.brood = Brood()
+        self.brood = Offspring()
         self.climber = SolisWets(self._box)
         self.best_value = math.inf
         self.stalled_generations = 0

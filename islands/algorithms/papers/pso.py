@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from ...serialization import Floats, Indices, Record
 from ..limits import Population
-from .lanes import Laned
+from .lanes import LaneAlgorithm
 
 _Pull = Annotated[float, Meta(ge=0, le=100)]
 
@@ -24,7 +24,7 @@ class PSO(Record, frozen=True):
     """The factor on every new velocity (K)."""
 
 
-class ParticleSwarm(Laned):
+class ParticleSwarm(LaneAlgorithm):
     """Constricted particle swarm that moves one particle per generation (Britt 2007)."""
 
     Settings = PSO

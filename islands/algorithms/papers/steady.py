@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from ...serialization import Floats, Indices, Probability, Record
 from ..limits import Population, WidthShare
-from .lanes import Laned
+from .lanes import LaneAlgorithm
 
 
 class _Steady(Record, frozen=True):
@@ -29,7 +29,7 @@ class SGGA(_Steady, frozen=True):
     """The settings of the steady-generational genetic algorithm (Britt 2007)."""
 
 
-class SteadyState(Laned):
+class SteadyState(LaneAlgorithm):
     """Genetic algorithm whose one child per generation replaces the worst (Britt 2007)."""
 
     Settings: ClassVar[type[_Steady]] = SSGA

@@ -14,7 +14,7 @@ _RIVAL_SECONDS = 2.0
 
 
 @dataclass(eq=False)
-class Seat:
+class MemberRecord:
     """The coordinator's view of one member."""
 
     name: str
@@ -37,33 +37,33 @@ class Seat:
         return f"{name_islands(self.addresses) or 'a spare node'} on {self.host}"
 
 
-class Roster:
+class Membership:
     def __init__(self, description: Description, epoch: int) -> None:
         self._epoch = epoch
         self._description = description
         self._graph = description.graph
         self._contested: dict[str, float] = {}
-        self.seats: dict[str, Seat] = {}
-        self.holders: dict[int, Seat] = {}
+        self.members: dict[str, MemberRecord] = {}
+        self.holders: dict[int, MemberRecord] = {}
         self.edition = epoch
         """Grows whenever an island moves."""
 
-    def present(self) -> list[Seat]:
-        return [seat for seat in self.seats.values() if seat.presence == "present"]
+    def present(self) -> list[MemberRecord]:
+        return [member for member in self.members.values() if member.presence == "present"]
 
     def searching(self) -> list[int]:
         """The islands whose member is present."""
-        return [island for seat in self.present() for island in seat.addresses if island != BROKER]
+        return [island for member in self.present() for island in member.addresses if island != BROKER]
 
     def vacant(self) -> list[int]:
         """The islands, and the broker, that no present member holds."""
         holders = self.holders
         return [place for place in self._graph.places if place not in holders or holders[place].presence != "present"]
 
-    def rivals(self, addresses: dict[int, str]) -> list[Seat]:
+    def rivals(self, addresses: dict[int, str]) -> list[MemberRecord]:
         """The members that have asked for any of these islands by number."""
         holders = dict.fromkeys(self.holders[place] for place in addresses if place in self.holders)
-        return [seat for seat in holders if seat.presence != "gone" and seat.address is None]
+        return [member for member in holders if member.presence != "gone" and member.address is None]
 
     def objection(self, name: str, hello: Hello, now: float) -> Refusal | Waiting | None:
         addresses = dict(hello.addresses)
@@ -81,41 +81,47 @@ class Roster:
         self._contested.pop(name, None)
         return None
 
-    def seat(self, seat: Seat) -> None:
-        self.seats[seat.name] = seat
-        seat.order = Order(self._epoch)
+    def add(self, member: MemberRecord) -> None:
+        self.members[member.name] = member
+        member.order = Order(self._epoch)
         self.edition += 1
-        for place, address in list(seat.addresses.items()):
-            self._move(place, seat, address)
+        for place, address in list(member.addresses.items()):
+            self._move(place, member, address)
 
     def deal(self) -> bool:
         """Spread the islands that nobody asked for over the open seats, by their workers. True if any moved."""
-        seats = sorted((seat for seat in self.present() if seat.address), key=lambda seat: seat.rank)
-        if not seats:
+        members = sorted((member for member in self.present() if member.address), key=lambda member: member.rank)
+        if not members:
             return False
         loose = [place for place in self.vacant() if place != BROKER]
-        counts = dict.fromkeys(seats, 0)
-        for _ in range(len(loose) + sum(len(seat.addresses) for seat in seats)):
+        counts = dict.fromkeys(members, 0)
+        for _ in range(len(loose) + sum(len(member.addresses) for member in members)):
             # Everyone gets one first. On a tie, the islands stay where they are.
             counts[
-                min(seats, key=lambda seat: (counts[seat] / max(1, seat.workers), counts[seat] >= len(seat.addresses)))
+                min(
+                    members,
+                    key=lambda member: (
+                        counts[member] / max(1, member.workers),
+                        counts[member] >= len(member.addresses),
+                    ),
+                )
             ] += 1
-        for seat in seats:
-            loose += sorted(seat.addresses)[counts[seat] :]
+        for member in members:
+            loose += sorted(member.addresses)[counts[member] :]
         if loose:
             self.edition += 1
         remaining = iter(sorted(loose))
-        for seat in seats:
-            for _ in range(counts[seat] - len(seat.addresses)):
-                self._move(next(remaining), seat, seat.address or "")
+        for member in members:
+            for _ in range(counts[member] - len(member.addresses)):
+                self._move(next(remaining), member, member.address or "")
         return bool(loose)
 
-    def directory(self, seat: Seat) -> tuple[tuple[int, str], ...]:
+    def directory(self, member: MemberRecord) -> tuple[tuple[int, str], ...]:
         """The addresses of those to whom this member's islands send."""
-        targets = {to for island in seat.addresses for to in self._graph.targets(island)}
+        targets = {to for island in member.addresses for to in self._graph.targets(island)}
         return tuple((to, self.holders[to].addresses[to]) for to in sorted(targets) if to in self.holders)
 
-    def _move(self, place: int, seat: Seat, address: str) -> None:
-        if (holder := self.holders.get(place)) and holder is not seat:
+    def _move(self, place: int, member: MemberRecord, address: str) -> None:
+        if (holder := self.holders.get(place)) and holder is not member:
             del holder.addresses[place]
-        self.holders[place], seat.addresses[place], seat.gained[place] = seat, address, self.edition
+        self.holders[place], member.addresses[place], member.gained[place] = member, address, self.edition

@@ -9,7 +9,7 @@ from ...archipelago.termination import Stagnation
 from ..transport.wire import MAX_STATE_BYTES, Snapshot
 
 
-class Vault:
+class SnapshotStore:
     """In a sync run, only a whole set of states from one round can be resumed, so only such a set is kept."""
 
     def __init__(self, description: Description, saved: Checkpoint | None, rule: Stagnation | None) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 
 import msgspec
 
-from ...archipelago.budget import Account, Ledger
-from ...archipelago.history import Logbook
+from ...archipelago.budget import Account, Budget
+from ...archipelago.history import IslandHistory
 from ...archipelago.plan import Description
-from ...archipelago.run_state import Books, Checkpoint, Holder, Promises
+from ...archipelago.run_state import Checkpoint, Reservation, RunState, StoredMember
 from ...archipelago.statistics import IslandStatus
 from ...archipelago.termination import Reason
 from ...archipelago.topology import BROKER, name_islands
@@ -18,8 +18,8 @@ from ...evaluation.processes import error_from_data
 from ...storage.evaluations_csv import Evaluated
 from ..settings import NetworkSettings
 from ..transport.wire import Directory, Hello, Order, Refusal, Report, ToMember, Waiting, Welcome
-from .membership import MISSING_SECONDS, Roster, Seat
-from .snapshot_store import Vault
+from .membership import MISSING_SECONDS, MemberRecord, Membership
+from .snapshot_store import SnapshotStore
 from .turns import Turns
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ _LOCAL_HORIZON_SECONDS = 1.0
 _START_AFTER_FIXED, _START_AFTER_OPEN = 60.0, 2.0
 
 
-class Director(Books):
+class CoordinatorState(RunState):
     """Without `network`, its members are processes of this machine that end when it does."""
 
     def __init__(
@@ -38,10 +38,10 @@ class Director(Books):
         super().__init__(description, saved)
         self.network = network
         self._broker_is_apart = network is not None and network.broker is not None
-        self.ledger = Ledger(description.budget, self.tally.nfev + self.referee.lost)
-        self.roster = Roster(description, self.epoch)
-        self.vault = Vault(description, saved, self.referee.stagnation)
-        self.turns = Turns(self, self.vault)
+        self.ledger = Budget(description.budget, self.statistics.nfev + self.termination.lost)
+        self.membership = Membership(description, self.epoch)
+        self.snapshots = SnapshotStore(description, saved, self.termination.stagnation)
+        self.turns = Turns(self, self.snapshots)
         self.started = False
         self.reason: Reason | None = None
         self.error: IslandsError | None = None
@@ -50,104 +50,104 @@ class Director(Books):
         self._now = self._last_arrival = self._last_search = 0.0
         self._ranks = 0
         self._outbox: list[tuple[str, ToMember]] = []
-        self._to_order: dict[str, Seat] = {}
+        self._to_order: dict[str, MemberRecord] = {}
         if not description.sync:
-            self.referee.lost = 0  # the ledger knows of them, and can learn that they were never made
+            self.termination.lost = 0  # the ledger knows of them, and can learn that they were never made
             if saved is not None and network is not None:
-                self._reseat(saved.promises.holders)
+                self._readmit(saved.promises.holders)
 
     @property
     def finished(self) -> bool:
-        return self.reason is not None and not self.roster.present()
+        return self.reason is not None and not self.membership.present()
 
     @property
     def unreported(self) -> int:
         if self.description.sync:
             cut_off = self.missing() and self.description.budget is not None
-            return self.referee.lost + (self.turns.ceiling - self.tally.nfev if cut_off else 0)
+            return self.termination.lost + (self.turns.ceiling - self.statistics.nfev if cut_off else 0)
         if self.description.budget is None:
             return 0
-        in_hand = sum(self.ledger.unspent(seat.name) for seat in self.roster.present())
-        return max(0, self.ledger.promised - self.tally.nfev - in_hand)
+        in_hand = sum(self.ledger.unspent(member.name) for member in self.membership.present())
+        return max(0, self.ledger.promised - self.statistics.nfev - in_hand)
 
     @property
     def commitments(self) -> tuple[int, ...]:
         """Changes whenever there are new promises to store."""
-        return self.ledger.promised, self.turns.ceiling, self.roster.edition
+        return self.ledger.promised, self.turns.ceiling, self.membership.edition
 
     def missing(self) -> list[int]:
-        return [place for place, seat in self.roster.holders.items() if seat.presence == "missing"]
+        return [place for place, member in self.membership.holders.items() if member.presence == "missing"]
 
     def hosts(self) -> dict[int, str]:
-        return {place: seat.host for place, seat in self.roster.holders.items()}
+        return {place: member.host for place, member in self.membership.holders.items()}
 
-    def promises(self) -> Promises:
+    def promises(self) -> Reservation:
         accounts = self.ledger.accounts
         holders = tuple(
-            Holder(
-                seat.name,
-                seat.host,
-                seat.address,
-                tuple(seat.addresses.items()),
-                seat.workers,
-                accounts.get(seat.name, Account()).allowance,
+            StoredMember(
+                member.name,
+                member.host,
+                member.address,
+                tuple(member.addresses.items()),
+                member.workers,
+                accounts.get(member.name, Account()).allowance,
             )
-            for seat in self.roster.seats.values()
-            if self.started and (seat.presence == "present" or seat.name in accounts)
+            for member in self.membership.members.values()
+            if self.started and (member.presence == "present" or member.name in accounts)
         )
         if self.description.budget is None or self.finished:
-            calls = self.tally.nfev + self.unreported
+            calls = self.statistics.nfev + self.unreported
         else:
-            calls = self.turns.ceiling + self.referee.lost if self.description.sync else self.ledger.promised
-        return Promises(self.life, calls, self.unreported, self.tally.best, holders if self.network else ())
+            calls = self.turns.ceiling + self.termination.lost if self.description.sync else self.ledger.promised
+        return Reservation(self.life, calls, self.unreported, self.statistics.best, holders if self.network else ())
 
     def tick(self, now: float, elapsed: float) -> None:
         """`now` is the time on which silence is measured, from 0; `elapsed` has passed since the last tick."""
         self._now = now
         if self.started and self.reason is None:
             self.seconds += elapsed
-            if self.referee.out_of_time(self.seconds):
+            if self.termination.out_of_time(self.seconds):
                 self.stop("max_time")
 
     def hello(self, name: str, hello: Hello) -> None:
-        seat = self.roster.seats.get(name)
-        if seat is None or seat.presence == "gone":
-            seat = self._admit(name, hello)
-            if seat is None:
+        member = self.membership.members.get(name)
+        if member is None or member.presence == "gone":
+            member = self._admit(name, hello)
+            if member is None:
                 return
-        seat.heard, seat.presence = self._now, "present"
+        member.heard, member.presence = self._now, "present"
         if self.reason is not None:
-            self._dismiss(seat)
+            self._dismiss(member)
         elif self.started:
             self._deal()
-            self._welcome(seat)
+            self._welcome(member)
         elif not self._may_start():
             self._outbox.append((name, Waiting(self.awaited())))
 
     def report(self, name: str, report: Report) -> None:
         """Raises `ValueError` if the report cannot be true."""
-        seat = self.roster.seats.get(name)
-        if seat is None:
+        member = self.membership.members.get(name)
+        if member is None:
             self._outbox.append((name, Refusal("the run was resumed without it; start it again")))
             return
         if not _fits(report, self.description):
             raise ValueError("it does not fit this run")
         for old_name, old_report in report.earlier:
-            if old_name in self.roster.seats and old_report.final:
+            if old_name in self.membership.members and old_report.final:
                 self.report(old_name, msgspec.structs.replace(old_report, earlier=()))
-        self._to_order[name] = seat
-        if report.sequence > seat.report.sequence and not seat.report.final:
-            self.dropped += report.dropped - seat.report.dropped
-            seat.report, seat.heard = msgspec.structs.replace(report, snapshots=(), evaluated=()), self._now
-            self._store(seat, report)
-            self._count(seat)
+        self._to_order[name] = member
+        if report.sequence > member.report.sequence and not member.report.final:
+            self.dropped += report.dropped - member.report.dropped
+            member.report, member.heard = msgspec.structs.replace(report, snapshots=(), evaluated=()), self._now
+            self._store(member, report)
+            self._count(member)
 
     def decide(self) -> None:
         """Act on the reports that have come in."""
-        present = self.roster.present()
-        for seat in present:
-            if self._now - seat.heard > MISSING_SECONDS:
-                self.lose(seat.name, f"silent for {MISSING_SECONDS:g} s")
+        present = self.membership.present()
+        for member in present:
+            if self._now - member.heard > MISSING_SECONDS:
+                self.lose(member.name, f"silent for {MISSING_SECONDS:g} s")
         if self.reason is not None:
             return
         if not self.started:
@@ -157,32 +157,32 @@ class Director(Books):
                 self._start()
         elif not self.description.sync:
             self._decide_freely()
-        elif self.turns.is_over(seats := [seat for seat in present if seat.addresses]):
+        elif self.turns.is_over(members := [member for member in present if member.addresses]):
             if reason := self.turns.deal():
                 self.stop(reason)
-            self._to_order |= {seat.name: seat for seat in seats}
+            self._to_order |= {member.name: member for member in members}
 
     def stop(self, reason: Reason, error: IslandsError | None = None) -> None:
         self.reason = self.reason or reason
         self.error = self.error or error
-        for seat in self.roster.present():
+        for member in self.membership.present():
             if self.started:
-                self._to_order[seat.name] = seat
+                self._to_order[member.name] = member
             else:
-                self._dismiss(seat)
+                self._dismiss(member)
 
     def lose(self, name: str, cause: str) -> None:
-        seat = self.roster.seats.get(name)
-        if seat is not None and seat.presence == "present":
-            log.warning("%s went missing: %s", seat, cause)
-            seat.presence = "missing"
+        member = self.membership.members.get(name)
+        if member is not None and member.presence == "present":
+            log.warning("%s went missing: %s", member, cause)
+            member.presence = "missing"
             self.ledger.pause(name)
-            self._do_without(seat)
+            self._do_without(member)
 
     def awaited(self) -> str:
         """Who must come before the run can start or go on."""
-        vacant = self.roster.vacant()
-        if any(seat.address for seat in self.roster.present()):
+        vacant = self.membership.vacant()
+        if any(member.address for member in self.membership.present()):
             return "the broker" if BROKER in vacant and self._broker_is_apart else "more nodes, for a moment"
         return name_islands(place for place in vacant if place != BROKER or self._broker_is_apart or len(vacant) == 1)
 
@@ -190,64 +190,66 @@ class Director(Books):
         """Whether the coordinator's process should now start one."""
         if self.reason or self._broker_is_apart or not self.description.graph.has_broker:
             return False
-        return BROKER in self.roster.vacant() and (self.started or self._nodes_have_come())
+        return BROKER in self.membership.vacant() and (self.started or self._nodes_have_come())
 
     def messages(self) -> list[tuple[str, ToMember]]:
         """What is to be sent, each with the member's name."""
-        seats, self._to_order = self._to_order, {}
-        for seat in seats.values():
-            self._order(seat)
+        members, self._to_order = self._to_order, {}
+        for member in members.values():
+            self._order(member)
         outbox, self._outbox = self._outbox, []
         return outbox
 
     def _states(self) -> tuple[dict[int, bytes], dict[str, Any] | None]:
-        return self.vault.states, self.vault.stagnation
+        return self.snapshots.states, self.snapshots.stagnation
 
-    def _logbooks(self) -> tuple[Logbook, ...]:
-        return tuple(self.vault.logbooks.values())
+    def _logbooks(self) -> tuple[IslandHistory, ...]:
+        return tuple(self.snapshots.logbooks.values())
 
-    def _reseat(self, holders: tuple[Holder, ...]) -> None:
+    def _readmit(self, holders: tuple[StoredMember, ...]) -> None:
         """Expect the members of an earlier life to be heard from."""
         for holder in holders:
             addresses = dict(holder.addresses)
             if BROKER in addresses and not self._broker_is_apart:
                 continue
-            seat = Seat(holder.name, holder.host, holder.address, addresses, holder.workers, 0.0)
-            self.roster.seat(seat)
+            member = MemberRecord(holder.name, holder.host, holder.address, addresses, holder.workers, 0.0)
+            self.membership.add(member)
             self.started = True
             if holder.workers:
-                spent = sum(status.nfev for (name, *_), status in self.tally.statuses.items() if name == holder.name)
+                spent = sum(
+                    status.nfev for (name, *_), status in self.statistics.statuses.items() if name == holder.name
+                )
                 self.ledger.reopen(holder.name, holder.allowance, spent)
 
-    def _admit(self, name: str, hello: Hello) -> Seat | None:
-        if objection := self.roster.objection(name, hello, self._now):
+    def _admit(self, name: str, hello: Hello) -> MemberRecord | None:
+        if objection := self.membership.objection(name, hello, self._now):
             if isinstance(objection, Refusal):
                 log.warning("refused a node on %s: %s", hello.host, objection.cause)
             self._outbox.append((name, objection))
             return None
         addresses = dict(hello.addresses)
-        for rival in self.roster.rivals(addresses):
+        for rival in self.membership.rivals(addresses):
             self.lose(rival.name, "another process has taken its place")
             rival.presence = "gone"
-        seat = Seat(name, hello.host, hello.address, addresses, hello.workers, self._now, hello.rank)
-        self.roster.seat(seat)
+        member = MemberRecord(name, hello.host, hello.address, addresses, hello.workers, self._now, hello.rank)
+        self.membership.add(member)
         self._ranks = max(self._ranks, hello.ranks)
         if hello.workers:
             self._last_arrival = self._now
         if self.started:
-            log.info("%s joined", seat if addresses else f"a node on {hello.host}")
-        return seat
+            log.info("%s joined", member if addresses else f"a node on {hello.host}")
+        return member
 
     def _earlier_ending(self) -> Reason | None:
         """A run that had ended needs no nodes to end again."""
         if not self.ledger.free:
             return "max_evals"
-        return None if self.description.sync else self.referee.urgent()
+        return None if self.description.sync else self.termination.urgent()
 
     def _nodes_have_come(self) -> bool:
-        nodes = [seat for seat in self.roster.present() if seat.workers]
-        vacant = set(self.roster.vacant()) - {BROKER}
-        is_open = any(seat.address for seat in nodes)
+        nodes = [member for member in self.membership.present() if member.workers]
+        vacant = set(self.membership.vacant()) - {BROKER}
+        is_open = any(member.address for member in nodes)
         if not vacant or (is_open and 0 < self._ranks <= len(nodes)):
             return True
         if not nodes or self.network is None or (self.description.sync and not is_open):
@@ -256,107 +258,112 @@ class Director(Books):
         return self._now - self._last_arrival >= (self.network.start_after or usual)
 
     def _may_start(self) -> bool:
-        return self._nodes_have_come() and BROKER not in self.roster.vacant()
+        return self._nodes_have_come() and BROKER not in self.membership.vacant()
 
     def _start(self) -> None:
         self._deal()
         self.started, self._last_search = True, self._now
-        if vacant := self.roster.vacant():
+        if vacant := self.membership.vacant():
             log.warning("starting without %s, which can still join", name_islands(vacant))
-        if not self.description.sync and not self.tally.nfev and 0 in self.roster.holders:
-            self.ledger.grant(self.roster.holders[0].name, self.description.starts)
-        for seat in self.roster.present():
-            self._welcome(seat)
+        if not self.description.sync and not self.statistics.nfev and 0 in self.membership.holders:
+            self.ledger.grant(self.membership.holders[0].name, self.description.starts)
+        for member in self.membership.present():
+            self._welcome(member)
 
     def _deal(self) -> None:
-        if self.reason is None and not (self.description.sync and self.started) and self.roster.deal():
-            self._to_order |= {seat.name: seat for seat in self.roster.present() if seat.report.sequence}
-        if spare := sum(not seat.addresses for seat in self.roster.present()):
+        if self.reason is None and not (self.description.sync and self.started) and self.membership.deal():
+            self._to_order |= {member.name: member for member in self.membership.present() if member.report.sequence}
+        if spare := sum(not member.addresses for member in self.membership.present()):
             log.warning("%d of the nodes have no island and are spares; raise [topology] islands to use them", spare)
 
     def _decide_freely(self) -> None:
-        present, searching = self.roster.present(), self.roster.searching()
-        if reason := self.referee.verdict(searching):
+        present, searching = self.membership.present(), self.membership.searching()
+        if reason := self.termination.verdict(searching):
             self.stop(reason)
-        elif not self.ledger.free and not any(self.ledger.unspent(seat.name) for seat in present if seat.addresses):
+        elif not self.ledger.free and not any(
+            self.ledger.unspent(member.name) for member in present if member.addresses
+        ):
             self.stop("max_evals")
         elif searching:
             self._last_search = self._now
         elif self.network is not None and self._now - self._last_search > self.network.patience:
             self.stop("failed", IslandsError(f"no node has been heard for {self.network.patience:g} s"))
 
-    def _do_without(self, seat: Seat) -> None:
-        if self.started and self.reason is None and seat.addresses:
+    def _do_without(self, member: MemberRecord) -> None:
+        if self.started and self.reason is None and member.addresses:
             if self.description.sync:
                 self.stop(
-                    "failed", IslandsError(f"a sync run cannot go on without {seat}; resume it from its run folder")
+                    "failed", IslandsError(f"a sync run cannot go on without {member}; resume it from its run folder")
                 )
             self._deal()
 
-    def _dismiss(self, seat: Seat) -> None:
-        seat.presence = "gone"
-        self._outbox.append((seat.name, Order(seat.order.sequence + 1, stop=self.reason, released=True)))
+    def _dismiss(self, member: MemberRecord) -> None:
+        member.presence = "gone"
+        self._outbox.append((member.name, Order(member.order.sequence + 1, stop=self.reason, released=True)))
 
-    def _welcome(self, seat: Seat) -> None:
+    def _welcome(self, member: MemberRecord) -> None:
         description, logs = self.description, self.evaluated is not None
         horizon = self.network.patience if self.network else _LOCAL_HORIZON_SECONDS
-        welcome = Welcome(self.seed, description.sync, description.stop, horizon, logs, self._directory(seat))
-        self._outbox.append((seat.name, welcome))
+        welcome = Welcome(self.seed, description.sync, description.stop, horizon, logs, self._directory(member))
+        self._outbox.append((member.name, welcome))
 
-    def _directory(self, seat: Seat) -> Directory:
-        new = [place for place in seat.addresses if seat.gained[place] > seat.report.edition]
+    def _directory(self, member: MemberRecord) -> Directory:
+        new = [place for place in member.addresses if member.gained[place] > member.report.edition]
         return Directory(
-            self.roster.edition, tuple(sorted(seat.addresses)), self.roster.directory(seat), self.vault.take(new)
+            self.membership.edition,
+            tuple(sorted(member.addresses)),
+            self.membership.directory(member),
+            self.snapshots.take(new),
         )
 
-    def _store(self, seat: Seat, report: Report) -> None:
-        if snapshots := [snapshot for snapshot in report.snapshots if snapshot.place in seat.addresses]:
-            self.vault.put(snapshots)
+    def _store(self, member: MemberRecord, report: Report) -> None:
+        if snapshots := [snapshot for snapshot in report.snapshots if snapshot.place in member.addresses]:
+            self.snapshots.put(snapshots)
         for number, rows in report.evaluated:
-            if number > seat.logged and self.evaluated is not None:
+            if number > member.logged and self.evaluated is not None:
                 self.evaluated.append(rows)
-            seat.logged = max(seat.logged, number)
+            member.logged = max(member.logged, number)
 
-    def _count(self, seat: Seat) -> None:
-        report = seat.report
+    def _count(self, member: MemberRecord) -> None:
+        report = member.report
         for status in report.statuses:
-            self.tally.add(seat.name, status, self.seconds)
+            self.statistics.add(member.name, status, self.seconds)
         spent = sum(status.nfev for status in report.statuses)
         if report.final:
-            self.ledger.close(seat.name, spent)
-            was_present, seat.presence = seat.presence == "present", "gone"
+            self.ledger.close(member.name, spent)
+            was_present, member.presence = member.presence == "present", "gone"
             if report.error is not None and was_present:
                 self.stop("failed", error_from_data(*report.error))
             elif self.reason is None and was_present:
-                log.warning("%s left", seat)
-                self._do_without(seat)
-        elif seat.presence == "gone":
-            self.ledger.top_up(seat.name, spent, report.under_way, 0, 0)
-            self._outbox.append((seat.name, Refusal("another process has taken its islands")))
+                log.warning("%s left", member)
+                self._do_without(member)
+        elif member.presence == "gone":
+            self.ledger.top_up(member.name, spent, report.under_way, 0, 0)
+            self._outbox.append((member.name, Refusal("another process has taken its islands")))
         else:
-            if seat.presence == "missing":
-                seat.presence = "present"
+            if member.presence == "missing":
+                member.presence = "present"
                 self._deal()
-                log.warning("%s came back", seat)
-            if seat.workers and not self.description.sync:
-                workers = seat.workers if seat.addresses and self.reason is None else 0
-                self.ledger.top_up(seat.name, spent, report.under_way, report.want if workers else 0, workers)
+                log.warning("%s came back", member)
+            if member.workers and not self.description.sync:
+                workers = member.workers if member.addresses and self.reason is None else 0
+                self.ledger.top_up(member.name, spent, report.under_way, report.want if workers else 0, workers)
 
-    def _order(self, seat: Seat) -> None:
+    def _order(self, member: MemberRecord) -> None:
         order = Order(
-            sequence=seat.order.sequence,
-            allowance=self.ledger.accounts.get(seat.name, Account()).allowance,
+            sequence=member.order.sequence,
+            allowance=self.ledger.accounts.get(member.name, Account()).allowance,
             turn_number=self.turns.number,
-            turn=self.turns.for_seat(seat),
+            turn=self.turns.for_member(member),
             snapshot=self.turns.snapshot,
-            directory=self._directory(seat) if seat.report.edition != self.roster.edition else None,
-            logged=seat.logged,
+            directory=self._directory(member) if member.report.edition != self.membership.edition else None,
+            logged=member.logged,
             stop=self.reason,
-            released=seat.report.final,
+            released=member.report.final,
         )
-        if order != seat.order or order.released or self._now - seat.ordered >= _REPEAT_SECONDS:
-            seat.order, seat.ordered = msgspec.structs.replace(order, sequence=order.sequence + 1), self._now
-            self._outbox.append((seat.name, seat.order))
+        if order != member.order or order.released or self._now - member.ordered >= _REPEAT_SECONDS:
+            member.order, member.ordered = msgspec.structs.replace(order, sequence=order.sequence + 1), self._now
+            self._outbox.append((member.name, member.order))
 
 
 def _fits(report: Report, description: Description) -> bool:

@@ -3,54 +3,56 @@
 import math
 
 from ...archipelago.rounds import Turn, next_turn, round_is_over
-from ...archipelago.run_state import Books
+from ...archipelago.run_state import RunState
 from ...archipelago.termination import Reason
 from ..node.snapshots import SNAPSHOT_SECONDS
-from .membership import Seat
-from .snapshot_store import Vault
+from .membership import MemberRecord
+from .snapshot_store import SnapshotStore
 
 _RESERVE_SECONDS = 1.0
 
 
 class Turns:
-    def __init__(self, books: Books, vault: Vault) -> None:
-        self._books = books
-        self._vault = vault
+    def __init__(self, run_state: RunState, snapshots: SnapshotStore) -> None:
+        self._run_state = run_state
+        self._vault = snapshots
         self.number = 0
         self.current: Turn | None = None
         self.snapshot = False
-        self.ceiling = books.tally.nfev
+        self.ceiling = run_state.statistics.nfev
         """The count that the turns dealt so far cannot pass. It is stored before they are sent."""
-        self._snapshot_due = self._began = books.seconds
+        self._snapshot_due = self._began = run_state.seconds
 
-    def is_over(self, seats: list[Seat]) -> bool:
+    def is_over(self, members: list[MemberRecord]) -> bool:
         # A first report shows that a member has begun, and where its islands stand.
-        return all(seat.report.sequence and seat.report.turn == self.number for seat in seats)
+        return all(member.report.sequence and member.report.turn == self.number for member in members)
 
     def deal(self) -> Reason | None:
         """Make the next turn the current one, unless a rule ends the run."""
-        books = self._books
-        tally, remaining = books.tally, books.referee.remaining
-        statuses = [tally.latest[island] for island in range(books.description.graph.islands)]
-        if (remaining == 0 or round_is_over(statuses)) and (reason := books.referee.verdict(range(len(statuses)))):
+        run_state = self._run_state
+        statistics, remaining = run_state.statistics, run_state.termination.remaining
+        statuses = [statistics.latest[island] for island in range(run_state.description.graph.islands)]
+        if (remaining == 0 or round_is_over(statuses)) and (
+            reason := run_state.termination.verdict(range(len(statuses)))
+        ):
             return reason
         if remaining is not None:
-            rate = (tally.nfev - tally.inherited) / max(0.1, books.seconds - self._began)
+            rate = (statistics.nfev - statistics.inherited) / max(0.1, run_state.seconds - self._began)
             reserve = min(
                 remaining, max(256 * len(statuses), math.ceil(rate * _RESERVE_SECONDS)), max(1000, remaining // 20)
             )
-            if self.ceiling - tally.nfev <= reserve // 2:
-                self.ceiling = tally.nfev + reserve
-            remaining = min(remaining, self.ceiling - tally.nfev)
+            if self.ceiling - statistics.nfev <= reserve // 2:
+                self.ceiling = statistics.nfev + reserve
+            remaining = min(remaining, self.ceiling - statistics.nfev)
         self.number += 1
-        self.current = next_turn(statuses, remaining, books.description.starts)
+        self.current = next_turn(statuses, remaining, run_state.description.starts)
         self._vault.open_round(self.current.round)
-        self.snapshot = books.seconds >= self._snapshot_due
+        self.snapshot = run_state.seconds >= self._snapshot_due
         if self.snapshot:
-            self._snapshot_due = books.seconds + SNAPSHOT_SECONDS
+            self._snapshot_due = run_state.seconds + SNAPSHOT_SECONDS
         return None
 
-    def for_seat(self, seat: Seat) -> Turn | None:
+    def for_member(self, member: MemberRecord) -> Turn | None:
         if self.current is None:
             return None
-        return Turn(self.current.round, tuple(pair for pair in self.current.allowances if pair[0] in seat.addresses))
+        return Turn(self.current.round, tuple(pair for pair in self.current.allowances if pair[0] in member.addresses))

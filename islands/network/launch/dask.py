@@ -10,18 +10,18 @@ from typing import Any
 from ...archipelago.plan import Plan
 from ...archipelago.run_state import Checkpoint
 from ...errors import InputError, IslandsError
-from ...evaluation.pickling import seal
-from ...monitor.monitor import Watch
+from ...evaluation.pickling import pickle_for_child
+from ...monitor.monitor import Monitor
 from ...results.result import Result
-from ...storage.checkpoints import Keeping
+from ...storage.checkpoints import StorageOptions
 from ..coordinator.server import Coordinator
-from ..node.member import Posting
+from ..node.member import MemberOptions
 from ..settings import NetworkSettings, split_address
 from ..transport.addresses import listen_towards, split_endpoint
 from ..transport.keys import Keys
 from ..transport.sockets import Security, Sockets
 from .hosts import run_jobs
-from .local import open_books, serve
+from .local import open_coordinator, serve
 from .supervisor import Job, make_jobs
 
 log = logging.getLogger(__name__)
@@ -38,46 +38,48 @@ def cluster_threads(client: Any) -> int:
     return sum(client.nthreads().values())
 
 
-class _Orders:
+class _PickledJob:
     """A sealed job. It holds the run's keys, and Dask logs the `repr` of a task's arguments."""
 
     def __init__(self, job: Job) -> None:
-        self.sealed = seal(job)
+        self.pickled = pickle_for_child(job)
 
 
 async def run_on_cluster(
-    plan: Plan, client: Any, saved: Checkpoint | None, keeping: Keeping | None, watch: Watch
+    plan: Plan, client: Any, saved: Checkpoint | None, storage: StorageOptions | None, monitor: Monitor
 ) -> Result:
     security = Security(Keys.fresh())
     scheme, _, address = client.scheduler.address.partition("://")
     listen = listen_towards("127.0.0.1" if scheme == "inproc" else split_address(address)[0])
-    posting = Posting("", listen, _NETWORK, ranks=len(client.nthreads()))
+    options = MemberOptions("", listen, _NETWORK, ranks=len(client.nthreads()))
     # More than one worker, so that the objective is sealed for evaluator processes whatever a Dask worker has.
-    (job,) = make_jobs(plan, posting, 2, security)
+    (job,) = make_jobs(plan, options, 2, security)
     tasks: dict[str, Any] = {}
     failed: set[str] = set()
     due = 0.0
     with Sockets(security) as sockets:
-        director = open_books(plan.description, saved.without_holders() if saved else None, keeping, watch, _NETWORK)
-        coordinator = Coordinator(sockets, listen, director, watch)
-        orders = _Orders(job.sent_to(coordinator.endpoint))
+        state = open_coordinator(
+            plan.description, saved.without_holders() if saved else None, storage, monitor, _NETWORK
+        )
+        coordinator = Coordinator(sockets, listen, state, monitor)
+        orders = _PickledJob(job.sent_to(coordinator.endpoint))
 
         def supervise() -> None:
             nonlocal due
-            if director.reason is None and time.monotonic() >= due:
+            if state.reason is None and time.monotonic() >= due:
                 due = time.monotonic() + _LOOK_SECONDS
                 for worker, threads in client.nthreads().items():
                     if worker not in tasks:
                         tasks[worker] = client.submit(_run_node, orders, threads, workers=[worker], pure=False)
             for worker, task in tasks.items():
-                if task.status == "error" and worker not in failed and director.reason is None:
+                if task.status == "error" and worker not in failed and state.reason is None:
                     failed.add(worker)
                     cause = task.exception()
                     error = cause if isinstance(cause, IslandsError) else IslandsError(repr(cause))
-                    if director.started and len(failed) < len(tasks):
+                    if state.started and len(failed) < len(tasks):
                         log.warning("the node on %s failed: %s", worker, error)
                     else:
-                        director.stop("failed", error)
+                        state.stop("failed", error)
 
         try:
             await serve(coordinator, supervise)
@@ -86,13 +88,13 @@ async def run_on_cluster(
     return coordinator.result()
 
 
-def _run_node(orders: _Orders, threads: int) -> None:
+def _run_node(orders: _PickledJob, threads: int) -> None:
     from distributed import get_worker
 
     worker: Any = get_worker()
-    job: Job = pickle.loads(orders.sealed)
-    listen = listen_towards(split_endpoint(job.posting.coordinator)[0])
-    job = dataclasses.replace(job, workers=threads, posting=dataclasses.replace(job.posting, listen=listen))
+    job: Job = pickle.loads(orders.pickled)
+    listen = listen_towards(split_endpoint(job.options.coordinator)[0])
+    job = dataclasses.replace(job, workers=threads, options=dataclasses.replace(job.options, listen=listen))
 
     def is_over() -> bool:
         return bool(worker.status.name.startswith("clos") or worker.state.tasks[key].state == "cancelled")

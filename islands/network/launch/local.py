@@ -8,20 +8,20 @@ from ...algorithms.registry import AUTO
 from ...archipelago.plan import Description, Plan
 from ...archipelago.run_state import Checkpoint
 from ...errors import IslandsError
-from ...evaluation.pool import evaluators_for_one
-from ...monitor.monitor import Watch
+from ...evaluation.pool import single_worker
+from ...monitor.monitor import Monitor
 from ...problem.objective import Builtin
 from ...results.result import Result
-from ...storage.checkpoints import Keeper, Keeping
+from ...storage.checkpoints import Checkpointer, StorageOptions
 from ..coordinator.server import Coordinator
-from ..coordinator.state import Director
-from ..node.member import Posting
+from ..coordinator.state import CoordinatorState
+from ..node.member import MemberOptions
 from ..node.node import Node
 from ..settings import NetworkSettings
 from ..transport.addresses import Listen, endpoint
 from ..transport.keys import Keys
 from ..transport.sockets import Security, Sockets
-from .supervisor import Crew, make_jobs
+from .supervisor import NodeSupervisor, make_jobs
 
 _FREE_PORT = Listen(endpoint("127.0.0.1", None))
 _EXIT_SECONDS = 3.0
@@ -29,19 +29,19 @@ _TIED_TO_PARENT = NetworkSettings(patience=1e300)
 """Local nodes end with their parent, so they need never give up on it."""
 
 
-def open_books(
+def open_coordinator(
     description: Description,
     saved: Checkpoint | None,
-    keeping: Keeping | None,
-    watch: Watch,
+    storage: StorageOptions | None,
+    monitor: Monitor,
     network: NetworkSettings | None = None,
-) -> Director:
-    director = Director(description, saved, network)
-    if keeping is not None:
-        watch.keeper = Keeper(keeping, director)
-        watch.keeper.look()
-        director.evaluated = [] if keeping.source.log_evaluations else None
-    return director
+) -> CoordinatorState:
+    state = CoordinatorState(description, saved, network)
+    if storage is not None:
+        monitor.checkpointer = Checkpointer(storage, state)
+        monitor.checkpointer.look()
+        state.evaluated = [] if storage.source.log_evaluations else None
+    return state
 
 
 async def serve(coordinator: Coordinator, supervise: Callable[[], None] = lambda: None) -> None:
@@ -49,33 +49,35 @@ async def serve(coordinator: Coordinator, supervise: Callable[[], None] = lambda
     try:
         await coordinator.run(supervise)
     except BaseException:
-        if coordinator.director is not None:
+        if coordinator.state is not None:
             with contextlib.suppress(IslandsError):
                 coordinator.result()
         raise
 
 
 async def run_on_workers(
-    plan: Plan, workers: int, saved: Checkpoint | None, keeping: Keeping | None, watch: Watch
+    plan: Plan, workers: int, saved: Checkpoint | None, storage: StorageOptions | None, monitor: Monitor
 ) -> Result:
     """The coordinator here, and the nodes in processes of their own, with a secret that only they know."""
     security = Security(Keys.fresh())
     listen = dict.fromkeys(range(plan.description.graph.islands), _FREE_PORT)
-    jobs = make_jobs(plan, Posting("", listen, _TIED_TO_PARENT), workers, security, _gains_from_pooling(plan))
+    jobs = make_jobs(plan, MemberOptions("", listen, _TIED_TO_PARENT), workers, security, _gains_from_pooling(plan))
     with Sockets(security) as sockets:
-        director = open_books(plan.description, saved, keeping, watch)
-        coordinator = Coordinator(sockets, _FREE_PORT, director, watch)
+        state = open_coordinator(plan.description, saved, storage, monitor)
+        coordinator = Coordinator(sockets, _FREE_PORT, state, monitor)
 
         def supervise() -> None:
-            if director.reason is None:
-                crew.kill({seat.name for seat in director.roster.seats.values() if seat.presence == "missing"})
-            crew.look(revive_all=director.reason is None and not watch.interrupted())
-            if crew.error is not None:
-                director.stop("failed", crew.error)
+            if state.reason is None:
+                supervisor.kill(
+                    {member.name for member in state.membership.members.values() if member.presence == "missing"}
+                )
+            supervisor.look(revive_all=state.reason is None and not monitor.interrupted())
+            if supervisor.error is not None:
+                state.stop("failed", supervisor.error)
 
-        with Crew([job.sent_to(coordinator.endpoint) for job in jobs], director.lose) as crew:
+        with NodeSupervisor([job.sent_to(coordinator.endpoint) for job in jobs], state.lose) as supervisor:
             await serve(coordinator, supervise)
-            await crew.finish(_EXIT_SECONDS)
+            await supervisor.finish(_EXIT_SECONDS)
     return coordinator.result()
 
 
@@ -85,17 +87,17 @@ def _gains_from_pooling(plan: Plan) -> bool:
     return uses_auto and not isinstance(plan.problem.objective, Builtin)
 
 
-async def run_in_loop(plan: Plan, saved: Checkpoint | None, keeping: Keeping | None, watch: Watch) -> Result:
+async def run_in_loop(plan: Plan, saved: Checkpoint | None, storage: StorageOptions | None, monitor: Monitor) -> Result:
     """The whole run as tasks of the running event loop, over inproc."""
-    with Sockets() as sockets, contextlib.closing(evaluators_for_one(plan.problem, False)) as evaluators:
-        director = open_books(plan.description, saved, keeping, watch)
-        coordinator = Coordinator(sockets, Listen("inproc://coordinator"), director, watch)
+    with Sockets() as sockets, contextlib.closing(single_worker(plan.problem, False)) as pool:
+        state = open_coordinator(plan.description, saved, storage, monitor)
+        coordinator = Coordinator(sockets, Listen("inproc://coordinator"), state, monitor)
         listen = dict.fromkeys(range(plan.description.graph.islands), Listen("inproc://islands"))
-        posting = Posting(coordinator.endpoint, listen, _TIED_TO_PARENT)
-        node = asyncio.create_task(Node(sockets, plan, posting, evaluators).run())
+        options = MemberOptions(coordinator.endpoint, listen, _TIED_TO_PARENT)
+        node = asyncio.create_task(Node(sockets, plan, options, pool).run())
 
         def supervise() -> None:
-            if node.done() and not director.started:
+            if node.done() and not state.started:
                 node.result()
 
         try:

@@ -16,13 +16,13 @@ from typing import Self
 
 from ...archipelago.plan import Plan
 from ...errors import IslandsError
-from ...evaluation.inline import Evaluators, Inline
-from ...evaluation.pickling import seal
-from ...evaluation.pool import Pool
+from ...evaluation.inline import InlineWorker, Workers
+from ...evaluation.pickling import pickle_for_child
+from ...evaluation.pool import WorkerPool
 from ...evaluation.processes import Child, error_from_data, error_to_data
 from ...problem.objective import Builtin
 from ...serialization import pack, unpack
-from ..node.member import Posting, new_name
+from ..node.member import MemberOptions, new_name
 from ..node.node import Node
 from ..transport.sockets import Security, Sockets
 
@@ -39,32 +39,32 @@ class Job:
     """What a node process is to do."""
 
     plan: Plan
-    sealed: bytes | None
+    pickled: bytes | None
     """The problem for its evaluator processes; None if the node may call the objective itself."""
-    posting: Posting
+    options: MemberOptions
     workers: int
     security: Security
     name: str = ""
 
     def sent_to(self, coordinator: str) -> "Job":
-        return dataclasses.replace(self, posting=dataclasses.replace(self.posting, coordinator=coordinator))
+        return dataclasses.replace(self, options=dataclasses.replace(self.options, coordinator=coordinator))
 
 
-def make_jobs(plan: Plan, posting: Posting, workers: int, security: Security, pooled: bool = False) -> list[Job]:
-    listen = posting.listen
-    parts = [(posting, workers)]
+def make_jobs(plan: Plan, options: MemberOptions, workers: int, security: Security, pooled: bool = False) -> list[Job]:
+    listen = options.listen
+    parts = [(options, workers)]
     if isinstance(listen, dict):
         parts = [
-            (dataclasses.replace(posting, listen={island: listen[island] for island in islands}), evaluators)
-            for islands, evaluators in divide(sorted(listen), workers, pooled)
+            (dataclasses.replace(options, listen={island: listen[island] for island in islands}), pool)
+            for islands, pool in divide(sorted(listen), workers, pooled)
         ]
     problem = plan.problem
     harmless = isinstance(problem.objective, Builtin) and not problem.constraints and workers == len(parts)
-    sealed = None if harmless else seal(problem)
-    if sealed is not None:
+    pickled = None if harmless else pickle_for_child(problem)
+    if pickled is not None:
         # Only evaluators load the user's objective, with all that it imports.
         plan = dataclasses.replace(plan, problem=problem.without_code())
-    return [Job(plan, sealed, own, evaluators, security) for own, evaluators in parts]
+    return [Job(plan, pickled, own, pool, security) for own, pool in parts]
 
 
 def divide(islands: Sequence[int], workers: int, pooled: bool = False) -> list[tuple[Sequence[int], int]]:
@@ -82,7 +82,7 @@ def divide(islands: Sequence[int], workers: int, pooled: bool = False) -> list[t
     ]
 
 
-class Crew:
+class NodeSupervisor:
     """`on_death` is told the name of a node whose process died, and how. The node is then started again."""
 
     def __init__(self, jobs: list[Job], on_death: Callable[[str, str], None]) -> None:
@@ -155,7 +155,7 @@ class Crew:
         self._running |= started
         for child, job in started.items():
             with contextlib.suppress(BrokenPipeError):  # `look` notices its death
-                child.commands.send_bytes(seal(job, "the algorithm"))
+                child.commands.send_bytes(pickle_for_child(job, "the algorithm"))
 
     def _hear(self, message: list[object]) -> None:
         match message:
@@ -185,9 +185,9 @@ def main(commands: Connection, replies: Connection) -> None:
 
 async def _run_job(job: Job, interrupted: Callable[[], bool]) -> None:
     problem = job.plan.problem
-    evaluators: Evaluators = Inline(problem) if job.sealed is None else Pool(problem, job.sealed, job.workers)
-    with contextlib.closing(evaluators), Sockets(job.security) as sockets:
-        await Node(sockets, job.plan, job.posting, evaluators, job.name).run(interrupted)
+    pool: Workers = InlineWorker(problem) if job.pickled is None else WorkerPool(problem, job.pickled, job.workers)
+    with contextlib.closing(pool), Sockets(job.security) as sockets:
+        await Node(sockets, job.plan, job.options, pool, job.name).run(interrupted)
 
 
 class _ToParent(logging.Handler):

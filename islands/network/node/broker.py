@@ -27,11 +27,11 @@ class Broker(Member):
         self._restored = True
 
     def work(self) -> float:
-        for mail in self.post.receive():
+        for mail in self.peers.receive():
             if self.description.sync:
                 self._take_in_turn(mail)
             elif (answer := self._answer(mail)).parcels:
-                self.post.send(answer)
+                self.peers.send(answer)
         order = self.order
         if order.turn is not None and order.turn_number > self._turn and order.turn.round == self._round:
             self._turn = order.turn_number
@@ -39,9 +39,9 @@ class Broker(Member):
         return TICK_SECONDS
 
     async def wind_down(self, interrupted: Callable[[], bool]) -> None:
-        began, turn = self.waiter.awake, self.order.turn
-        while turn is not None and turn.round != self._round and self.waiter.awake - began < GRACE_SECONDS:
-            await self.waiter.wait(TICK_SECONDS)
+        began, turn = self.poller.awake, self.order.turn
+        while turn is not None and turn.round != self._round and self.poller.awake - began < GRACE_SECONDS:
+            await self.poller.wait(TICK_SECONDS)
             self.work()
 
     def residents(self) -> tuple[int, Mapping[int, Stateful]]:
@@ -57,11 +57,11 @@ class Broker(Member):
     def _take_in_turn(self, mail: Mail) -> None:
         """Trade only when a round's mail is complete, and then in the islands' order."""
         if mail.round <= self._round:
-            self.post.send(self._answers[mail.sender])
+            self.peers.send(self._answers[mail.sender])
             return
         self._waiting[mail.sender] = mail
         if len(self._waiting) == self.description.graph.islands:
             self._answers = {island: self._answer(self._waiting[island]) for island in sorted(self._waiting)}
             self._waiting, self._round = {}, mail.round
             for answer in self._answers.values():
-                self.post.send(answer)
+                self.peers.send(answer)

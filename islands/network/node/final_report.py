@@ -8,24 +8,24 @@ from ...storage.files import framed, read_frames, write_atomically
 from ..transport.wire import Report
 
 
-class Testament(Record, frozen=True):
+class FinalReport(Record, frozen=True):
     name: str
     report: Report
 
 
-def write_testament(folder: Path, run: str, testament: Testament) -> Path:
+def write_final_report(folder: Path, run: str, final_report: FinalReport) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    path = folder / f"node-{run}-{testament.name}.msgpack"
-    write_atomically(path, framed(testament))
+    path = folder / f"node-{run}-{final_report.name}.msgpack"
+    write_atomically(path, framed(final_report))
     return path
 
 
-def find_testaments(folder: Path, run: str) -> dict[Path, Testament]:
+def find_final_reports(folder: Path, run: str) -> dict[Path, FinalReport]:
     paths = folder.glob(f"node-{run}-*.msgpack") if run.isalnum() else ()
-    return {path: found for path in paths for found in read_frames(path, Testament)}
+    return {path: found for path in paths for found in read_frames(path, FinalReport)}
 
 
-def remove_testaments(paths: list[Path]) -> None:
+def remove_final_reports(paths: list[Path]) -> None:
     for path in paths:
         with contextlib.suppress(OSError):
             path.unlink()

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import msgspec
 
-from ...archipelago.history import Logbook
+from ...archipelago.history import IslandHistory
 from ...archipelago.plan import Description
 from ...archipelago.topology import name_islands
 from ...errors import InputError, IslandsError
@@ -21,11 +21,11 @@ from ...serialization import Stateful
 from ..settings import NetworkSettings
 from ..transport.addresses import Listen
 from ..transport.link import Link
-from ..transport.peers import Post
-from ..transport.poller import Waiter, WaitNotice
+from ..transport.peers import PeerSockets
+from ..transport.poller import Poller, WaitNotice
 from ..transport.sockets import Sockets
 from ..transport.wire import Directory, Hello, Order, Refusal, Report, Snapshot, Waiting, Welcome
-from .final_report import Testament, find_testaments, remove_testaments, write_testament
+from .final_report import FinalReport, find_final_reports, remove_final_reports, write_final_report
 from .snapshots import Snapshotter
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ def new_name() -> str:
 
 
 @dataclass(frozen=True)
-class Posting:
+class MemberOptions:
     """Where a member stands in the network."""
 
     coordinator: str
@@ -51,7 +51,7 @@ class Posting:
     network: NetworkSettings = field(default_factory=NetworkSettings)
     rank: int = 0
     ranks: int = 0
-    testaments: Path | None = None
+    final_reports: Path | None = None
     """The folder for its last state, should the coordinator be gone."""
 
 
@@ -60,20 +60,20 @@ class Member(ABC):
 
     workers = 0
 
-    def __init__(self, sockets: Sockets, description: Description, posting: Posting, name: str = "") -> None:
+    def __init__(self, sockets: Sockets, description: Description, options: MemberOptions, name: str = "") -> None:
         self.name = name or new_name()
         self.description = description
-        self.posting = posting
-        listen = posting.listen
-        self.post = Post(sockets, description, [listen] if isinstance(listen, Listen) else listen.values())
-        self.link = Link(sockets, self.name, posting.coordinator)
+        self.options = options
+        listen = options.listen
+        self.peers = PeerSockets(sockets, description, [listen] if isinstance(listen, Listen) else listen.values())
+        self.link = Link(sockets, self.name, options.coordinator)
         self.order = Order(0)
         self.edition = 0
         self._sequence = 0
         self._reported = self._heard = -math.inf
         self._snapshotter = Snapshotter()
         self._alone = False
-        self._testaments: dict[Path, Testament] = {}
+        self._final_reports: dict[Path, FinalReport] = {}
 
     @abstractmethod
     def begin(self, welcome: Welcome) -> None:
@@ -94,7 +94,7 @@ class Member(ABC):
     @abstractmethod
     def fill_report(self, report: Report) -> Report: ...
 
-    def logbook(self, place: int) -> Logbook | None:
+    def logbook(self, place: int) -> IslandHistory | None:
         return None
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:  # noqa: B027
@@ -105,22 +105,22 @@ class Member(ABC):
 
     async def run(self, interrupted: Callable[[], bool] = lambda: False) -> None:
         """Take part until the coordinator says stop or `interrupted` holds."""
-        self.waiter = Waiter()
+        self.poller = Poller()
         try:
-            self.waiter.watch(self.link.socket)
+            self.poller.watch(self.link.socket)
             await self.prepare(interrupted)
             if welcome := await self._join(interrupted):
                 await self._serve(welcome, interrupted)
         finally:
-            self.waiter.close()
-            self.post.close(self.description.sync)
+            self.poller.close()
+            self.peers.close(self.description.sync)
             self.link.close()
 
     def report(self, with_snapshots: bool = False) -> None:
-        self._send(self._compose(with_snapshots or self.waiter.awake >= self._snapshotter.due))
+        self._send(self._compose(with_snapshots or self.poller.awake >= self._snapshotter.due))
 
     def keep_in_touch(self) -> None:
-        now = self.waiter.awake
+        now = self.poller.awake
         for message in self.link.receive():
             if isinstance(message, Refusal):
                 raise IslandsError(f"{self.link} dismissed this node: {message.cause}")
@@ -131,7 +131,7 @@ class Member(ABC):
             self.report()
         if self._alone != (now - self._heard >= _ALONE_SECONDS):
             self._alone = not self._alone
-            patience = self.posting.network.patience
+            patience = self.options.network.patience
             log.info(
                 "%s %s", self.link, f"is silent; going on alone for up to {patience:g} s" if self._alone else "is back"
             )
@@ -140,26 +140,26 @@ class Member(ABC):
         self.order = order
         if order.directory is not None and order.directory.edition > self.edition:
             self._follow(order.directory)
-        if self._testaments:
-            remove_testaments(list(self._testaments))
-            self._testaments = {}
+        if self._final_reports:
+            remove_final_reports(list(self._final_reports))
+            self._final_reports = {}
 
     def _follow(self, directory: Directory) -> None:
         if not all(place in self.description.graph.places for place in directory.islands):
             raise IslandsError(f"{self.link} named islands that do not exist")
         self.edition = directory.edition
         states = {place: [state] for place, state in directory.states}
-        for testament in self._testaments.values():
-            for snapshot in testament.report.snapshots:
+        for final_report in self._final_reports.values():
+            for snapshot in final_report.report.snapshots:
                 states.setdefault(snapshot.place, []).append(snapshot.state)
-        self.post.route(directory)
+        self.peers.route(directory)
         self.settle(directory, states)
 
     async def _join(self, interrupted: Callable[[], bool]) -> Welcome | None:
-        hello, greeted, self._heard = self._hello(), -math.inf, self.waiter.awake
+        hello, greeted, self._heard = self._hello(), -math.inf, self.poller.awake
         whom, notice = str(self.link), WaitNotice()
         while not interrupted():
-            now = self.waiter.awake
+            now = self.poller.awake
             self.link.check_handshakes()
             if now - greeted >= REPORT_SECONDS and self.link.send(hello):
                 greeted = now
@@ -174,52 +174,52 @@ class Member(ABC):
                         whom = message.whom
                     case Order(stop=reason) if reason:
                         return None
-            if now - self._heard > self.posting.network.patience:
+            if now - self._heard > self.options.network.patience:
                 raise IslandsError(
-                    f"{self.link} has not answered in {self.posting.network.patience:g} s; is it running?"
+                    f"{self.link} has not answered in {self.options.network.patience:g} s; is it running?"
                 )
             notice.update(f"waiting for {whom if now - self._heard < _ALONE_SECONDS else self.link}", now)
-            await self.waiter.wait(TICK_SECONDS if greeted >= 0 or now > 1 else 0.005)
+            await self.poller.wait(TICK_SECONDS if greeted >= 0 or now > 1 else 0.005)
         return None
 
     def _hello(self) -> Hello:
-        posting, endpoints = self.posting, self.post.endpoints
-        if isinstance(posting.listen, Listen):
-            addresses, address = [], endpoints[posting.listen]
+        options, endpoints = self.options, self.peers.endpoints
+        if isinstance(options.listen, Listen):
+            addresses, address = [], endpoints[options.listen]
         else:
-            addresses, address = [(place, endpoints[listen]) for place, listen in posting.listen.items()], None
-        host, network = socket.gethostname(), posting.network
+            addresses, address = [(place, endpoints[listen]) for place, listen in options.listen.items()], None
+        host, network = socket.gethostname(), options.network
         return Hello(
-            host, self.description, network, tuple(addresses), address, self.workers, posting.rank, posting.ranks
+            host, self.description, network, tuple(addresses), address, self.workers, options.rank, options.ranks
         )
 
     async def _serve(self, welcome: Welcome, interrupted: Callable[[], bool]) -> None:
         self.description = msgspec.structs.replace(
             self.description, seed=welcome.seed, sync=welcome.sync, stop=welcome.stop
         )
-        self.post.run = self.link.run
-        self.waiter.watch(self.post.incoming)
-        self._snapshotter.postpone(self.waiter.awake)
-        patience, failure = self.posting.network.patience, None
+        self.peers.run = self.link.run
+        self.poller.watch(self.peers.incoming)
+        self._snapshotter.postpone(self.poller.awake)
+        patience, failure = self.options.network.patience, None
         try:
-            if self.posting.testaments is not None and not welcome.sync:
-                self._testaments = find_testaments(self.posting.testaments, self.link.run)
+            if self.options.final_reports is not None and not welcome.sync:
+                self._final_reports = find_final_reports(self.options.final_reports, self.link.run)
             self.begin(welcome)
             self._follow(welcome.directory)
             while True:
                 self.keep_in_touch()
                 if self.order.stop or interrupted():
                     break
-                if self.waiter.awake - self._heard > patience:
+                if self.poller.awake - self._heard > patience:
                     failure = IslandsError(f"gave up after {patience:g} s without {self.link}")
                     break
-                await self.waiter.wait(self.work())
+                await self.poller.wait(self.work())
             await self.wind_down(interrupted)
         except IslandsError as error:
             failure = error
         except Exception:
             failure = IslandsError(f"an island failed:\n{traceback.format_exc()}")
-        await self._leave(None if self._alone or self.waiter.awake - self._heard > patience else failure)
+        await self._leave(None if self._alone or self.poller.awake - self._heard > patience else failure)
         if failure is not None:
             raise failure
 
@@ -229,35 +229,35 @@ class Member(ABC):
         report = self._compose(failure is None or (error is not None and error[0] == "ObjectiveError"), final=True)
         report = msgspec.structs.replace(report, error=error)
         # A coordinator that has long been silent gets only a moment.
-        deadline = max(self.waiter.awake + 1, min(self.waiter.awake, self._heard + 1) + _RELEASE_SECONDS)
+        deadline = max(self.poller.awake + 1, min(self.poller.awake, self._heard + 1) + _RELEASE_SECONDS)
         self._reported = -math.inf
-        while self.waiter.awake < deadline:
-            if self.waiter.awake - self._reported >= REPORT_SECONDS:
+        while self.poller.awake < deadline:
+            if self.poller.awake - self._reported >= REPORT_SECONDS:
                 self._send(report)
             for message in self.link.receive():
                 if isinstance(message, Refusal) or (isinstance(message, Order) and message.released):
                     return
-            for _ in self.post.receive():
+            for _ in self.peers.receive():
                 pass
-            await self.waiter.wait(TICK_SECONDS)
-        self._bequeath(report)
+            await self.poller.wait(TICK_SECONDS)
+        self._store_final_report(report)
 
-    def _bequeath(self, report: Report) -> None:
-        if self.posting.testaments is None:
+    def _store_final_report(self, report: Report) -> None:
+        if self.options.final_reports is None:
             return
-        islands = name_islands(self.post.targets)
+        islands = name_islands(self.peers.targets)
         try:
-            testament = Testament(self.name, msgspec.structs.replace(report, error=None, earlier=()))
-            path = write_testament(self.posting.testaments, self.link.run, testament)
+            final_report = FinalReport(self.name, msgspec.structs.replace(report, error=None, earlier=()))
+            path = write_final_report(self.options.final_reports, self.link.run, final_report)
         except OSError as error:
-            log.warning("cannot save %s in %s: %s", islands, self.posting.testaments, error.strerror)
+            log.warning("cannot save %s in %s: %s", islands, self.options.final_reports, error.strerror)
         else:
             log.info("saved %s in %s; started again from here, the node carries on", islands, path)
 
     def _compose(self, with_snapshots: bool, final: bool = False) -> Report:
-        dropped = self.link.dropped + self.post.dropped
+        dropped = self.link.dropped + self.peers.dropped
         earlier = tuple(
-            (old.name, msgspec.structs.replace(old.report, snapshots=())) for old in self._testaments.values()
+            (old.name, msgspec.structs.replace(old.report, snapshots=())) for old in self._final_reports.values()
         )
         report = self.fill_report(Report(0, edition=self.edition, dropped=dropped, final=final, earlier=earlier))
         self._sequence += 1
@@ -266,8 +266,8 @@ class Member(ABC):
         )
 
     def _snapshots(self) -> tuple[Snapshot, ...]:
-        return self._snapshotter.take(*self.residents(), self.logbook, self.waiter.awake)
+        return self._snapshotter.take(*self.residents(), self.logbook, self.poller.awake)
 
     def _send(self, report: Report) -> None:
-        self._reported = self.waiter.awake
+        self._reported = self.poller.awake
         self.link.send(report)

@@ -9,18 +9,18 @@ from collections.abc import Callable, Mapping
 import msgspec
 import numpy as np
 
-from ...archipelago.history import Logbook
+from ...archipelago.history import IslandHistory
 from ...archipelago.island import Island
 from ...archipelago.plan import Plan
 from ...archipelago.seeds import OBJECTIVE_STREAM
-from ...evaluation.inline import Evaluators
+from ...evaluation.inline import Workers
 from ...evaluation.record import Outcome
 from ...interrupts import GRACE_SECONDS
 from ...serialization import Indices, Stateful, unpack
 from ...storage.evaluations_csv import Evaluated
 from ..transport.sockets import Sockets
 from ..transport.wire import MAX_MESSAGE_BYTES, Directory, Report, Welcome
-from .member import TICK_SECONDS, Member, Posting
+from .member import TICK_SECONDS, Member, MemberOptions
 from .schedules import FreeRunning, InRounds, Schedule
 
 _GRACE_SECONDS = 5.0
@@ -40,13 +40,13 @@ Piece = tuple[Island, Indices]
 
 
 class Node(Member):
-    def __init__(self, sockets: Sockets, plan: Plan, posting: Posting, evaluators: Evaluators, name: str = "") -> None:
-        super().__init__(sockets, plan.description, posting, name)
-        self.workers = evaluators.size
+    def __init__(self, sockets: Sockets, plan: Plan, options: MemberOptions, pool: Workers, name: str = "") -> None:
+        super().__init__(sockets, plan.description, options, name)
+        self.workers = pool.size
         self.islands: dict[int, Island] = {}
         self._plan = plan
-        self._evaluators = evaluators
-        self._schedule: Schedule = FreeRunning(self.islands, self.post)
+        self._pool = pool
+        self._schedule: Schedule = FreeRunning(self.islands, self.peers)
         self._queue: list[Island] = []
         self._retired: list[Island] = []
         """Islands that have moved to another node. What they did here is still to be reported."""
@@ -56,21 +56,21 @@ class Node(Member):
         self._done = self._news = False
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:
-        if (descriptor := self._evaluators.fileno()) is not None:
-            self.waiter.watch(descriptor, self._evaluators.attend)
-        while self._evaluators.idle < self.workers and not interrupted():
-            await self.waiter.wait(TICK_SECONDS)
-            self._evaluators.collect()
+        if (descriptor := self._pool.fileno()) is not None:
+            self.poller.watch(descriptor, self._pool.attend)
+        while self._pool.idle < self.workers and not interrupted():
+            await self.poller.wait(TICK_SECONDS)
+            self._pool.collect()
 
     def begin(self, welcome: Welcome) -> None:
         self._plan = Plan(self.description, self._plan.problem, self._plan.algorithms)
-        self._schedule = (InRounds if welcome.sync else FreeRunning)(self.islands, self.post)
+        self._schedule = (InRounds if welcome.sync else FreeRunning)(self.islands, self.peers)
         self._seed, self._horizon = welcome.seed, welcome.horizon
         self._evaluated = deque(maxlen=_MOST_UNLOGGED) if welcome.log_evaluations else None
         directory = welcome.directory
         # The edition keeps a restarted node from drawing the same noise again.
         stream = [welcome.seed, OBJECTIVE_STREAM, min(directory.islands, default=0), directory.edition]
-        self._evaluators.configure(stream, self.description.stop_at)
+        self._pool.configure(stream, self.description.stop_at)
 
     def settle(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
         for number in self.islands.keys() - set(directory.islands):
@@ -84,12 +84,12 @@ class Node(Member):
         self._news = True
 
     def work(self) -> float:
-        self._take(self._evaluators.collect())
+        self._take(self._pool.collect())
         self._schedule.update(self.order)
         handed_out = not self._done and self._hand_out()
-        inline = self._evaluators.fileno() is None
+        inline = self._pool.fileno() is None
         if handed_out and inline:
-            self._take(self._evaluators.collect())
+            self._take(self._pool.collect())
             _let_others_run()
         if self._schedule.needs_report() or self._news:
             self._news = False
@@ -97,27 +97,27 @@ class Node(Member):
         return 0 if handed_out and inline else TICK_SECONDS
 
     async def wind_down(self, interrupted: Callable[[], bool]) -> None:
-        began, schedule = self.waiter.awake, self._schedule
-        self._evaluators.recall()
+        began, schedule = self.poller.awake, self._schedule
+        self._pool.recall()
         while True:
-            self._take(self._evaluators.collect())
+            self._take(self._pool.collect())
             schedule.update(self.order)
             by_rule = self.order.stop not in (None, "interrupted", "failed") and not interrupted()
-            late = self.waiter.awake - began > (_GRACE_SECONDS if by_rule else GRACE_SECONDS)
+            late = self.poller.awake - began > (_GRACE_SECONDS if by_rule else GRACE_SECONDS)
             if late or not (schedule.under_way.total() or schedule.exchanging):
                 return
-            await self.waiter.wait(TICK_SECONDS)
+            await self.poller.wait(TICK_SECONDS)
             self.keep_in_touch()
 
     def residents(self) -> tuple[int, Mapping[int, Stateful]]:
         return self._schedule.round, {} if self._schedule.exchanging else self.islands
 
-    def logbook(self, place: int) -> Logbook:
+    def logbook(self, place: int) -> IslandHistory:
         return self.islands[place].logbook()
 
     def fill_report(self, report: Report) -> Report:
         if report.final:
-            self._take(self._evaluators.abandon())
+            self._take(self._pool.abandon())
         while self._evaluated and self._evaluated[0][0] <= self.order.logged:
             self._evaluated.popleft()
         return msgspec.structs.replace(
@@ -132,7 +132,7 @@ class Node(Member):
     def _want(self) -> int:
         # Until a call has given a value, the objective may be one that always fails.
         proven = any(island.best for island in self.islands.values())
-        return self.workers * math.ceil(max(4, min(1e9 if proven else 32, self._evaluators.pace.rate * self._horizon)))
+        return self.workers * math.ceil(max(4, min(1e9 if proven else 32, self._pool.sizer.rate * self._horizon)))
 
     def _unlogged(self) -> tuple[tuple[int, Evaluated], ...]:
         """The oldest rows that the coordinator lacks, as many as fit beside the states."""
@@ -142,17 +142,17 @@ class Node(Member):
 
     def _hand_out(self) -> bool:
         """Give every idle evaluator a chunk. False if there was nothing to give."""
-        handed_out, evaluators, hurried = False, self._evaluators, self._is_hurried()
-        while (evaluators.idle if hurried else evaluators.room) and (pieces := self._next_chunk(hurried)):
+        handed_out, pool, hurried = False, self._pool, self._is_hurried()
+        while (pool.idle if hurried else pool.room) and (pieces := self._next_chunk(hurried)):
             handed_out = True
             tables = [island.batch.points[rows] for island, rows in pieces]
-            evaluators.submit(pieces, tables[0] if len(tables) == 1 else np.concatenate(tables))
+            pool.submit(pieces, tables[0] if len(tables) == 1 else np.concatenate(tables))
         return handed_out
 
     def _is_hurried(self) -> bool:
         """Whether the first island is improving the node's best in small batches, which must not wait behind others."""
         first = self._queue[0] if self._queue else None
-        if self.workers > _MOST_HURRIED_WORKERS or self._evaluators.pace.rate > _MOST_HURRIED_CALLS_PER_SECOND:
+        if self.workers > _MOST_HURRIED_WORKERS or self._pool.sizer.rate > _MOST_HURRIED_CALLS_PER_SECOND:
             return False
         if not (first and first.best and first.algorithm.mid_generation):
             return False
@@ -161,7 +161,7 @@ class Node(Member):
 
     def _next_chunk(self, hurried: bool) -> list[Piece]:
         """Points of the islands that have waited longest. Several cheap batches share one hand-over."""
-        room, idle = self._evaluators.pace.chunk, max(1, self._evaluators.idle)
+        room, idle = self._pool.sizer.chunk, max(1, self._pool.idle)
         pieces: list[Piece] = []
         for island in self._queue:
             allowance = self._schedule.allowance(island)
@@ -180,9 +180,7 @@ class Node(Member):
         """A hand-over idles its worker, so chunks are long until the end of the batch or of the allowance is near."""
         if self.workers == 1:
             return 0
-        return min(
-            available // 3, allowance // (2 * self.workers), int(self._evaluators.pace.rate * _LONG_CHUNK_SECONDS)
-        )
+        return min(available // 3, allowance // (2 * self.workers), int(self._pool.sizer.rate * _LONG_CHUNK_SECONDS))
 
     def _take(self, outcomes: list[tuple[list[Piece], Outcome]]) -> None:
         for pieces, outcome in outcomes:
@@ -208,7 +206,7 @@ class Node(Member):
         target = self.description.target_score
         if island.search.exhausted or (target is not None and island.best and island.best.score <= target):
             self._done = self._news = True
-            self._evaluators.recall()
+            self._pool.recall()
         elif outcome.first_failure or (outcome.failures and island.best is None):
             self._news = True
         elif generation_ended:

@@ -6,17 +6,17 @@ from abc import ABC, abstractmethod
 from collections import Counter
 
 from ...archipelago.island import Island
-from ...archipelago.migration import Parcel
-from ..transport.peers import Post
+from ...archipelago.migration import Migrants
+from ..transport.peers import PeerSockets
 from ..transport.wire import Mail, Order
 
 _RESEND_SECONDS = 2.0
 
 
 class Schedule(ABC):
-    def __init__(self, islands: dict[int, Island], post: Post) -> None:
+    def __init__(self, islands: dict[int, Island], peers: PeerSockets) -> None:
         self.islands = islands
-        self.post = post
+        self.peers = peers
         self.under_way: Counter[Island] = Counter()
         """Per island, the points that are with an evaluator."""
         self.turn = 0
@@ -42,10 +42,10 @@ class Schedule(ABC):
     def ended(self, island: Island, points: int, calls: int) -> None:
         self.under_way[island] -= points
 
-    def _mail(self, island: Island, parcels: list[Parcel], round_number: int = 0) -> list[Mail]:
+    def _mail(self, island: Island, parcels: list[Migrants], round_number: int = 0) -> list[Mail]:
         return [
             Mail(island.id, to, tuple(parcel for parcel in parcels if parcel.to == to), round_number)
-            for to in self.post.targets[island.id]
+            for to in self.peers.targets[island.id]
         ]
 
     def _deliver(self, mail: Mail) -> None:
@@ -56,8 +56,8 @@ class Schedule(ABC):
 class FreeRunning(Schedule):
     """The islands draw on the node's allowance and wait for nobody."""
 
-    def __init__(self, islands: dict[int, Island], post: Post) -> None:
-        super().__init__(islands, post)
+    def __init__(self, islands: dict[int, Island], peers: PeerSockets) -> None:
+        super().__init__(islands, peers)
         self._granted = self._begun = self._finished = self._reported_finished = 0
         self._last_in_hand = 0
 
@@ -65,7 +65,7 @@ class FreeRunning(Schedule):
         if order.allowance > self._granted:
             self._granted = order.allowance
             self._last_in_hand = self._granted - self._begun
-        for mail in self.post.receive():
+        for mail in self.peers.receive():
             self._deliver(mail)
 
     def allowance(self, island: Island) -> int:
@@ -90,14 +90,14 @@ class FreeRunning(Schedule):
         if island.harbour.outbox and self.islands.get(island.id) is island:
             for mail in self._mail(island, island.harbour.dispatch()):
                 if mail.parcels:
-                    self.post.send(mail)
+                    self.peers.send(mail)
 
 
 class InRounds(Schedule):
     """The islands take the turns that the coordinator deals, as they would in lock-step."""
 
-    def __init__(self, islands: dict[int, Island], post: Post) -> None:
-        super().__init__(islands, post)
+    def __init__(self, islands: dict[int, Island], peers: PeerSockets) -> None:
+        super().__init__(islands, peers)
         self._dealt = 0
         self._limits: dict[int, int] = {}
         """Per island, the count at which its turn ends."""
@@ -116,8 +116,8 @@ class InRounds(Schedule):
             # Mail is lost when a connection breaks, and here a neighbour would wait for it for ever.
             self._sent_at = time.monotonic()
             for mail in self._sent:
-                self.post.send(mail)
-        for mail in self.post.receive():
+                self.peers.send(mail)
+        for mail in self.peers.receive():
             known = self._arrived.get((mail.sender, mail.to))
             if known is None or mail.round > known.round:
                 self._arrived[mail.sender, mail.to] = mail
@@ -141,7 +141,7 @@ class InRounds(Schedule):
 
     def _open_round(self, number: int) -> None:
         self.round, self.exchanging = number, True
-        self._edges = [(sender, to) for to, senders in self.post.sources.items() for sender in senders]
+        self._edges = [(sender, to) for to, senders in self.peers.sources.items() for sender in senders]
         self._sent, self._sent_at = [], -math.inf
         for island in self.islands.values():
             parcels = island.harbour.dispatch() if island.generation == number else []

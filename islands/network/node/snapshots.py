@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 
-from ...archipelago.history import Logbook
+from ...archipelago.history import IslandHistory
 from ...archipelago.topology import name_islands
 from ...serialization import Stateful, pack
 from ..transport.wire import MAX_STATE_BYTES, Snapshot
@@ -25,7 +25,11 @@ class Snapshotter:
         self.due = now + max(SNAPSHOT_SECONDS, cost / _SHARE_OF_TIME)
 
     def take(
-        self, round_number: int, residents: Mapping[int, Stateful], logbook: Callable[[int], Logbook | None], now: float
+        self,
+        round_number: int,
+        residents: Mapping[int, Stateful],
+        logbook: Callable[[int], IslandHistory | None],
+        now: float,
     ) -> tuple[Snapshot, ...]:
         """Empty if they do not all fit in a message."""
         began = time.perf_counter()

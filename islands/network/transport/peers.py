@@ -20,7 +20,7 @@ _QUEUED_PER_PEER = 256
 _SYNC_LINGER_MILLISECONDS = 200
 
 
-class Post:
+class PeerSockets:
     """One socket takes the mail for all islands of a member, and one per peer sends it.
 
     Islands may share an endpoint.

@@ -16,7 +16,7 @@ _LONGEST_STEP = 1.0
 _QUIET_SECONDS = 0.8
 
 
-class Waiter:
+class Poller:
     """Cheaper than `zmq.asyncio`'s poller, which registers every descriptor anew for each wait."""
 
     def __init__(self) -> None:

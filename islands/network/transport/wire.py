@@ -4,8 +4,8 @@ from typing import Any, TypeAlias
 
 import msgspec
 
-from ...archipelago.history import Logbook
-from ...archipelago.migration import Parcel
+from ...archipelago.history import IslandHistory
+from ...archipelago.migration import Migrants
 from ...archipelago.plan import Description
 from ...archipelago.rounds import Turn
 from ...archipelago.settings import StopRules
@@ -71,7 +71,7 @@ class Snapshot(Record, frozen=True):
     place: int
     round: int
     state: bytes
-    logbook: Logbook | None = None
+    logbook: IslandHistory | None = None
 
 
 class Report(Record, frozen=True, tag="report"):
@@ -116,7 +116,7 @@ class Mail(Record, frozen=True, tag="mail"):
 
     sender: int
     to: int
-    parcels: tuple[Parcel, ...]
+    parcels: tuple[Migrants, ...]
     round: Natural = 0
 
 

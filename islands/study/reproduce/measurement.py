@@ -8,7 +8,7 @@ import numpy as np
 from ...archipelago.plan import Plan
 from ...problem.objective import Builtin
 from ...serialization import Record
-from ..runs import Trial
+from ..runs import RunOutcome
 from .experiment import Row
 from .row_plan import benchmark_of
 
@@ -36,33 +36,33 @@ class Measurement(Record, frozen=True):
     """The mean at the same points without the noise."""
 
 
-def measure(row: Row, plan: Plan, trials: Sequence[Trial]) -> Measurement:
-    counted = [trial for trial in trials if trial.success or row.measure == "afe"]
-    figures = [trial.nfev if row.measure == "evaluations" else trial.rounds for trial in counted]
+def measure(row: Row, plan: Plan, outcomes: Sequence[RunOutcome]) -> Measurement:
+    counted = [outcome for outcome in outcomes if outcome.success or row.measure == "afe"]
+    figures = [outcome.nfev if row.measure == "evaluations" else outcome.rounds for outcome in counted]
     mean = statistics.fmean(figures) if figures else None
     benchmark = benchmark_of(row)
     lowest = benchmark.minimum(len(plan.description.space.variables))
-    shortfalls = [trial.score - lowest for trial in trials if not trial.success]
+    shortfalls = [outcome.score - lowest for outcome in outcomes if not outcome.success]
     return Measurement(
         row=row.name,
-        runs=len(trials),
+        runs=len(outcomes),
         paper=row.paper,
         doubtful=row.doubtful,
         measured=mean,
         spread=statistics.stdev(figures) if len(figures) > 1 else None,
         ratio=None if mean is None or row.paper is None else mean / row.paper,
         paper_success=row.paper_success,
-        success=statistics.fmean(trial.success for trial in trials),
+        success=statistics.fmean(outcome.success for outcome in outcomes),
         max_evals=plan.description.budget,
-        evaluations=statistics.fmean(trial.nfev for trial in trials),
+        evaluations=statistics.fmean(outcome.nfev for outcome in outcomes),
         shortfall=statistics.median(shortfalls) if shortfalls else None,
-        noisy_value=statistics.fmean(trial.score for trial in trials) if benchmark.noisy else None,
-        true_value=_mean_without_noise(row, plan, trials) if benchmark.noisy else None,
+        noisy_value=statistics.fmean(outcome.score for outcome in outcomes) if benchmark.noisy else None,
+        true_value=_mean_without_noise(row, plan, outcomes) if benchmark.noisy else None,
     )
 
 
-def _mean_without_noise(row: Row, plan: Plan, trials: Sequence[Trial]) -> float:
+def _mean_without_noise(row: Row, plan: Plan, outcomes: Sequence[RunOutcome]) -> float:
     benchmark, objective = benchmark_of(row), plan.problem.objective
     assert isinstance(objective, Builtin)
     displacement = benchmark.optimum(objective.dimension, objective.shift) - benchmark.optimum(objective.dimension)
-    return float(benchmark.formula(np.array([trial.point for trial in trials]) - displacement).mean())
+    return float(benchmark.formula(np.array([outcome.point for outcome in outcomes]) - displacement).mean())

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from ...config.location import INTEGER_END
 from ...errors import InputError
 from ..batched import can_batch
-from ..process_pool import Workshop
-from ..runs import Trial, run_trials
+from ..process_pool import ProcessPool
+from ..runs import RunOutcome, run_many
 from .experiment import Experiment, Row
 from .measurement import Measurement, measure
 from .row_plan import benchmark_of, plan_row
@@ -65,17 +65,17 @@ class Reproduction:
 
     def run(self, workers: int = 1) -> Iterator[tuple[int, Measurement | None]]:
         """As runs end: their number, and the measurement if they complete a row."""
-        trials: list[dict[int, Trial]] = [{} for _ in self.rows]
-        with Workshop(workers) as workshop:
+        outcomes: list[dict[int, RunOutcome]] = [{} for _ in self.rows]
+        with ProcessPool(workers) as pool:
             for index, (plan, runs) in enumerate(zip(self._plans, self._runs, strict=True)):
                 seeds = np.random.SeedSequence(self.seed).generate_state(runs).tolist()
                 size = _BATCH if can_batch(plan, _BATCH) else 1
                 for first in range(0, runs, size):
-                    workshop.submit((index, first), run_trials, plan, seeds[first : first + size])
-            for (index, first), ended in workshop.results():
-                trials[index].update(enumerate(ended, first))
-                if len(trials[index]) == self._runs[index]:
-                    in_order = [trials[index].pop(run) for run in range(self._runs[index])]
+                    pool.submit((index, first), run_many, plan, seeds[first : first + size])
+            for (index, first), ended in pool.results():
+                outcomes[index].update(enumerate(ended, first))
+                if len(outcomes[index]) == self._runs[index]:
+                    in_order = [outcomes[index].pop(run) for run in range(self._runs[index])]
                     self._finished[index] = measure(self.rows[index], self._plans[index], in_order)
                 yield len(ended), self._finished.get(index)
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ...archipelago.plan import AlgorithmChoice, Plan
 from ...archipelago.settings import MemespaceSettings, StopRules, Topology
-from ...config.location import Place
-from ...config.plan import Difference, Outline, make_plan
+from ...config.location import Location
+from ...config.plan import Config, IslandConfig, make_plan
 from ...config.problem import problem_from_section
 from ...config.records import read_record
 from ...config.search import count_members, read_algorithm, read_migration
@@ -20,22 +20,22 @@ def benchmark_of(row: Row) -> Benchmark:
 
 def plan_row(row: Row, shift: int | None = None) -> Plan:
     """`shift` is the seed from which a new place for the optimum is drawn."""
-    where = Place(f"row {row.name}:")
+    where = Location(f"row {row.name}:")
     problem = problem_from_section(row.problem | {"shift": False if shift is None else shift}, Path(), where)
     topology = read_record(row.topology, Topology, where)
     tables = [row.algorithms[int(digit)] for digit in row.configuration] or [row.algorithm] * (topology.islands or 1)
     algorithms = [read_algorithm(table, Path(), where) for table in tables]
     lowest = benchmark_of(row).minimum(len(problem.space.variables))
     tolerance = row.tolerance * (max(1, abs(lowest)) if row.relative else 1)
-    outline = Outline(
+    config = Config(
         algorithm=algorithms[0],
         topology=topology,
         migration=read_migration(row.migration, where),
         memespace=None if row.memespace is None else read_record(row.memespace, MemespaceSettings, where),
         stop=StopRules(target=lowest + tolerance, max_evals=row.max_evals or _budget(row, algorithms)),
-        differences={island: Difference(where, choice) for island, choice in enumerate(algorithms)},
+        differences={island: IslandConfig(where, choice) for island, choice in enumerate(algorithms)},
     )
-    return make_plan(outline, problem)
+    return make_plan(config, problem)
 
 
 def _budget(row: Row, algorithms: list[AlgorithmChoice]) -> int:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, get_args
 from msgspec import Meta, structs
 
 from ...config.file import read_file, read_plan
-from ...config.location import Place
+from ...config.location import Location
 from ...config.records import read_record
 from ...runs.drive import count_workers
 from ...serialization import Count, Record
@@ -66,18 +66,18 @@ def tune(
         ObjectiveError: The objective always fails.
     """
     given = {"variant": _NUMERALS.get(str(variant), variant), "candidates": candidates, "runs": runs}
-    options = read_record(given | {"overwrite": overwrite}, _Options, Place())
+    options = read_record(given | {"overwrite": overwrite}, _Options, Location())
     workers = count_workers(workers)
     start, _ = read_plan(topology, seed=seed)
     file = read_file(topology)
     budget = start.description.budget
     if budget is None:
-        raise file.outline.place("stop").error("needs max_evals: tuning compares runs by evaluations, not by time")
+        raise file.config.place("stop").error("needs max_evals: tuning compares runs by evaluations, not by time")
     # A time limit would make the ranking depend on the machine's load.
     stop = structs.replace(start.description.stop, max_time=None)
     start = replace(start, description=structs.replace(start.description, stop=stop))
     choices = read_choices(algorithms, file, start)
-    genome = Genome(options.variant, choices, replace(file.outline, stop=stop), start)
+    genome = Genome(options.variant, choices, replace(file.config, stop=stop), start)
     genome.check()
     tuned = TunedFile(topology, output, options.overwrite, start, choices)
     ranking = Ranking(stop.target is not None, budget, start.description.sign)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...archipelago.plan import AlgorithmChoice, Plan
 from ...config.file import TopologyFile
-from ...config.location import Place
+from ...config.location import Location
 from ...config.records import fields_of, is_list
 from ...config.search import name_of, read_algorithm
 from ...errors import InputError
@@ -15,7 +15,7 @@ _OF_THE_THESIS = ("ehc", "ssga", "sgga", "pso")
 
 def read_choices(wanted: Any, file: TopologyFile, start: Plan) -> list[AlgorithmChoice]:
     """A bare name stands for each setting with which the file has that algorithm, or else for its defaults."""
-    where = Place(path="algorithms")
+    where = Location(path="algorithms")
     entries = _OF_THE_THESIS if wanted is None else wanted if is_list(wanted) else [wanted]
     if not len(entries):
         raise where.error('is empty; name at least one, as in ["ssga", "pso"]')
@@ -23,7 +23,7 @@ def read_choices(wanted: Any, file: TopologyFile, start: Plan) -> list[Algorithm
     for index, entry in enumerate(entries):
         choice = read_algorithm(entry, file.folder, where.item(index))
         if isinstance(entry, str):
-            choices += _like(choice, start.algorithms) or _like(choice, [file.outline.algorithm]) or [choice]
+            choices += _like(choice, start.algorithms) or _like(choice, [file.config.algorithm]) or [choice]
         else:
             _check_writable(choice, file, where.item(index))
             choices.append(choice)
@@ -37,7 +37,7 @@ def _like(choice: AlgorithmChoice, others: Sequence[AlgorithmChoice]) -> list[Al
     return [other for other in others if other.kind is choice.kind]
 
 
-def _check_writable(choice: AlgorithmChoice, file: TopologyFile, where: Place) -> None:
+def _check_writable(choice: AlgorithmChoice, file: TopologyFile, where: Location) -> None:
     settings = {key: value for key, value in fields_of(choice.settings).items() if value is not None}
     try:
         read_back = read_algorithm({"name": name_of(choice), **settings}, file.folder, where)

@@ -8,9 +8,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ...archipelago.plan import AlgorithmChoice, Plan
-from ...archipelago.settings import MemespaceSettings, Migration, MigrationStrategy, Topology
-from ...config.location import Place
-from ...config.plan import Difference, Outline, make_plan
+from ...archipelago.settings import MemespaceSettings, MigrationSettings, MigrationStrategy, Topology
+from ...config.location import Location
+from ...config.plan import Config, IslandConfig, make_plan
 from ...config.search import name_of
 from ...serialization import Floats
 
@@ -35,13 +35,13 @@ class Configuration:
 
 
 class Genome:
-    """Reads genes between 0 and 1. What the variant does not evolve is as in `outline`."""
+    """Reads genes between 0 and 1. What the variant does not evolve is as in `config`."""
 
-    def __init__(self, variant: Variant, algorithms: Sequence[AlgorithmChoice], outline: Outline, start: Plan) -> None:
+    def __init__(self, variant: Variant, algorithms: Sequence[AlgorithmChoice], config: Config, start: Plan) -> None:
         self._variant = variant
         self._algorithms = algorithms
         self._names = [name_of(choice) for choice in algorithms]
-        self._outline = outline
+        self._outline = config
         self._start = start
         self._islands = start.description.graph.islands
         self.length = self._islands + {"I": 1, "II": len(algorithms), "III": 2, "IV": 5}[variant]
@@ -66,9 +66,11 @@ class Genome:
         return Configuration(algorithms, tuple(rates[index] for index in algorithms), strategy, memespace)
 
     def plan(self, configuration: Configuration) -> Plan:
-        migrations = [Migration(probability=rate, strategy=configuration.strategy) for rate in configuration.rates]
+        migrations = [
+            MigrationSettings(probability=rate, strategy=configuration.strategy) for rate in configuration.rates
+        ]
         differences = {
-            island: Difference(Place(), self._algorithms[index], migrations[island])
+            island: IslandConfig(Location(), self._algorithms[index], migrations[island])
             for island, index in enumerate(configuration.algorithms)
         }
         star = replace(

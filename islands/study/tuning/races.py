@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from ...archipelago.plan import Plan
-from ..process_pool import Workshop
-from ..runs import Trial, run_trials
+from ..process_pool import ProcessPool
+from ..runs import RunOutcome, run_many
 
 AT_ONCE = 4
 """The candidates that run side by side. More would be bred from an older population."""
@@ -19,17 +19,17 @@ class Race:
 
     plan: Plan
     seeds: Sequence[int]
-    cull: Callable[[Sequence[Trial]], bool] | None = None
-    trials_by_seed: dict[int, Trial] = field(default_factory=dict)
+    cull: Callable[[Sequence[RunOutcome]], bool] | None = None
+    outcomes_by_seed: dict[int, RunOutcome] = field(default_factory=dict)
     begun: int = 0
 
     @property
-    def trials(self) -> list[Trial]:
-        return [self.trials_by_seed[seed] for seed in self.seeds[: self.begun]]
+    def outcomes(self) -> list[RunOutcome]:
+        return [self.outcomes_by_seed[seed] for seed in self.seeds[: self.begun]]
 
     @property
     def is_running(self) -> bool:
-        return len(self.trials_by_seed) < self.begun
+        return len(self.outcomes_by_seed) < self.begun
 
     @property
     def was_dropped(self) -> bool:
@@ -39,8 +39,8 @@ class Race:
 class Races:
     """Hands races back in the order in which they were entered."""
 
-    def __init__(self, workshop: Workshop) -> None:
-        self._workshop = workshop
+    def __init__(self, pool: ProcessPool) -> None:
+        self._pool = pool
         self._entered: deque[Race] = deque()
         self.nfev = 0
         """The evaluations of all runs that have come back."""
@@ -52,16 +52,16 @@ class Races:
 
     def finish_oldest(self) -> Race:
         while self._entered[0].is_running:
-            (race, seeds), trials = next(self._workshop.results())
-            self.nfev += sum(trial.nfev for trial in trials)
-            race.trials_by_seed.update(zip(seeds, trials, strict=True))
-            if not race.is_running and race.was_dropped and race.cull and not race.cull(race.trials):
+            (race, seeds), outcomes = next(self._pool.results())
+            self.nfev += sum(outcome.nfev for outcome in outcomes)
+            race.outcomes_by_seed.update(zip(seeds, outcomes, strict=True))
+            if not race.is_running and race.was_dropped and race.cull and not race.cull(race.outcomes):
                 self._begin(race, len(race.seeds))
         return self._entered.popleft()
 
     def _begin(self, race: Race, runs: int) -> None:
         seeds, race.begun = race.seeds[race.begun : runs], runs
         # Runs are cheaper together, so they are split no further than gives each worker two pieces.
-        pieces = min(len(seeds), math.ceil(2 * self._workshop.workers / AT_ONCE))
+        pieces = min(len(seeds), math.ceil(2 * self._pool.workers / AT_ONCE))
         for piece in range(pieces):
-            self._workshop.submit((race, seeds[piece::pieces]), run_trials, race.plan, seeds[piece::pieces])
+            self._pool.submit((race, seeds[piece::pieces]), run_many, race.plan, seeds[piece::pieces])

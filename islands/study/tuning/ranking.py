@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...problem.constraints import INFEASIBLE
-from ..runs import Trial
+from ..runs import RunOutcome
 
 Rank: TypeAlias = tuple[float, ...]
 """Lower is better."""
@@ -45,38 +45,42 @@ class Ranking:
     sign: float = 1.0
     """Turns scores into the user's values."""
 
-    def performance(self, trials: Sequence[Trial]) -> Performance:
-        runs = len(trials)
-        success_rate = sum(trial.success for trial in trials) / runs if self.has_target else None
+    def performance(self, outcomes: Sequence[RunOutcome]) -> Performance:
+        runs = len(outcomes)
+        success_rate = sum(outcome.success for outcome in outcomes) / runs if self.has_target else None
         # Otherwise a run that gives up early, on flags or stagnation, would look thrifty.
-        nfev = sum(self.budget if self.has_target and not trial.success else trial.nfev for trial in trials) / runs
-        score = math.inf if any(trial.score > INFEASIBLE for trial in trials) else _mean_score(trials)
+        nfev = (
+            sum(self.budget if self.has_target and not outcome.success else outcome.nfev for outcome in outcomes) / runs
+        )
+        score = math.inf if any(outcome.score > INFEASIBLE for outcome in outcomes) else _mean_score(outcomes)
         return Performance(runs, success_rate, nfev, self.sign * score)
 
-    def rank(self, trials: Sequence[Trial]) -> Rank:
-        means, score = self.performance(trials), _mean_score(trials)
+    def rank(self, outcomes: Sequence[RunOutcome]) -> Rank:
+        means, score = self.performance(outcomes), _mean_score(outcomes)
         return (score,) if means.success_rate is None else (-means.success_rate, means.nfev, score)
 
-    def is_hopeless(self, first: Sequence[Trial], leader: Sequence[Trial]) -> bool:
+    def is_hopeless(self, first: Sequence[RunOutcome], leader: Sequence[RunOutcome]) -> bool:
         """Whether a candidate's `first` runs leave it no real chance against all runs of the `leader`."""
         if self.has_target:
-            failures, allowed = (sum(not trial.success for trial in trials) for trials in (first, leader))
+            failures, allowed = (sum(not outcome.success for outcome in outcomes) for outcomes in (first, leader))
             if failures > allowed:
                 return True
             if failures / len(first) < allowed / len(leader):
                 return False  # However slow it is, it may be the more reliable.
-        ours, theirs = ([self.rank([trial]) for trial in trials] for trials in (first, leader))
+        ours, theirs = ([self.rank([outcome]) for outcome in outcomes] for outcomes in (first, leader))
         wins = sum((our < their) + (our == their) / 2 for our in ours for their in theirs)
         return wins < _HOPELESS_SHARE * len(ours) * len(theirs)
 
-    def is_clearly_better(self, one: Sequence[Trial], other: Sequence[Trial], rng: np.random.Generator) -> bool:
+    def is_clearly_better(
+        self, one: Sequence[RunOutcome], other: Sequence[RunOutcome], rng: np.random.Generator
+    ) -> bool:
         """Whether `one` ranks first in nearly all bootstrap samples of the two."""
 
-        def resampled(trials: Sequence[Trial]) -> Rank:
-            return self.rank([trials[index] for index in rng.integers(len(trials), size=len(trials))])
+        def resampled(outcomes: Sequence[RunOutcome]) -> Rank:
+            return self.rank([outcomes[index] for index in rng.integers(len(outcomes), size=len(outcomes))])
 
         return sum(resampled(one) < resampled(other) for _ in range(_RESAMPLES)) >= _CONFIDENCE * _RESAMPLES
 
 
-def _mean_score(trials: Sequence[Trial]) -> float:
-    return math.fsum(trial.score / len(trials) for trial in trials)
+def _mean_score(outcomes: Sequence[RunOutcome]) -> float:
+    return math.fsum(outcome.score / len(outcomes) for outcome in outcomes)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...algorithms.papers.steady import SSGA, SteadyState
 from ...serialization import Floats
-from ..runs import Trial
+from ..runs import RunOutcome
 from .genome import Configuration, Genome
 from .races import AT_ONCE, Race, Races
 from .ranking import Rank, Ranking
@@ -22,7 +22,7 @@ _TRIES_FOR_A_NEW_CHILD = 1000
 @dataclass(frozen=True)
 class Candidate:
     configuration: Configuration
-    trials: list[Trial]
+    outcomes: list[RunOutcome]
     was_dropped: bool
 
 
@@ -85,12 +85,12 @@ class MetaSearch:
 
     def _enter(self, configuration: Configuration) -> None:
         self._entered.add(configuration)
-        cull = None if self.leader is None else partial(self._ranking.is_hopeless, leader=self.leader.trials)
+        cull = None if self.leader is None else partial(self._ranking.is_hopeless, leader=self.leader.outcomes)
         self._races.enter(Race(self._genome.plan(configuration), self._seeds, cull))
 
     def _note(self, configuration: Configuration, race: Race) -> Candidate:
-        candidate = Candidate(configuration, race.trials, race.was_dropped)
-        self._ranks[configuration] = rank = self._ranking.rank(candidate.trials)
+        candidate = Candidate(configuration, race.outcomes, race.was_dropped)
+        self._ranks[configuration] = rank = self._ranking.rank(candidate.outcomes)
         if not race.was_dropped and (self.leader is None or rank < self._ranks[self.leader.configuration]):
             self.leader = candidate
         return candidate

@@ -11,7 +11,7 @@ import tomli_w
 
 from ...archipelago.plan import AlgorithmChoice, Description, Plan
 from ...config.file import find_file, missing_file, read_bytes
-from ...config.location import Place
+from ...config.location import Location
 from ...config.text import match_name, parse_toml
 from ...errors import InputError, IslandsError
 from ...problem.objective import Builtin
@@ -32,7 +32,7 @@ class TunedFile:
             is_shipped = source.parent != Path(name).expanduser().parent
             output = (Path() if is_shipped else source.parent) / f"{source.stem}-tuned.toml"
         elif not isinstance(output, str | Path):
-            raise Place(path="output").refuse(output, "must be the path of a file")
+            raise Location(path="output").refuse(output, "must be the path of a file")
         self._may_replace = overwrite
         self._tables = parse_toml(read_bytes(source, str(name)), str(name))
         names_code = start.problem.constraints or any(choice.reference for choice in choices)

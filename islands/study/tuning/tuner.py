@@ -11,8 +11,8 @@ from ...archipelago.seeds import settle_seed
 from ...config.search import name_of
 from ...errors import ObjectiveError
 from ...interrupts import Interrupts
-from ..process_pool import Workshop
-from ..runs import Trial
+from ..process_pool import ProcessPool
+from ..runs import RunOutcome
 from .genome import Configuration, Genome
 from .outcome import Tuning
 from .races import Race, Races
@@ -41,8 +41,8 @@ class Tuner:
         self._seeds = range(first, first + runs)
         self._fresh_seeds = range(first + runs, first + runs + max(runs, _FEWEST_FRESH_RUNS))
         self._max_evals = (candidates * runs + 2 * len(self._fresh_seeds)) * ranking.budget
-        self._workshop = Workshop(workers)
-        self._races = Races(self._workshop)
+        self._pool = ProcessPool(workers)
+        self._races = Races(self._pool)
         self._judged = self._dropped = 0
         self._best: Configuration | None = None
 
@@ -53,7 +53,7 @@ class Tuner:
             f"of {self._ranking.budget:,} each (seed {self._seed})"
         )
         try:
-            with Interrupts() as interrupts, self._workshop:
+            with Interrupts() as interrupts, self._pool:
                 interrupts.break_off = _interrupt
                 tuning = self._confirm(self._search())
         except KeyboardInterrupt:
@@ -70,7 +70,7 @@ class Tuner:
             progress = f"{self._judged}/{self._candidates} candidates, {self._races.nfev:,} evaluations"
             if candidate is search.leader:
                 self._keep(candidate)
-                means = self._ranking.performance(candidate.trials)
+                means = self._ranking.performance(candidate.outcomes)
                 logger.info("%s; new best: %s (%s)", progress, means, self._genome.describe(candidate.configuration))
             elif time.monotonic() >= next_line:
                 logger.info("%s; %d dropped early", progress, self._dropped)
@@ -81,7 +81,7 @@ class Tuner:
         return self._best
 
     def _keep(self, leader: Candidate) -> None:
-        if all(trial.point is None for trial in leader.trials):
+        if all(outcome.point is None for outcome in leader.outcomes):
             raise ObjectiveError("the objective gave no value in any run of a candidate; 'islands run' shows why")
         self._write(leader.configuration, ["The best so far, not confirmed on fresh seeds."])
         self._best = leader.configuration
@@ -90,7 +90,7 @@ class Tuner:
         logger.info("running the winner and the starting configuration on %d fresh seeds", len(self._fresh_seeds))
         for plan in (self._genome.plan(best), self._start):
             self._races.enter(Race(plan, self._fresh_seeds))
-        winner, start = (self._races.finish_oldest().trials for _ in range(2))
+        winner, start = (self._races.finish_oldest().outcomes for _ in range(2))
         tuning = self._outcome(winner, start)
         self._write(best, tuning.findings())
         return tuning
@@ -99,7 +99,7 @@ class Tuner:
         title = f"Tuned with seed {self._seed}: {self._genome.describe(configuration)}"
         self._file.write(self._genome.plan(configuration).description, [title, *findings])
 
-    def _outcome(self, winner: list[Trial] | None = None, start: list[Trial] | None = None) -> Tuning:
+    def _outcome(self, winner: list[RunOutcome] | None = None, start: list[RunOutcome] | None = None) -> Tuning:
         return Tuning(
             path=None if self._best is None else self._file.path,
             configuration=None if self._best is None else self._genome.describe(self._best),

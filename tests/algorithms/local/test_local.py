@@ -5,7 +5,7 @@ import pytest
 
 import islands
 from islands import serialization as plain
-from islands.algorithms.local.coordinate import Sweep
+from islands.algorithms.local.coordinate import CoordinateSweep
 from islands.algorithms.local.descent import Descent
 from islands.algorithms.local.multistart import MultistartLocal
 from islands.algorithms.local.qp import nearest
@@ -18,32 +18,32 @@ LARGEST = np.finfo(float).max
 
 def started(kind, size, reach=5.0, whole=None, seed=100):
     rng = np.random.default_rng(seed)
-    engine = kind(np.full(size, -reach), np.full(size, reach), rng)
+    solver = kind(np.full(size, -reach), np.full(size, reach), rng)
     if whole is not None:
-        engine.lay_out(whole)
-    engine.start(rng.uniform(-reach, reach, size))
-    return engine
+        solver.lay_out(whole)
+    solver.start(rng.uniform(-reach, reach, size))
+    return solver
 
 
-def answer(engine, points, objective, constraints=None):
+def answer(solver, points, objective, constraints=None):
     values = objective(points)
     if constraints:
         excesses = np.column_stack(constraints(points))
-        engine.note_constraints(values, excesses)
+        solver.note_constraints(values, excesses)
         values = scores_of(values, np.maximum(excesses, 0).sum(axis=1))
-    engine.tell(values)
+    solver.tell(values)
 
 
-def finish(engine, budget, objective, constraints=None):
+def finish(solver, budget, objective, constraints=None):
     """Run until the engine is done, which it must be within the budget."""
-    while not engine.done:
-        points = engine.ask()
+    while not solver.done:
+        points = solver.ask()
         assert 1 <= len(points) <= 256
-        assert ((engine._lower <= points) & (points <= engine._upper)).all()
-        answer(engine, points, objective, constraints)
+        assert ((solver._lower <= points) & (points <= solver._upper)).all()
+        answer(solver, points, objective, constraints)
         budget -= len(points)
         assert budget >= 0
-    return engine
+    return solver
 
 
 def sphere(points):
@@ -79,17 +79,17 @@ def test_descent_resolves_a_turned_ellipsoid_under_a_large_offset():
 
 
 def test_descent_finds_parameters_that_are_tiny_beside_the_box():
-    engine = finish(started(Descent, 3), 1000, lambda points: ((points / [1e-9, 1e-4, 1] - 2) ** 2).sum(axis=1))
-    assert engine.point == pytest.approx([2e-9, 2e-4, 2], rel=1e-6, abs=0)
+    solver = finish(started(Descent, 3), 1000, lambda points: ((points / [1e-9, 1e-4, 1] - 2) ** 2).sum(axis=1))
+    assert solver.point == pytest.approx([2e-9, 2e-4, 2], rel=1e-6, abs=0)
 
 
 def test_descent_follows_a_narrow_curved_valley():
     def valley(points):
         return 1e10 * (points[:, 1] - np.exp(points[:, 0] / 4)) ** 2 + (points[:, 0] - 4) ** 2
 
-    engine = started(Descent, 2)
-    engine.start(np.array([-4.0, 0.0]))
-    assert finish(engine, 4000, valley).value < 1e-8
+    solver = started(Descent, 2)
+    solver.start(np.array([-4.0, 0.0]))
+    assert finish(solver, 4000, valley).value < 1e-8
 
 
 @pytest.mark.parametrize(("size", "condition"), [(12, 1e4), (120, 10)])
@@ -111,17 +111,17 @@ def test_descent_gives_up_on_a_plateau():
 
 
 def test_descent_leaves_whole_axes_alone():
-    engine = started(Descent, 3, whole=np.array([False, True, False]))
-    fixed = engine.point[1]
-    assert finish(engine, 200, sphere).point == pytest.approx([1.3, fixed, 1.3])
+    solver = started(Descent, 3, whole=np.array([False, True, False]))
+    fixed = solver.point[1]
+    assert finish(solver, 200, sphere).point == pytest.approx([1.3, fixed, 1.3])
     assert started(Descent, 2, whole=np.ones(2, bool)).done
 
 
 @pytest.mark.parametrize("size", [5, 150])
 def test_descent_ends_feasible_on_a_curved_constraint(size):
-    engine = finish(started(Descent, size), 100 * size, sphere, ball)
-    assert ball(engine.point[None])[0] <= 0
-    assert engine.value == pytest.approx((1.3 * size**0.5 - 1) ** 2, rel=1e-7)
+    solver = finish(started(Descent, size), 100 * size, sphere, ball)
+    assert ball(solver.point[None])[0] <= 0
+    assert solver.value == pytest.approx((1.3 * size**0.5 - 1) ** 2, rel=1e-7)
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-10])
@@ -129,8 +129,8 @@ def test_descent_meets_an_equality(tolerance):
     def shell(points):
         return [ball(points)[0] - tolerance, -ball(points)[0] - tolerance]
 
-    engine = finish(started(Descent, 4), 1000, lambda points: points.sum(axis=1), shell)
-    assert engine.value == pytest.approx(-2 * (1 + tolerance) ** 0.5, abs=1e-7)
+    solver = finish(started(Descent, 4), 1000, lambda points: points.sum(axis=1), shell)
+    assert solver.value == pytest.approx(-2 * (1 + tolerance) ** 0.5, abs=1e-7)
 
 
 def test_descent_gives_up_where_nothing_is_feasible():
@@ -152,25 +152,25 @@ def test_the_nearest_point_satisfies_the_optimality_conditions():
 
 @pytest.mark.parametrize(("objective", "reach"), [(rastrigin, 5.12), (schwefel, 500.0)])
 def test_one_sweep_solves_a_separable_problem(objective, reach):
-    engine = finish(started(Sweep, 50, reach), 120 * 50, objective)
-    assert engine.value < 1e-3
-    assert engine.separable
+    solver = finish(started(CoordinateSweep, 50, reach), 120 * 50, objective)
+    assert solver.value < 1e-3
+    assert solver.separable
 
 
 def test_a_sweep_finds_the_one_wrong_axis():
-    engine = started(Sweep, 30)
-    engine.start(np.linspace(-2, 3, 30) + np.eye(30)[7])
-    assert finish(engine, 120 * 30, rastrigin).value < 1e-3
+    solver = started(CoordinateSweep, 30)
+    solver.start(np.linspace(-2, 3, 30) + np.eye(30)[7])
+    assert finish(solver, 120 * 30, rastrigin).value < 1e-3
 
 
 def test_a_fruitless_sweep_ends_early_and_the_next_looks_elsewhere():
-    engine, grids = started(Sweep, 50), []
+    solver, grids = started(CoordinateSweep, 50), []
     for _ in range(2):
-        engine.start(np.ones(50))
-        answer(engine, engine.ask(), rosenbrock)
-        grids.append(engine.ask())
-        answer(engine, grids[-1], rosenbrock)
-        finish(engine, 200, rosenbrock)
+        solver.start(np.ones(50))
+        answer(solver, solver.ask(), rosenbrock)
+        grids.append(solver.ask())
+        answer(solver, grids[-1], rosenbrock)
+        finish(solver, 200, rosenbrock)
     assert set(grids[0].flat) & set(grids[1].flat) == {1.0}
 
 
@@ -180,22 +180,22 @@ def test_a_sweep_tries_whole_numbers(reach, best, budget):
         assert (points == np.rint(points)).all()
         return ((points - best) ** 2).sum(axis=1)
 
-    engine = started(Sweep, 4, reach, np.ones(4, bool))
-    engine.start(np.zeros(4))
-    assert finish(engine, budget, objective).value == 0
+    solver = started(CoordinateSweep, 4, reach, np.ones(4, bool))
+    solver.start(np.zeros(4))
+    assert finish(solver, budget, objective).value == 0
 
 
 @pytest.mark.parametrize(
     ("kind", "size", "constraints"),
-    [(Descent, 2, None), (Descent, 140, None), (Descent, 3, ball), (Descent, 110, ball), (Sweep, 12, None)],
+    [(Descent, 2, None), (Descent, 140, None), (Descent, 3, ball), (Descent, 110, ball), (CoordinateSweep, 12, None)],
 )
 def test_an_engine_restored_at_every_moment_continues_identically(kind, size, constraints):
     whole = np.arange(size + 1) == 0
 
-    def reloaded(engine):
-        fresh = kind(engine._lower, engine._upper, np.random.default_rng(0))
+    def reloaded(solver):
+        fresh = kind(solver._lower, solver._upper, np.random.default_rng(0))
         fresh.lay_out(whole)
-        fresh.restore(plain.unpack(plain.pack(engine.state())))
+        fresh.restore(plain.unpack(plain.pack(solver.state())))
         return fresh
 
     steady, restored = (started(kind, size + 1, whole=whole) for _ in range(2))
@@ -203,30 +203,30 @@ def test_an_engine_restored_at_every_moment_continues_identically(kind, size, co
         points = steady.ask()
         assert np.array_equal(restored.ask(), points)
         restored = reloaded(restored)
-        for engine in (steady, restored):
-            answer(engine, points, rosenbrock, constraints)
+        for solver in (steady, restored):
+            answer(solver, points, rosenbrock, constraints)
         restored = reloaded(restored)
     assert plain.pack(restored.state()) == plain.pack(steady.state())
 
 
 @pytest.mark.parametrize("constrained", [False, True])
-@pytest.mark.parametrize(("kind", "size"), [(Descent, 1), (Descent, 4), (Descent, 101), (Sweep, 4)])
+@pytest.mark.parametrize(("kind", "size"), [(Descent, 1), (Descent, 4), (Descent, 101), (CoordinateSweep, 4)])
 @pytest.mark.parametrize("reach", [1e-300, 5.0, LARGEST / 2])
 def test_failures_and_wild_values_do_no_harm(kind, size, reach, constrained):
     rng = np.random.default_rng(100)
-    engine = started(kind, size, reach)
+    solver = started(kind, size, reach)
     for batch in range(40):
-        if engine.done:
-            engine.start(engine.point)
-        points = engine.ask()
+        if solver.done:
+            solver.start(solver.point)
+        points = solver.ask()
         assert (np.abs(points) <= reach).all()
         results = rng.standard_normal((len(points), 3)) * rng.choice([0, 1e-300, 1, 1e300])
         failed = rng.random(len(points)) < (1 if batch % 7 == 3 else 0.2)
         results[failed] = np.nan
         if constrained and not failed.all():
-            engine.note_constraints(results[:, 0], results[:, 1:])
-        engine.tell(np.where(failed, np.inf, results[:, 0]))
-        assert not np.isnan(engine.value)
+            solver.note_constraints(results[:, 0], results[:, 1:])
+        solver.tell(np.where(failed, np.inf, results[:, 0]))
+        assert not np.isnan(solver.value)
 
 
 def test_a_better_immigrant_is_the_next_start():

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from islands.archipelago.run_state import Checkpoint
 from islands.archipelago.statistics import IslandStatus
-from islands.network.coordinator.state import Director
+from islands.network.coordinator.state import CoordinatorState
 from islands.network.settings import NetworkSettings
 from islands.network.transport.wire import Hello, Order, Refusal, Report, Snapshot, Welcome
 from islands.serialization import pack, unpack
-from islands.storage.checkpoints import Keeper, Keeping
+from islands.storage.checkpoints import Checkpointer, StorageOptions
 from islands.storage.folder import RunFolder, Source
 from islands.storage.journal import recover
 
@@ -22,29 +22,29 @@ NETWORK = NetworkSettings(patience=60)
 
 class Stage:
     def __init__(self, description, saved=None):
-        self.director = Director(description, saved, NETWORK)
+        self.state = CoordinatorState(description, saved, NETWORK)
         self.now = 0.0
         self.heard = {}
 
     def after(self, seconds=0.0):
         self.now += seconds
-        self.director.tick(self.now, seconds)
-        self.director.decide()
-        self.heard |= dict(self.director.messages())
+        self.state.tick(self.now, seconds)
+        self.state.decide()
+        self.heard |= dict(self.state.messages())
         return self.heard
 
     def hello(self, name, islands=(), workers=1, host="a"):
         addresses = tuple((island, f"tcp://{name}:{island + 1}") for island in islands)
         address = None if islands else f"tcp://{name}:1"
-        self.director.hello(name, Hello(host, self.director.description, NETWORK, addresses, address, workers))
+        self.state.hello(name, Hello(host, self.state.description, NETWORK, addresses, address, workers))
         return self.after().get(name)
 
     def report(self, name, sequence, island=0, nfev=0, **fields):
-        self.director.report(name, Report(sequence, (IslandStatus(island, nfev=nfev),), want=10**6, **fields))
+        self.state.report(name, Report(sequence, (IslandStatus(island, nfev=nfev),), want=10**6, **fields))
         return self.after().get(name)
 
     def holdings(self):
-        return {seat.name: sorted(seat.addresses) for seat in self.director.roster.present()}
+        return {member.name: sorted(member.addresses) for member in self.state.membership.present()}
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_lost_late_and_repeated_reports_never_corrupt_a_count(plan_of, arrivals)
     stage.hello("p", [0]), stage.hello("q", [1])
     for name, sequence in arrivals:
         stage.report(name, sequence, "pq".index(name), nfev=sequence)
-    assert stage.director.tally.nfev == sum(max([0, *(s for n, s in arrivals if n == name)]) for name in "pq")
+    assert stage.state.statistics.nfev == sum(max([0, *(s for n, s in arrivals if n == name)]) for name in "pq")
 
 
 def test_a_run_ends_without_a_silent_node_and_says_what_it_may_have_spent(stage):
@@ -71,15 +71,15 @@ def test_a_run_ends_without_a_silent_node_and_says_what_it_may_have_spent(stage)
         spent = order.allowance
         if stage.after(0.5)["p"].stop:
             break
-    assert stage.director.missing() == [3, 4, 5] and stage.director.reason == "max_evals"
-    assert stage.director.unreported == held <= 500 and stage.director.tally.nfev + held == 10_000
+    assert stage.state.missing() == [3, 4, 5] and stage.state.reason == "max_evals"
+    assert stage.state.unreported == held <= 500 and stage.state.statistics.nfev + held == 10_000
 
 
 def test_without_any_node_the_coordinator_gives_up(stage):
     stage.hello("p", range(6))
     for _ in range(80):
         stage.after(1)
-    assert stage.director.finished and "no node has been heard" in str(stage.director.error)
+    assert stage.state.finished and "no node has been heard" in str(stage.state.error)
 
 
 def test_a_fixed_run_starts_without_a_host_that_does_not_come(stage):
@@ -115,26 +115,26 @@ def test_islands_follow_the_workers_as_nodes_come_and_go(stage):
 def test_a_restarted_coordinator_keeps_its_promises(stage):
     stage.hello("p", [0, 1, 2]), stage.hello("q", [3, 4, 5])
     before = [stage.report("p", 1), stage.report("q", 1, 3)]
-    again = Stage(stage.director.description, msgspec.convert(unpack(pack(stage.director.checkpoint())), Checkpoint))
-    assert again.director.ledger.free == 10_000 - sum(order.allowance for order in before)
+    again = Stage(stage.state.description, msgspec.convert(unpack(pack(stage.state.checkpoint())), Checkpoint))
+    assert again.state.ledger.free == 10_000 - sum(order.allowance for order in before)
     order = again.report("p", 7, nfev=before[0].allowance)
     assert isinstance(order, Order) and order.sequence > before[0].sequence and order.allowance > before[0].allowance
-    assert again.director.tally.nfev == before[0].allowance
+    assert again.state.statistics.nfev == before[0].allowance
 
 
 def test_a_report_of_an_island_that_does_not_exist_is_dropped(stage):
     stage.hello("p", range(6))
     with pytest.raises(ValueError, match="does not fit"):
-        stage.director.report("p", Report(1, (IslandStatus(6),)))
+        stage.state.report("p", Report(1, (IslandStatus(6),)))
 
 
 def test_a_crash_between_timed_checkpoints_leaves_little_of_the_budget_unreported(stage, tmp_path, monkeypatch):
     monkeypatch.setattr("islands.storage.checkpoints.time", SimpleNamespace(monotonic=lambda: 0.0))
     stage.hello("p", range(6))
     with RunFolder(tmp_path / "kept") as folder:
-        keeper, spent = Keeper(Keeping(folder, Source("run")), stage.director), 0
+        checkpointer, spent = Checkpointer(StorageOptions(folder, Source("run")), stage.state), 0
         for sequence in range(1, 12):
             spent = stage.report("p", sequence, nfev=spent).allowance
-            keeper.promise(), keeper.look()
-        again = Director(stage.director.description, recover(folder, None).without_holders())
-    assert again.tally.nfev + again.unreported == spent > 4000 and again.unreported <= 600
+            checkpointer.promise(), checkpointer.look()
+        again = CoordinatorState(stage.state.description, recover(folder, None).without_holders())
+    assert again.statistics.nfev + again.unreported == spent > 4000 and again.unreported <= 600

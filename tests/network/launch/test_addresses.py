@@ -2,7 +2,7 @@
 
 import pytest
 
-from islands.network.launch.hosts import Site
+from islands.network.launch.hosts import HostOptions
 from islands.network.transport.addresses import Listen
 from islands.network.transport.sockets import Security
 
@@ -20,7 +20,7 @@ from islands.network.transport.sockets import Security
     ],
 )
 def test_bind_and_advertise(usual, bind, advertise, expected):
-    listen = Site(Security(), bind, advertise).listen(Listen(f"tcp://{usual}"))
+    listen = HostOptions(Security(), bind, advertise).listen(Listen(f"tcp://{usual}"))
     assert listen == tuple(f"tcp://{address}" for address in expected)
 
 

@@ -57,7 +57,7 @@ def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(
             time.sleep(0.05)
         return float(((x - 1) ** 2).sum())
 
-    def evaluators():
+    def pool():
         return set(log.read_text().split())
 
     workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
@@ -66,18 +66,18 @@ def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(
             islands.minimize, loss, BOX, algorithm="gsa", n_islands=4, max_evals=4000, seed=1, cluster=client
         )
         try:
-            until(lambda: len(evaluators()) == 2 or running.done())
+            until(lambda: len(pool()) == 2 or running.done())
             family = [child for worker in workers for child in worker.children(recursive=True)]
             workers[0].kill()
             # Dask starts another worker, which must be given a node too.
-            until(lambda: len(evaluators()) == 3 or running.done())
+            until(lambda: len(pool()) == 3 or running.done())
             # Only then do the lost islands move, and they need some of the budget to trade.
             until(lambda: "went missing" in caplog.text or running.done())
         finally:
             go.touch()
         result = running.result()
     assert result.nfev <= len(log.read_text().split()) <= result.nfev + result.unreported == 4000
-    assert result.success and result.unreported <= 200 and len(evaluators()) == 3
+    assert result.success and result.unreported <= 200 and len(pool()) == 3
     assert all(island.received and not island.missing for island in result.islands) and all_gone(family)
 
 

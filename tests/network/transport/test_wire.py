@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from islands.archipelago.migration import Parcel
+from islands.archipelago.migration import Migrants
 from islands.archipelago.statistics import Best, IslandStatus
 from islands.archipelago.topology import name_islands
 from islands.network.transport import wire
 
 ANY = wire.ToCoordinator | wire.ToMember | wire.Mail
 SAMPLES = [
-    wire.Mail(1, 0, (Parcel(1, 0, np.ones((1, 2)), np.ones(1)),)),
+    wire.Mail(1, 0, (Migrants(1, 0, np.ones((1, 2)), np.ones(1)),)),
     wire.Report(
         1, (IslandStatus(0, 1, 5, best=Best(np.ones(2), 1.0, 1.0, 1.0, 0.0, 0, 0, 1), failures={"raised": 1}),)
     ),
