@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .api import minimize, minimize_async, run
     from .config.objective import Command
     from .errors import InputError, IslandsError, ObjectiveError
+    from .optimizer import Optimizer
     from .problem.objective import PerWorker
     from .problem.variables import Choice, Integer, Real
     from .results.result import Result
@@ -47,6 +48,7 @@ __all__ = [
     "IslandsError",
     "Local",
     "ObjectiveError",
+    "Optimizer",
     "PerWorker",
     "Real",
     "Result",
@@ -73,6 +75,7 @@ _HOMES = {
     "api": ("minimize", "minimize_async", "run"),
     "config.objective": ("Command",),
     "errors": ("InputError", "IslandsError", "ObjectiveError"),
+    "optimizer": ("Optimizer",),
     "problem.objective": ("PerWorker",),
     "problem.variables": ("Choice", "Integer", "Real"),
     "results.result": ("Result",),

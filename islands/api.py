@@ -1,6 +1,5 @@
 """The functions that start a run."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from .monitor.callback import Callback, CallbackFunction
 from .monitor.display import Display, progress_bar
 from .monitor.monitor import Monitor
 from .results.result import Result
-from .runs.drive import RunOptions, count_workers, drive, drive_async
+from .runs.drive import RunOptions, count_workers, drive, drive_async, folder_path
 from .storage.folder import Source, stored_islands
 
 
@@ -125,13 +124,15 @@ def run(
     progress: bool | None = None,
 ) -> Result:
     """Run a topology file on this machine, by default on all cores. The arguments are those of `minimize`."""
-    count, islands = count_workers(workers), stored_islands(_folder(run_dir))
+    count, islands = count_workers(workers), stored_islands(folder_path(run_dir))
     plan, _ = read_plan(
         topology, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync, default_islands=islands, workers=count
     )
     source = Source("run", None, int(workers), bool(log_evaluations))
     return drive(
-        plan, RunOptions(count, None, _folder(run_dir), source, find_file(topology)), *_observers(progress, callback)
+        plan,
+        RunOptions(count, None, folder_path(run_dir), source, find_file(topology)),
+        *_observers(progress, callback),
     )
 
 
@@ -139,7 +140,7 @@ def _prepare(
     workers: int, cluster: Any, run_dir: Any, log_evaluations: bool, progress: Any, callback: Any, **arguments: Any
 ) -> tuple[Plan, RunOptions, Display | None, Callback | None]:
     run_options = RunOptions(
-        count_workers(workers), cluster, _folder(run_dir), Source("minimize", log_evaluations=bool(log_evaluations))
+        count_workers(workers), cluster, folder_path(run_dir), Source("minimize", log_evaluations=bool(log_evaluations))
     )
     count = run_options.workers
     if cluster is not None:
@@ -154,9 +155,3 @@ def _observers(progress: Any, callback: Any) -> tuple[Display | None, Callback |
     if progress not in (None, False, True):
         raise InputError(f"progress must be True or False; got {progress!r:.80}")
     return progress_bar() if progress else None, None if callback is None else Callback(callback)
-
-
-def _folder(run_dir: Any) -> Path | None:
-    if run_dir is not None and not isinstance(run_dir, str | os.PathLike):
-        raise InputError(f"run_dir must be the path of a folder; got {run_dir!r:.80}")
-    return None if run_dir is None else Path(run_dir).expanduser()

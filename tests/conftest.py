@@ -13,6 +13,8 @@ import psutil
 import pytest
 from hypothesis import settings
 
+from islands.evaluation.record import Evaluations, Trials
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -128,3 +130,18 @@ def all_gone():
         return False
 
     return all_gone
+
+
+@pytest.fixture(scope="session")
+def evaluated():
+    """Makes the record that a worker would give for these trials, or points, with these values."""
+
+    def evaluated(asked, values, constraints=None):
+        ids, points = asked if isinstance(asked, Trials) else (np.arange(len(asked)), asked)
+        constraints = np.empty((len(ids), 0)) if constraints is None else constraints
+        violations = np.maximum(constraints, 0).sum(axis=1)
+        failed = ~np.isfinite(values) | np.isnan(violations)
+        values, violations = np.where(failed, np.inf, values), np.where(failed, np.inf, violations)
+        return Evaluations(points, values, violations, ids, failed.astype(np.uint8), np.zeros(len(ids)), constraints)
+
+    return evaluated

@@ -84,8 +84,8 @@ def test_relative_links_resolve(page):
 def test_the_public_names():
     assert sorted(islands.__all__) == [
         "Algorithm", "CMAES", "Choice", "Command", "DE", "EHC", "GA", "GASA", "GSA", "InputError", "Integer",
-        "IslandsError", "Local", "NA", "ObjectiveError", "PGA", "PSO", "PerWorker", "Real", "Result", "SGGA", "SSGA",
-        "minimize", "minimize_async", "run", "tune",
+        "IslandsError", "Local", "NA", "ObjectiveError", "Optimizer", "PGA", "PSO", "PerWorker", "Real", "Result",
+        "SGGA", "SSGA", "minimize", "minimize_async", "run", "tune",
     ]  # fmt: skip
     assert all(callable(getattr(islands, name)) for name in islands.__all__)
 
@@ -115,4 +115,5 @@ def test_the_commands():
 
 def test_the_page_on_python_has_every_name_and_parameter():
     names = [*islands.__all__, *parameters(islands.minimize), *parameters(islands.run), *parameters(islands.tune)]
+    names += parameters(islands.Optimizer)
     assert not [name for name in names if f"`{name}`" not in PAGES[ROOT / "docs" / "python.md"]]

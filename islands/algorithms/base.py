@@ -1,14 +1,17 @@
-"""What an island asks of an algorithm."""
+"""The public base class of algorithms that work on one whole batch at a time."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Literal, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from ..serialization import Floats, Indices, Record, Stateful
+from ..serialization import Floats, Indices, Record
+from .search import Emigrant, Replaced, choose_members
+from .state import Stateful
 
-Emigrant: TypeAlias = Literal["best", "random"]
-Replaced: TypeAlias = Literal["worst", "random"]
+INFEASIBLE = 1e150
+"""In a problem with constraints, an `Algorithm` is told a number above this for a point that breaks them."""
 Side: TypeAlias = Literal["north", "south", "west", "east"]
 
 
@@ -28,6 +31,9 @@ class Algorithm(Stateful, ABC):
     favours_origin: ClassVar[bool] = False
     """Whether it does markedly better when the optimum is at 0. Users are then warned."""
 
+    state_version: ClassVar[int] = 1
+    """Raise it when you change the attributes or their meaning. A stored run then starts the algorithm afresh."""
+    _constrained = False
     fixed = ("settings", "lower", "upper", "whole", "noisy", "place")
 
     def __init__(self, settings: Any, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
@@ -93,10 +99,11 @@ class Algorithm(Stateful, ABC):
         self.settle(places, points[taken], values[taken])
 
     def _members(self, count: int, choice: Emigrant | Replaced) -> Indices:
-        if choice == "random":
-            return self.rng.permutation(self.size)[:count]
-        ranking = np.argsort(self.values, kind="stable")
-        return ranking[:count] if choice == "best" else ranking[::-1][:count]
+        return choose_members(np.argsort(self.values, kind="stable"), count, choice, self.rng)
+
+    def _feasible(self, values: Floats) -> Floats:
+        """The objective's own values, with `inf` for infeasible points. Only these may be used in arithmetic."""
+        return np.where(values > INFEASIBLE, math.inf, values) if self._constrained else values
 
     def settle(self, places: Indices, points: Floats, values: Floats) -> None:
         """Put migrants into these rows. Override it if members have more to them than a point and a value."""

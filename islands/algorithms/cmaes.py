@@ -7,10 +7,13 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from msgspec import Meta
 
-from ..serialization import Floats, Record, Stateful
-from .base import Algorithm, Replaced
+from ..evaluation.record import Evaluations
+from ..evaluation.sample import FAILED, Sample
+from ..serialization import Floats, Record
 from .bounds import UnitCube, fold, unfold
 from .limits import MAX_POPULATION, WidthShare
+from .search import Context, Proposal, Replaced, Search
+from .state import Stateful
 
 FULL_MATRIX_LIMIT = 100
 """Above this many variables only the diagonal is learnt, at linear cost (Ros and Hansen 2008)."""
@@ -20,6 +23,8 @@ _MOST_NUMBERS = 40_000
 
 
 class Rates(NamedTuple):
+    """The weights and learning rates that follow from the dimension and the population."""
+
     parent_weights: Floats
     shape_weights: Floats
     """For each member in order of rank, and last for the path."""
@@ -75,7 +80,10 @@ def rates(n: int, population: int, diagonal: bool) -> Rates:
 
 
 class CMAESRun(Stateful):
-    """`least_steps` keeps whole-numbered axes from freezing inside one of their stretches."""
+    """One run of CMA-ES in the unit cube. After `start`, call `ask` and `tell` in turn until `done`.
+
+    `least_steps` keeps integer axes from freezing inside one of their stretches.
+    """
 
     def __init__(self, dimension: int, rng: np.random.Generator, diagonal: bool | None = None) -> None:
         self._n = dimension
@@ -97,10 +105,11 @@ class CMAESRun(Stateful):
         self.generation = 0
         self.bests: list[float] = []
         self.medians: list[float] = []
+        """Both are of values or, until a point is feasible, of violations. So is `spread`."""
         self.spread = math.inf
         self.first_reach = self.reach = float(self.scales.mean())
         """The mean standard deviation, at the start and now."""
-        self.point, self.value = mean.copy(), math.inf
+        self.point, self.best = mean.copy(), FAILED
         self.done = False
 
     # `dot` and operations in place: at these sizes, the time goes into NumPy's calls and not into their arithmetic.
@@ -112,9 +121,9 @@ class CMAESRun(Stateful):
         self.trials = fold(points)
         return self.trials
 
-    def tell(self, values: Floats) -> None:
+    def tell(self, results: Sample) -> None:
         n, rate = self._n, rates(self._n, self.population, self._diagonal)
-        order = values.argsort(kind="stable")
+        order = results.order()
         normals, moves = self.normals.take(order, 0), self.moves.take(order, 0)
         move = rate.parent_weights.dot(moves[: rate.parents])
         self.generation += 1
@@ -134,7 +143,7 @@ class CMAESRun(Stateful):
         self._learn_shape(rate, normals, moves, 0 if steady else rate.rank_one * c * (2 - c))
         if self.least_steps is not None:
             self.scales = np.maximum(self.scales, self.least_steps / (self.sigma * self._deviations()))
-        self._watch(values, order, rate)
+        self._watch(results, order, rate)
 
     def _learn_shape(self, rate: Rates, normals: Floats, moves: Floats, lost: float) -> None:
         weights, bad = rate.shape_weights.copy(), normals[rate.parents :]
@@ -156,11 +165,14 @@ class CMAESRun(Stateful):
     def _deviations(self) -> Floats:
         return np.sqrt(np.maximum(self.covariance if self._diagonal else self.covariance.diagonal(), 1e-300))
 
-    def _watch(self, values: Floats, order: np.ndarray, rate: Rates) -> None:
+    def _watch(self, results: Sample, order: np.ndarray, rate: Rates) -> None:
         """Keep the best point, and test now and then whether the run has converged or is getting nowhere."""
-        best, median = float(values[order[0]]), float(values[order[rate.parents]])
-        if best < self.value:
-            self.point, self.value = self.trials[order[0]].copy(), best
+        leader = results.score(order[0])
+        if leader < self.best:
+            if self.best.is_infeasible and not leader.is_infeasible:
+                self.bests, self.medians, self.spread = [], [], math.inf
+            self.point, self.best = self.trials[order[0]].copy(), leader
+        best, median = leader.on_scale_of(self.best), results.score(order[rate.parents]).on_scale_of(self.best)
         self.bests.append(best)
         self.medians.append(median)
         if self.generation % 5:
@@ -182,11 +194,11 @@ class CMAESRun(Stateful):
         )
 
 
-def least_steps(whole: np.ndarray, width: Floats) -> Floats | None:
+def least_steps(integer: np.ndarray, width: Floats) -> Floats | None:
     """For each whole-numbered axis, the deviation at which a few points of a generation still try another number."""
-    if not whole.any():
+    if not integer.any():
         return None
-    return np.where(whole, min(0.25, 0.12 + 1 / np.count_nonzero(whole)) / np.maximum(width, 1), 0.0)
+    return np.where(integer, min(0.25, 0.12 + 1 / np.count_nonzero(integer)) / np.maximum(width, 1), 0.0)
 
 
 class CMAES(Record, frozen=True):
@@ -202,44 +214,45 @@ class CMAES(Record, frozen=True):
     """By default full up to 100 variables. The diagonal one has linear cost."""
 
 
-class CovarianceAdaptation(Algorithm):
+class CovarianceAdaptation(Search):
     """Active CMA-ES with restarts and growing populations; learns scaling and rotation (Hansen 2016)."""
 
     Settings = CMAES
-    settings: CMAES
+    state_version = 2
+    _settings: CMAES
 
-    def __init__(self, settings: CMAES, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
-        super().__init__(settings, lower, upper, rng)
-        self._cube = UnitCube(lower, upper)
+    def __init__(self, settings: CMAES, context: Context) -> None:
+        super().__init__(settings, context)
+        self._cube = UnitCube(context.lower, context.upper)
         diagonal = None if settings.covariance == "auto" else settings.covariance == "diagonal"
-        self.strategy = CMAESRun(len(lower), rng, diagonal)
+        self.run = CMAESRun(self._cube.dimension, self.rng, diagonal)
         self.restarts = 0
         self.lead: Floats | None = None
         """A migrant better than anything here, at which the next run starts."""
-        self.lowest = math.inf
+        self.best = FAILED
 
-    def ask(self) -> Floats:
-        if self.strategy.done or (self.lead is not None and self.strategy.generation == 1):
+    def ask(self) -> Proposal:
+        if self.run.done or (self.lead is not None and self.run.generation == 1):
             self._restart()
-        self.trials = self._cube.to_box(self.strategy.ask())
-        return self.trials
+        return Proposal(self._cube.to_box(self.run.ask()))
 
-    def tell(self, values: Floats) -> None:
-        self.strategy.tell(values)
-        self.points, self.values = self.trials.copy(), values.copy()
-        self.lowest = min(self.lowest, self.strategy.value)
-        self.restarts += self.strategy.done
+    def tell(self, key: int, evaluations: Evaluations) -> bool:
+        self.run.tell(evaluations)
+        self.population = evaluations.copy()
+        self.best = min(self.best, self.run.best)
+        self.restarts += self.run.done
+        return True
 
-    def immigrate(self, points: Floats, values: Floats, replace: Replaced) -> None:
+    def immigrate(self, migrants: Sample, replace: Replaced) -> None:
         """A distribution has no members to replace, so migrants are only passed on, or mark where to restart."""
-        super().immigrate(points, values, replace)
-        best = values.argmin()
-        if values[best] < self.lowest:
-            self.lead, self.lowest = self._cube.from_box(points[best]), float(values[best])
+        super().immigrate(migrants, replace)
+        row = migrants.best()
+        if migrants.score(row) < self.best:
+            self.lead, self.best = self._cube.from_box(migrants.points[row]), migrants.score(row)
 
     def _restart(self) -> None:
-        settings, n = self.settings, len(self.lower)
+        settings, n = self._settings, self._cube.dimension
         first = settings.population or default_population(n)
         population = min(first * settings.growth ** min(self.restarts, 50), max(first, largest_population(n)))
         mean, self.lead = self.rng.random(n) if self.lead is None else self.lead, None
-        self.strategy.start(mean, settings.step, int(population), least_steps(self.whole, self._cube.width))
+        self.run.start(mean, settings.step, int(population), least_steps(self._context.integer, self._cube.width))

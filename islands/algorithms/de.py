@@ -6,10 +6,12 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
+from ..evaluation.record import Evaluations
+from ..evaluation.sample import Sample
 from ..serialization import Floats, Indices, Record
-from .base import Algorithm
 from .bounds import UnitCube, clip_to_unit
 from .limits import MAX_POPULATION, WidthShare
+from .search import Context, Proposal, Search
 
 
 class DE(Record, frozen=True):
@@ -23,65 +25,67 @@ class DE(Record, frozen=True):
     """The share of best members towards which the others move (p)."""
 
 
-class DifferentialEvolution(Algorithm):
+class DifferentialEvolution(Search):
     """Differential evolution that learns its rates from their successes (Tanabe and Fukunaga 2013)."""
 
     Settings = DE
-    settings: DE
+    state_version = 2
+    _settings: DE
 
-    def __init__(self, settings: DE, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
-        super().__init__(settings, lower, upper, rng)
-        self._cube = UnitCube(lower, upper)
-        self.population = settings.population or min(100, max(20, 5 * len(lower)))
-        self.spread = math.inf
+    def __init__(self, settings: DE, context: Context) -> None:
+        super().__init__(settings, context)
+        self._cube = UnitCube(context.lower, context.upper)
+        self._count = settings.population or min(100, max(20, 5 * self._cube.dimension))
         self.stalled = 0
         self.done = True
 
-    def ask(self) -> Floats:
-        count, n = self.population, len(self.lower)
-        self.shares = self.rng.random((count, n)) if self.done else self._breed()
-        self.trials = self._cube.to_box(self.shares)
-        return self.trials
+    def ask(self) -> Proposal:
+        self.shares = self.rng.random((self._count, self._cube.dimension)) if self.done else self._breed()
+        return Proposal(self._cube.to_box(self.shares))
 
-    def tell(self, values: Floats) -> None:
+    def tell(self, key: int, evaluations: Evaluations) -> bool:
         if self.done:
-            self._begin(values)
-            return
-        count = self.population
-        better = (values < self.values).nonzero()[0]
-        if len(better):
-            self._learn(better, values)
+            self._begin(evaluations)
+            return True
+        count, members = self._count, self.population
+        better, kept = evaluations.values < members.values, evaluations.values <= members.values
+        if np.count_nonzero(differ := evaluations.violations != members.violations):
+            better[differ] = kept[differ] = (evaluations.violations < members.violations)[differ]
+        winners, survivors = better.nonzero()[0], kept.nonzero()[0]
+        if len(winners):
+            self._learn(winners, evaluations)
             # The second half of `pool` is the archive of members that were replaced.
-            self.pool[count + (self.rng.random(len(better)) * count).astype(np.intp)] = self.pool[better]
-        kept = (values <= self.values).nonzero()[0]
-        self.pool[kept], self.points[kept] = self.shares.take(kept, 0), self.trials.take(kept, 0)
-        self.values[kept] = values[kept]
-        self.ranking = self.values.argsort(kind="stable")
-        best, worst = float(self.values[self.ranking[0]]), float(self.values[self.ranking[count * 3 // 4]])
-        self.spread = worst - best if best < math.inf else math.inf
-        self.stalled = 0 if len(better) else self.stalled + 1
-        self.done = self.stalled > 50 or (self.stalled > 5 and self.spread <= 1e-13 * abs(best) < math.inf)
+            self.pool[count + (self.rng.random(len(winners)) * count).astype(np.intp)] = self.pool[winners]
+        self.pool[survivors] = self.shares.take(survivors, 0)
+        members.put(survivors, evaluations.take(survivors))
+        self.ranking = members.order()
+        self.stalled = 0 if len(winners) else self.stalled + 1
+        self.done = self.stalled > 50 or (self.stalled > 5 and self._has_converged())
+        return True
 
-    def settle(self, places: Indices, points: Floats, values: Floats) -> None:
-        super().settle(places, points, values)
-        self.pool[places] = self._cube.from_box(points)
-        self.ranking = self.values.argsort(kind="stable")
+    def _has_converged(self) -> bool:
+        best, worst = (self.population.score(self.ranking[rank]) for rank in (0, self._count * 3 // 4))
+        return best.value < math.inf and not best.gains_on(worst, 1e-13)
 
-    def _begin(self, values: Floats) -> None:
-        self.points, self.values = self.trials.copy(), values.copy()
+    def _replace_members(self, rows: Indices, migrants: Sample) -> None:
+        super()._replace_members(rows, migrants)
+        self.pool[rows] = self._cube.from_box(migrants.points)
+        self.ranking = self.population.order()
+
+    def _begin(self, evaluations: Evaluations) -> None:
+        self.population = evaluations.copy()
         self.pool = np.concatenate([self.shares, self.shares])
-        self.ranking = values.argsort(kind="stable")
-        self.remembered = np.full((2, self.settings.memory), 0.5)
+        self.ranking = evaluations.order()
+        self.remembered = np.full((2, self._settings.memory), 0.5)
         self.slot = self.stalled = 0
-        self.spread = math.inf
         self.done = False
 
     def _breed(self) -> Floats:
         """Current-to-pbest/1 with binomial crossover."""
-        rng, count, n = self.rng, self.population, len(self.lower)
+        rng, count, n = self.rng, self._count, self._cube.dimension
         members = self.pool[:count]
         draws = rng.random((6, count))
-        limits = np.array([[self.settings.memory], [max(2, self.settings.greed * count)], [count], [2 * count], [n]])
+        limits = np.array([[self._settings.memory], [max(2, self._settings.greed * count)], [count], [2 * count], [n]])
         slots, leaders, first, second, certain = (draws[:5] * limits).astype(np.intp)
         scale, rate = self.remembered.take(slots, 1)
         # A Cauchy number above 0, by inverting its distribution function.
@@ -102,11 +106,29 @@ class DifferentialEvolution(Algorithm):
         trials.put(outside, (members.take(outside) + (trials.take(outside) > 1)) / 2)
         return np.asarray(trials)
 
-    def _learn(self, better: Indices, values: Floats) -> None:
+    def _learn(self, better: Indices, children: Sample) -> None:
         """Lehmer means, weighted by the gains."""
-        gains = np.minimum(self.values[better] / 2 - values[better] / 2, 1e100) + 1e-300
-        gains /= gains[gains.argmax()]
+        gains = success_weights(self.population, children, better)
         scales, rates = self.scales[better], self.rates[better]
         self.remembered[0, self.slot] = gains.dot(scales * scales) / (gains.dot(scales) + 1e-300)
         self.remembered[1, self.slot] = gains.dot(rates * rates) / (gains.dot(rates) + 1e-300)
-        self.slot = (self.slot + 1) % self.settings.memory
+        self.slot = (self.slot + 1) % self._settings.memory
+
+
+def success_weights(parents: Sample, children: Sample, rows: Indices) -> Floats:
+    """By how much the children in these rows beat their parents, as shares of the largest gain of the same kind.
+
+    A gain in value, a gain in violation and the repair of a failed point have no common unit.
+    """
+    violations = parents.violations[rows]
+    if not np.count_nonzero(violations):
+        return _shares_of_largest(parents.values[rows], children.values[rows])
+    weights, feasible, infeasible = np.ones(len(rows)), violations == 0, (violations > 0) & (violations < math.inf)
+    weights[feasible] = _shares_of_largest(parents.values[rows[feasible]], children.values[rows[feasible]])
+    weights[infeasible] = _shares_of_largest(violations[infeasible], children.violations[rows[infeasible]])
+    return weights
+
+
+def _shares_of_largest(before: Floats, after: Floats) -> Floats:
+    gains: Floats = before / 2 - after / 2 + 1e-300  # halved, or huge numbers would overflow
+    return gains / gains[gains.argmax()] if len(gains) else gains

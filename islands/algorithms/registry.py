@@ -13,10 +13,11 @@ from .papers.na import NeighbourhoodAlgorithm
 from .papers.pga import ParallelGenetic
 from .papers.pso import ParticleSwarm
 from .papers.steady import SteadyGenerational, SteadyState
+from .search import Search
 
 AUTO = "auto"
 
-ALGORITHMS: dict[str, type[Algorithm]] = {
+ALGORITHMS: dict[str, type[Search | Algorithm]] = {
     AUTO: Portfolio,
     "cmaes": CovarianceAdaptation,
     "de": DifferentialEvolution,

@@ -1,76 +1,69 @@
-"""The points that an island is waiting on."""
+"""A batch of points while it is being evaluated."""
 
-import math
+from typing import Literal, TypeAlias
 
+import msgspec
 import numpy as np
 
-from ..evaluation.record import FIRST_EXCESS, VALUE, VIOLATION, Outcome
-from ..serialization import Floats, Indices, State, Stateful
+from ..evaluation.record import Evaluations, Trials
 
-_NO_ROWS = np.empty(0, np.intp)
+Purpose: TypeAlias = Literal["starts", "algorithm", "repeats", "scout"]
+WAITING, PENDING, FINISHED, CACHED, DROPPED = range(5)
+"""The stages of a point. A cached one gets the value of an earlier copy, and a dropped one is no longer needed."""
 
 
-class Batch(Stateful):
-    """Points that may be evaluated in pieces, in any order. A score is NaN until it is known."""
+class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
+    """Points that are handed out in pieces, come back in any order, and then are told to whoever proposed them."""
 
-    def __init__(self) -> None:
-        self.points: Floats = np.empty((0, 0))
-        self.scores: Floats = np.empty(0)
-        self.details: Floats | None = None
-        """As in `Outcome`, with NaN for what is not known."""
-        self._todo: Indices = _NO_ROWS
-        self._missing = 0
+    purpose: Purpose
+    key: int
+    method: str
+    """Both as in the search's `Proposal`."""
+    ids: np.ndarray
+    """In ascending order."""
+    points: np.ndarray
+    stages: np.ndarray
+    waiting: int
+    pending: int = 0
+    parts: list[Evaluations] = msgspec.field(default_factory=list)
 
-    def begin(self, points: Floats, known: Floats | None = None) -> None:
-        self.points, self.details = points, None
-        if known is None:
-            self.scores, self._todo = np.empty(len(points)), np.arange(len(points))
-            self.scores.fill(math.nan)
+    def trials(self, stage: int) -> Trials:
+        rows = np.flatnonzero(self.stages == stage)
+        return Trials(self.ids[rows], self.points[rows])
+
+    def hand_out(self, limit: int) -> Trials:
+        count = min(limit, self.waiting)
+        self.waiting, self.pending = self.waiting - count, self.pending + count
+        if count == len(self.ids):
+            self.stages.fill(PENDING)
+            return Trials(self.ids, self.points)
+        rows = np.flatnonzero(self.stages == WAITING)[:count]
+        self.stages[rows] = PENDING
+        return Trials(self.ids[rows], self.points[rows])
+
+    def take_back(self, ids: np.ndarray, finished: Evaluations) -> None:
+        """Of the pending points with these ids, those that have not finished are handed out again."""
+        if finished.ids is self.ids:
+            self.stages.fill(FINISHED)
         else:
-            self.scores, self._todo = known, np.flatnonzero(np.isnan(known))
-        self._missing = len(self._todo)
+            self.stages[self.ids.searchsorted(ids)] = WAITING
+            self.stages[self.ids.searchsorted(finished.ids)] = FINISHED
+        self.waiting, self.pending = self.waiting + len(ids) - len(finished.ids), self.pending - len(ids)
+        if len(finished.ids):
+            self.parts.append(finished)
 
-    @property
-    def complete(self) -> bool:
-        return not self._missing
+    def release(self) -> None:
+        """Hand the pending points out again, since whoever had them is gone."""
+        self.stages[self.stages == PENDING] = WAITING
+        self.waiting, self.pending = self.waiting + self.pending, 0
 
-    @property
-    def available(self) -> int:
-        """Points that nobody has taken."""
-        return len(self._todo)
+    def disown(self) -> None:
+        """Whoever proposed the batch is gone. What has been handed out counts as starting points."""
+        self.stages[(self.stages == WAITING) | (self.stages == CACHED)] = DROPPED
+        self.purpose, self.waiting = "starts", 0
 
-    def take(self, limit: int) -> Indices:
-        rows, self._todo = self._todo[:limit], self._todo[limit:]
-        return rows
-
-    def fill(self, rows: Indices, outcome: Outcome) -> None:
-        """Take the scores of the first of `rows`. The other rows are to be taken again."""
-        scores = outcome.scores
-        if len(scores) < len(rows):
-            self._todo = np.sort(np.concatenate([rows[len(scores) :], self._todo]))
-            rows = rows[: len(scores)]
-        self.scores[rows] = scores
-        self._missing -= len(scores)
-        if outcome.details is not None:
-            self._fill_details(rows, outcome.details)
-
-    def values_and_violations(self) -> tuple[Floats, Floats]:
-        if self.details is None:
-            return self.scores, np.zeros(len(self.scores))
-        bare = np.isnan(self.details[:, VALUE]) | (self.scores == math.inf)
-        return np.where(bare, self.scores, self.details[:, VALUE]), np.where(bare, 0, self.details[:, VIOLATION])
-
-    def state(self) -> State:
-        return super().state() if self._missing else {}
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._todo = np.flatnonzero(np.isnan(self.scores))
-        self._missing = len(self._todo)
-
-    def _fill_details(self, rows: Indices, details: Floats) -> None:
-        if self.details is None:
-            self.details = np.full((len(self.points), details.shape[1]), math.nan)
-        if details.shape[1] != self.details.shape[1]:
-            self.details, details = self.details[:, :FIRST_EXCESS], details[:, :FIRST_EXCESS]
-        self.details[rows] = np.where(self.scores[rows, None] < math.inf, details, math.nan)
+    def evaluations(self) -> Evaluations:
+        """Those that have finished, which must be one or more, in the order of the batch."""
+        if len(self.parts) > 1:
+            self.parts = [Evaluations.in_order(self.parts)]
+        return self.parts[0]

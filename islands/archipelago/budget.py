@@ -1,77 +1,85 @@
-"""Sharing a budget among nodes that do not wait for each other."""
+"""The budget of evaluations, and how it is reserved before it is spent."""
 
 import math
 from dataclasses import dataclass
 
-from .rounds import UNLIMITED
-
+UNLIMITED = 2**63 - 1
 _MOST_IN_HAND = 0.04
-"""The share of the budget that nodes hold unspent, all together. It bounds what their death can waste."""
+"""The share of the budget that is reserved and unspent, in all accounts together. A crash wastes no more."""
+CALLS_PER_WORKER = 4
+"""An account may hold this many calls for each of its workers, however small the budget is."""
 
 
 @dataclass
 class Account:
+    """The calls of one holder: a node, or a driver that deals out the turns of a round itself."""
+
     allowance: int = 0
-    """The most calls that the node may make in its life."""
+    """The most calls that the holder may make in its life."""
     spent: int = 0
     want: int = 0
 
 
 class Budget:
-    """The allowances never add up to more than the budget, so no fault can overspend it."""
+    """Calls are reserved in accounts, whose allowances never add up to more than the limit.
 
-    def __init__(self, budget: int | None, promised: int = 0) -> None:
-        self._budget = budget
-        self.promised = promised
+    `reserved` is stored before an allowance is used, so no crash can lead to overspending.
+    """
+
+    def __init__(self, limit: int | None, reserved: int = 0) -> None:
+        self._limit = UNLIMITED if limit is None else limit
+        self.reserved = reserved
         self._wanted = 0
         self.accounts: dict[str, Account] = {}
 
     @property
     def free(self) -> int:
-        return UNLIMITED if self._budget is None else max(0, self._budget - self.promised)
+        return max(0, self._limit - self.reserved)
 
-    def top_up(self, node: str, spent: int, under_way: int, want: int, workers: int) -> None:
-        """Take a node's count, and raise its allowance if it is running low.
+    def spend(self, holder: str, spent: int) -> Account:
+        """Take a holder's count of calls. What it has spent beyond its allowance is reserved now."""
+        account = self.accounts.get(holder) or self.accounts.setdefault(holder, Account())
+        account.spent = spent
+        if spent > account.allowance:
+            self.reserved, account.allowance = self.reserved + spent - account.allowance, spent
+        return account
 
-        A node wants a fixed time's worth of calls, so a fast one gets more. Near the end it gets half of its
+    def top_up(self, holder: str, spent: int, pending: int, want: int, workers: int) -> None:
+        """Take a holder's count, and raise its allowance if it is running low or cannot fill its workers.
+
+        A holder wants a fixed time's worth of calls, so a fast one gets more. Near the end it gets half of its
         share of what is free, so that all run dry together (guided self-scheduling).
         """
-        account = self.accounts.setdefault(node, Account())
-        account.spent = spent
+        account = self.spend(holder, spent)
         self._wanted += want - account.want
         account.want = want
-        if self._budget is None:
-            account.allowance = UNLIMITED
-            return
         share = want / self._wanted if want else 0.0
-        usual = max(4 * workers, min(want, _MOST_IN_HAND * self._budget * share))
-        reserve = max(workers - under_way, math.ceil(min(usual, self.free * share / 2)))
-        in_hand = account.allowance - spent - under_way
-        if in_hand <= reserve // 2:
-            self.grant(node, reserve - in_hand)
+        usual = min(want, max(CALLS_PER_WORKER * workers, _MOST_IN_HAND * self._limit * share))
+        reserve = max(workers - pending, math.ceil(min(usual, self.free * share / 2)))
+        in_hand = account.allowance - spent - pending
+        if in_hand <= reserve // 2 or in_hand < workers - pending:
+            self.grant(holder, reserve - in_hand)
 
-    def grant(self, node: str, calls: int) -> None:
+    def grant(self, holder: str, calls: int) -> None:
         more = min(self.free, calls)
-        self.accounts.setdefault(node, Account()).allowance += more
-        self.promised += more
+        self.accounts.setdefault(holder, Account()).allowance += more
+        self.reserved += more
 
-    def reopen(self, node: str, allowance: int, spent: int) -> None:
-        """Take over an account from an earlier ledger, whose promises this one began with."""
-        if self._budget is not None and allowance == UNLIMITED:
-            allowance = spent  # there was no budget then, so nothing was set aside
-        self.accounts[node] = Account(allowance, spent)
+    def reopen(self, holder: str, allowance: int, spent: int) -> None:
+        """Take over an account of an earlier life, whose allowance is part of what this budget began with."""
+        self.accounts[holder] = Account(spent if allowance == UNLIMITED else allowance, spent)
 
-    def pause(self, node: str) -> None:
-        """A node has gone silent. It keeps its allowance, since it may still be working."""
-        if account := self.accounts.get(node):
+    def pause(self, holder: str) -> None:
+        """A holder has gone silent. It keeps its allowance, since it may still be working."""
+        if account := self.accounts.get(holder):
             self._wanted -= account.want
             account.want = 0
 
-    def close(self, node: str, spent: int) -> None:
-        """A node has ended with this count. What it did not use is free again."""
-        self.pause(node)
-        self.promised += spent - self.accounts.pop(node, Account()).allowance
+    def close(self, holder: str, spent: int) -> None:
+        """A holder has ended with this count. What it did not use is free again."""
+        self.pause(holder)
+        self.reserved += spent - self.accounts.pop(holder, Account()).allowance
 
-    def unspent(self, node: str) -> int:
-        account = self.accounts.get(node)
-        return 0 if account is None or self._budget is None else account.allowance - account.spent
+    def unspent(self, holder: str) -> int:
+        account = self.accounts.get(holder)
+        return 0 if account is None else account.allowance - account.spent

@@ -1,12 +1,12 @@
 """The scores that an island knows in a discrete space, so that it pays for no point twice."""
 
 import itertools
-import math
 
 import numpy as np
 
+from ..evaluation.sample import FAILED, Sample, Score
 from ..problem.space import Space
-from ..serialization import Floats, State, Stateful
+from ..serialization import Floats, Record
 
 REMEMBERED = 1_000_000
 """Points, over all islands. Beyond it the oldest are forgotten, which keeps memory flat."""
@@ -14,7 +14,17 @@ REMEMBERED = 1_000_000
 _TRIES = 32
 
 
-class EvaluationCache(Stateful):
+class CacheState(Record, frozen=True):
+    """The keys of the points in a cache, oldest first, with their scores."""
+
+    keys: np.ndarray
+    values: np.ndarray
+    violations: np.ndarray
+
+
+class EvaluationCache:
+    """Knows each point that has been evaluated or is pending, by a key."""
+
     def __init__(self, space: Space, islands: int, rng: np.random.Generator) -> None:
         assert space.size is not None
         self._space = space
@@ -29,52 +39,71 @@ class EvaluationCache(Stateful):
             self._weights = np.random.default_rng(0).integers(
                 2**64, size=len(self._levels), dtype=np.uint64
             ) | np.uint64(1)
-        self._scores: dict[int, float] = {}
+        self._scores: dict[int, Score] = {}
+        self._pending: set[int] = set()
 
     @property
     def exhausted(self) -> bool:
         return len(self._scores) == self._size
 
-    def keys(self, points: Floats) -> list[int]:
+    def _keys(self, points: Floats) -> list[int]:
         cells = (self._space.rounded(points) - (self._space.lower + 0.5)).astype(np.uint64)
         keys: list[int] = (cells @ self._weights).tolist()
         return keys
 
-    def look_up(self, points: Floats) -> Floats:
-        """The known scores; NaN for the first copy of each new point, and `inf` for its other copies."""
-        scores, new = [], set()
-        for key in self.keys(points):
-            scores.append(self._scores.get(key, math.inf if key in new else math.nan))
-            new.add(key)
-        return np.array(scores)
-
-    def learn(self, points: Floats, scores: Floats) -> Floats:
-        """Remember a batch that began with `look_up`, and give its scores with those of the copies filled in."""
-        pairs = zip(self.keys(points), scores.tolist(), strict=True)
-        filled = np.array([self._scores.setdefault(key, score) for key, score in pairs])
+    def claim(self, points: Floats) -> np.ndarray:
+        """Marks the first copy of each point that is new. Those are pending from now on."""
         if len(self._scores) > self._capacity:
-            self._scores = dict(
-                itertools.islice(self._scores.items(), len(self._scores) - self._capacity * 3 // 4, None)
-            )
-        return filled
+            forgotten = len(self._scores) - self._capacity * 3 // 4
+            self._scores = dict(itertools.islice(self._scores.items(), forgotten, None))
+        new = np.zeros(len(points), bool)
+        for row, key in enumerate(self._keys(points)):
+            if self._is_new(key):
+                new[row] = True
+                self._pending.add(key)
+        return new
 
-    def unseen(self, near: Floats | None) -> Floats:
-        """One new point: next to `near` if there is one, or else anywhere."""
+    def learn(self, sample: Sample) -> None:
+        for key, *score in zip(
+            self._keys(sample.points), sample.violations.tolist(), sample.values.tolist(), strict=True
+        ):
+            self._scores.setdefault(key, Score(*score))
+            self._pending.discard(key)
+
+    def look_up(self, points: Floats) -> Sample | None:
+        """What is known of points that were not new when they were claimed; None while any is still pending."""
+        keys = self._keys(points)
+        if not self._pending.isdisjoint(keys):
+            return None
+        return Sample(points, *_columns([self._scores.get(key, FAILED) for key in keys]))
+
+    def unseen(self, near: Floats | None) -> Floats | None:
+        """One new point: next to `near` if there is one, or else anywhere. None if all that are left are pending."""
         space, rng = self._space, self._rng
+        if len(self._scores) + len(self._pending) >= self._size:
+            return None
         points = rng.uniform(space.lower, space.upper, (_TRIES, len(space.lower)))
         if near is not None:
             steps = rng.choice([-1, 1], points.shape) * (rng.random(points.shape) < 1.5 / len(near))
             points = np.concatenate([space.rounded(near + steps), points])
-        new = np.flatnonzero(np.isnan(self.look_up(points)))
-        if len(new):
-            return np.asarray(points[new[:1]])
+        for row, key in enumerate(self._keys(points)):
+            if self._is_new(key):
+                return points[row : row + 1].copy()
         # Hardly any are left, so the space is small enough to be numbered.
         first = int(rng.integers(self._size))
-        key = next(key for key in itertools.chain(range(first, self._size), range(first)) if key not in self._scores)
+        key = next(filter(self._is_new, itertools.chain(range(first, self._size), range(first))))
         return np.asarray((np.uint64(key) // self._weights % self._levels + space.lower + 0.5)[None])
 
-    def state(self) -> State:
-        return {"keys": np.array(list(self._scores), np.uint64), "scores": np.array(list(self._scores.values()))}
+    def state(self) -> CacheState:
+        return CacheState(np.array(list(self._scores), np.uint64), *_columns(list(self._scores.values())))
 
-    def restore(self, state: State) -> None:
-        self._scores = dict(zip(state["keys"].tolist(), state["scores"].tolist(), strict=True))
+    def restore(self, state: CacheState) -> None:
+        scores = map(Score, state.violations.tolist(), state.values.tolist())
+        self._scores = dict(zip(state.keys.tolist(), scores, strict=True))
+
+    def _is_new(self, key: int) -> bool:
+        return key not in self._scores and key not in self._pending
+
+
+def _columns(scores: list[Score]) -> tuple[Floats, Floats]:
+    return np.array([score.value for score in scores]), np.array([score.violation for score in scores])

@@ -1,165 +1,372 @@
-"""An island: one algorithm, its batch, its traffic, its best point and its flag."""
+"""An island: one search, the points that it is waiting for, its traffic, its best point and its flag."""
 
-import math
+import numpy as np
 
-import msgspec
-
-from ..evaluation.record import VALUE, VIOLATION, Failure, FailureKind, Outcome, most_telling
-from ..problem.constraints import INFEASIBLE
-from ..serialization import Indices, State, Stateful
-from .batch import Batch
-from .history import HistoryRecorder, IslandHistory
-from .migration import Migration
+from ..algorithms.adapter import make_search
+from ..algorithms.bounds import LARGEST
+from ..algorithms.search import Context
+from ..algorithms.state import pack_state, unpack_state
+from ..errors import InputError, IslandsError
+from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_telling
+from ..evaluation.sample import FAILED, Sample
+from ..serialization import Floats, pack
+from .batch import CACHED, PENDING, Batch, Purpose
+from .cache import EvaluationCache
+from .history import HistoryRecorder
+from .island_state import IslandState
+from .migration import Migrants, Migration
 from .plan import Plan
-from .resampling import Candidate
-from .search import Search
+from .resampling import Candidate, Resampler
 from .seeds import ALGORITHM_STREAM, generator
 from .statistics import Best, IslandStatus
 from .termination import Stagnation
 
 _ERRORS_OF_DOUBT = 2
 """A noisy best is ranked, and held against the target, this many standard errors above its mean."""
+_CACHED_BATCHES = 30
+"""After this many batches of known points in a row, the search is stuck and the island looks elsewhere."""
 
 
-class Island(Stateful):
-    """A driver takes points from its batch and gives outcomes back, in pieces of any size.
+class Island:
+    """Gives points when it is asked, and takes their evaluations back in any order.
 
-    The search does not depend on the size of the pieces or on the order in which they come back.
+    The points are the starting points, the batches of its search, repeats of a noisy best, and in a discrete space
+    points that the search has not reached. Unless it is asked `ahead`, the island works on one batch at a time. What
+    it does then depends neither on the pieces in which a batch is evaluated nor on their order.
     """
 
-    fixed = ("id", "stint", "nfev")
-
-    def __init__(self, island: int, plan: Plan, seed: int, stint: int = 0) -> None:
+    def __init__(self, island: int, plan: Plan, seed: int, stint: int = 0, state: IslandState | None = None) -> None:
+        """Points that are pending in `state` stay so until they are told or released."""
         description, choice = plan.description, plan.algorithms[island]
-        space = description.space
+        space, self._islands = description.space, description.graph.islands
         self.id = island
-        self.stint = stint
-        self.nfev = 0
-        self.algorithm = choice.kind(
-            choice.settings, space.lower, space.upper, generator(seed, ALGORITHM_STREAM, island)
-        )
+        self.nfev = self.pending = self.generation = self.generation_evals = 0
+        self.best: Best | None = None
+        self._stint = stint
         self._name = description.islands[island].algorithm
         alike = [other for other, described in enumerate(description.islands) if described.algorithm == self._name]
-        self.algorithm.situate(space.whole, description.noisy, (alike.index(island), len(alike)))
-        self.harbour = Migration(island, description, self.algorithm, seed)
-        self.search = Search(island, plan, self.algorithm, self.harbour)
-        self.flag = Stagnation.flag(description.stop, len(space.lower))
-        self.batch = Batch()
-        self.batches = 0
-        self.generation = 0
-        self.generation_evals = 0
-        self.evaluations = 0
-        self.best: Best | None = None
-        self.best_place = [0, 0]
-        self.trail = HistoryRecorder(description)
+        rng, place = generator(seed, ALGORITHM_STREAM, island), (alike.index(island), len(alike))
+        self._restarted = state is not None and state.search_version != choice.kind.state_version
+        if state is not None and self._restarted:
+            rng = np.random.default_rng(
+                [seed, island, state.evaluations, state.generation_evals]
+            )  # not to repeat itself
+        context = Context(space.lower, space.upper, rng, space.integer, description.noisy, place)
+        self._search = make_search(choice.kind, choice.settings, context)
+        self._migration = Migration(island, description, self._search, seed)
+        discrete = space.size is not None and not description.noisy
+        self._cache = EvaluationCache(space, self._islands, self._migration.rng) if discrete else None
+        self._resampler = Resampler() if description.noisy else None
+        self._flag = Stagnation.flag(description.stop, len(space.lower))
+        self._history = HistoryRecorder(description)
+        self._starts = plan.problem.starts if island == 0 else None
+        self._batches: list[Batch] = []
+        self._proposed = self._evaluations = 0
+        self._lowest = FAILED
+        """The best score that the island has seen, immigrants included."""
         self._spent: dict[str, int] = {}
         self._failures: dict[FailureKind, int] = {}
         self._first_failure: Failure | None = None
+        if state is not None:
+            self._restore(state)
 
-    def available(self) -> int:
-        """How many points could be taken now; none while the rest of the batch is being evaluated."""
-        if self.batch.complete and not self.search.exhausted:
-            self.batches += 1
-            self.search.begin(self.batch, self.best.point if self.best else None)
-        return self.batch.available
+    @property
+    def flag(self) -> bool:
+        """Whether the island has stopped making progress."""
+        return self._flag.state.holds
 
-    def give(self, rows: Indices, outcome: Outcome) -> bool:
-        """Take the outcome for rows of the batch. True if that ended a generation."""
-        if len(outcome.scores):
-            self._keep_best(rows, outcome)
-        self.batch.fill(rows, outcome)
-        self.nfev += outcome.calls
-        method = self._method
-        self._spent[method] = self._spent.get(method, 0) + outcome.calls
-        self.generation_evals += len(outcome.scores)
-        if outcome.failures:
-            self._count_failures(outcome)
-        return self.batch.complete and self._end_batch()
+    @property
+    def exhausted(self) -> bool:
+        """Whether it has evaluated every point of a discrete space."""
+        return self._cache is not None and self._cache.exhausted
+
+    def ready(self) -> int:
+        """How many points it can give without being asked ahead."""
+        if not self._batches:
+            self._begin_batch()
+        return sum([batch.waiting for batch in self._batches])
+
+    def ask(self, limit: int, ahead: bool = False) -> Trials | None:
+        """Up to `limit` points, or None if it must wait. With `ahead`, it may begin a batch beside pending ones."""
+        if not self.ready() and ahead:
+            self._begin_batch()
+        for batch in self._batches:
+            if batch.waiting:
+                trials = batch.hand_out(limit)
+                self.pending += len(trials.ids)
+                return trials
+        return None
+
+    def tell(self, evaluations: Evaluations) -> bool:
+        """Take what came of pending points. Those that did not finish are given again. True if a generation ended."""
+        self.pending -= len(evaluations.ids)
+        for batch in self._batches:
+            if evaluations.ids is batch.ids:
+                self._take(batch, evaluations)
+            elif len(rows := np.flatnonzero((evaluations.ids >= batch.ids[0]) & (evaluations.ids <= batch.ids[-1]))):
+                self._take(batch, evaluations.rows(rows[evaluations.ids[rows].argsort()]))
+        generation = self.generation
+        for batch in self._batches.copy():
+            if not batch.waiting and not batch.pending and (results := self._results(batch)) is not None:
+                self._batches.remove(batch)
+                self._end_batch(batch, results)
+        return self.generation > generation
+
+    def pending_trials(self) -> list[Trials]:
+        return [batch.trials(PENDING) for batch in self._batches]
+
+    def has_finished(self, trial: int) -> bool:
+        """Whether the point with this id, which is one of this island's, has been told."""
+        unfinished = any((batch.stages[batch.ids == trial] <= PENDING).any() for batch in self._batches)
+        return 0 <= trial // self._islands < self._proposed and not unfinished
+
+    def release(self) -> None:
+        """Give the pending points again, since whoever had them is gone."""
+        self.pending = 0
+        for batch in self._batches:
+            batch.release()
+
+    def receive(self, migrants: Migrants) -> None:
+        self._migration.receive(migrants)
+
+    def dispatch(self) -> list[Migrants]:
+        """The migrants that have left since the last call."""
+        return self._migration.dispatch()
 
     def status(self) -> IslandStatus:
-        harbour = self.harbour
+        migration = self._migration
         return IslandStatus(
             self.id,
-            self.stint,
+            self._stint,
             self.nfev,
             self.generation,
             self.generation_evals,
-            self.flag.holds,
-            self.search.exhausted,
+            self.flag,
+            self.exhausted,
             self.best,
-            harbour.sent,
-            harbour.received,
-            harbour.heard_from,
+            migration.sent,
+            migration.received,
+            migration.heard_from,
             self._failures,
             self._first_failure,
             self._spent.copy(),
+            self._restarted,
         )
 
-    def logbook(self) -> IslandHistory:
-        return self.trail.logbook(self.id, self.best, self.harbour.arrivals, self.search.optima())
+    def state(self) -> bytes:
+        """A packed `IslandState`."""
+        try:
+            search = pack_state(self._search.state())
+        except Exception as error:
+            raise IslandsError(
+                f"the state of the algorithm {self._name} cannot be saved ({type(error).__name__}: {error}); keep it "
+                "in numbers, strings, arrays and containers of these, and begin the names of other attributes with "
+                "an underscore"
+            ) from error
+        for batch in self._batches:
+            if batch.parts:
+                batch.evaluations()  # one part is smaller than many
+        return pack(
+            IslandState(
+                search_version=self._search.state_version,
+                search=search,
+                proposed=self._proposed,
+                generation=self.generation,
+                generation_evals=self.generation_evals,
+                evaluations=self._evaluations,
+                starting=self._starts is not None,
+                lowest=self._lowest,
+                best=self.best,
+                batches=self._batches,
+                flag=self._flag.state,
+                migration=self._migration.state(),
+                history=self._history.state(self._search.optima()),
+                cache=self._cache.state() if self._cache else None,
+                resampler=self._resampler,
+            )
+        )
 
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self.best = msgspec.convert(self.best, Best | None)
+    def _restore(self, state: IslandState) -> None:
+        self.generation, self.generation_evals, self.best = state.generation, state.generation_evals, state.best
+        self._proposed, self._evaluations, self._lowest = state.proposed, state.evaluations, state.lowest
+        self._batches, self._flag.state, self._resampler = state.batches, state.flag, state.resampler
+        self._starts = self._starts if state.starting else None
+        self.pending = sum(batch.pending for batch in self._batches)
+        self._migration.restore(state.migration)
+        self._history.restore(state.history)
+        if self._cache is not None and state.cache is not None:
+            self._cache.restore(state.cache)
+        if self._restarted:
+            self._start_afresh(state.history.good)
+        else:
+            try:
+                self._search.restore(unpack_state(state.search))
+            except Exception as error:
+                raise InputError(
+                    f"the algorithm {self._name} cannot restore its state ({error!r}); if you have changed it, raise "
+                    "its state_version, and it starts afresh from the stored points"
+                ) from error
+        if self._cache is not None:
+            for batch in self._batches:
+                self._cache.claim(batch.points[batch.stages < CACHED])
 
-    @property
-    def _method(self) -> str:
-        """What the batch is credited to."""
-        purpose = self.search.purpose
-        return self.algorithm.method or self._name if purpose == "algorithm" else purpose
+    def _start_afresh(self, good: Sample) -> None:
+        known = [good, *([self.best.as_sample()] if self.best else [])]
+        for batch in self._batches.copy():
+            if batch.purpose == "algorithm":
+                batch.disown()
+                if not batch.pending:
+                    self._batches.remove(batch)
+                    known += batch.parts
+        sample = Sample.joined(known).valid()
+        if self._cache is not None:
+            self._cache.learn(Sample.joined(known))
+        self._history.remember(sample.take(sample.order()[::-1]))
+        self._migration.bring(sample)
+        self._take_migrants()
 
-    def _end_batch(self) -> bool:
-        search = self.search
-        generation_ended = search.end(self.batch)
-        if search.jury is not None and search.purpose == "repeats" and search.jury.champion.count:
-            self._crown(search.jury.champion)
-        if generation_ended:
-            self.generation += 1
-            self.evaluations += self.generation_evals
-            self.generation_evals = 0
-            if self.evaluations >= self.trail.due:
-                self.trail.note(self.best, self.evaluations)
-            self.flag.note(self.generation, self.evaluations, search.lowest)
-            if not search.exhausted:
-                self.harbour.load(self.generation)
-        return generation_ended
+    def _begin_batch(self) -> None:
+        """Begins one with a point to evaluate, unless the search must wait or no point is left."""
+        busy = {batch.purpose for batch in self._batches}
+        if self._starts is not None:
+            starts, self._starts = self._starts, None
+            self._open(starts, "starts")
+        elif self._resampler and "repeats" not in busy and (repeats := self._resampler.ask()) is not None:
+            self._open(repeats, "repeats")
+        elif not self.exhausted and (self._search.concurrent or busy.isdisjoint(("algorithm", "scout"))):
+            self._ask_search()
 
-    def _keep_best(self, rows: Indices, outcome: Outcome) -> None:
-        position = int(outcome.scores.argmin())
-        score, best = float(outcome.scores[position]), self.best
-        if score == math.inf or (best is not None and (best.repeats or score > best.seen)):
+    def _ask_search(self) -> None:
+        for _ in range(_CACHED_BATCHES):
+            self._take_migrants()
+            points, key, method = self._search.ask()
+            batch = self._open(points, "algorithm", key, method)
+            results = None if batch.waiting else self._results(batch)
+            if batch.waiting or (results is None and not self._search.concurrent):
+                return
+            if results is None:
+                break
+            self._batches.pop()
+            self._search.tell(key, results)
+        assert self._cache is not None
+        if (point := self._cache.unseen(self.best.point if self.best else None)) is not None:
+            self._open(point, "scout")
+
+    def _take_migrants(self) -> None:
+        if self._migration.inbox and self._search.takes_migrants:
+            self._lowest = min(self._lowest, self._migration.immigrate())
+
+    def _open(self, points: Floats, purpose: Purpose, key: int = 0, method: str = "") -> Batch:
+        # Island i of n has the ids i, i + n, i + 2n and so on.
+        first, count = self._proposed * self._islands + self.id, len(points)
+        ids = np.arange(first, first + count * self._islands, self._islands)
+        batch = Batch(purpose, key, method, ids, points, np.zeros(count, np.uint8), count)
+        if self._cache is not None:
+            new = self._cache.claim(points)
+            batch.stages[~new], batch.waiting = CACHED, int(np.count_nonzero(new))
+        self._proposed += count
+        self._batches.append(batch)
+        return batch
+
+    def _take(self, batch: Batch, evaluations: Evaluations) -> None:
+        finished, calls = evaluations, len(evaluations.ids)
+        if np.count_nonzero(evaluations.status):
+            finished, calls = evaluations.finished(), evaluations.calls
+            # A new dict, since statuses that were given out hold the old one.
+            self._failures = failures = dict(self._failures)
+            for kind in evaluations.failures():
+                failures[kind] = failures.get(kind, 0) + 1
+            self._first_failure = most_telling(self._first_failure, evaluations.failure)
+        batch.take_back(evaluations.ids, finished)
+        method = batch.method or self._name if batch.purpose == "algorithm" else batch.purpose
+        if len(finished.ids):
+            self._keep_best(finished, method)
+        self.nfev += calls
+        self._spent[method] = self._spent.get(method, 0) + calls
+        self.generation_evals += len(finished.ids)
+
+    def _results(self, batch: Batch) -> Evaluations | None:
+        """Those of a batch whose own calls have finished. None while it has copies of points that are pending."""
+        if self._cache is not None:
+            if batch.parts:
+                self._cache.learn(batch.evaluations())
+            if len((copies := batch.trials(CACHED)).ids):
+                if (known := self._cache.look_up(copies.points)) is None:
+                    return None
+                batch.parts.append(Evaluations.without_calls(copies, known))
+        return batch.evaluations()
+
+    def _end_batch(self, batch: Batch, results: Evaluations) -> None:
+        if self._resampler is not None:
+            if batch.purpose == "repeats":
+                self._resampler.tell(results)
+                if self._resampler.incumbent is not None:
+                    self._keep_incumbent(self._resampler.incumbent)
+                return
+            self._resampler.see(results)
+        lowest = results.score(results.best())
+        if batch.purpose == "algorithm":
+            ended = self._search.tell(batch.key, results)
+        else:
+            ended = batch.purpose == "scout" and self._search.takes_migrants
+            if batch.purpose == "starts" or lowest < self._lowest:
+                self._migration.bring(results)
+        if lowest < self._lowest:
+            self._lowest = lowest
+        if ended or self.exhausted:
+            self._end_generation()
+
+    def _end_generation(self) -> None:
+        self.generation += 1
+        self._evaluations += self.generation_evals
+        self.generation_evals = 0
+        if self._evaluations >= self._history.due:
+            self._history.note(self.best, self._evaluations)
+        self._flag.note(self.generation, self._evaluations, self._lowest)
+        if not self.exhausted:
+            self._migration.emigrate(self.generation)
+
+    def _keep_best(self, finished: Evaluations, method: str) -> None:
+        row, best = finished.best(), self.best
+        score = finished.score(row)
+        if best is None:
+            if score == FAILED:
+                return
+        elif best.repeats or (score.violation, score.value, finished.ids.item(row)) > (
+            best.violation,
+            best.mean,
+            best.id,
+        ):
             return
-        place = [self.batches, int(rows[position])]
-        if best is None or (score, place) < (best.seen, self.best_place):
-            value, violation = score, 0.0
-            if outcome.details is not None:
-                value, violation = outcome.details[position, [VALUE, VIOLATION]].tolist()
-            # One noisy value proves nothing, so it stands only until a point has been judged.
-            standing = max(score, INFEASIBLE) if self.search.jury else score
-            point, call = self.batch.points[place[1]].copy(), self.nfev + position + 1
-            self.best = Best(point, standing, score, value, violation, self.id, self.generation, call, self._method)
-            self.best_place = place
-            self.trail.found_at = self.evaluations + self.generation_evals + position + 1
-
-    def _crown(self, champion: Candidate) -> None:
-        self.trail.found_at = self.evaluations + self.generation_evals
+        self._history.found_at = self._evaluations + self.generation_evals + row + 1
         self.best = Best(
-            point=champion.point,
-            score=champion.score(_ERRORS_OF_DOUBT),
-            seen=champion.score(),
-            value=champion.value,
-            violation=champion.violation,
+            point=finished.points[row].copy(),
+            value=score.value,
+            violation=score.violation,
+            mean=score.value,
+            # One noisy value proves nothing, so it stands only until a point has been repeated.
+            bound=LARGEST if self._resampler else score.value,
+            island=self.id,
+            generation=self.generation,
+            call=self.nfev + row + 1,
+            id=finished.ids.item(row),
+            method=method,
+            outputs=finished.outputs[row] if finished.outputs else {},
+        )
+
+    def _keep_incumbent(self, incumbent: Candidate) -> None:
+        self._history.found_at = self._evaluations + self.generation_evals
+        self.best = Best(
+            point=incumbent.point,
+            value=incumbent.value,
+            violation=incumbent.violation,
+            mean=incumbent.score.value,
+            bound=incumbent.score.value + _ERRORS_OF_DOUBT * incumbent.error,
             island=self.id,
             generation=self.generation,
             call=self.nfev,
             method="repeats",
-            repeats=champion.count,
-            error=champion.error,
+            repeats=incumbent.count,
+            error=incumbent.error,
+            outputs=incumbent.outputs,
         )
-
-    def _count_failures(self, outcome: Outcome) -> None:
-        # A new dict, since statuses that were given out hold the old one.
-        failures = self._failures = dict(self._failures)
-        for kind in outcome.failures.values():
-            failures[kind] = failures.get(kind, 0) + 1
-        self._first_failure = most_telling(self._first_failure, outcome.first_failure)

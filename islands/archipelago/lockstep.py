@@ -1,131 +1,187 @@
-"""The lock-step driver: all islands in one process, one after another, deterministically."""
+"""The lock-step driver: all islands in one process, one after another."""
 
 import time
+from collections import deque
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
-from ..evaluation.inline import Evaluating
-from ..evaluation.record import Outcome
+from ..evaluation.inline import Workers
+from ..evaluation.record import Evaluations, Trials
 from ..interrupts import GRACE_SECONDS
-from ..serialization import Floats, Indices, Stateful, pack, unpack
-from .history import IslandHistory
+from .budget import UNLIMITED
 from .island import Island
+from .island_state import read_island_state
 from .memespace import Memespace
 from .plan import Plan
 from .rounds import next_turn, round_is_over
-from .run_state import Checkpoint, Reservation, RunState
+from .run_state import Checkpoint, RunState
 from .seeds import OBJECTIVE_STREAM
-from .termination import Reason
+from .statistics import DRIVER
+from .termination import Reason, StagnationState
 from .topology import BROKER
 
 _WAIT_SECONDS = 0.05
 
 
-class Scribe(Protocol):
+class ChunkObserver(Protocol):
     """Is told of every chunk before it is evaluated, and after."""
 
-    def began(self, points: Floats) -> None: ...
-
-    def ended(self, island: int, points: Floats, outcome: Outcome) -> None: ...
+    def began(self, trials: Trials) -> None: ...
+    def ended(self, evaluations: Evaluations) -> None: ...
 
 
 class LockStep(RunState):
+    """Hands out the points of its islands in rounds, and takes their evaluations back.
+
+    `run` is the loop of a run on one worker, and `Optimizer` leaves that loop to its caller. If each chunk is told
+    before the next is asked for, a seed repeats the run. Otherwise, unless the run is `sync`, islands go on ahead
+    of their round rather than leave the caller without a point.
+    """
+
     def __init__(self, plan: Plan, saved: Checkpoint | None = None) -> None:
         super().__init__(plan.description, saved)
-        description = plan.description
-        self.islands = [Island(island, plan, self.seed, self.epoch) for island in range(description.graph.islands)]
-        self.memespace = Memespace(description, self.seed) if description.graph.has_broker else None
-        self.scribe: Scribe | None = None
-        self.reserved = 0
-        """Calls that may follow before the next promises are stored."""
-        self._origin = 0.0
-        for place, state in saved.states if saved else ():
-            self._residents()[place].restore(unpack(state))
-
-    def run(self, pool: Evaluating, look: Callable[[], Reason | None]) -> Reason:
-        """Search until a rule holds, or `look`, which is called between evaluations, gives a reason."""
-        pool.configure([self.seed, OBJECTIVE_STREAM, self.life], self.description.stop_at)
+        graph, states = plan.description.graph, dict(saved.states if saved else ())
+        self.islands = [
+            Island(island, plan, self.seed, self.epoch, read_island_state(states[island]) if island in states else None)
+            for island in range(graph.islands)
+        ]
+        self.pending = sum(island.pending for island in self.islands)
+        self._memespace = Memespace(plan.description, self.seed) if graph.has_broker else None
+        if self._memespace is not None and BROKER in states:
+            self._memespace.restore(states[BROKER])
+        self._round = 0
+        self._shares: deque[tuple[Island, int]] = deque()
+        """The islands of this turn, each with the count of calls at which its share ends."""
         self._origin = time.monotonic() - self.seconds
+        self._running = False
+
+    @property
+    def finished(self) -> bool:
+        return not self._running
+
+    def verdict(self) -> Reason | None:
+        """The rule, other than time, that ends the run now. If there is none, the next turn is dealt when it is due."""
+        if reason := self._urgent():
+            return reason
+        shares, is_ahead = self._shares, self.pending and not self.description.sync
+        while shares and (shares[0][0].generation != self._round or shares[0][0].nfev >= shares[0][1]):
+            shares.popleft()
+        remaining = self.remaining
+        is_due = remaining == 0 or is_ahead or (not shares and round_is_over(self.islands))
+        if is_due and (reason := self.termination.verdict(range(len(self.islands)), remaining)):
+            return reason
+        if not shares:
+            turn = next_turn(self.islands, remaining, self.description.starts)
+            self._round = turn.round
+            shares += [(self.islands[number], self.islands[number].nfev + more) for number, more in turn.allowances]
+            self._deliver([island for island in self.islands if island.generation == turn.round])
+        return None
+
+    def ask(self, limit: int) -> Trials | None:
+        """Up to `limit` points. None if the run has ended, the budget is handed out, or all islands must wait."""
+        if self.verdict():
+            return None
+        if self.pending:
+            remaining = self.remaining
+            limit = min(limit, (UNLIMITED if remaining is None else remaining) - self.pending)
+        if (trials := self._ask_in_turn(limit) or self._ask_ahead(limit) if limit > 0 else None) is not None:
+            self.pending += len(trials.ids)
+        return trials
+
+    def tell(self, evaluations: Evaluations) -> None:
+        """Take what came of points that one `ask` gave, or of some of them."""
+        self.seconds = time.monotonic() - self._origin
+        self.pending -= len(evaluations.ids)
+        island = self.islands[evaluations.ids.item(0) % len(self.islands)]
+        try:
+            island.tell(evaluations)
+        finally:
+            self.statistics.add(DRIVER, island.status(), self.seconds)
+
+    def release(self) -> None:
+        """Hand the pending points out again, since whoever had them is gone."""
+        self.pending = 0
+        for island in self.islands:
+            island.release()
+
+    def run(self, workers: Workers, look: Callable[[], Reason | None], observer: ChunkObserver | None = None) -> Reason:
+        """Search on one worker until a rule holds, or `look`, which is called between chunks, gives a reason."""
+
+        def take(done: list[tuple[None, Evaluations]]) -> None:
+            for _, evaluations in done:
+                if observer is not None:
+                    observer.ended(evaluations)
+                self.tell(evaluations)
+            if not done:
+                self.seconds = time.monotonic() - self._origin
+
+        self.release()
+        workers.configure([self.seed, OBJECTIVE_STREAM, self.life], self.description.stop_at)
+        self._origin, self._running = time.monotonic() - self.seconds, True
         try:
             reason = self._reason_to_break_off()
             while not reason:
-                reason = self._turn(pool, look)
+                if workers.idle:
+                    if (trials := self.ask(workers.sizer.short)) is None:
+                        reason = self.verdict()
+                        assert reason is not None
+                        break
+                    if observer is not None:
+                        observer.began(trials)
+                    workers.submit(None, trials)
+                take(workers.collect(_WAIT_SECONDS))
+                reason = self._reason_to_break_off() or look()
             deadline = time.monotonic() + GRACE_SECONDS
-            while not pool.idle and time.monotonic() < deadline:
-                self._take(pool.collect(_WAIT_SECONDS))
+            while self.pending and time.monotonic() < deadline:
+                take(workers.collect(_WAIT_SECONDS))
         except KeyboardInterrupt:
             reason = "interrupted"
         finally:
-            self._take(pool.abandon())
-            self._count_traffic()
-            self.reserved = 0
+            take(workers.abandon())
+            self.update_statistics()
+            self._running = False
         return reason
 
-    def promises(self) -> Reservation:
-        lost = self.termination.lost
-        return Reservation(self.life, self.statistics.nfev + lost + self.reserved, lost, self.statistics.best)
+    def update_statistics(self) -> None:
+        """Migrants change an island's counts also when it evaluates nothing."""
+        for island in self.islands:
+            self.statistics.add(DRIVER, island.status(), self.seconds)
 
-    def _states(self) -> tuple[dict[int, bytes], dict[str, Any] | None]:
-        self._count_traffic()
-        stagnation = self.termination.stagnation
-        states = {place: pack(resident.state()) for place, resident in self._residents().items()}
-        return states, stagnation.state() if stagnation else None
+    def _states(self) -> tuple[dict[int, bytes], StagnationState | None]:
+        self.update_statistics()
+        states = {island.id: island.state() for island in self.islands}
+        if self._memespace is not None:
+            states[BROKER] = self._memespace.state()
+        return states, self.termination.stagnation.state if self.termination.stagnation else None
 
-    def _logbooks(self) -> tuple[IslandHistory, ...]:
-        return tuple(island.logbook() for island in self.islands)
-
-    def _residents(self) -> dict[int, Stateful]:
-        return dict(enumerate(self.islands)) | ({BROKER: self.memespace} if self.memespace else {})
-
-    def _turn(self, pool: Evaluating, look: Callable[[], Reason | None]) -> Reason | None:
-        islands, remaining = self.islands, self.termination.remaining
-        if (remaining == 0 or round_is_over(islands)) and (reason := self.termination.verdict(range(len(islands)))):
-            return reason
-        turn = next_turn(islands, remaining, self.description.starts)
-        self._deliver(turn.round)
-        for number, allowance in turn.allowances:
-            island = islands[number]
-            last = island.nfev + allowance
-            while island.generation == turn.round and island.nfev < last:
-                if pool.idle:
-                    self._submit(island, last - island.nfev, pool)
-                self._take(pool.collect(_WAIT_SECONDS))
-                if reason := self._reason_to_break_off() or look():
-                    return reason
-        return None
+    def _urgent(self) -> Reason | None:
+        # Only a sync run must end where the network driver would: at the end of the round.
+        return None if self.description.sync else self.termination.urgent()
 
     def _reason_to_break_off(self) -> Reason | None:
-        # Only a sync run must end where the network driver would: at the end of the round.
-        if not self.description.sync and (reason := self.termination.urgent()):
-            return reason
-        return "max_time" if self.termination.out_of_time(self.seconds) else None
+        return self._urgent() or ("max_time" if self.termination.out_of_time(self.seconds) else None)
 
-    def _submit(self, island: Island, allowance: int, pool: Evaluating) -> None:
-        island.available()
-        rows = island.batch.take(min(allowance, pool.sizer.chunk))
-        points = island.batch.points[rows]
-        if self.scribe is not None:
-            self.scribe.began(points)
-        pool.submit((island, rows, points), points)
+    def _ask_in_turn(self, limit: int) -> Trials | None:
+        for island, last in self._shares:
+            left = last - island.nfev - island.pending
+            if island.generation == self._round and left > 0 and (trials := island.ask(min(limit, left))):
+                return trials
+        return None
 
-    def _take(self, outcomes: list[tuple[tuple[Island, Indices, Floats], Outcome]]) -> None:
-        self.seconds = time.monotonic() - self._origin
-        for (island, rows, points), outcome in outcomes:
-            if self.scribe is not None:
-                self.scribe.ended(island.id, points, outcome)
-            try:
-                island.give(rows, outcome)
-            finally:
-                self.statistics.add("", island.status(), self.seconds)
+    def _ask_ahead(self, limit: int) -> Trials | None:
+        if self.description.sync:
+            return None
+        self._deliver(self.islands)
+        islands = sorted(self.islands, key=lambda island: island.nfev + island.pending)
+        for ahead in (False, True):
+            for island in islands:
+                if trials := island.ask(limit, ahead):
+                    return trials
+        return None
 
-    def _count_traffic(self) -> None:
-        for island in self.islands:
-            self.statistics.add("", island.status(), self.seconds)
-
-    def _deliver(self, generation: int) -> None:
-        for island in self.islands:
-            if island.harbour.outbox and island.generation == generation:
-                for parcel in island.harbour.dispatch():
-                    to_broker = parcel.to == BROKER and self.memespace
-                    for arriving in to_broker.trade(parcel) if to_broker else [parcel]:
-                        self.islands[arriving.to].harbour.receive(arriving)
+    def _deliver(self, senders: list[Island]) -> None:
+        for island in senders:
+            for migrants in island.dispatch():
+                memespace = self._memespace if migrants.to == BROKER else None
+                for arriving in memespace.trade(migrants) if memespace else [migrants]:
+                    self.islands[arriving.to].receive(arriving)

@@ -2,9 +2,11 @@
 
 import math
 
+import msgspec
 import numpy as np
 
-from ..serialization import Floats, Indices, Stateful
+from ..evaluation.sample import Sample
+from ..serialization import Floats, Indices, Record, State, generator_state, pack, restore_generator, unpack
 from .migration import Migrants
 from .plan import Description
 from .seeds import MEMESPACE_STREAM, generator
@@ -12,7 +14,15 @@ from .seeds import MEMESPACE_STREAM, generator
 _ONLY_LANE = np.zeros(1, np.intp)
 
 
-class Memespace(Stateful):
+class MemespaceState(Record, frozen=True):
+    """What is stored of the memespace."""
+
+    rng: State
+    migrants: np.ndarray
+    filled: np.ndarray
+
+
+class Memespace:
     """Two buffers for each of `lanes` independent runs. Without a cut point, only the first is used."""
 
     def __init__(self, description: Description, seed: int, lanes: int = 1) -> None:
@@ -20,17 +30,17 @@ class Memespace(Stateful):
         self._size = settings.size
         self._cut_point = settings.cut_point if settings.is_split(description.graph.islands) else math.inf
         self.rng = generator(seed, MEMESPACE_STREAM)
-        # Buffer 2k + b belongs to lane k. A migrant is one row: its point, its score and its origin.
-        self.migrants = np.full((2 * lanes, settings.size, len(description.space.lower) + 2), math.inf)
+        # Buffer 2k + b belongs to lane k. A migrant is one row: its point, value, violation and origin.
+        self.migrants = np.full((2 * lanes, settings.size, len(description.space.lower) + 3), math.inf)
         self.filled = np.zeros(2 * lanes, np.int64)
 
-    def trade(self, parcel: Migrants) -> list[Migrants]:
-        """Store the parcel's migrants, and give its island as many in return."""
+    def trade(self, arrived: Migrants) -> list[Migrants]:
+        """Store these migrants, and give their island as many in return."""
         returned = []
-        for migrant in as_migrants(parcel.points, parcel.scores, parcel.origin):
-            back = self.exchange(parcel.origin, _ONLY_LANE, migrant[None])
-            returned.append(Migrants(int(back[0, -1]), parcel.origin, *from_migrants(back)))
-        if parcel.swap:
+        for migrant in as_rows(arrived.sample, arrived.origin):
+            back = self.exchange(arrived.origin, _ONLY_LANE, migrant[None])
+            returned.append(Migrants(int(back[0, -1]), arrived.origin, from_rows(back)))
+        if arrived.swap:
             self.swap(_ONLY_LANE)
         return returned
 
@@ -42,12 +52,21 @@ class Memespace(Stateful):
         """In each of these lanes, each buffer sends its best to the other."""
         buffers = np.concatenate([2 * lanes, 2 * lanes + 1])
         buffers = buffers[self.filled[buffers] > 0]
-        self._exchange(buffers ^ 1, self.migrants[buffers, self.migrants[buffers, :, -2].argmin(axis=1)])
+        best = np.lexsort((self.migrants[buffers, :, -3], self.migrants[buffers, :, -2]))[:, 0]
+        self._exchange(buffers ^ 1, self.migrants[buffers, best])
 
     def keep(self, lanes: Indices) -> None:
         """Drop all other lanes."""
         buffers = (2 * lanes[:, None] + (0, 1)).ravel()
         self.migrants, self.filled = self.migrants[buffers], self.filled[buffers]
+
+    def state(self) -> bytes:
+        return pack(MemespaceState(generator_state(self.rng), self.migrants, self.filled))
+
+    def restore(self, packed: bytes) -> None:
+        state = msgspec.convert(unpack(packed), MemespaceState)
+        restore_generator(self.rng, state.rng)
+        self.migrants, self.filled = state.migrants, state.filled
 
     def _exchange(self, buffers: Indices, migrants: Floats) -> Floats:
         """A full buffer gives the migrant that the new one replaces. Any other stores first, then gives any."""
@@ -66,12 +85,11 @@ class Memespace(Stateful):
         return returned
 
 
-def as_migrants(points: Floats, scores: Floats, origin: int) -> Floats:
-    migrants = np.empty((len(points), points.shape[1] + 2))
-    migrants[:, :-2], migrants[:, -2], migrants[:, -1] = points, scores, origin
-    return migrants
+def as_rows(sample: Sample, origin: int) -> Floats:
+    rows = np.empty((len(sample), sample.points.shape[1] + 3))
+    rows[:, :-3], rows[:, -3], rows[:, -2], rows[:, -1] = sample.points, sample.values, sample.violations, origin
+    return rows
 
 
-def from_migrants(migrants: Floats) -> tuple[Floats, Floats]:
-    """Their points and their scores."""
-    return migrants[:, :-2], migrants[:, -2]
+def from_rows(rows: Floats) -> Sample:
+    return Sample(rows[:, :-3], rows[:, -3], rows[:, -2])

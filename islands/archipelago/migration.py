@@ -3,12 +3,14 @@
 import math
 from typing import cast
 
-import msgspec
 import numpy as np
 
-from ..algorithms.base import Algorithm, Emigrant, Replaced, Side, Tile
+from ..algorithms.adapter import Adapter
+from ..algorithms.base import Side
+from ..algorithms.search import Emigrant, Replaced, Search
+from ..evaluation.sample import FAILED, Sample, Score
 from ..problem.space import Space
-from ..serialization import Floats, Natural, Record, State, Stateful
+from ..serialization import Natural, Record, State, generator_state, restore_generator
 from .plan import Description
 from .seeds import MIGRATION_STREAM, generator
 from .settings import MigrationSettings
@@ -22,8 +24,7 @@ class Migrants(Record, frozen=True):
 
     origin: Natural
     to: int
-    points: np.ndarray
-    scores: np.ndarray
+    sample: Sample
     side: Side | None = None
     """The side of the receiving tile at which the border lies."""
     steps: np.ndarray | None = None
@@ -32,14 +33,20 @@ class Migrants(Record, frozen=True):
 
     def fits(self, space: Space) -> bool:
         """Whether this could have come from an island that searches `space`."""
-        if not space.contains(self.points):
+        if not self.sample.fits(space):
             return False
-        if self.scores.dtype != np.float64 or self.scores.shape != (len(self.points),):
-            return False
-        if self.side is None:
-            return bool(np.isfinite(self.scores).all())
         # A border is complete, so it may hold cells whose evaluation failed.
-        return self.steps is not None and bool((self.scores > -math.inf).all())
+        return bool(np.isfinite(self.sample.values).all()) if self.side is None else self.steps is not None
+
+
+class MigrationState(Record, frozen=True):
+    """What is stored of an island's migration."""
+
+    rng: State
+    inbox: list[Migrants]
+    outbox: list[Migrants]
+    arrivals: np.ndarray
+    """The migrants that came from each of `Graph.sources`; in a very large graph, from the first few."""
 
 
 def is_due(migration: MigrationSettings, generation: int, rng: np.random.Generator) -> bool:
@@ -65,15 +72,17 @@ _MOST_COUNTED_EDGES = 2**18
 """Of all islands together. A complete graph of 512 has as many."""
 
 
-class Migration(Stateful):
-    fixed = ("sent", "received", "heard_from")
+class Migration:
+    """An island's traffic: what it sends after a generation, and what it takes in before the next."""
 
-    def __init__(self, island: int, description: Description, algorithm: Algorithm, seed: int) -> None:
+    def __init__(self, island: int, description: Description, search: Search, seed: int) -> None:
         self._island = island
-        self._algorithm = algorithm
+        self._search = search
+        self._dimension = len(description.space.lower)
         self._migration = description.islands[island].migration
         self._emigrant, self._replaced = roles(self._migration)
-        self._tiles = _adjoining_tiles(island, description) if isinstance(algorithm, Tile) else {}
+        self._tile = search if isinstance(search, Adapter) and search.is_tile else None
+        self._tiles = _adjoining_tiles(island, description) if self._tile else {}
         self._targets = [to for to in description.graph.targets(island) if to not in self._tiles.values()]
         sources = description.graph.sources(island)
         self._capacity = max(64, 4 * len(sources))
@@ -88,69 +97,65 @@ class Migration(Stateful):
         self._by_broker = graph.has_broker
         self.arrivals = np.zeros(len(self._edges), np.int64)
 
-    def receive(self, parcel: Migrants) -> None:
-        """Keep a parcel for the next generation. If too many wait, the oldest gives way."""
-        if parcel.side is not None:
-            if self._tiles.get(parcel.side) != parcel.origin:
+    def receive(self, migrants: Migrants) -> None:
+        """Keep them for the next generation. If too many wait, the oldest give way."""
+        if migrants.side is not None:
+            if self._tiles.get(migrants.side) != migrants.origin:
                 return
-            self.inbox = [waiting for waiting in self.inbox if waiting.side != parcel.side]
-        self.inbox.append(parcel)
+            self.inbox = [waiting for waiting in self.inbox if waiting.side != migrants.side]
+        self.inbox.append(migrants)
         if len(self.inbox) > self._capacity:
             del self.inbox[0]
-        self.received += len(parcel.scores)
-        if (edge := self._edges.get(BROKER if self._by_broker else parcel.origin)) is not None:
-            self.arrivals[edge] += len(parcel.scores)
-        if parcel.origin != self._island and parcel.origin not in self.heard_from:
-            self.heard_from = tuple(sorted((*self.heard_from, parcel.origin)))
+        self.received += len(migrants.sample)
+        if (edge := self._edges.get(BROKER if self._by_broker else migrants.origin)) is not None:
+            self.arrivals[edge] += len(migrants.sample)
+        if migrants.origin != self._island and migrants.origin not in self.heard_from:
+            self.heard_from = tuple(sorted((*self.heard_from, migrants.origin)))
 
-    def bring(self, points: Floats, scores: Floats) -> None:
-        """Let points that this island evaluated beside its algorithm join the population."""
-        valid = np.isfinite(scores)
-        self.inbox.append(Migrants(self._island, self._island, points[valid], scores[valid]))
+    def bring(self, sample: Sample) -> None:
+        """Let points that this island evaluated beside its search join the population, as migrants do."""
+        self.inbox.append(Migrants(self._island, self._island, sample.valid()))
 
-    def unload(self) -> float:
-        """Hand what has arrived to the algorithm. Gives the best score among the migrants."""
-        parcels, self.inbox = self.inbox, []
-        migrants = [parcel for parcel in parcels if parcel.side is None and len(parcel.scores)]
-        if self._tiles and isinstance(self._algorithm, Tile):
-            for parcel in parcels:
-                if parcel.side is not None and parcel.steps is not None:
-                    self._algorithm.take_border(parcel.side, parcel.points, parcel.scores, parcel.steps)
-        if not migrants:
-            return math.inf
-        scores = np.concatenate([parcel.scores for parcel in migrants])
-        points = np.concatenate([parcel.points for parcel in migrants])
-        self._algorithm.immigrate(points, scores, self._replaced)
-        return float(scores.min())
+    def immigrate(self) -> Score:
+        """Hand what has arrived to the search. Gives the best score among the migrants."""
+        arrived, self.inbox = self.inbox, []
+        for migrants in arrived:
+            if self._tile and migrants.side is not None and migrants.steps is not None:
+                self._tile.take_border(migrants.side, migrants.sample, migrants.steps)
+        samples = [migrants.sample for migrants in arrived if migrants.side is None and len(migrants.sample)]
+        if not samples:
+            return FAILED
+        sample = Sample.joined(samples)
+        best = sample.score(sample.best())
+        self._search.immigrate(sample, self._replaced)
+        return best
 
-    def load(self, generation: int) -> None:
+    def emigrate(self, generation: int) -> None:
         """Put into the outbox what leaves after this generation."""
-        if self._tiles and isinstance(self._algorithm, Tile):
+        if self._tile:
             for side, to in self._tiles.items():
-                points, scores, steps = self._algorithm.border(side)
-                self.outbox.append(Migrants(self._island, to, points, scores, OPPOSITE[side], steps))
+                sample, steps = self._tile.border(side)
+                self.outbox.append(Migrants(self._island, to, sample, OPPOSITE[side], steps))
         if self._targets and is_due(self._migration, generation, self.rng):
-            count = migrant_count(self._migration, self._algorithm.size)
-            points, scores = self._algorithm.emigrants(count, self._emigrant)
-            valid = np.isfinite(scores)
-            if valid.any():
-                points, scores = points[valid], scores[valid]
-                self.outbox += [Migrants(self._island, to, points, scores) for to in self._targets]
+            count = migrant_count(self._migration, self._search.size)
+            if len(sample := self._search.emigrants(count, self._emigrant).valid()):
+                self.outbox += [Migrants(self._island, to, sample) for to in self._targets]
         if self._swap_rate and self.rng.random() < self._swap_rate:
-            nobody = np.empty((0, len(self._algorithm.lower)))
-            self.outbox.append(Migrants(self._island, BROKER, nobody, np.empty(0), swap=True))
+            self.outbox.append(Migrants(self._island, BROKER, Sample.empty(self._dimension), swap=True))
 
     def dispatch(self) -> list[Migrants]:
         """Empty the outbox."""
-        parcels, self.outbox = self.outbox, []
-        for parcel in parcels:
-            self.sent += len(parcel.scores)
-        return parcels
+        leaving, self.outbox = self.outbox, []
+        for migrants in leaving:
+            self.sent += len(migrants.sample)
+        return leaving
 
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self.inbox = msgspec.convert(self.inbox, list[Migrants])
-        self.outbox = msgspec.convert(self.outbox, list[Migrants])
+    def state(self) -> MigrationState:
+        return MigrationState(generator_state(self.rng), self.inbox, self.outbox, self.arrivals)
+
+    def restore(self, state: MigrationState) -> None:
+        restore_generator(self.rng, state.rng)
+        self.inbox, self.outbox, self.arrivals = state.inbox, state.outbox, state.arrivals
 
 
 def _adjoining_tiles(island: int, description: Description) -> dict[Side, int]:

@@ -9,6 +9,7 @@ from typing import Any, cast
 import msgspec
 
 from ..algorithms.base import Algorithm
+from ..algorithms.search import Search
 from ..problem import references
 from ..problem.objective import Builtin
 from ..problem.problem import Problem
@@ -21,6 +22,8 @@ log = logging.getLogger(__name__)
 
 
 class IslandDescription(Record, frozen=True):
+    """The algorithm of one island, by name, with its settings and its rules of migration."""
+
     algorithm: str
     settings: dict[str, Any]
     migration: MigrationSettings
@@ -44,17 +47,17 @@ class Description(Record, frozen=True):
 
     @property
     def sign(self) -> float:
-        """Turns the user's values into scores, and back."""
+        """Turns the user's values into those that are minimised, and back."""
         return -1.0 if self.maximize else 1.0
 
     @property
-    def target_score(self) -> float | None:
+    def target_value(self) -> float | None:
         return None if self.stop.target is None else self.sign * self.stop.target
 
     @property
     def stop_at(self) -> float | None:
-        """The score at which evaluators need not finish their chunk."""
-        return None if self.sync or self.noisy else self.target_score
+        """The value at which workers need not finish their chunk."""
+        return None if self.sync or self.noisy else self.target_value
 
     @property
     def budget(self) -> int | None:
@@ -65,7 +68,7 @@ class Description(Record, frozen=True):
 class AlgorithmChoice:
     """An algorithm with its checked settings."""
 
-    kind: type[Algorithm]
+    kind: type[Search | Algorithm]
     settings: Any
     reference: tuple[str, Path] | None = None
     """For a user's own algorithm named in a file: the name and the folder that it is relative to."""

@@ -1,33 +1,35 @@
 """Judging an island's best point on repeated evaluations, for a noisy objective."""
 
 import math
+from typing import Any
 
+import msgspec
 import numpy as np
 
-from ..problem.constraints import scores_of
-from ..serialization import Floats, Stateful
+from ..evaluation.record import Evaluations
+from ..evaluation.sample import FAILED, Sample, Score
+from ..serialization import Floats
 
 _SHARE = 0.25
 """Repeats for each evaluation of the search."""
 _LEAST = 8
-"""Repeats before a verdict, and in each sitting."""
+"""Repeats before a verdict, and in each batch."""
 
 
-class Candidate(Stateful):
-    """Every second repeat decides between candidates, and the others give the value that is reported.
+class Candidate(msgspec.Struct, forbid_unknown_fields=True):
+    """A point that is being repeated.
 
-    So the reported value owes nothing to the luck by which the point was chosen.
+    Every second repeat decides between candidates, and the others give the value that is reported. So the reported
+    value owes nothing to the luck by which the point was chosen.
     """
 
-    def __init__(self) -> None:
-        self.begin(np.empty(0))
-
-    def begin(self, point: Floats) -> None:
-        self.point = point
-        self.count = 0
-        self.means = [0.0, 0.0]
-        self.squares = 0.0
-        self.violation = 0.0
+    point: np.ndarray
+    count: int = 0
+    means: list[float] = msgspec.field(default_factory=lambda: [0.0, 0.0])
+    squares: float = 0.0
+    violation: float = 0.0
+    outputs: dict[str, Any] = msgspec.field(default_factory=dict)
+    """Those of its latest repeat."""
 
     def add(self, value: float, violation: float) -> None:
         half = self.count % 2
@@ -46,54 +48,56 @@ class Candidate(Stateful):
         """The standard error of `value`."""
         return math.sqrt(max(0.0, self.squares) / (self.count - 2) / (self.count // 2))
 
-    def score(self, errors: float = 0) -> float:
-        return float(scores_of(self.means[0] + (errors and errors * self.error), self.violation))
+    @property
+    def score(self) -> Score:
+        return Score(self.violation, self.means[0])
 
 
-class Resampler(Stateful):
-    """A challenger is repeated until it looks worse than the champion, or has stayed better for long enough."""
+class Resampler(msgspec.Struct, forbid_unknown_fields=True):
+    """Repeats a challenger until it looks worse than the incumbent, or has stayed better for long enough."""
 
-    def __init__(self) -> None:
-        self.champion = Candidate()
-        self.challenger = Candidate()
-        self.nominee: Floats = np.empty(0)
-        self.nominee_score = math.inf
-        self.credit = 0.0
-        self.repeats = 0
+    incumbent: Candidate | None = None
+    challenger: Candidate | None = None
+    nominee: Sample | None = None
+    """The best point of the search since the last repeats, which is the next challenger."""
+    credit: float = 0.0
+    repeats: int = 0
 
-    def watch(self, points: Floats, scores: Floats) -> None:
-        """See a batch of the search. Its best points are the next challengers."""
-        self.credit += _SHARE * len(scores)
-        best = int(scores.argmin())
-        if scores[best] < self.nominee_score:
-            self.nominee, self.nominee_score = points[best].copy(), float(scores[best])
+    def see(self, batch: Sample) -> None:
+        """Take note of a batch of the search."""
+        self.credit += _SHARE * len(batch)
+        row = batch.best()
+        if batch.score(row) < (self.nominee.score(0) if self.nominee else FAILED):
+            self.nominee = batch.take([row])
 
     def ask(self) -> Floats | None:
-        """The points to repeat now, if it is time to: the challenger's rows, then the champion's."""
-        if self.credit < (_LEAST if self.champion.count else 1):
+        """The points to repeat now, if it is time to: the challenger's rows, then the incumbent's."""
+        if self.credit < (_LEAST if self.incumbent else 1):
             return None
-        if not len(self.challenger.point):
-            if self.nominee_score == math.inf:
+        if self.challenger is None:
+            if self.nominee is None:
                 return None
-            self.challenger.begin(self.nominee)
+            self.challenger = Candidate(self.nominee.points[0])
         # An old nominee would be a lucky one, from before the search moved on.
-        self.nominee_score = math.inf
+        self.nominee = None
         count = max(_LEAST, int(self.credit))
         self.credit -= count
-        own = self._champions_part(count)
-        return np.array([self.challenger.point] * (count - own) + [self.champion.point] * own)
+        return np.array([candidate.point for candidate in self._candidates(count)])
 
-    def tell(self, values: Floats, violations: Floats) -> None:
-        champion, challenger = self.champion, self.challenger
-        own = self._champions_part(len(values))
-        self.repeats += len(values)
-        for row in np.flatnonzero(np.isfinite(values)):
-            (challenger if row < len(values) - own else champion).add(float(values[row]), float(violations[row]))
-        if not challenger.count or (champion.count and challenger.score() >= champion.score()):
-            challenger.begin(np.empty(0))
-        elif challenger.count >= max(_LEAST, min(champion.count, self.repeats // 10)):
-            champion.restore(challenger.state())
-            challenger.begin(np.empty(0))
+    def tell(self, repeats: Evaluations) -> None:
+        incumbent, challenger = self.incumbent, self.challenger
+        self.repeats += len(repeats)
+        for row, candidate in enumerate(self._candidates(len(repeats))):
+            if (score := repeats.score(row)) < FAILED:
+                candidate.add(score.value, score.violation)
+                candidate.outputs = repeats.outputs[row] if repeats.outputs else {}
+        if not challenger or not challenger.count or (incumbent and challenger.score >= incumbent.score):
+            self.challenger = None
+        elif challenger.count >= max(_LEAST, min(incumbent.count if incumbent else 0, self.repeats // 10)):
+            self.incumbent, self.challenger = challenger, None
 
-    def _champions_part(self, repeats: int) -> int:
-        return repeats // 4 if self.champion.count else 0
+    def _candidates(self, count: int) -> list[Candidate]:
+        """Whose each repeat of a batch is."""
+        assert self.challenger is not None
+        own = [self.incumbent] * (count // 4) if self.incumbent else []
+        return [self.challenger] * (count - len(own)) + own

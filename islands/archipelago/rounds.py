@@ -8,11 +8,10 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from ..serialization import Natural, Record
+from .budget import UNLIMITED
 
-UNLIMITED = 2**63 - 1
 
-
-class Progress(Protocol):
+class _Progress(Protocol):
     """An island, or its status."""
 
     @property
@@ -24,17 +23,19 @@ class Progress(Protocol):
 
 
 class Turn(Record, frozen=True):
+    """What the islands may evaluate next within a round."""
+
     round: Natural
     allowances: tuple[tuple[Natural, Natural], ...]
     """Pairs of an island and the most evaluations that it may make."""
 
 
-def round_is_over(statuses: Sequence[Progress]) -> bool:
+def round_is_over(statuses: Sequence[_Progress]) -> bool:
     generation = statuses[0].generation
     return all(status.generation == generation and not status.generation_evals for status in statuses)
 
 
-def next_turn(statuses: Sequence[Progress], remaining: int | None, starts: int) -> Turn:
+def next_turn(statuses: Sequence[_Progress], remaining: int | None, starts: int) -> Turn:
     """Share what remains of the budget among the islands that have not finished the round."""
     current = min(status.generation for status in statuses)
     left = UNLIMITED if remaining is None else remaining

@@ -2,18 +2,19 @@
 
 import secrets
 from abc import ABC, abstractmethod
-from typing import Any
 
 from msgspec.structs import replace
 
 from ..serialization import Natural, Record
-from .history import IslandHistory
+from .budget import Budget
 from .plan import Description
 from .seeds import settle_seed
-from .statistics import Best, Improvement, IslandStatus, RunStatistics
-from .termination import Termination
+from .statistics import DRIVER, Best, Improvement, IslandStatus, RunStatistics
+from .termination import StagnationState, Termination
 
 _NUMBERS_PER_LIFE = 2**40
+_RESERVE_SECONDS = 2.0
+"""A driver that deals turns reserves this much work at a time, since each reservation is a write to disk."""
 
 
 class StoredMember(Record, frozen=True):
@@ -34,44 +35,48 @@ class Reservation(Record, frozen=True):
     life: Natural = 0
     """How many drivers have had the run."""
     calls: Natural = 0
-    """No more than these have been made, or will be before the next promises are stored."""
+    """No more than these have been made, or will be before the next reservation is stored."""
     lost: Natural = 0
     """Calls that earlier lives may have made without a trace."""
     best: Best | None = None
-    holders: tuple[StoredMember, ...] = ()
+    members: tuple[StoredMember, ...] = ()
 
 
 class Checkpoint(Record, frozen=True):
+    """A run at one moment, from which either driver can carry on."""
+
     run: str
-    promises: Reservation
+    reservation: Reservation
     seconds: float
     statuses: tuple[tuple[str, IslandStatus], ...]
     history: tuple[Improvement, ...]
     states: tuple[tuple[int, bytes], ...]
     """Of each island and the memespace, packed."""
-    stagnation: dict[str, Any] | None
-    logbooks: tuple[IslandHistory, ...]
+    stagnation: StagnationState | None
 
-    def without_holders(self) -> "Checkpoint":
-        return replace(self, promises=replace(self.promises, holders=()))
+    def without_members(self) -> "Checkpoint":
+        return replace(self, reservation=replace(self.reservation, members=()))
 
 
 class RunState(ABC):
+    """What both drivers keep of a run: its statistics, its budget and its stop rules."""
+
     def __init__(self, description: Description, saved: Checkpoint | None) -> None:
         self.description = description
         self.seed = settle_seed(description.seed)
         self.id = saved.run if saved else secrets.token_hex(8)
-        self.life = saved.promises.life + 1 if saved else 1
-        self.seconds = saved.seconds if saved else 0.0
+        self.life = saved.reservation.life + 1 if saved else 1
+        self.seconds = self._seconds_before = saved.seconds if saved else 0.0
         """For how long the islands have searched."""
         self.statistics = RunStatistics()
         self.termination = Termination(description, self.statistics)
         self.dropped = 0
         if saved is not None:
-            self.statistics.restore(saved.statuses, saved.history, saved.promises.best)
-            self.termination.lost = max(0, saved.promises.calls - self.statistics.nfev)
+            self.statistics.restore(saved.statuses, saved.history, saved.reservation.best)
             if self.termination.stagnation is not None and saved.stagnation is not None:
-                self.termination.stagnation.restore(saved.stagnation)
+                self.termination.stagnation.state = saved.stagnation
+        self.budget = Budget(description.budget, max(saved.reservation.calls if saved else 0, self.statistics.nfev))
+        self._is_limited = description.budget is not None
 
     @property
     def epoch(self) -> int:
@@ -79,9 +84,35 @@ class RunState(ABC):
         return self.life * _NUMBERS_PER_LIFE
 
     @property
+    def remaining(self) -> int | None:
+        """The calls that the driver can still deal out, pending ones included."""
+        return self._own_calls() + self.budget.free if self._is_limited else None
+
+    @property
     def unreported(self) -> int:
         """The most calls that dead or missing processes can have made without telling."""
-        return self.termination.lost
+        in_hand = self._in_hand()
+        return max(0, self.budget.reserved - self.statistics.nfev - in_hand)
+
+    def reserve(self, calls: int) -> int:
+        """Reserve at least this many for the driver's next turns, as far as the budget goes. Gives how many it has."""
+        spent = self.statistics.nfev - self.statistics.inherited
+        rate = spent / (self.seconds - self._seconds_before) if self.seconds > self._seconds_before else 0
+        self.budget.top_up(DRIVER, spent, 0, calls + int(rate * _RESERVE_SECONDS), calls)
+        return self.budget.unspent(DRIVER)
+
+    def reservation(self) -> Reservation:
+        lost = self.unreported
+        calls = self.statistics.nfev + lost + (0 if self.finished else self._in_hand())
+        return Reservation(self.life, calls, lost, self.statistics.best, self._members())
+
+    def checkpoint(self) -> Checkpoint:
+        states, stagnation = self._states()
+        statuses = tuple((process, status) for (process, *_), status in self.statistics.statuses.items())
+        history = tuple(self.statistics.history)
+        return Checkpoint(
+            self.id, self.reservation(), self.seconds, statuses, history, tuple(states.items()), stagnation
+        )
 
     def missing(self) -> list[int]:
         return []
@@ -90,26 +121,22 @@ class RunState(ABC):
         """Where each island runs; None if all are in this process."""
         return None
 
+    @property
     @abstractmethod
-    def promises(self) -> Reservation: ...
+    def finished(self) -> bool:
+        """Whether no more calls will be made."""
 
     @abstractmethod
-    def _states(self) -> tuple[dict[int, bytes], dict[str, Any] | None]:
+    def _states(self) -> tuple[dict[int, bytes], StagnationState | None]:
         """Of the islands and the memespace, and of the stagnation rule at the same moment."""
 
-    @abstractmethod
-    def _logbooks(self) -> tuple[IslandHistory, ...]: ...
+    def _members(self) -> tuple[StoredMember, ...]:
+        return ()
 
-    def checkpoint(self) -> Checkpoint:
-        states, stagnation = self._states()
-        statuses = tuple((process, status) for (process, *_), status in self.statistics.statuses.items())
-        return Checkpoint(
-            self.id,
-            self.promises(),
-            self.seconds,
-            statuses,
-            tuple(self.statistics.history),
-            tuple(states.items()),
-            stagnation,
-            self._logbooks(),
-        )
+    def _in_hand(self) -> int:
+        """The calls that are reserved, and known not to have been made."""
+        return self._own_calls()
+
+    def _own_calls(self) -> int:
+        account = self.budget.spend(DRIVER, self.statistics.nfev - self.statistics.inherited)
+        return account.allowance - account.spent

@@ -1,13 +1,16 @@
 """What each island tells of itself, and the sums over all islands."""
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import msgspec
 import numpy as np
 
 from ..evaluation.record import Failure, FailureKind, most_telling
+from ..evaluation.sample import FAILED, Sample, Score
 from ..serialization import Natural, Record
 
 
@@ -15,29 +18,44 @@ class Best(Record, frozen=True):
     """The best point that an island has evaluated."""
 
     point: np.ndarray
-    score: float
-    """By which it is ranked against the other islands' and the target. Without noise, the same as `seen`."""
-    seen: float
     value: float
     """The objective's own, negated when maximising."""
     violation: float
+    mean: float
+    """With noise, the mean of the repeats by which the point was chosen. Otherwise the value."""
+    bound: float
+    """By which it is ranked and held against the target. With noise it allows for the mean's error."""
     island: Natural
     generation: Natural
     call: Natural
     """The island's count of evaluations when it was found."""
+    id: int = -1
+    """Of its evaluation, if it rests on one."""
     method: str = ""
     repeats: Natural = 0
     error: float | None = None
     """With noise, the standard error of `value`."""
+    outputs: dict[str, Any] = msgspec.field(default_factory=dict)
 
     @property
-    def rank(self) -> tuple[float, float, int, int]:
+    def merit(self) -> tuple[float, float, float]:
+        """Lower is better."""
+        return self.violation, self.bound, self.mean
+
+    @property
+    def rank(self) -> tuple[float, float, float, int, int]:
         # Ties go to the earlier find, whatever the order in which reports arrive.
-        return self.score, self.seen, self.generation, self.island
+        return self.violation, self.bound, self.mean, self.generation, self.island
+
+    def reaches(self, target: float | None) -> bool:
+        return target is not None and not self.violation and self.bound <= target
+
+    def as_sample(self) -> Sample:
+        return Sample.of(self.point, Score(self.violation, self.mean))
 
 
 class IslandStatus(Record, frozen=True):
-    """The counts start at zero in each stint, which is one stay of the island in one process, and only grow."""
+    """What an island has done in one stint, which is one stay in one process. The counts only grow."""
 
     id: Natural
     stint: Natural = 0
@@ -56,9 +74,13 @@ class IslandStatus(Record, frozen=True):
     first_failure: Failure | None = None
     spent: dict[str, Natural] = msgspec.field(default_factory=dict)
     """The evaluations by algorithm."""
+    restarted: bool = False
+    """Whether its algorithm had to start afresh, because its stored state was of another version."""
 
 
 _LONGEST_HISTORY = 2000
+DRIVER = ""
+"""Stands for the driver where a node's name is expected: as the process of an island, or the holder of an account."""
 
 
 class Improvement(Record, frozen=True):
@@ -85,10 +107,12 @@ class RunStatistics:
         self.best: Best | None = None
         self.first_failure: Failure | None = None
         self.history: list[Improvement] = []
+        self._newer_best: Best | None = None
+        """One that was found after the checkpoint, in a generation that its island will make again."""
 
     @property
-    def score(self) -> float:
-        return math.inf if self.best is None else self.best.score
+    def score(self) -> Score:
+        return FAILED if self.best is None else Score(self.best.violation, self.best.bound)
 
     def add(self, process: str, status: IslandStatus, seconds: float) -> None:
         key = (process, status.id, status.stint)
@@ -104,7 +128,7 @@ class RunStatistics:
         if best is None or best is self.best:
             return
         if self.best is None or best.rank <= self.best.rank:
-            if self.best is None or best.rank[:2] < self.best.rank[:2]:
+            if self.best is None or best.merit < self.best.merit:
                 self._record(best, self.nfev - max(0, status.nfev - best.call), seconds)
             self.best = best
         elif best.repeats and best.island == self.best.island:
@@ -115,14 +139,21 @@ class RunStatistics:
         self, statuses: Iterable[tuple[str, IslandStatus]], history: Iterable[Improvement], best: Best | None
     ) -> None:
         """`best` may be newer than the statuses."""
+        ended: dict[int, list[IslandStatus]] = {}
         for process, status in statuses:
-            self.add(process, status, 0)
+            if process == DRIVER:
+                ended.setdefault(status.id, []).append(status)
+            else:
+                self.add(process, status, 0)
+        # A driver's earlier stints cannot report again, so one status stands for all, however often a run resumes.
+        for stints in ended.values():
+            self.add(DRIVER, _sum(stints), 0)
         self.history, self.inherited = list(history), self.nfev
-        if best is not None and (self.best is None or best.rank[:2] < self.best.rank[:2] or best.repeats):
+        if best is not None and (self.best is None or best.merit < self.best.merit or best.repeats):
             if not self.history or best.value != self.history[-1].value:
                 seconds = self.history[-1].seconds if self.history else 0
                 self.history.append(_improvement(best, self.nfev, seconds))
-            self.best = best
+            self.best = self._newer_best = best
 
     def failures(self) -> Counter[FailureKind]:
         return sum((Counter(status.failures) for status in self.statuses.values()), Counter())
@@ -132,28 +163,14 @@ class RunStatistics:
 
     def by_island(self, islands: int) -> list[IslandStatus]:
         """One status per island, summed over the processes that have run it."""
-        parts: list[list[IslandStatus]] = [[] for _ in range(islands)]
+        parts = [[IslandStatus(island)] for island in range(islands)]
         for status in self.statuses.values():
             parts[status.id].append(status)
-        return [self._sum(island, statuses) for island, statuses in enumerate(parts)]
-
-    def _sum(self, island: int, statuses: list[IslandStatus]) -> IslandStatus:
-        latest = self.latest.get(island, IslandStatus(island))
-        return IslandStatus(
-            id=island,
-            nfev=sum(status.nfev for status in statuses),
-            generation=latest.generation,
-            flag=latest.flag,
-            best=latest.best if latest.best and latest.best.repeats else _best_of(statuses),
-            sent=sum(status.sent for status in statuses),
-            received=sum(status.received for status in statuses),
-            heard_from=tuple(sorted({other for status in statuses for other in status.heard_from})),
-            failures=dict(sum((Counter(status.failures) for status in statuses), Counter())),
-        )
+        return list(map(_sum, parts))
 
     def _record(self, best: Best, nfev: int, seconds: float) -> None:
         # One entry per generation, however many pieces it was evaluated in.
-        if self.best is not None and self.best.rank[2:] == best.rank[2:]:
+        if self.best is not None and self.best is not self._newer_best and self.best.rank[3:] == best.rank[3:]:
             self.history.pop()
         if self.history:
             nfev = max(nfev, self.history[-1].nfev + 1)
@@ -166,6 +183,23 @@ class RunStatistics:
         width = math.log(self.history[-1].nfev + 1) / (_LONGEST_HISTORY // 2)
         bins = {int(math.log(max(1, entry.nfev)) / width): entry for entry in self.history}
         self.history = list(bins.values())
+
+
+def _sum(statuses: list[IslandStatus]) -> IslandStatus:
+    """Of one island's stints."""
+    latest = max(reversed(statuses), key=lambda status: status.stint)
+    return msgspec.structs.replace(
+        latest,
+        nfev=sum(status.nfev for status in statuses),
+        best=latest.best if latest.best and latest.best.repeats else _best_of(statuses),
+        sent=sum(status.sent for status in statuses),
+        received=sum(status.received for status in statuses),
+        heard_from=tuple(sorted({other for status in statuses for other in status.heard_from})),
+        failures=dict(sum((Counter(status.failures) for status in statuses), Counter())),
+        first_failure=functools.reduce(most_telling, (status.first_failure for status in statuses)),
+        spent=dict(sum((Counter(status.spent) for status in statuses), Counter())),
+        restarted=any(status.restarted for status in statuses),
+    )
 
 
 def _improvement(best: Best, nfev: int, seconds: float) -> Improvement:

@@ -1,10 +1,10 @@
 """The decision to stop, and the test for stagnation that an island's flag shares with it."""
 
-import math
 from collections.abc import Collection
 from typing import Literal, TypeAlias
 
-from ..serialization import Stateful
+from ..evaluation.sample import FAILED, Score
+from ..serialization import Record
 from .plan import Description
 from .settings import StopRules
 from .statistics import RunStatistics
@@ -14,8 +14,17 @@ _FLAG_EVALUATIONS = 1000
 _FLAG_EVALUATIONS_PER_VARIABLE = 500
 
 
-class Stagnation(Stateful):
-    """|f(k) − f(k − Δk)| ≤ ε |f(k)|, tested once per window.
+class StagnationState(Record, frozen=True):
+    """The result of the last test for stagnation, and when it was made."""
+
+    holds: bool = False
+    generation: float = 0.0
+    evaluations: int = 0
+    score: Score = FAILED
+
+
+class Stagnation:
+    """Tests once per window whether |f(k) − f(k − Δk)| ≤ ε |f(k)|.
 
     This is the flag of Mühlenbein et al. (1991), 3.4, and inequality 1 of Wang et al. (2005).
     """
@@ -24,10 +33,7 @@ class Stagnation(Stateful):
         self._generations = generations
         self._evaluations = evaluations
         self._tolerance = tolerance
-        self.holds = False
-        self.generation = 0.0
-        self.evaluations = 0
-        self.score = math.inf
+        self.state = StagnationState()
 
     @classmethod
     def flag(cls, stop: StopRules, dimension: int) -> "Stagnation":
@@ -38,11 +44,14 @@ class Stagnation(Stateful):
             _FLAG_GENERATIONS, stop.tolerance, max(_FLAG_EVALUATIONS, _FLAG_EVALUATIONS_PER_VARIABLE * dimension)
         )
 
-    def note(self, generation: float, evaluations: int, score: float) -> None:
+    def note(self, generation: float, evaluations: int, score: Score) -> None:
         """Take the best score after so many generations and evaluations in all."""
-        if generation - self.generation >= self._generations and evaluations - self.evaluations >= self._evaluations:
-            self.holds = abs(score - self.score) <= self._tolerance * abs(score)
-            self.generation, self.evaluations, self.score = generation, evaluations, score
+        last = self.state
+        if generation - last.generation >= self._generations and evaluations - last.evaluations >= self._evaluations:
+            now, before = score.on_scale_of(score), last.score.on_scale_of(score)
+            self.state = StagnationState(
+                abs(now - before) <= self._tolerance * abs(now), generation, evaluations, score
+            )
 
 
 Reason: TypeAlias = Literal[
@@ -63,29 +72,27 @@ _HOPELESS_CALLS = 50
 
 
 class Termination:
+    """Applies the stop rules to the statistics of a run."""
+
     def __init__(self, description: Description, statistics: RunStatistics) -> None:
         stop = description.stop
         self._stop = stop
-        self._target = description.target_score
-        self._budget = description.budget
+        self._target = description.target_value
         self._ends_on_flags = stop.ends_on_flags
         self._statistics = statistics
-        self.lost = 0
-        """Calls that a crash has left no trace of."""
+        self.hopeless_calls: float = _HOPELESS_CALLS
+        """A run fails if the objective returns from none of its first so many calls."""
         self.stagnation = None if stop.stagnation is None else Stagnation(stop.stagnation, stop.tolerance)
 
     @property
-    def remaining(self) -> int | None:
-        return None if self._budget is None else max(0, self._budget - self._statistics.nfev - self.lost)
-
-    @property
     def on_target(self) -> bool:
-        return self._target is not None and self._statistics.score <= self._target
+        best = self._statistics.best
+        return best is not None and best.reaches(self._target)
 
     def out_of_time(self, seconds: float) -> bool:
         return self._stop.max_time is not None and seconds >= self._stop.max_time
 
-    def always_fails(self, calls: int = _HOPELESS_CALLS) -> bool:
+    def always_fails(self, calls: float) -> bool:
         """Whether at least `calls` were made and the objective has not returned from any."""
         statistics = self._statistics
         if (
@@ -100,11 +107,11 @@ class Termination:
         """A reason after which no further call is of use."""
         if self.on_target:
             return "target"
-        if self._statistics.best is None and self.always_fails():
+        if self._statistics.best is None and self.always_fails(self.hopeless_calls):
             return "failed"
         return "exhausted" if self._statistics.exhausted else None
 
-    def verdict(self, islands: Collection[int]) -> Reason | None:
+    def verdict(self, islands: Collection[int], remaining: int | None) -> Reason | None:
         """The rule, other than time, that ends the run now. Only the flags of `islands` count."""
         statistics = self._statistics
         if reason := self.urgent():
@@ -116,6 +123,6 @@ class Termination:
         if self.stagnation is not None and statistics.latest:
             generation = sum(status.generation for status in statistics.latest.values()) / len(statistics.latest)
             self.stagnation.note(generation, statistics.nfev, statistics.score)
-            if self.stagnation.holds:
+            if self.stagnation.state.holds:
                 return "stagnation"
-        return "max_evals" if self.remaining == 0 else None
+        return "max_evals" if remaining == 0 else None

@@ -45,6 +45,7 @@ def plan_from_arguments(
     seed: Any = None,
     default_islands: int | None = None,
     workers: int | None = None,
+    one_process: bool = False,
     **problem_options: Any,
 ) -> Plan:
     """Check the arguments. Those that are not at their default override what a topology file says."""
@@ -59,7 +60,7 @@ def plan_from_arguments(
         config = _with_algorithm_per_island(config, algorithm)
     elif algorithm is not None and not (isinstance(algorithm, str) and match_name(algorithm, [AUTO])):
         config = _with_one_algorithm(config, algorithm)
-    return make_plan(config, problem, default_islands, workers)
+    return make_plan(config, problem, default_islands, workers, one_process)
 
 
 def _read_topology(topology: Any) -> Config:

@@ -65,9 +65,15 @@ def override(record: Any, arguments: dict[str, Any]) -> Any:
     return read_record(given, type(record), Location(), record)
 
 
-def make_plan(config: Config, problem: Problem, default_islands: int | None = None, workers: int | None = None) -> Plan:
+def make_plan(
+    config: Config,
+    problem: Problem,
+    default_islands: int | None = None,
+    workers: int | None = None,
+    one_process: bool = False,
+) -> Plan:
     """If the config leaves the number of islands open, it is `default_islands`, or else one that suits `workers`."""
-    graph = _checked_graph(config, default_islands or _islands_for(config, workers))
+    graph = _checked_graph(config, default_islands or _islands_for(config, workers, one_process))
     usual = IslandConfig(Location())
     differences = [config.differences.get(island, usual) for island in range(graph.islands)]
     algorithms = tuple(difference.algorithm or config.algorithm for difference in differences)
@@ -95,12 +101,12 @@ def make_plan(config: Config, problem: Problem, default_islands: int | None = No
     return Plan(description, problem, algorithms)
 
 
-def _islands_for(config: Config, workers: int | None) -> int:
+def _islands_for(config: Config, workers: int | None, one_process: bool) -> int:
     # The result of a sync run must not depend on the workers.
     if workers is None or config.repeatability.sync:
         return DEFAULT_ISLANDS
     usual = config.algorithm.kind is Portfolio and config.topology == Topology() and not config.differences
-    if usual and workers == 1:
+    if usual and (workers == 1 or one_process):
         return 1  # only within one island can the budget move freely between the algorithms
     return min(max(ARMS if usual else DEFAULT_ISLANDS, workers // _WORKERS_PER_ISLAND), MAX_ISLANDS)
 

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from ..algorithms.base import Algorithm
 from ..algorithms.registry import ALGORITHMS, AUTO
+from ..algorithms.search import Search
 from ..archipelago.plan import AlgorithmChoice
 from ..archipelago.settings import MigrationSettings
 from ..errors import suggest
@@ -69,7 +70,7 @@ def _split(value: Any, where: Location) -> tuple[Any, Any, Location]:
     return value, {}, where
 
 
-def _find(name: Any, folder: Path, where: Location) -> tuple[type[Algorithm], tuple[str, Path] | None]:
+def _find(name: Any, folder: Path, where: Location) -> tuple[type[Search | Algorithm], tuple[str, Path] | None]:
     if isinstance(name, type):
         return _checked_class(name, name, where), None
     if not isinstance(name, str):
@@ -85,8 +86,8 @@ def _find(name: Any, folder: Path, where: Location) -> tuple[type[Algorithm], tu
     return ALGORITHMS[matched], None
 
 
-def _checked_class(found: Any, written: Any, where: Location) -> type[Algorithm]:
-    if not isinstance(found, type) or not issubclass(found, Algorithm):
+def _checked_class(found: Any, written: Any, where: Location) -> type[Search | Algorithm]:
+    if not isinstance(found, type) or not issubclass(found, Algorithm | Search):
         raise where.refuse(written, "must be a subclass of islands.Algorithm")
     if inspect.isabstract(found):
         raise where.refuse(written, f"must define {' and '.join(sorted(found.__abstractmethods__))}")

@@ -1,1 +1,1 @@
-"""Calling the objective, in this process or in evaluator processes."""
+"""Calling the objective, in this process or in worker processes."""

@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import random
+import time
 import traceback
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -15,9 +16,9 @@ from ..errors import InputError, ObjectiveError
 from ..problem.objective import Objective, PerWorker
 from ..problem.problem import Problem
 from ..serialization import Floats
-from .buffer import FINISHED, STARTED, ResultBuffer
+from .buffer import BEGAN, FINISHED, STARTED, ResultBuffer
 from .record import Failure
-from .values import Limited, as_excesses, as_number, as_numbers, show, split_answer
+from .values import Limited, as_constraints, as_number, as_numbers, as_outputs, show, split_answer
 from .workdirs import WorkDirs, where_kept
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
@@ -55,7 +56,7 @@ class Caller:
         self._first_kept: Path | None = None
 
     def configure(self, stream: list[int], stop_at: float | None) -> None:
-        """`stream` seeds the objective's noise. A score at or below `stop_at` ends a chunk early."""
+        """`stream` seeds the objective's noise. A feasible value at or below `stop_at` ends a chunk early."""
         self.rng.bit_generator.state = np.random.PCG64(stream).state
         self._stop_at = -math.inf if stop_at is None else stop_at
 
@@ -64,8 +65,8 @@ class Caller:
             self._call_in_full(self._problem.space.table(points), points, 0, buffer)
         elif self._constraints or self._folders:
             for row, x in enumerate(self._problem.space.arguments(points)):
-                self._call_in_full(x, points[row : row + 1], row, buffer)
-                if self._has_arrived(row, buffer):
+                violations = self._call_in_full(x, points[row : row + 1], row, buffer)
+                if -math.inf < buffer.value_cells[row] <= self._stop_at and not violations:
                     break
         else:
             self._call_each(points, buffer)
@@ -74,34 +75,37 @@ class Caller:
 
     def _call_each(self, points: Floats, buffer: ResultBuffer) -> None:
         """The common case, which adds as little as it can to each call."""
-        function, sign, stop_at, counters, cells = (
-            self._function,
-            self._sign,
-            self._stop_at,
-            buffer.counters,
-            buffer.cells,
-        )
-        for row, x in enumerate(self._problem.space.arguments(points)):
-            counters[STARTED] = row + 1
+        function, sign, stop_at, clock = self._function, self._sign, self._stop_at, time.perf_counter
+        header, values, seconds = buffer.header, buffer.value_cells, buffer.second_cells
+        arguments = self._problem.space.arguments(points)
+        began = clock()
+        for row, x in enumerate(arguments):
+            header[BEGAN] = began
+            header[STARTED] = row + 1
             try:
                 answer = function(x)
             except (Exception, SystemExit) as error:
                 answer = math.nan
                 buffer.raised[row] = True
                 self._note(error, points[row], None)
+            ended = clock()
+            seconds[row], began = ended - began, ended
             if isinstance(answer, float):
-                cells[row] = sign * float(answer)
+                violations = 0.0
+                values[row] = value = sign * float(answer)
             else:
-                self._write(answer, [], points[row : row + 1], row, buffer)
-            counters[FINISHED] = row + 1
-            if cells[row] <= stop_at and self._has_arrived(row, buffer):
+                violations = self._write(answer, [], points[row : row + 1], row, buffer)
+                value = values[row]
+            header[FINISHED] = row + 1
+            if value <= stop_at and value > -math.inf and not violations:
                 return
 
-    def _call_in_full(self, argument: Any, points: Floats, row: int, buffer: ResultBuffer) -> None:
-        """One call, for one point or for a table of them, with its folder and its constraints."""
-        stop, raised = row + len(points), None
+    def _call_in_full(self, argument: Any, points: Floats, row: int, buffer: ResultBuffer) -> Any:
+        """One call, for one point or for a table of them, with its folder and its constraints. See `_write`."""
+        stop, raised, violations = row + len(points), None, 0.0
         with contextlib.chdir(self._folders.make()) if self._folders else _STAY:
-            buffer.counters[STARTED] = stop
+            buffer.header[BEGAN] = began = time.perf_counter()
+            buffer.header[STARTED] = stop
             try:
                 if self._constraints:
                     # Each gets a copy of its own, which it may change.
@@ -111,38 +115,46 @@ class Caller:
                     answer, limits = self._function(argument), []
             except (Exception, SystemExit) as error:
                 raised, buffer.values[row:stop], buffer.raised[row:stop] = error, math.nan, True
+            buffer.seconds[row:stop] = (time.perf_counter() - began) / len(points)
         if raised is None:
-            self._write(answer, limits, points, row, buffer)
-        buffer.counters[FINISHED] = stop
-        kept = self._folders.settle(os.getpid(), not buffer.valid(row, stop).all()) if self._folders else None
+            violations = self._write(answer, limits, points, row, buffer)
+        buffer.header[FINISHED] = stop
+        kept = None
+        if self._folders:
+            failed = not np.isfinite(buffer.values[row:stop]).all() or np.isnan(violations).any()
+            kept = self._folders.clear(os.getpid(), bool(failed))
         self._first_kept = self._first_kept or kept
         if raised is not None:
             self._note(raised, points[0], kept)
+        return violations
 
     def _copy(self, argument: Any) -> Any:
         if self._problem.vectorized and isinstance(argument, dict):
             return {name: column.copy() for name, column in argument.items()}
         return argument.copy()
 
-    def _write(self, answer: Any, limits: list[Limited], points: Floats, row: int, buffer: ResultBuffer) -> None:
-        problem, count = self._problem, len(points)
+    def _write(self, answer: Any, limits: list[Limited], points: Floats, row: int, buffer: ResultBuffer) -> Any:
+        """Write what a call returned. Gives the violation of each of its points, or just 0."""
+        problem, count, outputs = self._problem, len(points), dict[str, Any]()
         try:
             # The first test is much the quicker.
             if not isinstance(answer, _NUMERIC) and isinstance(answer, Mapping):
-                answer, own = split_answer(answer)
+                answer, own, outputs = split_answer(answer)
                 limits = limits + own
             if problem.vectorized:
                 values = as_numbers(answer, count)
                 buffer.values[row : row + count] = -values if problem.maximize else values
             else:
-                buffer.cells[row] = self._sign * as_number(answer)
-            if limits:
-                buffer.constrain(row, as_excesses(limits, count, problem.equality_tolerance))
+                buffer.value_cells[row] = self._sign * as_number(answer)
+            if not limits and not outputs:
+                return 0.0
+            table = as_constraints(limits, count, problem.equality_tolerance) if limits else np.empty((count, 0))
+            rows = as_outputs(outputs, count if problem.vectorized else None) if outputs else []
         except ObjectiveError as error:
             raise ObjectiveError(f"{error}. The point was {self._show(points[0])}") from None
-
-    def _has_arrived(self, row: int, buffer: ResultBuffer) -> bool:
-        return bool(-math.inf < buffer.cells[row] <= self._stop_at and not buffer.violations[row])
+        violations = np.maximum(table, 0).sum(axis=1)
+        buffer.add_details((row, violations, table, rows))
+        return violations
 
     def _load(self, key: str, objective: Objective, args: tuple[Any, ...]) -> Callable[[Any], Any]:
         try:
@@ -162,7 +174,7 @@ class Caller:
             self._on_failure(Failure("raised", self._show(point), _users_traceback(error) + where_kept(kept)))
 
     def _wait_for_a_value(self, points: Floats, buffer: ResultBuffer) -> None:
-        if self._has_raised or buffer.valid(0, buffer.finished).any():
+        if self._has_raised or buffer.has_a_value():
             self._calls_to_wait = 0
             return
         if self._first_point is None:

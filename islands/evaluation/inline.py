@@ -1,6 +1,5 @@
-"""What a driver asks of those who evaluate for it, and the evaluator that runs in the driver's process."""
+"""What a driver asks of its workers, and the worker that runs in the driver's own process."""
 
-import mmap
 import os
 import random
 import time
@@ -9,75 +8,49 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..problem.problem import Problem
-from ..serialization import Floats
-from .buffer import CAPACITY, ResultBuffer
+from .buffer import ResultBuffer
 from .call import Caller, seed_global_generators
-from .record import Failure, Outcome
+from .chunks import ChunkSizer
+from .record import Evaluations, Failure, Trials
 from .workdirs import WorkDirs
 
 
-class Evaluating(Protocol):
-    """What lock-step needs."""
+class Workers(Protocol):
+    """One or more workers, which take chunks of trials and give their evaluations back."""
 
-    sizer: "ChunkSizer"
+    size: int
+    sizer: ChunkSizer
 
     @property
     def idle(self) -> int:
-        """How many could take points now."""
+        """How many could begin a chunk now."""
+
+    @property
+    def room(self) -> int:
+        """How many chunks `submit` would take now: those for the idle workers, and some that wait."""
 
     def configure(self, stream: list[int], stop_at: float | None) -> None:
         """See `Caller.configure`."""
 
-    def submit(self, ticket: Any, points: Floats) -> None:
-        """Hand at most `sizer.chunk` points to the next evaluator that is idle."""
+    def submit(self, ticket: Any, trials: Trials) -> None:
+        """Hand a chunk to the next worker that is idle."""
 
-    def collect(self, timeout: float = 0) -> list[tuple[Any, Outcome]]:
-        """The outcomes that are ready within `timeout` seconds, each with its ticket."""
-
-    def abandon(self) -> list[tuple[Any, Outcome]]:
-        """End the calls under way, and give what they had finished."""
-
-
-class Workers(Evaluating, Protocol):
-    """What a node needs besides."""
-
-    size: int
-
-    @property
-    def room(self) -> int:
-        """How many chunks `submit` would take now: those for the idle, and some that wait."""
+    def collect(self, timeout: float = 0) -> list[tuple[Any, Evaluations]]:
+        """The chunks that have ended within `timeout` seconds, each with its ticket."""
 
     def fileno(self) -> int | None:
         """A descriptor that is readable when `collect` has work; None if `submit` does it all."""
 
     def attend(self) -> bool:
-        """Keep the evaluators busy, the moment that `fileno` is readable. False if `collect` can wait."""
+        """Keep the workers busy, the moment that `fileno` is readable. False if `collect` can wait."""
 
     def recall(self) -> None:
-        """Start no more chunks. `collect` gives those that wait, with no calls."""
+        """Start no more chunks. `collect` gives those that wait, as not begun."""
+
+    def abandon(self) -> list[tuple[Any, Evaluations]]:
+        """End the calls under way, and give what their chunks had finished."""
 
     def close(self) -> None: ...
-
-
-class ChunkSizer:
-    """Sizes chunks of points to last about `seconds`: cheap calls share a hand-over, slow ones go singly."""
-
-    def __init__(self, seconds: float, vectorized: bool) -> None:
-        self.seconds = seconds
-        self._vectorized = vectorized
-        self._calls = self._elapsed = 0.0
-        self.chunk = CAPACITY if vectorized else 1
-
-    def note(self, calls: int, elapsed: float) -> None:
-        self._calls = 0.9 * self._calls + calls
-        self._elapsed = 0.9 * self._elapsed + elapsed + 1e-9
-        if not self._vectorized:
-            self.chunk = max(1, min(int(self.seconds * self.rate), 4 * self.chunk, CAPACITY))
-
-    @property
-    def rate(self) -> float:
-        """Recent calls per second of one evaluator."""
-        return self._calls / self._elapsed if self._elapsed else 0.0
 
 
 class InlineWorker:
@@ -90,14 +63,14 @@ class InlineWorker:
 
     def __init__(self, problem: Problem, seeds_globals: bool = False) -> None:
         self._caller = Caller(problem, self._keep)
-        self._buffer = ResultBuffer(mmap.mmap(-1, ResultBuffer.BYTES))
+        self._buffer = ResultBuffer()
         self._first_failure: Failure | None = None
-        self._done: list[tuple[Any, Outcome]] = []
+        self._done: list[tuple[Any, Evaluations]] = []
         self._calling = False
         self._folders = problem.folders and WorkDirs(problem.folders)
         self._callers_generators = random.getstate(), np.random.get_state()
         self._seeds_globals = seeds_globals
-        self.sizer = ChunkSizer(0.05, problem.vectorized)
+        self.sizer = ChunkSizer(1, problem.vectorized)
 
     @property
     def idle(self) -> int:
@@ -110,20 +83,20 @@ class InlineWorker:
         if self._seeds_globals:
             seed_global_generators(self._caller.rng)
 
-    def submit(self, ticket: Any, points: Floats) -> None:
+    def submit(self, ticket: Any, trials: Trials) -> None:
         self._buffer.clear()
         began = time.perf_counter()
         try:
             self._calling = True
-            self._caller.fill(points, self._buffer)
+            self._caller.fill(trials.points, self._buffer)
             self._calling = False  # already here, so that no interrupt can cut the next block short
         finally:
             # Also after an error or Ctrl-C: the calls were made, and `abandon` gives them.
             self._calling = False
-            outcome = self._buffer.outcome(self._first_failure)
+            evaluations = self._buffer.read(trials, self._first_failure)
             self._first_failure = None
-            self._done.append((ticket, outcome))
-        self.sizer.note(outcome.calls, time.perf_counter() - began)
+            self._done.append((ticket, evaluations))
+        self.sizer.note(self._buffer.finished, time.perf_counter() - began)
 
     def interrupt(self) -> None:
         """For a signal handler: break out of the objective, but never out of the search's own bookkeeping."""
@@ -131,11 +104,11 @@ class InlineWorker:
             self._calling = False
             raise KeyboardInterrupt
 
-    def collect(self, timeout: float = 0) -> list[tuple[Any, Outcome]]:
+    def collect(self, timeout: float = 0) -> list[tuple[Any, Evaluations]]:
         done, self._done = self._done, []
         return done
 
-    def abandon(self) -> list[tuple[Any, Outcome]]:
+    def abandon(self) -> list[tuple[Any, Evaluations]]:
         return self.collect()
 
     def fileno(self) -> None:
@@ -146,7 +119,7 @@ class InlineWorker:
             random.setstate(self._callers_generators[0])
             np.random.set_state(self._callers_generators[1])
         if self._folders:
-            self._folders.settle(os.getpid(), failed=False)
+            self._folders.clear(os.getpid(), failed=False)
             self._folders.tidy()
 
     def recall(self) -> None:

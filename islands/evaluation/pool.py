@@ -1,85 +1,62 @@
-"""Evaluator processes, so that an objective that hangs or crashes costs one evaluation and nothing else."""
+"""Worker processes, so that an objective that hangs or crashes costs one evaluation and nothing else."""
 
-import contextlib
 import itertools
-import mmap
-import selectors
 import tempfile
 import time
 from collections import deque
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..errors import IslandsError, ObjectiveError
 from ..problem.problem import Problem
-from ..serialization import Floats, unpack
-from . import worker as process
+from . import worker as program
 from .buffer import ResultBuffer
-from .inline import ChunkSizer, InlineWorker, Workers
+from .chunks import ChunkSizer
+from .inline import InlineWorker, Workers
 from .pickling import pickle_for_child
-from .processes import AVAILABLE, Child, error_from_data
-from .record import Failure, FailureKind, Outcome
+from .processes import AVAILABLE, EXIT_SECONDS, Child, Supervisor
+from .record import CRASHED, CUT_SHORT, FAILURE_KINDS, TIMEOUT, Evaluations, Failure, Trials
 from .values import show
 from .workdirs import WorkDirs, where_kept
 
-_CHECK_SECONDS = 0.05
-_EXIT_SECONDS = 2.0
 _LOAD_RETRIES = 1
-_SHORT_CALLS_PER_SECOND = 10
-
-
-@dataclass
-class _Chunk:
-    ticket: Any
-    points: Floats
-    began: float
-    call: int
-    """The call that was under way at the last check, and since when."""
-    call_began: float
-    first_failure: Failure | None = None
 
 
 class _Worker:
-    def __init__(self) -> None:
-        with tempfile.TemporaryFile() as backing:
-            backing.truncate(ResultBuffer.BYTES)
-            self.buffer = ResultBuffer(mmap.mmap(backing.fileno(), ResultBuffer.BYTES))
-            self.child = Child(process.__name__, backing.fileno())
-        self.loaded = False
-        self.chunk: _Chunk | None = None
+    """A worker process, its buffer, and the chunk that it is evaluating."""
 
-    def send(self, message: bytes) -> None:
-        with contextlib.suppress(BrokenPipeError):  # its death is noticed where replies are read
-            self.child.commands.send_bytes(message)
+    def __init__(self, supervisor: Supervisor) -> None:
+        self.file = tempfile.TemporaryFile()  # noqa: SIM115 (closed when the worker is removed)
+        self.buffer = ResultBuffer(self.file.fileno())
+        self.child = supervisor.start(self.file.fileno())
+        self.loaded = False
+        self.chunk: tuple[Any, Trials] | None = None
+        self.began = 0.0
+        self.failure: Failure | None = None
 
 
 class WorkerPool:
-    """`size` evaluator processes. One that dies, or overruns the problem's timeout, is replaced.
+    """`size` worker processes. One that dies, or overruns the problem's timeout, is replaced.
 
-    Of `problem`, only the space and the limits are used here.
+    Of `problem`, only the space and the limits are used here. The workers load theirs from `pickled`.
     """
 
     def __init__(self, problem: Problem, pickled: bytes, size: int) -> None:
         self.size = size
-        # Several evaluators need short chunks to finish a batch together.
-        self.sizer = ChunkSizer(0.1 if size == 1 else 0.01, problem.vectorized)
+        self.sizer = ChunkSizer(size, problem.vectorized)
         self._problem = problem
         self._pickled = pickled
         self._folders = problem.folders and WorkDirs(problem.folders)
         self._stream: list[int] = []
         self._stop_at: float | None = None
-        self._selector = selectors.DefaultSelector()
-        self._pool: list[_Worker] = []
+        self._supervisor = Supervisor(program.__name__)
+        self._workers: dict[Child, _Worker] = {}
         self._idle: list[_Worker] = []
-        self._waiting: deque[tuple[Any, Floats, bytes]] = deque()
+        self._waiting: deque[tuple[Any, Trials, bytes]] = deque()
         self._error: IslandsError | None = None
-        self._done: list[tuple[Any, Outcome]] = []
+        self._done: list[tuple[Any, Evaluations]] = []
         self._streams = itertools.count(1)
         self._failed_loads = 0
-        self._next_check = 0.0
         self._start(size)
 
     @property
@@ -88,151 +65,125 @@ class WorkerPool:
 
     @property
     def room(self) -> int:
-        # Waking the driver takes about half a millisecond, which only short calls need to be spared.
-        # A lone evaluator does better with few long chunks.
-        waiting = 1 + self.size // 2 if self.size > 1 and self.sizer.rate > _SHORT_CALLS_PER_SECOND else 0
-        return max(0, len(self._idle) + waiting - len(self._waiting))
+        return max(0, len(self._idle) + self.sizer.queue_length - len(self._waiting))
 
     def fileno(self) -> int:
-        return self._selector.fileno()
+        return self._supervisor.fileno()
 
     def configure(self, stream: list[int], stop_at: float | None) -> None:
         self._stream, self._stop_at = stream, stop_at
-        for evaluator in self._pool:
-            self._configure(evaluator)
+        for worker in self._workers.values():
+            self._configure(worker)
 
-    def submit(self, ticket: Any, points: Floats) -> None:
-        self._waiting.append((ticket, points, process.chunk_command(points)))
+    def submit(self, ticket: Any, trials: Trials) -> None:
+        self._waiting.append((ticket, trials, program.chunk_command(trials.points)))
         self._feed()
 
     def attend(self, timeout: float = 0) -> bool:
         try:
-            for key, _ in self._selector.select(timeout):
-                self._read(key.data)
+            for child, message in self._supervisor.poll(timeout) if self._error is None else ():
+                self._hear(self._workers[child], *message)
         except IslandsError as error:
             self._error = error
         return len(self._waiting) <= 1 or self._error is not None
 
     def recall(self) -> None:
-        self._done += [(ticket, Outcome(np.empty(0), 0, {}, None)) for ticket, _, _ in self._waiting]
+        self._done += [(ticket, Evaluations.without_calls(trials)) for ticket, trials, _ in self._waiting]
         self._waiting.clear()
 
-    def collect(self, timeout: float = 0) -> list[tuple[Any, Outcome]]:
-        if not self._done:
-            self.attend(timeout)
+    def collect(self, timeout: float = 0) -> list[tuple[Any, Evaluations]]:
+        self.attend(0 if self._done else timeout)
         if self._error is not None:
             raise self._error
-        now = time.monotonic()
-        if now >= self._next_check:
-            self._next_check = now + _CHECK_SECONDS
-            for evaluator in list(self._pool):
-                self._check(evaluator, now)
+        if (limit := self._problem.timeout) is not None:
+            for worker in list(self._workers.values()):
+                if (worker.buffer.running_seconds or 0) > limit:
+                    self._supervisor.end(worker.child)
+                    self._replace(worker, TIMEOUT, f"did not return within the timeout of {limit:g} s")
         done, self._done = self._done, []
         return done
 
-    def abandon(self) -> list[tuple[Any, Outcome]]:
+    def abandon(self) -> list[tuple[Any, Evaluations]]:
         self.recall()
-        for evaluator in [evaluator for evaluator in self._pool if evaluator.chunk]:
-            self._remove(evaluator)
-            self._settle_folder(evaluator, failed=False)
-            self._finish(evaluator)
+        for worker in [worker for worker in self._workers.values() if worker.chunk]:
+            self._supervisor.end(worker.child)
+            self._finish(worker)
+            self._remove(worker)
         done, self._done = self._done, []
         return done
 
     def close(self) -> None:
-        # Idle ones exit by themselves, so that the objective can flush files and return licences.
-        for evaluator in self._idle:
-            evaluator.child.commands.close()
-        for evaluator in list(self._pool):
-            self._remove(evaluator, _EXIT_SECONDS if evaluator in self._idle else 0)
-            self._settle_folder(evaluator, failed=False)
-        self._selector.close()
+        # Idle ones exit by themselves, side by side.
+        for worker in self._idle:
+            worker.child.commands.close()
+        for worker in list(self._workers.values()):
+            self._supervisor.end(worker.child, EXIT_SECONDS if worker in self._idle else 0)
+            self._remove(worker)
+        self._supervisor.close()
         if self._folders:
             self._folders.tidy()
 
     def _start(self, count: int) -> None:
-        fresh = [_Worker() for _ in range(count)]
-        for evaluator in fresh:
-            self._pool.append(evaluator)
-            self._selector.register(evaluator.child.replies, selectors.EVENT_READ, evaluator)
-            evaluator.send(self._pickled)
-            self._configure(evaluator)
+        # All are started before any is spoken to, so that they load Python side by side.
+        for worker in [_Worker(self._supervisor) for _ in range(count)]:
+            self._workers[worker.child] = worker
+            worker.child.send(self._pickled)
+            self._configure(worker)
 
-    def _configure(self, evaluator: _Worker) -> None:
+    def _configure(self, worker: _Worker) -> None:
         if self._stream:
-            evaluator.send(process.configure_command([*self._stream, next(self._streams)], self._stop_at))
+            worker.child.send(program.configure_command([*self._stream, next(self._streams)], self._stop_at))
 
     def _feed(self) -> None:
         while self._idle and self._waiting:
-            evaluator, (ticket, points, command) = self._idle.pop(), self._waiting.popleft()
-            evaluator.buffer.clear()
-            evaluator.send(command)
-            now = time.monotonic()
-            evaluator.chunk = _Chunk(ticket, points, now, 1, now)
+            worker, (ticket, trials, command) = self._idle.pop(), self._waiting.popleft()
+            worker.buffer.clear()
+            worker.child.send(command)
+            worker.chunk, worker.began = (ticket, trials), time.monotonic()
 
-    def _read(self, evaluator: _Worker) -> None:
-        try:
-            reply = evaluator.child.replies.recv_bytes()
-        except (EOFError, OSError):
-            self._replace(evaluator, "crashed")
-            return
-        if reply == process.DONE:
-            if chunk := evaluator.chunk:
-                self.sizer.note(evaluator.buffer.started, time.monotonic() - chunk.began)
-                self._finish(evaluator)
-            if not evaluator.loaded:
-                evaluator.loaded, self._failed_loads = True, 0
-            self._idle.append(evaluator)
+    def _hear(self, worker: _Worker, kind: str, detail: Any = None) -> None:
+        if kind == "failure":
+            worker.failure = Failure(**detail)
+        elif kind == "ended":
+            self._failed_loads += not worker.loaded
+            if self._failed_loads > _LOAD_RETRIES + self.size:
+                self._remove(worker)
+                raise ObjectiveError(f"a worker ended with {detail} while it loaded the objective")
+            self._replace(worker, CRASHED, f"ended its process with {detail}")
+        else:
+            if worker.chunk:
+                self.sizer.note(worker.buffer.finished, time.monotonic() - worker.began)
+                self._finish(worker)
+            if not worker.loaded:
+                worker.loaded, self._failed_loads = True, 0
+            self._idle.append(worker)
             self._feed()
-            return
-        message = unpack(reply)
-        if "error" in message:
-            raise error_from_data(*message["error"])
-        if evaluator.chunk:
-            evaluator.chunk.first_failure = Failure(**message["failure"])
 
-    def _check(self, evaluator: _Worker, now: float) -> None:
-        # A process that the objective forked can hold the pipe open after a crash.
-        if evaluator.child.process.poll() is not None and not evaluator.child.replies.poll():
-            self._replace(evaluator, "crashed")
-        elif (chunk := evaluator.chunk) and self._problem.timeout is not None:
-            call = evaluator.buffer.started
-            if call > chunk.call:
-                chunk.call, chunk.call_began = call, now
-            elif now - chunk.call_began > self._problem.timeout and call > evaluator.buffer.finished:
-                self._replace(evaluator, "timeout")
-
-    def _replace(self, evaluator: _Worker, kind: FailureKind) -> None:
-        ending = self._remove(evaluator, 0 if kind == "timeout" else _EXIT_SECONDS)
-        self._failed_loads += not evaluator.loaded
-        if self._failed_loads > _LOAD_RETRIES + self.size:
-            raise ObjectiveError(f"a worker ended with {ending} while it loaded the objective")
-        kept = self._settle_folder(evaluator, failed=True)
-        chunk, row = evaluator.chunk, evaluator.buffer.finished
-        if chunk and chunk.first_failure is None and row < evaluator.buffer.started:
-            detail = f"the objective ended its process with {ending}"
-            if kind == "timeout":
-                detail = f"the objective did not return within the timeout of {self._problem.timeout:g} s"
-            chunk.first_failure = Failure(
-                kind, show(self._problem.space.decode(chunk.points[row])), detail + where_kept(kept)
-            )
-        self._finish(evaluator, kind)
+    def _replace(self, worker: _Worker, status: int, cause: str) -> None:
+        """For a worker whose process has ended."""
+        kept = self._clear_folder(worker, failed=True)
+        if worker.chunk and worker.failure is None and worker.buffer.running_seconds is not None:
+            point = show(self._problem.space.decode(worker.chunk[1].points[worker.buffer.finished]))
+            worker.failure = Failure(FAILURE_KINDS[status], point, f"the objective {cause}{where_kept(kept)}")
+        self._finish(worker, status)
+        self._remove(worker)
         self._start(1)
 
-    def _remove(self, evaluator: _Worker, grace: float = 0) -> str:
-        self._selector.unregister(evaluator.child.replies)
-        self._pool.remove(evaluator)
-        if evaluator in self._idle:
-            self._idle.remove(evaluator)
-        return evaluator.child.end(grace)
+    def _finish(self, worker: _Worker, unfinished: int = CUT_SHORT) -> None:
+        if worker.chunk:
+            ticket, trials = worker.chunk
+            self._done.append((ticket, worker.buffer.read(trials, worker.failure, unfinished)))
+            worker.chunk = worker.failure = None
 
-    def _settle_folder(self, evaluator: _Worker, failed: bool) -> Path | None:
-        return self._folders.settle(evaluator.child.process.pid, failed) if self._folders else None
+    def _remove(self, worker: _Worker) -> None:
+        self._clear_folder(worker, failed=False)
+        worker.file.close()
+        del self._workers[worker.child]
+        if worker in self._idle:
+            self._idle.remove(worker)
 
-    def _finish(self, evaluator: _Worker, cut_short: FailureKind | None = None) -> None:
-        if chunk := evaluator.chunk:
-            evaluator.chunk = None
-            self._done.append((chunk.ticket, evaluator.buffer.outcome(chunk.first_failure, cut_short)))
+    def _clear_folder(self, worker: _Worker, failed: bool) -> Path | None:
+        return self._folders.clear(worker.child.process.pid, failed) if self._folders else None
 
 
 def single_worker(problem: Problem, seeds_globals: bool = True) -> Workers:

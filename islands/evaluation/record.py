@@ -1,14 +1,30 @@
-"""What comes back from evaluating points."""
+"""The record of an evaluation, which travels from the worker to the island, the log and the result."""
 
-from typing import Literal, NamedTuple, TypeAlias
+import math
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
 
-from ..serialization import Floats, Record
+import numpy as np
 
+from ..problem.space import Space
+from ..serialization import Floats, Indices, Record
+from .sample import Sample
+
+OK, NON_FINITE, RAISED, TIMEOUT, CRASHED, CUT_SHORT, NOT_BEGUN = range(7)
+"""The statuses of a call. A point whose call was cut short by a stop, or was never begun, is still to be evaluated."""
 FailureKind: TypeAlias = Literal["non-finite", "raised", "timeout", "crashed"]
+FAILURE_KINDS: dict[int, FailureKind] = {
+    NON_FINITE: "non-finite",
+    RAISED: "raised",
+    TIMEOUT: "timeout",
+    CRASHED: "crashed",
+}
+Outputs: TypeAlias = dict[str, Any]
+"""What a call returned beside its value and constraints: numbers, texts and arrays, by name."""
 
 
 class Failure(Record, frozen=True):
-    """A call that gave no value."""
+    """Why a call gave no value, in words for the user."""
 
     kind: FailureKind
     point: str
@@ -25,28 +41,80 @@ def most_telling(earlier: Failure | None, later: Failure | None) -> Failure | No
     return earlier
 
 
-VALUE, VIOLATION, FIRST_EXCESS = range(3)
-"""The columns of `Outcome.details`."""
+class Trials(NamedTuple):
+    """Points that are to be evaluated, each with an id that no other point of the run has."""
+
+    ids: Indices
+    points: Floats
 
 
-class Outcome(NamedTuple):
-    scores: Floats
-    """For the first points, in order; `inf` where a call failed. The other points are still to do."""
-    calls: int
-    """Exceeds the number of scores if calls were cut short."""
-    failures: dict[int, FailureKind]
-    """By row."""
-    first_failure: Failure | None
-    details: Floats | None = None
-    """With constraints, for each score: the value, the violation and, if all calls gave as many, the excesses."""
+class Evaluations(Sample, frozen=True):
+    """What came of some trials, with a row for each."""
 
-    def part(self, start: int, stop: int) -> "Outcome":
-        failures = {row - start: kind for row, kind in self.failures.items() if start <= row < stop}
-        explained = self.first_failure is not None and self.first_failure.kind in failures.values()
-        return Outcome(
-            self.scores[start:stop],
-            max(0, min(self.calls, stop) - start),
-            failures,
-            self.first_failure if explained else None,
-            None if self.details is None else self.details[start:stop],
+    ids: np.ndarray
+    status: np.ndarray
+    seconds: np.ndarray
+    """How long each call took."""
+    constraints: np.ndarray
+    """A column for each inequality, which holds at or below 0. An equality is two. NaN stands for no value."""
+    outputs: tuple[Outputs, ...] = ()
+    """Empty if no call gave any."""
+    failure: Failure | None = None
+    """The cause of a failed call among these, if the worker gave one."""
+
+    @staticmethod
+    def without_calls(trials: Trials, known: Sample | None = None) -> "Evaluations":
+        """For trials that no worker began. Their values are those of `known`, or none."""
+        count = len(trials.ids)
+        values, violations = np.full((2, count), math.inf) if known is None else (known.values, known.violations)
+        status = np.full(count, NOT_BEGUN if known is None else OK, np.uint8)
+        return Evaluations(trials.points, values, violations, trials.ids, status, np.zeros(count), np.empty((count, 0)))
+
+    @staticmethod
+    def in_order(parts: Sequence["Evaluations"]) -> "Evaluations":
+        """All rows of the parts, by their ids."""
+        both = Sample.joined(parts)
+        width = max(part.constraints.shape[1] for part in parts)
+        outputs = [row for part in parts for row in part.outputs or ({},) * len(part)]
+        joined = Evaluations(
+            both.points,
+            both.values,
+            both.violations,
+            np.concatenate([part.ids for part in parts]),
+            np.concatenate([part.status for part in parts]),
+            np.concatenate([part.seconds for part in parts]),
+            np.concatenate([_widened(part.constraints, width) for part in parts]),
+            tuple(outputs) if any(outputs) else (),
+            next((part.failure for part in parts if part.failure), None),
         )
+        return joined.rows(joined.ids.argsort())
+
+    @property
+    def calls(self) -> int:
+        """The calls that were begun, all of which count against the budget."""
+        return int(np.count_nonzero(self.status != NOT_BEGUN)) if np.count_nonzero(self.status) else len(self.status)
+
+    def fits(self, space: Space) -> bool:
+        columns = (self.ids, self.status, self.seconds)
+        whole = self.ids.dtype.kind == "i" and self.status.dtype.kind == "u"
+        return super().fits(space) and whole and all(column.shape == (len(self),) for column in columns)
+
+    def rows(self, rows: Indices | slice) -> "Evaluations":
+        status, failure = self.status[rows], self.failure
+        if failure is not None and failure.kind not in map(FAILURE_KINDS.get, status.tolist()):
+            failure = None
+        outputs = tuple(self.outputs[row] for row in np.arange(len(self))[rows]) if self.outputs else ()
+        columns = (self.points[rows], self.values[rows], self.violations[rows], self.ids[rows], status)
+        return Evaluations(*columns, self.seconds[rows], self.constraints[rows], outputs, failure)
+
+    def finished(self) -> "Evaluations":
+        """Those that gave a value or failed."""
+        return self.rows(np.flatnonzero(self.status < CUT_SHORT)) if np.count_nonzero(self.status) else self
+
+    def failures(self) -> list[FailureKind]:
+        return [FAILURE_KINDS[status] for status in self.status.tolist() if status in FAILURE_KINDS]
+
+
+def _widened(table: Floats, width: int) -> Floats:
+    missing = width - table.shape[1]
+    return np.hstack([table, np.full((len(table), missing), math.nan)]) if missing else table

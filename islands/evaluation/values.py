@@ -1,20 +1,25 @@
 """Reading what an objective or a constraint returned."""
 
+import difflib
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..errors import ObjectiveError, suggest
-from ..problem.constraints import excesses, is_usual
+from ..errors import ObjectiveError
+from ..problem.constraints import constraint_values, is_usual
 from ..serialization import Floats
+from .record import Outputs
 
 Limited: TypeAlias = tuple[Any, Any, Any]
 """What a constraint returned, with its lower and upper limit."""
 
 _LONGEST_SHOWN = 2000
 _LIMITS = {"constraints": (-math.inf, 0.0), "equalities": (0.0, 0.0)}
+_RESERVED = ("value", *_LIMITS)
+_SIMILARITY_OF_A_TYPO = 0.75
 
 
 def show(value: Any) -> str:
@@ -23,15 +28,46 @@ def show(value: Any) -> str:
     return text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + " ..."
 
 
-def split_answer(answer: Mapping[Any, Any]) -> tuple[Any, list[Limited]]:
-    """The value in an objective's dict, and its constraints."""
-    keys = ["value", *_LIMITS]
-    for key in answer:
-        if key not in keys:
-            raise ObjectiveError(f"the objective returned a dict with the key {key!r}; {suggest(str(key), keys)}")
+def split_answer(answer: Mapping[Any, Any]) -> tuple[Any, list[Limited], Outputs]:
+    """The value in an objective's dict, its constraints, and its further outputs."""
+    outputs = {_checked_name(key): output for key, output in answer.items() if key not in _RESERVED}
     if "value" not in answer:
         raise ObjectiveError(f'the objective returned {show(answer)}, which lacks the key "value"')
-    return answer["value"], [(answer[key], *limits) for key, limits in _LIMITS.items() if key in answer]
+    return answer["value"], [(answer[key], *limits) for key, limits in _LIMITS.items() if key in answer], outputs
+
+
+def as_outputs(outputs: Outputs, count: int | None) -> list[Outputs]:
+    """Those of one call or, with `count`, of each point of a vectorised call."""
+    if count is None:
+        return [{name: _as_output(name, output) for name, output in outputs.items()}]
+    for name, column in outputs.items():
+        if not isinstance(column, np.ndarray | list | tuple) or np.ndim(_as_array(column)) == 0 or len(column) != count:
+            raise ObjectiveError(f'the output "{name}" is {show(column)}; for {count} points it must have {count} rows')
+    return [{name: _as_output(name, column[row]) for name, column in outputs.items()} for row in range(count)]
+
+
+@functools.lru_cache(maxsize=1024)
+def _checked_name(key: Any) -> str:
+    if not isinstance(key, str) or not key.isprintable():
+        raise ObjectiveError(f"the objective returned a dict with the key {key!r}; an output's name must be text")
+    if meant := difflib.get_close_matches(key.lower(), _RESERVED, n=1, cutoff=_SIMILARITY_OF_A_TYPO):
+        raise ObjectiveError(
+            f'the objective returned a dict with the key {key!r}; did you mean "{meant[0]}"? '
+            "If it is an output of your own, give it a less similar name"
+        )
+    return str(key)
+
+
+def _as_output(name: str, output: Any) -> Any:
+    if isinstance(output, str):
+        return output.encode(errors="backslashreplace").decode()
+    array = _as_array(output)
+    if array.dtype.kind in "fiub":
+        array = array.astype(float if array.dtype.kind == "f" or array.ndim else array.dtype)
+        return array if array.ndim else array.item()
+    if output is None:
+        return None
+    raise ObjectiveError(f'the output "{name}" is {show(output)}; it must be a number, a text or an array of numbers')
 
 
 def as_number(value: Any) -> float:
@@ -64,13 +100,15 @@ def as_numbers(values: Any, count: int) -> Floats:
     )
 
 
-def as_excesses(limits: list[Limited], count: int, tolerance: float) -> Floats:
-    """The excesses of all constraints side by side, with a row for each of `count` points."""
+def as_constraints(limits: list[Limited], count: int, tolerance: float) -> Floats:
+    """The values of all constraints side by side, with a row for each of `count` points."""
     if count == 1:
         usual = [given for given, lower, upper in limits if isinstance(given, float) and is_usual(lower, upper)]
         if len(usual) == len(limits):
             return np.array([usual])
-    tables = [excesses(_as_table(given, count, low, high), low, high, tolerance) for given, low, high in limits]
+    tables = [
+        constraint_values(_as_table(given, count, low, high), low, high, tolerance) for given, low, high in limits
+    ]
     return np.concatenate(tables, axis=1)
 
 

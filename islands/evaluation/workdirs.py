@@ -21,7 +21,7 @@ class WorkDirs:
         folder.mkdir(parents=True)
         return folder
 
-    def settle(self, process: int, failed: bool) -> Path | None:
+    def clear(self, process: int, failed: bool) -> Path | None:
         """Deal with the folder of that process's last call. Gives the place where it is kept, if it is."""
         folder = self._of(process)
         if failed and folder.is_dir():

@@ -1,49 +1,41 @@
-"""The program of an evaluator process."""
+"""The program of a worker process."""
 
-import mmap
 import os
 import pickle
 import signal
 import sys
-from multiprocessing.connection import Connection
 
 import numpy as np
 
-from ..errors import InputError, IslandsError
+from ..errors import InputError
 from ..interrupts import restore_default_signals
 from ..problem.objective import Given
 from ..problem.problem import Problem
 from ..serialization import Floats, pack, unpack
 from .buffer import ResultBuffer
 from .call import Caller, seed_global_generators
-from .processes import error_to_data
-
-DONE = b""
-"""The reply to the problem and to each chunk. Other replies are a failure or an error, in msgpack."""
+from .processes import Parent
 
 
-def main(commands: Connection, replies: Connection, buffer_descriptor: int) -> None:
+def main(parent: Parent, buffer_file: int) -> None:
+    """Says "ready" after loading the problem and after each chunk, and "failure" when it has the cause of one."""
     # A scheduler signals every process of a job; the parent decides what becomes of the call under way.
     # A handler, unlike SIG_IGN, is not passed on to the programs that the objective starts.
     signal.signal(signal.SIGTERM, lambda number, frame: None)
     os.register_at_fork(after_in_child=restore_default_signals)
-    buffer = ResultBuffer(mmap.mmap(buffer_descriptor, ResultBuffer.BYTES))
-    try:
-        problem = _load_problem(commands.recv_bytes())
-        caller = Caller(problem, lambda failure: replies.send_bytes(pack({"failure": failure})))
-        replies.send_bytes(DONE)
-        while True:
-            command = commands.recv_bytes()
-            if rows := int.from_bytes(command[:8], "little"):
-                caller.fill(np.frombuffer(command, offset=8).reshape(rows, len(problem.space.lower)), buffer)
-                sys.stdout.flush()
-                replies.send_bytes(DONE)
-            else:
-                caller.configure(*unpack(command[8:]))
-                seed_global_generators(caller.rng)
-    except IslandsError as error:
-        replies.send_bytes(pack({"error": error_to_data(error)}))
-        commands.recv_bytes()
+    buffer = ResultBuffer(buffer_file)
+    problem = _load_problem(parent.receive())
+    caller = Caller(problem, lambda failure: parent.send("failure", failure))
+    parent.send("ready")
+    while True:
+        command = parent.receive()
+        if rows := int.from_bytes(command[:8], "little"):
+            caller.fill(np.frombuffer(command, offset=8).reshape(rows, len(problem.space.lower)), buffer)
+            sys.stdout.flush()
+            parent.send("ready")
+        else:
+            caller.configure(*unpack(command[8:]))
+            seed_global_generators(caller.rng)
 
 
 def chunk_command(points: Floats) -> bytes:

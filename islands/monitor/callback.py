@@ -80,4 +80,4 @@ class Callback:
 
 
 def _differs(best: Best, other: Best | None) -> bool:
-    return other is None or best.rank[:2] != other.rank[:2]
+    return other is None or best.merit != other.merit

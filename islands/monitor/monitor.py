@@ -1,4 +1,4 @@
-"""What looks on while a driver runs."""
+"""What goes on beside the search while a driver runs."""
 
 import contextlib
 import logging
@@ -26,6 +26,8 @@ _COUNTS_FOR_RATE = 100
 
 
 class Monitor:
+    """Between evaluations, serves the checkpointer, the callback and the display, and looks for a request to stop."""
+
     def __init__(
         self,
         interrupted: Callable[[], bool] = lambda: False,
@@ -35,7 +37,7 @@ class Monitor:
         self.interrupted = interrupted
         self.checkpointer: Checkpointer | None = None
         self.folder: RunFolder | None = None
-        """Where to look for a request to stop while there is no keeper yet."""
+        """Where to look for a request to stop while there is no checkpointer yet."""
         self.awaited = ""
         """Without whom the run cannot go on."""
         self.stopped = False
@@ -85,12 +87,17 @@ class Monitor:
             error = ObjectiveError(
                 f"all {statistics.nfev:,} calls of the objective failed, the first {statistics.first_failure}"
             )
+        is_kept = True
+        try:
+            is_kept = self.checkpointer is not None and self.checkpointer.finish()
+        except IslandsError as unsaved:
+            error = error or unsaved
         remarks = [] if error is None else [str(error).partition("\n")[0]]
         if self.checkpointer is not None and self.checkpointer.folder.write_failed:
             remarks.append("the run folder could not always be written")
         result = summarise(run_state, reason if error is None else "failed", remarks)
-        if self.checkpointer is not None:
-            self.checkpointer.finish(result)
+        if self.checkpointer is not None and is_kept:
+            self.checkpointer.write_result(result)
         if self._display is not None:
             self._display.show(self.progress(run_state, result))
         if error is None:

@@ -23,20 +23,23 @@ def read_status(path: Path) -> tuple[Progress, dict[str, Any]]:
     was_held = _is_held(path)
     if was_held and not ((path / RUN).exists() and (path / RESULT).exists()):
         return Progress("waiting", "for the run to begin"), {}
-    description = read_run_info(path).description
+    info = read_run_info(path)
+    description = info.description
     try:
         result = read_json(path / RESULT)
         state: RunPhase = "ended"
         remark = ""
         # Asked twice, since a run may begin or end while the file is read.
-        if result["reason"] == "running" and (was_held or _is_held(path)):
+        if result["reason"] == "running" and info.source.command == "optimizer":
+            state, remark = "waiting", "for its Optimizer to be asked or told"
+        elif result["reason"] == "running" and (was_held or _is_held(path)):
             age = max(0.0, time.time() - (path / RESULT).stat().st_mtime)
             state, remark = "running", f"as saved {age:,.0f} s ago"
         elif result["reason"] == "running":
             state, remark = "dead", "it was killed, or its machine stopped; it can be resumed"
         if state != "ended":
             result |= _newer_best(path, result, description)
-        return progress_of(result, description, state, _flagged(path), remark), result
+        return progress_of(result, description, state, _flagged(path, description), remark), result
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RecursionError, msgspec.ValidationError) as error:
@@ -88,7 +91,7 @@ def _newer_best(path: Path, result: dict[str, Any], description: Description) ->
     return {}
 
 
-def _flagged(path: Path) -> list[int]:
-    checkpoint = read_checkpoint(path)
+def _flagged(path: Path, description: Description) -> list[int]:
+    checkpoint = read_checkpoint(path, description)
     statuses = sorted((status for _, status in checkpoint.statuses), key=lambda s: s.stint) if checkpoint else []
     return [island for island, flag in {status.id: status.flag for status in statuses}.items() if flag]

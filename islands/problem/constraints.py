@@ -1,4 +1,4 @@
-"""Constraints, and the one number by which a feasible point beats every infeasible one."""
+"""Constraints, and how each becomes values that are at most 0 where it holds."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +9,6 @@ from ..serialization import Floats
 from .objective import Objective
 
 DEFAULT_TOLERANCE = 1e-4
-
-INFEASIBLE = 1e150
-"""In a problem with constraints, scores above this stand for violations and the others for values."""
 
 
 @dataclass(frozen=True)
@@ -28,11 +25,11 @@ class Constraint:
 
 
 def is_usual(lower: Any, upper: Any) -> bool:
-    """Whether these limits say "at most 0", so that a value is its own excess."""
+    """Whether these limits say "at most 0", so that what the function returns needs no change."""
     return isinstance(lower, float) and lower == -np.inf and bool(upper == 0)
 
 
-def excesses(values: Floats, lower: Any, upper: Any, tolerance: float) -> Floats:
+def constraint_values(values: Floats, lower: Any, upper: Any, tolerance: float) -> Floats:
     """By how much `values` pass each finite limit, along the last axis. Feasible is at or below 0."""
     if is_usual(lower, upper):
         return values
@@ -44,9 +41,3 @@ def excesses(values: Floats, lower: Any, upper: Any, tolerance: float) -> Floats
     return np.concatenate(
         [values[..., above] - (upper + slack)[above], (lower - slack)[below] - values[..., below]], -1
     )
-
-
-def scores_of(values: Any, violations: Any) -> Floats:
-    """Ranks as the rules of Deb (2000) do, with no weight to choose and nothing to know of other points."""
-    scores: Floats = np.where(violations > 0, 1e200 * np.clip(violations, 1e-49, 1e100), np.minimum(values, INFEASIBLE))
-    return scores

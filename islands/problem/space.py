@@ -42,14 +42,14 @@ class Space(Record, frozen=True, dict=True):
         return np.array([span(variable)[1] for variable in self._searched], float)
 
     @cached_property
-    def whole(self) -> Any:
+    def integer(self) -> Any:
         """For each axis of the box, whether it is rounded to whole numbers."""
         return np.array([not isinstance(variable, Real) for variable in self._searched])
 
     @cached_property
     def size(self) -> int | None:
         """The number of points, or None if any variable is continuous."""
-        return math.prod(int(levels(variable)) for variable in self._searched) if self.whole.all() else None
+        return math.prod(int(levels(variable)) for variable in self._searched) if self.integer.all() else None
 
     @cached_property
     def _logarithmic(self) -> Indices:
@@ -66,7 +66,7 @@ class Space(Record, frozen=True, dict=True):
 
     @cached_property
     def _is_the_box(self) -> bool:
-        return len(self._free) == len(self.variables) and not self.whole.any() and not len(self._logarithmic)
+        return len(self._free) == len(self.variables) and not self.integer.any() and not len(self._logarithmic)
 
     def label(self, index: int) -> str:
         return f"x[{index}]" if self.names is None else self.names[index]
@@ -90,7 +90,7 @@ class Space(Record, frozen=True, dict=True):
 
     def rounded(self, points: Floats) -> Floats:
         """A copy with whole numbers on the axes that have them."""
-        return np.where(self.whole, np.floor(points + 0.5).clip(self.lower + 0.5, self.upper - 0.5), points)
+        return np.where(self.integer, np.floor(points + 0.5).clip(self.lower + 0.5, self.upper - 0.5), points)
 
     def numbers(self, points: Floats) -> Floats:
         """A new table with a column for every variable, in the user's units; for a choice, the index."""

@@ -54,8 +54,8 @@ def draw_islands(axes: Axes, run: StoredRun, colour: dict[str, str]) -> None:
     feasible, curves = run.result.feasible or run.result.x is None, {}
     axes.set(xlabel="evaluations of the island", ylabel="best value" if feasible else "least violation")
     for island in shown_islands(run):
-        if logbook := run.logbooks.get(island):
-            counts, values, violations = logbook.curve.T
+        if state := run.states.get(island):
+            counts, values, violations = state.history.curve_to(state.best).T
             values = run.description.sign * values if feasible else violations
             if (kept := ((violations == 0) == feasible) & np.isfinite(values)).any():
                 curves[island] = counts[kept], drawable(values[kept])

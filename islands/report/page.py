@@ -4,7 +4,7 @@ from pathlib import Path
 
 import jinja2
 
-from ..archipelago.sample import OPTIMA_APART
+from ..archipelago.history import OPTIMA_APART
 from ..archipelago.topology import BROKER
 from ..errors import IslandsError
 from ..results.plots import colours, draw_convergence
@@ -40,8 +40,8 @@ def _render(run: StoredRun) -> str:
         colour=colour,
         variables=points.variable_rows(run, good),
         on_bounds=len(points.bounds_touched(run)),
-        good=len(good.scores),
-        worst_good=description.sign * good.scores[-1] if len(good.scores) and result.feasible else None,
+        good=len(good),
+        worst_good=description.sign * good.values[-1] if len(good) and result.feasible else None,
         strip_width=points.STRIP_WIDTH,
         optima=points.other_optima(run),
         optima_apart=f"{OPTIMA_APART:.0%}",

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..archipelago.sample import OPTIMA_APART, POINTS_APART, Sample
-from ..problem.constraints import INFEASIBLE
+from ..archipelago.history import OPTIMA_APART, POINTS_APART
+from ..evaluation.sample import Sample
 from ..problem.variables import Choice, Integer, Real, Variable, coordinate, ends, levels, position, span
 from ..serialization import Floats
 from .stored import StoredRun
@@ -22,6 +22,8 @@ _MOST_OPTIMA, _MOST_DIFFERENCES = 12, 6
 
 @dataclass(frozen=True)
 class VariableRow:
+    """One variable in the table of the best point."""
+
     name: str
     value: str
     mark: str
@@ -37,6 +39,8 @@ class VariableRow:
 
 @dataclass(frozen=True)
 class Optimum:
+    """A local optimum other than the best point."""
+
     fun: float
     differences: list[tuple[str, str]]
     """The names and values of the variables that differ most from the best point."""
@@ -45,10 +49,9 @@ class Optimum:
 
 def good_points(run: StoredRun) -> Sample:
     """The better half of the distinct points that the islands have kept."""
-    pool = _pool(run, [logbook.good for logbook in run.logbooks.values()])
+    pool = _pool(run, [state.history.good for state in run.states.values()])
     pool = pool.distinct(run.description.space, POINTS_APART, 2 * _MOST_GOOD)
-    count = max(_FEWEST_GOOD, len(pool.scores) // 2)
-    return Sample(pool.points[:count], pool.scores[:count])
+    return pool.take(slice(max(_FEWEST_GOOD, len(pool) // 2)))
 
 
 def bounds_touched(run: StoredRun) -> dict[int, str]:
@@ -73,16 +76,16 @@ def other_optima(run: StoredRun) -> list[Optimum]:
     space = run.description.space
     if not run.result.feasible:
         return []
-    pool = _pool(run, [logbook.optima for logbook in run.logbooks.values()])
+    pool = _pool(run, [state.history.optima for state in run.states.values()])
     found = pool.distinct(space, OPTIMA_APART, _MOST_OPTIMA + 1)
     free = [index for index, variable in enumerate(space.variables) if levels(variable) > 1]
     shares = (space.rounded(found.points) / 2 - space.lower / 2) / (space.upper / 2 - space.lower / 2)
     optima = []
-    for numbers, share, score in zip(space.numbers(found.points)[1:], shares[1:], found.scores[1:], strict=True):
+    for numbers, share, score in zip(space.numbers(found.points)[1:], shares[1:], found.values[1:], strict=True):
         distances = abs(share - shares[0])
         axes = np.argsort(-distances, kind="stable")
         if len(axes) > _MOST_DIFFERENCES:
-            axes = axes[(distances > np.where(space.whole, 0, OPTIMA_APART))[axes]]
+            axes = axes[(distances > np.where(space.integer, 0, OPTIMA_APART))[axes]]
         named = sorted(free[axis] for axis in axes[:_MOST_DIFFERENCES])
         differences = [(shortened(space.label(i)), _shown(space.variables[i], numbers[i], 6)) for i in named]
         optima.append(Optimum(run.description.sign * score, differences, len(axes) - len(named)))
@@ -92,14 +95,13 @@ def other_optima(run: StoredRun) -> list[Optimum]:
 def _pool(run: StoredRun, samples: list[Sample]) -> Sample:
     """With the islands' best points, and without infeasible ones if there are others. The run's best ranks first."""
     if not run.bests:
-        return Sample.empty(run.description.space)
-    bests = Sample(np.array([best.point for best in run.bests]), np.array([best.seen for best in run.bests]))
-    pool = Sample.joined([bests, *samples])
-    # With noise, a single lucky value may lie below the best point's mean.
-    is_best = (pool.points == pool.points[0]).all(axis=1)
-    scores = np.where(is_best, pool.scores.min(initial=np.inf, where=np.isfinite(pool.scores)), pool.scores)
-    kept = (scores < INFEASIBLE) | (scores[0] >= INFEASIBLE)
-    return Sample(pool.points[kept], scores[kept])
+        return Sample.empty(len(run.description.space.lower))
+    pool = Sample.joined([*(best.as_sample() for best in run.bests), *samples])
+    if not pool.violations[0]:
+        pool = pool.take(pool.violations == 0)
+        # With noise, a single lucky value may lie below the best point's mean.
+        pool.values[(pool.points == pool.points[0]).all(axis=1)] = pool.values.min()
+    return pool
 
 
 def _bound(variable: Variable, value: Any) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from ..archipelago.history import IslandHistory
+from ..archipelago.island_state import IslandState, read_island_state
 from ..archipelago.plan import Description
 from ..archipelago.statistics import Best
 from ..errors import InputError
@@ -50,13 +50,15 @@ class StoredResult(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True)
 class StoredRun:
+    """All that the report shows of a run."""
+
     name: str
     info: RunInfo
     progress: Progress
     result: StoredResult
     bests: list[Best]
     """The run's and then each island's, as of the checkpoint."""
-    logbooks: dict[int, IslandHistory]
+    states: dict[int, IslandState]
     topology_file: str | None
 
     @property
@@ -68,8 +70,8 @@ def read_run(path: Path) -> StoredRun:
     progress, data = read_status(path)
     if not data:
         raise InputError(f"the run in {path} has not begun; try again in a moment")
-    info, checkpoint = read_run_info(path), read_checkpoint(path)
-    description = info.description
+    info = read_run_info(path)
+    description, checkpoint = info.description, read_checkpoint(path, info.description)
     try:
         result = msgspec.convert(_with_finite_history(data), StoredResult)
         if result.x is not None and len(result.values) != len(description.space.variables):
@@ -80,16 +82,20 @@ def read_run(path: Path) -> StoredRun:
             raise ValueError("its history names an island that does not exist")
     except (ValueError, KeyError, msgspec.ValidationError) as error:
         raise InputError(f"{path / RESULT} is damaged ({error!s:.100}); resuming the run writes it again") from None
-    bests, logbooks, text = [], {}, None
+    bests, states, text = [], {}, None
     if checkpoint is not None:
         if checkpoint.run != info.run:
             raise InputError(f"the checkpoint in {path} is of another run; restore the folder from a copy")
-        found = [checkpoint.promises.best, *(status.best for _, status in checkpoint.statuses)]
+        found = [checkpoint.reservation.best, *(status.best for _, status in checkpoint.statuses)]
         bests = [best for best in found if best is not None]
-        logbooks = {logbook.island: logbook for logbook in checkpoint.logbooks}
+        for island, packed in checkpoint.states:
+            # The coordinator stores what the nodes send without reading it.
+            with contextlib.suppress(ValueError):
+                if island >= 0 and (state := read_island_state(packed)).history.fits(description.space):
+                    states[island] = state
     with contextlib.suppress(OSError):
         text = (path / TOPOLOGY).read_text(encoding="utf-8", errors="replace")
-    return StoredRun(path.resolve().name, info, progress, result, bests, logbooks, text)
+    return StoredRun(path.resolve().name, info, progress, result, bests, states, text)
 
 
 def _with_finite_history(data: dict[str, Any]) -> dict[str, Any]:

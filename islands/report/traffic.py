@@ -27,8 +27,8 @@ def traffic_of(run: StoredRun) -> Traffic:
         return {(row.id, BROKER): row.sent for row in islands} | {(BROKER, row.id): row.received for row in islands}
     return {
         (origin, island): migrants
-        for island, logbook in sorted(run.logbooks.items())
-        for origin, migrants in zip(graph.sources(island), logbook.arrivals.tolist(), strict=False)
+        for island, state in sorted(run.states.items())
+        for origin, migrants in zip(graph.sources(island), state.migration.arrivals.tolist(), strict=False)
     }
 
 

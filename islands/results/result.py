@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -44,6 +44,8 @@ class Result:
     islands: list[IslandResult]
     algorithms: list[AlgorithmResult]
     history: list[HistoryEntry]
+    outputs: dict[str, Any] = field(default_factory=dict)
+    """What the objective returned at `x` beside its value and constraints, by name."""
 
     def __repr__(self) -> str:
         with np.printoptions(threshold=6, precision=6, linewidth=1000):

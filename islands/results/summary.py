@@ -1,5 +1,6 @@
-"""Turning a tally into a result."""
+"""Turning the state of a run into a result."""
 
+import copy
 import math
 import socket
 from collections.abc import Iterable
@@ -31,6 +32,9 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
             if best.repeats
             else "the run was too short to repeat the best point"
         )
+    if restarted := {status.id for status in statistics.statuses.values() if status.restarted}:
+        names = ", ".join(sorted({description.islands[island].algorithm for island in restarted}))
+        notes.append(f"{names} started afresh from the stored points, as the stored state was of another version")
     if missing:
         notes.append(f"{name_islands(missing)} went missing")
     if run_state.unreported:
@@ -76,6 +80,7 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
         ],
         algorithms=[_credit(name, nfev, history) for name, nfev in statistics.spent().most_common()],
         history=history,
+        outputs={} if best is None else copy.deepcopy(best.outputs),
     )
 
 

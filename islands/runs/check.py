@@ -2,16 +2,17 @@
 
 import contextlib
 import math
-import time
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from ..archipelago.plan import Plan
 from ..archipelago.seeds import ALGORITHM_STREAM, OBJECTIVE_STREAM, generator
 from ..config.file import read_plan
 from ..errors import ObjectiveError
 from ..evaluation.pool import single_worker
-from ..evaluation.record import VALUE, VIOLATION, Outcome
+from ..evaluation.record import Evaluations, Trials
 from ..network.launch.ranks import cores
 from ..network.settings import NetworkSettings
 from ..problem.objective import Builtin
@@ -33,6 +34,8 @@ class Call:
 
 @dataclass(frozen=True)
 class Check:
+    """A topology file as it was read, and one call of its objective."""
+
     plan: Plan
     network: NetworkSettings
     point: Floats
@@ -69,20 +72,18 @@ def _call_once(plan: Plan, point: Floats, seed: int) -> Call:
         pool.configure([seed, OBJECTIVE_STREAM], None)
         while not pool.idle:  # loading is no part of a call's time
             pool.collect(_WAIT_SECONDS)
-        began = time.perf_counter()
-        pool.submit(None, point[None])
+        pool.submit(None, Trials(np.zeros(1, np.intp), point[None]))
         while not (done := pool.collect(_WAIT_SECONDS)):
             pass
-        return _read(done[0][1], plan.description.sign, time.perf_counter() - began)
+        return _read(done[0][1], plan.description.sign)
 
 
-def _read(outcome: Outcome, sign: float, seconds: float) -> Call:
-    if outcome.first_failure is not None:
-        return Call(seconds, failure=outcome.first_failure.detail)
-    if not len(outcome.scores):
+def _read(evaluation: Evaluations, sign: float) -> Call:
+    seconds, score = evaluation.seconds.item(0), evaluation.score(0)
+    if evaluation.failure is not None:
+        return Call(seconds, failure=evaluation.failure.detail)
+    if not len(evaluation.finished()):
         return Call(seconds, failure="the objective's process ended before the call")
-    if outcome.failures:
+    if evaluation.failures():
         return Call(seconds, failure="the objective gave NaN or infinity, or a constraint gave NaN")
-    if outcome.details is None:
-        return Call(seconds, sign * float(outcome.scores[0]))
-    return Call(seconds, sign * float(outcome.details[0, VALUE]), float(outcome.details[0, VIOLATION]))
+    return Call(seconds, sign * score.value, score.violation if evaluation.constraints.size else None)

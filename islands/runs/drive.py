@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import logging
 import operator
+import os
 from collections.abc import Coroutine, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -54,6 +55,12 @@ def count_workers(workers: int) -> int:
             f"workers must be a whole number from 1 to {_MAX_WORKERS}, or -1 for all cores; got {workers!r}"
         )
     return cores() if count == -1 else count
+
+
+def folder_path(run_dir: Any) -> Path | None:
+    if run_dir is not None and not isinstance(run_dir, str | os.PathLike):
+        raise InputError(f"run_dir must be the path of a folder; got {run_dir!r:.80}")
+    return None if run_dir is None else Path(run_dir).expanduser()
 
 
 def drive(
@@ -116,22 +123,16 @@ def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, Checkpo
         yield plan, recover(folder, plan), StorageOptions(folder, run_options.source, run_options.topology)
 
 
-_JOURNALLED_CHUNK_SECONDS = 0.01
-"""A crash loses the calls of one chunk."""
-
-
 def run_lock_step(
     plan: Plan, saved: Checkpoint | None, storage: StorageOptions | None, monitor: Monitor, interrupts: Interrupts
 ) -> Result:
     driver = LockStep(plan, saved)
     try:
-        with contextlib.closing(single_worker(plan.problem)) as pool:
-            if isinstance(pool, InlineWorker):
-                interrupts.break_off = pool.interrupt
-            if storage is not None:
-                monitor.checkpointer = driver.scribe = LockStepCheckpointer(storage, driver)
-                pool.sizer.seconds = _JOURNALLED_CHUNK_SECONDS
-            reason = monitor.look(driver) or driver.run(pool, lambda: monitor.look(driver))
+        with contextlib.closing(single_worker(plan.problem)) as worker:
+            if isinstance(worker, InlineWorker):
+                interrupts.break_off = worker.interrupt
+            monitor.checkpointer = journal = None if storage is None else LockStepCheckpointer(storage, driver)
+            reason = monitor.look(driver) or driver.run(worker, lambda: monitor.look(driver), journal)
     except Exception as error:
         if storage is not None and storage.folder.info is None:
             storage.folder.discard()

@@ -29,6 +29,8 @@ def read_resumption(run_dir: Path, topology: str | None, **stop: Any) -> Resumpt
     source, stored = info.source, info.description
     if source.command == "minimize" and topology is None:
         raise InputError(f"{run_dir} was made from Python, and holds no code; call minimize again with this run_dir")
+    if source.command == "optimizer":
+        raise InputError(f"{run_dir} belongs to an Optimizer; make one again with this run_dir")
     stored = msgspec.structs.replace(stored, stop=override(stored.stop, stop))
     info = msgspec.structs.replace(info, description=stored)
     if topology is not None:

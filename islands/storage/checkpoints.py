@@ -1,6 +1,5 @@
-"""When what is written to the run folder."""
+"""Decides when checkpoints and the best point are written."""
 
-import math
 import threading
 import time
 from dataclasses import dataclass
@@ -11,11 +10,11 @@ import msgspec
 from ..archipelago.lockstep import LockStep
 from ..archipelago.run_state import RunState
 from ..archipelago.statistics import Best
-from ..evaluation.record import Outcome
+from ..evaluation.record import Evaluations, Trials
 from ..results.result import Result, plain
 from ..results.summary import summarise
 from ..serialization import Floats
-from .evaluations_csv import Evaluated, append_evaluations
+from .evaluations_csv import append_evaluations, for_the_table
 from .folder import BEST, RESULT, RunFolder, Source, StoredReservation
 from .journal import Journal, boot_id
 
@@ -39,6 +38,8 @@ class StorageOptions:
 
 
 class Checkpointer:
+    """Keeps a run folder up to date while a driver runs."""
+
     def __init__(self, storage: StorageOptions, run_state: RunState) -> None:
         self.folder = storage.folder
         self.logs_evaluations = storage.source.log_evaluations
@@ -63,23 +64,44 @@ class Checkpointer:
                 self._best_timer.start()
         now = time.monotonic()
         if now >= self._due or (now >= self._earliest and self._risks_much()):
-            self._save(None)
+            self._save()
 
-    def promise(self) -> None:
-        self.folder.write_promises(StoredReservation(self._run_state.promises()))
+    def store_reservation(self) -> None:
+        self.folder.write_reservation(StoredReservation(self._run_state.reservation()))
 
-    def log(self, evaluated: Evaluated) -> None:
+    def write_rows(self, evaluated: Evaluations) -> None:
         append_evaluations(self.folder, self._run_state.description, evaluated)
 
-    def finish(self, result: Result | None) -> None:
+    def finish(self) -> bool:
+        """Write all but the result. False if the run made no call, and its folder is gone again.
+
+        If an algorithm's state cannot be saved, the last checkpoint stays and the error is raised.
+        """
         if timer := self._best_timer:
             timer.cancel()
         if self._is_new and not self._run_state.statistics.nfev and not self._run_state.unreported:
             self.folder.discard()
-            return
+            return False
         self._best = self._run_state.statistics.best
         self._write_best()
-        self._save(result)
+        try:
+            self._write_checkpoint()
+        finally:
+            self.store_reservation()
+        return True
+
+    def commit(self, result: Result) -> bool:
+        """Store a run that reserves no calls ahead. False, and the folder is as it was, if that failed."""
+        if not self._write_checkpoint():
+            return False
+        if self._best is not self._run_state.statistics.best:
+            self._best = self._run_state.statistics.best
+            self._write_best()
+        self.write_result(result)
+        return True
+
+    def write_result(self, result: Result) -> None:
+        self.folder.write_json(RESULT, result.to_dict(), durable=result.reason != "running")
 
     def _risks_much(self) -> bool:
         """Whether a crash now would leave much of the budget unreported."""
@@ -88,13 +110,11 @@ class Checkpointer:
             return False
         return self._run_state.statistics.nfev - self._saved_count > _MOST_UNSAVED * budget
 
-    def _save(self, result: Result | None) -> None:
+    def _save(self) -> None:
         began, self._saved_count = time.monotonic(), self._run_state.statistics.nfev
         self._write_checkpoint()
-        self.promise()
-        self.folder.write_json(
-            RESULT, (result or summarise(self._run_state, "running")).to_dict(), durable=result is not None
-        )
+        self.store_reservation()
+        self.write_result(summarise(self._run_state, "running"))
         now = time.monotonic()
         self._due = now + min(60.0, max(_CHECKPOINT_SECONDS, (now - began) / _SHARE_OF_TIME))
         self._earliest = now + (now - began) / _MOST_SHARE_OF_TIME
@@ -113,43 +133,36 @@ class Checkpointer:
 
 
 class LockStepCheckpointer(Checkpointer):
-    """For lock-step, which also keeps a journal."""
-
-    _RESERVE_SECONDS = 2.0
+    """Also keeps the journal of a run on one worker, and reserves its calls."""
 
     def __init__(self, storage: StorageOptions, driver: LockStep) -> None:
         super().__init__(storage, driver)
-        self._driver = driver
         self._journal = Journal(self.folder)
-        self._first_count, self._began = driver.statistics.nfev, time.monotonic()
         self._chunk: Floats | None = None
         self._journalled = False
 
-    def began(self, points: Floats) -> None:
-        driver = self._driver
-        self._chunk = points
-        self._journal.began(driver.statistics.nfev, points)
-        if len(points) > driver.reserved or self._journalled != self._journal.complete:
-            rate = (driver.statistics.nfev - self._first_count) / max(0.05, time.monotonic() - self._began)
-            driver.reserved = min(
-                len(points) + math.floor(rate * self._RESERVE_SECONDS), driver.termination.remaining or 2**62
-            )
-            self.promise()
+    def began(self, trials: Trials) -> None:
+        driver, self._chunk = self._run_state, trials.points
+        self._journal.began(driver.statistics.nfev, trials.points)
+        reserved = driver.budget.reserved
+        driver.reserve(len(trials.ids))
+        if driver.budget.reserved != reserved or self._journalled != self._journal.complete:
+            self.store_reservation()
 
-    def ended(self, island: int, points: Floats, outcome: Outcome) -> None:
+    def ended(self, evaluations: Evaluations) -> None:
         self._chunk = None
-        self._driver.reserved -= outcome.calls
-        self._journal.ended(self._driver.statistics.nfev, points, outcome)
+        self._journal.ended(self._run_state.statistics.nfev, evaluations)
         if self.logs_evaluations:
-            self.log(Evaluated.of(island, points, outcome))
+            self.write_rows(for_the_table(evaluations))
 
-    def promise(self) -> None:
+    def store_reservation(self) -> None:
         self._journalled = self._journal.complete
-        self.folder.write_promises(StoredReservation(self._driver.promises(), boot_id() if self._journalled else None))
+        boot = boot_id() if self._journalled else None
+        self.folder.write_reservation(StoredReservation(self._run_state.reservation(), boot))
 
-    def finish(self, result: Result | None) -> None:
+    def finish(self) -> bool:
         try:
-            super().finish(result)
+            return super().finish()
         finally:
             self._journal.close()
 
@@ -158,7 +171,7 @@ class LockStepCheckpointer(Checkpointer):
 
     def _write_checkpoint(self) -> bool:
         if written := super()._write_checkpoint():
-            self._journal.turn_page()
+            self._journal.restart()
             if self._chunk is not None:
-                self._journal.began(self._driver.statistics.nfev, self._chunk)
+                self._journal.began(self._run_state.statistics.nfev, self._chunk)
         return written

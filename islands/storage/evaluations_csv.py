@@ -4,45 +4,27 @@ import csv
 import io
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from ..archipelago.plan import Description
-from ..evaluation.record import VALUE, VIOLATION, FailureKind, Outcome
-from ..serialization import Floats, Natural, Record
+from ..evaluation.record import FAILURE_KINDS, Evaluations
 from .folder import EVALUATIONS, RunFolder
 
 
-class Evaluated(Record, frozen=True):
-    """Some rows of the table."""
-
-    island: Natural
-    points: np.ndarray
-    values: np.ndarray
-    violations: np.ndarray
-    failures: tuple[tuple[int, FailureKind], ...]
-
-    @classmethod
-    def of(cls, island: int, points: Floats, outcome: Outcome) -> "Evaluated":
-        scores, details = outcome.scores, outcome.details
-        values, violations = (scores, np.zeros(len(scores))) if details is None else details[:, [VALUE, VIOLATION]].T
-        return cls(island, points[: len(scores)], values, violations, tuple(outcome.failures.items()))
-
-    def fits(self, description: Description) -> bool:
-        columns = (self.values, self.violations)
-        return description.space.contains(self.points) and all(
-            column.shape == (len(self.points),) for column in columns
-        )
+def for_the_table(evaluations: Evaluations) -> Evaluations:
+    """The finished calls, without what the table has no column for."""
+    finished = evaluations.finished()
+    return msgspec.structs.replace(finished, constraints=np.empty((len(finished), 0)), outputs=(), failure=None)
 
 
-def append_evaluations(folder: RunFolder, description: Description, evaluated: Evaluated) -> None:
+def append_evaluations(folder: RunFolder, description: Description, evaluations: Evaluations) -> None:
     space, text = description.space, io.StringIO()
-    writer, failures = csv.writer(text), dict(evaluated.failures)
-    for row, x in enumerate(space.arguments(evaluated.points)):
-        value, violation = description.sign * float(evaluated.values[row]), float(evaluated.violations[row])
-        outcome = ["", "", failures[row]] if row in failures else [value, violation, ""]
-        writer.writerow(
-            [evaluated.island, *outcome, *(map(_as_cell, x.values()) if isinstance(x, dict) else x.tolist())]
-        )
+    writer, islands = csv.writer(text), (evaluations.ids % description.graph.islands).tolist()
+    for row, x in enumerate(space.arguments(evaluations.points)):
+        score, failure = evaluations.score(row), FAILURE_KINDS.get(evaluations.status.item(row))
+        outcome = ["", "", failure] if failure else [description.sign * score.value, score.violation, ""]
+        writer.writerow([islands[row], *outcome, *(map(_as_cell, x.values()) if isinstance(x, dict) else x.tolist())])
     with (
         folder.guarded(),
         (folder.path / EVALUATIONS).open("a", encoding="utf-8", errors="replace", newline="") as stream,

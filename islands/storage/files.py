@@ -9,13 +9,11 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from ..errors import InputError
+from ..archipelago.plan import Description
 from ..serialization import pack, unpack
+from .migrations import FORMAT, upgrade
 
 T = TypeVar("T")
-
-FORMAT = 1
-"""The version of everything that a run stores. docs/run-folder.md describes it."""
 
 
 def write_atomically(path: Path, content: bytes, previous: Path | None = None, durable: bool = True) -> None:
@@ -50,8 +48,8 @@ def read_json(path: Path) -> dict[str, Any]:
     data = json.loads(path.read_bytes())
     if not isinstance(data, dict):
         raise ValueError("it holds no JSON object")
-    _check_format(data.pop("format", None), path)
-    return data
+    upgraded: dict[str, Any] = upgrade(path.name, data, data.pop("format", None), path)
+    return upgraded
 
 
 def framed(record: Any) -> bytes:
@@ -60,7 +58,7 @@ def framed(record: Any) -> bytes:
     return len(packed).to_bytes(4, "little") + zlib.crc32(packed).to_bytes(4, "little") + packed
 
 
-def read_frames(path: Path, kind: type[T]) -> list[T]:
+def read_frames(path: Path, kind: type[T], description: Description) -> list[T]:
     """The records of a file up to the first that is torn; none if there is no such file."""
     try:
         rest = memoryview(path.read_bytes())
@@ -72,16 +70,6 @@ def read_frames(path: Path, kind: type[T]) -> list[T]:
         if zlib.crc32(packed) != int.from_bytes(rest[4:8], "little"):
             break
         version, record = unpack(bytes(packed))
-        _check_format(version, path)
-        records.append(msgspec.convert(record, kind))
+        records.append(msgspec.convert(upgrade(kind.__name__, record, version, path, description), kind))
         rest = rest[8 + length :]
     return records
-
-
-def _check_format(version: Any, path: Path) -> None:
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(
-            f"{path} has format {version}, from a newer Islands; this one reads up to {FORMAT}. Upgrade it"
-        )
-    if version != FORMAT:
-        raise ValueError("it has no format version")

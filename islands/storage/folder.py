@@ -24,10 +24,10 @@ log = logging.getLogger(__name__)
 DEFAULT_ROOT = Path("islands-runs")
 
 RUN, TOPOLOGY, BEST, RESULT, EVALUATIONS = "run.json", "topology.toml", "best.json", "result.json", "evaluations.csv"
-CHECKPOINT, PREVIOUS_CHECKPOINT, PROMISES = "checkpoint.msgpack", "checkpoint.previous.msgpack", "promises.msgpack"
+CHECKPOINT, PREVIOUS_CHECKPOINT, RESERVATION = "checkpoint.msgpack", "checkpoint.previous.msgpack", "promises.msgpack"
 JOURNAL, PREVIOUS_JOURNAL, FAILED, LOCK = "journal.msgpack", "journal.previous.msgpack", "failed", "lock"
 STOP = "stop.request"
-_TELLTALES = (TOPOLOGY, BEST, RESULT, EVALUATIONS, CHECKPOINT)
+_OUR_FILES = (TOPOLOGY, BEST, RESULT, EVALUATIONS, CHECKPOINT)
 """Without run.json these may be somebody else's, and a run would overwrite them."""
 
 _COMPLAIN_SECONDS = 600
@@ -36,7 +36,7 @@ _COMPLAIN_SECONDS = 600
 class Source(Record, frozen=True):
     """How a run was started, which is how `islands resume` starts it again."""
 
-    command: Literal["minimize", "run", "coordinator"]
+    command: Literal["minimize", "run", "coordinator", "optimizer"]
     file: str | None = None
     """The topology file, relative to the run folder."""
     workers: int | None = None
@@ -56,7 +56,9 @@ class RunInfo(Record, frozen=True):
 
 
 class StoredReservation(Record, frozen=True):
-    promises: Reservation
+    """The content of promises.msgpack."""
+
+    reservation: Reservation
     journalled_boot: str | None = None
     """Set while a journal has every call. It is complete as long as the machine has not been restarted."""
 
@@ -79,14 +81,14 @@ def stored_islands(path: Path | None) -> int | None:
     return read_run_info(path).description.graph.islands if path is not None and (path / RUN).is_file() else None
 
 
-def read_checkpoint(path: Path) -> Checkpoint | None:
+def read_checkpoint(path: Path, description: Description) -> Checkpoint | None:
     """The newest that is whole. None if the run never wrote one."""
     for name in (CHECKPOINT, PREVIOUS_CHECKPOINT):
-        if records := read_frames(path / name, Checkpoint):
+        if records := read_frames(path / name, Checkpoint, description):
             return records[0]
         if (path / name).exists():
             log.warning("%s is damaged", path / name)
-    if (path / CHECKPOINT).exists() or (path / PROMISES).exists():
+    if (path / CHECKPOINT).exists() or (path / RESERVATION).exists():
         raise InputError(
             f"{path} has no whole checkpoint; restore one from a copy. {BEST} may still have the best point"
         )
@@ -97,7 +99,8 @@ def _read_best(path: Path, description: Description) -> Best | None:
     """None if the file is missing, damaged or of another problem."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError, msgspec.ValidationError):
         record = read_json(path / BEST)["record"]
-        best = msgspec.convert(record | {"point": np.array(record["point"], float)}, Best)
+        outputs = {name: np.array(x, float) if type(x) is list else x for name, x in record.get("outputs", {}).items()}
+        best = msgspec.convert(record | {"point": np.array(record["point"], float), "outputs": outputs}, Best)
         if description.space.contains(best.point[None]):
             return best
     return None
@@ -129,9 +132,9 @@ def new_default_folder(name: str) -> Path | None:
 
 
 class RunFolder:
-    """Held by one driver at a time. Once the run has begun, a failure to write is logged and ends nothing."""
+    """A run folder, held by one driver at a time. Once the run has begun, a failure to write ends nothing."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, patience: float = 0.5) -> None:
         # Imported late, as every node process loads this module and few need a lock.
         import filelock
 
@@ -141,7 +144,7 @@ class RunFolder:
         self.write_failed = False
         self._complained = -float("inf")
         # A moment's patience, since `islands status` takes the lock to see whether it is free.
-        self._lock = filelock.FileLock(self.path / LOCK, timeout=0.5, thread_local=False)
+        self._lock = filelock.FileLock(self.path / LOCK, timeout=patience, thread_local=False)
 
     def __enter__(self) -> Self:
         try:
@@ -153,7 +156,7 @@ class RunFolder:
             raise InputError(f"cannot keep a run in {self.shown}: {error.strerror}; choose another folder") from None
         try:
             self.take_stop_request()  # it was meant for an earlier run
-            ours = [name for name in _TELLTALES if (self.path / name).exists()]
+            ours = [name for name in _OUR_FILES if (self.path / name).exists()]
             if (self.path / RUN).exists():
                 self.info = read_run_info(self.shown)
             elif ours:
@@ -192,16 +195,23 @@ class RunFolder:
         return msgspec.structs.replace(description, seed=stored.seed)
 
     def saved(self) -> tuple[Checkpoint, StoredReservation] | None:
-        """The last checkpoint, and the promises made since."""
-        if self.info is None or (checkpoint := read_checkpoint(self.path)) is None:
+        """The last checkpoint, and the reservation made since."""
+        if self.info is None or (checkpoint := read_checkpoint(self.path, self.info.description)) is None:
             return None
         stored = next(
-            iter(read_frames(self.path / PROMISES, StoredReservation)), StoredReservation(checkpoint.promises)
+            iter(read_frames(self.path / RESERVATION, StoredReservation, self.info.description)),
+            StoredReservation(checkpoint.reservation),
         )
-        best, known = _read_best(self.path, self.info.description), stored.promises.best
+        best, known = _read_best(self.path, self.info.description), stored.reservation.best
         if best is not None and (known is None or best.rank < known.rank):
-            stored = msgspec.structs.replace(stored, promises=msgspec.structs.replace(stored.promises, best=best))
+            stored = msgspec.structs.replace(stored, reservation=msgspec.structs.replace(stored.reservation, best=best))
         return checkpoint, stored
+
+    def revision(self) -> bytes:
+        """What tells the checkpoint from any other: its length and its checksum. Empty if there is none."""
+        with contextlib.suppress(OSError), (self.path / CHECKPOINT).open("rb") as stream:
+            return stream.read(8)
+        return b""
 
     def describe(self, run: str, description: Description, source: Source, topology: Path | None) -> None:
         from importlib import metadata
@@ -228,9 +238,9 @@ class RunFolder:
             return True
         return False
 
-    def write_promises(self, promises: StoredReservation) -> None:
+    def write_reservation(self, reservation: StoredReservation) -> None:
         with self.guarded():
-            write_atomically(self.path / PROMISES, framed(promises))
+            write_atomically(self.path / RESERVATION, framed(reservation))
 
     def write_json(self, name: str, data: dict[str, Any], durable: bool = True) -> None:
         with self.guarded():
@@ -238,7 +248,7 @@ class RunFolder:
 
     def discard(self) -> None:
         """Remove what a run that never made a call has written."""
-        for name in (RUN, *_TELLTALES, PREVIOUS_CHECKPOINT, PROMISES, JOURNAL, PREVIOUS_JOURNAL, LOCK):
+        for name in (RUN, *_OUR_FILES, PREVIOUS_CHECKPOINT, RESERVATION, JOURNAL, PREVIOUS_JOURNAL, LOCK):
             with contextlib.suppress(OSError):
                 (self.path / name).unlink()
         if self.shown.parent == DEFAULT_ROOT:

@@ -1,37 +1,37 @@
-"""The journal of a lock-step run: every outcome since the last checkpoint, so that a crash loses none."""
+"""The journal of a lock-step run: every result since the last checkpoint, so that a crash loses none."""
 
 import contextlib
 import zlib
+from collections import Counter
 from io import FileIO
 from pathlib import Path
-from typing import Any
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
+from ..archipelago.island_state import read_island_state
 from ..archipelago.lockstep import LockStep
-from ..archipelago.plan import Description, Plan
+from ..archipelago.plan import Plan
 from ..archipelago.run_state import Checkpoint
-from ..archipelago.termination import Reason
-from ..evaluation.inline import ChunkSizer
-from ..evaluation.record import Failure, FailureKind, Outcome
-from ..serialization import Floats, Natural, Record
+from ..archipelago.statistics import DRIVER, Best, Improvement, IslandStatus
+from ..evaluation.record import Evaluations, FailureKind
+from ..evaluation.sample import FAILED, Sample, Score
+from ..serialization import Floats, Natural, Record, pack
 from .files import framed, read_frames
 from .folder import JOURNAL, PREVIOUS_JOURNAL, RunFolder
 
+_NOTHING = np.empty(0)
 
-class Entry(Record, frozen=True):
-    """A chunk that is about to be evaluated or, with `scores`, what came of it."""
+
+class JournalEntry(Record, frozen=True):
+    """A chunk that is about to be evaluated or, with `evaluations`, what came of it."""
 
     position: Natural
     """The run's count of evaluations before the chunk."""
     rows: Natural
     checksum: int
-    scores: np.ndarray | None = None
-    calls: Natural = 0
-    failures: tuple[tuple[int, FailureKind], ...] = ()
-    first_failure: Failure | None = None
-    details: np.ndarray | None = None
+    evaluations: Evaluations | None = None
+    """Without their points and ids, which the search gives again."""
 
 
 def boot_id() -> str | None:
@@ -42,13 +42,15 @@ def boot_id() -> str | None:
 
 
 class Journal:
+    """Appends an entry before and after each chunk."""
+
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
         self._stream: FileIO | None = None
         self.complete = False
         """Whether every entry since the last checkpoint was written."""
 
-    def turn_page(self) -> None:
+    def restart(self) -> None:
         """Start afresh after a checkpoint. The entries since the one before are kept, in case it tears."""
         self.close()
         path = self._folder.path / JOURNAL
@@ -59,21 +61,18 @@ class Journal:
             self.complete = True
 
     def began(self, position: int, points: Floats) -> None:
-        self._append(Entry(position, len(points), zlib.crc32(points.tobytes())))
+        self._append(JournalEntry(position, len(points), zlib.crc32(points.tobytes())))
 
-    def ended(self, position: int, points: Floats, outcome: Outcome) -> None:
-        scores, calls, failures, first_failure, details = outcome
-        checksum = zlib.crc32(points.tobytes())
-        self._append(
-            Entry(position, len(points), checksum, scores, calls, tuple(failures.items()), first_failure, details)
-        )
+    def ended(self, position: int, evaluations: Evaluations) -> None:
+        checksum, rest = zlib.crc32(evaluations.points.tobytes()), replace(evaluations, points=_NOTHING, ids=_NOTHING)
+        self._append(JournalEntry(position, len(evaluations), checksum, rest))
 
     def close(self) -> None:
         if self._stream is not None:
             self._stream.close()
         self._stream, self.complete = None, False
 
-    def _append(self, entry: Entry) -> None:
+    def _append(self, entry: JournalEntry) -> None:
         if self.complete and self._stream is not None:
             self.complete, frame = False, framed(entry)
             with self._folder.guarded():
@@ -85,67 +84,68 @@ def recover(folder: RunFolder, plan: Plan | None) -> Checkpoint | None:
     saved = folder.saved()
     if saved is None or folder.info is None:
         return None
-    checkpoint, stored = saved
-    promises = stored.promises
-    entries = [entry for name in (PREVIOUS_JOURNAL, JOURNAL) for entry in read_frames(folder.path / name, Entry)]
+    (checkpoint, stored), description = saved, folder.info.description
+    reservation = stored.reservation
+    checkpoint = _with_good_point(checkpoint, reservation.best)
+    files = [folder.path / name for name in (PREVIOUS_JOURNAL, JOURNAL)]
+    entries = [entry for file in files for entry in read_frames(file, JournalEntry, description)]
     if plan is not None and entries:
-        # Under the rules that the journal was written under, and with no calls set aside.
-        as_then = _without_time_limit(folder.info.description)
-        settled = msgspec.structs.replace(checkpoint.promises, calls=_count(checkpoint) + checkpoint.promises.lost)
-        driver = LockStep(
-            Plan(as_then, plan.problem, plan.algorithms), msgspec.structs.replace(checkpoint, promises=settled)
-        )
-        replay = _Replay(entries, driver)
-        if not replay.look():
-            driver.run(replay, replay.look)
-            checkpoint = driver.checkpoint()
-            promises = msgspec.structs.replace(promises, life=max(promises.life, driver.life))
+        finished = {entry.position: entry for entry in entries if entry.evaluations and entry.evaluations.calls}
+        if _count(checkpoint) in finished:
+            # Under the rules that the journal was written under.
+            checkpoint = _replayed(checkpoint, finished, Plan(description, plan.problem, plan.algorithms))
+            reservation = replace(reservation, life=max(reservation.life, checkpoint.reservation.life))
+        if description.graph.islands == 1:
+            checkpoint = _credited(checkpoint, finished, description.islands[0].algorithm, reservation.best)
         if stored.journalled_boot is not None and stored.journalled_boot == boot_id():
             last = entries[-1]
-            made = last.position + (last.rows if last.scores is None else last.calls)
-            promises = msgspec.structs.replace(promises, calls=max(made, _count(checkpoint)) + promises.lost)
-    return msgspec.structs.replace(checkpoint, promises=promises)
+            made = last.position + (last.rows if last.evaluations is None else last.evaluations.calls)
+            reservation = replace(reservation, calls=max(made, _count(checkpoint)) + reservation.lost)
+    return replace(checkpoint, reservation=reservation)
 
 
 def _count(checkpoint: Checkpoint) -> int:
     return sum(status.nfev for _, status in checkpoint.statuses)
 
 
-def _without_time_limit(description: Description) -> Description:
-    if description.stop.max_time is None:
-        return description
-    return msgspec.structs.replace(description, stop=msgspec.structs.replace(description.stop, max_time=1e300))
+def _with_good_point(checkpoint: Checkpoint, best: Best | None) -> Checkpoint:
+    """The best point may be newer than its island's state, and a search that starts afresh should know it."""
+    states = dict(checkpoint.states)
+    if best is not None and best.island in states:
+        state = read_island_state(states[best.island])
+        if state.best is None or best.merit < state.best.merit:
+            good = Sample.joined([best.as_sample(), state.history.good])
+            states[best.island] = pack(replace(state, history=replace(state.history, good=good)))
+    return replace(checkpoint, states=tuple(states.items()))
 
 
-class _Replay:
-    """Stands in for the evaluators, and answers from the journal as long as it is asked for the same points."""
+def _replayed(checkpoint: Checkpoint, entries: dict[int, JournalEntry], plan: Plan) -> Checkpoint:
+    """Tell the islands what the journal has, for as long as they ask for the same points."""
+    settled = replace(checkpoint.reservation, calls=_count(checkpoint) + checkpoint.reservation.lost)
+    driver = LockStep(plan, replace(checkpoint, reservation=settled))
+    driver.release()
+    while (entry := entries.get(driver.statistics.nfev)) and entry.evaluations:
+        trials = driver.ask(entry.rows)
+        if trials is None or zlib.crc32(trials.points.tobytes()) != entry.checksum:
+            break
+        driver.tell(replace(entry.evaluations, ids=trials.ids, points=trials.points))
+    return driver.checkpoint()
 
-    idle = 1
 
-    def __init__(self, entries: list[Entry], driver: LockStep) -> None:
-        self._entries = {entry.position: entry for entry in entries if entry.scores is not None and entry.calls}
-        self._driver = driver
-        self._done: list[tuple[Any, Outcome]] = []
-        self.sizer = ChunkSizer(1, False)
-
-    def look(self) -> Reason | None:
-        entry = self._entries.get(self._driver.statistics.nfev)
-        self.sizer.chunk = entry.rows if entry else 1
-        return None if entry else "interrupted"
-
-    def submit(self, ticket: Any, points: Floats) -> None:
-        entry = self._entries.pop(self._driver.statistics.nfev)
-        outcome = Outcome(np.empty(0), 0, {}, None)
-        if entry.scores is not None and entry.checksum == zlib.crc32(points.tobytes()):
-            outcome = Outcome(entry.scores, entry.calls, dict(entry.failures), entry.first_failure, entry.details)
-        self._done.append((ticket, outcome))
-
-    def collect(self, timeout: float = 0) -> list[tuple[Any, Outcome]]:
-        done, self._done = self._done, []
-        return done
-
-    def abandon(self) -> list[tuple[Any, Outcome]]:
-        return self.collect()
-
-    def configure(self, stream: list[int], stop_at: float | None) -> None:
-        """Nothing is called, so there is nothing to seed."""
+def _credited(checkpoint: Checkpoint, entries: dict[int, JournalEntry], method: str, best: Best | None) -> Checkpoint:
+    """Count the calls that a changed search does not ask for again, and add their improvements to the history."""
+    first = position = _count(checkpoint)
+    history, failures = list(checkpoint.history), Counter[FailureKind]()
+    known = Score(history[-1].violation, history[-1].value) if history else FAILED
+    while (entry := entries.get(position)) and (evaluations := entry.evaluations):
+        row = evaluations.best()
+        # The journal has no points, so a value below the best point's could not be shown.
+        if best is not None and Score(best.violation, best.value) <= evaluations.score(row) < known:
+            known = evaluations.score(row)
+            history.append(Improvement(position + row + 1, checkpoint.seconds, known.value, 0, method, known.violation))
+        failures.update(evaluations.failures())
+        position += evaluations.calls
+    if position == first:
+        return checkpoint
+    status = IslandStatus(0, nfev=position - first, failures=dict(failures), spent={method: position - first})
+    return replace(checkpoint, statuses=((DRIVER, status), *checkpoint.statuses), history=tuple(history))

@@ -5,14 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..algorithms.adapter import packed_scores, unpacked_scores
 from ..algorithms.papers.lanes import LaneAlgorithm
-from ..archipelago.memespace import Memespace, as_migrants, from_migrants
+from ..archipelago.memespace import Memespace, as_rows, from_rows
 from ..archipelago.migration import DEFAULT_INTERVAL, roles
 from ..archipelago.plan import Plan
 from ..archipelago.seeds import OBJECTIVE_STREAM
 from ..config.search import count_members
 from ..errors import ObjectiveError
 from ..evaluation.inline import Workers
+from ..evaluation.record import NON_FINITE, Trials
+from ..evaluation.sample import Sample
 from ..serialization import Floats, Indices
 
 _MOST_NUMBERS = 50_000_000
@@ -67,10 +70,12 @@ class BatchedRuns:
         self.nfev = np.zeros(runs, np.int64)
         self.rounds = np.zeros(runs, np.int64)
         self.scores = np.full(runs, math.inf)
+        """Packed, as the algorithms take them."""
+        self._constrained = False
         self.points = np.zeros((runs, len(description.space.lower)))
 
     def run(self) -> None:
-        target, budget = self._description.target_score, self._description.budget or 0
+        target, budget = self._description.target_value, self._description.budget or 0
         spent = generation = 0
         while True:
             spent += self._step(budget - spent)
@@ -85,6 +90,10 @@ class BatchedRuns:
                 self._migrate(generation)
             if self._live.mean() < _LIVE_SHARE:
                 self._drop_finished()
+
+    def best(self) -> Sample:
+        """The best point of each run."""
+        return unpacked_scores(self.points, self.scores, self._constrained)
 
     def _step(self, allowance: int) -> int:
         """One generation of every island. Gives the evaluations that each run made."""
@@ -111,12 +120,15 @@ class BatchedRuns:
         failure, returned = None, False
         while done < len(points):
             if pool.idle:
-                pool.submit(None, points[done : done + pool.sizer.chunk])
-            for _, outcome in pool.collect(0.1):
-                parts.append(outcome.scores)
-                done += len(outcome.scores)
-                failure = failure or outcome.first_failure
-                returned |= sum(kind != "non-finite" for kind in outcome.failures.values()) < len(outcome.scores)
+                chunk = points[done : done + pool.sizer.short]
+                pool.submit(None, Trials(np.arange(len(chunk)), chunk))
+            for _, evaluations in pool.collect(0.1):
+                finished = evaluations.finished()
+                self._constrained |= finished.constraints.size > 0
+                parts.append(packed_scores(finished) if self._constrained else finished.values)
+                done += len(finished)
+                failure = failure or finished.failure
+                returned |= bool((finished.status <= NON_FINITE).any())
         if not returned and not self.nfev.any():
             raise ObjectiveError(f"all {done:,} calls of the objective failed, the first {failure}")
         return np.concatenate(parts)
@@ -135,13 +147,13 @@ class BatchedRuns:
             for rule in (island.migration for island in description.islands)
         ]
         leaving, swapping = self._rng.random((2, count, lanes))
-        migrants = np.empty((count, lanes, len(description.space.lower) + 2))
+        migrants = np.empty((count, lanes, len(description.space.lower) + 3))
         for algorithm, islands in self._groups:
             rows = algorithm.pick(roles(description.islands[islands[0]].migration)[0])
-            migrants[islands] = as_migrants(algorithm.points[rows], algorithm.values[rows], 0).reshape(
-                len(islands), lanes, -1
-            )
-        due = (leaving < np.array(chances)[:, None]) & np.isfinite(migrants[..., -2])
+            # The memespace only compares, so a packed score can stand for the value.
+            sample = Sample(algorithm.points[rows], algorithm.values[rows], np.zeros(len(rows)))
+            migrants[islands] = as_rows(sample, 0).reshape(len(islands), lanes, -1)
+        due = (leaving < np.array(chances)[:, None]) & np.isfinite(migrants[..., -3])
         swap_rate = description.memespace.swap_rate if description.memespace.is_split(count) else 0
         for island in range(count):
             if len(trading := due[island].nonzero()[0]):
@@ -151,7 +163,8 @@ class BatchedRuns:
         for algorithm, islands in self._groups:
             arrived = due[islands]
             places = algorithm.pick(roles(description.islands[islands[0]].migration)[1])[arrived.ravel()]
-            algorithm.settle(places, *from_migrants(migrants[islands][arrived]))
+            sample = from_rows(migrants[islands][arrived])
+            algorithm.settle(places, sample.points, sample.values)
 
     def _drop_finished(self) -> None:
         live, lanes = np.flatnonzero(self._live), len(self._runs)

@@ -1,13 +1,13 @@
 """Many independent runs of one plan."""
 
 import contextlib
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..archipelago.lockstep import LockStep
 from ..archipelago.plan import Plan
 from ..evaluation.pool import single_worker
+from ..evaluation.sample import FAILED, Score
 from ..serialization import Floats
 from .batched import BatchedRuns, can_batch
 
@@ -21,7 +21,7 @@ class RunOutcome:
     nfev: int
     rounds: int
     """The generations that it began, not counting the first populations."""
-    score: float
+    score: Score
     point: Floats | None = field(repr=False)
 
 
@@ -35,11 +35,13 @@ def run_many(plan: Plan, seeds: Sequence[int]) -> list[RunOutcome]:
     with contextlib.closing(single_worker(plan.problem)) as pool:
         runs = BatchedRuns(plan, seeds, pool)
         runs.run()
-    target = plan.description.target_score
+    target, best = plan.description.target_value, runs.best()
     return [
-        RunOutcome(target is not None and score <= target, nfev, rounds, score, point if score < math.inf else None)
+        RunOutcome(
+            target is not None and score <= Score(0.0, target), nfev, rounds, score, point if score < FAILED else None
+        )
         for nfev, rounds, score, point in zip(
-            runs.nfev.tolist(), runs.rounds.tolist(), runs.scores.tolist(), runs.points, strict=True
+            runs.nfev.tolist(), runs.rounds.tolist(), map(best.score, range(len(best))), best.points, strict=True
         )
     ]
 

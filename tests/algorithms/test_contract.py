@@ -1,11 +1,17 @@
 """What every algorithm in the registry must do."""
 
+import functools
+
 import msgspec
 import numpy as np
 import pytest
 
-from islands import serialization as plain
+from islands.algorithms.adapter import make_search
 from islands.algorithms.registry import ALGORITHMS
+from islands.algorithms.search import Context
+from islands.algorithms.state import pack_state, unpack_state
+from islands.evaluation.record import Evaluations, Trials
+from islands.evaluation.sample import Sample
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -37,14 +43,42 @@ BOXES = {
 }
 
 
+def as_sample(points, values):
+    return Sample(points, values, np.where(values == np.inf, np.inf, 0.0))
+
+
+class Stepper:
+    """Runs a search one batch at a time, on bare values."""
+
+    def __init__(self, name, changes, box=BOXES["plain"], seed=0):
+        kind, (self.lower, self.upper) = ALGORITHMS[name], map(np.array, box)
+        context = Context(self.lower, self.upper, np.random.default_rng(seed), np.zeros(len(self.lower), bool))
+        self.search = make_search(kind, msgspec.convert(changes, kind.Settings), context)
+        self.proposal, self.mid_generation = None, False
+
+    @property
+    def size(self):
+        return self.search.size
+
+    def ask(self):
+        self.proposal = self.search.ask()
+        return self.proposal.points
+
+    def tell(self, values):
+        points, key, _ = self.proposal
+        evaluations = Evaluations.without_calls(Trials(np.arange(len(points)), points), as_sample(points, values))
+        self.mid_generation = not self.search.tell(key, evaluations)
+
+    def emigrants(self, count, choice):
+        sample = self.search.emigrants(count, choice)
+        return sample.points, sample.values
+
+    def immigrate(self, points, values, replace):
+        self.search.immigrate(as_sample(points, values), replace)
+
+
 def maker(name, changes):
-    kind = ALGORITHMS[name]
-    settings = msgspec.convert(changes, kind.Settings)
-
-    def make(box=BOXES["plain"], seed=0):
-        return kind(settings, np.array(box[0]), np.array(box[1]), np.random.default_rng(seed))
-
-    return make
+    return functools.partial(Stepper, name, changes)
 
 
 @pytest.fixture(params=[(name, {}) for name in ALGORITHMS] + VARIANTS, ids=str)
@@ -90,14 +124,15 @@ def test_the_first_batch_is_the_population_whose_size_then_holds(make):
 
 
 def test_the_seed_decides_the_search(make):
-    first, again, other = (plain.pack(advance(make(seed=seed), 30)) for seed in (1, 1, 2))
+    first, again, other = (pack_state(advance(make(seed=seed), 30)) for seed in (1, 1, 2))
     assert first == again != other
 
 
 def test_a_search_restored_at_every_moment_continues_identically(make):
     def reloaded(search):
         fresh = make(seed=99)
-        fresh.restore(plain.unpack(plain.pack(search.state())))
+        fresh.search.restore(unpack_state(pack_state(search.search.state())))
+        fresh.proposal = search.proposal
         return fresh
 
     steady, restored = make(), reloaded(make())
@@ -108,7 +143,7 @@ def test_a_search_restored_at_every_moment_continues_identically(make):
         for search in (steady, restored):
             search.tell(bowl(search, points))
         restored = reloaded(restored)
-    assert plain.pack(restored.state()) == plain.pack(steady.state())
+    assert pack_state(restored.search.state()) == pack_state(steady.search.state())
 
 
 def test_arrays_that_the_island_holds_are_never_changed(make):

@@ -28,25 +28,25 @@ EVENTS = st.tuples(st.integers(0, 3), st.sampled_from(["work", "work", "pause", 
 
 
 @given(st.integers(1, 5000), st.lists(EVENTS, max_size=60))
-def test_the_ledger_never_promises_more_than_the_budget_and_wastes_none(budget, events):
-    ledger, spent, lives = Budget(budget), {}, [0] * 4
+def test_the_budget_never_reserves_more_than_its_limit_and_wastes_none(budget, events):
+    shared, spent, lives = Budget(budget), {}, [0] * 4
     for node, event, amount in events:
         name = f"{node}.{lives[node]}"
         spent.setdefault(name, 0)
         if event == "work":
-            spent[name] += min(amount, ledger.unspent(name))
-            ledger.top_up(name, spent[name], 0, amount, 2)
+            spent[name] += min(amount, shared.unspent(name))
+            shared.top_up(name, spent[name], 0, amount, 2)
         elif event == "pause":
-            ledger.pause(name)
+            shared.pause(name)
         else:
-            ledger.close(name, spent[name])
+            shared.close(name, spent[name])
             lives[node] += 1
-        assert sum(spent.values()) + sum(map(ledger.unspent, spent)) + ledger.free == budget
+        assert sum(spent.values()) + sum(map(shared.unspent, spent)) + shared.free == budget
 
 
 def test_a_node_asks_far_less_often_than_it_evaluates():
-    ledger, spent, requests = Budget(100_000), 0, 0
+    shared, spent, requests = Budget(100_000), 0, 0
     while spent < 100_000:
-        ledger.top_up("node", spent, 0, 10**6, 1)
-        spent, requests = spent + ledger.unspent("node"), requests + 1
+        shared.top_up("node", spent, 0, 10**6, 1)
+        spent, requests = spent + shared.unspent("node"), requests + 1
     assert requests < 50

@@ -2,13 +2,15 @@ import numpy as np
 import pytest
 
 import islands
+from islands.algorithms.state import unpack_state
 from islands.archipelago.island import Island
+from islands.archipelago.island_state import read_island_state
 from islands.archipelago.memespace import Memespace
 from islands.archipelago.migration import Migrants, migrant_count
 from islands.archipelago.settings import MigrationSettings
 from islands.archipelago.topology import BROKER
 from islands.config.file import read_plan
-from islands.evaluation.record import Outcome
+from islands.evaluation.sample import Sample, Score
 
 
 @pytest.fixture
@@ -16,16 +18,23 @@ def file(write):
     return lambda text: write("run.toml", f'[problem]\nobjective = "sphere"\ndimension = 2\n{text}')
 
 
-def generation(island):
-    while True:
-        rows = island.batch.take(island.available())
-        scores = (island.batch.points[rows] ** 2).sum(axis=1)
-        if island.give(rows, Outcome(scores, len(rows), {}, None)):
-            return
+@pytest.fixture
+def generation(evaluated):
+    def generation(island):
+        while True:
+            trials = island.ask(1000)
+            if island.tell(evaluated(trials, (trials.points**2).sum(axis=1))):
+                return
+
+    return generation
 
 
-def parcel(score, origin=1, to=0):
-    return Migrants(origin, to, np.full((1, 2), 0.5), np.array([float(score)]))
+def migrant(value, origin=1, to=0):
+    return Migrants(origin, to, Sample.of(np.full(2, 0.5), Score(0.0, float(value))))
+
+
+def population(island):
+    return unpack_state(read_island_state(island.state()).search)["own"]["values"]
 
 
 @pytest.mark.parametrize(("share", "population", "count"), [(0.01, 20, 1), (0.01, 150, 2), (0.07, 100, 7), (1, 9, 9)])
@@ -35,20 +44,20 @@ def test_a_share_is_rounded_up(share, population, count):
 
 @pytest.mark.parametrize("emigrant", ["best", "random"])
 @pytest.mark.parametrize("replaced", ["worst", "random"])
-def test_the_four_strategies(file, emigrant, replaced):
+def test_the_four_strategies(file, generation, emigrant, replaced):
     text = f'[algorithm]\nname = "gsa"\n[migration]\ninterval = 1\nstrategy = "{emigrant}-replaces-{replaced}"'
     plan, _ = read_plan(file(text))
     sent_best, lost_worst = [], []
     for seed in range(10):
         island = Island(0, plan, seed)
         generation(island)
-        before = island.algorithm.values.copy()
-        sent_best.append(island.harbour.dispatch()[0].scores[0] == before.min())
-        island.harbour.receive(parcel(-1))
-        island.harbour.unload()
-        lost_worst.append(before.max() not in island.algorithm.values)
+        before = population(island)
+        sent_best.append(island.dispatch()[0].sample.values[0] == before.min())
+        island.receive(migrant(-1))
+        island.ready()
+        lost_worst.append(before.max() not in population(island))
         # It has the value that it brought, so it was not evaluated again.
-        assert -1 in island.algorithm.values
+        assert -1 in population(island)
     assert (all(sent_best), all(lost_worst)) == (emigrant == "best", replaced == "worst")
 
 
@@ -56,35 +65,36 @@ def test_the_four_strategies(file, emigrant, replaced):
     ("rule", "least", "most"),
     [("interval = 10\ncount = 3", 60, 60), ("probability = 0.25", 30, 70), ("probability = 0", 0, 0)],
 )
-def test_migration_by_interval_or_probability(file, rule, least, most):
+def test_migration_by_interval_or_probability(file, generation, rule, least, most):
     plan, _ = read_plan(file(f'[algorithm]\nname = "gsa"\n[topology]\nshape = "ring"\n[migration]\n{rule}'))
     island = Island(0, plan, 1)
     for _ in range(200):
         generation(island)
-        island.harbour.dispatch()
+        island.dispatch()
     assert least <= island.status().sent <= most
 
 
 def test_an_inbox_is_bounded_and_keeps_the_newest(file):
     island = Island(0, read_plan(file(""))[0], 1)
-    for score in range(1000):
-        island.harbour.receive(parcel(score))
-    assert len(island.harbour.inbox) < 100 and island.harbour.inbox[-1].scores[0] == 999
+    for value in range(1000):
+        island.receive(migrant(value))
+    inbox = read_island_state(island.state()).migration.inbox
+    assert len(inbox) < 100 and inbox[-1].sample.values[0] == 999
 
 
 def test_the_memespace_follows_the_thesis(file):
     plan, _ = read_plan(file('[topology]\nshape = "star"\n[memespace]\nsize = 3'))
     memespace, stored = Memespace(plan.description, 1), set()
-    for score in range(50):
-        (returned,) = memespace.trade(parcel(score, origin=score % 8, to=BROKER))
-        back = returned.scores[0]
-        assert (returned.to, returned.origin) == (score % 8, back % 8)
-        if score < 3:
-            stored.add(score)
+    for value in range(50):
+        (returned,) = memespace.trade(migrant(value, origin=value % 8, to=BROKER))
+        back = returned.sample.values[0]
+        assert (returned.to, returned.origin) == (value % 8, back % 8)
+        if value < 3:
+            stored.add(value)
             assert back in stored
         else:
             stored.remove(back)
-            stored.add(score)
+            stored.add(value)
 
 
 def test_tiles_on_a_torus_trade_borders_every_generation(file):
@@ -106,11 +116,11 @@ def test_two_buffers_meet_only_through_a_swap(file):
     plan, _ = read_plan(file('[topology]\nshape = "star"\n[memespace]\nsize = 1\ncut_point = 3'))
     memespace = Memespace(plan.description, 1)
 
-    def trade(score, origin):
-        return memespace.trade(parcel(score, origin, BROKER))[0].scores[0]
+    def trade(value, origin):
+        return memespace.trade(migrant(value, origin, BROKER))[0].sample.values[0]
 
     assert [trade(1, 0), trade(2, 3), trade(3, 2), trade(4, 7)] == [1, 2, 1, 2]
-    memespace.trade(Migrants(0, BROKER, np.empty((0, 2)), np.empty(0), swap=True))
+    memespace.trade(Migrants(0, BROKER, Sample.empty(2), swap=True))
     assert [trade(5, 0), trade(6, 3)] == [4, 3]
 
 

@@ -8,7 +8,7 @@ OWN_ALGORITHM = """
 from dataclasses import dataclass
 
 from islands.algorithms.base import Algorithm
-from islands.plain import Count, Record, Seconds
+from islands.serialization import Count, Record, Seconds
 
 
 class Search(Algorithm):

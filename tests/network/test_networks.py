@@ -8,7 +8,9 @@ import zmq
 
 from islands import InputError
 from islands.algorithms.registry import ALGORITHMS
+from islands.archipelago.island_state import read_island_state
 from islands.archipelago.migration import Migrants
+from islands.evaluation.sample import Sample
 from islands.network.transport import wire
 from islands.runs.drive import RunOptions, drive
 
@@ -88,7 +90,9 @@ async def test_malformed_messages_are_dropped_and_counted(plan_of, network, sock
     run_id = run.coordinator.state.id
 
     def mail(point, score=-1.0, sender=1):
-        return wire.Mail(sender, 0, (Migrants(sender, 0, np.array([point], float), np.array([score])),))
+        return wire.Mail(
+            sender, 0, (Migrants(sender, 0, Sample(np.array([point], float), np.array([score]), np.zeros(1))),)
+        )
 
     junk = [
         [b""],
@@ -111,7 +115,7 @@ async def test_malformed_messages_are_dropped_and_counted(plan_of, network, sock
         peer.close()
     result = await run.run()
     assert (result.nfev, result.dropped_messages) == (3000, 2 * len(junk))
-    assert run.nodes[0].islands[0].search.lowest >= 0
+    assert read_island_state(run.nodes[0].islands[0].state()).lowest.value >= 0
 
 
 async def test_islands_do_not_wait_for_a_neighbour_that_has_left(plan_of, network):

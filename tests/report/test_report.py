@@ -16,7 +16,7 @@ from msgspec.structs import replace
 
 import islands
 from islands.algorithms.registry import ALGORITHMS
-from islands.archipelago.sample import Sample
+from islands.evaluation.sample import Sample
 from islands.report import points
 from islands.report.page import write_report
 from islands.report.stored import read_run
@@ -130,19 +130,20 @@ def test_an_algorithm_names_its_optima(tmp_path):
 def test_broken_optima_cost_no_checkpoint(tmp_path, answer):
     broken = type("Broken", (Restarts,), {"optima": answer})
     assert run(tmp_path, bounds=[(-2, 2)], algorithm=broken, n_islands=1, max_evals=20).success
-    assert len(read_checkpoint(tmp_path).logbooks[0].optima.scores) == 0
+    assert len(read_run(tmp_path).states[0].history.optima) == 0
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_the_kept_points_have_their_true_values(tmp_path, algorithm):
     result = run(tmp_path, algorithm=algorithm, n_islands=2, max_evals=803)
-    for logbook, island in zip(read_checkpoint(tmp_path).logbooks, result.islands, strict=True):
-        kept = Sample.joined([logbook.good, logbook.optima])
-        assert len(kept.scores) and sphere(kept.points).tolist() == kept.scores.tolist()
-        assert logbook.curve[-1, 1] == island.fun and (np.diff(logbook.curve[:, 0]) > 0).all()
+    for state, island in zip(read_run(tmp_path).states.values(), result.islands, strict=True):
+        kept = Sample.joined([state.history.good, state.history.optima])
+        assert len(kept) and sphere(kept.points).tolist() == kept.values.tolist()
+        curve = state.history.curve_to(state.best)
+        assert curve[-1, 1] == island.fun and (np.diff(curve[:, 0]) > 0).all()
 
 
-def test_logbooks_survive_resuming_and_cross_the_network(tmp_path):
+def test_histories_survive_resuming_and_cross_the_network(tmp_path):
     options = {"sync": True, "topology": "ring", "max_evals": 4000}
     result = run(tmp_path / "whole", **options)
     run(tmp_path / "resumed", **options | {"max_evals": 1500})
@@ -151,8 +152,9 @@ def test_logbooks_survive_resuming_and_cross_the_network(tmp_path):
     whole, resumed, network = (read_run(tmp_path / name) for name in ("whole", "resumed", "network"))
     assert traffic_of(whole) == {((row.id - 1) % 4, row.id): row.received for row in result.islands}
     assert all(traffic_of(whole).values())
-    for island, logbook in whole.logbooks.items():
-        assert pack(logbook) == pack(resumed.logbooks[island]) == pack(network.logbooks[island])
+    assert traffic_of(whole) == traffic_of(resumed) == traffic_of(network)
+    for island, state in whole.states.items():
+        assert pack(state.history) == pack(resumed.states[island].history) == pack(network.states[island].history)
 
 
 def test_a_running_run_and_a_killed_one(tmp_path):
@@ -186,11 +188,14 @@ def test_a_large_long_run_stays_small(tmp_path):
     result = run(tmp_path, bounds=[(-1, 2)] * 1100, algorithm="ehc", n_islands=256, max_evals=1024)
     assert len(str(result).splitlines()) < 60 and len(repr(result)) < 250
     # As if every island had improved throughout ten million evaluations.
-    checkpoint, counts = read_checkpoint(tmp_path), np.geomspace(1, 1e7, 110)
-    assert not any(len(logbook.good.scores) for logbook in checkpoint.logbooks)
+    stored_run, counts = read_run(tmp_path), np.geomspace(1, 1e7, 110)
+    assert not any(len(state.history.good) for state in stored_run.states.values())
     curve = np.column_stack([counts, 1 / counts, 0 * counts])
-    logbooks = tuple(replace(logbook, curve=curve) for logbook in checkpoint.logbooks)
-    (tmp_path / "checkpoint.msgpack").write_bytes(framed(replace(checkpoint, logbooks=logbooks)))
+    states = [
+        (i, pack(replace(own, history=replace(own.history, curve=curve)))) for i, own in stored_run.states.items()
+    ]
+    checkpoint = read_checkpoint(tmp_path, stored_run.description)
+    (tmp_path / "checkpoint.msgpack").write_bytes(framed(replace(checkpoint, states=states)))
     stored = json.loads((tmp_path / "result.json").read_text())
     stored["history"] = [stored["history"][0] | {"nfev": 5000 * n, "fun": 1 / n} for n in range(1, 2001)]
     (tmp_path / "result.json").write_text(json.dumps(stored))

@@ -12,6 +12,7 @@ import pytest
 
 import islands
 from islands.storage.folder import RunFolder
+from islands.storage.migrations import FORMAT
 
 BOX = [(-5, 5)] * 3
 MIXED = {"algorithm": ["pga", "gsa", "na", "pso"], "topology": "star", "seed": 1}
@@ -211,4 +212,4 @@ def test_every_evaluation_is_logged_and_text_stays_text(tmp_path, workers):
     assert len(rows) == 700 and {row["kind"] for row in rows} == {"'=1+1", 'a,"b"\nc'}
     assert all(row["fun"] == row["'=name"] or row["failure"] == "non-finite" for row in rows)
     assert sum(bool(row["failure"]) for row in rows) == result.failures["non-finite"]
-    assert json.loads((tmp_path / "result.json").read_text()) == {"format": 1} | result.to_dict()
+    assert json.loads((tmp_path / "result.json").read_text()) == {"format": FORMAT} | result.to_dict()

@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from islands import InputError
+from islands.evaluation.sample import Score
 from islands.study.reproduce.experiment import experiments, find_experiment
 from islands.study.reproduce.measurement import measure
 from islands.study.reproduce.reproduction import Reproduction
@@ -71,9 +72,9 @@ def test_targets_are_the_papers(name, words, target):
 
 def test_a_failure_counts_towards_afe_only():
     outcomes = [
-        RunOutcome(True, 800, 100, 0.0, None),
-        RunOutcome(True, 2400, 300, 0.0, None),
-        RunOutcome(False, 16000, 2000, 7.0, None),
+        RunOutcome(True, 800, 100, Score(0.0, 0.0), None),
+        RunOutcome(True, 2400, 300, Score(0.0, 0.0), None),
+        RunOutcome(False, 16000, 2000, Score(0.0, 7.0), None),
     ]
     row = replace(row_of("mpes-6.1", "sphere"), paper=400)
     by_kind = {kind: measure(replace(row, measure=kind), plan_row(row), outcomes) for kind in ("afe", "evaluations")}

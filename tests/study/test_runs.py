@@ -59,10 +59,10 @@ def test_lanes_count_every_call_and_keep_to_the_budget(target):
     )
     outcomes = run_many(plan, range(20))
     assert len(values) == sum(outcome.nfev for outcome in outcomes) and min(values) == min(
-        outcome.score for outcome in outcomes
+        outcome.score.value for outcome in outcomes
     )
     assert all(outcome.nfev == 201 or outcome.success for outcome in outcomes)
-    assert all(outcome.nfev <= 201 and bowl(outcome.point) == outcome.score for outcome in outcomes)
+    assert all(outcome.nfev <= 201 and bowl(outcome.point) == outcome.score.value for outcome in outcomes)
     assert any(outcome.success for outcome in outcomes) == (target is not None)
 
 

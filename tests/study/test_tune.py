@@ -11,6 +11,7 @@ import pytest
 
 import islands
 from islands.config.file import read_file, read_plan
+from islands.evaluation.sample import Score
 from islands.study.process_pool import ProcessPool
 from islands.study.runs import RunOutcome
 from islands.study.tuning.choices import read_choices
@@ -72,7 +73,9 @@ def genome_of(path, variant, algorithms=None):
 
 
 def outcomes(*nfevs, failures=0, score=0.0):
-    return [RunOutcome(True, nfev, 0, score, None) for nfev in nfevs] + [RunOutcome(False, 1, 0, 9.0, None)] * failures
+    return [RunOutcome(True, nfev, 0, Score(0.0, score), None) for nfev in nfevs] + [
+        RunOutcome(False, 1, 0, Score(0.0, 9.0), None)
+    ] * failures
 
 
 def test_ranking_is_by_success_then_evaluations_then_value():

@@ -3,29 +3,32 @@
 import math
 from abc import ABC, abstractmethod
 
-import numpy as np
-
-from ...serialization import Floats, Stateful
+from ...evaluation.record import Evaluations
+from ...evaluation.sample import FAILED
+from ...serialization import Floats
 from ..bounds import UnitCube
 from ..local.coordinate import CoordinateSweep
 from ..local.descent import Descent
+from ..search import Context
+from ..state import Stateful
 from .optima import Optima
+
+LEAST_GAIN = 1e-12
+"""A gain in the last digits is none."""
 
 
 class Arm(Stateful, ABC):
-    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
-        self._cube = UnitCube(lower, upper)
-        self._n = len(lower)
-        self._rng = rng
+    """One of the searches of `auto`. It has one batch pending at a time, so `ask` and `tell` come in turn."""
+
+    def __init__(self, context: Context, optima: Optima) -> None:
+        self._cube = UnitCube(context.lower, context.upper)
+        self._n = len(context.lower)
+        self._rng = context.rng
+        self._context = context
         self._optima = optima
-        self._whole = np.zeros(len(lower), bool)
-        self._noisy = False
         self.runs = 0
         self.creeping = False
         """Its run still gains, but too slowly to deserve more of the budget for it."""
-
-    def adapt(self, whole: np.ndarray, noisy: bool) -> None:
-        self._whole, self._noisy = whole, noisy
 
     @property
     @abstractmethod
@@ -36,10 +39,7 @@ class Arm(Stateful, ABC):
     def ask(self) -> Floats: ...
 
     @abstractmethod
-    def tell(self, values: Floats) -> None: ...
-
-    def note_constraints(self, values: Floats, excesses: Floats) -> None:
-        """See `Algorithm`."""
+    def tell(self, evaluations: Evaluations) -> None: ...
 
     @property
     def favour(self) -> float:
@@ -49,24 +49,19 @@ class Arm(Stateful, ABC):
     def _best_or_any(self) -> Floats:
         """In the unit cube."""
         optima = self._optima
-        return self._cube.from_box(optima.best) if optima.lowest < math.inf else self._rng.random(self._n)
+        return self._cube.from_box(optima.best_point) if optima.best < FAILED else self._rng.random(self._n)
 
 
 class LocalArm(Arm):
     """Polishes a new best, sweeps the coordinates from it, and otherwise descends from new points."""
 
-    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator, optima: Optima) -> None:
-        super().__init__(lower, upper, rng, optima)
-        self.descent = Descent(lower, upper, rng)
-        self.sweep = CoordinateSweep(lower, upper, rng)
+    def __init__(self, context: Context, optima: Optima) -> None:
+        super().__init__(context, optima)
+        self.descent = Descent(context)
+        self.sweep = CoordinateSweep(context)
         self.sweeping = self.under_way = False
-        self.polished = self.lowest_at_start = math.inf
+        self.polished = self.best_at_start = FAILED
         self.next_sweep = self.vain_sweeps = self.evaluations = 0
-
-    def adapt(self, whole: np.ndarray, noisy: bool) -> None:
-        super().adapt(whole, noisy)
-        self.descent.lay_out(whole)
-        self.sweep.lay_out(whole)
 
     @property
     def name(self) -> str:
@@ -87,34 +82,30 @@ class LocalArm(Arm):
             self._start()
         return self._solver.ask()
 
-    def note_constraints(self, values: Floats, excesses: Floats) -> None:
-        if not self.sweeping:
-            self.descent.note_constraints(values, excesses)
-
-    def tell(self, values: Floats) -> None:
+    def tell(self, evaluations: Evaluations) -> None:
         solver = self._solver
-        solver.tell(values)
-        self.evaluations += len(values)
+        solver.tell(evaluations)
+        self.evaluations += len(evaluations)
         if not solver.done:
             return
         self.under_way = False
-        self._optima.add(solver.point, solver.value)
+        self._optima.add(solver.point, solver.score)
         if self.sweeping:
-            self.vain_sweeps = 0 if is_gain(self.lowest_at_start, solver.value, 1e-6) else self.vain_sweeps + 1
+            self.vain_sweeps = 0 if solver.score.gains_on(self.best_at_start, 1e-6) else self.vain_sweeps + 1
             self.next_sweep = self.runs + 2 ** min(self.vain_sweeps, 6) * (1 if self.sweep.separable else 4)
         else:
-            self.polished = min(self.polished, solver.value)
+            self.polished = min(self.polished, solver.score)
 
     def _start(self) -> None:
         optima = self._optima
-        unpolished = is_gain(self.polished, optima.lowest)
-        sweep_is_due = optima.lowest < math.inf and not unpolished and self.runs >= self.next_sweep
-        self.sweeping = sweep_is_due or bool(self._whole.all())
-        self.under_way, self.lowest_at_start = True, optima.lowest
+        unpolished = optima.best.gains_on(self.polished, LEAST_GAIN)
+        sweep_is_due = optima.best < FAILED and not unpolished and self.runs >= self.next_sweep
+        self.sweeping = sweep_is_due or bool(self._context.integer.all())
+        self.under_way, self.best_at_start = True, optima.best
         self.runs += 1
         if unpolished or sweep_is_due:
-            self.polished = optima.lowest
-            self._solver.start(optima.best, optima.lowest)
+            self.polished = optima.best
+            self._solver.start(optima.best_point, optima.best)
         else:
             self._solver.start(self._cube.to_box(self._new_start()), None)
 
@@ -127,8 +118,3 @@ class LocalArm(Arm):
         else:
             shares = rng.random(self._n)
         return shares.clip(0, 1)
-
-
-def is_gain(before: float, after: float, least: float = 1e-12) -> bool:
-    """A gain in the last digits is none."""
-    return before - after > least * abs(after)

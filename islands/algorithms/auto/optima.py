@@ -1,11 +1,13 @@
 """An island's own memespace: the best point, and good local optima that lie apart."""
 
-import math
+import bisect
 
 import numpy as np
 
-from ...serialization import Floats, Stateful
+from ...evaluation.sample import FAILED, Sample, Score
+from ...serialization import Floats
 from ..bounds import UnitCube
+from ..state import Stateful
 
 _CAPACITY = 40
 _APART = 0.02
@@ -13,19 +15,20 @@ _APART = 0.02
 
 
 class Optima(Stateful):
+    """The best point that an island knows, and the points at which its searches ended."""
+
     def __init__(self, cube: UnitCube, rng: np.random.Generator) -> None:
         self._cube = cube
         self._rng = rng
-        self.best: Floats = np.empty(0)
-        self.lowest = math.inf
-        self.points: Floats = np.empty((0, cube.dimension))
-        """In order of their values."""
-        self.values: Floats = np.empty(0)
+        self.best_point: Floats = np.empty(0)
+        self.best = FAILED
+        self.kept = Sample.empty(cube.dimension)
+        """From best to worst."""
 
-    def see(self, point: Floats, value: float) -> bool:
+    def see(self, point: Floats, score: Score) -> bool:
         """True if it is the new best."""
-        if value < self.lowest:
-            self.best, self.lowest = point.copy(), value
+        if score < self.best:
+            self.best_point, self.best = point.copy(), score
             return True
         return False
 
@@ -33,25 +36,27 @@ class Optima(Stateful):
         offsets = (points / 2 - point / 2) / self._cube.width
         return np.asarray(np.vecdot(offsets, offsets) > len(point) * (_APART / 2) ** 2)
 
-    def add(self, point: Floats, value: float) -> int | None:
+    def add(self, point: Floats, score: Score) -> int | None:
         """Keep where a search ended, unless a better point is kept nearby. Gives its rank if it is a new optimum."""
-        if value == math.inf:
+        if score == FAILED:
             return None
-        near = ~self.apart(self.points, point)
-        if (self.values[near] <= value).any():
+        near, rank = ~self.apart(self.kept.points, point), self._count_as_good_as(score)
+        if near[:rank].any():
             return None
-        points, values = np.vstack([self.points[~near], point]), np.append(self.values[~near], value)
-        order = values.argsort(kind="stable")[:_CAPACITY]
-        self.points, self.values = points[order], values[order]
-        return None if near.any() else int(np.count_nonzero(values < value))
+        kept = Sample.joined([self.kept.take(~near), Sample.of(point, score)])
+        self.kept = kept.take(kept.order()[:_CAPACITY])
+        return None if near.any() else bisect.bisect_left(range(len(self.kept)), score, key=self.kept.score)
 
-    def has_better_within(self, shares: Floats, value: float, reach: float) -> bool:
+    def _count_as_good_as(self, score: Score) -> int:
+        return bisect.bisect_right(range(len(self.kept)), score, key=self.kept.score)
+
+    def has_better_within(self, shares: Floats, score: Score, reach: float) -> bool:
         """Whether a search that has shrunk to `reach` around this point of the unit cube will only find a known one."""
-        offsets = self._cube.from_box(self.points[self.values <= value]) - shares
+        offsets = self._cube.from_box(self.kept.points[: self._count_as_good_as(score)]) - shares
         return bool((np.vecdot(offsets, offsets) < len(shares) * reach**2).any())
 
     def pair(self) -> Floats:
         """Two different optima, the better ones more often and the better one first, in the unit cube."""
-        chances = 1 / (2 + np.arange(len(self.values)))
+        chances = 1 / (2 + np.arange(len(self.kept)))
         rows = np.sort(self._rng.choice(len(chances), 2, replace=False, p=chances / chances.sum()))
-        return self._cube.from_box(self.points[rows])
+        return self._cube.from_box(self.kept.points[rows])

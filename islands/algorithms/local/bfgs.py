@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from ...serialization import Floats, Stateful
+from ...serialization import Floats
 from ..bounds import Box
+from ..state import Stateful
 from .differences import EPSILON, derivatives, fit_offsets
 from .quasi_newton import QuasiNewton
 
@@ -73,7 +74,7 @@ class ConjugateBFGS(QuasiNewton):
         self.valley.forget()
         size = len(self.point)
         self.directions: Floats = np.eye(size)
-        self.slopes: Floats = np.zeros(size)
+        self.gradient: Floats = np.zeros(size)
         self.step: Floats = np.zeros(size)
         self.stepped = False
         self.held = (self.point <= self._box.lower) | (self.point >= self._box.upper)
@@ -104,18 +105,18 @@ class ConjugateBFGS(QuasiNewton):
 
     def _tell_probes(self, values: Floats) -> bool:
         rises = values.reshape(self.offsets.shape) - self.value
-        slopes, curvatures = derivatives(self.offsets, rises, 1.0)
+        gradient, curvatures = derivatives(self.offsets, rises, 1.0)
         if self.central:
-            slopes = slopes * self._rescale(slopes, np.abs(curvatures))
+            gradient = gradient * self._rescale(gradient, np.abs(curvatures))
         else:
-            slopes[rises[0] == 0] = 0.0
-        self.slopes = self._update(slopes) if self.stepped else slopes
+            gradient[rises[0] == 0] = 0.0
+        self.gradient = self._update(gradient) if self.stepped else gradient
         self.stepped = False
         return True
 
-    def _rescale(self, slopes: Floats, curvatures: Floats) -> Floats:
+    def _rescale(self, gradient: Floats, curvatures: Floats) -> Floats:
         """Give each direction the length that makes its measured curvature 1, or its step a whole width."""
-        least = np.abs(slopes) * np.abs(self.directions).max(axis=1)
+        least = np.abs(gradient) * np.abs(self.directions).max(axis=1)
         measured = curvatures * self.offsets[0] ** 2 > 16 * self.noise
         curvatures = np.maximum(np.where(measured & np.isfinite(curvatures), curvatures, 0.0), least)
         fallback = 1.0 if self.iterations else curvatures.max() or 1.0
@@ -123,28 +124,28 @@ class ConjugateBFGS(QuasiNewton):
         if self.iterations:
             factors = factors.clip(1 / _RESCALING**2, _RESCALING)
         self.directions *= factors[:, None]
-        self.slopes *= factors
+        self.gradient *= factors
         self.step /= factors
         return factors
 
-    def _update(self, slopes: Floats) -> Floats:
+    def _update(self, gradient: Floats) -> Floats:
         """The product form of Brodlie, Gourlay and Greenstadt (1973). Returns the slopes along the new rows."""
-        step, change = self.step, slopes - self.slopes
+        step, change = self.step, gradient - self.gradient
         change[self.held] = 0.0
         squared, curvature = float(step @ step), float(step @ change)
         if not (1e-8 * squared < curvature < math.inf and squared > 1e-300):
-            return slopes
+            return gradient
         if curvature < squared:
             # BFGS is slow to correct a model that is too steep, so all of it is flattened (Al-Baali 1998).
             factor = min(math.sqrt(squared / curvature), _SELF_SCALING)
             self.directions *= factor
-            slopes, change, step, squared = slopes * factor, change * factor, step / factor, squared / factor**2
+            gradient, change, step, squared = gradient * factor, change * factor, step / factor, squared / factor**2
         weights = change / curvature - step / (math.sqrt(curvature) * math.sqrt(squared))
         self.directions -= weights[:, None] * (step @ self.directions)
-        return slopes - weights * float(step @ slopes)
+        return gradient - weights * float(step @ gradient)
 
     def _propose(self) -> tuple[Floats, float]:
-        self.step = -self.slopes
+        self.step = -self.gradient
         if self.held.any():
             self.step[self.held & ((self.step > 0) == (self.point >= self._box.upper))] = 0.0
         return self.step @ self.directions, -float(self.step @ self.step)

@@ -8,7 +8,10 @@ import math
 
 import numpy as np
 
-from ...serialization import Floats, Indices, Stateful
+from ...evaluation.record import Evaluations
+from ...serialization import Floats, Indices
+from ..search import Context
+from ..state import Stateful
 from .base import LocalSearch, Mask
 from .differences import EPSILON, batch_rows
 
@@ -22,11 +25,14 @@ _HALVED = 3
 
 
 class Lines(Stateful):
-    """Each row is a line, with its places in ascending order. NaN pads a row, and has the value inf."""
+    """The places and values that are known on several lines.
 
-    def begin(self, lower: Floats, upper: Floats, whole: Mask, here: Floats, value: float) -> None:
-        self.lower, self.upper, self.whole = lower[:, None], upper[:, None], whole[:, None]
-        self.places: Floats = np.where(whole, np.rint(here).clip(lower, upper), here)[:, None]
+    Each row is a line, with its places in ascending order. NaN pads a row, and has the value inf.
+    """
+
+    def begin(self, lower: Floats, upper: Floats, integer: Mask, here: Floats, value: float) -> None:
+        self.lower, self.upper, self.integer = lower[:, None], upper[:, None], integer[:, None]
+        self.places: Floats = np.where(integer, np.rint(here).clip(lower, upper), here)[:, None]
         self.values: Floats = np.full(self.places.shape, value)
         self.round = 0
 
@@ -39,7 +45,7 @@ class Lines(Stateful):
         if self.round == 0:
             places = _grid(self.lower, self.upper, _GRID, rng)
             span = self.upper - self.lower
-            places = np.where(self.whole & (span < _GRID), self.lower + np.arange(_GRID), places)
+            places = np.where(self.integer & (span < _GRID), self.lower + np.arange(_GRID), places)
         elif self.round == 1:
             # Ripples too fine for the first grid hide the best minimum, but not its neighbourhood.
             centre = np.take_along_axis(self.places, self.minima(3)[0], axis=1)
@@ -50,7 +56,7 @@ class Lines(Stateful):
         else:
             places = self._refinements(_BRACKETS[self.round - 2])
         self.round += 1
-        places = np.sort(np.where(self.whole, np.rint(places), places).clip(self.lower, self.upper), axis=1)
+        places = np.sort(np.where(self.integer, np.rint(places), places).clip(self.lower, self.upper), axis=1)
         places[:, 1:][places[:, 1:] == places[:, :-1]] = np.nan
         places[(places[:, :, None] == self.places[:, None, :]).any(axis=2)] = np.nan
         return places
@@ -79,7 +85,7 @@ class Lines(Stateful):
         shift = 0.5 * (fall * right - rise * left) / (fall + rise)
         longer = np.where(right > left, right, -left)
         shift = np.where(np.isfinite(shift), shift, 0.25 * longer)
-        shift = np.where(self.whole & (np.abs(shift) < 1), np.sign(longer), shift)
+        shift = np.where(self.integer & (np.abs(shift) < 1), np.sign(longer), shift)
         vertices = np.where(left > 0, np.where(right > 0, here + shift, self.upper), self.lower)
         # Parabolas only creep towards a steep wall or a kink, so the best brackets are also halved.
         halves = here + 0.5 * np.where(left > 0, np.where(right > 0, longer, -left), right)
@@ -106,36 +112,35 @@ class CoordinateSweep(LocalSearch):
     The groups grow while moves along different axes add up.
     """
 
-    def __init__(self, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
-        super().__init__(lower, upper, rng)
+    def __init__(self, context: Context) -> None:
+        first, last = np.ceil(context.lower), np.floor(context.upper)
+        self._integer = context.integer & (first <= last)
+        self._first = np.where(self._integer, first, context.lower)
+        self._last = np.where(self._integer, last, context.upper)
+        super().__init__(context, np.flatnonzero(self._first < self._last))
         self.lines = Lines()
         self.separable = False
         """Whether the moves of the last group added up."""
 
-    def lay_out(self, whole: Mask) -> None:
-        first, last = np.ceil(self._lower), np.floor(self._upper)
-        self._stepped = whole & (first <= last)
-        self._first = np.where(self._stepped, first, self._lower)
-        self._last = np.where(self._stepped, last, self._upper)
-        self._axes = np.flatnonzero(self._first < self._last)
-
-    def _begin(self, value: float) -> None:
-        self.waiting: Indices = self.rng.permutation(self._axes)
+    def _begin(self, start: Evaluations) -> None:
+        self.waiting: Indices = self._rng.permutation(self._axes)
         self.patience = _PATIENCE
         self.separable = False
         self._begin_group(_FIRST_GROUP)
 
     def _begin_group(self, size: int) -> None:
         self.group, self.waiting = self.waiting[:size], self.waiting[size:]
-        self.base, self.base_value = self.point, self.value
+        # From an infeasible base the lines follow the violation, and otherwise the value.
+        self.base, self.base_score = self.point, self.score
+        self.base_value = self.score.on_scale_of(self.score)
         group = self.group
-        self.lines.begin(self._first[group], self._last[group], self._stepped[group], self.base[group], self.value)
+        self.lines.begin(self._first[group], self._last[group], self._integer[group], self.base[group], self.base_value)
         self._begin_round()
 
     def _begin_round(self) -> None:
         self.joining = False
         while not self.lines.finished:
-            self.places = self.lines.propose(self.rng)
+            self.places = self.lines.propose(self._rng)
             self.results = np.full(self.places.shape, math.inf)
             self.queue: Indices = np.flatnonzero(~np.isnan(self.places))
             if len(self.queue):
@@ -163,7 +168,8 @@ class CoordinateSweep(LocalSearch):
         moves = ~np.isnan(places) & np.array([changes[0] < 0, np.isfinite(changes[1])])
         return np.where(moves, places, self.base[self.group]), np.where(moves, changes, 0.0)
 
-    def _tell(self, values: Floats) -> None:
+    def _tell(self, evaluations: Evaluations) -> None:
+        values = evaluations.on_scale_of(self.base_score)
         if self.joining:
             self._end_group(values)
             return
@@ -183,7 +189,7 @@ class CoordinateSweep(LocalSearch):
         yielded = -changes[0] > 1e-6 * np.abs(changes[1]) + rounding
         # Where separable lines have several minima, those that are right already say nothing of the others.
         several = np.isfinite(self.lines.minima(2)[1]).sum(axis=1) > 1
-        promising = yielded | (self.separable & (several | self._stepped[self.group]))
+        promising = yielded | (self.separable & (several | self._integer[self.group]))
         self.patience += 2 * int(promising.sum()) - len(self.group)
         self.done = not len(self.waiting) or self.patience <= 0
         if not self.done:

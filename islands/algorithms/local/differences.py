@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...serialization import Floats, Stateful
+from ...serialization import Floats
 from ..bounds import Box
+from ..state import Stateful
 
 EPSILON = float(np.finfo(np.float64).eps)
 
@@ -32,16 +33,16 @@ def derivatives(offsets: Floats, rises: Floats, assumed: Floats | float, fenced:
     chords = rises / offsets
     if len(offsets) == 1:
         curvatures = np.full(chords.shape[1:], np.nan)
-        slopes = chords[0] - 0.5 * assumed * offsets[0]
+        gradient = chords[0] - 0.5 * assumed * offsets[0]
     else:
         curvatures = 2 * (chords[0] - chords[1]) / (offsets[0] - offsets[1])
-        slopes = chords[0] - 0.5 * curvatures * offsets[0]
-    if not np.isfinite(slopes.sum()):
+        gradient = chords[0] - 0.5 * curvatures * offsets[0]
+    if not np.isfinite(gradient.sum()):
         for chord, offset in zip(chords, offsets, strict=True):
-            usable = ~np.isfinite(slopes) & np.isfinite(chord) & ((chord * offset < 0) | (not fenced))
-            slopes = np.where(usable, chord, slopes)
-        slopes = np.where(np.isfinite(slopes), slopes, 0.0)
-    return slopes, curvatures
+            usable = ~np.isfinite(gradient) & np.isfinite(chord) & ((chord * offset < 0) | (not fenced))
+            gradient = np.where(usable, chord, gradient)
+        gradient = np.where(np.isfinite(gradient), gradient, 0.0)
+    return gradient, curvatures
 
 
 class AxisProbes(Stateful):

@@ -5,7 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...serialization import Floats, Stateful
+from ...serialization import Floats
+from ..state import Stateful
 from .qp import nearest
 
 Solution: TypeAlias = tuple[Floats, Floats] | None
@@ -23,7 +24,7 @@ class HessianModel(Stateful, ABC):
         """Learn from the change that a step made in the gradient."""
 
     @abstractmethod
-    def solve(self, slopes: Floats, normals: Floats, limits: Floats, low: Floats, high: Floats) -> Solution:
+    def solve(self, gradient: Floats, normals: Floats, limits: Floats, low: Floats, high: Floats) -> Solution:
         """The model's best step from `low` to `high` with `normals @ step <= limits`, and the multipliers."""
 
 
@@ -49,9 +50,11 @@ class DenseHessian(HessianModel):
             return
         self.hessian = hessian
 
-    def solve(self, slopes: Floats, normals: Floats, limits: Floats, low: Floats, high: Floats) -> Solution:
+    def solve(self, gradient: Floats, normals: Floats, limits: Floats, low: Floats, high: Floats) -> Solution:
         back = self.root.T
-        found = nearest(-slopes @ back, np.vstack([normals @ back, back, -back]), np.concatenate([limits, high, -low]))
+        found = nearest(
+            -gradient @ back, np.vstack([normals @ back, back, -back]), np.concatenate([limits, high, -low])
+        )
         return found and (back @ found[0], found[1][: len(limits)])
 
 
@@ -66,10 +69,10 @@ class SpectralHessian(HessianModel):
         if np.isfinite(measured):
             self.curvature = max(measured, _DAMPING * self.curvature)
 
-    def solve(self, slopes: Floats, normals: Floats, limits: Floats, low: Floats, high: Floats) -> Solution:
+    def solve(self, gradient: Floats, normals: Floats, limits: Floats, low: Floats, high: Floats) -> Solution:
         """Guesses which variables end on a bound, solves for the others, and corrects the guess."""
-        target = -slopes / self.curvature
-        step, free = np.zeros_like(slopes), np.ones(len(slopes), bool)
+        target = -gradient / self.curvature
+        step, free = np.zeros_like(gradient), np.ones(len(gradient), bool)
         solution = None
         for _ in range(_PASSES):
             found = nearest(target * free, normals * free, limits - normals @ (step * ~free))

@@ -22,7 +22,7 @@ class LimitedBFGS(QuasiNewton):
     def _forget(self) -> None:
         self.curvatures: Floats = np.zeros_like(self.point)
         self.scales: Floats = np.ones_like(self.point)
-        self.slopes: Floats = np.zeros_like(self.point)
+        self.gradient: Floats = np.zeros_like(self.point)
         self.step: Floats = np.zeros_like(self.point)
         self.steps: list[Floats] = []
         self.changes: list[Floats] = []
@@ -46,25 +46,25 @@ class LimitedBFGS(QuasiNewton):
         probes.tell(values[:, None])
         if not probes.complete:
             return False
-        slopes, curvatures = derivatives(probes.offsets, probes.rises(self.value)[..., 0], self.curvatures)
+        gradient, curvatures = derivatives(probes.offsets, probes.rises(self.value)[..., 0], self.curvatures)
         if self.central:
             measured = np.isfinite(curvatures) & (np.abs(curvatures) * probes.offsets[0] ** 2 > 16 * self.noise)
             self.curvatures = np.where(measured, curvatures, 0.0)
-            scales = np.maximum(np.abs(self.curvatures), np.abs(slopes))
+            scales = np.maximum(np.abs(self.curvatures), np.abs(gradient))
             self.scales = np.where(scales > 0, scales, scales.max() or 1.0)
-        change = slopes - self.slopes
+        change = gradient - self.gradient
         if 0 < self.step @ change < math.inf:
             self.steps = [*self.steps[1 - _MEMORY :], self.step]
             self.changes = [*self.changes[1 - _MEMORY :], change]
-        self.slopes, self.step = slopes, np.zeros_like(slopes)
+        self.gradient, self.step = gradient, np.zeros_like(gradient)
         return True
 
     def _propose(self) -> tuple[Floats, float]:
         low, high = self.point <= self._box.lower, self.point >= self._box.upper
-        free = ~np.where(self.slopes > 0, low, high)
+        free = ~np.where(self.gradient > 0, low, high)
         pairs = [(step * free, change * free) for step, change in zip(self.steps, self.changes, strict=True)]
         pairs = [(step, change) for step, change in pairs if step @ change > 0]
-        direction = -self.slopes * free
+        direction = -self.gradient * free
         weights = []
         for step, change in reversed(pairs):
             weights.append((step @ direction) / (step @ change))
@@ -76,7 +76,7 @@ class LimitedBFGS(QuasiNewton):
         for (step, change), weight in zip(pairs, reversed(weights), strict=True):
             direction += (weight - (change @ direction) / (step @ change)) * step
         direction[np.where(direction < 0, low, high)] = 0.0
-        return direction, float(direction @ self.slopes)
+        return direction, float(direction @ self.gradient)
 
     def _moved(self, point: Floats, length: float) -> None:
         self.step = (point - self.point) / self._box.width

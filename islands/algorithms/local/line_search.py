@@ -3,7 +3,7 @@
 import math
 from bisect import bisect
 
-from ...serialization import Stateful
+from ..state import Stateful
 
 _ROUNDS = 8
 _WORTH_A_TRIAL = 0.02

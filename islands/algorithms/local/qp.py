@@ -23,11 +23,11 @@ def nearest(target: Floats, normals: Floats, limits: Floats) -> tuple[Floats, Fl
     active: list[int] = []
     inverse = np.empty((0, len(point)))  # the pseudo-inverse of the active normals
     for _ in range(4 * len(limits) + 1):
-        excesses = normals @ point - limits
-        excesses[active] = 0.0
-        if not (excesses > 16 * EPSILON * np.abs(point).max()).any():
+        overshoots = normals @ point - limits
+        overshoots[active] = 0.0
+        if not (overshoots > 16 * EPSILON * np.abs(point).max()).any():
             return point, multipliers / lengths
-        worst = int(excesses.argmax())
+        worst = int(overshoots.argmax())
         normal = normals[worst]
         while True:
             spanning = normals[active]

@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ...serialization import Floats, Stateful
+from ...serialization import Floats
 from ..bounds import Box
+from ..state import Stateful
 from .differences import EPSILON
 from .line_search import LineSearch
 

@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from ...serialization import Floats, Stateful
+from ...serialization import Floats
 from ..bounds import Box
+from ..state import Stateful
 from .differences import EPSILON, AxisProbes, derivatives
 from .hessian import DenseHessian, HessianModel, Solution, SpectralHessian
 
@@ -23,7 +24,10 @@ _SHORT_STEPS = 12
 
 
 class SQP(Stateful):
-    """A result is a row: the objective's value, then the excesses. Steps are in shares of the widths."""
+    """Descends under constraints, by a quadratic program in each step.
+
+    A result is a row: the objective's value, then the constraints' values. Steps are in shares of the widths.
+    """
 
     def __init__(self, box: Box) -> None:
         self._box = box
@@ -63,28 +67,28 @@ class SQP(Stateful):
         self.probes.begin(self._box, self.point, np.full(len(self.point), length), central, len(self.result))
 
     def _learn(self) -> None:
-        slopes = derivatives(self.probes.offsets[..., None], self.probes.rises(self.result), 0.0, fenced=False)[0].T
+        jacobian = derivatives(self.probes.offsets[..., None], self.probes.rises(self.result), 0.0, fenced=False)[0].T
         if self.restorations:
-            slopes[0] = 0.0
+            jacobian[0] = 0.0
         if self.fresh:
-            self._metric.reset(len(self.point), 3 * float(np.abs(slopes[0]).max()) or 1.0)
+            self._metric.reset(len(self.point), 3 * float(np.abs(jacobian[0]).max()) or 1.0)
         elif self.step.any():
-            change = slopes - self.slopes
+            change = jacobian - self.jacobian
             self._metric.update(self.step, change[0] + self.multipliers @ change[1:])
-        self.slopes: Floats = slopes
+        self.jacobian: Floats = jacobian
         self.fresh = False
 
     def _solve(self, limits: Floats) -> Solution:
         box = self._box
         low, high = (box.lower - self.point) / box.width, (box.upper - self.point) / box.width
-        return self._metric.solve(self.slopes[0], self.slopes[1:], limits, low, high)
+        return self._metric.solve(self.jacobian[0], self.jacobian[1:], limits, low, high)
 
     def _begin_arc(self) -> None:
-        excesses = self.result[1:]
-        margins = np.abs(self.slopes[1:]) @ (_MARGIN + 4 * EPSILON * np.abs(self.point) / self._box.width)
+        constraints = self.result[1:]
+        margins = np.abs(self.jacobian[1:]) @ (_MARGIN + 4 * EPSILON * np.abs(self.point) / self._box.width)
         for repair, margin in _REPAIRS:
             self.margins: Floats = margins * (margin * 4.0**self.restorations)
-            self.limits: Floats = -np.where(excesses > 0, repair * excesses, excesses) - self.margins
+            self.limits: Floats = -np.where(constraints > 0, repair * constraints, constraints) - self.margins
             if found := self._solve(self.limits):
                 break
         else:
@@ -95,7 +99,7 @@ class SQP(Stateful):
         self.weights = np.maximum(1.5 * self.multipliers, 0.5 * self.weights + 0.75 * self.multipliers)
         self.bend: Floats = np.zeros_like(self.point)
         self.stage, self.arc = "arc", 0
-        promised = self._merit(self.result) - self._merit(self.result + self.slopes @ self.direction)
+        promised = self._merit(self.result) - self._merit(self.result + self.jacobian @ self.direction)
         if not promised > self._noise():
             self._finish()
 
@@ -120,7 +124,7 @@ class SQP(Stateful):
             return
         if self.arc == 0 and np.isfinite(merits[0]):
             # The second-order correction (Fletcher 1982) bends the path along curved constraints.
-            errors = results[0, 1:] - self.result[1:] - self.slopes[1:] @ self.direction
+            errors = results[0, 1:] - self.result[1:] - self.jacobian[1:] @ self.direction
             if found := self._solve(self.limits - errors):
                 bend = found[0] - self.direction
                 self.bend = bend if bend @ bend < 4 * (self.direction @ self.direction) else self.bend

@@ -1,6 +1,7 @@
 """Cooling schedules, and the rules that accept a worse point while it is warm."""
 
 import math
+from collections.abc import Callable
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -11,10 +12,12 @@ from ..bounds import LARGEST, quietly
 
 Acceptance: TypeAlias = Literal["strict", "metropolis", "threshold"]
 Cooling: TypeAlias = Literal["geometric", "logarithmic", "subtractive", "linear", "function-value"]
+Feasible: TypeAlias = Callable[[Floats], Floats]
+"""Turns what an algorithm was told into the objective's own values, with `inf` for infeasible points."""
 
 
 class CoolingSchedule(Protocol):
-    """Settings that describe one."""
+    """The settings that describe how the temperature falls."""
 
     @property
     def cooling(self) -> Cooling: ...
@@ -50,13 +53,22 @@ def temperature_at(generation: int, schedule: CoolingSchedule, values: Floats) -
 
 @quietly
 def accepts(
-    rule: Acceptance, new: Floats, old: Floats, temperature: float | Floats, rng: np.random.Generator
+    rule: Acceptance,
+    new: Floats,
+    old: Floats,
+    temperature: float | Floats,
+    rng: np.random.Generator,
+    feasible: Feasible = np.asarray,
 ) -> NDArray[np.bool_]:
-    """Which new values take the place of the old ones (Rudolph 1993, equations 3 to 5)."""
+    """Which new points take the place of the old ones (Rudolph 1993, equations 3 to 5).
+
+    The temperature is in the units of the objective, so it lets in a worse point only if that is feasible.
+    """
     if rule == "strict":
         return new < old
-    # Between two failed points the difference is NaN, and `new <= old` decides.
+    # Between two points without a value the rise is NaN, and `new <= old` decides.
+    rise = feasible(new) - feasible(old)
     if rule == "threshold":
-        return (new <= old) | (new - old <= temperature)
+        return (new <= old) | (rise <= temperature)
     # r < exp(-Δ/T) is Δ < -T log r, which holds at T = 0 too.
-    return (new <= old) | (new - old < temperature * rng.standard_exponential(new.shape))
+    return (new <= old) | (rise < temperature * rng.standard_exponential(new.shape))

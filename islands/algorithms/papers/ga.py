@@ -91,11 +91,13 @@ class BitStringGenetic(Algorithm):
         self.points, self.values = self.points[chosen], self.values[chosen]
 
     def _fitness(self) -> Floats:
-        if self.settings.scaling == "rank":
+        values = self._feasible(self.values)
+        # Violations are in no unit that equation 8 knows, so until a member is feasible, they count by rank.
+        if self.settings.scaling == "rank" or (self._constrained and not np.isfinite(values).any()):
             return rank_fitness(self.values)
-        worst = float(self.values.max(where=np.isfinite(self.values), initial=-LARGEST))
+        worst = float(values.max(where=np.isfinite(values), initial=-LARGEST))
         self.recent_worst = [worst, *self.recent_worst[: self.settings.scaling_window]]
-        return linear_fitness(self.values, max(self.recent_worst))
+        return linear_fitness(values, max(self.recent_worst))
 
     def _cross_some(self, pool: Indices) -> None:
         """Pair the pool at random, and cross each couple with probability p_c."""

@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from ...serialization import Floats, Indices, Probability
 from ..limits import Temperature
-from .annealing import accepts
+from .annealing import Feasible, accepts
 from .ga import BitStringGenetic, BitStringSettings
 
 
@@ -22,11 +22,13 @@ class GASA(BitStringSettings, frozen=True):
     """The factor on the temperature after each pass (α)."""
 
 
-def rejected_pool(values: Floats, temperature: float, rng: np.random.Generator) -> Indices:
+def rejected_pool(
+    values: Floats, temperature: float, rng: np.random.Generator, feasible: Feasible = np.asarray
+) -> Indices:
     """The members that fail the modified Metropolis criterion (equation 12) and are varied: Ξ_nc or Ξ_nm."""
     best = values.argmin()
     # As printed, every copy of the best passes, and the search freezes once selection has spread them.
-    kept = accepts("metropolis", values, values[best], temperature, rng) & (values != values[best])
+    kept = accepts("metropolis", values, values[best], temperature, rng, feasible) & (values != values[best])
     kept[best] = True
     return np.flatnonzero(~kept)
 
@@ -49,7 +51,7 @@ class ThermodynamicGenetic(BitStringGenetic):
     def _continue_variation(self) -> None:
         # A split needs every member's value, so each one that changes somebody ends a batch.
         while self.splits_left and not self.unknown.any():
-            pool = rejected_pool(self.values, self.temperature, self.rng)
+            pool = rejected_pool(self.values, self.temperature, self.rng, self._feasible)
             self.splits_left -= 1
             if self.splits_left % 2:
                 self._cross_some(pool)

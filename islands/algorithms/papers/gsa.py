@@ -10,7 +10,7 @@ from ...serialization import Floats, Indices, Probability, Record
 from ..base import Algorithm
 from ..bounds import Box, quietly
 from ..limits import Population, Temperature, WidthShare
-from .annealing import accepts
+from .annealing import Feasible, accepts
 from .offspring import Offspring
 
 _STALL = 0.01  # a smaller relative gain of the mean value ends uniform mutation (section 3.3.3)
@@ -78,7 +78,9 @@ def line_weights(couples: int, rng: np.random.Generator) -> Floats:
     return rng.uniform(-_LINE_OVERSHOOT, 1 + _LINE_OVERSHOOT, (couples, 1))
 
 
-def survivors(families: Floats, temperature: float, rng: np.random.Generator) -> Indices:
+def survivors(
+    families: Floats, temperature: float, rng: np.random.Generator, feasible: Feasible = np.asarray
+) -> Indices:
     """The two rows that survive in each column of values: parent, parent, child, child (section 3.1).
 
     Each child in turn challenges the worse of the two that have survived so far.
@@ -88,7 +90,7 @@ def survivors(families: Floats, temperature: float, rng: np.random.Generator) ->
     for child in (2, 3):
         in_order = families[first, columns] <= families[second, columns]
         first, second = np.where(in_order, first, second), np.where(in_order, second, first)
-        second[accepts("metropolis", families[child], families[second, columns], temperature, rng)] = child
+        second[accepts("metropolis", families[child], families[second, columns], temperature, rng, feasible)] = child
     return np.array([first, second])
 
 
@@ -108,7 +110,7 @@ class GeneticAnnealing(Algorithm):
         self.mean_value = math.inf
         self.mutates_uniformly = True
         self.couples: Indices = np.empty((2, 0), np.intp)
-        self.brood = Offspring()
+        self.offspring = Offspring()
 
     @quietly
     def ask(self) -> Floats:
@@ -118,13 +120,13 @@ class GeneticAnnealing(Algorithm):
         self.couples = self._select().reshape(2, -1)
         parents = self.points[self.couples]
         children = self._box.clip(self._mutate(self._recombine(parents)))
-        return self.brood.ask(children, parents, self.values[self.couples])
+        return self.offspring.ask(children, parents, self.values[self.couples])
 
     def tell(self, values: Floats) -> None:
         if not self.size:
             self.values = values.copy()
         else:
-            self._replace_population(*self.brood.tell(values))
+            self._replace_population(*self.offspring.tell(values))
             self._cool()
         if self.mutates_uniformly or self.settings.mutation_switch == "every-stall":
             self._watch_mean()
@@ -179,7 +181,7 @@ class GeneticAnnealing(Algorithm):
         points = np.concatenate([self.points[parents], children])
         values = np.concatenate([self.values[parents], child_values])
         couples = self.couples.shape[1]
-        rows = survivors(values.reshape(4, couples), self.temperature, self.rng)
+        rows = survivors(values.reshape(4, couples), self.temperature, self.rng, self._feasible)
         kept = (rows * couples + np.arange(couples)).ravel()
         if len(kept) > self.size:  # an odd population has one too many
             kept = np.delete(kept, values[kept].argmax())
@@ -195,7 +197,7 @@ class GeneticAnnealing(Algorithm):
 
     @quietly
     def _watch_mean(self) -> None:
-        valid = self.values[np.isfinite(self.values)]
+        valid = self.values[np.isfinite(self._feasible(self.values))]
         if len(valid):
             previous, self.mean_value = self.mean_value, float((valid / len(valid)).sum())
             if previous - self.mean_value < _STALL * abs(previous):

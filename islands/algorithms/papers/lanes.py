@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...serialization import Floats, Indices
-from ..base import Algorithm, Emigrant, Replaced
+from ..base import Algorithm
 from ..bounds import Box, quietly
+from ..search import Emigrant, Replaced
 
 
 class LaneAlgorithm(Algorithm):

@@ -106,8 +106,10 @@ class NeighbourhoodAlgorithm(Algorithm):
             return
         offspring = self._cells(_OFFSPRING)
         winners = _best_of(self._grid.surroundings, offspring.values)
-        temperature = temperature_at(self.generation, self.settings, self.values)
-        taken = accepts(self.settings.acceptance, offspring.values[winners], self.values, temperature, self.rng)
+        temperature = temperature_at(self.generation, self.settings, self._feasible(self.values))
+        taken = accepts(
+            self.settings.acceptance, offspring.values[winners], self.values, temperature, self.rng, self._feasible
+        )
         cells = np.flatnonzero(taken)
         winners = winners[cells]
         self.points[cells] = offspring.points.take(winners, axis=0)

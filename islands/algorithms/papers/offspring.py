@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...serialization import Floats, Indices, Stateful
+from ...serialization import Floats, Indices
+from ..state import Stateful
 
 
 class Offspring(Stateful):

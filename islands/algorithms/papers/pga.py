@@ -57,7 +57,7 @@ class ParallelGenetic(Algorithm):
         self._coding = float_genes.Coding(self._box)
         given = settings.mutation_probability
         self._mutation_probability = 1 / len(lower) if given is None else given
-        self.brood = Offspring()
+        self.offspring = Offspring()
         self.climber = SolisWets(self._box)
         self.best_value = math.inf
         self.stalled_generations = 0
@@ -74,7 +74,7 @@ class ParallelGenetic(Algorithm):
             return self.points.copy()
         couples = self._select()
         parents = self.points[couples]
-        return self.brood.ask(self._breed(parents), parents, self.values[couples])
+        return self.offspring.ask(self._breed(parents), parents, self.values[couples])
 
     def tell(self, values: Floats) -> None:
         if self.mid_generation:
@@ -83,7 +83,7 @@ class ParallelGenetic(Algorithm):
             self.values = values.copy()
             self.best_value = float(values.min())
         else:
-            self._replace_population(*self.brood.tell(values))
+            self._replace_population(*self.offspring.tell(values))
             self._consider_climb()
 
     def _select(self) -> Indices:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...serialization import Floats, Stateful
+from ...serialization import Floats
 from ..bounds import Box, quietly
+from ..state import Stateful
 
 _SUCCESSES_TO_EXPAND = 5
 _FAILURES_TO_CONTRACT = 3

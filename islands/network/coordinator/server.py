@@ -146,9 +146,9 @@ class Coordinator:
             # On disk before anyone hears of it, or a crash now could lead to overspending.
             if state.commitments != self._commitments:
                 self._commitments = state.commitments
-                checkpointer.promise()
+                checkpointer.store_reservation()
             while state.evaluated:
-                checkpointer.log(state.evaluated.pop(0))
+                checkpointer.write_rows(state.evaluated.pop(0))
         for name, message in state.messages():
             frame = wire.encode(state.id, message)
             send(self._router, name.encode(), frame)

@@ -1,33 +1,28 @@
 """The islands' last states, which the coordinator keeps without reading them."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from ...archipelago.plan import Description
 from ...archipelago.run_state import Checkpoint
-from ...archipelago.termination import Stagnation
+from ...archipelago.termination import Stagnation, StagnationState
 from ..transport.wire import MAX_STATE_BYTES, Snapshot
 
 
 class SnapshotStore:
-    """In a sync run, only a whole set of states from one round can be resumed, so only such a set is kept."""
+    """Keeps the latest state of each island. In a sync run, only a whole set from one round, as only that resumes."""
 
     def __init__(self, description: Description, saved: Checkpoint | None, rule: Stagnation | None) -> None:
         self._description = description
         self._rule = rule
         self._pending: dict[int, Snapshot] = {}
-        self._rule_by_round: dict[int, dict[str, Any] | None] = {}
+        self._rule_by_round: dict[int, StagnationState | None] = {}
         self.states: dict[int, bytes] = dict(saved.states) if saved else {}
         self.stagnation = saved.stagnation if saved else None
-        self.logbooks = {logbook.island: logbook for logbook in saved.logbooks} if saved else {}
 
     def open_round(self, number: int) -> None:
         self._rule_by_round = {number: self._rule_state()}
 
     def put(self, snapshots: list[Snapshot]) -> None:
-        for snapshot in snapshots:
-            if (logbook := snapshot.logbook) and logbook.island == snapshot.place and logbook.fits(self._description):
-                self.logbooks[logbook.island] = logbook
         self._pending |= {snapshot.place: snapshot for snapshot in snapshots}
         stagnation = self._rule_state()
         if self._description.sync:
@@ -49,5 +44,5 @@ class SnapshotStore:
                 room -= len(self.states[place])
         return tuple(taken)
 
-    def _rule_state(self) -> dict[str, Any] | None:
-        return self._rule.state() if self._rule else None
+    def _rule_state(self) -> StagnationState | None:
+        return self._rule.state if self._rule else None

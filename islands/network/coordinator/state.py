@@ -2,20 +2,18 @@
 
 import logging
 import math
-from typing import Any
 
 import msgspec
 
-from ...archipelago.budget import Account, Budget
-from ...archipelago.history import IslandHistory
+from ...archipelago.budget import UNLIMITED, Account
 from ...archipelago.plan import Description
-from ...archipelago.run_state import Checkpoint, Reservation, RunState, StoredMember
+from ...archipelago.run_state import Checkpoint, RunState, StoredMember
 from ...archipelago.statistics import IslandStatus
-from ...archipelago.termination import Reason
+from ...archipelago.termination import Reason, StagnationState
 from ...archipelago.topology import BROKER, name_islands
 from ...errors import IslandsError
 from ...evaluation.processes import error_from_data
-from ...storage.evaluations_csv import Evaluated
+from ...evaluation.record import Evaluations
 from ..settings import NetworkSettings
 from ..transport.wire import Directory, Hello, Order, Refusal, Report, ToMember, Waiting, Welcome
 from .membership import MISSING_SECONDS, MemberRecord, Membership
@@ -30,7 +28,10 @@ _START_AFTER_FIXED, _START_AFTER_OPEN = 60.0, 2.0
 
 
 class CoordinatorState(RunState):
-    """Without `network`, its members are processes of this machine that end when it does."""
+    """Decides who takes part, what each node may spend and when the run ends.
+
+    Without `network`, its members are processes of this machine that end when it does.
+    """
 
     def __init__(
         self, description: Description, saved: Checkpoint | None = None, network: NetworkSettings | None = None
@@ -38,68 +39,36 @@ class CoordinatorState(RunState):
         super().__init__(description, saved)
         self.network = network
         self._broker_is_apart = network is not None and network.broker is not None
-        self.ledger = Budget(description.budget, self.statistics.nfev + self.termination.lost)
+        self._nodes_have_accounts = not description.sync and description.budget is not None
         self.membership = Membership(description, self.epoch)
         self.snapshots = SnapshotStore(description, saved, self.termination.stagnation)
         self.turns = Turns(self, self.snapshots)
         self.started = False
         self.reason: Reason | None = None
         self.error: IslandsError | None = None
-        self.evaluated: list[Evaluated] | None = None
+        self.evaluated: list[Evaluations] | None = None
         """If it is a list, the nodes send every evaluation and it collects them."""
         self._now = self._last_arrival = self._last_search = 0.0
         self._ranks = 0
         self._outbox: list[tuple[str, ToMember]] = []
         self._to_order: dict[str, MemberRecord] = {}
-        if not description.sync:
-            self.termination.lost = 0  # the ledger knows of them, and can learn that they were never made
-            if saved is not None and network is not None:
-                self._readmit(saved.promises.holders)
+        if not description.sync and saved is not None and network is not None:
+            self._readmit(saved.reservation.members)
 
     @property
     def finished(self) -> bool:
         return self.reason is not None and not self.membership.present()
 
     @property
-    def unreported(self) -> int:
-        if self.description.sync:
-            cut_off = self.missing() and self.description.budget is not None
-            return self.termination.lost + (self.turns.ceiling - self.statistics.nfev if cut_off else 0)
-        if self.description.budget is None:
-            return 0
-        in_hand = sum(self.ledger.unspent(member.name) for member in self.membership.present())
-        return max(0, self.ledger.promised - self.statistics.nfev - in_hand)
-
-    @property
     def commitments(self) -> tuple[int, ...]:
-        """Changes whenever there are new promises to store."""
-        return self.ledger.promised, self.turns.ceiling, self.membership.edition
+        """Changes whenever there is a new reservation to store."""
+        return self.budget.reserved, self.membership.edition
 
     def missing(self) -> list[int]:
         return [place for place, member in self.membership.holders.items() if member.presence == "missing"]
 
     def hosts(self) -> dict[int, str]:
         return {place: member.host for place, member in self.membership.holders.items()}
-
-    def promises(self) -> Reservation:
-        accounts = self.ledger.accounts
-        holders = tuple(
-            StoredMember(
-                member.name,
-                member.host,
-                member.address,
-                tuple(member.addresses.items()),
-                member.workers,
-                accounts.get(member.name, Account()).allowance,
-            )
-            for member in self.membership.members.values()
-            if self.started and (member.presence == "present" or member.name in accounts)
-        )
-        if self.description.budget is None or self.finished:
-            calls = self.statistics.nfev + self.unreported
-        else:
-            calls = self.turns.ceiling + self.termination.lost if self.description.sync else self.ledger.promised
-        return Reservation(self.life, calls, self.unreported, self.statistics.best, holders if self.network else ())
 
     def tick(self, now: float, elapsed: float) -> None:
         """`now` is the time on which silence is measured, from 0; `elapsed` has passed since the last tick."""
@@ -158,7 +127,7 @@ class CoordinatorState(RunState):
         elif not self.description.sync:
             self._decide_freely()
         elif self.turns.is_over(members := [member for member in present if member.addresses]):
-            if reason := self.turns.deal():
+            if reason := self.turns.deal(sum(member.workers for member in members)):
                 self.stop(reason)
             self._to_order |= {member.name: member for member in members}
 
@@ -176,7 +145,7 @@ class CoordinatorState(RunState):
         if member is not None and member.presence == "present":
             log.warning("%s went missing: %s", member, cause)
             member.presence = "missing"
-            self.ledger.pause(name)
+            self.budget.pause(name)
             self._do_without(member)
 
     def awaited(self) -> str:
@@ -200,26 +169,39 @@ class CoordinatorState(RunState):
         outbox, self._outbox = self._outbox, []
         return outbox
 
-    def _states(self) -> tuple[dict[int, bytes], dict[str, Any] | None]:
+    def _states(self) -> tuple[dict[int, bytes], StagnationState | None]:
         return self.snapshots.states, self.snapshots.stagnation
 
-    def _logbooks(self) -> tuple[IslandHistory, ...]:
-        return tuple(self.snapshots.logbooks.values())
+    def _members(self) -> tuple[StoredMember, ...]:
+        return tuple(
+            StoredMember(m.name, m.host, m.address, tuple(m.addresses.items()), m.workers, self._allowance(m))
+            for m in self.membership.members.values()
+            if self.network and self.started and (m.presence != "gone" or m.name in self.budget.accounts)
+        )
 
-    def _readmit(self, holders: tuple[StoredMember, ...]) -> None:
+    def _in_hand(self) -> int:
+        if self.description.sync:
+            in_hand = self._own_calls()
+            return 0 if self.missing() else in_hand
+        return sum(self.budget.unspent(member.name) for member in self.membership.present())
+
+    def _allowance(self, member: MemberRecord) -> int:
+        return self.budget.accounts.get(member.name, Account()).allowance if self._nodes_have_accounts else UNLIMITED
+
+    def _readmit(self, members: tuple[StoredMember, ...]) -> None:
         """Expect the members of an earlier life to be heard from."""
-        for holder in holders:
-            addresses = dict(holder.addresses)
+        for stored in members:
+            addresses = dict(stored.addresses)
             if BROKER in addresses and not self._broker_is_apart:
                 continue
-            member = MemberRecord(holder.name, holder.host, holder.address, addresses, holder.workers, 0.0)
+            member = MemberRecord(stored.name, stored.host, stored.address, addresses, stored.workers, 0.0)
             self.membership.add(member)
             self.started = True
-            if holder.workers:
+            if stored.workers and self._nodes_have_accounts:
                 spent = sum(
-                    status.nfev for (name, *_), status in self.statistics.statuses.items() if name == holder.name
+                    status.nfev for (name, *_), status in self.statistics.statuses.items() if name == stored.name
                 )
-                self.ledger.reopen(holder.name, holder.allowance, spent)
+                self.budget.reopen(stored.name, stored.allowance, spent)
 
     def _admit(self, name: str, hello: Hello) -> MemberRecord | None:
         if objection := self.membership.objection(name, hello, self._now):
@@ -242,7 +224,7 @@ class CoordinatorState(RunState):
 
     def _earlier_ending(self) -> Reason | None:
         """A run that had ended needs no nodes to end again."""
-        if not self.ledger.free:
+        if not self.budget.free:
             return "max_evals"
         return None if self.description.sync else self.termination.urgent()
 
@@ -265,8 +247,8 @@ class CoordinatorState(RunState):
         self.started, self._last_search = True, self._now
         if vacant := self.membership.vacant():
             log.warning("starting without %s, which can still join", name_islands(vacant))
-        if not self.description.sync and not self.statistics.nfev and 0 in self.membership.holders:
-            self.ledger.grant(self.membership.holders[0].name, self.description.starts)
+        if self._nodes_have_accounts and not self.statistics.nfev and 0 in self.membership.holders:
+            self.budget.grant(self.membership.holders[0].name, self.description.starts)
         for member in self.membership.present():
             self._welcome(member)
 
@@ -278,10 +260,10 @@ class CoordinatorState(RunState):
 
     def _decide_freely(self) -> None:
         present, searching = self.membership.present(), self.membership.searching()
-        if reason := self.termination.verdict(searching):
+        if reason := self.termination.verdict(searching, None):
             self.stop(reason)
-        elif not self.ledger.free and not any(
-            self.ledger.unspent(member.name) for member in present if member.addresses
+        elif not self.budget.free and not any(
+            self.budget.unspent(member.name) for member in present if member.addresses
         ):
             self.stop("max_evals")
         elif searching:
@@ -330,29 +312,33 @@ class CoordinatorState(RunState):
             self.statistics.add(member.name, status, self.seconds)
         spent = sum(status.nfev for status in report.statuses)
         if report.final:
-            self.ledger.close(member.name, spent)
+            if self._nodes_have_accounts:
+                self.budget.close(member.name, spent)
             was_present, member.presence = member.presence == "present", "gone"
             if report.error is not None and was_present:
                 self.stop("failed", error_from_data(*report.error))
+            elif report.error is not None:
+                log.warning("%s failed: %s", member, report.error[1])
             elif self.reason is None and was_present:
                 log.warning("%s left", member)
                 self._do_without(member)
         elif member.presence == "gone":
-            self.ledger.top_up(member.name, spent, report.under_way, 0, 0)
+            if self._nodes_have_accounts:
+                self.budget.spend(member.name, spent)
             self._outbox.append((member.name, Refusal("another process has taken its islands")))
         else:
             if member.presence == "missing":
                 member.presence = "present"
                 self._deal()
                 log.warning("%s came back", member)
-            if member.workers and not self.description.sync:
+            if member.workers and self._nodes_have_accounts:
                 workers = member.workers if member.addresses and self.reason is None else 0
-                self.ledger.top_up(member.name, spent, report.under_way, report.want if workers else 0, workers)
+                self.budget.top_up(member.name, spent, report.pending, report.want if workers else 0, workers)
 
     def _order(self, member: MemberRecord) -> None:
         order = Order(
             sequence=member.order.sequence,
-            allowance=self.ledger.accounts.get(member.name, Account()).allowance,
+            allowance=self._allowance(member),
             turn_number=self.turns.number,
             turn=self.turns.for_member(member),
             snapshot=self.turns.snapshot,
@@ -371,7 +357,7 @@ def _fits(report: Report, description: Description) -> bool:
         best = status.best
         return status.id < description.graph.islands and (
             best is None
-            or (best.island == status.id and math.isfinite(best.score) and description.space.contains(best.point[None]))
+            or (best.island == status.id and math.isfinite(best.bound) and description.space.contains(best.point[None]))
         )
 
-    return all(map(is_sound, report.statuses)) and all(rows.fits(description) for _, rows in report.evaluated)
+    return all(map(is_sound, report.statuses)) and all(rows.fits(description.space) for _, rows in report.evaluated)

@@ -1,7 +1,5 @@
 """The coordinator's side of a sync run: dealing one turn after another."""
 
-import math
-
 from ...archipelago.rounds import Turn, next_turn, round_is_over
 from ...archipelago.run_state import RunState
 from ...archipelago.termination import Reason
@@ -9,44 +7,38 @@ from ..node.snapshots import SNAPSHOT_SECONDS
 from .membership import MemberRecord
 from .snapshot_store import SnapshotStore
 
-_RESERVE_SECONDS = 1.0
+_CALLS_PER_WORKER = 16
+"""A turn has at least so many, if the round and the budget do, since the workers wait for each other at its end."""
 
 
 class Turns:
+    """Deals the turns of a sync run, as lock-step would take them."""
+
     def __init__(self, run_state: RunState, snapshots: SnapshotStore) -> None:
         self._run_state = run_state
-        self._vault = snapshots
+        self._snapshots = snapshots
         self.number = 0
         self.current: Turn | None = None
         self.snapshot = False
-        self.ceiling = run_state.statistics.nfev
-        """The count that the turns dealt so far cannot pass. It is stored before they are sent."""
-        self._snapshot_due = self._began = run_state.seconds
+        self._snapshot_due = run_state.seconds
 
     def is_over(self, members: list[MemberRecord]) -> bool:
         # A first report shows that a member has begun, and where its islands stand.
         return all(member.report.sequence and member.report.turn == self.number for member in members)
 
-    def deal(self) -> Reason | None:
+    def deal(self, workers: int) -> Reason | None:
         """Make the next turn the current one, unless a rule ends the run."""
         run_state = self._run_state
-        statistics, remaining = run_state.statistics, run_state.termination.remaining
+        statistics, remaining = run_state.statistics, run_state.remaining
         statuses = [statistics.latest[island] for island in range(run_state.description.graph.islands)]
         if (remaining == 0 or round_is_over(statuses)) and (
-            reason := run_state.termination.verdict(range(len(statuses)))
+            reason := run_state.termination.verdict(range(len(statuses)), remaining)
         ):
             return reason
-        if remaining is not None:
-            rate = (statistics.nfev - statistics.inherited) / max(0.1, run_state.seconds - self._began)
-            reserve = min(
-                remaining, max(256 * len(statuses), math.ceil(rate * _RESERVE_SECONDS)), max(1000, remaining // 20)
-            )
-            if self.ceiling - statistics.nfev <= reserve // 2:
-                self.ceiling = statistics.nfev + reserve
-            remaining = min(remaining, self.ceiling - statistics.nfev)
+        reserved = run_state.reserve(_CALLS_PER_WORKER * workers)
         self.number += 1
-        self.current = next_turn(statuses, remaining, run_state.description.starts)
-        self._vault.open_round(self.current.round)
+        self.current = next_turn(statuses, reserved, run_state.description.starts)
+        self._snapshots.open_round(self.current.round)
         self.snapshot = run_state.seconds >= self._snapshot_due
         if self.snapshot:
             self._snapshot_due = run_state.seconds + SNAPSHOT_SECONDS

@@ -59,7 +59,7 @@ async def run_on_cluster(
     due = 0.0
     with Sockets(security) as sockets:
         state = open_coordinator(
-            plan.description, saved.without_holders() if saved else None, storage, monitor, _NETWORK
+            plan.description, saved.without_members() if saved else None, storage, monitor, _NETWORK
         )
         coordinator = Coordinator(sockets, listen, state, monitor)
         orders = _PickledJob(job.sent_to(coordinator.endpoint))

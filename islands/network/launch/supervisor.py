@@ -11,7 +11,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from multiprocessing.connection import Connection
 from typing import Self
 
 from ...archipelago.plan import Plan
@@ -19,9 +18,8 @@ from ...errors import IslandsError
 from ...evaluation.inline import InlineWorker, Workers
 from ...evaluation.pickling import pickle_for_child
 from ...evaluation.pool import WorkerPool
-from ...evaluation.processes import Child, error_from_data, error_to_data
+from ...evaluation.processes import Child, Parent, Supervisor
 from ...problem.objective import Builtin
-from ...serialization import pack, unpack
 from ..node.member import MemberOptions, new_name
 from ..node.node import Node
 from ..transport.sockets import Security, Sockets
@@ -83,11 +81,12 @@ def divide(islands: Sequence[int], workers: int, pooled: bool = False) -> list[t
 
 
 class NodeSupervisor:
-    """`on_death` is told the name of a node whose process died, and how. The node is then started again."""
+    """Keeps node processes running. One that dies is reported to `on_death`, by name and cause, and started again."""
 
     def __init__(self, jobs: list[Job], on_death: Callable[[str, str], None]) -> None:
         self._jobs = jobs
         self._on_death = on_death
+        self._supervisor = Supervisor(__name__)
         self._running: dict[Child, Job] = {}
         self._deaths: deque[float] = deque(maxlen=_DEATHS_PER_NODE * len(jobs))
         self._said: dict[str, float] = {}
@@ -103,9 +102,7 @@ class NodeSupervisor:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for child in self._running:
-            child.end()
-        self._running.clear()
+        self._supervisor.close()
 
     @property
     def running(self) -> bool:
@@ -113,16 +110,15 @@ class NodeSupervisor:
 
     def look(self, revive_all: bool = False) -> None:
         """Pass on what the nodes have said. Restart those that died and, with `revive_all`, those that left."""
-        for child, job in list(self._running.items()):
-            ended = child.process.poll() is not None
-            with contextlib.suppress(EOFError, OSError):
-                while child.replies.poll():
-                    self._hear(unpack(child.replies.recv_bytes()))
-            if ended:
-                del self._running[child]
-                ending = child.end()
-                if (child.process.returncode or revive_all) and not self._finishing and self.error is None:
-                    self._restart(job, ending)
+        try:
+            heard = True
+            while heard:
+                heard = False
+                for child, message in self._supervisor.poll():
+                    heard = True
+                    self._hear(child, message, revive_all)
+        except IslandsError as error:
+            self.error = self.error or error
 
     def kill(self, names: set[str]) -> None:
         """End frozen nodes, so that they are restarted."""
@@ -151,13 +147,12 @@ class NodeSupervisor:
 
     def _start(self, jobs: list[Job]) -> None:
         # All are started before any is spoken to, so that they load Python side by side.
-        started = {Child(__name__): dataclasses.replace(job, name=new_name()) for job in jobs}
+        started = {self._supervisor.start(): dataclasses.replace(job, name=new_name()) for job in jobs}
         self._running |= started
         for child, job in started.items():
-            with contextlib.suppress(BrokenPipeError):  # `look` notices its death
-                child.commands.send_bytes(pickle_for_child(job, "the algorithm"))
+            child.send(pickle_for_child(job, "the algorithm"))
 
-    def _hear(self, message: list[object]) -> None:
+    def _hear(self, child: Child, message: list[object], revive_all: bool) -> None:
         match message:
             case ["log", int(level), str(text)]:
                 # All the nodes of a host tend to have the same to say.
@@ -166,21 +161,20 @@ class NodeSupervisor:
                 if text not in self._said:
                     log.log(level, "%s", text)
                 self._said[text] = now
-            case ["error", str(kind), str(text)]:
-                self.error = self.error or error_from_data(kind, text)
+            case ["ended", str(ending)]:
+                job = self._running.pop(child)
+                if (child.process.returncode or revive_all) and not self._finishing and self.error is None:
+                    self._restart(job, ending)
 
 
-def main(commands: Connection, replies: Connection) -> None:
+def main(parent: Parent) -> None:
     """The program of a node process."""
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, frame: signals.append(number))
-    logging.getLogger("islands").addHandler(_ToParent(replies))
+    logging.getLogger("islands").addHandler(_ToParent(parent))
     logging.getLogger("islands").setLevel(logging.INFO)
-    try:
-        asyncio.run(_run_job(pickle.loads(commands.recv_bytes()), lambda: bool(signals)))
-    except IslandsError as error:
-        replies.send_bytes(pack(["error", *error_to_data(error)]))
+    asyncio.run(_run_job(pickle.loads(parent.receive()), lambda: bool(signals)))
 
 
 async def _run_job(job: Job, interrupted: Callable[[], bool]) -> None:
@@ -191,9 +185,11 @@ async def _run_job(job: Job, interrupted: Callable[[], bool]) -> None:
 
 
 class _ToParent(logging.Handler):
-    def __init__(self, replies: Connection) -> None:
+    """Passes a node's log on to the process that started it."""
+
+    def __init__(self, parent: Parent) -> None:
         super().__init__()
-        self._replies = replies
+        self._parent = parent
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._replies.send_bytes(pack(["log", record.levelno, record.getMessage()]))
+        self._parent.send("log", record.levelno, record.getMessage())

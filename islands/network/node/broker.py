@@ -7,12 +7,13 @@ import msgspec
 from ...archipelago.memespace import Memespace
 from ...archipelago.topology import BROKER
 from ...interrupts import GRACE_SECONDS
-from ...serialization import Stateful, unpack
 from ..transport.wire import Directory, Mail, Report, Welcome
 from .member import TICK_SECONDS, Member
 
 
 class Broker(Member):
+    """Answers each migrant that an island sends with one from the memespace."""
+
     def begin(self, welcome: Welcome) -> None:
         self.memespace = Memespace(self.description, welcome.seed)
         self._restored = False
@@ -21,16 +22,16 @@ class Broker(Member):
         self._round = -1
         self._turn = 0
 
-    def settle(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
+    def assign(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
         if not self._restored and BROKER in states:
-            self.memespace.restore(unpack(states[BROKER][-1]))
+            self.memespace.restore(states[BROKER][-1])
         self._restored = True
 
     def work(self) -> float:
         for mail in self.peers.receive():
             if self.description.sync:
                 self._take_in_turn(mail)
-            elif (answer := self._answer(mail)).parcels:
+            elif (answer := self._answer(mail)).migrants:
                 self.peers.send(answer)
         order = self.order
         if order.turn is not None and order.turn_number > self._turn and order.turn.round == self._round:
@@ -44,15 +45,15 @@ class Broker(Member):
             await self.poller.wait(TICK_SECONDS)
             self.work()
 
-    def residents(self) -> tuple[int, Mapping[int, Stateful]]:
+    def residents(self) -> tuple[int, Mapping[int, Memespace]]:
         return self._round, {BROKER: self.memespace}
 
     def fill_report(self, report: Report) -> Report:
         return msgspec.structs.replace(report, turn=self._turn)
 
     def _answer(self, mail: Mail) -> Mail:
-        parcels = [returned for parcel in mail.parcels for returned in self.memespace.trade(parcel)]
-        return Mail(BROKER, mail.sender, tuple(parcels), mail.round)
+        migrants = [returned for group in mail.migrants for returned in self.memespace.trade(group)]
+        return Mail(BROKER, mail.sender, tuple(migrants), mail.round)
 
     def _take_in_turn(self, mail: Mail) -> None:
         """Trade only when a round's mail is complete, and then in the islands' order."""

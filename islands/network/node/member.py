@@ -12,12 +12,12 @@ from pathlib import Path
 
 import msgspec
 
-from ...archipelago.history import IslandHistory
+from ...archipelago.island import Island
+from ...archipelago.memespace import Memespace
 from ...archipelago.plan import Description
 from ...archipelago.topology import name_islands
-from ...errors import InputError, IslandsError
+from ...errors import InputError, IslandsError, ObjectiveError
 from ...evaluation.processes import error_to_data
-from ...serialization import Stateful
 from ..settings import NetworkSettings
 from ..transport.addresses import Listen
 from ..transport.link import Link
@@ -56,7 +56,7 @@ class MemberOptions:
 
 
 class Member(ABC):
-    """Binds its endpoints when it is made, so that a port in use is known before any work."""
+    """A node or the broker. It binds its endpoints when it is made, so that a port in use is known before any work."""
 
     workers = 0
 
@@ -80,7 +80,7 @@ class Member(ABC):
         """Get ready to search."""
 
     @abstractmethod
-    def settle(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
+    def assign(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
         """Run these islands from now on. `states` has the checkpoints that are known of each."""
 
     @abstractmethod
@@ -88,14 +88,11 @@ class Member(ABC):
         """Do what can be done at once, and give the seconds for which nothing more is due."""
 
     @abstractmethod
-    def residents(self) -> tuple[int, Mapping[int, Stateful]]:
+    def residents(self) -> tuple[int, Mapping[int, Island | Memespace]]:
         """The round, and the islands or memespace whose states could be saved now."""
 
     @abstractmethod
     def fill_report(self, report: Report) -> Report: ...
-
-    def logbook(self, place: int) -> IslandHistory | None:
-        return None
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:  # noqa: B027
         """Get ready before asking to join."""
@@ -153,7 +150,7 @@ class Member(ABC):
             for snapshot in final_report.report.snapshots:
                 states.setdefault(snapshot.place, []).append(snapshot.state)
         self.peers.route(directory)
-        self.settle(directory, states)
+        self.assign(directory, states)
 
     async def _join(self, interrupted: Callable[[], bool]) -> Welcome | None:
         hello, greeted, self._heard = self._hello(), -math.inf, self.poller.awake
@@ -203,7 +200,7 @@ class Member(ABC):
         patience, failure = self.options.network.patience, None
         try:
             if self.options.final_reports is not None and not welcome.sync:
-                self._final_reports = find_final_reports(self.options.final_reports, self.link.run)
+                self._final_reports = find_final_reports(self.options.final_reports, self.link.run, self.description)
             self.begin(welcome)
             self._follow(welcome.directory)
             while True:
@@ -215,19 +212,23 @@ class Member(ABC):
                     break
                 await self.poller.wait(self.work())
             await self.wind_down(interrupted)
-        except IslandsError as error:
-            failure = error
-        except Exception:
-            failure = IslandsError(f"an island failed:\n{traceback.format_exc()}")
-        await self._leave(None if self._alone or self.poller.awake - self._heard > patience else failure)
+        except Exception as error:
+            failure = _as_failure(error)
+        try:
+            # After any other error, an island may be in no state to carry on from.
+            report = self._compose(failure is None or isinstance(failure, ObjectiveError), final=True)
+        except Exception as error:
+            failure = failure or _as_failure(error)
+            report = self._compose(False, final=True)
+        is_heard = not self._alone and self.poller.awake - self._heard <= patience
+        await self._leave(
+            msgspec.structs.replace(report, error=error_to_data(failure) if failure and is_heard else None)
+        )
         if failure is not None:
             raise failure
 
-    async def _leave(self, failure: IslandsError | None) -> None:
+    async def _leave(self, report: Report) -> None:
         """Repeat the final report until the coordinator has it, or seems to be gone."""
-        error = None if failure is None else error_to_data(failure)
-        report = self._compose(failure is None or (error is not None and error[0] == "ObjectiveError"), final=True)
-        report = msgspec.structs.replace(report, error=error)
         # A coordinator that has long been silent gets only a moment.
         deadline = max(self.poller.awake + 1, min(self.poller.awake, self._heard + 1) + _RELEASE_SECONDS)
         self._reported = -math.inf
@@ -266,8 +267,12 @@ class Member(ABC):
         )
 
     def _snapshots(self) -> tuple[Snapshot, ...]:
-        return self._snapshotter.take(*self.residents(), self.logbook, self.poller.awake)
+        return self._snapshotter.take(*self.residents(), self.poller.awake)
 
     def _send(self, report: Report) -> None:
         self._reported = self.poller.awake
         self.link.send(report)
+
+
+def _as_failure(error: Exception) -> IslandsError:
+    return error if isinstance(error, IslandsError) else IslandsError(f"an island failed:\n{traceback.format_exc()}")

@@ -1,4 +1,4 @@
-"""A node: some islands and the evaluators that they share, as one member of a run."""
+"""A node: some islands and the workers that they share, as one member of a run."""
 
 import itertools
 import math
@@ -9,15 +9,15 @@ from collections.abc import Callable, Mapping
 import msgspec
 import numpy as np
 
-from ...archipelago.history import IslandHistory
+from ...archipelago.budget import CALLS_PER_WORKER
 from ...archipelago.island import Island
+from ...archipelago.island_state import read_island_state
 from ...archipelago.plan import Plan
 from ...archipelago.seeds import OBJECTIVE_STREAM
 from ...evaluation.inline import Workers
-from ...evaluation.record import Outcome
+from ...evaluation.record import Evaluations, Trials
 from ...interrupts import GRACE_SECONDS
-from ...serialization import Indices, Stateful, unpack
-from ...storage.evaluations_csv import Evaluated
+from ...storage.evaluations_csv import for_the_table
 from ..transport.sockets import Sockets
 from ..transport.wire import MAX_MESSAGE_BYTES, Directory, Report, Welcome
 from .member import TICK_SECONDS, Member, MemberOptions
@@ -29,38 +29,35 @@ _MOST_UNLOGGED = 100_000
 """Chunks that wait for the table of evaluations. If the coordinator stays away, the oldest are lost."""
 _MOST_LOG_BYTES = MAX_MESSAGE_BYTES // 5
 _CHUNKS_PER_REPORT = 100
-_LONG_CHUNK_SECONDS = 0.1
-_MOST_HURRIED_WORKERS = 8
-"""Among more, one is soon free anyway, and hurrying would only idle the others."""
-_MOST_HURRIED_CALLS_PER_SECOND = 300
-"""Quicker calls cannot afford to wait for each hand-over."""
 
-Piece = tuple[Island, Indices]
-"""Rows of an island's batch."""
+Piece = tuple[Island, int]
+"""So many points of a chunk are this island's."""
 
 
 class Node(Member):
-    def __init__(self, sockets: Sockets, plan: Plan, options: MemberOptions, pool: Workers, name: str = "") -> None:
+    """Asks its islands for points, hands them to its workers, and reports to the coordinator."""
+
+    def __init__(self, sockets: Sockets, plan: Plan, options: MemberOptions, workers: Workers, name: str = "") -> None:
         super().__init__(sockets, plan.description, options, name)
-        self.workers = pool.size
+        self.workers = workers.size
         self.islands: dict[int, Island] = {}
         self._plan = plan
-        self._pool = pool
+        self._workers = workers
         self._schedule: Schedule = FreeRunning(self.islands, self.peers)
         self._queue: list[Island] = []
         self._retired: list[Island] = []
         """Islands that have moved to another node. What they did here is still to be reported."""
         self._horizon = 0.0
-        self._evaluated: deque[tuple[int, Evaluated]] | None = None
+        self._evaluated: deque[tuple[int, Evaluations]] | None = None
         self._numbers = itertools.count(1)
         self._done = self._news = False
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:
-        if (descriptor := self._pool.fileno()) is not None:
-            self.poller.watch(descriptor, self._pool.attend)
-        while self._pool.idle < self.workers and not interrupted():
+        if (descriptor := self._workers.fileno()) is not None:
+            self.poller.watch(descriptor, self._workers.attend)
+        while self._workers.idle < self.workers and not interrupted():
             await self.poller.wait(TICK_SECONDS)
-            self._pool.collect()
+            self._workers.collect()
 
     def begin(self, welcome: Welcome) -> None:
         self._plan = Plan(self.description, self._plan.problem, self._plan.algorithms)
@@ -70,26 +67,27 @@ class Node(Member):
         directory = welcome.directory
         # The edition keeps a restarted node from drawing the same noise again.
         stream = [welcome.seed, OBJECTIVE_STREAM, min(directory.islands, default=0), directory.edition]
-        self._pool.configure(stream, self.description.stop_at)
+        self._workers.configure(stream, self.description.stop_at)
 
-    def settle(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
+    def assign(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
         for number in self.islands.keys() - set(directory.islands):
             self._retired.append(self.islands.pop(number))
         for number in directory.islands:
             if number not in self.islands:
-                self.islands[number] = island = Island(number, self._plan, self._seed, directory.edition)
-                if known := [unpack(state) for state in states.get(number, ())]:
-                    island.restore(max(known, key=lambda state: state["evaluations"] + state["generation_evals"]))
+                known = map(read_island_state, states.get(number, ()))
+                latest = max(known, key=lambda state: state.evaluations + state.generation_evals, default=None)
+                self.islands[number] = Island(number, self._plan, self._seed, directory.edition, latest)
+                self.islands[number].release()
         self._queue = list(self.islands.values())
         self._news = True
 
     def work(self) -> float:
-        self._take(self._pool.collect())
+        self._take(self._workers.collect())
         self._schedule.update(self.order)
         handed_out = not self._done and self._hand_out()
-        inline = self._pool.fileno() is None
+        inline = self._workers.fileno() is None
         if handed_out and inline:
-            self._take(self._pool.collect())
+            self._take(self._workers.collect())
             _let_others_run()
         if self._schedule.needs_report() or self._news:
             self._news = False
@@ -98,32 +96,29 @@ class Node(Member):
 
     async def wind_down(self, interrupted: Callable[[], bool]) -> None:
         began, schedule = self.poller.awake, self._schedule
-        self._pool.recall()
+        self._workers.recall()
         while True:
-            self._take(self._pool.collect())
+            self._take(self._workers.collect())
             schedule.update(self.order)
             by_rule = self.order.stop not in (None, "interrupted", "failed") and not interrupted()
             late = self.poller.awake - began > (_GRACE_SECONDS if by_rule else GRACE_SECONDS)
-            if late or not (schedule.under_way.total() or schedule.exchanging):
+            if late or not (self._pending() or schedule.exchanging):
                 return
             await self.poller.wait(TICK_SECONDS)
             self.keep_in_touch()
 
-    def residents(self) -> tuple[int, Mapping[int, Stateful]]:
+    def residents(self) -> tuple[int, Mapping[int, Island]]:
         return self._schedule.round, {} if self._schedule.exchanging else self.islands
-
-    def logbook(self, place: int) -> IslandHistory:
-        return self.islands[place].logbook()
 
     def fill_report(self, report: Report) -> Report:
         if report.final:
-            self._take(self._pool.abandon())
+            self._take(self._workers.abandon())
         while self._evaluated and self._evaluated[0][0] <= self.order.logged:
             self._evaluated.popleft()
         return msgspec.structs.replace(
             report,
             statuses=tuple(island.status() for island in (*self._retired, *self.islands.values())),
-            under_way=self._schedule.under_way.total(),
+            pending=self._pending(),
             want=self._want(),
             turn=self._schedule.turn,
             evaluated=self._unlogged(),
@@ -132,85 +127,83 @@ class Node(Member):
     def _want(self) -> int:
         # Until a call has given a value, the objective may be one that always fails.
         proven = any(island.best for island in self.islands.values())
-        return self.workers * math.ceil(max(4, min(1e9 if proven else 32, self._pool.sizer.rate * self._horizon)))
+        return self.workers * math.ceil(
+            max(CALLS_PER_WORKER, min(1e9 if proven else 32, self._workers.sizer.rate * self._horizon))
+        )
 
-    def _unlogged(self) -> tuple[tuple[int, Evaluated], ...]:
+    def _unlogged(self) -> tuple[tuple[int, Evaluations], ...]:
         """The oldest rows that the coordinator lacks, as many as fit beside the states."""
         rows = self._evaluated or ()
-        sizes = itertools.accumulate(entry.points.nbytes + 24 * len(entry.points) + 200 for _, entry in rows)
+        sizes = itertools.accumulate(entry.points.nbytes + 40 * len(entry) + 400 for _, entry in rows)
         return tuple(pair for pair, size in zip(rows, sizes, strict=True) if size < _MOST_LOG_BYTES)
 
+    def _pending(self) -> int:
+        return sum(island.pending for island in (*self._retired, *self.islands.values()))
+
     def _hand_out(self) -> bool:
-        """Give every idle evaluator a chunk. False if there was nothing to give."""
-        handed_out, pool, hurried = False, self._pool, self._is_hurried()
-        while (pool.idle if hurried else pool.room) and (pieces := self._next_chunk(hurried)):
-            handed_out = True
-            tables = [island.batch.points[rows] for island, rows in pieces]
-            pool.submit(pieces, tables[0] if len(tables) == 1 else np.concatenate(tables))
+        """Give the workers all the chunks that they have room for. False if there was nothing to give."""
+        handed_out = False
+        while self._workers.room and (asked := self._next_chunk() or self._ask_ahead()):
+            handed_out, (_, trials) = True, asked[0]
+            if len(asked) > 1:
+                trials = Trials(*map(np.concatenate, zip(*(own for _, own in asked), strict=True)))
+            self._workers.submit([(island, len(own.ids)) for island, own in asked], trials)
         return handed_out
 
-    def _is_hurried(self) -> bool:
-        """Whether the first island is improving the node's best in small batches, which must not wait behind others."""
-        first = self._queue[0] if self._queue else None
-        if self.workers > _MOST_HURRIED_WORKERS or self._pool.sizer.rate > _MOST_HURRIED_CALLS_PER_SECOND:
-            return False
-        if not (first and first.best and first.algorithm.mid_generation):
-            return False
-        leads = all(island.best is None or first.best.score < island.best.score for island in self._queue[1:])
-        return leads and first.best.generation >= first.generation - 1
-
-    def _next_chunk(self, hurried: bool) -> list[Piece]:
+    def _next_chunk(self) -> list[tuple[Island, Trials]]:
         """Points of the islands that have waited longest. Several cheap batches share one hand-over."""
-        room, idle = self._pool.sizer.chunk, max(1, self._pool.idle)
-        pieces: list[Piece] = []
+        asked: list[tuple[Island, Trials]] = []
+        room, idle = 0, max(1, self._workers.idle)
         for island in self._queue:
             allowance = self._schedule.allowance(island)
-            if allowance > 0 and (available := island.available()):
-                if not pieces and not hurried:
-                    room = max(room, self._long_chunk(available, allowance))
-                rows = island.batch.take(min(room, -(-min(available, allowance) // idle)))
-                self._schedule.began(island, len(rows))
-                pieces.append((island, rows))
-                room -= len(rows)
+            if allowance > 0 and (ready := island.ready()):
+                room = room or self._workers.sizer.size(ready, allowance)
+                asked += self._ask(island, min(room, -(-min(ready, allowance) // idle)))
+                room -= len(asked[-1][1].ids)
                 if not room or idle > 1:
                     break
-        return pieces
+        return asked
 
-    def _long_chunk(self, available: int, allowance: int) -> int:
-        """A hand-over idles its worker, so chunks are long until the end of the batch or of the allowance is near."""
-        if self.workers == 1:
-            return 0
-        return min(available // 3, allowance // (2 * self.workers), int(self._pool.sizer.rate * _LONG_CHUNK_SECONDS))
+    def _ask_ahead(self) -> list[tuple[Island, Trials]]:
+        """A point for a worker that would otherwise idle. The rest of its batch is then ready."""
+        if self._workers.idle and not self.description.sync:
+            for island in sorted(self._queue, key=lambda island: island.pending):
+                if self._schedule.allowance(island) > 0 and (asked := self._ask(island, 1, ahead=True)):
+                    return asked
+        return []
 
-    def _take(self, outcomes: list[tuple[list[Piece], Outcome]]) -> None:
-        for pieces, outcome in outcomes:
+    def _ask(self, island: Island, limit: int, ahead: bool = False) -> list[tuple[Island, Trials]]:
+        if (trials := island.ask(limit, ahead)) is None:
+            return []
+        self._schedule.began(len(trials.ids))
+        return [(island, trials)]
+
+    def _take(self, done: list[tuple[list[Piece], Evaluations]]) -> None:
+        for pieces, evaluations in done:
             start = 0
-            for island, rows in pieces:
-                self._give(island, rows, outcome.part(start, start + len(rows)))
-                start += len(rows)
+            for island, count in pieces:
+                self._tell(island, evaluations if len(pieces) == 1 else evaluations.rows(slice(start, start + count)))
+                start += count
 
-    def _give(self, island: Island, rows: Indices, outcome: Outcome) -> None:
-        stop, flag = self.description.stop, island.flag.holds
-        if self._evaluated is not None and len(outcome.scores):
-            self._evaluated.append(
-                (number := next(self._numbers), Evaluated.of(island.id, island.batch.points[rows], outcome))
-            )
+    def _tell(self, island: Island, evaluations: Evaluations) -> None:
+        stop, flag, nfev = self.description.stop, island.flag, island.nfev
+        if self._evaluated is not None and len(rows := for_the_table(evaluations)):
+            self._evaluated.append((number := next(self._numbers), rows))
             self._news |= number % _CHUNKS_PER_REPORT == 0 and not self.description.sync
-        generation_ended = island.give(rows, outcome)
-        self._schedule.ended(island, len(rows), outcome.calls)
+        generation_ended = island.tell(evaluations)
+        self._schedule.ended(island, len(evaluations), island.nfev - nfev)
         if generation_ended and island in self._queue:
             self._queue.remove(island)
             self._queue.append(island)
         if self.description.sync:
             return
-        target = self.description.target_score
-        if island.search.exhausted or (target is not None and island.best and island.best.score <= target):
+        if island.exhausted or (island.best is not None and island.best.reaches(self.description.target_value)):
             self._done = self._news = True
-            self._pool.recall()
-        elif outcome.first_failure or (outcome.failures and island.best is None):
+            self._workers.recall()
+        elif evaluations.failure or (island.best is None and evaluations.failures()):
             self._news = True
         elif generation_ended:
-            self._news |= flag != island.flag.holds and stop.ends_on_flags
+            self._news |= flag != island.flag and stop.ends_on_flags
             self._news |= stop.stagnation is not None and island.generation % stop.stagnation == 0
 
 

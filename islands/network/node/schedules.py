@@ -3,7 +3,6 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections import Counter
 
 from ...archipelago.island import Island
 from ...archipelago.migration import Migrants
@@ -14,11 +13,11 @@ _RESEND_SECONDS = 2.0
 
 
 class Schedule(ABC):
+    """Decides how many points each island of a node may hand out, and moves the islands' mail."""
+
     def __init__(self, islands: dict[int, Island], peers: PeerSockets) -> None:
         self.islands = islands
         self.peers = peers
-        self.under_way: Counter[Island] = Counter()
-        """Per island, the points that are with an evaluator."""
         self.turn = 0
         self.round = -1
         self.exchanging = False
@@ -30,27 +29,27 @@ class Schedule(ABC):
 
     @abstractmethod
     def allowance(self, island: Island) -> int:
-        """How many more points of this island may go to the evaluators now."""
+        """How many more points of this island may go to the workers now."""
 
     @abstractmethod
     def needs_report(self) -> bool:
         """Whether the coordinator must hear from this node now. True once for each cause."""
 
-    def began(self, island: Island, points: int) -> None:
-        self.under_way[island] += points
+    def began(self, points: int) -> None:  # noqa: B027
+        """Points have gone to the workers."""
 
-    def ended(self, island: Island, points: int, calls: int) -> None:
-        self.under_way[island] -= points
+    def ended(self, island: Island, points: int, calls: int) -> None:  # noqa: B027
+        """Points have come back, and their island has been told."""
 
-    def _mail(self, island: Island, parcels: list[Migrants], round_number: int = 0) -> list[Mail]:
+    def _mail(self, island: Island, migrants: list[Migrants], round_number: int = 0) -> list[Mail]:
         return [
-            Mail(island.id, to, tuple(parcel for parcel in parcels if parcel.to == to), round_number)
+            Mail(island.id, to, tuple(group for group in migrants if group.to == to), round_number)
             for to in self.peers.targets[island.id]
         ]
 
     def _deliver(self, mail: Mail) -> None:
-        for parcel in mail.parcels:
-            self.islands[mail.to].harbour.receive(parcel)
+        for group in mail.migrants:
+            self.islands[mail.to].receive(group)
 
 
 class FreeRunning(Schedule):
@@ -79,17 +78,15 @@ class FreeRunning(Schedule):
             self._last_in_hand, self._reported_finished = in_hand, self._finished
         return running_low or dry
 
-    def began(self, island: Island, points: int) -> None:
-        super().began(island, points)
+    def began(self, points: int) -> None:
         self._begun += points
 
     def ended(self, island: Island, points: int, calls: int) -> None:
-        super().ended(island, points, calls)
         self._begun -= points - calls
         self._finished += calls
-        if island.harbour.outbox and self.islands.get(island.id) is island:
-            for mail in self._mail(island, island.harbour.dispatch()):
-                if mail.parcels:
+        if self.islands.get(island.id) is island and (leaving := island.dispatch()):
+            for mail in self._mail(island, leaving):
+                if mail.migrants:
                     self.peers.send(mail)
 
 
@@ -129,12 +126,12 @@ class InRounds(Schedule):
     def allowance(self, island: Island) -> int:
         if self.exchanging or island.generation != self.round or island.id not in self._limits:
             return 0
-        return self._limits[island.id] - island.nfev - self.under_way[island]
+        return self._limits[island.id] - island.nfev - island.pending
 
     def needs_report(self) -> bool:
-        if self.turn == self._dealt or self.exchanging or any(self.under_way.values()):
+        if self.turn == self._dealt or self.exchanging:
             return False
-        if any(self.allowance(island) > 0 for island in self.islands.values()):
+        if any(island.pending or self.allowance(island) > 0 for island in self.islands.values()):
             return False
         self.turn = self._dealt
         return True
@@ -144,8 +141,8 @@ class InRounds(Schedule):
         self._edges = [(sender, to) for to, senders in self.peers.sources.items() for sender in senders]
         self._sent, self._sent_at = [], -math.inf
         for island in self.islands.values():
-            parcels = island.harbour.dispatch() if island.generation == number else []
-            self._sent += self._mail(island, parcels, number)
+            migrants = island.dispatch() if island.generation == number else []
+            self._sent += self._mail(island, migrants, number)
 
     def _has_arrived(self, edge: tuple[int, int]) -> bool:
         return edge in self._arrived and self._arrived[edge].round == self.round

@@ -2,11 +2,11 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-from ...archipelago.history import IslandHistory
+from ...archipelago.island import Island
+from ...archipelago.memespace import Memespace
 from ...archipelago.topology import name_islands
-from ...serialization import Stateful, pack
 from ..transport.wire import MAX_STATE_BYTES, Snapshot
 
 log = logging.getLogger(__name__)
@@ -17,6 +17,8 @@ _SHARE_OF_TIME = 0.005
 
 
 class Snapshotter:
+    """Takes the snapshots of a member, and says when the next are due."""
+
     def __init__(self) -> None:
         self.due = 0.0
         self._warned = False
@@ -24,19 +26,10 @@ class Snapshotter:
     def postpone(self, now: float, cost: float = 0.0) -> None:
         self.due = now + max(SNAPSHOT_SECONDS, cost / _SHARE_OF_TIME)
 
-    def take(
-        self,
-        round_number: int,
-        residents: Mapping[int, Stateful],
-        logbook: Callable[[int], IslandHistory | None],
-        now: float,
-    ) -> tuple[Snapshot, ...]:
+    def take(self, round_number: int, residents: Mapping[int, Island | Memespace], now: float) -> tuple[Snapshot, ...]:
         """Empty if they do not all fit in a message."""
         began = time.perf_counter()
-        snapshots = tuple(
-            Snapshot(place, round_number, pack(resident.state()), logbook(place))
-            for place, resident in residents.items()
-        )
+        snapshots = tuple(Snapshot(place, round_number, resident.state()) for place, resident in residents.items())
         if snapshots:
             self.postpone(now, time.perf_counter() - began)
         if sum(len(snapshot.state) for snapshot in snapshots) <= MAX_STATE_BYTES:

@@ -83,9 +83,9 @@ class PeerSockets:
     def _belongs(self, mail: Mail) -> bool:
         space, islands = self._description.space, self._description.graph.islands
         return mail.sender in self.sources.get(mail.to, ()) and all(
-            parcel.to == mail.to
-            and (parcel.origin < islands if mail.sender == BROKER else parcel.origin == mail.sender)
-            and (parcel.side is None or mail.to != BROKER)
-            and parcel.fits(space)
-            for parcel in mail.parcels
+            group.to == mail.to
+            and (group.origin < islands if mail.sender == BROKER else group.origin == mail.sender)
+            and (group.side is None or mail.to != BROKER)
+            and group.fits(space)
+            for group in mail.migrants
         )

@@ -4,19 +4,18 @@ from typing import Any, TypeAlias
 
 import msgspec
 
-from ...archipelago.history import IslandHistory
 from ...archipelago.migration import Migrants
 from ...archipelago.plan import Description
 from ...archipelago.rounds import Turn
 from ...archipelago.settings import StopRules
 from ...archipelago.statistics import IslandStatus
 from ...archipelago.termination import Reason
+from ...evaluation.record import Evaluations
 from ...monitor.progress import Progress
 from ...serialization import Natural, Record, pack, unpack
-from ...storage.evaluations_csv import Evaluated
 from ..settings import NetworkSettings
 
-VERSION = 1
+VERSION = 2
 MAX_MESSAGE_BYTES = 64 * 2**20
 MAX_STATE_BYTES = MAX_MESSAGE_BYTES * 3 // 4
 """What the states in one message may take of that."""
@@ -39,10 +38,14 @@ class Hello(Record, frozen=True, tag="hello"):
 
 
 class Waiting(Record, frozen=True, tag="waiting"):
+    """The run cannot start yet."""
+
     whom: str
 
 
 class Refusal(Record, frozen=True, tag="refusal"):
+    """The member cannot take part."""
+
     cause: str
 
 
@@ -58,6 +61,8 @@ class Directory(Record, frozen=True):
 
 
 class Welcome(Record, frozen=True, tag="welcome"):
+    """The member is to start, with the coordinator's seed and stop rules."""
+
     seed: Natural
     sync: bool
     stop: StopRules
@@ -68,10 +73,11 @@ class Welcome(Record, frozen=True, tag="welcome"):
 
 
 class Snapshot(Record, frozen=True):
+    """The packed state of an island or the memespace."""
+
     place: int
     round: int
     state: bytes
-    logbook: IslandHistory | None = None
 
 
 class Report(Record, frozen=True, tag="report"):
@@ -79,7 +85,7 @@ class Report(Record, frozen=True, tag="report"):
 
     sequence: Natural
     statuses: tuple[IslandStatus, ...] = ()
-    under_way: Natural = 0
+    pending: Natural = 0
     want: Natural = 0
     turn: Natural = 0
     """The number of the last turn that it has finished."""
@@ -87,7 +93,7 @@ class Report(Record, frozen=True, tag="report"):
     """Of the directory that it has."""
     dropped: Natural = 0
     snapshots: tuple[Snapshot, ...] = ()
-    evaluated: tuple[tuple[Natural, Evaluated], ...] = ()
+    evaluated: tuple[tuple[Natural, Evaluations], ...] = ()
     """Numbered rows for the table of evaluations, repeated until an order says that they are logged."""
     final: bool = False
     error: tuple[str, str] | None = None
@@ -112,11 +118,11 @@ class Order(Record, frozen=True, tag="order"):
 
 
 class Mail(Record, frozen=True, tag="mail"):
-    """Parcels along one edge. In a sync run, every edge carries one in each round."""
+    """Migrants along one edge. In a sync run, every edge carries one in each round."""
 
     sender: int
     to: int
-    parcels: tuple[Migrants, ...]
+    migrants: tuple[Migrants, ...]
     round: Natural = 0
 
 

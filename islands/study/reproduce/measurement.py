@@ -42,7 +42,7 @@ def measure(row: Row, plan: Plan, outcomes: Sequence[RunOutcome]) -> Measurement
     mean = statistics.fmean(figures) if figures else None
     benchmark = benchmark_of(row)
     lowest = benchmark.minimum(len(plan.description.space.variables))
-    shortfalls = [outcome.score - lowest for outcome in outcomes if not outcome.success]
+    shortfalls = [outcome.score.value - lowest for outcome in outcomes if not outcome.success]
     return Measurement(
         row=row.name,
         runs=len(outcomes),
@@ -56,7 +56,7 @@ def measure(row: Row, plan: Plan, outcomes: Sequence[RunOutcome]) -> Measurement
         max_evals=plan.description.budget,
         evaluations=statistics.fmean(outcome.nfev for outcome in outcomes),
         shortfall=statistics.median(shortfalls) if shortfalls else None,
-        noisy_value=statistics.fmean(outcome.score for outcome in outcomes) if benchmark.noisy else None,
+        noisy_value=statistics.fmean(outcome.score.value for outcome in outcomes) if benchmark.noisy else None,
         true_value=_mean_without_noise(row, plan, outcomes) if benchmark.noisy else None,
     )
 

@@ -7,7 +7,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...problem.constraints import INFEASIBLE
 from ..runs import RunOutcome
 
 Rank: TypeAlias = tuple[float, ...]
@@ -43,7 +42,7 @@ class Ranking:
     has_target: bool
     budget: int
     sign: float = 1.0
-    """Turns scores into the user's values."""
+    """Turns the minimised values into the user's values."""
 
     def performance(self, outcomes: Sequence[RunOutcome]) -> Performance:
         runs = len(outcomes)
@@ -52,12 +51,11 @@ class Ranking:
         nfev = (
             sum(self.budget if self.has_target and not outcome.success else outcome.nfev for outcome in outcomes) / runs
         )
-        score = math.inf if any(outcome.score > INFEASIBLE for outcome in outcomes) else _mean_score(outcomes)
-        return Performance(runs, success_rate, nfev, self.sign * score)
+        return Performance(runs, success_rate, nfev, self.sign * _mean_score(outcomes)[1])
 
     def rank(self, outcomes: Sequence[RunOutcome]) -> Rank:
         means, score = self.performance(outcomes), _mean_score(outcomes)
-        return (score,) if means.success_rate is None else (-means.success_rate, means.nfev, score)
+        return score if means.success_rate is None else (-means.success_rate, means.nfev, *score)
 
     def is_hopeless(self, first: Sequence[RunOutcome], leader: Sequence[RunOutcome]) -> bool:
         """Whether a candidate's `first` runs leave it no real chance against all runs of the `leader`."""
@@ -82,5 +80,7 @@ class Ranking:
         return sum(resampled(one) < resampled(other) for _ in range(_RESAMPLES)) >= _CONFIDENCE * _RESAMPLES
 
 
-def _mean_score(outcomes: Sequence[RunOutcome]) -> float:
-    return math.fsum(outcome.score / len(outcomes) for outcome in outcomes)
+def _mean_score(outcomes: Sequence[RunOutcome]) -> tuple[float, float]:
+    """The mean violation, and the mean value, which is infinite unless every run found a feasible point."""
+    violation = math.fsum(outcome.score.violation / len(outcomes) for outcome in outcomes)
+    return violation, math.inf if violation else math.fsum(outcome.score.value / len(outcomes) for outcome in outcomes)

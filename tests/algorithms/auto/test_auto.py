@@ -10,6 +10,8 @@ import islands
 from islands.algorithms.auto.cmaes_arms import EvolutionArm, NarrowArm
 from islands.algorithms.auto.optima import Optima
 from islands.algorithms.bounds import UnitCube, fold, unfold
+from islands.algorithms.search import Context
+from islands.evaluation.sample import Score
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -36,10 +38,10 @@ def solve(objective, size, budget, algorithm="auto", **options):
     )
 
 
-def make_arm(kind, size):
+def make_arm(kind, size, noisy=False):
     lower, upper, rng = np.full(size, -5.0), np.full(size, 5.0), np.random.default_rng(1)
     store = Optima(UnitCube(lower, upper), rng)
-    return kind(lower, upper, rng, store), store
+    return kind(Context(lower, upper, rng, np.zeros(size, bool), noisy), store), store
 
 
 @given(arrays(float, (3, 4), elements=st.floats(-50, 50)))
@@ -78,25 +80,26 @@ def test_de_solves_a_separable_problem_of_many_basins():
     assert solve(lambda x: rastrigin(x - 1.3), 10, 60_000, "de").reason == "target"
 
 
-def test_the_evolution_arm_hands_its_best_member_to_cmaes_and_then_begins_anew():
+def test_the_evolution_arm_hands_its_best_member_to_cmaes_and_then_begins_anew(evaluated):
     arm, store = make_arm(EvolutionArm, 4)
     objective, names = turned(ellipsoid, 4), []
-    while not len(store.values):
-        arm.tell(objective(arm.ask()))
+    while not len(store.kept):
+        points = arm.ask()
+        arm.tell(evaluated(points, objective(points)))
         names.append(arm.name)
     assert names[0] == names[-1] == "de" and names.count("cmaes") > 20
-    assert store.values[0] < 1e-8 * arm.evolution.values.min()
+    assert store.kept.values[0] < 1e-8 * arm.evolution.population.values.min()
     assert arm.ask().std(axis=0).min() > 1
 
 
 @pytest.mark.parametrize("noisy", [False, True])
-def test_a_run_that_trails_the_best_is_given_up_unless_that_may_be_luck(noisy):
-    arm, store = make_arm(NarrowArm, 4)
-    arm.adapt(np.zeros(4, bool), noisy)
-    store.see(np.full(4, 4.0), -100.0)
-    while not len(store.values):
-        arm.tell((arm.ask() ** 2).sum(axis=1))
-    assert (store.values[0] < 1e-8) == noisy
+def test_a_run_that_trails_the_best_is_given_up_unless_that_may_be_luck(evaluated, noisy):
+    arm, store = make_arm(NarrowArm, 4, noisy)
+    store.see(np.full(4, 4.0), Score(0.0, -100.0))
+    while not len(store.kept):
+        points = arm.ask()
+        arm.tell(evaluated(points, (points**2).sum(axis=1)))
+    assert (store.kept.values[0] < 1e-8) == noisy
 
 
 @pytest.mark.parametrize(

@@ -1,45 +1,54 @@
-"""The two engines of the local search, and the algorithm over them."""
+"""The two solvers of the local search, and the algorithm over them."""
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 import islands
-from islands import serialization as plain
 from islands.algorithms.local.coordinate import CoordinateSweep
 from islands.algorithms.local.descent import Descent
 from islands.algorithms.local.multistart import MultistartLocal
 from islands.algorithms.local.qp import nearest
-from islands.problem.constraints import scores_of
+from islands.algorithms.search import Context
+from islands.algorithms.state import pack_state, unpack_state
+from islands.evaluation.record import Evaluations, Trials
+from islands.evaluation.sample import Sample
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 LARGEST = np.finfo(float).max
 
 
-def started(kind, size, reach=5.0, whole=None, seed=100):
-    rng = np.random.default_rng(seed)
-    solver = kind(np.full(size, -reach), np.full(size, reach), rng)
-    if whole is not None:
-        solver.lay_out(whole)
-    solver.start(rng.uniform(-reach, reach, size))
+def context(size, reach=5.0, whole=None, seed=100):
+    whole = np.zeros(size, bool) if whole is None else whole
+    return Context(np.full(size, -reach), np.full(size, reach), np.random.default_rng(seed), whole)
+
+
+def started(kind, size, reach=5.0, whole=None):
+    where = context(size, reach, whole)
+    solver = kind(where)
+    solver._where = where
+    solver.start(where.rng.uniform(-reach, reach, size))
     return solver
 
 
+def results(points, values, constraints=None):
+    constraints = np.empty((len(points), 0)) if constraints is None else constraints
+    violations = np.where(values < np.inf, np.maximum(constraints, 0).sum(axis=1), np.inf)
+    bare = Evaluations.without_calls(Trials(np.arange(len(points)), points), Sample(points, values, violations))
+    return replace(bare, constraints=constraints)
+
+
 def answer(solver, points, objective, constraints=None):
-    values = objective(points)
-    if constraints:
-        excesses = np.column_stack(constraints(points))
-        solver.note_constraints(values, excesses)
-        values = scores_of(values, np.maximum(excesses, 0).sum(axis=1))
-    solver.tell(values)
+    solver.tell(results(points, objective(points), constraints and np.column_stack(constraints(points))))
 
 
 def finish(solver, budget, objective, constraints=None):
-    """Run until the engine is done, which it must be within the budget."""
+    """Run until the solver is done, which it must be within the budget."""
     while not solver.done:
         points = solver.ask()
         assert 1 <= len(points) <= 256
-        assert ((solver._lower <= points) & (points <= solver._upper)).all()
+        assert ((solver._where.lower <= points) & (points <= solver._where.upper)).all()
         answer(solver, points, objective, constraints)
         budget -= len(points)
         assert budget >= 0
@@ -75,7 +84,7 @@ def ball(points):
 
 def test_descent_resolves_a_turned_ellipsoid_under_a_large_offset():
     objective, _ = ellipsoid(10, 1e8, 1.3)
-    assert finish(started(Descent, 10), 1000, lambda points: 1000 + objective(points)).value < 1000 + 1e-8
+    assert finish(started(Descent, 10), 1000, lambda points: 1000 + objective(points)).score.value < 1000 + 1e-8
 
 
 def test_descent_finds_parameters_that_are_tiny_beside_the_box():
@@ -89,7 +98,7 @@ def test_descent_follows_a_narrow_curved_valley():
 
     solver = started(Descent, 2)
     solver.start(np.array([-4.0, 0.0]))
-    assert finish(solver, 4000, valley).value < 1e-8
+    assert finish(solver, 4000, valley).score.value < 1e-8
 
 
 @pytest.mark.parametrize(("size", "condition"), [(12, 1e4), (120, 10)])
@@ -103,7 +112,9 @@ def test_descent_ends_at_a_minimum_on_several_bounds(size, condition):
 
 def test_descent_keeps_its_batches_small_with_many_variables():
     weights = np.geomspace(1, 1e6, 600)
-    assert finish(started(Descent, 600), 20 * 600, lambda points: 1 + (points - 1.3) ** 2 @ weights).value < 1 + 1e-8
+    assert (
+        finish(started(Descent, 600), 20 * 600, lambda points: 1 + (points - 1.3) ** 2 @ weights).score.value < 1 + 1e-8
+    )
 
 
 def test_descent_gives_up_on_a_plateau():
@@ -121,7 +132,7 @@ def test_descent_leaves_whole_axes_alone():
 def test_descent_ends_feasible_on_a_curved_constraint(size):
     solver = finish(started(Descent, size), 100 * size, sphere, ball)
     assert ball(solver.point[None])[0] <= 0
-    assert solver.value == pytest.approx((1.3 * size**0.5 - 1) ** 2, rel=1e-7)
+    assert solver.score.value == pytest.approx((1.3 * size**0.5 - 1) ** 2, rel=1e-7)
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-10])
@@ -130,11 +141,11 @@ def test_descent_meets_an_equality(tolerance):
         return [ball(points)[0] - tolerance, -ball(points)[0] - tolerance]
 
     solver = finish(started(Descent, 4), 1000, lambda points: points.sum(axis=1), shell)
-    assert solver.value == pytest.approx(-2 * (1 + tolerance) ** 0.5, abs=1e-7)
+    assert solver.score.value == pytest.approx(-2 * (1 + tolerance) ** 0.5, abs=1e-7)
 
 
 def test_descent_gives_up_where_nothing_is_feasible():
-    assert finish(started(Descent, 3), 1000, sphere, lambda points: [ball(points)[0] + 2]).value > 1e150
+    assert finish(started(Descent, 3), 1000, sphere, lambda points: [ball(points)[0] + 2]).score.violation >= 1
 
 
 def test_the_nearest_point_satisfies_the_optimality_conditions():
@@ -153,14 +164,14 @@ def test_the_nearest_point_satisfies_the_optimality_conditions():
 @pytest.mark.parametrize(("objective", "reach"), [(rastrigin, 5.12), (schwefel, 500.0)])
 def test_one_sweep_solves_a_separable_problem(objective, reach):
     solver = finish(started(CoordinateSweep, 50, reach), 120 * 50, objective)
-    assert solver.value < 1e-3
+    assert solver.score.value < 1e-3
     assert solver.separable
 
 
 def test_a_sweep_finds_the_one_wrong_axis():
     solver = started(CoordinateSweep, 30)
     solver.start(np.linspace(-2, 3, 30) + np.eye(30)[7])
-    assert finish(solver, 120 * 30, rastrigin).value < 1e-3
+    assert finish(solver, 120 * 30, rastrigin).score.value < 1e-3
 
 
 def test_a_fruitless_sweep_ends_early_and_the_next_looks_elsewhere():
@@ -182,20 +193,20 @@ def test_a_sweep_tries_whole_numbers(reach, best, budget):
 
     solver = started(CoordinateSweep, 4, reach, np.ones(4, bool))
     solver.start(np.zeros(4))
-    assert finish(solver, budget, objective).value == 0
+    assert finish(solver, budget, objective).score.value == 0
 
 
 @pytest.mark.parametrize(
     ("kind", "size", "constraints"),
     [(Descent, 2, None), (Descent, 140, None), (Descent, 3, ball), (Descent, 110, ball), (CoordinateSweep, 12, None)],
 )
-def test_an_engine_restored_at_every_moment_continues_identically(kind, size, constraints):
+def test_a_solver_restored_at_every_moment_continues_identically(kind, size, constraints):
     whole = np.arange(size + 1) == 0
 
     def reloaded(solver):
-        fresh = kind(solver._lower, solver._upper, np.random.default_rng(0))
-        fresh.lay_out(whole)
-        fresh.restore(plain.unpack(plain.pack(solver.state())))
+        fresh = kind(solver._where)
+        fresh._where = solver._where  # whoever owns a solver saves its generator
+        fresh.restore(unpack_state(pack_state(solver.state())))
         return fresh
 
     steady, restored = (started(kind, size + 1, whole=whole) for _ in range(2))
@@ -206,7 +217,7 @@ def test_an_engine_restored_at_every_moment_continues_identically(kind, size, co
         for solver in (steady, restored):
             answer(solver, points, rosenbrock, constraints)
         restored = reloaded(restored)
-    assert plain.pack(restored.state()) == plain.pack(steady.state())
+    assert pack_state(restored.state()) == pack_state(steady.state())
 
 
 @pytest.mark.parametrize("constrained", [False, True])
@@ -220,21 +231,21 @@ def test_failures_and_wild_values_do_no_harm(kind, size, reach, constrained):
             solver.start(solver.point)
         points = solver.ask()
         assert (np.abs(points) <= reach).all()
-        results = rng.standard_normal((len(points), 3)) * rng.choice([0, 1e-300, 1, 1e300])
+        numbers = rng.standard_normal((len(points), 3)) * rng.choice([0, 1e-300, 1, 1e300])
         failed = rng.random(len(points)) < (1 if batch % 7 == 3 else 0.2)
-        results[failed] = np.nan
-        if constrained and not failed.all():
-            solver.note_constraints(results[:, 0], results[:, 1:])
-        solver.tell(np.where(failed, np.inf, results[:, 0]))
-        assert not np.isnan(solver.value)
+        numbers[failed] = np.nan
+        constraints = numbers[:, 1:] if constrained and not failed.all() else None
+        solver.tell(results(points, np.where(failed, np.inf, numbers[:, 0]), constraints))
+        assert not np.isnan(solver.score.value)
 
 
 def test_a_better_immigrant_is_the_next_start():
-    search = MultistartLocal(islands.Local(), np.full(3, -5.0), np.full(3, 5.0), np.random.default_rng(100))
-    search.tell(sphere(search.ask()))
+    search = MultistartLocal(islands.Local(), context(3))
+    first = search.ask().points
+    search.tell(0, results(first, sphere(first)))
     migrant = np.full((1, 3), 1.25)
-    search.immigrate(migrant, sphere(migrant), "worst")
-    assert np.array_equal(search.ask(), migrant)
+    search.immigrate(results(migrant, sphere(migrant)), "worst")
+    assert np.array_equal(search.ask().points, migrant)
 
 
 def test_a_run_solves_rastrigin():

@@ -47,7 +47,7 @@ def test_children_mirror_each_other_between_their_parents(recombination):
     search = started(6, recombination=recombination, crossover_probability=1.0, mutation_probability=0.0)
     search.points /= 2  # so that no child is clipped
     search.ask()
-    parents, children = search.points[search.couples], search.brood.points.reshape(2, 10, 6)
+    parents, children = search.points[search.couples], search.offspring.points.reshape(2, 10, 6)
     assert children.sum(axis=0) == pytest.approx(parents.sum(axis=0))
     directions = np.stack([parents[1] - parents[0], children[0] - parents[0]], axis=1)
     assert np.linalg.matrix_rank(directions, tol=1e-9).max() == (1 if recombination == "line" else 2)

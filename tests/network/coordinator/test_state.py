@@ -112,11 +112,11 @@ def test_islands_follow_the_workers_as_nodes_come_and_go(stage):
     assert stage.holdings() == {"p": [0, 1], "q": [2, 3, 4, 5]}
 
 
-def test_a_restarted_coordinator_keeps_its_promises(stage):
+def test_a_restarted_coordinator_keeps_its_reservation(stage):
     stage.hello("p", [0, 1, 2]), stage.hello("q", [3, 4, 5])
     before = [stage.report("p", 1), stage.report("q", 1, 3)]
     again = Stage(stage.state.description, msgspec.convert(unpack(pack(stage.state.checkpoint())), Checkpoint))
-    assert again.state.ledger.free == 10_000 - sum(order.allowance for order in before)
+    assert again.state.budget.free == 10_000 - sum(order.allowance for order in before)
     order = again.report("p", 7, nfev=before[0].allowance)
     assert isinstance(order, Order) and order.sequence > before[0].sequence and order.allowance > before[0].allowance
     assert again.state.statistics.nfev == before[0].allowance
@@ -135,6 +135,6 @@ def test_a_crash_between_timed_checkpoints_leaves_little_of_the_budget_unreporte
         checkpointer, spent = Checkpointer(StorageOptions(folder, Source("run")), stage.state), 0
         for sequence in range(1, 12):
             spent = stage.report("p", sequence, nfev=spent).allowance
-            checkpointer.promise(), checkpointer.look()
-        again = CoordinatorState(stage.state.description, recover(folder, None).without_holders())
+            checkpointer.store_reservation(), checkpointer.look()
+        again = CoordinatorState(stage.state.description, recover(folder, None).without_members())
     assert again.statistics.nfev + again.unreported == spent > 4000 and again.unreported <= 600

@@ -26,12 +26,12 @@ def loss(x):
     return float(((x - 1) ** 2).sum())
 """
 HASTY = """
-from islands.network import director
-from islands.record import keeper
+from islands.network.coordinator import state
+from islands.storage import checkpoints
 from islands_cli.main import main
 
-director.MISSING_SECONDS = {missing_after} or director.MISSING_SECONDS
-keeper._CHECKPOINT_SECONDS = 0.5
+state.MISSING_SECONDS = {missing_after} or state.MISSING_SECONDS
+checkpoints._CHECKPOINT_SECONDS = 0.5
 main()
 """
 

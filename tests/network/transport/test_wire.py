@@ -8,13 +8,14 @@ from hypothesis import strategies as st
 from islands.archipelago.migration import Migrants
 from islands.archipelago.statistics import Best, IslandStatus
 from islands.archipelago.topology import name_islands
+from islands.evaluation.sample import Sample
 from islands.network.transport import wire
 
 ANY = wire.ToCoordinator | wire.ToMember | wire.Mail
 SAMPLES = [
-    wire.Mail(1, 0, (Migrants(1, 0, np.ones((1, 2)), np.ones(1)),)),
+    wire.Mail(1, 0, (Migrants(1, 0, Sample(np.ones((1, 2)), np.ones(1), np.zeros(1))),)),
     wire.Report(
-        1, (IslandStatus(0, 1, 5, best=Best(np.ones(2), 1.0, 1.0, 1.0, 0.0, 0, 0, 1), failures={"raised": 1}),)
+        1, (IslandStatus(0, 1, 5, best=Best(np.ones(2), 1.0, 0.0, 1.0, 1.0, 0, 0, 1), failures={"raised": 1}),)
     ),
     wire.Order(1, 10, directory=wire.Directory(1, (0,), ((1, "tcp://127.0.0.1:1"),), ()), stop="target"),
 ]

@@ -196,7 +196,7 @@ def test_a_file_runs_on_two_workers_with_constraints_and_failures(write, tmp_pat
 
 
 def test_a_system_without_worker_processes_runs_a_program_but_refuses_a_timeout(monkeypatch):
-    for module in ("child", "pool"):
+    for module in ("processes", "pool"):
         monkeypatch.setattr(f"islands.evaluation.{module}.AVAILABLE", False)
     command = Command(["echo", "{x0}"])
     assert islands.minimize(command, [(1, 2)], x0=[1], max_evals=3, seed=1).fun == 1

@@ -1,0 +1,138 @@
+"""Runs an `Algorithm`, which takes whole batches and one number for each point, as an island's search."""
+
+import logging
+import math
+from typing import Any, cast
+
+import numpy as np
+
+from ..errors import IslandsError
+from ..evaluation.record import Evaluations
+from ..evaluation.sample import Sample
+from ..serialization import Floats, State
+from .base import INFEASIBLE, Algorithm, Side, Tile
+from .bounds import LARGEST
+from .search import Context, Emigrant, Proposal, Replaced, Search
+from .state import Stateful
+
+log = logging.getLogger(__name__)
+
+_VIOLATION_FACTOR = 1e200
+_LEAST_VIOLATION, _MOST_VIOLATION = 1e-49, 1e100
+
+
+def packed_scores(sample: Sample) -> Floats:
+    """One number for each point of a problem with constraints, in the order of their scores."""
+    infeasible = _VIOLATION_FACTOR * np.clip(sample.violations, _LEAST_VIOLATION, _MOST_VIOLATION)
+    packed = np.where(sample.violations > 0, infeasible, np.minimum(sample.values, INFEASIBLE))
+    return np.where(sample.values < math.inf, packed, math.inf)
+
+
+def unpacked_scores(points: Floats, packed: Floats, constrained: bool) -> Sample:
+    """The inverse. The value of an infeasible point is lost, and the largest number stands for it."""
+    infeasible = packed > (INFEASIBLE if constrained else LARGEST)
+    values = np.where(infeasible, np.maximum(packed, LARGEST), packed)
+    return Sample(points, values, np.where(infeasible, packed / _VIOLATION_FACTOR, 0.0))
+
+
+def make_search(kind: type[Search | Algorithm], settings: Any, context: Context) -> Search:
+    return kind(settings, context) if issubclass(kind, Search) else Adapter(kind, settings, context)
+
+
+class Adapter(Search):
+    """The only place where a value and a violation are packed into one number."""
+
+    def __init__(self, kind: type[Algorithm], settings: Any, context: Context) -> None:
+        super().__init__(settings, context)
+        self.algorithm = algorithm = kind(settings, context.lower, context.upper, context.rng)
+        algorithm.situate(context.integer, context.noisy, context.place)
+        self.state_version = kind.state_version
+        self._has_population = False
+        self._parts = self._stateful_attributes()
+        # Our own algorithms are held to the contract by tests, and need not pay for a check.
+        self._trusted = kind.__module__.startswith("islands.")
+
+    def ask(self) -> Proposal:
+        points = self.algorithm.ask()
+        if not self._trusted:
+            points = np.array(points, float)
+            if not self._is_in_box(points) or not len(points):
+                raise IslandsError(
+                    f"{type(self.algorithm).__name__}.ask() gave an array of shape {points.shape}; it must "
+                    f"give one or more rows of {len(self._context.lower)} numbers between lower and upper"
+                )
+        return Proposal(points, 0, self.algorithm.method)
+
+    def tell(self, key: int, evaluations: Evaluations) -> bool:
+        algorithm = self.algorithm
+        if evaluations.constraints.shape[1]:
+            algorithm._constrained = True
+            evaluated = ~np.isnan(evaluations.constraints[:, 0])
+            algorithm.note_constraints(np.where(evaluated, evaluations.values, math.nan), evaluations.constraints)
+        algorithm.tell(self._pack(evaluations))
+        self._has_population = self._has_population or not algorithm.mid_generation
+        return not algorithm.mid_generation
+
+    @property
+    def size(self) -> int:
+        return self.algorithm.size
+
+    @property
+    def takes_migrants(self) -> bool:
+        return self._has_population and not self.algorithm.mid_generation
+
+    def emigrants(self, count: int, choice: Emigrant) -> Sample:
+        return self._unpack(*self.algorithm.emigrants(count, choice))
+
+    def immigrate(self, migrants: Sample, replace: Replaced) -> None:
+        self.algorithm.immigrate(migrants.points, self._pack(migrants), replace)
+
+    def optima(self) -> Sample:
+        """Empty if a user's algorithm cannot give them, which must not cost the run its checkpoint."""
+        try:
+            points, values = (np.asarray(array, float) for array in self.algorithm.optima())
+            if self._is_in_box(points) and values.shape == (len(points),):
+                return self._unpack(points, values)
+        except Exception:
+            if self._trusted:
+                raise
+            log.debug("%s.optima() failed", type(self.algorithm).__name__, exc_info=True)
+        return super().optima()
+
+    @property
+    def is_tile(self) -> bool:
+        return isinstance(self.algorithm, Tile)
+
+    def border(self, side: Side) -> tuple[Sample, Floats]:
+        """The cells along a side of a tile, and their step sizes."""
+        points, values, steps = cast(Tile, self.algorithm).border(side)
+        return self._unpack(points, values), steps
+
+    def take_border(self, side: Side, cells: Sample, steps: Floats) -> None:
+        cast(Tile, self.algorithm).take_border(side, cells.points, self._pack(cells), steps)
+
+    def _pack(self, sample: Sample) -> Floats:
+        if not self.algorithm._constrained and np.count_nonzero(sample.violations):
+            self.algorithm._constrained = bool(np.count_nonzero(sample.valid().violations))
+        return packed_scores(sample) if self.algorithm._constrained else sample.values.copy()
+
+    def _unpack(self, points: Floats, packed: Floats) -> Sample:
+        return unpacked_scores(np.asarray(points, float), np.asarray(packed, float), self.algorithm._constrained)
+
+    def state(self) -> State:
+        algorithm = self.algorithm
+        if type(algorithm).restore is Stateful.restore and (late := self._stateful_attributes() - self._parts):
+            raise TypeError(f"{min(late)} is an algorithm that __init__ does not create")
+        return {"own": algorithm.state(), "has_population": self._has_population, "constrained": algorithm._constrained}
+
+    def restore(self, state: State) -> None:
+        self.algorithm.restore(state["own"])
+        self._has_population, self.algorithm._constrained = state["has_population"], state["constrained"]
+
+    def _stateful_attributes(self) -> set[str]:
+        saved = {name: value for name, value in vars(self.algorithm).items() if not name.startswith("_")}
+        return {name for name, value in saved.items() if isinstance(value, Stateful)} - set(self.algorithm.fixed)
+
+    def _is_in_box(self, points: Floats) -> bool:
+        lower, upper = self._context.lower, self._context.upper
+        return points.shape[1:] == lower.shape and bool(((points >= lower) & (points <= upper)).all())

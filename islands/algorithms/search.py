@@ -1,0 +1,101 @@
+"""What an island asks of the search that it runs."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..evaluation.record import Evaluations
+from ..evaluation.sample import Sample
+from ..serialization import Floats, Indices
+from .state import Stateful
+
+Emigrant: TypeAlias = Literal["best", "random"]
+Replaced: TypeAlias = Literal["worst", "random"]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a search is told of its problem and its island."""
+
+    lower: Floats
+    upper: Floats
+    rng: np.random.Generator
+    integer: np.ndarray
+    """The axes that are rounded to whole numbers before the objective sees them."""
+    noisy: bool = False
+    place: tuple[int, int] = (0, 1)
+    """The island's rank among those that run the same algorithm, and their number."""
+
+
+class Proposal(NamedTuple):
+    """A batch of one or more points, whose evaluations the search gets back together."""
+
+    points: Floats
+    key: int = 0
+    """Comes back with them, so that the search knows which of its parts asked."""
+    method: str = ""
+    """What the result is to credit with the batch, if not the algorithm as a whole."""
+
+
+class Search(Stateful, ABC):
+    """Proposes batches of points and learns from their evaluations.
+
+    The island may call `state` at any time. A subclass keeps its members in `population`, or overrides the methods
+    of migration. It draws every random number from `rng`.
+    """
+
+    Settings: ClassVar[type[Any]]
+    favours_origin: ClassVar[bool] = False
+    concurrent: ClassVar[bool] = False
+    """Whether it may be asked again while batches are pending. They then come back in any order."""
+    state_version: int = 1
+    """Raise it whenever the state's keys or their meaning change. An older state is then set aside."""
+
+    def __init__(self, settings: Any, context: Context) -> None:
+        self._settings = settings
+        self._context = context
+        self.rng = context.rng
+        self.population = Sample.empty(len(context.lower))
+
+    @abstractmethod
+    def ask(self) -> Proposal:
+        """Points inside the box. The island does not change the array."""
+
+    @abstractmethod
+    def tell(self, key: int, evaluations: Evaluations) -> bool:
+        """Take the evaluations of a batch, in its order. True if that ends a generation."""
+
+    @property
+    def size(self) -> int:
+        """The size of the population."""
+        return len(self.population)
+
+    @property
+    def takes_migrants(self) -> bool:
+        """Whether `immigrate` may be called before the next `ask`."""
+        return self.size > 0
+
+    def emigrants(self, count: int, choice: Emigrant) -> Sample:
+        """Copies of up to `count` members."""
+        return self.population.take(choose_members(self.population.order(), count, choice, self.rng))
+
+    def immigrate(self, migrants: Sample, replace: Replaced) -> None:
+        """Put migrants in the place of members. Of more than fit, the best are taken."""
+        rows = choose_members(self.population.order(), len(migrants), replace, self.rng)
+        self._replace_members(rows, migrants.take(migrants.order()[: len(rows)]))
+
+    def optima(self) -> Sample:
+        """The points among which the report looks for distinct optima. It must change nothing."""
+        return self.population
+
+    def _replace_members(self, rows: Indices, migrants: Sample) -> None:
+        self.population.put(rows, migrants)
+
+
+def choose_members(ranking: Indices, count: int, choice: Emigrant | Replaced, rng: np.random.Generator) -> Indices:
+    """Up to `count` rows of a population, whose rows from best to worst are `ranking`."""
+    if choice == "random":
+        return rng.permutation(len(ranking))[:count]
+    return ranking[:count] if choice == "best" else ranking[::-1][:count]

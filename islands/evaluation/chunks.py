@@ -1,0 +1,45 @@
+"""How many points go to a worker at once. Cheap calls share a hand-over, and slow ones go singly."""
+
+MAX_POINTS = 65_536
+_SHORT_SECONDS = 0.01
+"""A chunk lasts this long near the end of a batch, which the workers should reach together. A crash loses no more."""
+_LONG_SECONDS = 0.1
+"""A chunk lasts this long while there is much to do. Beside it, a hand-over of half a millisecond costs little."""
+_LONG_SHARE = 3
+"""A long chunk takes no more than one in so many of a batch's points."""
+_GROWTH = 4
+"""A chunk has at most so many times the points of the last, since a few quick calls say little of the next."""
+_MEMORY = 0.9
+"""The weight that earlier chunks keep in the estimate of a call's time."""
+
+
+class ChunkSizer:
+    """Measures how quick the calls are, and sizes the chunks to suit."""
+
+    def __init__(self, workers: int, vectorized: bool) -> None:
+        self._workers = workers
+        self._vectorized = vectorized
+        self._calls = self._seconds = 0.0
+        self.rate = 0.0
+        """Recent calls per second of one worker."""
+        self.short = MAX_POINTS if vectorized else 1
+        """The points of a short chunk."""
+
+    def note(self, calls: int, seconds: float) -> None:
+        self._calls = _MEMORY * self._calls + calls
+        self._seconds = _MEMORY * self._seconds + seconds
+        self.rate = self._calls / self._seconds if self._seconds else 0.0
+        if not self._vectorized:
+            self.short = max(1, min(int(_SHORT_SECONDS * self.rate), _GROWTH * self.short, MAX_POINTS))
+
+    def size(self, ready: int, allowance: int) -> int:
+        """The points of the next chunk, if a batch has `ready` left and the budget allows `allowance` more."""
+        long = min(int(_LONG_SECONDS * self.rate), round(self.short * _LONG_SECONDS / _SHORT_SECONDS), MAX_POINTS)
+        if self._workers > 1:
+            long = min(long, ready // _LONG_SHARE, allowance // (2 * self._workers))
+        return max(self.short, long)
+
+    @property
+    def queue_length(self) -> int:
+        """How many chunks may wait for a free worker, to spare quick calls the time of a hand-over."""
+        return 1 + self._workers // 2 if self._workers > 1 and self.rate * _LONG_SECONDS > 1 else 0

@@ -1,0 +1,120 @@
+"""Evaluated points, and how they are ranked.
+
+A feasible point beats every infeasible one, and of two infeasible points the lesser violation wins (Deb 2000). That
+needs no weight between values and violations, so the two are never added up.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ..problem.space import Space
+from ..serialization import Floats, Indices, Record
+
+
+class Score(msgspec.Struct, frozen=True, order=True, forbid_unknown_fields=True):
+    """The rank of one point. Scores can be compared, and the lower one is better."""
+
+    violation: float
+    value: float
+
+    @property
+    def is_infeasible(self) -> bool:
+        """Whether the point has a value, but breaks a constraint."""
+        return self.violation > 0 and self.value < math.inf
+
+    def on_scale_of(self, other: "Score") -> float:
+        """A number to compute with: the violation if `other` is infeasible, and else the value of a feasible point."""
+        if other.is_infeasible:
+            return self.violation
+        return math.inf if self.violation else self.value
+
+    def gains_on(self, earlier: "Score", share: float) -> bool:
+        """Whether this is better than `earlier` by more than this share of its own size."""
+        own = self.on_scale_of(self)
+        return earlier.on_scale_of(self) - own > share * abs(own)
+
+
+FAILED = Score(math.inf, math.inf)
+"""The score of a call that gave no value. It ranks last."""
+
+
+class Sample(Record, frozen=True):
+    """Evaluated points, one per row. Where a call failed, both the value and the violation are infinite."""
+
+    points: np.ndarray
+    values: np.ndarray
+    """Of the objective, negated if it is maximised."""
+    violations: np.ndarray
+    """The sum of the amounts by which each point breaks the constraints."""
+
+    @staticmethod
+    def empty(dimension: int) -> "Sample":
+        return Sample(np.empty((0, dimension)), np.empty(0), np.empty(0))
+
+    @staticmethod
+    def of(point: Floats, score: Score) -> "Sample":
+        return Sample(point[None].copy(), np.array([score.value]), np.array([score.violation]))
+
+    @staticmethod
+    def joined(samples: Iterable["Sample"]) -> "Sample":
+        columns = zip(*((sample.points, sample.values, sample.violations) for sample in samples), strict=True)
+        return Sample(*map(np.concatenate, columns))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def copy(self) -> "Sample":
+        return Sample(self.points.copy(), self.values.copy(), self.violations.copy())
+
+    def take(self, rows: Any) -> "Sample":
+        """A copy of these rows, given as numbers or as a mask."""
+        return Sample(self.points[rows], self.values[rows], self.violations[rows])
+
+    def put(self, rows: Indices, other: "Sample") -> None:
+        self.points[rows], self.values[rows], self.violations[rows] = other.points, other.values, other.violations
+
+    def valid(self) -> "Sample":
+        """A copy without the calls that failed."""
+        return self.take(np.isfinite(self.values))
+
+    def score(self, row: Any) -> Score:
+        return Score(self.violations.item(row), self.values.item(row))
+
+    def order(self) -> Indices:
+        """The rows from best to worst. Equal ones keep their order."""
+        return np.lexsort((self.values, self.violations))
+
+    def best(self) -> int:
+        row = int(self.values.argmin())
+        return int(self.order()[0]) if self.violations.item(row) else row
+
+    def on_scale_of(self, other: Score) -> Floats:
+        """`Score.on_scale_of` for every row."""
+        if other.is_infeasible:
+            return self.violations
+        return np.where(self.violations, math.inf, self.values) if np.count_nonzero(self.violations) else self.values
+
+    def fits(self, space: Space) -> bool:
+        """Whether it could have come from a search of `space`."""
+        columns = (self.values, self.violations)
+        return (
+            space.contains(self.points)
+            and all(column.dtype == np.float64 and column.shape == (len(self.points),) for column in columns)
+            and bool(((self.values > -math.inf) & (self.violations >= 0)).all())
+        )
+
+    def distinct(self, space: Space, apart: float, most: int) -> "Sample":
+        """The best point, then the best that differs from it by the share `apart` of a range, and so on."""
+        left = self.order()
+        left = left[np.isfinite(self.values[left])]
+        points, chosen = space.rounded(self.points), list[int]()
+        gap: Floats = np.where(space.integer, 0.5, apart * space.upper - apart * space.lower)
+        with np.errstate(over="ignore"):
+            while len(left) and len(chosen) < most:
+                chosen.append(left[0])
+                left = left[(abs(points[left] - points[left[0]]) > gap).any(axis=1)]
+        return self.take(chosen)

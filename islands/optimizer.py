@@ -1,0 +1,234 @@
+"""Ask and tell: a run whose caller makes the evaluations."""
+
+import contextlib
+import math
+import operator
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from .archipelago.lockstep import LockStep
+from .archipelago.plan import Plan
+from .archipelago.run_state import Checkpoint
+from .config.arguments import plan_from_arguments
+from .errors import InputError, IslandsError, ObjectiveError
+from .evaluation.inline import InlineWorker
+from .evaluation.record import Evaluations, Trials
+from .results.result import Result
+from .results.summary import summarise
+from .runs.drive import count_workers, folder_path
+from .serialization import Floats
+from .storage.checkpoints import Checkpointer, StorageOptions
+from .storage.evaluations_csv import for_the_table
+from .storage.folder import RunFolder, Source, stored_islands
+from .storage.journal import recover
+
+_LOCK_SECONDS = 60.0
+"""How long to wait while other processes ask or tell in the same folder."""
+_MOST_NAMED = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A point to evaluate. `x` is what `minimize` would pass to the objective, and `id` is unique in the run."""
+
+    id: int
+    x: Any
+    _run: str = field(repr=False)
+
+
+class _Told:
+    """Stands for the objective, so that what the caller tells is read just as what an objective returns."""
+
+    def __init__(self) -> None:
+        self.__qualname__ = "what an Optimizer is told"
+        self.value: Any = None
+
+    def __call__(self, x: Any) -> Any:
+        value, self.value = self.value, None
+        if isinstance(value, Exception):
+            raise value
+        return value
+
+
+class Optimizer:
+    """Gives points to evaluate and takes their values back, for evaluations that happen elsewhere.
+
+    >>> import islands
+    >>> optimizer = islands.Optimizer([(-5, 5)], max_evals=100, seed=1)
+    >>> while trial := optimizer.ask():
+    ...     optimizer.tell(trial, (trial.x[0] - 1) ** 2)
+    >>> round(float(optimizer.result().x[0]), 3)
+    1.0
+
+    Any number of trials may be pending, and they may be told in any order, from any thread. If each is told before
+    the next is asked for, the search is that of `minimize` with the same arguments.
+
+    Args:
+        workers: How many trials you expect to have pending at once. Algorithms that wait for whole generations get
+            enough islands for them.
+        run_dir: Keep the run in this folder, or carry on the one that is there. Every `ask` and `tell` is on disk
+            when it returns, and several processes may use the folder at once.
+        sync: Make the search independent of the order of the results, at the price of waiting for each generation.
+
+    The other arguments are those of `minimize`. The functions in `constraints` and `equalities` are called in `tell`.
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        x0: Any = None,
+        *,
+        max_evals: float | None = None,
+        target: float | None = None,
+        algorithm: Any = "auto",
+        topology: Any = None,
+        n_islands: int | None = None,
+        workers: int = 1,
+        sync: bool = False,
+        seed: int | None = None,
+        constraints: Any = (),
+        equalities: Any = (),
+        equality_tolerance: float = 1e-4,
+        integrality: Any = None,
+        maximize: bool = False,
+        noisy: bool = False,
+        run_dir: str | Path | None = None,
+        log_evaluations: bool = False,
+    ) -> None:
+        options = {
+            name: value for name, value in locals().items() if name not in ("self", "run_dir", "log_evaluations")
+        }
+        options["workers"], path = count_workers(workers), folder_path(run_dir)
+        if log_evaluations and path is None:
+            raise InputError("the evaluations are logged in the run folder; give one")
+        self._told = _Told()
+        plan = plan_from_arguments(self._told, default_islands=stored_islands(path), one_process=True, **options)
+        self._plan = plan.described(stop=replace(plan.description.stop, max_time=None))
+        self._plan.warn_of_bias()
+        self._worker = InlineWorker(plan.problem)
+        self._lock = threading.RLock()
+        self._asked_at: dict[int, float] = {}
+        self._folder = None if path is None else RunFolder(path, _LOCK_SECONDS)
+        self._source = Source("optimizer", log_evaluations=bool(log_evaluations))
+        self._checkpointer: Checkpointer | None = None
+        self._revision: bytes | None = None
+        if self._folder is None:
+            self._begin(self._plan, None)
+        with self._up_to_date():
+            self._store()
+
+    def ask(self) -> Trial | None:
+        """The next point to evaluate.
+
+        None if the budget has been handed out, a stop rule has ended the run, or the search must wait for pending
+        trials. The default search waits only when every point of a discrete space is pending or known.
+        """
+        with self._up_to_date():
+            if (trials := self._driver.ask(1)) is None:
+                return None
+            number = trials.ids.item(0)
+            self._pending[number] = trials.points[0]
+            self._store()
+            self._asked_at[number] = time.monotonic()
+            return self._trial(number)
+
+    def tell(self, trial: Trial | int, value: Any) -> None:
+        """Give the result of a pending trial, or of the one with this id.
+
+        `value` is whatever an objective may return: a number, or a dict with "value", "constraints", "equalities"
+        and outputs of your own. For an evaluation that failed or is lost, tell NaN or the exception.
+
+        Raises:
+            InputError: The trial is not pending, or the value cannot be read. Nothing has changed.
+        """
+        with self._up_to_date():
+            number = self._pending_id(trial)
+            evaluation = self._read(number, value)
+            del self._pending[number]
+            self._driver.tell(evaluation)
+            self._store()
+            if self._checkpointer is not None and self._source.log_evaluations:
+                self._checkpointer.write_rows(for_the_table(evaluation))
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that have been asked for and not told, also by earlier processes with the same `run_dir`."""
+        with self._up_to_date():
+            return [self._trial(number) for number in sorted(self._pending)]
+
+    def result(self) -> Result:
+        """The best point so far. Its `reason` is "running" until a stop rule holds, and `nfev` counts what was told."""
+        with self._up_to_date():
+            return self._summary()
+
+    def _begin(self, plan: Plan, saved: Checkpoint | None) -> None:
+        self._driver = driver = LockStep(plan, saved)
+        driver.termination.hopeless_calls = math.inf  # the caller sees the failures, and decides
+        self._pending: dict[int, Floats] = {
+            number: point
+            for island in driver.islands
+            for ids, points in island.pending_trials()
+            for number, point in zip(ids.tolist(), points, strict=True)
+        }
+
+    @contextlib.contextmanager
+    def _up_to_date(self) -> Iterator[None]:
+        """Hold the run, and load it if another process has changed it, or if the last change was not stored."""
+        with self._lock, self._folder or contextlib.nullcontext():
+            if (folder := self._folder) is not None and folder.revision() != self._revision:
+                plan = Plan(folder.continued(self._plan.description), self._plan.problem, self._plan.algorithms)
+                self._begin(plan, recover(folder, plan))
+                self._checkpointer = Checkpointer(StorageOptions(folder, self._source), self._driver)
+                self._revision = folder.revision()
+            yield
+
+    def _store(self) -> None:
+        if self._folder is not None and self._checkpointer is not None:
+            self._revision = None
+            if not self._checkpointer.commit(self._summary()):
+                raise IslandsError(
+                    f"cannot write to {self._folder.shown}, so nothing has changed; make room and repeat"
+                )
+            self._revision = self._folder.revision()
+
+    def _summary(self) -> Result:
+        reason = self._driver.verdict()
+        self._driver.update_statistics()
+        return summarise(self._driver, reason or "running")
+
+    def _trial(self, number: int) -> Trial:
+        return Trial(number, self._plan.problem.space.decode(self._pending[number]), self._driver.id)
+
+    def _pending_id(self, trial: Any) -> int:
+        if isinstance(trial, Trial) and trial._run != self._driver.id:
+            raise InputError(f"trial {trial.id} is unknown: it comes from another run. Tell the optimizer that gave it")
+        if isinstance(trial, bool) or not (
+            isinstance(trial, Trial) or (hasattr(trial, "__index__") and not np.ndim(trial))
+        ):
+            raise InputError(f"tell takes a trial that ask gave, or its id; got {trial!r:.80}")
+        number = trial.id if isinstance(trial, Trial) else operator.index(trial)
+        if number in self._pending:
+            return number
+        if self._driver.islands[number % len(self._driver.islands)].has_finished(number):
+            raise InputError(f"trial {number} has been told already; each trial is told once")
+        ids = sorted(self._pending)
+        named = ", ".join(map(str, ids[:_MOST_NAMED])) + ", ..." * (len(ids) > _MOST_NAMED)
+        raise InputError(f"trial {number} is unknown; {f'the pending ones are {named}' if ids else 'none is pending'}")
+
+    def _read(self, number: int, value: Any) -> Evaluations:
+        self._told.value = value
+        try:
+            self._worker.submit(None, Trials(np.array([number]), self._pending[number][None]))
+        except ObjectiveError as error:
+            raise InputError(f"trial {number} is still pending, since {error}") from None
+        finally:
+            done = self._worker.collect()
+        seconds = time.monotonic() - self._asked_at.pop(number, math.nan)
+        return replace(done[0][1], seconds=np.array([seconds]))

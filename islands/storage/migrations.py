@@ -1,0 +1,29 @@
+"""The version of the stored format, and the chain of steps that brings older data up to it."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..archipelago.plan import Description
+from ..errors import InputError
+from . import format_1
+
+FORMAT = 2
+"""The version of everything that a run stores. docs/run-folder.md describes it."""
+
+_STEPS: dict[int, dict[str, Callable[[Any, Any], Any]]] = {1: format_1.STEPS}
+"""For each older format, what turns its plain data into that of the next. What is not listed has not changed."""
+
+
+def upgrade(kind: str, data: Any, version: Any, path: Path, description: Description | None = None) -> Any:
+    """`kind` is the name of a JSON file, or of the record in a msgpack file, which needs the run's `description`."""
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}, from a newer Islands; this one reads up to {FORMAT}. Upgrade it"
+        )
+    if version not in range(1, FORMAT + 1):
+        raise ValueError("it has no format version")
+    for older in range(int(version), FORMAT):
+        if step := _STEPS[older].get(kind):
+            data = step(data, description)
+    return data
