@@ -112,8 +112,8 @@ class Adapter(Search):
         cast(Tile, self.algorithm).take_border(side, cells.points, self._pack(cells), steps)
 
     def _pack(self, sample: Sample) -> Floats:
-        if not self.algorithm._constrained and np.count_nonzero(sample.violations):
-            self.algorithm._constrained = bool(np.count_nonzero(sample.valid().violations))
+        if not self.algorithm._constrained and not sample.all_feasible:
+            self.algorithm._constrained = not sample.valid().all_feasible
         return packed_scores(sample) if self.algorithm._constrained else sample.values.copy()
 
     def _unpack(self, points: Floats, packed: Floats) -> Sample:

@@ -64,16 +64,15 @@ def clip_to_unit(numbers: Floats) -> Floats:
 
 def fold(points: Floats) -> Floats:
     """Mirror at the walls, in place. The creases are round, so that an optimum on a wall is a smooth minimum."""
-    flat = points.reshape(-1)
-    near = (np.abs(flat - 0.5) > 0.5 - _MARGIN).nonzero()[0]
+    near = (np.abs(points - 0.5) > 0.5 - _MARGIN).ravel().nonzero()[0]
     if not len(near):
         return points
-    turns = flat.take(near) / _PERIOD + _MARGIN / _PERIOD
+    turns = points.take(near) / _PERIOD + _MARGIN / _PERIOD
     mirrored = np.abs(turns - np.rint(turns)) * _PERIOD - _MARGIN
     beyond = mirrored - np.minimum(np.maximum(mirrored, _MARGIN), 1 - _MARGIN)
     mirrored -= beyond * np.abs(beyond) / (4 * _MARGIN)
-    flat.put(near, clip_to_unit(mirrored))
-    return flat.reshape(points.shape)
+    points.put(near, clip_to_unit(mirrored))
+    return points
 
 
 def unfold(shares: Floats) -> Floats:

@@ -26,6 +26,8 @@ class Rates(NamedTuple):
     """The weights and learning rates that follow from the dimension and the population."""
 
     parent_weights: Floats
+    path_weights: Floats
+    """The same, scaled for the path of the step size."""
     shape_weights: Floats
     """For each member in order of rank, and last for the path."""
     parents: int
@@ -65,6 +67,7 @@ def rates(n: int, population: int, diagonal: bool) -> Rates:
     step_path = (mass + 2) / (n + mass + 3)
     return Rates(
         parent_weights=weights[:parents],
+        path_weights=math.sqrt(step_path * (2 - step_path) * mass) * weights[:parents],
         shape_weights=np.append(rank_mu * weights * np.where(weights < 0, n, 1), rank_one),
         parents=parents,
         mass=float(mass),
@@ -116,7 +119,8 @@ class CMAESRun(Stateful):
     def ask(self) -> Floats:
         self.normals = self._rng.standard_normal((self.population, self._n))
         self.moves = self.normals * self.root if self._diagonal else self.normals.dot(self.root)
-        points = self.moves * (self.sigma * self.scales)
+        self.steps = self.sigma * self.scales
+        points = self.moves * self.steps
         points += self.mean
         self.trials = fold(points)
         return self.trials
@@ -127,11 +131,11 @@ class CMAESRun(Stateful):
         normals, moves = self.normals.take(order, 0), self.moves.take(order, 0)
         move = rate.parent_weights.dot(moves[: rate.parents])
         self.generation += 1
-        self.mean += move * (self.sigma * self.scales)
+        self.mean += move * self.steps
 
         c = rate.step_path
         self.step_path *= 1 - c
-        self.step_path += math.sqrt(c * (2 - c) * rate.mass) * rate.parent_weights.dot(normals[: rate.parents])  # 43
+        self.step_path += rate.path_weights.dot(normals[: rate.parents])  # 43
         length = math.sqrt(self.step_path.dot(self.step_path)) / rate.expected_length
         steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c) ** (2 * self.generation))
         self.sigma *= math.exp(min(1.0, c / rate.damping * (length - 1)))  # 44
@@ -167,12 +171,15 @@ class CMAESRun(Stateful):
 
     def _watch(self, results: Sample, order: np.ndarray, rate: Rates) -> None:
         """Keep the best point, and test now and then whether the run has converged or is getting nowhere."""
-        leader = results.score(order[0])
+        leader = results.score(order.item(0))
         if leader < self.best:
             if self.best.is_infeasible and not leader.is_infeasible:
                 self.bests, self.medians, self.spread = [], [], math.inf
             self.point, self.best = self.trials[order[0]].copy(), leader
-        best, median = leader.on_scale_of(self.best), results.score(order[rate.parents]).on_scale_of(self.best)
+        middle = results.score(order.item(rate.parents))
+        best, median = leader.value, middle.value
+        if middle.violation:
+            best, median = leader.on_scale_of(self.best), middle.on_scale_of(self.best)
         self.bests.append(best)
         self.medians.append(median)
         if self.generation % 5:

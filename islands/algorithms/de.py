@@ -36,6 +36,15 @@ class DifferentialEvolution(Search):
         super().__init__(settings, context)
         self._cube = UnitCube(context.lower, context.upper)
         self._count = settings.population or min(100, max(20, 5 * self._cube.dimension))
+        choices = (
+            settings.memory,
+            max(2, settings.greed * self._count),
+            self._count,
+            2 * self._count,
+            len(context.lower),
+        )
+        self._limits = np.array(choices)[:, None]
+        """How many there are to draw from: remembered rates, leaders, members, members and archive, and axes."""
         self.stalled = 0
         self.done = True
 
@@ -49,15 +58,19 @@ class DifferentialEvolution(Search):
             return True
         count, members = self._count, self.population
         better, kept = evaluations.values < members.values, evaluations.values <= members.values
-        if np.count_nonzero(differ := evaluations.violations != members.violations):
+        if not (evaluations.all_feasible and members.all_feasible):
+            differ = evaluations.violations != members.violations
             better[differ] = kept[differ] = (evaluations.violations < members.violations)[differ]
-        winners, survivors = better.nonzero()[0], kept.nonzero()[0]
+        winners = better.nonzero()[0]
         if len(winners):
             self._learn(winners, evaluations)
             # The second half of `pool` is the archive of members that were replaced.
             self.pool[count + (self.rng.random(len(winners)) * count).astype(np.intp)] = self.pool[winners]
-        self.pool[survivors] = self.shares.take(survivors, 0)
-        members.put(survivors, evaluations.take(survivors))
+        rows = kept[:, None]
+        np.copyto(self.pool[:count], self.shares, where=rows)
+        np.copyto(members.points, evaluations.points, where=rows)
+        np.copyto(members.values, evaluations.values, where=kept)
+        np.minimum(members.violations, evaluations.violations, out=members.violations)
         self.ranking = members.order()
         self.stalled = 0 if len(winners) else self.stalled + 1
         self.done = self.stalled > 50 or (self.stalled > 5 and self._has_converged())
@@ -85,8 +98,7 @@ class DifferentialEvolution(Search):
         rng, count, n = self.rng, self._count, self._cube.dimension
         members = self.pool[:count]
         draws = rng.random((6, count))
-        limits = np.array([[self._settings.memory], [max(2, self._settings.greed * count)], [count], [2 * count], [n]])
-        slots, leaders, first, second, certain = (draws[:5] * limits).astype(np.intp)
+        slots, leaders, first, second, certain = (draws[:5] * self._limits).astype(np.intp)
         scale, rate = self.remembered.take(slots, 1)
         # A Cauchy number above 0, by inverting its distribution function.
         least = np.arctan(-10 * scale)
@@ -120,9 +132,9 @@ def success_weights(parents: Sample, children: Sample, rows: Indices) -> Floats:
 
     A gain in value, a gain in violation and the repair of a failed point have no common unit.
     """
-    violations = parents.violations[rows]
-    if not np.count_nonzero(violations):
+    if parents.all_feasible:
         return _shares_of_largest(parents.values[rows], children.values[rows])
+    violations = parents.violations[rows]
     weights, feasible, infeasible = np.ones(len(rows)), violations == 0, (violations > 0) & (violations < math.inf)
     weights[feasible] = _shares_of_largest(parents.values[rows[feasible]], children.values[rows[feasible]])
     weights[infeasible] = _shares_of_largest(violations[infeasible], children.violations[rows[infeasible]])

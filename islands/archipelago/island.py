@@ -8,7 +8,7 @@ from ..algorithms.search import Context
 from ..algorithms.state import pack_state, unpack_state
 from ..errors import InputError, IslandsError
 from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_telling
-from ..evaluation.sample import FAILED, Sample
+from ..evaluation.sample import FAILED, Sample, Score
 from ..serialization import Floats, pack
 from .batch import CACHED, PENDING, Batch, Purpose
 from .cache import EvaluationCache
@@ -23,6 +23,7 @@ from .termination import Stagnation
 
 _ERRORS_OF_DOUBT = 2
 """A noisy best is ranked, and held against the target, this many standard errors above its mean."""
+_NOTHING: frozenset[Purpose] = frozenset()
 _CACHED_BATCHES = 30
 """After this many batches of known points in a row, the search is stuck and the island looks elsewhere."""
 
@@ -88,7 +89,7 @@ class Island:
 
     def ask(self, limit: int, ahead: bool = False) -> Trials | None:
         """Up to `limit` points, or None if it must wait. With `ahead`, it may begin a batch beside pending ones."""
-        if not self.ready() and ahead:
+        if not self._batches or (ahead and not self.ready()):
             self._begin_batch()
         for batch in self._batches:
             if batch.waiting:
@@ -141,7 +142,7 @@ class Island:
             self.nfev,
             self.generation,
             self.generation_evals,
-            self.flag,
+            self._flag.state.holds,
             self.exhausted,
             self.best,
             migration.sent,
@@ -227,7 +228,7 @@ class Island:
 
     def _begin_batch(self) -> None:
         """Begins one with a point to evaluate, unless the search must wait or no point is left."""
-        busy = {batch.purpose for batch in self._batches}
+        busy = {batch.purpose for batch in self._batches} if self._batches else _NOTHING
         if self._starts is not None:
             starts, self._starts = self._starts, None
             self._open(starts, "starts")
@@ -241,11 +242,12 @@ class Island:
             self._take_migrants()
             points, key, method = self._search.ask()
             batch = self._open(points, "algorithm", key, method)
-            results = None if batch.waiting else self._results(batch)
-            if batch.waiting or (results is None and not self._search.concurrent):
+            if batch.waiting:
                 return
-            if results is None:
-                break
+            if (results := self._results(batch)) is None:
+                if self._search.concurrent:
+                    break
+                return
             self._batches.pop()
             self._search.tell(key, results)
         assert self._cache is not None
@@ -270,7 +272,7 @@ class Island:
 
     def _take(self, batch: Batch, evaluations: Evaluations) -> None:
         finished, calls = evaluations, len(evaluations.ids)
-        if np.count_nonzero(evaluations.status):
+        if not evaluations.all_ok:
             finished, calls = evaluations.finished(), evaluations.calls
             # A new dict, since statuses that were given out hold the old one.
             self._failures = failures = dict(self._failures)
@@ -280,7 +282,12 @@ class Island:
         batch.take_back(evaluations.ids, finished)
         method = batch.method or self._name if batch.purpose == "algorithm" else batch.purpose
         if len(finished.ids):
-            self._keep_best(finished, method)
+            row = finished.best()
+            score = finished.score(row)
+            if score < self._lowest and batch.purpose in ("algorithm", "starts"):
+                self._lowest = score
+            if self.best is None or (score.violation, score.value) <= (self.best.violation, self.best.mean):
+                self._keep_best(finished, row, method)
         self.nfev += calls
         self._spent[method] = self._spent.get(method, 0) + calls
         self.generation_evals += len(finished.ids)
@@ -304,15 +311,16 @@ class Island:
                     self._keep_incumbent(self._resampler.incumbent)
                 return
             self._resampler.see(results)
-        lowest = results.score(results.best())
+        ended = False
         if batch.purpose == "algorithm":
             ended = self._search.tell(batch.key, results)
+        elif batch.purpose == "starts":
+            self._migration.bring(results)
         else:
-            ended = batch.purpose == "scout" and self._search.takes_migrants
-            if batch.purpose == "starts" or lowest < self._lowest:
+            ended = self._search.takes_migrants
+            if results.score(0) < self._lowest:
+                self._lowest = results.score(0)
                 self._migration.bring(results)
-        if lowest < self._lowest:
-            self._lowest = lowest
         if ended or self.exhausted:
             self._end_generation()
 
@@ -326,17 +334,11 @@ class Island:
         if not self.exhausted:
             self._migration.emigrate(self.generation)
 
-    def _keep_best(self, finished: Evaluations, method: str) -> None:
-        row, best = finished.best(), self.best
-        score = finished.score(row)
-        if best is None:
-            if score == FAILED:
-                return
-        elif best.repeats or (score.violation, score.value, finished.ids.item(row)) > (
-            best.violation,
-            best.mean,
-            best.id,
-        ):
+    def _keep_best(self, finished: Evaluations, row: int, method: str) -> None:
+        score, best = finished.score(row), self.best
+        # Of equal points the first stays, in whatever order they come back.
+        is_tie = best is not None and score == Score(best.violation, best.mean) and finished.ids[row] > best.id
+        if score == FAILED or is_tie or (best is not None and best.repeats):
             return
         self._history.found_at = self._evaluations + self.generation_evals + row + 1
         self.best = Best(

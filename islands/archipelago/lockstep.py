@@ -8,7 +8,6 @@ from typing import Protocol
 from ..evaluation.inline import Workers
 from ..evaluation.record import Evaluations, Trials
 from ..interrupts import GRACE_SECONDS
-from .budget import UNLIMITED
 from .island import Island
 from .island_state import read_island_state
 from .memespace import Memespace
@@ -49,6 +48,8 @@ class LockStep(RunState):
         self._memespace = Memespace(plan.description, self.seed) if graph.has_broker else None
         if self._memespace is not None and BROKER in states:
             self._memespace.restore(states[BROKER])
+        self._is_ahead = self.pending > 0 and not plan.description.sync
+        """Whether islands may have left their rounds, so that a round no longer says when to test the rules."""
         self._round = 0
         self._shares: deque[tuple[Island, int]] = deque()
         """The islands of this turn, each with the count of calls at which its share ends."""
@@ -60,32 +61,17 @@ class LockStep(RunState):
         return not self._running
 
     def verdict(self) -> Reason | None:
-        """The rule, other than time, that ends the run now. If there is none, the next turn is dealt when it is due."""
-        if reason := self._urgent():
-            return reason
-        shares, is_ahead = self._shares, self.pending and not self.description.sync
-        while shares and (shares[0][0].generation != self._round or shares[0][0].nfev >= shares[0][1]):
-            shares.popleft()
-        remaining = self.remaining
-        is_due = remaining == 0 or is_ahead or (not shares and round_is_over(self.islands))
-        if is_due and (reason := self.termination.verdict(range(len(self.islands)), remaining)):
-            return reason
-        if not shares:
-            turn = next_turn(self.islands, remaining, self.description.starts)
-            self._round = turn.round
-            shares += [(self.islands[number], self.islands[number].nfev + more) for number, more in turn.allowances]
-            self._deliver([island for island in self.islands if island.generation == turn.round])
-        return None
+        """The rule, other than time, that ends the run now."""
+        return self._urgent() or self._prepare_turn()
 
     def ask(self, limit: int) -> Trials | None:
         """Up to `limit` points. None if the run has ended, the budget is handed out, or all islands must wait."""
         if self.verdict():
             return None
-        if self.pending:
-            remaining = self.remaining
-            limit = min(limit, (UNLIMITED if remaining is None else remaining) - self.pending)
-        if (trials := self._ask_in_turn(limit) or self._ask_ahead(limit) if limit > 0 else None) is not None:
-            self.pending += len(trials.ids)
+        if (remaining := self.remaining) is not None:
+            limit = min(limit, remaining - self.pending)
+        trials = (self._ask_in_turn(limit) or self._ask_ahead(limit)) if limit > 0 else None
+        self.pending += len(trials.ids) if trials else 0
         return trials
 
     def tell(self, evaluations: Evaluations) -> None:
@@ -100,7 +86,7 @@ class LockStep(RunState):
 
     def release(self) -> None:
         """Hand the pending points out again, since whoever had them is gone."""
-        self.pending = 0
+        self.pending, self._is_ahead = 0, False
         for island in self.islands:
             island.release()
 
@@ -122,10 +108,11 @@ class LockStep(RunState):
             reason = self._reason_to_break_off()
             while not reason:
                 if workers.idle:
-                    if (trials := self.ask(workers.sizer.short)) is None:
-                        reason = self.verdict()
-                        assert reason is not None
+                    if reason := self._prepare_turn():
                         break
+                    trials = self._ask_in_turn(workers.sizer.short)
+                    assert trials is not None
+                    self.pending += len(trials.ids)
                     if observer is not None:
                         observer.began(trials)
                     workers.submit(None, trials)
@@ -161,6 +148,26 @@ class LockStep(RunState):
     def _reason_to_break_off(self) -> Reason | None:
         return self._urgent() or ("max_time" if self.termination.out_of_time(self.seconds) else None)
 
+    def _prepare_turn(self) -> Reason | None:
+        """Deal the next turn if this one is over, unless a rule ends the run."""
+        shares = self._shares
+        while shares and (shares[0][0].generation != self._round or shares[0][0].nfev >= shares[0][1]):
+            shares.popleft()
+        if shares and not self._is_ahead:
+            return None
+        islands, remaining = self.islands, self.remaining
+        is_due = remaining == 0 or self._is_ahead or round_is_over(islands)
+        if is_due and (reason := self.termination.verdict(range(len(islands)), remaining)):
+            return reason
+        if not shares:
+            turn = next_turn(islands, remaining, self.description.starts)
+            self._round = turn.round
+            for number, more in turn.allowances:
+                shares.append((islands[number], islands[number].nfev + more))
+            if len(islands) > 1 or self._memespace:
+                self._deliver([island for island in islands if island.generation == turn.round])
+        return None
+
     def _ask_in_turn(self, limit: int) -> Trials | None:
         for island, last in self._shares:
             left = last - island.nfev - island.pending
@@ -171,6 +178,7 @@ class LockStep(RunState):
     def _ask_ahead(self, limit: int) -> Trials | None:
         if self.description.sync:
             return None
+        self._is_ahead = True
         self._deliver(self.islands)
         islands = sorted(self.islands, key=lambda island: island.nfev + island.pending)
         for ahead in (False, True):

@@ -32,17 +32,21 @@ class Turn(Record, frozen=True):
 
 def round_is_over(statuses: Sequence[_Progress]) -> bool:
     generation = statuses[0].generation
-    return all(status.generation == generation and not status.generation_evals for status in statuses)
+    return (
+        not statuses[0].generation_evals
+        if len(statuses) == 1
+        else all(status.generation == generation and not status.generation_evals for status in statuses)
+    )
 
 
 def next_turn(statuses: Sequence[_Progress], remaining: int | None, starts: int) -> Turn:
     """Share what remains of the budget among the islands that have not finished the round."""
-    current = min(status.generation for status in statuses)
     left = UNLIMITED if remaining is None else remaining
     if statuses[0].generation == 0 and statuses[0].generation_evals < starts:
         return Turn(0, ((0, min(left, starts - statuses[0].generation_evals)),))
     if len(statuses) == 1:
-        return Turn(current, ((0, left),))
+        return Turn(statuses[0].generation, ((0, left),))
+    current = min(status.generation for status in statuses)
     waiting = [status for status in statuses if status.generation == current]
     shares = _level_up([status.generation_evals for status in waiting], left)
     return Turn(current, tuple((status.id, share) for status, share in zip(waiting, shares, strict=True) if share))

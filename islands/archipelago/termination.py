@@ -105,7 +105,7 @@ class Termination:
 
     def urgent(self) -> Reason | None:
         """A reason after which no further call is of use."""
-        if self.on_target:
+        if self._target is not None and self.on_target:
             return "target"
         if self._statistics.best is None and self.always_fails(self.hopeless_calls):
             return "failed"

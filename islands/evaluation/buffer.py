@@ -1,5 +1,6 @@
 """The buffer in which a worker writes the results of a chunk, call by call."""
 
+import functools
 import math
 import mmap
 import os
@@ -13,9 +14,9 @@ from ..serialization import Floats, pack, unpack
 from .chunks import MAX_POINTS
 from .record import CUT_SHORT, NON_FINITE, NOT_BEGUN, RAISED, Evaluations, Failure, Outputs, Trials
 
-STARTED, FINISHED, BEGAN, _DETAIL_BYTES, _HEADER = range(5)
-"""The header counts the calls that have started and finished, and has the time at which the latest began."""
-_NUMBERS = _HEADER + 2 * MAX_POINTS
+_POINTS, RUNNING, _DETAIL_BYTES, _HEADER = range(4)
+"""The header has the number of points in the chunk, and of those that are being evaluated now."""
+_NUMBERS = _HEADER + 2 * MAX_POINTS + 1
 _BYTES = 8 * _NUMBERS + MAX_POINTS
 
 Details: TypeAlias = tuple[int, Floats, Floats, list[Outputs]]
@@ -36,24 +37,37 @@ class ResultBuffer:
         memory = mmap.mmap(file, _BYTES)
         # Single numbers are quicker to write through a memoryview than through an array.
         cells = memoryview(memory).cast("B")[: 8 * _NUMBERS].cast("d")
-        self.header, self.value_cells, self.second_cells = cells, cells[_HEADER:], cells[_HEADER + MAX_POINTS :]
-        self.values, self.seconds = np.split(np.frombuffer(memory, count=_NUMBERS)[_HEADER:], 2)
+        self.header, self.value_cells, self.time_cells = cells, cells[_HEADER:], cells[_HEADER + MAX_POINTS :]
+        self.values, self.times = np.split(np.frombuffer(memory, count=_NUMBERS)[_HEADER:], [MAX_POINTS])
+        """The times are when the first call began, and when each ended. Writing one completes a row."""
         self.raised = np.frombuffer(memory, bool, offset=8 * _NUMBERS)
         self._details: list[Details] = []
 
-    def clear(self) -> None:
-        self.header[STARTED] = self.header[FINISHED] = self.header[_DETAIL_BYTES] = 0.0
+    def clear(self, points: int) -> None:
+        """Make ready for a chunk of so many points."""
+        header = self.header
+        header[_POINTS], header[RUNNING], header[_DETAIL_BYTES], self.time_cells[0] = points, 0.0, 0.0, math.inf
         self._details.clear()
 
     @property
     def finished(self) -> int:
-        return int(self.header[FINISHED])
+        """The rows that are complete. Those of earlier chunks have earlier times."""
+        points, times = int(self.header[_POINTS]), self.time_cells
+        return points if times[points] >= times[0] else int(np.count_nonzero(self.times[1 : points + 1] >= times[0]))
 
     @property
     def running_seconds(self) -> float | None:
         """For how long the call under way has run; None if there is none."""
-        running = self.header[STARTED] > self.header[FINISHED]
-        return time.perf_counter() - self.header[BEGAN] if running else None
+        is_running = self.header[RUNNING] and (finished := self.finished) < self.header[_POINTS]
+        return time.perf_counter() - self.time_cells[finished] if is_running else None
+
+    def complete(self, start: int, stop: int) -> None:
+        """A call has ended. If it was for several rows, each gets a share of its time."""
+        now = time.perf_counter()
+        if stop - start > 1:
+            began = self.time_cells[start]
+            self.times[start + 1 : stop] = began + np.arange(1, stop - start) * ((now - began) / (stop - start))
+        self.time_cells[stop], self.header[RUNNING] = now, 0.0
 
     def has_a_value(self) -> bool:
         values = self.values[: self.finished].copy()
@@ -73,12 +87,17 @@ class ResultBuffer:
 
     def read(self, trials: Trials, failure: Failure | None, unfinished: int = CUT_SHORT) -> Evaluations:
         """The results so far. A call that has not returned gets the status `unfinished`."""
-        count, started, finished = len(trials.ids), int(self.header[STARTED]), int(self.header[FINISHED])
-        values, seconds = self.values[:count].copy(), self.seconds[:count].copy()
+        count, finished, header = len(trials.ids), self.finished, self.header
+        values, seconds = self.values[:count].copy(), self.times[1 : count + 1] - self.times[:count]
+        is_plain = finished == count and not header[_DETAIL_BYTES] and not self._details
+        if is_plain and b"\0" not in np.isfinite(values).tobytes():  # twice as quick as all()
+            violations, status, constraints = _zeros(count)
+            return Evaluations(trials.points, values, violations, trials.ids, status, seconds, constraints, (), failure)
+        started = finished + int(header[RUNNING])
         violations, status = np.zeros(count), np.zeros(count, np.uint8)
         constraints, outputs = self._gather_details(values, violations)
         valid = np.isfinite(values)
-        if finished < count or np.count_nonzero(valid) < count:
+        if finished < count or not valid.all():
             valid[finished:] = False
             status[~valid] = np.where(self.raised[:count], RAISED, NON_FINITE)[~valid]
             status[finished:started], status[started:] = unfinished, NOT_BEGUN
@@ -110,3 +129,12 @@ class ResultBuffer:
             frames = msgpack.Unpacker(max_buffer_size=0)
             frames.feed(file.read(int(self.header[_DETAIL_BYTES])))
         return [unpack(frame) for frame in frames]
+
+
+@functools.lru_cache(maxsize=256)
+def _zeros(count: int) -> tuple[Floats, np.ndarray, Floats]:
+    """The violations, statuses and constraints of calls that all gave a bare number. Many records share them."""
+    columns = np.zeros(count), np.zeros(count, np.uint8), np.empty((count, 0))
+    for column in columns:
+        column.flags.writeable = False
+    return columns

@@ -16,7 +16,7 @@ from ..errors import InputError, ObjectiveError
 from ..problem.objective import Objective, PerWorker
 from ..problem.problem import Problem
 from ..serialization import Floats
-from .buffer import BEGAN, FINISHED, STARTED, ResultBuffer
+from .buffer import RUNNING, ResultBuffer
 from .record import Failure
 from .values import Limited, as_constraints, as_number, as_numbers, as_outputs, show, split_answer
 from .workdirs import WorkDirs, where_kept
@@ -75,37 +75,33 @@ class Caller:
 
     def _call_each(self, points: Floats, buffer: ResultBuffer) -> None:
         """The common case, which adds as little as it can to each call."""
-        function, sign, stop_at, clock = self._function, self._sign, self._stop_at, time.perf_counter
-        header, values, seconds = buffer.header, buffer.value_cells, buffer.second_cells
+        function, maximize, clock = self._function, self._problem.maximize, time.perf_counter
+        values, ends, has_target = buffer.value_cells, buffer.time_cells[1:], self._stop_at > -math.inf
         arguments = self._problem.space.arguments(points)
-        began = clock()
+        buffer.time_cells[0], buffer.header[RUNNING] = clock(), 1.0
         for row, x in enumerate(arguments):
-            header[BEGAN] = began
-            header[STARTED] = row + 1
             try:
                 answer = function(x)
             except (Exception, SystemExit) as error:
                 answer = math.nan
                 buffer.raised[row] = True
                 self._note(error, points[row], None)
-            ended = clock()
-            seconds[row], began = ended - began, ended
             if isinstance(answer, float):
-                violations = 0.0
-                values[row] = value = sign * float(answer)
+                values[row], violations = -answer if maximize else answer, 0.0
             else:
                 violations = self._write(answer, [], points[row : row + 1], row, buffer)
-                value = values[row]
-            header[FINISHED] = row + 1
-            if value <= stop_at and value > -math.inf and not violations:
-                return
+            ends[row] = clock()
+            if has_target and -math.inf < values[row] <= self._stop_at and not violations:
+                break
+        buffer.header[RUNNING] = 0.0
 
     def _call_in_full(self, argument: Any, points: Floats, row: int, buffer: ResultBuffer) -> Any:
         """One call, for one point or for a table of them, with its folder and its constraints. See `_write`."""
         stop, raised, violations = row + len(points), None, 0.0
         with contextlib.chdir(self._folders.make()) if self._folders else _STAY:
-            buffer.header[BEGAN] = began = time.perf_counter()
-            buffer.header[STARTED] = stop
+            if not row:
+                buffer.time_cells[0] = time.perf_counter()
+            buffer.header[RUNNING] = len(points)
             try:
                 if self._constraints:
                     # Each gets a copy of its own, which it may change.
@@ -115,10 +111,9 @@ class Caller:
                     answer, limits = self._function(argument), []
             except (Exception, SystemExit) as error:
                 raised, buffer.values[row:stop], buffer.raised[row:stop] = error, math.nan, True
-            buffer.seconds[row:stop] = (time.perf_counter() - began) / len(points)
         if raised is None:
             violations = self._write(answer, limits, points, row, buffer)
-        buffer.header[FINISHED] = stop
+        buffer.complete(row, stop)
         kept = None
         if self._folders:
             failed = not np.isfinite(buffer.values[row:stop]).all() or np.isnan(violations).any()

@@ -30,7 +30,7 @@ class ChunkSizer:
         self._seconds = _MEMORY * self._seconds + seconds
         self.rate = self._calls / self._seconds if self._seconds else 0.0
         if not self._vectorized:
-            self.short = max(1, min(int(_SHORT_SECONDS * self.rate), _GROWTH * self.short, MAX_POINTS))
+            self.short = min(int(_SHORT_SECONDS * self.rate), _GROWTH * self.short, MAX_POINTS) or 1
 
     def size(self, ready: int, allowance: int) -> int:
         """The points of the next chunk, if a batch has `ready` left and the budget allows `allowance` more."""

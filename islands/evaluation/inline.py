@@ -84,7 +84,7 @@ class InlineWorker:
             seed_global_generators(self._caller.rng)
 
     def submit(self, ticket: Any, trials: Trials) -> None:
-        self._buffer.clear()
+        self._buffer.clear(len(trials.ids))
         began = time.perf_counter()
         try:
             self._calling = True
@@ -96,7 +96,7 @@ class InlineWorker:
             evaluations = self._buffer.read(trials, self._first_failure)
             self._first_failure = None
             self._done.append((ticket, evaluations))
-        self.sizer.note(self._buffer.finished, time.perf_counter() - began)
+        self.sizer.note(len(trials.ids), time.perf_counter() - began)
 
     def interrupt(self) -> None:
         """For a signal handler: break out of the objective, but never out of the search's own bookkeeping."""

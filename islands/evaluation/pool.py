@@ -137,7 +137,7 @@ class WorkerPool:
     def _feed(self) -> None:
         while self._idle and self._waiting:
             worker, (ticket, trials, command) = self._idle.pop(), self._waiting.popleft()
-            worker.buffer.clear()
+            worker.buffer.clear(len(trials.ids))
             worker.child.send(command)
             worker.chunk, worker.began = (ticket, trials), time.monotonic()
 

@@ -92,12 +92,16 @@ class Evaluations(Sample, frozen=True):
     @property
     def calls(self) -> int:
         """The calls that were begun, all of which count against the budget."""
-        return int(np.count_nonzero(self.status != NOT_BEGUN)) if np.count_nonzero(self.status) else len(self.status)
+        return len(self.status) - self.status.tobytes().count(NOT_BEGUN)
 
     def fits(self, space: Space) -> bool:
         columns = (self.ids, self.status, self.seconds)
         whole = self.ids.dtype.kind == "i" and self.status.dtype.kind == "u"
         return super().fits(space) and whole and all(column.shape == (len(self),) for column in columns)
+
+    @property
+    def all_ok(self) -> bool:
+        return self.status.tobytes().count(OK) == len(self.status)  # several times as quick as NumPy
 
     def rows(self, rows: Indices | slice) -> "Evaluations":
         status, failure = self.status[rows], self.failure
@@ -109,7 +113,7 @@ class Evaluations(Sample, frozen=True):
 
     def finished(self) -> "Evaluations":
         """Those that gave a value or failed."""
-        return self.rows(np.flatnonzero(self.status < CUT_SHORT)) if np.count_nonzero(self.status) else self
+        return self if self.all_ok else self.rows(np.flatnonzero(self.status < CUT_SHORT))
 
     def failures(self) -> list[FailureKind]:
         return [FAILURE_KINDS[status] for status in self.status.tolist() if status in FAILURE_KINDS]

@@ -28,7 +28,7 @@ class Score(msgspec.Struct, frozen=True, order=True, forbid_unknown_fields=True)
 
     def on_scale_of(self, other: "Score") -> float:
         """A number to compute with: the violation if `other` is infeasible, and else the value of a feasible point."""
-        if other.is_infeasible:
+        if other.violation and other.is_infeasible:
             return self.violation
         return math.inf if self.violation else self.value
 
@@ -67,6 +67,10 @@ class Sample(Record, frozen=True):
     def __len__(self) -> int:
         return len(self.values)
 
+    @property
+    def all_feasible(self) -> bool:
+        return not self.violations.tobytes().strip(b"\0")  # several times as quick as NumPy on a small batch
+
     def copy(self) -> "Sample":
         return Sample(self.points.copy(), self.values.copy(), self.violations.copy())
 
@@ -86,7 +90,7 @@ class Sample(Record, frozen=True):
 
     def order(self) -> Indices:
         """The rows from best to worst. Equal ones keep their order."""
-        return np.lexsort((self.values, self.violations))
+        return self.values.argsort(kind="stable") if self.all_feasible else np.lexsort((self.values, self.violations))
 
     def best(self) -> int:
         row = int(self.values.argmin())
@@ -96,7 +100,7 @@ class Sample(Record, frozen=True):
         """`Score.on_scale_of` for every row."""
         if other.is_infeasible:
             return self.violations
-        return np.where(self.violations, math.inf, self.values) if np.count_nonzero(self.violations) else self.values
+        return self.values if self.all_feasible else np.where(self.violations, math.inf, self.values)
 
     def fits(self, space: Space) -> bool:
         """Whether it could have come from a search of `space`."""

@@ -54,9 +54,9 @@ class CMAESArm(Arm):
 
     def tell(self, evaluations: Evaluations) -> None:
         run = self.run
-        was_infeasible = run.best.is_infeasible
+        before = run.best
         run.tell(evaluations)
-        if was_infeasible and not run.best.is_infeasible:
+        if before.violation and before.is_infeasible and not run.best.is_infeasible:
             self._forget_progress()  # it was measured in violations
         if run.done or (run.generation % 5 == 0 and self._is_futile()):
             run.done = True

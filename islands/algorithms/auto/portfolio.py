@@ -15,6 +15,7 @@ from .optima import Optima
 _SHARES = (0.45, 2.5, 1.2, 2.6)
 """Of the budget, while no arm is ahead."""
 ARMS = len(_SHARES)
+_LOCAL = 0
 _FIRST_SAMPLE = 20
 """The points that are drawn at random before the arms begin, less those that are known already."""
 _SAMPLE_KEY = -1
@@ -82,9 +83,9 @@ class Portfolio(Search):
 
     def tell(self, key: int, evaluations: Evaluations) -> bool:
         self.pending.remove(key)
-        store, row, count = self.store, evaluations.best(), len(evaluations)
+        store, row, count = self.store, evaluations.best(), len(evaluations.ids)
         before, previous = store.best, store.best_point
-        improved = store.see(evaluations.points[row], evaluations.score(row))
+        improved = (score := evaluations.score(row)) < before and store.see(evaluations.points[row], score)
         if key == _SAMPLE_KEY:
             self.sampled += count
             return True
@@ -102,7 +103,7 @@ class Portfolio(Search):
                 self._shares[key] * arm.favour * boost * (_FINDER if key == self.finder else 1)
             )
         self.generation_evals += count
-        if self.generation_evals < _GENERATION * (boost if isinstance(arm, LocalArm) else 1):
+        if self.generation_evals < _GENERATION * (boost if key == _LOCAL else 1):
             return False
         self.generation_evals = 0
         return True
@@ -164,4 +165,4 @@ class Portfolio(Search):
         pairs = zip((0, 8, 15, 15 * min(n, 10)), self._specialities(), strict=True)
         self.clocks = [float(n * (delay + (0 if own else 100))) for delay, own in pairs]
         if self._context.noisy:
-            self.clocks[0] = math.inf
+            self.clocks[_LOCAL] = math.inf
