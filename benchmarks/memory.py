@@ -17,7 +17,7 @@ def peaks(evaluations: int) -> dict[str, float]:
         while not done.wait(0.1):
             for child in psutil.Process().children(recursive=True):
                 with contextlib.suppress(psutil.Error):
-                    role = "node" if child.ppid() == psutil.Process().pid else "evaluator"
+                    role = "node" if child.ppid() == psutil.Process().pid else "worker"
                     highest[role] = max(highest.get(role, 0), child.memory_info().rss / 1e6)
             highest["coordinator"] = max(highest.get("coordinator", 0), psutil.Process().memory_info().rss / 1e6)
 

@@ -26,7 +26,10 @@ def _leave_handlers_behind() -> None:
 
 
 class Interrupts:
-    """While entered in the main thread, a signal sets `requested`. Repeated ones raise `KeyboardInterrupt`."""
+    """Turns Ctrl-C and SIGTERM into a request to stop.
+
+    While entered in the main thread, a signal sets `requested`. Repeated ones raise `KeyboardInterrupt`.
+    """
 
     def __init__(self) -> None:
         self.break_off: Callable[[], None] | None = None

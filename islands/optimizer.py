@@ -122,7 +122,8 @@ class Optimizer:
         if self._folder is None:
             self._begin(self._plan, None)
         with self._up_to_date():
-            self._store()
+            if not self._revision:
+                self._store()
 
     def ask(self) -> Trial | None:
         """The next point to evaluate.

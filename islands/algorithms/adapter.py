@@ -40,7 +40,7 @@ def make_search(kind: type[Search | Algorithm], settings: Any, context: Context)
 
 
 class Adapter(Search):
-    """The only place where a value and a violation are packed into one number."""
+    """Makes an `Algorithm` look like a `Search`. Only here are a value and a violation packed into one number."""
 
     def __init__(self, kind: type[Algorithm], settings: Any, context: Context) -> None:
         super().__init__(settings, context)

@@ -11,6 +11,8 @@ quietly = np.errstate(all="ignore")
 
 
 class Box:
+    """The bounds of a search. It draws points between them and moves points back inside."""
+
     @quietly
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self.lower = lower
@@ -36,6 +38,8 @@ _PERIOD = 2 + 4 * _MARGIN
 
 
 class UnitCube:
+    """Maps points between the box and the unit cube, in which every variable has the same range."""
+
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self._box = Box(lower, upper)
         self.width = self._box.width

@@ -26,8 +26,6 @@ class Rates(NamedTuple):
     """The weights and learning rates that follow from the dimension and the population."""
 
     parent_weights: Floats
-    path_weights: Floats
-    """The same, scaled for the path of the step size."""
     shape_weights: Floats
     """For each member in order of rank, and last for the path."""
     parents: int
@@ -67,7 +65,6 @@ def rates(n: int, population: int, diagonal: bool) -> Rates:
     step_path = (mass + 2) / (n + mass + 3)
     return Rates(
         parent_weights=weights[:parents],
-        path_weights=math.sqrt(step_path * (2 - step_path) * mass) * weights[:parents],
         shape_weights=np.append(rank_mu * weights * np.where(weights < 0, n, 1), rank_one),
         parents=parents,
         mass=float(mass),
@@ -135,7 +132,7 @@ class CMAESRun(Stateful):
 
         c = rate.step_path
         self.step_path *= 1 - c
-        self.step_path += rate.path_weights.dot(normals[: rate.parents])  # 43
+        self.step_path += math.sqrt(c * (2 - c) * rate.mass) * rate.parent_weights.dot(normals[: rate.parents])  # 43
         length = math.sqrt(self.step_path.dot(self.step_path)) / rate.expected_length
         steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c) ** (2 * self.generation))
         self.sigma *= math.exp(min(1.0, c / rate.damping * (length - 1)))  # 44

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from ..evaluation.record import Evaluations, Trials
+from ..evaluation.sample import Sample
 
 Purpose: TypeAlias = Literal["starts", "algorithm", "repeats", "scout"]
 WAITING, PENDING, FINISHED, CACHED, DROPPED = range(5)
@@ -67,3 +68,10 @@ class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
         if len(self.parts) > 1:
             self.parts = [Evaluations.in_order(self.parts)]
         return self.parts[0]
+
+    def completed(self, known: Sample) -> Evaluations:
+        """The whole batch with the scores of `known`. Its cached points have no constraint values and no outputs."""
+        whole = Evaluations.without_calls(Trials(self.ids, self.points), known)
+        if not self.parts or not ((own := self.evaluations()).constraints.size or own.outputs):
+            return whole
+        return Evaluations.in_order([own, whole.rows(np.flatnonzero(self.stages == CACHED))])

@@ -56,22 +56,20 @@ class EvaluationCache:
         if len(self._scores) > self._capacity:
             forgotten = len(self._scores) - self._capacity * 3 // 4
             self._scores = dict(itertools.islice(self._scores.items(), forgotten, None))
-        new = np.zeros(len(points), bool)
+        new, scores, pending = np.zeros(len(points), bool), self._scores, self._pending
         for row, key in enumerate(self._keys(points)):
-            if self._is_new(key):
+            if key not in scores and key not in pending:
                 new[row] = True
-                self._pending.add(key)
+                pending.add(key)
         return new
 
     def learn(self, sample: Sample) -> None:
-        for key, *score in zip(
-            self._keys(sample.points), sample.violations.tolist(), sample.values.tolist(), strict=True
-        ):
-            self._scores.setdefault(key, Score(*score))
-            self._pending.discard(key)
+        keys = self._keys(sample.points)
+        self._scores.update(zip(keys, map(Score, sample.violations.tolist(), sample.values.tolist()), strict=True))
+        self._pending.difference_update(keys)
 
     def look_up(self, points: Floats) -> Sample | None:
-        """What is known of points that were not new when they were claimed; None while any is still pending."""
+        """What is known of points that have been claimed; None while any is still pending."""
         keys = self._keys(points)
         if not self._pending.isdisjoint(keys):
             return None

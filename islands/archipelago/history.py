@@ -59,11 +59,12 @@ class HistoryRecorder:
         self.due = evaluations * self._growth
         if best is not None and (not self._curve or self._curve[-1][0] != self.found_at):
             self._curve.append([self.found_at, best.value, best.violation])
-            self.remember(Sample.joined([self._recent, best.as_sample()]))
+            recent = Sample.joined([self._recent, best.as_sample()])
+            self._recent = recent.take(slice(max(0, len(recent) - self._room), None))
 
-    def remember(self, points: Sample) -> None:
-        """The last of them become the recent points."""
-        self._recent = points.take(slice(max(0, len(points) - self._room), None))
+    def keep(self, points: Sample) -> None:
+        """Let the best of these be the recent points, so that they outlive the search that found them."""
+        self._recent = points.distinct(self._space, POINTS_APART, self._room).take(slice(None, None, -1))
 
     def state(self, optima: Sample) -> IslandHistory:
         """`optima` are the points at which the island's searches stand or have ended."""

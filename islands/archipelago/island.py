@@ -222,7 +222,7 @@ class Island:
         sample = Sample.joined(known).valid()
         if self._cache is not None:
             self._cache.learn(Sample.joined(known))
-        self._history.remember(sample.take(sample.order()[::-1]))
+        self._history.keep(sample)
         self._migration.bring(sample)
         self._take_migrants()
 
@@ -294,14 +294,14 @@ class Island:
 
     def _results(self, batch: Batch) -> Evaluations | None:
         """Those of a batch whose own calls have finished. None while it has copies of points that are pending."""
-        if self._cache is not None:
-            if batch.parts:
-                self._cache.learn(batch.evaluations())
-            if len((copies := batch.trials(CACHED)).ids):
-                if (known := self._cache.look_up(copies.points)) is None:
-                    return None
-                batch.parts.append(Evaluations.without_calls(copies, known))
-        return batch.evaluations()
+        if self._cache is None:
+            return batch.evaluations()
+        if batch.parts:
+            self._cache.learn(batch.evaluations())
+        if CACHED not in batch.stages.tobytes():
+            return batch.evaluations()
+        known = self._cache.look_up(batch.points)
+        return None if known is None else batch.completed(known)
 
     def _end_batch(self, batch: Batch, results: Evaluations) -> None:
         if self._resampler is not None:

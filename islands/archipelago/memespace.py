@@ -23,7 +23,10 @@ class MemespaceState(Record, frozen=True):
 
 
 class Memespace:
-    """Two buffers for each of `lanes` independent runs. Without a cut point, only the first is used."""
+    """The store at the centre of a star, which gives one migrant for each that it gets.
+
+    It has two buffers for each of `lanes` independent runs. Without a cut point, only the first is used.
+    """
 
     def __init__(self, description: Description, seed: int, lanes: int = 1) -> None:
         settings = description.memespace

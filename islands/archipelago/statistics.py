@@ -107,8 +107,8 @@ class RunStatistics:
         self.best: Best | None = None
         self.first_failure: Failure | None = None
         self.history: list[Improvement] = []
-        self._newer_best: Best | None = None
-        """One that was found after the checkpoint, in a generation that its island will make again."""
+        self._last_found: tuple[int, int] | None = None
+        """The generation and the island of the history's last entry, while that generation may replace it."""
 
     @property
     def score(self) -> Score:
@@ -149,11 +149,12 @@ class RunStatistics:
         for stints in ended.values():
             self.add(DRIVER, _sum(stints), 0)
         self.history, self.inherited = list(history), self.nfev
+        self._last_found = self.best.rank[3:] if self.best and self.history else None
         if best is not None and (self.best is None or best.merit < self.best.merit or best.repeats):
             if not self.history or best.value != self.history[-1].value:
                 seconds = self.history[-1].seconds if self.history else 0
                 self.history.append(_improvement(best, self.nfev, seconds))
-            self.best = self._newer_best = best
+            self.best, self._last_found = best, None
 
     def failures(self) -> Counter[FailureKind]:
         return sum((Counter(status.failures) for status in self.statuses.values()), Counter())
@@ -170,8 +171,9 @@ class RunStatistics:
 
     def _record(self, best: Best, nfev: int, seconds: float) -> None:
         # One entry per generation, however many pieces it was evaluated in.
-        if self.best is not None and self.best is not self._newer_best and self.best.rank[3:] == best.rank[3:]:
+        if self._last_found == (best.generation, best.island):
             self.history.pop()
+        self._last_found = best.generation, best.island
         if self.history:
             nfev = max(nfev, self.history[-1].nfev + 1)
         if len(self.history) >= _LONGEST_HISTORY:

@@ -9,7 +9,7 @@ _KEPT_FAILURES = 20
 
 
 class WorkDirs:
-    """Below `root`, which many processes share. Each has at most one call under way."""
+    """Makes and removes the working folders of calls below `root`. Each process has at most one at a time."""
 
     def __init__(self, root: Path) -> None:
         self._root = root

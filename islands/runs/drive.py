@@ -35,7 +35,7 @@ _MAX_WORKERS = 4096
 
 @dataclass(frozen=True)
 class RunOptions:
-    """With what a plan is run, and where it is kept."""
+    """The workers on which a plan is run, and the folder in which it is kept."""
 
     workers: int = 1
     cluster: Any = None

@@ -30,7 +30,7 @@ _MOST_SHARE_OF_TIME = 0.1
 
 @dataclass(frozen=True)
 class StorageOptions:
-    """What a caller asks to have kept."""
+    """The folder in which a run is to be kept, and what is recorded there of how it was started."""
 
     folder: RunFolder
     source: Source

@@ -42,7 +42,7 @@ def can_batch(plan: Plan, runs: int) -> bool:
 
 
 class BatchedRuns:
-    """Rounds as in lock-step. A run ends after the round in which it reaches the target.
+    """Steps many runs together, in rounds as in lock-step. Each ends after the round in which it reaches the target.
 
     Islands with the same algorithm and strategy form a group, which is one object with a lane per island and run.
     """

@@ -8,6 +8,12 @@ import numpy as np
 import pytest
 
 import islands
+from islands.archipelago.island import Island
+from islands.archipelago.island_state import read_island_state
+from islands.config.file import read_plan
+from islands.network.node.final_report import find_final_reports
+from islands.report.stored import read_run
+from islands.storage import migrations
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -23,6 +29,10 @@ def test_a_run_folder_of_format_1_carries_on(tmp_path, workers):
     assert longer.nfev == 5000 and longer.fun <= stored["fun"]
     for island, before in zip(longer.islands, stored["islands"], strict=True):
         assert island.algorithm == before["algorithm"] and island.generations > before["generations"]
+    assert "auto, cmaes, de, local started afresh from the stored points" in longer.message
+    assert [entry.fun for entry in longer.history[: len(stored["history"]) - 1]] == [
+        entry["fun"] for entry in stored["history"][:-1]
+    ]
 
 
 def test_a_run_folder_of_format_1_is_drawn(tmp_path, cli):
@@ -44,6 +54,65 @@ def test_a_killed_run_of_format_1_keeps_its_best_and_its_budget(tmp_path):
     assert best < json.loads((folder / "result.json").read_text())["fun"]
     result = islands.minimize(ripples, [(-5, 5)] * 3, max_evals=12_000, run_dir=folder)
     assert best in [entry.fun for entry in result.history] and result.fun <= best
-    assert result.nfev + result.unreported == 12_000 and result.nfev - len(points) >= 5000
+    assert result.nfev + result.unreported == 12_000 and result.nfev - len(points) == 6499
     assert 0 < len(points) <= 12_000 - 6500
     assert {arm.name: arm.nfev for arm in result.algorithms}["de"] > 90
+    # The fresh search goes on from the stored best, and does not begin with a sample of the whole box.
+    assert points[0].tolist() == json.loads((FIXTURES / "format-1-killed" / "best.json").read_text())["x"]
+
+
+def test_the_good_points_of_format_1_outlive_a_fresh_start(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format-1", tmp_path / "run")
+    before = read_run(folder).states
+    islands.run(folder / "topology.toml", max_evals=3001, run_dir=folder, workers=1)
+    after = read_run(folder).states
+    for island in (0, 1, 2, 12):
+        old, new = (states[island].history.good.values for states in (before, after))
+        assert len(old) > 1 and (new[: len(old)] <= old).all()
+
+
+def bowl(x):
+    return float(((x - 1.5) * (x - 1.5)).sum())
+
+
+def wall(x):
+    return 2 - x[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("discrete", {"integrality": True, "algorithm": ["ga", "pso", "pga"], "topology": "star"}),
+        ("noisy", {"constraints": wall, "noisy": True, "algorithm": ["ssga", "pso"], "topology": "ring"}),
+    ],
+)
+def test_the_papers_algorithms_carry_on_from_format_1_as_if_unbroken(tmp_path, name, options):
+    """The discrete run was killed in call 330, and the noisy one ended in the middle of a batch."""
+    folder = shutil.copytree(FIXTURES / f"format-1-{name}", tmp_path / "run")
+    options = options | {"bounds": [(-20, 20) if name == "discrete" else (-5, 5)] * 3}
+    resumed = islands.minimize(bowl, max_evals=900, run_dir=folder, **options)
+    unbroken = islands.minimize(bowl, max_evals=900 - resumed.unreported, seed=1, **options)
+    assert resumed.x == pytest.approx(unbroken.x, rel=1e-9) and "afresh" not in resumed.message
+    assert [(row.nfev, row.sent, row.generations) for row in resumed.islands] == [
+        (row.nfev, row.sent, row.generations) for row in unbroken.islands
+    ]
+
+
+def test_a_nodes_final_report_of_format_1_gives_its_islands_back(evaluated):
+    folder = FIXTURES / "format-1-node"
+    plan, _ = read_plan(folder / "topology.toml")
+    (found,) = find_final_reports(folder, "c422f8832e4d19a2", plan.description).values()
+    assert len(found.report.snapshots) == 2
+    for status, snapshot in zip(found.report.statuses, found.report.snapshots, strict=True):
+        island = Island(snapshot.place, plan, 1, state=read_island_state(snapshot.state))
+        assert island.generation == status.generation > 100 and island.best.value == status.best.value
+        trials = island.ask(10)
+        assert island.tell(evaluated(trials, np.zeros(len(trials.ids)))) and not island.status().restarted
+
+
+def test_a_later_format_reaches_every_older_one_through_the_chain(tmp_path, monkeypatch):
+    folder = shutil.copytree(FIXTURES / "format-1", tmp_path / "run")
+    seconds = {"Checkpoint": lambda old, _: old | {"seconds": 1e6 + old["reservation"]["calls"]}}
+    monkeypatch.setitem(migrations._STEPS, migrations.FORMAT, seconds)
+    monkeypatch.setattr(migrations, "FORMAT", migrations.FORMAT + 1)
+    assert 1_003_000 <= islands.run(folder / "topology.toml", run_dir=folder, workers=1).seconds < 1_004_000

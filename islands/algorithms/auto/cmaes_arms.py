@@ -126,7 +126,7 @@ class WideArm(CMAESArm):
 
 
 class NarrowArm(CMAESArm):
-    """Short runs of four kinds. A kind is drawn more often the more of its runs ended among the best optima."""
+    """Makes short runs of four kinds, and more often of the kind whose runs have ended among the best optima."""
 
     AROUND, BETWEEN, ELSEWHERE, AGAIN = range(4)
 

@@ -19,7 +19,7 @@ _SPACING = 4
 
 _ALIGNED = 0.95
 _CRAWLING = 0.5
-"""A stretch of the trail is in a valley if it keeps the last one's direction and this share of its gain."""
+"""A stretch of the path is in a valley if it keeps the last one's direction and this share of its gain."""
 
 
 class Valley(Stateful):
@@ -64,7 +64,10 @@ _SELF_SCALING = 10.0
 
 
 class ConjugateBFGS(QuasiNewton):
-    """Slopes and steps are in terms of the rows of `directions`. A variable on a bound has its axis as its row."""
+    """BFGS that keeps its model as a set of conjugate directions.
+
+    Gradients and steps are in terms of the rows of `directions`. A variable on a bound has its axis as its row.
+    """
 
     def __init__(self, box: Box) -> None:
         super().__init__(box)
@@ -129,7 +132,7 @@ class ConjugateBFGS(QuasiNewton):
         return factors
 
     def _update(self, gradient: Floats) -> Floats:
-        """The product form of Brodlie, Gourlay and Greenstadt (1973). Returns the slopes along the new rows."""
+        """The product form of Brodlie, Gourlay and Greenstadt (1973). Returns the gradient along the new rows."""
         step, change = self.step, gradient - self.gradient
         change[self.held] = 0.0
         squared, curvature = float(step @ step), float(step @ change)

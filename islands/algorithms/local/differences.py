@@ -1,4 +1,4 @@
-"""Slopes and curvatures from probes that stay in the box."""
+"""Gradients and curvatures from probes that stay in the box."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def fit_offsets(wanted: Floats, ahead: Floats, behind: Floats, central: bool) ->
 
 
 def derivatives(offsets: Floats, rises: Floats, assumed: Floats | float, fenced: bool = True) -> tuple[Floats, Floats]:
-    """Slopes and curvatures of the parabolas through the probes. One probe needs the `assumed` curvature.
+    """The gradient and the curvatures of the parabolas through the probes. One probe needs the `assumed` curvature.
 
     A slope that no probe could measure is 0, and such a curvature is not finite. Where one probe of two
     failed, the other gives the slope; if `fenced`, only one that leads away from the failure.

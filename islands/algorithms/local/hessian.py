@@ -16,6 +16,8 @@ _PASSES = 12
 
 
 class HessianModel(Stateful, ABC):
+    """A model of the Hessian, which SQP improves after each step and solves for the next."""
+
     @abstractmethod
     def reset(self, size: int, curvature: float) -> None: ...
 

@@ -13,7 +13,10 @@ _MEMORY = 20
 
 
 class LimitedBFGS(QuasiNewton):
-    """The curvatures that central differences measure scale the variables, and correct the forward differences."""
+    """BFGS that remembers only its last steps.
+
+    The curvatures that central differences measure scale the variables, and correct the forward differences.
+    """
 
     def __init__(self, box: Box) -> None:
         super().__init__(box)

@@ -11,7 +11,10 @@ _WORTH_A_TRIAL = 0.02
 
 
 class LineSearch(Stateful):
-    """`trials` are the lengths to evaluate next. When there are none, `length` and `value` are the answer."""
+    """Looks for the best length of a step along one direction.
+
+    `trials` are the lengths to evaluate next. When there are none, `length` and `value` are the answer.
+    """
 
     def __init__(self) -> None:
         self.begin(0.0, 0.0, 0.0, [], math.inf)

@@ -21,7 +21,10 @@ _CHEAP_TRIALS = 16
 
 
 class QuasiNewton(Stateful, ABC):
-    """A subclass holds the model of the curvature. Directions are in shares of the widths."""
+    """Measures the gradient and searches along a line, in turn, until that gains nothing.
+
+    A subclass holds the model of the curvature. Directions are in shares of the widths.
+    """
 
     def __init__(self, box: Box) -> None:
         self._box = box

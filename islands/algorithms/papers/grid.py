@@ -21,7 +21,7 @@ _OFFSETS = {"none": (), "von-neumann": _ORTHOGONAL, "moore": _ORTHOGONAL + _DIAG
 
 
 class Grid:
-    """A tile that has a border on the `bordered` sides, and wraps around on the others."""
+    """The neighbours of each cell of a tile, which has a border on the `bordered` sides and wraps on the others."""
 
     def __init__(self, rows: int, columns: int, neighbourhood: Neighbourhood, bordered: Container[str]) -> None:
         framed = np.pad(np.arange(rows * columns).reshape(rows, columns), 1)

@@ -57,6 +57,8 @@ class NA(Record, frozen=True):
 
 
 class _Cells(NamedTuple):
+    """The points, values and step sizes of a grid's cells."""
+
     points: Floats
     values: Floats
     steps: Floats

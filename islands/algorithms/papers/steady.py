@@ -11,6 +11,8 @@ from .lanes import LaneAlgorithm
 
 
 class _Steady(Record, frozen=True):
+    """The settings that the two steady genetic algorithms share."""
+
     population: Population = 12
     mutation_probability: Probability = 0.06
     """The chance that a variable is mutated (μ)."""

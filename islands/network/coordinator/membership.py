@@ -38,6 +38,8 @@ class MemberRecord:
 
 
 class Membership:
+    """Knows which members take part, and deals the islands out among them."""
+
     def __init__(self, description: Description, epoch: int) -> None:
         self._epoch = epoch
         self._description = description
@@ -89,7 +91,7 @@ class Membership:
             self._move(place, member, address)
 
     def deal(self) -> bool:
-        """Spread the islands that nobody asked for over the open seats, by their workers. True if any moved."""
+        """Spread the islands that nobody asked for over the open members, by their workers. True if any moved."""
         members = sorted((member for member in self.present() if member.address), key=lambda member: member.rank)
         if not members:
             return False

@@ -1,4 +1,4 @@
-"""The coordinator's socket and clock. Its decisions are the director's."""
+"""The coordinator's socket and clock. Its decisions are made in `state`."""
 
 import asyncio
 import json
@@ -27,10 +27,12 @@ _HANG_UP_SECONDS = 2.0
 _LINGER_MILLISECONDS = 1000
 
 Opener = Callable[[Hello | str], CoordinatorState | None]
-"""Gives the director for the first message: a node's hello, or the id of a run that nodes are already in."""
+"""Gives the coordinator's state for the first message: a node's hello, or the id of a run that nodes are already in."""
 
 
 class Coordinator:
+    """Listens for the members, passes their messages and the time to its state, and sends the answers."""
+
     def __init__(
         self, sockets: Sockets, listen: Listen, state: CoordinatorState | Opener, monitor: Monitor | None = None
     ) -> None:

@@ -38,7 +38,7 @@ class Job:
 
     plan: Plan
     pickled: bytes | None
-    """The problem for its evaluator processes; None if the node may call the objective itself."""
+    """The problem for its worker processes; None if the node may call the objective itself."""
     options: MemberOptions
     workers: int
     security: Security
@@ -53,20 +53,20 @@ def make_jobs(plan: Plan, options: MemberOptions, workers: int, security: Securi
     parts = [(options, workers)]
     if isinstance(listen, dict):
         parts = [
-            (dataclasses.replace(options, listen={island: listen[island] for island in islands}), pool)
-            for islands, pool in divide(sorted(listen), workers, pooled)
+            (dataclasses.replace(options, listen={island: listen[island] for island in islands}), share)
+            for islands, share in divide(sorted(listen), workers, pooled)
         ]
     problem = plan.problem
     harmless = isinstance(problem.objective, Builtin) and not problem.constraints and workers == len(parts)
     pickled = None if harmless else pickle_for_child(problem)
     if pickled is not None:
-        # Only evaluators load the user's objective, with all that it imports.
+        # Only workers load the user's objective, with all that it imports.
         plan = dataclasses.replace(plan, problem=problem.without_code())
-    return [Job(plan, pickled, own, pool, security) for own, pool in parts]
+    return [Job(plan, pickled, own, share, security) for own, share in parts]
 
 
 def divide(islands: Sequence[int], workers: int, pooled: bool = False) -> list[tuple[Sequence[int], int]]:
-    """The islands and the number of evaluators of each node process.
+    """The islands and the number of workers of each node process.
 
     Spare workers are pooled among several islands, so that none idles while a batch waits for its last point.
     With `pooled`, so are workers that are not spare.

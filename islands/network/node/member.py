@@ -43,7 +43,7 @@ def new_name() -> str:
 
 @dataclass(frozen=True)
 class MemberOptions:
-    """Where a member stands in the network."""
+    """Where a member listens, and where it finds its coordinator."""
 
     coordinator: str
     listen: Mapping[int, Listen] | Listen
