@@ -87,10 +87,10 @@ def _plain(value: Any) -> Any:
 
 def _value(check: Check) -> str:
     call = check.call
-    place = "a random point" if check.plan.problem.starts is None else "x0"
+    point = "a random point" if check.plan.problem.starts is None else "x0"
     if call.failure is not None:
-        return f"none: the call at {place} failed"
-    text = f"{call.value!r} at {place}, in {_time(call.seconds)}"
+        return f"none: the call at {point} failed"
+    text = f"{call.value!r} at {point}, in {_time(call.seconds)}"
     if call.violation is None:
         return text
     return f"{text}; breaks the constraints by {call.violation:.6g}" if call.violation else f"{text}; feasible"

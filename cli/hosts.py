@@ -39,9 +39,11 @@ def node(
 
     with reporting(), Interrupts() as interrupts:
         plan, network = read_plan(topology)
-        local = host_options(secret_file, insecure, bind, advertise, run_dir)
+        host_options = read_host_options(secret_file, insecure, bind, advertise, run_dir)
         count = None if workers is None else count_workers(workers)
-        complete(serve_islands(plan, with_address(network, address), local, island or (), count, interrupts.requested))
+        complete(
+            serve_islands(plan, with_address(network, address), host_options, island or (), count, interrupts.requested)
+        )
         if interrupts.requested():
             raise KeyboardInterrupt
 
@@ -78,9 +80,13 @@ def coordinator(
         elif sync or (seed, max_evals, max_time) != (None, None, None):
             raise InputError("--seed, --max-evals, --max-time and --sync override a file; add --topology FILE")
         source = Source("coordinator", None, None, log_evaluations, address)
-        served = CoordinatorOptions(description, with_address(network, address), source, file, not no_run_dir)
+        coordinator_options = CoordinatorOptions(
+            description, with_address(network, address), source, file, not no_run_dir
+        )
         serve_as_coordinator(
-            served, host_options(secret_file, insecure, bind, None, None if no_run_dir else run_dir), output
+            coordinator_options,
+            read_host_options(secret_file, insecure, bind, None, None if no_run_dir else run_dir),
+            output,
         )
 
 
@@ -103,8 +109,8 @@ def broker(
 
     with reporting(), Interrupts() as interrupts:
         plan, network = read_plan(topology)
-        local = host_options(secret_file, insecure, bind, advertise, None)
-        complete(serve_broker(plan.description, with_address(network, address), local, interrupts.requested))
+        host_options = read_host_options(secret_file, insecure, bind, advertise, None)
+        complete(serve_broker(plan.description, with_address(network, address), host_options, interrupts.requested))
         if interrupts.requested():
             raise KeyboardInterrupt
 
@@ -118,7 +124,9 @@ def keygen(file: Annotated[Path, typer.Argument(help="The file to write.")] = Pa
         print(f"Wrote {file}. Copy it to every host, and give each command --secret-file with its path.")
 
 
-def serve_as_coordinator(served: "CoordinatorOptions", local: "HostOptions", output: Output) -> None:
+def serve_as_coordinator(
+    coordinator_options: "CoordinatorOptions", host_options: "HostOptions", output: Output
+) -> None:
     from islands.interrupts import Interrupts
     from islands.monitor.monitor import Monitor
     from islands.network.launch.hosts import coordinate
@@ -129,7 +137,7 @@ def serve_as_coordinator(served: "CoordinatorOptions", local: "HostOptions", out
     with Interrupts() as interrupts:
         monitor = Monitor(interrupts.requested, live_display(evaluates_here=False))
         with monitor.displaying():
-            result = complete(coordinate(served, local, monitor))
+            result = complete(coordinate(coordinator_options, host_options, monitor))
     if result is not None:
         output.result(result)
     elif not monitor.stopped:
@@ -140,7 +148,7 @@ def serve_as_coordinator(served: "CoordinatorOptions", local: "HostOptions", out
         print("Stopped before any node came.", file=output.stream)
 
 
-def host_options(
+def read_host_options(
     secret_file: Path | None, insecure: bool, bind: str | None, advertise: str | None, run_dir: Path | None
 ) -> "HostOptions":
     from islands.network.launch.hosts import HostOptions

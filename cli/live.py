@@ -20,7 +20,7 @@ def live_display(evaluates_here: bool) -> Display:
         return LogLines()
     # Compiled code in this process could fill the relay while it holds the interpreter, and wait for ever.
     if evaluates_here or os.name != "posix":
-        return Terminal(sys.stderr, whole=True)
+        return Terminal(sys.stderr, full_view=True)
     return _SharedTerminal()
 
 
@@ -29,7 +29,7 @@ class _SharedTerminal(Terminal):
 
     def __init__(self) -> None:
         self._screen = os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="replace")
-        super().__init__(self._screen, whole=True)
+        super().__init__(self._screen, full_view=True)
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[None]:

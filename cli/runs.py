@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from . import options
-from .hosts import host_options, serve_as_coordinator, with_address
+from .hosts import read_host_options, serve_as_coordinator, with_address
 from .output import reporting
 
 
@@ -80,8 +80,12 @@ def resume(
         if info.source.command == "coordinator" and workers is None:
             description = stored.plan.description if stored.plan else info.description
             network = with_address(stored.network, address or info.source.address)
-            served = CoordinatorOptions(description, network, info.source, moved, new_objective=same_values)
-            serve_as_coordinator(served, host_options(secret_file, insecure, bind, None, folder), output)
+            coordinator_options = CoordinatorOptions(
+                description, network, info.source, moved, new_objective=same_values
+            )
+            serve_as_coordinator(
+                coordinator_options, read_host_options(secret_file, insecure, bind, None, folder), output
+            )
         elif stored.plan is None:
             raise InputError(f"{folder} holds no topology file; name it with --topology")
         else:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from . import options
-from .hosts import host_options, with_address
+from .hosts import read_host_options, with_address
 from .output import reporting
 
 if TYPE_CHECKING:
@@ -76,6 +76,6 @@ def _ask(
     from islands.network.settings import NetworkSettings
     from islands.network.status import ask
 
-    security = host_options(secret_file, False, None, None, None).security
+    security = read_host_options(secret_file, False, None, None, None).security
     network = NetworkSettings() if topology is None or address is not None else read_plan(topology)[1]
     return ask(with_address(network, address).coordinator, security, request)

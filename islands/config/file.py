@@ -129,7 +129,7 @@ def read_plan(
         raise InputError(f'{config.file}: has no [problem]; add one, with a key like objective = "rastrigin"')
     problem = problem_from_section(file.problem, file.folder, _section(config.file, "problem"))
     plan = make_plan(config, problem, default_islands, workers)
-    with config.place("network").blamed():
+    with config.location("network").blamed():
         file.network.check(plan.description.graph.islands)
     return plan, file.network
 
@@ -149,8 +149,8 @@ def read_file(name: str | Path, folder: Path | None = None) -> TopologyFile:
         return None if data is None else read_record(data, _SECTION_RECORDS[section], _section(file, section))
 
     is_table = isinstance(sections.algorithm, dict)
-    algorithm_place = _section(file, "algorithm") if is_table else Location(f"{file}:", "algorithm")
-    algorithm = read_algorithm(sections.algorithm, folder, algorithm_place)
+    algorithm_location = _section(file, "algorithm") if is_table else Location(f"{file}:", "algorithm")
+    algorithm = read_algorithm(sections.algorithm, folder, algorithm_location)
     migration = read_migration(sections.migration, _section(file, "migration"))
     config = Config(
         algorithm=algorithm,

@@ -48,7 +48,7 @@ class Location:
 
     @contextmanager
     def blamed(self, joint: str = " ") -> Iterator[None]:
-        """Put this place in front of the errors of code that does not know it."""
+        """Put this location in front of the errors of code that does not know it."""
         try:
             yield
         except InputError as error:
@@ -82,4 +82,4 @@ MAX_DIMENSION = 100_000
 MAX_NUMBERS = 500_000_000
 """Members times variables, summed over the islands."""
 INTEGER_END = 2**63
-"""Whole numbers are sent and stored in 64 bits."""
+"""Integers are sent and stored in 64 bits."""

@@ -148,15 +148,15 @@ def read_constraints(
     for key, given, lower in (("constraints", inequalities, -math.inf), ("equalities", equalities, 0.0)):
         entries = [] if given is None else list(given) if is_list(given) else [given]
         for index, entry in enumerate(entries):
-            place = where.key(key).item(index) if is_list(given) else where.key(key)
+            location = where.key(key).item(index) if is_list(given) else where.key(key)
             if isinstance(entry, str) and is_reference(entry):
-                found.append(Constraint(Named(read_reference(entry, folder, place), folder), lower, key=key))
+                found.append(Constraint(Named(read_reference(entry, folder, location), folder), lower, key=key))
             elif callable(entry):
                 found.append(Constraint(Given(entry), lower, key=key))
             elif key == "constraints":
-                found.append(_from_scipy(entry, space, vectorized, place))
+                found.append(_from_scipy(entry, space, vectorized, location))
             else:
-                raise place.refuse(entry, "must be a function that returns 0 where it holds")
+                raise location.refuse(entry, "must be a function that returns 0 where it holds")
     return tuple(found)
 
 

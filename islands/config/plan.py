@@ -48,7 +48,7 @@ class Config:
     file: str = ""
     """The name of the topology file, if there is one."""
 
-    def place(self, section: str) -> Location:
+    def location(self, section: str) -> Location:
         return Location(f"{self.file}: [{section}]") if self.file else Location(path=section)
 
     def overridden(self, seed: Any, sync: Any, **stop: Any) -> "Config":
@@ -78,9 +78,9 @@ def make_plan(
     differences = [config.differences.get(island, usual) for island in range(graph.islands)]
     algorithms = tuple(difference.algorithm or config.algorithm for difference in differences)
     dimension = len(problem.space.variables)
-    _check_size(sum(map(count_members, algorithms)), dimension, config.place("algorithm"))
+    _check_size(sum(map(count_members, algorithms)), dimension, config.location("algorithm"))
     if config.memespace is not None:
-        _check_size(config.memespace.size, dimension, config.place("memespace"))
+        _check_size(config.memespace.size, dimension, config.location("memespace"))
     islands = tuple(
         IslandDescription(name_of(choice), _as_builtins(choice), _migration(config, difference, name_of(choice)))
         for choice, difference in zip(algorithms, differences, strict=True)
@@ -121,13 +121,13 @@ def _migration(config: Config, difference: IslandConfig, algorithm: str) -> Migr
 
 
 def _checked_graph(config: Config, default_islands: int) -> Graph:
-    with config.place("topology").blamed():
+    with config.location("topology").blamed():
         graph = build_graph(config.topology, default_islands)
     if config.memespace is not None and not graph.has_broker:
-        raise config.place("memespace").error('applies to a star only; remove it or set shape = "star"')
+        raise config.location("memespace").error('applies to a star only; remove it or set shape = "star"')
     if config.memespace is not None and config.memespace.cut_point > graph.islands:
         raise (
-            config.place("memespace")
+            config.location("memespace")
             .key("cut_point")
             .refuse(
                 config.memespace.cut_point, f"is past the last of {graph.islands} islands; use 0 to {graph.islands}"

@@ -16,27 +16,27 @@ from ..errors import InputError, suggest
 from .location import INTEGER_END, Location, quoted
 from .text import DottedThousands, match_name, parse_number, parse_seconds, parse_truth
 
-RECORDS = (info.StructType, info.DataclassType)
-LISTS = (info.CollectionType, info.TupleType)
+_RECORDS = (info.StructType, info.DataclassType)
+_LISTS = (info.CollectionType, info.TupleType)
 
 
-def is_time(shape: info.Type) -> bool:
+def _is_time(shape: info.Type) -> bool:
     """Whether `shape` is that of `Seconds`."""
     return isinstance(shape, info.Metadata) and (shape.extra_json_schema or {}).get("description") == "seconds"
 
 
-def members(shape: info.Type) -> list[info.Type]:
+def _alternatives(shape: info.Type) -> list[info.Type]:
     """The alternatives of `shape` other than None, which stands for leaving the value out."""
-    if isinstance(shape, info.Metadata) and not is_time(shape):
-        return members(shape.type)
+    if isinstance(shape, info.Metadata) and not _is_time(shape):
+        return _alternatives(shape.type)
     if isinstance(shape, info.UnionType):
-        return [member for alternative in shape.types for member in members(alternative)]
+        return [inner for outer in shape.types for inner in _alternatives(outer)]
     return [] if isinstance(shape, info.NoneType) else [shape]
 
 
-def expectation(shape: info.Type) -> str:
+def _expectation(shape: info.Type) -> str:
     """The end of the sentence "the value must be ..."."""
-    return ", or ".join(map(_single, members(shape)))
+    return ", or ".join(map(_single, _alternatives(shape)))
 
 
 def _single(shape: info.Type) -> str:
@@ -59,7 +59,7 @@ def _single(shape: info.Type) -> str:
             return f"a list of {len(shape.item_types)} values"
         case info.CollectionType():
             shortest = f" of {shape.min_length} or more" if shape.min_length else ""
-            return f"a list{shortest}, each {expectation(shape.item_type)}"
+            return f"a list{shortest}, each {_expectation(shape.item_type)}"
         case info.StructType() | info.DataclassType() | info.DictType():
             return "a table of keys and values"
         case info.CustomType():
@@ -120,12 +120,12 @@ def _normalise(value: Any, shape: info.Type, where: Location) -> Any:
         case info.Metadata(extra={"finite": False}):
             return _real(value)
         case info.Metadata():
-            return _normalise(_seconds(value) if is_time(shape) else value, shape.type, where)
+            return _normalise(_seconds(value) if _is_time(shape) else value, shape.type, where)
         case info.UnionType():
-            if isinstance(value, str) and any(isinstance(member, info.StrType) for member in shape.types):
+            if isinstance(value, str) and any(isinstance(each, info.StrType) for each in shape.types):
                 return value.strip()
-            for member in shape.types:
-                value = _normalise(value, member, where)
+            for alternative in shape.types:
+                value = _normalise(value, alternative, where)
         case info.StructType() | info.DataclassType() if is_record(value) or isinstance(value, Mapping):
             return _table(fields_of(value) if is_record(value) else value, shape, where)
         case info.DictType() if isinstance(value, Mapping):
@@ -141,7 +141,7 @@ def _normalise(value: Any, shape: info.Type, where: Location) -> Any:
         case info.StrType() if isinstance(value, str):
             return value.strip()
         case info.IntType():
-            return _whole(_number(value), where)
+            return _integer(_number(value), where)
         case info.FloatType():
             return _finite(_real(value), where)
     return value
@@ -184,7 +184,7 @@ def _real(value: Any) -> Any:
     return float(number) if isinstance(number, float) else number
 
 
-def _whole(value: Any, where: Location) -> Any:
+def _integer(value: Any, where: Location) -> Any:
     if isinstance(value, DottedThousands):
         raise where.refuse(value, f"is ambiguous; write {value:.0f} or {value:.0f}_000")
     if isinstance(value, int | float) and abs(value) >= INTEGER_END:
@@ -203,19 +203,19 @@ def _explain(message: str, value: Any, shape: info.Type, where: Location) -> Inp
     cause, _, path = message.partition(" - at `")
     for key, index in re.findall(r"\.([^.\[`]*)|\[(\d+)\]", path.partition("[...]")[0]):
         if index:
-            holder = next(member for member in members(shape) if isinstance(member, LISTS))
+            holder = next(each for each in _alternatives(shape) if isinstance(each, _LISTS))
             shape = holder.item_types[int(index)] if isinstance(holder, info.TupleType) else holder.item_type
             value, where = value[int(index)], where.item(int(index))
         else:
-            record = next(member for member in members(shape) if isinstance(member, RECORDS))
+            record = next(each for each in _alternatives(shape) if isinstance(each, _RECORDS))
             shape = next(field.type for field in record.fields if field.encode_name == key)
             value, where = value[key], where.key(key)
     if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
         return where.error(f'needs the key "{missing[1]}"')
     if "[...]" in path or not cause.startswith(("Expected `", "Invalid enum value", "Number out of range")):
         return where.error(f"cannot be used: {cause}")
-    choices = members(shape)
+    choices = _alternatives(shape)
     names = [name for choice in choices if isinstance(choice, info.LiteralType) for name in _names(choice)]
     if isinstance(value, str) and names and len(choices) == 1:
         return where.refuse(value, f"is unknown; {suggest(value, names)}")
-    return where.refuse(value, f"must be {expectation(shape)}")
+    return where.refuse(value, f"must be {_expectation(shape)}")

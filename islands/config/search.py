@@ -28,11 +28,11 @@ def read_algorithm(
 
     `inherited` gives the name if there is none, and the other settings if the algorithm is the same.
     """
-    name, settings, name_place = _split(value, where)
+    name, settings, name_location = _split(value, where)
     if name is None and inherited is not None:
         kind, reference = inherited.kind, inherited.reference
     else:
-        kind, reference = _find(AUTO if name is None else name, folder, name_place)
+        kind, reference = _find(AUTO if name is None else name, folder, name_location)
     if kind is ALGORITHMS[AUTO] and isinstance(settings, Mapping) and settings:
         key = quoted(str(next(iter(settings))))
         raise where.error(f'has {key}, but {AUTO} has no settings; name an algorithm that has, as in name = "de"')
@@ -55,7 +55,7 @@ def count_members(choice: AlgorithmChoice) -> int:
 
 
 def _split(value: Any, where: Location) -> tuple[Any, Any, Location]:
-    """The name, the settings, and the place of the name."""
+    """The name, the settings, and the location of the name."""
     if isinstance(value, Mapping):
         keys = [key for key in value if match_name(str(key), ["name"])]
         if len(keys) > 1:

@@ -17,8 +17,8 @@ from .text import DottedThousands, match_name, parse_number
 
 End = Annotated[float, MAY_BE_NON_FINITE]
 
-_LARGEST_WHOLE = 2**51
-"""Beyond it, a float cannot hold the halves between which a whole number is searched."""
+_LARGEST_INTEGER = 2**51
+"""Beyond it, a float cannot hold the halves between which an integer is searched."""
 _MAX_OPTIONS = 1_000_000
 
 _FILE_FORMS = (
@@ -52,7 +52,7 @@ def read_variable(given: Any, where: Location) -> Variable:
     if isinstance(given, Choice):
         return _choice(given.options, where)
     if isinstance(given, Integer):
-        return _whole(_real((given.low, given.high), where), where)
+        return _integer(_real((given.low, given.high), where), where)
     if isinstance(given, Real):
         return _real((given.low, given.high), where, read_record(given.log, bool, where.key("log")))
     if not isinstance(given, Mapping):
@@ -79,11 +79,11 @@ def _from_table(given: Mapping[Any, Any], where: Location) -> Variable:
         if table.integer and isinstance(end, DottedThousands):
             raise where.error(f"has the bound {end:.3f}, which is ambiguous; write {end:.0f} or {end:.0f}_000")
     real = _real((table.low, table.high), where, table.log)
-    return _whole(real, where) if table.integer else real
+    return _integer(real, where) if table.integer else real
 
 
 def read_space(bounds: Any, where: Location) -> Space:
-    """The space of a variable in each place, of one for each name, or of SciPy's `Bounds`."""
+    """The space of a list of variables, of a table of named ones, or of SciPy's `Bounds`."""
     if isinstance(bounds, Mapping):
         return _named_space(bounds, where)
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
@@ -101,7 +101,7 @@ def read_space(bounds: Any, where: Location) -> Space:
 
 
 def with_integrality(space: Space, integrality: Any, where: Location) -> Space:
-    """Make whole those variables that are marked, as in SciPy: one mark for all, or one for each."""
+    """Make integers of the variables that are marked, as in SciPy: one mark for all, or one for each."""
     count = len(space.variables)
     marks = list(integrality) if is_list(integrality) else [integrality]
     if len(marks) not in (1, count):
@@ -109,7 +109,7 @@ def with_integrality(space: Space, integrality: Any, where: Location) -> Space:
     variables = list(space.variables)
     for index, mark in enumerate(marks * (count // len(marks))):
         if _is_marked(mark, where.item(index)) and isinstance(variable := variables[index], Real):
-            variables[index] = _whole(variable, where.item(index))
+            variables[index] = _integer(variable, where.item(index))
     return Space(tuple(variables), space.names)
 
 
@@ -178,14 +178,14 @@ def _real(pair: Any, where: Location, log: bool = False) -> Real:
     return Real(low, high, log)
 
 
-def _whole(real: Real, where: Location) -> Integer:
+def _integer(real: Real, where: Location) -> Integer:
     if real.log:
         raise where.error("cannot be both whole and on a log scale; give it a list of choices, such as 1, 2, 4, 8")
     low, high = math.ceil(real.low), math.floor(real.high)
     if low > high:
         raise where.error(f"has no whole number from {real.low} to {real.high}; widen it")
-    if max(-low, high) > _LARGEST_WHOLE:
-        raise where.error(f"reaches past the limit of ±{_LARGEST_WHOLE:,} for whole numbers; narrow it")
+    if max(-low, high) > _LARGEST_INTEGER:
+        raise where.error(f"reaches past the limit of ±{_LARGEST_INTEGER:,} for whole numbers; narrow it")
     return Integer(low, high)
 
 

@@ -58,7 +58,7 @@ class Callback:
             self._call(run_state)
 
     def _is_news(self, best: Best, run_state: RunState) -> bool:
-        # The pieces of a generation are sized by the clock, but its end is not.
+        # The chunks of a generation are sized by the clock, but its end is not.
         finder = run_state.statistics.latest.get(best.island)
         return (finder is None or finder.generation > best.generation) and _differs(best, self._improvement)
 

@@ -76,12 +76,12 @@ class LogLines(Display):
 class Terminal(Display):
     """A bar that stays, or the whole view until the run ends. What Python prints meanwhile goes above it."""
 
-    def __init__(self, stream: TextIO, whole: bool) -> None:
+    def __init__(self, stream: TextIO, full_view: bool) -> None:
         from rich.console import Console
 
         super().__init__()
         self.console = Console(file=stream, markup=False, emoji=False, highlight=False, soft_wrap=True)
-        self._whole = whole
+        self._full_view = full_view
 
     @contextlib.contextmanager
     def _canvas(self) -> Iterator[Draw]:
@@ -90,7 +90,7 @@ class Terminal(Display):
 
         console = self.console
         live = Live(
-            "", console=console, auto_refresh=False, transient=self._whole, redirect_stdout=is_terminal(sys.stdout)
+            "", console=console, auto_refresh=False, transient=self._full_view, redirect_stdout=is_terminal(sys.stdout)
         )
 
         def draw(progress: Progress) -> None:
@@ -99,7 +99,7 @@ class Terminal(Display):
                 columns, rows = os.get_terminal_size(console.file.fileno())
                 console.size = columns or 80, rows or 24
             width, height = console.size
-            lines = view.view(progress, width, height) if self._whole else [view.bar(progress, width)]
+            lines = view.view(progress, width, height) if self._full_view else [view.bar(progress, width)]
             text = "\n".join(set_cell_size(line, width).rstrip() for line in lines)
             live.update(view.encodable(text, console.encoding), refresh=True)
 
@@ -133,4 +133,4 @@ def progress_bar() -> Display:
     ipython = sys.modules.get("IPython")
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
         return Notebook()
-    return Terminal(sys.stderr, whole=False) if can_redraw(sys.stderr) else LogLines()
+    return Terminal(sys.stderr, full_view=False) if can_redraw(sys.stderr) else LogLines()

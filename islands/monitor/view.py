@@ -1,4 +1,4 @@
-"""A run's progress in words: one line, a bar, or the whole view. All of it is plain text."""
+"""A run's progress in words: one line, a bar, or the full view. All of it is plain text."""
 
 import math
 from collections import Counter

@@ -15,13 +15,13 @@ from .checksums import checksum
 
 def source_file(reference: str, folder: Path) -> Path | None:
     """The file that `reference` names, or None if it names a module."""
-    place = reference.rpartition(":")[0]
-    return (folder / Path(place).expanduser()).resolve() if place.endswith(".py") else None
+    origin = reference.rpartition(":")[0]
+    return (folder / Path(origin).expanduser()).resolve() if origin.endswith(".py") else None
 
 
 def load(reference: str, folder: Path) -> Callable[..., Any]:
     """`reference` has been checked to have one of the two forms."""
-    place, _, name = reference.rpartition(":")
+    origin, _, name = reference.rpartition(":")
     source = source_file(reference, folder)
     if source is not None and not source.is_file():
         raise InputError(f"there is no file {source}; the path is relative to {folder}")
@@ -30,15 +30,15 @@ def load(reference: str, folder: Path) -> Callable[..., Any]:
     if beside not in sys.path:
         sys.path.append(beside)
     try:
-        module = importlib.import_module(place) if source is None else _import_file(source)
+        module = importlib.import_module(origin) if source is None else _import_file(source)
     except (Exception, SystemExit) as error:
-        raise InputError(f"importing {place} failed{_position(error)}: {error!r}") from error
+        raise InputError(f"importing {origin} failed{_position(error)}: {error!r}") from error
     found = getattr(module, name, None)
     if found is None:
         public = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
-        raise InputError(f'{place} has no "{name}"; {suggest(name, public)}')
+        raise InputError(f'{origin} has no "{name}"; {suggest(name, public)}')
     if not callable(found):
-        raise InputError(f'"{name}" in {place} is a {type(found).__name__}; it must be a function or a class')
+        raise InputError(f'"{name}" in {origin} is a {type(found).__name__}; it must be a function or a class')
     result: Callable[..., Any] = found
     return result
 

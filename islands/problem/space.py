@@ -43,7 +43,7 @@ class Space(Record, frozen=True, dict=True):
 
     @cached_property
     def integer(self) -> Any:
-        """For each axis of the box, whether it is rounded to whole numbers."""
+        """For each axis of the box, whether it is rounded to integers."""
         return np.array([not isinstance(variable, Real) for variable in self._searched])
 
     @cached_property
@@ -89,7 +89,7 @@ class Space(Record, frozen=True, dict=True):
         return np.asarray(point.clip(self.lower, self.upper))
 
     def rounded(self, points: Floats) -> Floats:
-        """A copy with whole numbers on the axes that have them."""
+        """A copy with integers on the axes that have them."""
         return np.where(self.integer, np.floor(points + 0.5).clip(self.lower + 0.5, self.upper - 0.5), points)
 
     def numbers(self, points: Floats) -> Floats:

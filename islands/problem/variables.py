@@ -90,7 +90,7 @@ def coordinate(variable: Variable, value: Any) -> float:
 
 
 def span(variable: Variable) -> tuple[float, float]:
-    """Its range in the box. Each whole number has a stretch of 1, so the ends are as likely as the others."""
+    """Its range in the box. Each integer has a stretch of 1, so the ends are as likely as the others."""
     low, high = ends(variable)
     if isinstance(variable, Real):
         return coordinate(variable, low), coordinate(variable, high)

@@ -42,16 +42,16 @@ def draw_traffic(axes: Axes, run: StoredRun, traffic: Traffic, colour: dict[str,
     if is_dense(graph, traffic):
         _draw_matrix(axes, graph.islands, traffic)
         return
-    places = _places(graph)
+    positions = _positions(graph)
     diameter = min(24, max(2, 150 / math.sqrt(graph.islands) if graph.shape == "torus" else 600 / graph.islands))
-    _draw_edges(axes, graph, places, traffic, diameter)
+    _draw_edges(axes, graph, positions, traffic, diameter)
     fills = [colour[island.algorithm] for island in run.description.islands]
-    axes.scatter(places[:-1, 0], places[:-1, 1], diameter**2, fills, linewidths=0, zorder=3)
+    axes.scatter(positions[:-1, 0], positions[:-1, 1], diameter**2, fills, linewidths=0, zorder=3)
     if run.result.finder is not None:
-        x, y = places[run.result.finder]
+        x, y = positions[run.result.finder]
         axes.scatter(x, y, (diameter + 6) ** 2, facecolors="none", edgecolors=INK, linewidths=1.5, zorder=4)
     if graph.islands <= _MOST_LABELS:
-        for island, (x, y) in enumerate(places[:-1]):
+        for island, (x, y) in enumerate(positions[:-1]):
             axes.text(x, y, str(island), color="white", weight="bold", ha="center", va="center_baseline", zorder=5)
     if graph.has_broker:
         box = {"boxstyle": "round,pad=0.5", "facecolor": INK, "linewidth": 0}
@@ -60,7 +60,7 @@ def draw_traffic(axes: Axes, run: StoredRun, traffic: Traffic, colour: dict[str,
     axes.set_axis_off()
 
 
-def _places(graph: Graph) -> Floats:
+def _positions(graph: Graph) -> Floats:
     """A row for each island, and a last one for the memespace."""
     islands = np.arange(graph.islands)
     if graph.shape == "torus" and graph.rows > 1:
@@ -74,19 +74,19 @@ def _places(graph: Graph) -> Floats:
     return np.vstack([np.column_stack([x, y]), [0, 0]])
 
 
-def _draw_edges(axes: Axes, graph: Graph, places: Floats, traffic: Traffic, diameter: float) -> None:
+def _draw_edges(axes: Axes, graph: Graph, positions: Floats, traffic: Traffic, diameter: float) -> None:
     busiest, few = max(traffic.values(), default=0) or 1, len(traffic) <= _MOST_ARROWS
     widths = [0.4 + (1.5 if few else 0.6) * migrants / busiest for migrants in traffic.values()]
     shades = [_EDGE if migrants else _IDLE_EDGE for migrants in traffic.values()]
     if not few:
-        curves = [_curve(graph, places[origin], places[to]) for origin, to in traffic]
+        curves = [_curve(graph, positions[origin], positions[to]) for origin, to in traffic]
         lines = PathCollection(curves, facecolors="none", edgecolors=shades, linewidths=widths, alpha=0.6)
         axes.add_collection(lines)
         return
     for (origin, to), width, shade in zip(traffic, widths, shades, strict=True):
         arrow = FancyArrowPatch(
-            tuple(places[origin]),
-            tuple(places[to]),
+            tuple(positions[origin]),
+            tuple(positions[to]),
             arrowstyle="-|>",
             connectionstyle="arc3,rad=0.1",  # bent, so that the two directions lie apart
             mutation_scale=9,

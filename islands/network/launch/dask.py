@@ -52,7 +52,7 @@ async def run_on_cluster(
     scheme, _, address = client.scheduler.address.partition("://")
     listen = listen_towards("127.0.0.1" if scheme == "inproc" else split_address(address)[0])
     options = MemberOptions("", listen, _NETWORK, ranks=len(client.nthreads()))
-    # More than one worker, so that the objective is sealed for evaluator processes whatever a Dask worker has.
+    # More than one worker, so that the objective is pickled for worker processes whatever a Dask worker has.
     (job,) = make_jobs(plan, options, 2, security)
     tasks: dict[str, Any] = {}
     failed: set[str] = set()
@@ -62,7 +62,7 @@ async def run_on_cluster(
             plan.description, saved.without_members() if saved else None, storage, monitor, _NETWORK
         )
         coordinator = Coordinator(sockets, listen, state, monitor)
-        orders = _PickledJob(job.sent_to(coordinator.endpoint))
+        pickled_job = _PickledJob(job.sent_to(coordinator.endpoint))
 
         def supervise() -> None:
             nonlocal due
@@ -70,7 +70,7 @@ async def run_on_cluster(
                 due = time.monotonic() + _LOOK_SECONDS
                 for worker, threads in client.nthreads().items():
                     if worker not in tasks:
-                        tasks[worker] = client.submit(_run_node, orders, threads, workers=[worker], pure=False)
+                        tasks[worker] = client.submit(_run_node, pickled_job, threads, workers=[worker], pure=False)
             for worker, task in tasks.items():
                 if task.status == "error" and worker not in failed and state.reason is None:
                     failed.add(worker)
@@ -88,11 +88,11 @@ async def run_on_cluster(
     return coordinator.result()
 
 
-def _run_node(orders: _PickledJob, threads: int) -> None:
+def _run_node(pickled_job: _PickledJob, threads: int) -> None:
     from distributed import get_worker
 
     worker: Any = get_worker()
-    job: Job = pickle.loads(orders.pickled)
+    job: Job = pickle.loads(pickled_job.pickled)
     listen = listen_towards(split_endpoint(job.options.coordinator)[0])
     job = dataclasses.replace(job, workers=threads, options=dataclasses.replace(job.options, listen=listen))
 

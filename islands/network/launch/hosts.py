@@ -64,7 +64,7 @@ class HostOptions:
 async def serve_islands(
     plan: Plan,
     network: NetworkSettings,
-    local: HostOptions,
+    host_options: HostOptions,
     islands: Sequence[int],
     workers: int | None,
     interrupted: Callable[[], bool],
@@ -77,23 +77,23 @@ async def serve_islands(
         raise InputError(f"--id must be from 0 to {count - 1}, the islands of the topology file")
     listen: dict[int, Listen] | Listen
     if network.is_fixed:
-        islands = sorted(set(islands)) or _own_islands(network, count, rank, local)
-        places = {island: listen_as(network.host_of(island, count), network.port_of(island)) for island in islands}
-        listen = {island: local.listen(place) for island, place in places.items()}
+        islands = sorted(set(islands)) or _own_islands(network, count, rank, host_options)
+        usual = {island: listen_as(network.host_of(island, count), network.port_of(island)) for island in islands}
+        listen = {island: host_options.listen(address) for island, address in usual.items()}
     else:
-        anywhere = local.listen(listen_towards(coordinator))
+        anywhere = host_options.listen(listen_towards(coordinator))
         listen = dict.fromkeys(islands, anywhere) or anywhere
-    if len(set(islands)) > 1 and local.names_a_port:
+    if len(set(islands)) > 1 and host_options.names_a_port:
         raise InputError(
             f"{name_islands(islands)} each need a port; leave it out of --bind and --advertise, or give one --id"
         )
     workers = workers or (rank.workers if rank else max(cores(), min(len(islands), _MOST_PROCESSES_UNASKED)))
     number, ranks = rank[:2] if rank else (0, 0)
     options = MemberOptions(
-        endpoint(coordinator, port), listen, network, number, ranks, (local.run_dir or DEFAULT_ROOT).absolute()
+        endpoint(coordinator, port), listen, network, number, ranks, (host_options.run_dir or DEFAULT_ROOT).absolute()
     )
     log.info("running %s", name_islands(islands) or "the islands that the coordinator deals to this node")
-    await run_jobs(make_jobs(plan, options, workers, local.security), interrupted)
+    await run_jobs(make_jobs(plan, options, workers, host_options.security), interrupted)
 
 
 async def run_jobs(jobs: list[Job], interrupted: Callable[[], bool]) -> None:
@@ -106,14 +106,14 @@ async def run_jobs(jobs: list[Job], interrupted: Callable[[], bool]) -> None:
         raise supervisor.error
 
 
-def _own_islands(network: NetworkSettings, count: int, rank: Rank | None, local: HostOptions) -> list[int]:
+def _own_islands(network: NetworkSettings, count: int, rank: Rank | None, host_options: HostOptions) -> list[int]:
     if rank is not None and rank.of != 1:
         ranks = rank.of or len(network.hosts or ()) or count
         if not (block := [island for island in range(count) if island * ranks // count == rank.number]):
             raise InputError(f"rank {rank.number} has no island, as there are only {count}; raise [topology] islands")
         return block
     hosts = {network.host_of(island, count) for island in range(count)}
-    here = {split_host(local.advertise)[0]} & hosts if local.advertise else set(filter(is_local, hosts))
+    here = {split_host(host_options.advertise)[0]} & hosts if host_options.advertise else set(filter(is_local, hosts))
     if not here:
         names = ", ".join(sorted(hosts))
         raise InputError(
@@ -123,14 +123,14 @@ def _own_islands(network: NetworkSettings, count: int, rank: Rank | None, local:
 
 
 async def serve_broker(
-    description: Description, network: NetworkSettings, local: HostOptions, interrupted: Callable[[], bool]
+    description: Description, network: NetworkSettings, host_options: HostOptions, interrupted: Callable[[], bool]
 ) -> None:
     if not description.graph.has_broker:
         raise InputError('only a star has a broker; set [topology] shape = "star"')
     coordinator, port = split_address(network.coordinator)
     usual = listen_as(*split_address(network.broker)) if network.broker else listen_towards(coordinator)
-    options = MemberOptions(endpoint(coordinator, port), {BROKER: local.listen(usual)}, network)
-    with Sockets(local.security) as sockets:
+    options = MemberOptions(endpoint(coordinator, port), {BROKER: host_options.listen(usual)}, network)
+    with Sockets(host_options.security) as sockets:
         await Broker(sockets, description, options).run(interrupted)
 
 
@@ -146,40 +146,40 @@ class CoordinatorOptions:
     new_objective: bool = False
 
 
-async def coordinate(served: CoordinatorOptions, local: HostOptions, monitor: Monitor) -> Result | None:
+async def coordinate(options: CoordinatorOptions, host_options: HostOptions, monitor: Monitor) -> Result | None:
     """Serve nodes that others start. None if it was interrupted before any came."""
-    host, port = split_address(served.network.coordinator)
-    with Sockets(local.security) as sockets, contextlib.ExitStack() as stack:
-        monitor.folder = chosen = stack.enter_context(RunFolder(local.run_dir)) if local.run_dir else None
+    host, port = split_address(options.network.coordinator)
+    with Sockets(host_options.security) as sockets, contextlib.ExitStack() as stack:
+        monitor.folder = chosen = stack.enter_context(RunFolder(host_options.run_dir)) if host_options.run_dir else None
 
         def open_run(first: Hello | str | None) -> CoordinatorState | None:
-            folder, description, network = chosen, served.description, served.network
+            folder, description, network = chosen, options.description, options.network
             if isinstance(first, Hello):
                 if description is None:
                     description, network = first.description, first.network
                 if (
                     folder is None
-                    and served.keeps
-                    and (path := new_default_folder(served.topology.stem if served.topology else "run"))
+                    and options.keeps
+                    and (path := new_default_folder(options.topology.stem if options.topology else "run"))
                 ):
                     folder = stack.enter_context(RunFolder(path))
             elif folder is None and first and (path := find_run(first)):
                 folder = stack.enter_context(RunFolder(path))
             if folder is not None and folder.info is not None:
                 log.info("carrying on the run in %s", folder.shown)
-                description = folder.continued(description or folder.info.description, served.new_objective)
+                description = folder.continued(description or folder.info.description, options.new_objective)
             elif isinstance(first, str) or description is None:
                 return None
             elif folder is not None:
                 log.info("keeping the run in %s", folder.shown)
-            storage = StorageOptions(folder, served.source, served.topology) if folder else None
+            storage = StorageOptions(folder, options.source, options.topology) if folder else None
             return open_coordinator(description, recover(folder, None) if folder else None, storage, monitor, network)
 
-        coordinator = Coordinator(sockets, local.listen(listen_as(host, port)), open_run, monitor)
+        coordinator = Coordinator(sockets, host_options.listen(listen_as(host, port)), open_run, monitor)
         # Without a folder to go by, the first message shows whether this is a new run or one whose nodes live on.
-        if chosen is not None or not served.keeps:
+        if chosen is not None or not options.keeps:
             coordinator.state = open_run(None)
-        elif served.description is not None and served.network.is_fixed:
-            coordinator.expected = name_islands(range(served.description.graph.islands))
+        elif options.description is not None and options.network.is_fixed:
+            coordinator.expected = name_islands(range(options.description.graph.islands))
         await serve(coordinator)
         return coordinator.result() if coordinator.state else None

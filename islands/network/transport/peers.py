@@ -37,7 +37,7 @@ class PeerSockets:
         self.dropped = 0
         self.incoming = sockets.open(zmq.PULL, rcvhwm=_QUEUED_PER_PEER)
         remedy = "end the program that holds it, or change [network] base_port or hosts"
-        self.endpoints = {place: sockets.bind(self.incoming, place, remedy) for place in dict.fromkeys(listen)}
+        self.endpoints = {address: sockets.bind(self.incoming, address, remedy) for address in dict.fromkeys(listen)}
 
     def route(self, directory: Directory) -> None:
         """From now on, serve these islands and send to these endpoints."""

@@ -17,7 +17,7 @@ from ...errors import InputError, describe_ending
 from ..checksums import text_checksum
 from ..space import Space
 from .outputs import NoValueError, read_answer, tail
-from .templates import Template, cleared, copy, fill, is_below, names_of, names_used, place_of, values_of
+from .templates import Template, cleared, copy, destination_of, fill, is_below, names_of, names_used, values_of
 
 _STDIN, _STDOUT, _STDERR = "islands.stdin", "islands.stdout", "islands.stderr"
 _SHOWN_BYTES = 2000
@@ -88,7 +88,7 @@ class Runner:
     def run(self, x: Any, folder: Path) -> Any:
         program, values = self._program, values_of(x, self._program.space)
         for name in program.files:
-            copy(program.home / name, folder / place_of(name, program.home))
+            copy(program.home / name, folder / destination_of(name, program.home))
         words = [self._executable, *self._provide([fill(word, values) for word in program.words[1:]], folder)]
         if program.output:
             cleared(folder / program.output)  # a copied folder may hold the result of an earlier run

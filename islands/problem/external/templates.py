@@ -23,8 +23,8 @@ class Template:
 
     def __init__(self, name: str, home: Path) -> None:
         self.name = name
-        place = place_of(name, home)
-        self.target = place.with_suffix("") if place.suffix.lower() in _TEMPLATE_SUFFIXES else place
+        path = destination_of(name, home)
+        self.target = path.with_suffix("") if path.suffix.lower() in _TEMPLATE_SUFFIXES else path
         try:
             content, self._mode = (home / name).read_bytes(), (home / name).stat().st_mode
             self._encoding = next(
@@ -45,7 +45,7 @@ def is_below(name: str) -> bool:
     return not Path(name).anchor and ".." not in Path(name).parts
 
 
-def place_of(name: str, home: Path) -> Path:
+def destination_of(name: str, home: Path) -> Path:
     """Where a file goes in a call's folder: under the same path or, if it comes from outside, at the top."""
     return Path(name if is_below(name) else Path(os.path.normpath(home / name)).name)
 
@@ -79,7 +79,7 @@ def names_of(space: Space) -> tuple[str, ...]:
 
 
 def values_of(x: Any, space: Space) -> dict[str, Any]:
-    """The objective's argument by name. An array holds whole numbers as floats, which a program must not get."""
+    """The objective's argument by name. An array holds integers as floats, which a program must not get."""
     if space.names is not None:
         return dict(x)
     kinds = (int if isinstance(variable, Integer) else float for variable in space.variables)

@@ -72,7 +72,7 @@ def tune(
     file = read_file(topology)
     budget = start.description.budget
     if budget is None:
-        raise file.config.place("stop").error("needs max_evals: tuning compares runs by evaluations, not by time")
+        raise file.config.location("stop").error("needs max_evals: tuning compares runs by evaluations, not by time")
     # A time limit would make the ranking depend on the machine's load.
     stop = structs.replace(start.description.stop, max_time=None)
     start = replace(start, description=structs.replace(start.description, stop=stop))

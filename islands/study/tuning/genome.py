@@ -41,7 +41,7 @@ class Genome:
         self._variant = variant
         self._algorithms = algorithms
         self._names = [name_of(choice) for choice in algorithms]
-        self._outline = config
+        self._config = config
         self._start = start
         self._islands = start.description.graph.islands
         self.length = self._islands + {"I": 1, "II": len(algorithms), "III": 2, "IV": 5}[variant]
@@ -53,7 +53,7 @@ class Genome:
         rates = [_rate(next(genes)) for _ in range(kinds)] if variant == "II" else [_rate(next(genes))] * kinds
         swap_rate = _rate(next(genes)) if variant in ("III", "IV") else 0.0
         cut_point = islands // 2 if variant == "III" else 0
-        size, strategy = self._start.description.memespace.size, self._outline.migration.strategy
+        size, strategy = self._start.description.memespace.size, self._config.migration.strategy
         if variant == "IV":
             cut_point = _index(next(genes), islands + 1) % islands
             size = _SIZES[_index(next(genes), len(_SIZES))]
@@ -74,7 +74,7 @@ class Genome:
             for island, index in enumerate(configuration.algorithms)
         }
         star = replace(
-            self._outline,
+            self._config,
             topology=Topology("star", self._islands),
             memespace=configuration.memespace,
             differences=differences,

@@ -54,8 +54,8 @@ class Ranking:
         return Performance(runs, success_rate, nfev, self.sign * _mean_score(outcomes)[1])
 
     def rank(self, outcomes: Sequence[RunOutcome]) -> Rank:
-        means, score = self.performance(outcomes), _mean_score(outcomes)
-        return score if means.success_rate is None else (-means.success_rate, means.nfev, *score)
+        performance, score = self.performance(outcomes), _mean_score(outcomes)
+        return score if performance.success_rate is None else (-performance.success_rate, performance.nfev, *score)
 
     def is_hopeless(self, first: Sequence[RunOutcome], leader: Sequence[RunOutcome]) -> bool:
         """Whether a candidate's `first` runs leave it no real chance against all runs of the `leader`."""

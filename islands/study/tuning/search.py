@@ -49,11 +49,11 @@ class MetaSearch:
             yield candidate
         if len(self._entered) == most:
             return
-        self._ssga.tell(self._places(founders))
+        self._ssga.tell(self._rank_values(founders))
         for genes, candidate in self._judge(self._children(), most):
             # Several children are under way, so each enters as a migrant would: in the place of the worst.
             self._ssga.immigrate(genes[np.newaxis], np.zeros(1), "worst")
-            self._ssga.values = self._places(self._ssga.points)
+            self._ssga.values = self._rank_values(self._ssga.points)
             yield candidate
 
     def _children(self) -> Iterator[Floats]:
@@ -67,7 +67,7 @@ class MetaSearch:
     def _is_new(self, genes: Floats) -> bool:
         return self._genome.decode(genes) not in self._entered
 
-    def _places(self, members: Floats) -> Floats:
+    def _rank_values(self, members: Floats) -> Floats:
         """Numbers in the order of the members' ranks, which is all that the SSGA looks at."""
         ranks = [self._ranks[self._genome.decode(genes)] for genes in members]
         return np.array([sum(other < rank for other in ranks) for rank in ranks], float)

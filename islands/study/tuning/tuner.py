@@ -70,8 +70,9 @@ class Tuner:
             progress = f"{self._judged}/{self._candidates} candidates, {self._races.nfev:,} evaluations"
             if candidate is search.leader:
                 self._keep(candidate)
-                means = self._ranking.performance(candidate.outcomes)
-                logger.info("%s; new best: %s (%s)", progress, means, self._genome.describe(candidate.configuration))
+                performance = self._ranking.performance(candidate.outcomes)
+                configuration = self._genome.describe(candidate.configuration)
+                logger.info("%s; new best: %s (%s)", progress, performance, configuration)
             elif time.monotonic() >= next_line:
                 logger.info("%s; %d dropped early", progress, self._dropped)
             else:
