@@ -7,82 +7,59 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .algorithms.base import Algorithm
-    from .algorithms.cmaes import CMAES
-    from .algorithms.de import DE
-    from .algorithms.local.multistart import Local
-    from .algorithms.papers.ehc import EHC
-    from .algorithms.papers.ga import GA
-    from .algorithms.papers.gasa import GASA
-    from .algorithms.papers.gsa import GSA
-    from .algorithms.papers.na import NA
-    from .algorithms.papers.pga import PGA
-    from .algorithms.papers.pso import PSO
-    from .algorithms.papers.steady import SGGA, SSGA
-    from .api import minimize, minimize_async, run
-    from .config.objective import Command
-    from .errors import InputError, IslandsError, ObjectiveError
-    from .optimizer import Optimizer
-    from .problem.objective import PerWorker
-    from .problem.variables import Choice, Integer, Real
-    from .results.result import Result
-    from .study.tuning.api import tune
-
-__all__ = [
-    "CMAES",
-    "DE",
-    "EHC",
-    "GA",
-    "GASA",
-    "GSA",
-    "NA",
-    "PGA",
-    "PSO",
-    "SGGA",
-    "SSGA",
-    "Algorithm",
-    "Choice",
-    "Command",
-    "InputError",
-    "Integer",
-    "IslandsError",
-    "Local",
-    "ObjectiveError",
-    "Optimizer",
-    "PerWorker",
-    "Real",
-    "Result",
-    "minimize",
-    "minimize_async",
-    "run",
-    "tune",
-]
-
-# Names are imported when first used, so that `islands --help` and every worker start quickly.
-_HOMES = {
-    "algorithms.base": ("Algorithm",),
-    "algorithms.papers.ga": ("GA",),
-    "algorithms.papers.gasa": ("GASA",),
-    "algorithms.papers.gsa": ("GSA",),
-    "algorithms.local.multistart": ("Local",),
-    "algorithms.papers.na": ("NA",),
-    "algorithms.papers.pga": ("PGA",),
-    "algorithms.papers.ehc": ("EHC",),
-    "algorithms.papers.pso": ("PSO",),
-    "algorithms.papers.steady": ("SGGA", "SSGA"),
-    "algorithms.cmaes": ("CMAES",),
-    "algorithms.de": ("DE",),
-    "api": ("minimize", "minimize_async", "run"),
-    "config.objective": ("Command",),
-    "errors": ("InputError", "IslandsError", "ObjectiveError"),
-    "optimizer": ("Optimizer",),
-    "problem.objective": ("PerWorker",),
-    "problem.variables": ("Choice", "Integer", "Real"),
-    "results.result": ("Result",),
-    "study.tuning.api": ("tune",),
-}
-
-if not TYPE_CHECKING:
+    # "as" tells a type checker that the name is exported.
+    from .algorithms.base import Algorithm as Algorithm
+    from .algorithms.cmaes import CMAES as CMAES
+    from .algorithms.de import DE as DE
+    from .algorithms.local.multistart import Local as Local
+    from .algorithms.papers.ehc import EHC as EHC
+    from .algorithms.papers.ga import GA as GA
+    from .algorithms.papers.gasa import GASA as GASA
+    from .algorithms.papers.gsa import GSA as GSA
+    from .algorithms.papers.na import NA as NA
+    from .algorithms.papers.pga import PGA as PGA
+    from .algorithms.papers.pso import PSO as PSO
+    from .algorithms.papers.steady import SGGA as SGGA
+    from .algorithms.papers.steady import SSGA as SSGA
+    from .api import minimize as minimize
+    from .api import minimize_async as minimize_async
+    from .api import run as run
+    from .config.objective import Command as Command
+    from .errors import InputError as InputError
+    from .errors import IslandsError as IslandsError
+    from .errors import ObjectiveError as ObjectiveError
+    from .optimizer import Optimizer as Optimizer
+    from .problem.objective import PerWorker as PerWorker
+    from .problem.variables import Choice as Choice
+    from .problem.variables import Integer as Integer
+    from .problem.variables import Real as Real
+    from .results.result import Result as Result
+    from .study.tuning.api import tune as tune
+else:
+    # Names are imported when first used, so that `islands --help` and every worker start quickly.
+    _HOMES = {
+        "algorithms.base": ("Algorithm",),
+        "algorithms.cmaes": ("CMAES",),
+        "algorithms.de": ("DE",),
+        "algorithms.local.multistart": ("Local",),
+        "algorithms.papers.ehc": ("EHC",),
+        "algorithms.papers.ga": ("GA",),
+        "algorithms.papers.gasa": ("GASA",),
+        "algorithms.papers.gsa": ("GSA",),
+        "algorithms.papers.na": ("NA",),
+        "algorithms.papers.pga": ("PGA",),
+        "algorithms.papers.pso": ("PSO",),
+        "algorithms.papers.steady": ("SGGA", "SSGA"),
+        "api": ("minimize", "minimize_async", "run"),
+        "config.objective": ("Command",),
+        "errors": ("InputError", "IslandsError", "ObjectiveError"),
+        "optimizer": ("Optimizer",),
+        "problem.objective": ("PerWorker",),
+        "problem.variables": ("Choice", "Integer", "Real"),
+        "results.result": ("Result",),
+        "study.tuning.api": ("tune",),
+    }
+    __all__ = sorted(name for names in _HOMES.values() for name in names)
 
     def __getattr__(name):
         for module, names in _HOMES.items():
@@ -90,6 +67,5 @@ if not TYPE_CHECKING:
                 return getattr(importlib.import_module(f".{module}", __name__), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-
-def __dir__() -> list[str]:
-    return list(__all__)
+    def __dir__():
+        return list(__all__)
