@@ -70,7 +70,7 @@ class _HistoryFields(msgspec.Struct):
     fun: float
 
 
-class _ResultFields(msgspec.Struct):
+class ResultFields(msgspec.Struct, frozen=True):
     """What is needed of a result."""
 
     message: str
@@ -92,7 +92,7 @@ def progress_of(
     rate: float | None = None,
 ) -> Progress:
     """From a result or its plain form. Raises `msgspec.ValidationError` if that is damaged."""
-    known = msgspec.convert(result, _ResultFields, from_attributes=True)
+    known = msgspec.convert(result, ResultFields, from_attributes=True)
     return Progress(
         state=state,
         remark=known.message if state == "ended" else remark,

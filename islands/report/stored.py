@@ -11,31 +11,24 @@ from ..archipelago.island_state import IslandState, read_island_state
 from ..archipelago.plan import Description
 from ..archipelago.statistics import Best
 from ..errors import InputError
-from ..monitor.progress import IslandProgress, Progress
+from ..monitor.progress import Progress, ResultFields
 from ..monitor.status import read_status
 from ..results.rows import AlgorithmResult, HistoryEntry
 from ..storage.folder import RESULT, TOPOLOGY, RunInfo, read_checkpoint, read_run_info
 
 
-class StoredResult(msgspec.Struct, frozen=True):
+class StoredResult(ResultFields, frozen=True):
     """A result after JSON, where None stands for what is not finite."""
 
     x: dict[str, Any] | list[float] | None
-    fun: float | None
-    nfev: int
     success: bool
-    message: str
     reason: str
     seed: int
-    seconds: float
     feasible: bool
-    violation: float | None
     standard_error: float | None
-    failures: dict[str, int]
     first_failure: str | None
-    islands: list[IslandProgress]
     algorithms: list[AlgorithmResult]
-    history: list[HistoryEntry]
+    history: list[HistoryEntry]  # type: ignore[assignment]
 
     @property
     def values(self) -> list[Any]:

@@ -1,10 +1,10 @@
 """What a tuning found."""
 
-import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from ...results.result import plain
 from .ranking import Performance
 
 
@@ -53,10 +53,7 @@ class Tuning:
 
     def to_dict(self) -> dict[str, Any]:
         """As plain data for JSON, which has no infinity."""
-        data: dict[str, Any] = asdict(self) | {"interrupted": self.interrupted, "message": self.message}
-        for means in (data["winner"], data["start"]):
-            if means is not None and not math.isfinite(means["fun"]):
-                means["fun"] = None
+        data: dict[str, Any] = plain(asdict(self) | {"interrupted": self.interrupted, "message": self.message})
         return data | {"path": None if self.path is None else str(self.path)}
 
     def __str__(self) -> str:
