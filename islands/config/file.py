@@ -43,7 +43,7 @@ def find_file(name: str | Path) -> Path | None:
     return shipped[found] if found else None
 
 
-def missing_file(name: str | Path) -> InputError:
+def _missing_file(name: str | Path) -> InputError:
     path = Path(name)
     if path.is_dir():
         return InputError(f"{name} is a folder; name a topology file")
@@ -54,7 +54,7 @@ def missing_file(name: str | Path) -> InputError:
     return InputError(f"there is no file {name}{remedy}")
 
 
-def read_bytes(path: Path, file: str) -> bytes:
+def _read_bytes(path: Path, file: str) -> bytes:
     try:
         with path.open("rb") as stream:
             raw = stream.read(MAX_FILE_BYTES + 1)
@@ -104,6 +104,9 @@ class TopologyFile:
     problem: Any
     """The [problem] section as it was written, or None."""
     folder: Path
+    path: Path
+    tables: dict[str, Any]
+    """The file as it was written."""
 
 
 def read_plan(
@@ -138,10 +141,10 @@ def read_file(name: str | Path, folder: Path | None = None) -> TopologyFile:
     """Read every section but [problem], each by itself."""
     path = find_file(name)
     if path is None:
-        raise missing_file(name)
+        raise _missing_file(name)
     file = str(name) if str(name).endswith(path.name) else path.name
     folder = folder or path.absolute().parent.resolve()
-    tables = parse_toml(read_bytes(path, file), file)
+    tables = parse_toml(_read_bytes(path, file), file)
     sections = read_record(tables, _Sections, Location(f"{file}:", homes=_HOMES))
 
     def read(section: str) -> Any:
@@ -162,7 +165,7 @@ def read_file(name: str | Path, folder: Path | None = None) -> TopologyFile:
         differences=_read_islands(sections.island, algorithm, migration, folder, file),
         file=file,
     )
-    return TopologyFile(config, read("network"), sections.problem, folder)
+    return TopologyFile(config, read("network"), sections.problem, folder, path, tables)
 
 
 def _section(file: str, section: str) -> Location:

@@ -10,6 +10,13 @@ from typing import Any
 from ..errors import InputError
 from .text import DottedThousands
 
+MAX_FILE_BYTES = 16_000_000
+MAX_DIMENSION = 100_000
+MAX_NUMBERS = 500_000_000
+"""Members times variables, summed over the islands."""
+INTEGER_END = 2**63
+"""Integers are sent and stored in 64 bits."""
+
 _SHOWN_CHARACTERS = 80
 
 
@@ -37,7 +44,7 @@ class Location:
         return InputError(f"{self} {complaint}".strip())
 
     def refuse(self, value: Any, complaint: str) -> InputError:
-        shown = _as_toml(value) if self.section or isinstance(value, str) else _as_python(value)
+        shown = str(value).lower() if self.section and isinstance(value, bool) else _shown(value)
         return self.error(f"= {shown} {complaint}")
 
     def both(self, one: str, other: str) -> InputError:
@@ -60,11 +67,7 @@ def quoted(text: str) -> str:
     return json.dumps(shortened, ensure_ascii=False)
 
 
-def _as_toml(value: Any) -> str:
-    return str(value).lower() if isinstance(value, bool) else _as_python(value)
-
-
-def _as_python(value: Any) -> str:
+def _shown(value: Any) -> str:
     if isinstance(value, str):
         return quoted(value)
     if isinstance(value, DottedThousands):
@@ -75,11 +78,3 @@ def _as_python(value: Any) -> str:
         return shortener.repr(value)
     except ValueError:  # Python refuses to print an integer of thousands of digits.
         return "..."
-
-
-MAX_FILE_BYTES = 16_000_000
-MAX_DIMENSION = 100_000
-MAX_NUMBERS = 500_000_000
-"""Members times variables, summed over the islands."""
-INTEGER_END = 2**63
-"""Integers are sent and stored in 64 bits."""

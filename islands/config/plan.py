@@ -123,16 +123,12 @@ def _migration(config: Config, difference: IslandConfig, algorithm: str) -> Migr
 def _checked_graph(config: Config, default_islands: int) -> Graph:
     with config.location("topology").blamed():
         graph = build_graph(config.topology, default_islands)
-    if config.memespace is not None and not graph.has_broker:
-        raise config.location("memespace").error('applies to a star only; remove it or set shape = "star"')
-    if config.memespace is not None and config.memespace.cut_point > graph.islands:
-        raise (
-            config.location("memespace")
-            .key("cut_point")
-            .refuse(
-                config.memespace.cut_point, f"is past the last of {graph.islands} islands; use 0 to {graph.islands}"
-            )
-        )
+    if config.memespace is not None:
+        where, cut_point, count = config.location("memespace"), config.memespace.cut_point, graph.islands
+        if not graph.has_broker:
+            raise where.error('applies to a star only; remove it or set shape = "star"')
+        if cut_point > count:
+            raise where.key("cut_point").refuse(cut_point, f"is past the last of {count} islands; use 0 to {count}")
     for island, difference in config.differences.items():
         if island >= graph.islands:
             raise difference.where.error(f"does not exist; the islands are numbered 0 to {graph.islands - 1}")

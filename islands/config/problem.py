@@ -141,8 +141,7 @@ def _builtin(written: str, section: ProblemSection, where: Location) -> tuple[Ob
     name = match_name(written, FUNCTIONS)
     if name is None:
         raise where.key("objective").refuse(
-            written,
-            f'is neither built in nor like "model.py:loss"; {suggest(written, FUNCTIONS)}',
+            written, f'is neither built in nor like "model.py:loss"; {suggest(written, FUNCTIONS)}'
         )
     function = FUNCTIONS[name]
     own = {"vectorized": section.vectorized is False, "variables": section.variables is not None, "args": section.args}

@@ -17,6 +17,7 @@ from msgspec import field
 from ...config.location import quoted
 from ...config.text import match_name
 from ...errors import InputError, suggest
+from ...problem.test_functions import FUNCTIONS, Benchmark
 from ...serialization import Count, Natural, Positive, Probability, Record
 
 Measure: TypeAlias = Literal["evaluations", "generations", "afe"]
@@ -53,6 +54,10 @@ class Row(Record, frozen=True):
     algorithms: tuple[dict[str, Any], ...] = ()
     configuration: str = ""
     """For each island a digit, which picks one of `algorithms` in place of `algorithm`."""
+
+    @property
+    def benchmark(self) -> Benchmark:
+        return FUNCTIONS[self.problem["objective"]]
 
 
 @dataclass(frozen=True)

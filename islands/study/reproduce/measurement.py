@@ -10,7 +10,6 @@ from ...problem.objective import Builtin
 from ...serialization import Record
 from ..runs import RunOutcome
 from .experiment import Row
-from .row_plan import benchmark_of
 
 
 class Measurement(Record, frozen=True):
@@ -40,8 +39,7 @@ def measure(row: Row, plan: Plan, outcomes: Sequence[RunOutcome]) -> Measurement
     counted = [outcome for outcome in outcomes if outcome.success or row.measure == "afe"]
     figures = [outcome.nfev if row.measure == "evaluations" else outcome.rounds for outcome in counted]
     mean = statistics.fmean(figures) if figures else None
-    benchmark = benchmark_of(row)
-    lowest = benchmark.minimum(len(plan.description.space.variables))
+    lowest = row.benchmark.minimum(len(plan.description.space.variables))
     shortfalls = [outcome.score.value - lowest for outcome in outcomes if not outcome.success]
     return Measurement(
         row=row.name,
@@ -56,13 +54,13 @@ def measure(row: Row, plan: Plan, outcomes: Sequence[RunOutcome]) -> Measurement
         max_evals=plan.description.budget,
         evaluations=statistics.fmean(outcome.nfev for outcome in outcomes),
         shortfall=statistics.median(shortfalls) if shortfalls else None,
-        noisy_value=statistics.fmean(outcome.score.value for outcome in outcomes) if benchmark.noisy else None,
-        true_value=_mean_without_noise(row, plan, outcomes) if benchmark.noisy else None,
+        noisy_value=statistics.fmean(outcome.score.value for outcome in outcomes) if row.benchmark.noisy else None,
+        true_value=_mean_without_noise(row, plan, outcomes) if row.benchmark.noisy else None,
     )
 
 
 def _mean_without_noise(row: Row, plan: Plan, outcomes: Sequence[RunOutcome]) -> float:
-    benchmark, objective = benchmark_of(row), plan.problem.objective
+    benchmark, objective = row.benchmark, plan.problem.objective
     assert isinstance(objective, Builtin)
     displacement = benchmark.optimum(objective.dimension, objective.shift) - benchmark.optimum(objective.dimension)
     return float(benchmark.formula(np.array([outcome.point for outcome in outcomes]) - displacement).mean())

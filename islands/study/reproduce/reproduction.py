@@ -13,7 +13,7 @@ from ..process_pool import ProcessPool
 from ..runs import RunOutcome, run_many
 from .experiment import Experiment, Row
 from .measurement import Measurement, measure
-from .row_plan import benchmark_of, plan_row
+from .row_plan import plan_row
 
 _MAX_RUNS = 10_000
 _MAX_BUDGET = 1000
@@ -91,7 +91,7 @@ def _with_budget(row: Row, multiple: float) -> Row:
 
 
 def _shiftable(rows: list[Row]) -> list[Row]:
-    fixed = [row for row in rows if not benchmark_of(row).shiftable]
+    fixed = [row for row in rows if not row.benchmark.shiftable]
     functions = " and ".join(dict.fromkeys(row.problem["objective"] for row in fixed))
     if len(fixed) == len(rows):
         raise InputError(f"the optimum of {functions} cannot be shifted, and no other row is chosen")

@@ -10,12 +10,7 @@ from ...config.plan import Config, IslandConfig, make_plan
 from ...config.problem import problem_from_section
 from ...config.records import read_record
 from ...config.search import count_members, read_algorithm, read_migration
-from ...problem.test_functions import FUNCTIONS, Benchmark
 from .experiment import Row
-
-
-def benchmark_of(row: Row) -> Benchmark:
-    return FUNCTIONS[row.problem["objective"]]
 
 
 def plan_row(row: Row, shift: int | None = None) -> Plan:
@@ -25,7 +20,7 @@ def plan_row(row: Row, shift: int | None = None) -> Plan:
     topology = read_record(row.topology, Topology, where)
     tables = [row.algorithms[int(digit)] for digit in row.configuration] or [row.algorithm] * (topology.islands or 1)
     algorithms = [read_algorithm(table, Path(), where) for table in tables]
-    lowest = benchmark_of(row).minimum(len(problem.space.variables))
+    lowest = row.benchmark.minimum(len(problem.space.variables))
     tolerance = row.tolerance * (max(1, abs(lowest)) if row.relative else 1)
     config = Config(
         algorithm=algorithms[0],

@@ -10,6 +10,7 @@ from msgspec import Meta, structs
 from ...config.file import read_file, read_plan
 from ...config.location import Location
 from ...config.records import read_record
+from ...problem.objective import Builtin
 from ...runs.drive import count_workers
 from ...serialization import Count, Record
 from .choices import read_choices
@@ -75,10 +76,12 @@ def tune(
         raise file.config.location("stop").error("needs max_evals: tuning compares runs by evaluations, not by time")
     # A time limit would make the ranking depend on the machine's load.
     stop = structs.replace(start.description.stop, max_time=None)
-    start = replace(start, description=structs.replace(start.description, stop=stop))
+    start = start.described(stop=stop)
     choices = read_choices(algorithms, file, start)
     genome = Genome(options.variant, choices, replace(file.config, stop=stop), start)
     genome.check()
-    tuned = TunedFile(topology, output, options.overwrite, start, choices)
+    names_code = start.problem.constraints or any(choice.reference for choice in choices)
+    is_portable = isinstance(start.problem.objective, Builtin) and not names_code
+    tuned = TunedFile(topology, file, output, options.overwrite, is_portable)
     ranking = Ranking(stop.target is not None, budget, start.description.sign)
     return Tuner(start, genome, ranking, tuned, options.candidates, options.runs, workers).run()

@@ -9,12 +9,11 @@ from typing import Any
 import msgspec
 import tomli_w
 
-from ...archipelago.plan import AlgorithmChoice, Description, Plan
-from ...config.file import find_file, missing_file, read_bytes
+from ...archipelago.plan import Description
+from ...config.file import TopologyFile
 from ...config.location import Location
-from ...config.text import match_name, parse_toml
+from ...config.text import match_name
 from ...errors import InputError, IslandsError
-from ...problem.objective import Builtin
 
 _TUNED_SECTIONS = ("topology", "algorithm", "migration", "memespace", "island")
 
@@ -22,21 +21,15 @@ _TUNED_SECTIONS = ("topology", "algorithm", "migration", "memespace", "island")
 class TunedFile:
     """The file called `name`, with another archipelago, at `output`. Making one checks that it can be written."""
 
-    def __init__(
-        self, name: str | Path, output: Any, overwrite: bool, start: Plan, choices: Sequence[AlgorithmChoice]
-    ) -> None:
-        source = find_file(name)
-        if source is None:
-            raise missing_file(name)
+    def __init__(self, name: str | Path, file: TopologyFile, output: Any, overwrite: bool, is_portable: bool) -> None:
+        source = file.path
         if output is None:
             is_shipped = source.parent != Path(name).expanduser().parent
             output = (Path() if is_shipped else source.parent) / f"{source.stem}-tuned.toml"
         elif not isinstance(output, str | Path):
             raise Location(path="output").refuse(output, "must be the path of a file")
         self._may_replace = overwrite
-        self._tables = parse_toml(read_bytes(source, str(name)), str(name))
-        names_code = start.problem.constraints or any(choice.reference for choice in choices)
-        is_portable = isinstance(start.problem.objective, Builtin) and not names_code
+        self._tables = file.tables
         try:
             self.path = Path(output).expanduser()
             self._check(source, is_portable)
