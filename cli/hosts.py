@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from islands.errors import InputError
+from islands.interrupts import Interrupts
+
 from . import options
 from .output import Output, reporting
 
 if TYPE_CHECKING:
     from islands.network.launch.hosts import CoordinatorOptions, HostOptions
-    from islands.network.settings import NetworkSettings
 
 
 def node(
@@ -33,7 +35,6 @@ def node(
     Start it on every host, and 'islands coordinator' on one, in any order.
     """
     from islands.config.file import read_plan
-    from islands.interrupts import Interrupts
     from islands.network.launch.hosts import serve_islands
     from islands.runs.drive import complete, count_workers
 
@@ -41,9 +42,8 @@ def node(
         plan, network = read_plan(topology)
         host_options = read_host_options(secret_file, insecure, bind, advertise, run_dir)
         count = None if workers is None else count_workers(workers)
-        complete(
-            serve_islands(plan, with_address(network, address), host_options, island or (), count, interrupts.requested)
-        )
+        network = network.with_coordinator(address)
+        complete(serve_islands(plan, network, host_options, island or (), count, interrupts.requested))
         if interrupts.requested():
             raise KeyboardInterrupt
 
@@ -67,7 +67,6 @@ def coordinator(
 ) -> None:
     """Add up the nodes' flags and counts, keep their checkpoints, stop them, and print the best point."""
     from islands.config.file import find_file, read_plan
-    from islands.errors import InputError
     from islands.network.launch.hosts import CoordinatorOptions
     from islands.network.settings import NetworkSettings
     from islands.storage.folder import Source
@@ -80,13 +79,10 @@ def coordinator(
         elif sync or (seed, max_evals, max_time) != (None, None, None):
             raise InputError("--seed, --max-evals, --max-time and --sync override a file; add --topology FILE")
         source = Source("coordinator", None, None, log_evaluations, address)
-        coordinator_options = CoordinatorOptions(
-            description, with_address(network, address), source, file, not no_run_dir
-        )
+        network = network.with_coordinator(address)
+        host_options = read_host_options(secret_file, insecure, bind, None, None if no_run_dir else run_dir)
         serve_as_coordinator(
-            coordinator_options,
-            read_host_options(secret_file, insecure, bind, None, None if no_run_dir else run_dir),
-            output,
+            CoordinatorOptions(description, network, source, file, not no_run_dir), host_options, output
         )
 
 
@@ -103,14 +99,13 @@ def broker(
     Start it before the last node, or give the file a [network] broker address so that the coordinator waits for it.
     """
     from islands.config.file import read_plan
-    from islands.interrupts import Interrupts
     from islands.network.launch.hosts import serve_broker
     from islands.runs.drive import complete
 
     with reporting(), Interrupts() as interrupts:
         plan, network = read_plan(topology)
         host_options = read_host_options(secret_file, insecure, bind, advertise, None)
-        complete(serve_broker(plan.description, with_address(network, address), host_options, interrupts.requested))
+        complete(serve_broker(plan.description, network.with_coordinator(address), host_options, interrupts.requested))
         if interrupts.requested():
             raise KeyboardInterrupt
 
@@ -127,7 +122,6 @@ def keygen(file: Annotated[Path, typer.Argument(help="The file to write.")] = Pa
 def serve_as_coordinator(
     coordinator_options: "CoordinatorOptions", host_options: "HostOptions", output: Output
 ) -> None:
-    from islands.interrupts import Interrupts
     from islands.monitor.monitor import Monitor
     from islands.network.launch.hosts import coordinate
     from islands.runs.drive import complete
@@ -156,9 +150,3 @@ def read_host_options(
     from islands.network.transport.sockets import Security
 
     return HostOptions(Security(read_keys(secret_file), insecure), bind, advertise, run_dir)
-
-
-def with_address(network: "NetworkSettings", address: str | None) -> "NetworkSettings":
-    from msgspec.structs import replace
-
-    return network if address is None else replace(network, coordinator=address)

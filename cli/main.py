@@ -4,9 +4,8 @@ import gc
 
 import typer
 
-from .check import check
+from .files import check, init
 from .hosts import broker, coordinator, keygen, node
-from .init import init
 from .report import report
 from .reproduce import reproduce
 from .runs import resume, run

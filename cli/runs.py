@@ -5,8 +5,10 @@ from typing import Annotated
 
 import typer
 
+from islands.errors import InputError
+
 from . import options
-from .hosts import read_host_options, serve_as_coordinator, with_address
+from .hosts import read_host_options, serve_as_coordinator
 from .output import reporting
 
 
@@ -67,7 +69,6 @@ def resume(
 ) -> None:
     """Carry on a run as it was started: on this machine, or as the coordinator of its nodes."""
     from islands.config.file import find_file
-    from islands.errors import InputError
     from islands.network.launch.hosts import CoordinatorOptions
     from islands.runs.drive import drive
     from islands.runs.resume import options_for_resuming, read_resumption
@@ -79,13 +80,10 @@ def resume(
         info, moved = stored.info, None if topology is None else find_file(topology)
         if info.source.command == "coordinator" and workers is None:
             description = stored.plan.description if stored.plan else info.description
-            network = with_address(stored.network, address or info.source.address)
-            coordinator_options = CoordinatorOptions(
-                description, network, info.source, moved, new_objective=same_values
-            )
-            serve_as_coordinator(
-                coordinator_options, read_host_options(secret_file, insecure, bind, None, folder), output
-            )
+            network = stored.network.with_coordinator(address or info.source.address)
+            host_options = read_host_options(secret_file, insecure, bind, None, folder)
+            coordinator = CoordinatorOptions(description, network, info.source, moved, new_objective=same_values)
+            serve_as_coordinator(coordinator, host_options, output)
         elif stored.plan is None:
             raise InputError(f"{folder} holds no topology file; name it with --topology")
         else:

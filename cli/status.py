@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from islands.errors import InputError
+
 from . import options
-from .hosts import read_host_options, with_address
+from .hosts import read_host_options
 from .output import reporting
 
 if TYPE_CHECKING:
@@ -63,8 +65,6 @@ def stop(
 
 
 def _check_one_run(folder: Path | None, topology: str | None, address: str | None) -> None:
-    from islands.errors import InputError
-
     if folder is not None and (topology, address) != (None, None):
         raise InputError("name either a run folder, or a coordinator with --topology or --coordinator")
 
@@ -78,4 +78,4 @@ def _ask(
 
     security = read_host_options(secret_file, False, None, None, None).security
     network = NetworkSettings() if topology is None or address is not None else read_plan(topology)[1]
-    return ask(with_address(network, address).coordinator, security, request)
+    return ask(network.with_coordinator(address).coordinator, security, request)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from . import options
 from .output import INTERRUPTED, reporting
 
 
@@ -33,9 +34,9 @@ def tune(
     candidates: Annotated[int, typer.Option(help="The most configurations to try.")] = 100,
     runs: Annotated[int, typer.Option(help="The runs by which each is judged.")] = 20,
     workers: Annotated[int, typer.Option(help="How many run at once; -1 for all cores, 1 for this process.")] = -1,
-    seed: Annotated[int | None, typer.Option(help="Overrides the file's seed.")] = None,
+    seed: options.Seed = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")] = False,
-    json: Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")] = False,
+    json: options.Json = False,
 ) -> None:
     """Evolve an archipelago for a file's problem, and write it as a topology file.
 

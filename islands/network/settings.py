@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from ..errors import InputError
 from ..serialization import Record, Seconds
@@ -28,6 +29,9 @@ class NetworkSettings(Record, frozen=True):
     def is_fixed(self) -> bool:
         """Whether the file says where each island runs."""
         return self.hosts is not None or self.base_port is not None
+
+    def with_coordinator(self, address: str | None) -> "NetworkSettings":
+        return self if address is None else replace(self, coordinator=address)
 
     def check(self, islands: int) -> None:
         for key, address in (("coordinator", self.coordinator), ("broker", self.broker)):

@@ -1,11 +1,31 @@
-"""`islands check`."""
+"""`islands init` and `islands check`, which write and try a topology file."""
 
 import logging
+import shlex
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from .output import FAILED, reporting
+
+
+def init(
+    folder: Annotated[str, typer.Argument(metavar="[FOLDER]", help="Where to write; it is made if need be.")] = ".",
+) -> None:
+    """Write a starter topology file and an objective that run as they are. Nothing is overwritten."""
+    from islands.runs.starter import write_starter
+
+    with reporting() as output:
+        topology, model = write_starter(Path(folder))
+        file = shlex.quote(str(topology))
+        print(
+            f"Wrote {topology} and {model}. Try them, then put in your own variables and function:\n",
+            f"  islands check {file}",
+            f"  islands run {file}",
+            sep="\n",
+            file=output.stream,
+        )
 
 
 def check(
