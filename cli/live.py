@@ -25,7 +25,10 @@ def live_display(evaluates_here: bool) -> Display:
 
 
 class _SharedTerminal(Terminal):
-    """Also puts above the view what child processes print, which the next frame would otherwise erase."""
+    """The live view on a terminal to which child processes also print.
+
+    It puts their lines above the view, where the next frame does not erase them.
+    """
 
     def __init__(self) -> None:
         self._screen = os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="replace")

@@ -20,6 +20,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 class Output:
+    """Prints a command's result, as text or as JSON, and holds its exit status."""
+
     def __init__(self, stream: TextIO, as_json: bool) -> None:
         self.stream = stream
         self.as_json = as_json
@@ -40,7 +42,10 @@ class Output:
 
 
 class _StandardError(logging.Handler):
-    """Looks the stream up for each line, since the live view replaces it to print above itself."""
+    """Writes log lines to standard error.
+
+    It looks the stream up for each line, since the live view replaces it to print above itself.
+    """
 
     def emit(self, record: logging.LogRecord) -> None:
         from islands.results.printout import printable

@@ -26,6 +26,8 @@ _ALGORITHM = Location(path="algorithm")
 
 
 class _Layout(Record, frozen=True):
+    """The arguments of `minimize` that say how many islands there are, and whether they keep in step."""
+
     n_islands: Annotated[int, msgspec.Meta(ge=1, le=MAX_ISLANDS)] | None
     sync: bool | None
 

@@ -66,7 +66,7 @@ def _read_bytes(path: Path, file: str) -> bytes:
 
 
 class _Sections(Repeatability, frozen=True):
-    """The top level. Each section is read in a step of its own, so that messages name it."""
+    """The top level of a topology file. Each section is read in a step of its own, so that messages name it."""
 
     problem: Any = None
     topology: Any = field(default_factory=dict)
@@ -79,6 +79,8 @@ class _Sections(Repeatability, frozen=True):
 
 
 class _IslandSection(Record, frozen=True):
+    """One [[island]] entry of a topology file, which gives an island its own algorithm or migration."""
+
     id: Natural
     algorithm: Any = None
     migration: Any = None
@@ -99,6 +101,8 @@ _HOMES = dict.fromkeys(Repeatability.__struct_fields__, "at the top, before the 
 
 @dataclass(frozen=True)
 class TopologyFile:
+    """A topology file that has been read, with every section checked but [problem]."""
+
     config: Config
     network: NetworkSettings
     problem: Any
@@ -106,7 +110,7 @@ class TopologyFile:
     folder: Path
     path: Path
     tables: dict[str, Any]
-    """The file as it was written."""
+    """All sections as they were written, for making a changed copy."""
 
 
 def read_plan(

@@ -22,7 +22,7 @@ _SHOWN_CHARACTERS = 80
 
 @dataclass(frozen=True)
 class Location:
-    """A key in a section of a file or, without a section, an argument."""
+    """Names where the user gave a value, for error messages: a key in a section of a file, or an argument."""
 
     section: str = ""
     """As in "ladder8.toml: [stop]"."""

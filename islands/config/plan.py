@@ -23,13 +23,15 @@ _WORKERS_PER_ISLAND = 2
 
 
 class Repeatability(Record, frozen=True):
+    """The two settings that make a run repeatable: its seed, and whether the islands keep in step."""
+
     seed: Natural | None = None
     sync: bool = False
 
 
 @dataclass(frozen=True)
 class IslandConfig:
-    """What differs for one island."""
+    """The settings in which one island differs from the others."""
 
     where: Location
     algorithm: AlgorithmChoice | None = None
@@ -38,6 +40,8 @@ class IslandConfig:
 
 @dataclass(frozen=True)
 class Config:
+    """The settings of a run apart from its problem, each checked by itself but not yet against the others."""
+
     algorithm: AlgorithmChoice
     topology: Topology = field(default_factory=Topology)
     migration: MigrationSettings = field(default_factory=MigrationSettings)

@@ -23,7 +23,7 @@ from .variables import is_one_pair, read_space, read_starts, read_variable, with
 
 
 class _Options(Record, frozen=True):
-    """What a file and `minimize` both say about a problem, under the same names."""
+    """The options of a problem that a file and `minimize` both take, under the same names."""
 
     x0: Any = None
     integrality: Any = None
@@ -38,6 +38,8 @@ class _Options(Record, frozen=True):
 
 
 class ProblemSection(_Options, frozen=True, kw_only=True):
+    """The [problem] section of a topology file."""
+
     objective: str | None = None
     command: Any = None
     """This and the next five are the arguments of `Command`, which `read_command` checks."""

@@ -30,7 +30,7 @@ _NAMES_OF_ENDS = ({"low", "high"}, {"lower", "upper"}, {"min", "max"}, {"lb", "u
 
 
 class _Table(Record, frozen=True):
-    """A variable in a file."""
+    """A variable that is written as a table, as in { low = 1, high = 8, integer = true }."""
 
     low: End | None = None
     high: End | None = None

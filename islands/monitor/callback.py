@@ -23,7 +23,10 @@ _GROWTH = 1.02
 
 
 class Callback:
-    """Improvements are told by counts and never by the clock, so that a run that stops at one can be repeated."""
+    """Calls the user's callback with the result so far, and notes whether it asks for the run to end.
+
+    Improvements are told by counts and never by the clock, so that a run that stops at one can be repeated.
+    """
 
     def __init__(self, function: CallbackFunction) -> None:
         if not callable(function) or inspect.iscoroutinefunction(function):

@@ -20,7 +20,10 @@ Draw = Callable[[Progress], None]
 
 
 class Display(ABC):
-    """Draws on a thread of its own, so that the clock moves while a call of the objective keeps the driver."""
+    """Shows a run's progress while it goes on; a subclass says where.
+
+    It draws on a thread of its own, so that the clock moves while a call of the objective keeps the driver.
+    """
 
     def __init__(self) -> None:
         self._latest: tuple[Progress, float] | None = None
@@ -55,7 +58,7 @@ class Display(ABC):
 
 
 class LogLines(Display):
-    """A plain line on standard error, ever more rarely."""
+    """Shows progress as plain lines on standard error, ever more rarely."""
 
     @contextlib.contextmanager
     def _canvas(self) -> Iterator[Draw]:
@@ -74,7 +77,10 @@ class LogLines(Display):
 
 
 class Terminal(Display):
-    """A bar that stays, or the whole view until the run ends. What Python prints meanwhile goes above it."""
+    """Shows progress on a terminal: as a bar that stays, or as the full view until the run ends.
+
+    What Python prints meanwhile goes above it.
+    """
 
     def __init__(self, stream: TextIO, full_view: bool) -> None:
         from rich.console import Console
@@ -112,7 +118,7 @@ class Terminal(Display):
 
 
 class Notebook(Display):
-    """A bar as an output that is replaced, which needs no widgets."""
+    """Shows progress in a notebook, as a bar in an output that is replaced, which needs no widgets."""
 
     @contextlib.contextmanager
     def _canvas(self) -> Iterator[Draw]:

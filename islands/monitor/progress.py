@@ -16,6 +16,8 @@ _TREND_POINTS = 24
 
 
 class IslandProgress(msgspec.Struct, frozen=True):
+    """How far one island has come."""
+
     id: Natural
     host: str | None
     algorithm: str
@@ -27,6 +29,8 @@ class IslandProgress(msgspec.Struct, frozen=True):
 
 
 class Progress(Record, frozen=True):
+    """How far a run has come at one moment, as the live view and `islands status` show it."""
+
     state: RunPhase
     remark: str = ""
     """For whom the run is waiting, or why it ended."""
@@ -66,12 +70,14 @@ class Progress(Record, frozen=True):
 
 
 class _HistoryFields(msgspec.Struct):
+    """The fields of a history entry from which the trend is drawn."""
+
     nfev: Natural
     fun: float
 
 
 class ResultFields(msgspec.Struct, frozen=True):
-    """What is needed of a result."""
+    """The fields of a result from which progress is shown, checked because they may come from a file."""
 
     message: str
     seconds: NonNegative

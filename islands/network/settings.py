@@ -13,6 +13,8 @@ DEFAULT_BASE_PORT = 7410
 
 
 class NetworkSettings(Record, frozen=True):
+    """Where the processes of a run on several hosts listen, and how long they wait for each other."""
+
     coordinator: str = DEFAULT_COORDINATOR
     hosts: Annotated[tuple[str, ...], Meta(min_length=1)] | None = None
     """Islands are dealt over these in blocks. Without them and `base_port`, over whichever nodes come."""

@@ -13,7 +13,7 @@ DEFAULT_TOLERANCE = 1e-4
 
 @dataclass(frozen=True)
 class Constraint:
-    """`lower` ≤ function(x) ≤ `upper`, for each number that it returns. Where the two are equal, an equality."""
+    """A constraint: `lower` ≤ function(x) ≤ `upper` for each number returned. Equal limits make an equality."""
 
     function: Objective
     lower: Any = -np.inf

@@ -14,6 +14,8 @@ from .test_functions import FUNCTIONS
 
 
 class Objective(Protocol):
+    """A recipe from which a worker makes the function to call, for an objective or a constraint."""
+
     def load(self, rng: np.random.Generator) -> Callable[..., Any]:
         """The function to call. `rng` is the source of a test function's noise."""
 
@@ -56,7 +58,7 @@ def _name_of(function: Any) -> str:
 
 @dataclass(frozen=True)
 class Given:
-    """A function that the caller passed."""
+    """An objective that the caller passed as a Python function."""
 
     function: Callable[..., Any]
 
@@ -69,7 +71,7 @@ class Given:
 
 @dataclass(frozen=True)
 class Named:
-    """A function named as "model.py:loss", relative to `folder`, or as "package.module:loss"."""
+    """An objective that is named as "model.py:loss", relative to `folder`, or as "package.module:loss"."""
 
     reference: str
     folder: Path
@@ -86,7 +88,7 @@ class Named:
 
 @dataclass(frozen=True)
 class Builtin:
-    """One of the test functions. It is vectorised."""
+    """An objective that is one of the built-in test functions. It is vectorised."""
 
     name: str
     dimension: int

@@ -15,6 +15,8 @@ from .space import Space
 
 @dataclass(frozen=True)
 class Problem:
+    """What is optimised: the objective, its variables and constraints, and how to call it."""
+
     objective: Objective
     space: Space
     args: tuple[Any, ...] = ()

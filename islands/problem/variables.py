@@ -21,7 +21,7 @@ class Real(Record, frozen=True, tag="real"):
 
 
 class Integer(Record, frozen=True, tag="integer"):
-    """A whole number from `low` to `high`, both included."""
+    """An integer variable from `low` to `high`, both included."""
 
     low: int
     high: int
@@ -31,7 +31,7 @@ class Integer(Record, frozen=True, tag="integer"):
 
 
 class Choice(Record, frozen=True, tag="choice"):
-    """One of `options`, which may be any objects. Options that stand side by side count as similar."""
+    """A variable that takes one of `options`, which may be any objects. Neighbouring options count as similar."""
 
     options: Sequence[Any]
 

@@ -22,7 +22,7 @@ _MOST_OPTIMA, _MOST_DIFFERENCES = 12, 6
 
 @dataclass(frozen=True)
 class VariableRow:
-    """One variable in the table of the best point."""
+    """One variable's row in the report's table of the best point."""
 
     name: str
     value: str

@@ -18,7 +18,7 @@ from ..storage.folder import RESULT, TOPOLOGY, RunInfo, read_checkpoint, read_ru
 
 
 class StoredResult(ResultFields, frozen=True):
-    """A result after JSON, where None stands for what is not finite."""
+    """A run's result as the report reads it from result.json, where None stands for what is not finite."""
 
     x: dict[str, Any] | list[float] | None
     success: bool

@@ -23,7 +23,7 @@ _WAIT_SECONDS = 0.05
 
 @dataclass(frozen=True)
 class Call:
-    """One call of the objective. It has a `value` or a `failure`."""
+    """The outcome of one call of the objective: a `value` or a `failure`."""
 
     seconds: float = 0.0
     value: float | None = None
@@ -34,7 +34,7 @@ class Call:
 
 @dataclass(frozen=True)
 class Check:
-    """A topology file as it was read, and one call of its objective."""
+    """What `islands check` found: a topology file as it was read, and one call of its objective."""
 
     plan: Plan
     network: NetworkSettings

@@ -17,6 +17,8 @@ from .drive import RunOptions, count_workers
 
 @dataclass(frozen=True)
 class Resumption:
+    """A stored run as it is to be carried on: its folder's record, its plan and its network settings."""
+
     info: RunInfo
     plan: Plan | None
     """None for a coordinator that never had the topology file."""

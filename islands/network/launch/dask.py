@@ -39,7 +39,7 @@ def cluster_threads(client: Any) -> int:
 
 
 class _PickledJob:
-    """A sealed job. It holds the run's keys, and Dask logs the `repr` of a task's arguments."""
+    """A node's job in a form whose `repr` shows nothing: it holds the run's keys, and Dask logs a task's arguments."""
 
     def __init__(self, job: Job) -> None:
         self.pickled = pickle_for_child(job)

@@ -35,7 +35,7 @@ _LEAVE_SECONDS = 10.0
 
 @dataclass(frozen=True)
 class HostOptions:
-    """What is said on this host's command line, and not in the file that all hosts share."""
+    """The options that this host's command line gives, as against the topology file that all hosts share."""
 
     security: Security
     bind: str | None = None
@@ -136,7 +136,7 @@ async def serve_broker(
 
 @dataclass(frozen=True)
 class CoordinatorOptions:
-    """The run that a coordinator is to serve. Without a description, that of the first node."""
+    """Says which run a coordinator is to serve. Without a description, it is that of the first node."""
 
     description: Description | None
     network: NetworkSettings

@@ -16,6 +16,8 @@ _FIRST_SPECIAL_STEP = 0xFFFFFFF0
 
 
 class Rank(NamedTuple):
+    """This process's number among those that a scheduler started, and how many workers it may use."""
+
     number: int
     of: int
     """0 if the launcher does not say."""

@@ -20,7 +20,10 @@ _SHORTEST_SAFE = 20
 
 @dataclass(frozen=True)
 class Keys:
-    """Every socket that listens has the first secret key, and every one that connects has the second."""
+    """The two secret CURVE keys with which a run's connections are encrypted and authenticated.
+
+    Every socket that listens has the first, and every one that connects has the second.
+    """
 
     listener: bytes = field(repr=False)
     caller: bytes = field(repr=False)

@@ -20,6 +20,8 @@ _MOST_BROKEN_OFF = 5
 
 
 class Link:
+    """A process's connection to the coordinator, which sends messages and checks those that arrive."""
+
     def __init__(self, sockets: Sockets, name: str, coordinator: str) -> None:
         self._address = plainly(coordinator)
         self._has_secret = sockets.security.keys is not None

@@ -21,9 +21,9 @@ _SYNC_LINGER_MILLISECONDS = 200
 
 
 class PeerSockets:
-    """One socket takes the mail for all islands of a member, and one per peer sends it.
+    """Carries migrants between a member's islands and their neighbours.
 
-    Islands may share an endpoint.
+    One socket takes the mail for all its islands, and one per peer sends it. Islands may share an endpoint.
     """
 
     def __init__(self, sockets: Sockets, description: Description, listen: Iterable[Listen]) -> None:

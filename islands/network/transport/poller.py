@@ -17,7 +17,10 @@ _QUIET_SECONDS = 0.8
 
 
 class Poller:
-    """Cheaper than `zmq.asyncio`'s poller, which registers every descriptor anew for each wait."""
+    """Waits in asyncio until one of several sockets or file descriptors has something to read.
+
+    It is cheaper than `zmq.asyncio`'s poller, which registers every descriptor anew for each wait.
+    """
 
     def __init__(self) -> None:
         self._loop = asyncio.get_running_loop()

@@ -38,13 +38,18 @@ _OPTIONS = {
 
 @dataclass(frozen=True)
 class Security:
+    """Says how a process protects its sockets: with the run's keys, or without any."""
+
     keys: Keys | None = None
     insecure: bool = False
     """Whether to listen beyond loopback without keys."""
 
 
 class Sockets:
-    """The sockets of one process. Those that meet over inproc must come from the same `Sockets`."""
+    """Opens, secures and closes the ZeroMQ sockets of one process.
+
+    Those that meet over inproc must come from the same `Sockets`.
+    """
 
     def __init__(self, security: Security | None = None) -> None:
         _raise_file_limit()

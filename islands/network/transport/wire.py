@@ -22,7 +22,7 @@ MAX_STATE_BYTES = MAX_MESSAGE_BYTES * 3 // 4
 
 
 class Hello(Record, frozen=True, tag="hello"):
-    """A member asks to join. It repeats this until it is welcomed or refused."""
+    """A member (a node or the broker) asks to join the run. It repeats this until it is welcomed or refused."""
 
     host: str
     description: Description
@@ -38,19 +38,19 @@ class Hello(Record, frozen=True, tag="hello"):
 
 
 class Waiting(Record, frozen=True, tag="waiting"):
-    """The run cannot start yet."""
+    """The coordinator tells a member that the run cannot start yet."""
 
     whom: str
 
 
 class Refusal(Record, frozen=True, tag="refusal"):
-    """The member cannot take part."""
+    """The coordinator tells a member why it cannot take part."""
 
     cause: str
 
 
 class Directory(Record, frozen=True):
-    """A member's part in the run."""
+    """Tells a member which islands it runs, and where their neighbours listen."""
 
     edition: Natural
     islands: tuple[int, ...]
@@ -61,7 +61,7 @@ class Directory(Record, frozen=True):
 
 
 class Welcome(Record, frozen=True, tag="welcome"):
-    """The member is to start, with the coordinator's seed and stop rules."""
+    """The coordinator tells a member to start, with the run's seed and stop rules."""
 
     seed: Natural
     sync: bool
@@ -81,7 +81,7 @@ class Snapshot(Record, frozen=True):
 
 
 class Report(Record, frozen=True, tag="report"):
-    """All that a member has done so far. A later report makes earlier ones needless."""
+    """A member tells the coordinator all that it has done so far. A later report makes earlier ones needless."""
 
     sequence: Natural
     statuses: tuple[IslandStatus, ...] = ()
@@ -102,7 +102,7 @@ class Report(Record, frozen=True, tag="report"):
 
 
 class Order(Record, frozen=True, tag="order"):
-    """All that a member is to do. A later order makes earlier ones needless."""
+    """The coordinator tells a member all that it is to do. A later order makes earlier ones needless."""
 
     sequence: Natural
     allowance: Natural = 0
@@ -118,7 +118,7 @@ class Order(Record, frozen=True, tag="order"):
 
 
 class Mail(Record, frozen=True, tag="mail"):
-    """Migrants along one edge. In a sync run, every edge carries one in each round."""
+    """Carries migrants along one edge of the topology. In a sync run, every edge has one in each round."""
 
     sender: int
     to: int
@@ -127,15 +127,15 @@ class Mail(Record, frozen=True, tag="mail"):
 
 
 class Status(Record, frozen=True, tag="status"):
-    """A visitor, who is no member and need not know the run's id, asks how far it has come."""
+    """`islands status` asks how far the run has come. It is no member, and need not know the run's id."""
 
 
 class Stop(Record, frozen=True, tag="stop"):
-    """A visitor asks for the run to end."""
+    """`islands stop` asks for the run to end."""
 
 
 class Answer(Record, frozen=True, tag="answer"):
-    """To either request of a visitor."""
+    """The coordinator answers `Status` or `Stop` with the run's progress."""
 
     progress: Progress
     result: str

@@ -27,7 +27,10 @@ _OPTION_AND_VALUE = re.compile(r"(-{0,2}[\w-]+=)?(.*)", re.DOTALL)
 
 @dataclass(frozen=True)
 class Program:
-    """A checked command. Relative paths start at `home`, except `output`, which is in the call's folder."""
+    """An external program as an objective, made from a `Command` that has been checked.
+
+    Relative paths start at `home`, except `output`, which is in the call's folder.
+    """
 
     words: tuple[str, ...]
     space: Space
@@ -71,7 +74,7 @@ class Program:
 
 
 class Runner:
-    """Runs a program on a host that has it."""
+    """Runs an external program for one point: writes its input, starts it, and reads its value."""
 
     def __init__(self, program: Program) -> None:
         self._program = program

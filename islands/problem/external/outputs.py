@@ -16,7 +16,7 @@ _NO_NUMBER = re.compile(r"\*+|[-+]?(nan[qs]?(\(\w*\))?|inf(inity)?|1\.#\w+)", re
 
 
 class NoValueError(Exception):
-    """Its text ends a sentence that starts with the name of the output."""
+    """A program's output holds no value. The text ends a sentence that starts with the name of the output."""
 
 
 def read_answer(path: Path, pattern: re.Pattern[str] | None) -> Any:

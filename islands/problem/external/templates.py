@@ -19,7 +19,7 @@ _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 
 
 class Template:
-    """An input file with placeholders. All else in it is written back byte for byte."""
+    """A program's input file with placeholders for the variables. All else in it is written back byte for byte."""
 
     def __init__(self, name: str, home: Path) -> None:
         self.name = name

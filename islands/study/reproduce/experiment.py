@@ -26,7 +26,7 @@ _PAPERS = ("pga", "pgsa", "na", "gasa", "mpes")
 
 
 class Row(Record, frozen=True):
-    """One configuration on one problem, with what the paper reports for it."""
+    """One row of a paper's table: a configuration on a problem, with what the paper reports for it."""
 
     name: str
     measure: Measure
@@ -62,6 +62,8 @@ class Row(Record, frozen=True):
 
 @dataclass(frozen=True)
 class Experiment:
+    """One table of a paper, whose rows can be run again."""
+
     name: str
     title: str
     rows: tuple[Row, ...]

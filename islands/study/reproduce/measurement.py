@@ -13,6 +13,8 @@ from .experiment import Row
 
 
 class Measurement(Record, frozen=True):
+    """Our figures for one row of a paper's table, beside the paper's own."""
+
     row: str
     runs: int
     paper: float | None

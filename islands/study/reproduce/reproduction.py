@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 class Reproduction:
-    """The chosen rows of an experiment, and the measurements of those that have finished.
+    """Runs the chosen rows of an experiment, and keeps the measurements of those that have finished.
 
     The same seed gives the same figures on any number of workers, whichever other rows are chosen.
     """

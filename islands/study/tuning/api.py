@@ -24,6 +24,8 @@ _NUMERALS = {str(number): numeral for number, numeral in enumerate(get_args(Vari
 
 
 class _Options(Record, frozen=True):
+    """The arguments of `tune` that are checked by their types."""
+
     variant: Variant
     candidates: Count
     runs: Annotated[int, Meta(ge=1, le=10_000)]

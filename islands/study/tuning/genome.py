@@ -24,7 +24,10 @@ _STRATEGIES: tuple[MigrationStrategy, ...] = ("best-replaces-worst", "best-repla
 
 @dataclass(frozen=True)
 class Configuration:
-    """A star. Those that differ only in what has no effect are equal."""
+    """One archipelago that a tuning can try: a star, with its algorithms and migration settings.
+
+    Those that differ only in what has no effect are equal.
+    """
 
     algorithms: tuple[int, ...]
     """For each island, the index of its algorithm."""
@@ -35,7 +38,10 @@ class Configuration:
 
 
 class Genome:
-    """Reads genes between 0 and 1. What the variant does not evolve is as in `config`."""
+    """Turns a vector of genes between 0 and 1 into a configuration, and that into a plan to run.
+
+    What the variant does not evolve is as in `config`.
+    """
 
     def __init__(self, variant: Variant, algorithms: Sequence[AlgorithmChoice], config: Config, start: Plan) -> None:
         self._variant = variant

@@ -15,7 +15,7 @@ AT_ONCE = 4
 
 @dataclass(eq=False)
 class Race:
-    """The runs of one plan. If it has a `cull`, that sees the first few and may say that they are enough."""
+    """The runs of one plan, one for each seed. `cull` sees the first few, and may say that they are enough."""
 
     plan: Plan
     seeds: Sequence[int]
@@ -37,7 +37,7 @@ class Race:
 
 
 class Races:
-    """Hands races back in the order in which they were entered."""
+    """Runs several races at once on a process pool, and hands them back in the order in which they were entered."""
 
     def __init__(self, pool: ProcessPool) -> None:
         self._pool = pool

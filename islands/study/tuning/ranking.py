@@ -19,7 +19,7 @@ _CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Performance:
-    """The means over the runs of one configuration."""
+    """How well one configuration did, averaged over its runs."""
 
     runs: int
     success_rate: float | None
@@ -37,7 +37,10 @@ class Performance:
 
 @dataclass(frozen=True)
 class Ranking:
-    """By success rate, then evaluations, then best value; without a target, by best value alone."""
+    """Orders configurations by the outcomes of their runs.
+
+    Success rate counts first, then evaluations, then best value; without a target, the best value alone.
+    """
 
     has_target: bool
     budget: int

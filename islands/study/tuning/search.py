@@ -21,13 +21,15 @@ _TRIES_FOR_A_NEW_CHILD = 1000
 
 @dataclass(frozen=True)
 class Candidate:
+    """A configuration that has been tried, with the outcomes of its runs."""
+
     configuration: Configuration
     outcomes: list[RunOutcome]
     was_dropped: bool
 
 
 class MetaSearch:
-    """Evolves configurations, each of which is run on the same `seeds`, and none twice."""
+    """The genetic algorithm that evolves configurations. Each is run on the same `seeds`, and none twice."""
 
     def __init__(
         self, genome: Genome, ranking: Ranking, races: Races, seeds: Sequence[int], rng: np.random.Generator

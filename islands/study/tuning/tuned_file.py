@@ -19,7 +19,10 @@ _TUNED_SECTIONS = ("topology", "algorithm", "migration", "memespace", "island")
 
 
 class TunedFile:
-    """The file called `name`, with another archipelago, at `output`. Making one checks that it can be written."""
+    """Writes a copy of a topology file with the tuned archipelago in it.
+
+    Making one checks that `output` can be written. It must lie beside the file, unless that `is_portable`.
+    """
 
     def __init__(self, name: str | Path, file: TopologyFile, output: Any, overwrite: bool, is_portable: bool) -> None:
         source = file.path

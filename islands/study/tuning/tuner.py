@@ -27,6 +27,8 @@ _SECONDS_BETWEEN_LINES = 5
 
 
 class Tuner:
+    """Carries out one tuning: searches, writes the best so far, and confirms the winner on fresh seeds."""
+
     def __init__(
         self, start: Plan, genome: Genome, ranking: Ranking, file: TunedFile, candidates: int, runs: int, workers: int
     ) -> None:
