@@ -188,11 +188,15 @@ class Optimizer:
                 self._begin(plan, recover(folder, plan))
                 self._checkpointer = Checkpointer(StorageOptions(folder, self._source), self._driver)
                 self._revision = folder.revision()
-            yield
+            try:
+                yield
+            except BaseException as error:
+                if not isinstance(error, InputError):
+                    self._revision = None
+                raise
 
     def _store(self) -> None:
         if self._folder is not None and self._checkpointer is not None:
-            self._revision = None
             if not self._checkpointer.commit(self._summary()):
                 raise IslandsError(
                     f"cannot write to {self._folder.shown}, so nothing has changed; make room and repeat"
@@ -231,5 +235,11 @@ class Optimizer:
             raise InputError(f"trial {number} is still pending, since {error}") from None
         finally:
             done = self._worker.collect()
+        evaluation, best = done[0][1], self._driver.statistics.best
+        if evaluation.all_ok and best is not None and (count := evaluation.constraints.size) != best.constraints:
+            raise InputError(
+                f"trial {number} is still pending, since it has {count} constraint values where earlier trials had "
+                f"{best.constraints} (an equality counts twice); tell the same constraints each time, or NaN"
+            )
         seconds = time.monotonic() - self._asked_at.pop(number, math.nan)
-        return replace(done[0][1], seconds=np.array([seconds]))
+        return replace(evaluation, seconds=np.array([seconds]))

@@ -43,10 +43,10 @@ def pack(data: Any) -> bytes:
     return packed
 
 
-def unpack(packed: bytes, text_keys: bool = True) -> Any:
+def unpack(packed: bytes) -> Any:
     """Decode what `pack` made. Records come back as dicts. Raises `ValueError` for anything malformed."""
     try:
-        return msgpack.unpackb(packed, ext_hook=decode_array, strict_map_key=text_keys)
+        return msgpack.unpackb(packed, ext_hook=decode_array)
     except (msgpack.UnpackException, TypeError, OverflowError) as error:
         raise ValueError(f"malformed msgpack: {error}") from error
 

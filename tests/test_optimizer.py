@@ -150,6 +150,7 @@ def test_a_bad_tell_is_refused_and_changes_nothing(tmp_path, kept):
         (waiting, None, "Return nan"),
         (waiting, "0.5", "text"),
         (waiting, {"value": 0, "constraints": [True]}, "by how much"),
+        (waiting, {"value": 0, "constraints": [-1]}, "1 constraint values where earlier trials had 0"),
         (waiting, {"loss": 0}, 'lacks the key "value"'),
     ]:
         with pytest.raises(islands.InputError, match=message):
@@ -158,7 +159,9 @@ def test_a_bad_tell_is_refused_and_changes_nothing(tmp_path, kept):
     assert ending(optimizer.result()) == ending(twin.result()) and (optimizer.ask().x == twin.ask().x).all()
 
 
-@pytest.mark.parametrize("options", [{}, {"algorithm": "pga", "n_islands": 1}, {"integrality": True}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"constraints": sum}, {"algorithm": "pga", "n_islands": 1}, {"integrality": True}], ids=str
+)
 def test_a_new_optimizer_for_every_step_searches_as_one_would(tmp_path, options):
     options = {"max_evals": 40, "seed": 1} | options
 
@@ -213,6 +216,22 @@ def test_a_tell_that_cannot_be_stored_is_an_error_and_can_be_repeated(tmp_path):
     (tmp_path / ".checkpoint.msgpack.draft").rmdir()
     optimizer.tell(trial, 2)
     assert (optimizer.result().fun, optimizer.result().nfev) == (2, 1)
+
+
+def test_a_tell_that_is_broken_off_can_be_repeated(tmp_path):
+    class Touchy(islands.Algorithm):
+        def ask(self):
+            return self.rng.uniform(self.lower, self.upper, (1, 3))
+
+        def tell(self, values):
+            if values[0] == 13:
+                raise KeyboardInterrupt
+
+    optimizer = islands.Optimizer(BOX, algorithm=Touchy, n_islands=1, run_dir=tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        optimizer.tell(trial := optimizer.ask(), 13)
+    optimizer.tell(trial, 14)
+    assert (optimizer.result().fun, optimizer.result().nfev) == (14, 1)
 
 
 def test_the_folder_of_another_problem_is_refused(tmp_path):

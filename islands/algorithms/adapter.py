@@ -13,7 +13,7 @@ from ..serialization import Floats, State
 from .base import INFEASIBLE, Algorithm, Side, Tile
 from .bounds import LARGEST
 from .search import Context, Emigrant, Proposal, Replaced, Search
-from .state import Stateful
+from .state import InexactStateError, Stateful, has_own_default
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class Adapter(Search):
         algorithm.situate(context.integer, context.noisy, context.place)
         self.state_version = kind.state_version
         self._has_population = False
-        self._parts = self._stateful_attributes()
+        self._parts = self._attributes_restored_in_place()
         # Our own algorithms are held to the contract by tests, and need not pay for a check.
         self._trusted = kind.__module__.startswith("islands.")
 
@@ -121,17 +121,22 @@ class Adapter(Search):
 
     def state(self) -> State:
         algorithm = self.algorithm
-        if type(algorithm).restore is Stateful.restore and (late := self._stateful_attributes() - self._parts):
-            raise TypeError(f"{min(late)} is an algorithm that __init__ does not create")
+        if type(algorithm).restore is Stateful.restore and (late := self._attributes_restored_in_place() - self._parts):
+            raise InexactStateError(f"{min(late)} can be restored only if __init__ creates it")
         return {"own": algorithm.state(), "has_population": self._has_population, "constrained": algorithm._constrained}
 
     def restore(self, state: State) -> None:
         self.algorithm.restore(state["own"])
         self._has_population, self.algorithm._constrained = state["has_population"], state["constrained"]
 
-    def _stateful_attributes(self) -> set[str]:
-        saved = {name: value for name, value in vars(self.algorithm).items() if not name.startswith("_")}
-        return {name for name, value in saved.items() if isinstance(value, Stateful)} - set(self.algorithm.fixed)
+    def _attributes_restored_in_place(self) -> set[str]:
+        return {
+            name
+            for name, value in vars(self.algorithm).items()
+            if (isinstance(value, Stateful) or has_own_default(value))
+            and not name.startswith("_")
+            and name not in self.algorithm.fixed
+        }
 
     def _is_in_box(self, points: Floats) -> bool:
         lower, upper = self._context.lower, self._context.upper

@@ -1,16 +1,20 @@
 """An algorithm's state: taken from its attributes, packed, and put back exactly as it was."""
 
+import importlib
+import operator
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable
+from enum import Enum
 from typing import Any
 
 import msgpack
+import msgspec
 import numpy as np
 
 from ..evaluation.sample import Sample, Score
 from ..serialization import State, decode_array, encode_array, generator_state, restore_generator
 
-_TAGGED = 2  # msgpack extension type
+_TAGGED, _SUBCLASS = 2, 3  # msgpack extension types
 _FACTORIES = {kind.__name__: kind for kind in (int, float, list, dict, set)}
 # What msgpack would refuse, or give back as something else: how to take it apart, and how to put it together.
 _KINDS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
@@ -34,6 +38,18 @@ _KINDS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     Sample: (lambda sample: [sample.points, sample.values, sample.violations], lambda parts: Sample(*parts)),
 }
 _MAKERS = {kind.__name__: make for kind, (_, make) in _KINDS.items()}
+# The same for classes of the user's, which are found again by name among the subclasses of these.
+_BASES: dict[type, tuple[Callable[[Any], Any], Callable[[Any, Any], Any]]] = {
+    Enum: (lambda member: member.value, operator.call),
+    tuple: (tuple, tuple.__new__),
+    np.ndarray: (np.asarray, lambda kind, array: array.view(kind)),
+    msgspec.Struct: (msgspec.structs.asdict, lambda kind, fields: kind(**fields)),
+    **{base: (base, operator.call) for base in (list, dict, str, int, float, bytes)},
+}
+
+
+class InexactStateError(TypeError):
+    """A part of a state is data, but would not come back as the object that it is."""
 
 
 class Stateful:
@@ -49,7 +65,9 @@ class Stateful:
     def state(self) -> State:
         """A copy of the state as plain data."""
         return {
-            name: value.state() if isinstance(value, Stateful) else _freeze(value)
+            name: value.state()
+            if isinstance(value, Stateful)
+            else _freeze(dict(value) if has_own_default(value) else value)
             for name, value in vars(self).items()
             if not name.startswith("_") and name not in self.fixed
         }
@@ -62,8 +80,15 @@ class Stateful:
                 current.restore(value)
             elif isinstance(current, np.random.Generator):
                 restore_generator(current, value)
+            elif has_own_default(current):
+                setattr(self, name, defaultdict(current.default_factory, _thaw(value)))  # type: ignore[union-attr]
             else:
                 setattr(self, name, _thaw(value))
+
+
+def has_own_default(value: Any) -> bool:
+    """Whether it is a defaultdict whose default is code, which only the `__init__` that made it can give back."""
+    return isinstance(value, defaultdict) and value.default_factory not in _FACTORIES.values()
 
 
 def _freeze(value: Any) -> Any:
@@ -72,7 +97,7 @@ def _freeze(value: Any) -> Any:
 
 def _thaw(value: Any) -> Any:
     if type(value) is dict and value.keys() == {"bit_generator", "state", "has_uint32", "uinteger"}:
-        rng = np.random.default_rng()
+        rng = np.random.Generator(np.random.PCG64() if value["bit_generator"] == "PCG64" else np.random.PCG64DXSM())
         if isinstance(value["state"]["inc"], bytes):
             restore_generator(rng, value)
             return rng
@@ -90,7 +115,7 @@ def _copy(value: Any, copy_item: Callable[[Any], Any]) -> Any:
 
 
 def pack_state(state: Any) -> bytes:
-    """Raises `TypeError` for anything that `unpack_state` would not give back as it is."""
+    """Raises a `TypeError` for anything that `unpack_state` would not give back as it is."""
     packed: bytes = msgpack.packb(state, default=_encode, strict_types=True)
     return packed
 
@@ -105,15 +130,34 @@ def _encode(value: Any) -> Any:
         return value.item()
     if kind is np.ndarray and (encoded := encode_array(value)) is not None:
         return encoded
-    if kind not in _KINDS or (kind is np.ndarray and value.dtype.hasobject):
-        raise TypeError(f"{value!r:.80} is not plain data")
-    if kind is defaultdict and value.default_factory not in _FACTORIES.values():
-        raise TypeError(f"the default of a defaultdict must be one of {', '.join(_FACTORIES)}")
-    return msgpack.ExtType(_TAGGED, pack_state([kind.__name__, _KINDS[kind][0](value)]))
+    if isinstance(value, Stateful | np.ma.MaskedArray) or has_own_default(value):
+        raise InexactStateError(f"it holds a {kind.__name__} that cannot be made again")
+    if kind in _KINDS and not (kind is np.ndarray and value.dtype.hasobject):
+        return msgpack.ExtType(_TAGGED, pack_state([kind.__name__, _KINDS[kind][0](value)]))
+    for base, (take_apart, _) in _BASES.items():
+        if isinstance(value, base) and kind is not base:
+            return msgpack.ExtType(
+                _SUBCLASS, pack_state([base.__name__, kind.__module__, kind.__qualname__, take_apart(value)])
+            )
+    raise TypeError(f"{value!r:.80} is not plain data")
 
 
 def _decode(code: int, packed: bytes) -> Any:
-    if code != _TAGGED:
+    if code == _TAGGED:
+        kind, parts = unpack_state(packed)
+        return _MAKERS[kind](parts)
+    if code != _SUBCLASS:
         return decode_array(code, packed)
-    kind, parts = unpack_state(packed)
-    return _MAKERS[kind](parts)
+    name, module, qualified_name, parts = unpack_state(packed)
+    base = next(base for base in _BASES if base.__name__ == name)
+    if module.startswith("islands."):  # stored data makes us import nothing else
+        importlib.import_module(module)
+    # A script may have another module name in a node, and a notebook may define a class twice.
+    kinds = [kind for kind in _subclasses(base) if kind.__qualname__ == qualified_name]
+    kinds.sort(key=lambda kind: kind.__module__ == module)
+    return _BASES[base][1](kinds[-1], parts) if kinds else parts
+
+
+def _subclasses(base: type) -> list[type]:
+    children: list[type] = type.__subclasses__(base)
+    return [kind for child in children for kind in (child, *_subclasses(child))]

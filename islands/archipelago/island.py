@@ -1,11 +1,13 @@
 """An island: one search, the points that it is waiting for, its traffic, its best point and its flag."""
 
+import logging
+
 import numpy as np
 
 from ..algorithms.adapter import make_search
 from ..algorithms.bounds import LARGEST
 from ..algorithms.search import Context
-from ..algorithms.state import pack_state, unpack_state
+from ..algorithms.state import InexactStateError, pack_state, unpack_state
 from ..errors import InputError, IslandsError
 from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_telling
 from ..evaluation.sample import FAILED, Sample, Score
@@ -20,6 +22,8 @@ from .resampling import Candidate, Resampler
 from .seeds import ALGORITHM_STREAM, generator
 from .statistics import Best, IslandStatus
 from .termination import Stagnation
+
+log = logging.getLogger(__name__)
 
 _ERRORS_OF_DOUBT = 2
 """A noisy best is ranked, and held against the target, this many standard errors above its mean."""
@@ -68,6 +72,7 @@ class Island:
         self._spent: dict[str, int] = {}
         self._failures: dict[FailureKind, int] = {}
         self._first_failure: Failure | None = None
+        self._has_warned = place[0] > 0  # the first island speaks for all with its algorithm
         if state is not None:
             self._restore(state)
 
@@ -157,7 +162,12 @@ class Island:
     def state(self) -> bytes:
         """A packed `IslandState`."""
         try:
-            search = pack_state(self._search.state())
+            version, search = self._search.state_version, pack_state(self._search.state())
+        except InexactStateError as error:
+            version, search = 0, b""
+            if not self._has_warned:
+                log.warning("if the run is resumed, %s will start afresh from the stored points: %s", self._name, error)
+            self._has_warned = True
         except Exception as error:
             raise IslandsError(
                 f"the state of the algorithm {self._name} cannot be saved ({type(error).__name__}: {error}); keep it "
@@ -169,7 +179,7 @@ class Island:
                 batch.evaluations()  # one part is smaller than many
         return pack(
             IslandState(
-                search_version=self._search.state_version,
+                search_version=version,
                 search=search,
                 proposed=self._proposed,
                 generation=self.generation,
@@ -353,6 +363,7 @@ class Island:
             call=self.nfev + row + 1,
             id=finished.ids.item(row),
             method=method,
+            constraints=int(np.count_nonzero(~np.isnan(finished.constraints[row]))) if finished.constraints.size else 0,
             outputs=finished.outputs[row] if finished.outputs else {},
         )
 
@@ -370,5 +381,6 @@ class Island:
             method="repeats",
             repeats=incumbent.count,
             error=incumbent.error,
+            constraints=self.best.constraints if self.best else 0,
             outputs=incumbent.outputs,
         )

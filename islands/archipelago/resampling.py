@@ -9,6 +9,7 @@ import numpy as np
 from ..evaluation.record import Evaluations
 from ..evaluation.sample import FAILED, Sample, Score
 from ..serialization import Floats
+from .statistics import Best
 
 _SHARE = 0.25
 """Repeats for each evaluation of the search."""
@@ -30,6 +31,12 @@ class Candidate(msgspec.Struct, forbid_unknown_fields=True):
     violation: float = 0.0
     outputs: dict[str, Any] = msgspec.field(default_factory=dict)
     """Those of its latest repeat."""
+
+    @classmethod
+    def of(cls, best: Best) -> "Candidate":
+        """The incumbent that gave this best."""
+        squares = (best.error or 0) ** 2 * (best.repeats - 2) * (best.repeats // 2)
+        return cls(best.point, best.repeats, [best.mean, best.value], squares, best.violation, best.outputs)
 
     def add(self, value: float, violation: float) -> None:
         half = self.count % 2

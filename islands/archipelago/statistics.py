@@ -35,6 +35,8 @@ class Best(Record, frozen=True):
     repeats: Natural = 0
     error: float | None = None
     """With noise, the standard error of `value`."""
+    constraints: Natural = 0
+    """How many constraint values its call gave."""
     outputs: dict[str, Any] = msgspec.field(default_factory=dict)
 
     @property

@@ -20,6 +20,8 @@ _LONGEST_SHOWN = 2000
 _LIMITS = {"constraints": (-math.inf, 0.0), "equalities": (0.0, 0.0)}
 _RESERVED = ("value", *_LIMITS)
 _SIMILARITY_OF_A_TYPO = 0.75
+_MOST_OUTPUT_NUMBERS = 1_000_000
+"""Of one call. Those of the best point travel in every report of its node."""
 
 
 def show(value: Any) -> str:
@@ -39,11 +41,11 @@ def split_answer(answer: Mapping[Any, Any]) -> tuple[Any, list[Limited], Outputs
 def as_outputs(outputs: Outputs, count: int | None) -> list[Outputs]:
     """Those of one call or, with `count`, of each point of a vectorised call."""
     if count is None:
-        return [{name: _as_output(name, output) for name, output in outputs.items()}]
+        return [_checked_outputs(outputs)]
     for name, column in outputs.items():
         if not isinstance(column, np.ndarray | list | tuple) or np.ndim(_as_array(column)) == 0 or len(column) != count:
             raise ObjectiveError(f'the output "{name}" is {show(column)}; for {count} points it must have {count} rows')
-    return [{name: _as_output(name, column[row]) for name, column in outputs.items()} for row in range(count)]
+    return [_checked_outputs({name: column[row] for name, column in outputs.items()}) for row in range(count)]
 
 
 @functools.lru_cache(maxsize=1024)
@@ -56,6 +58,17 @@ def _checked_name(key: Any) -> str:
             "If it is an output of your own, give it a less similar name"
         )
     return str(key)
+
+
+def _checked_outputs(outputs: Outputs) -> Outputs:
+    checked = {name: _as_output(name, output) for name, output in outputs.items()}
+    size = sum(len(output) if isinstance(output, str) else getattr(output, "size", 1) for output in checked.values())
+    if size > _MOST_OUTPUT_NUMBERS:
+        raise ObjectiveError(
+            f"the outputs of one call hold {size:,} numbers or letters, which is over the limit of "
+            f"{_MOST_OUTPUT_NUMBERS:,}; write them to a file, and return its name"
+        )
+    return checked
 
 
 def _as_output(name: str, output: Any) -> Any:

@@ -8,10 +8,12 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+import msgpack
 import numpy as np
 
+from ..algorithms.state import pack_state
 from ..archipelago.plan import Description
-from ..serialization import Floats, State, pack, unpack
+from ..serialization import Floats, State, decode_array, pack
 
 _INFEASIBLE, _VIOLATION_FACTOR = 1e150, 1e200
 _STATUSES = {"non-finite": 1, "raised": 2, "timeout": 3, "crashed": 4}
@@ -105,8 +107,17 @@ def _batch(island: State, place: int, description: Description) -> State:
     return batch | {"points": points, "stages": stages, "waiting": waiting, "parts": [part] if done.any() else []}
 
 
+def _with_any_keys(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    """A user's algorithm may have had tuples as keys, which were stored as lists."""
+
+    def hashable(key: Any) -> Any:
+        return tuple(map(hashable, key)) if isinstance(key, list) else key
+
+    return {hashable(key): value for key, value in pairs}
+
+
 def _state(place: int, packed: bytes, logbook: State | None, description: Description) -> bytes:
-    old = unpack(packed, text_keys=False)
+    old = msgpack.unpackb(packed, ext_hook=decode_array, strict_map_key=False, object_pairs_hook=_with_any_keys)
     if place < 0:  # the memespace, whose rows were a point, a score and an origin
         rows = old["migrants"]
         columns = [column[..., None] for column in _columns(rows[..., -2]).values()]
@@ -121,7 +132,7 @@ def _state(place: int, packed: bytes, logbook: State | None, description: Descri
     samples = {name: _sample(logbook[name]) if logbook else recent for name in ("good", "optima")}
     new = {
         "search_version": 1,
-        "search": pack({"own": own, "has_population": search["has_population"], "constrained": constrained}),
+        "search": pack_state({"own": own, "has_population": search["has_population"], "constrained": constrained}),
         "proposed": len(old["batch"].get("points", ())),
         "lowest": _score(search["lowest"]),
         "starting": search["starting"],

@@ -11,11 +11,12 @@ from msgspec.structs import replace
 
 from ..archipelago.island_state import read_island_state
 from ..archipelago.lockstep import LockStep
-from ..archipelago.plan import Plan
+from ..archipelago.plan import Description, Plan
+from ..archipelago.resampling import Candidate
 from ..archipelago.run_state import Checkpoint
 from ..archipelago.statistics import DRIVER, Best, Improvement, IslandStatus
 from ..evaluation.record import Evaluations, FailureKind
-from ..evaluation.sample import FAILED, Sample, Score
+from ..evaluation.sample import FAILED, Score
 from ..serialization import Floats, Natural, Record, pack
 from .files import framed, read_frames
 from .folder import JOURNAL, PREVIOUS_JOURNAL, RunFolder
@@ -86,17 +87,17 @@ def recover(folder: RunFolder, plan: Plan | None) -> Checkpoint | None:
         return None
     (checkpoint, stored), description = saved, folder.info.description
     reservation = stored.reservation
-    checkpoint = _with_good_point(checkpoint, reservation.best)
     files = [folder.path / name for name in (PREVIOUS_JOURNAL, JOURNAL)]
     entries = [entry for file in files for entry in read_frames(file, JournalEntry, description)]
+    if reservation.best is not None:
+        checkpoint = _with_best(checkpoint, reservation.best, plan, retraces=description.sync or bool(plan and entries))
     if plan is not None and entries:
         finished = {entry.position: entry for entry in entries if entry.evaluations and entry.evaluations.calls}
         if _count(checkpoint) in finished:
             # Under the rules that the journal was written under.
             checkpoint = _replayed(checkpoint, finished, Plan(description, plan.problem, plan.algorithms))
             reservation = replace(reservation, life=max(reservation.life, checkpoint.reservation.life))
-        if description.graph.islands == 1:
-            checkpoint = _credited(checkpoint, finished, description.islands[0].algorithm, reservation.best)
+        checkpoint = _credited(checkpoint, finished, description, reservation.best)
         if stored.journalled_boot is not None and stored.journalled_boot == boot_id():
             last = entries[-1]
             made = last.position + (last.rows if last.evaluations is None else last.evaluations.calls)
@@ -108,15 +109,18 @@ def _count(checkpoint: Checkpoint) -> int:
     return sum(status.nfev for _, status in checkpoint.statuses)
 
 
-def _with_good_point(checkpoint: Checkpoint, best: Best | None) -> Checkpoint:
-    """The best point may be newer than its island's state, and a search that starts afresh should know it."""
+def _with_best(checkpoint: Checkpoint, best: Best, plan: Plan | None, retraces: bool) -> Checkpoint:
+    """Give an island the best point that it found after its state was saved, unless it will find it again."""
     states = dict(checkpoint.states)
-    if best is not None and best.island in states:
-        state = read_island_state(states[best.island])
-        if state.best is None or best.merit < state.best.merit:
-            good = Sample.joined([best.as_sample(), state.history.good])
-            states[best.island] = pack(replace(state, history=replace(state.history, good=good)))
-    return replace(checkpoint, states=tuple(states.items()))
+    if best.island not in states:
+        return checkpoint
+    state = read_island_state(states[best.island])
+    retraces &= plan is None or plan.algorithms[best.island].kind.state_version == state.search_version
+    if retraces or (state.best is not None and state.best.merit <= best.merit):
+        return checkpoint
+    if state.resampler is not None and best.repeats:
+        state.resampler.incumbent = Candidate.of(best)
+    return replace(checkpoint, states=tuple((states | {best.island: pack(replace(state, best=best))}).items()))
 
 
 def _replayed(checkpoint: Checkpoint, entries: dict[int, JournalEntry], plan: Plan) -> Checkpoint:
@@ -132,8 +136,13 @@ def _replayed(checkpoint: Checkpoint, entries: dict[int, JournalEntry], plan: Pl
     return driver.checkpoint()
 
 
-def _credited(checkpoint: Checkpoint, entries: dict[int, JournalEntry], method: str, best: Best | None) -> Checkpoint:
+def _credited(
+    checkpoint: Checkpoint, entries: dict[int, JournalEntry], description: Description, best: Best | None
+) -> Checkpoint:
     """Count the calls that a changed search does not ask for again, and add their improvements to the history."""
+    # The journal does not say whose they were.
+    island = best.island if best else 0
+    method = description.islands[island].algorithm
     first = position = _count(checkpoint)
     history, failures = list(checkpoint.history), Counter[FailureKind]()
     known = Score(history[-1].violation, history[-1].value) if history else FAILED
@@ -142,10 +151,12 @@ def _credited(checkpoint: Checkpoint, entries: dict[int, JournalEntry], method: 
         # The journal has no points, so a value below the best point's could not be shown.
         if best is not None and Score(best.violation, best.value) <= evaluations.score(row) < known:
             known = evaluations.score(row)
-            history.append(Improvement(position + row + 1, checkpoint.seconds, known.value, 0, method, known.violation))
+            history.append(
+                Improvement(position + row + 1, checkpoint.seconds, known.value, island, method, known.violation)
+            )
         failures.update(evaluations.failures())
         position += evaluations.calls
     if position == first:
         return checkpoint
-    status = IslandStatus(0, nfev=position - first, failures=dict(failures), spent={method: position - first})
+    status = IslandStatus(island, nfev=position - first, failures=dict(failures), spent={method: position - first})
     return replace(checkpoint, statuses=((DRIVER, status), *checkpoint.statuses), history=tuple(history))

@@ -1,6 +1,7 @@
 """What an algorithm may keep in its state, and what happens when it keeps something else or changes."""
 
 import collections
+import enum
 import json
 
 import numpy as np
@@ -73,17 +74,52 @@ def test_sets_integer_keys_and_further_generators_carry_on_identically(tmp_path,
     assert result.x.tolist() == islands.minimize(bowl, BOX, max_evals=300, **options).x.tolist()
 
 
+Pair = collections.namedtuple("Pair", "step count")
+Phase = enum.IntEnum("Phase", "wide narrow")
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_users_own_kinds_of_data_come_back_as_those(tmp_path, workers):
+    class Typed(Walk):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.weights = collections.defaultdict(lambda: 0.5)
+
+        def tell(self, values):
+            if self.size:
+                assert self.log[0].count > 0 and self.phase.name == "narrow" and self.weights[len(self.cells)] == 0.5
+                assert self.kept.population == 7 and self.other.random() < 1
+            super().tell(values)
+            self.log, self.phase, self.kept = [Pair(0.1, 1)], Phase.narrow, islands.DE(population=7)
+            self.other = np.random.Generator(np.random.PCG64DXSM(1))
+
+    for budget in (50, 100):
+        result = islands.minimize(
+            bowl, BOX, algorithm=Typed, n_islands=1, max_evals=budget, run_dir=tmp_path, workers=workers
+        )
+    assert result.nfev == 100 and "afresh" not in result.message
+
+
 @pytest.mark.parametrize(
     "extra",
     [
-        lambda self: object(),
-        lambda self: collections.namedtuple("Pair", "a b")(1, 2),
         lambda self: collections.defaultdict(lambda: 1),
-        lambda self: np.array([None]),
         lambda self: Walk(self.settings, self.lower, self.upper, self.rng),
         lambda self: [Walk(self.settings, self.lower, self.upper, self.rng)],
     ],
 )
+def test_data_that_would_come_back_changed_gets_a_warning_and_a_fresh_start(tmp_path, caplog, extra):
+    class Odd(Walk):
+        def tell(self, values):
+            super().tell(values)
+            self.extra = extra(self)
+
+    assert islands.minimize(bowl, BOX, algorithm=Odd, max_evals=100, run_dir=tmp_path).success
+    assert caplog.text.count("Odd will start afresh") == 1
+    assert "Odd started afresh" in islands.minimize(bowl, BOX, algorithm=Odd, max_evals=200, run_dir=tmp_path).message
+
+
+@pytest.mark.parametrize("extra", [lambda self: object(), lambda self: np.array([None]), lambda self: {1: [len]}])
 def test_what_could_not_be_restored_is_refused_when_it_is_first_saved(tmp_path, extra):
     class Odd(Walk):
         def tell(self, values):

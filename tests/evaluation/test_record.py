@@ -83,6 +83,7 @@ def test_the_result_has_the_outputs_of_its_point(tmp_path, workers, vectorized):
     [
         ({"constraint": 1}, 'did you mean "constraints"'),
         ({"Equality": 1}, 'did you mean "equalities"'),
+        ({"field": np.zeros(1_000_001)}, "over the limit.*write them to a file"),
         ({3: 1}, "name must be text"),
         ({"mesh": object()}, 'output "mesh".*must be a number, a text or an array'),
     ],

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import shutil
 import signal
 import sys
 import time
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 
 import islands
+from islands.algorithms.registry import ALGORITHMS
 from islands.storage.folder import RunFolder
 from islands.storage.migrations import FORMAT
 
@@ -213,3 +215,26 @@ def test_every_evaluation_is_logged_and_text_stays_text(tmp_path, workers):
     assert all(row["fun"] == row["'=name"] or row["failure"] == "non-finite" for row in rows)
     assert sum(bool(row["failure"]) for row in rows) == result.failures["non-finite"]
     assert json.loads((tmp_path / "result.json").read_text()) == {"format": FORMAT} | result.to_dict()
+
+
+@pytest.mark.parametrize("options", [{"noisy": True}, {"algorithm": "de", "n_islands": 3}], ids=str)
+def test_a_killed_run_whose_algorithm_has_changed_keeps_its_best_and_its_counts(tmp_path, monkeypatch, options):
+    monkeypatch.setattr("islands.storage.checkpoints._CHECKPOINT_SECONDS", 1e9)
+    options = {"fun": bowl, "bounds": BOX, "seed": 1, "max_evals": 400} | options
+    seen = []
+
+    def copy_as_if_killed(result):
+        if result.nfev > 200:
+            while (
+                not (best := tmp_path / "run" / "best.json").exists()
+                or json.loads(best.read_text())["fun"] != result.fun
+            ):
+                time.sleep(0.01)
+            seen.append(result)
+            shutil.copytree(tmp_path / "run", tmp_path / "killed")
+        return bool(seen)
+
+    islands.minimize(**options, run_dir=tmp_path / "run", callback=copy_as_if_killed)
+    monkeypatch.setattr(ALGORITHMS[options.get("algorithm", "auto")], "state_version", 99)
+    result = islands.minimize(**options | {"max_evals": seen[0].nfev + 40}, run_dir=tmp_path / "killed")
+    assert result.fun <= seen[0].fun and result.nfev == seen[0].nfev + 40 and "afresh" in result.message

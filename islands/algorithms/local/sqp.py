@@ -75,7 +75,7 @@ class SQP(Stateful):
         elif self.step.any():
             change = jacobian - self.jacobian
             self._metric.update(self.step, change[0] + self.multipliers @ change[1:])
-        self.jacobian: Floats = jacobian
+        self.jacobian: Floats = np.ascontiguousarray(jacobian)  # as after a restore, so that products round alike
         self.fresh = False
 
     def _solve(self, limits: Floats) -> Solution:

@@ -6,14 +6,15 @@ import os
 from collections import deque
 from collections.abc import Callable, Mapping
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from ...archipelago.budget import CALLS_PER_WORKER
 from ...archipelago.island import Island
 from ...archipelago.island_state import read_island_state
 from ...archipelago.plan import Plan
 from ...archipelago.seeds import OBJECTIVE_STREAM
+from ...archipelago.statistics import IslandStatus
 from ...evaluation.inline import Workers
 from ...evaluation.record import Evaluations, Trials
 from ...interrupts import GRACE_SECONDS
@@ -115,13 +116,24 @@ class Node(Member):
             self._take(self._workers.abandon())
         while self._evaluated and self._evaluated[0][0] <= self.order.logged:
             self._evaluated.popleft()
-        return msgspec.structs.replace(
+        return replace(
             report,
-            statuses=tuple(island.status() for island in (*self._retired, *self.islands.values())),
+            statuses=self._statuses(),
             pending=self._pending(),
             want=self._want(),
             turn=self._schedule.turn,
             evaluated=self._unlogged(),
+        )
+
+    def _statuses(self) -> tuple[IslandStatus, ...]:
+        """Outputs can be large, so only the best of this node's points has them."""
+        statuses = [island.status() for island in (*self._retired, *self.islands.values())]
+        leader = min((status.best.rank for status in statuses if status.best), default=None)
+        return tuple(
+            replace(status, best=replace(best, outputs={}))
+            if (best := status.best) and best.outputs and best.rank != leader
+            else status
+            for status in statuses
         )
 
     def _want(self) -> int:
