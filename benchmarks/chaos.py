@@ -114,7 +114,7 @@ class Run:
         return "lost its best" if result["fun"] > min(safe, default=math.inf) else "sound", result["unreported"]
 
 
-def outcome(seed: int) -> tuple[str, int]:
+def one_run(seed: int) -> tuple[str, int]:
     with tempfile.TemporaryDirectory() as folder:
         run = Run(seed, Path(folder))
         try:
@@ -135,7 +135,7 @@ if __name__ == "__main__":
     parser.add_argument("--at-once", type=int, default=3)
     options = parser.parse_args()
     with ThreadPoolExecutor(options.at_once) as threads:
-        verdicts = list(threads.map(outcome, range(options.runs)))
+        verdicts = list(threads.map(one_run, range(options.runs)))
     lost = sorted(unreported / BUDGET for _, unreported in verdicts)
     print(f"{sum(verdict == 'sound' for verdict, _ in verdicts)} of {len(verdicts)} sound")
     print(f"unreported share of the budget: median {lost[len(lost) // 2]:.1%}, most {lost[-1]:.1%}")

@@ -39,7 +39,7 @@ def two_workers(turns: int, seed: int) -> float:
 
 if __name__ == "__main__":
     turns = turns_per_millisecond()
-    with multiprocessing.get_context("spawn").WorkerPool(2) as pool:
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
         rounds = [
             (pool.apply(bare_loop, (turns,)), sum(pool.map(bare_loop, [turns] * 2)), two_workers(turns, seed))
             for seed in range(5)

@@ -9,6 +9,8 @@ _LONG_SHARE = 3
 """A long chunk takes no more than one in so many of a batch's points."""
 _GROWTH = 4
 """A chunk has at most so many times the points of the last, since a few quick calls say little of the next."""
+_FEW_WORKERS, _QUICK_CALL_SECONDS = 8, 0.003
+"""Among more workers one is soon free, and quicker calls cannot wait for each hand-over. So neither is hurried."""
 _MEMORY = 0.9
 """The weight that earlier chunks keep in the estimate of a call's time."""
 
@@ -43,3 +45,8 @@ class ChunkSizer:
     def queue_length(self) -> int:
         """How many chunks may wait for a free worker, to spare quick calls the time of a hand-over."""
         return 1 + self._workers // 2 if self._workers > 1 and self.rate * _LONG_SECONDS > 1 else 0
+
+    @property
+    def can_hurry(self) -> bool:
+        """Whether it pays to hand out short chunks, and none that wait, so that an urgent batch comes back sooner."""
+        return self._workers <= _FEW_WORKERS and self.rate * _QUICK_CALL_SECONDS <= 1

@@ -154,22 +154,29 @@ class Node(Member):
 
     def _hand_out(self) -> bool:
         """Give the workers all the chunks that they have room for. False if there was nothing to give."""
-        handed_out = False
-        while self._workers.room and (asked := self._next_chunk() or self._ask_ahead()):
+        handed_out, workers = False, self._workers
+        hurried = workers.sizer.can_hurry and self._first_is_leading()
+        while (workers.idle if hurried else workers.room) and (asked := self._next_chunk(hurried) or self._ask_ahead()):
             handed_out, (_, trials) = True, asked[0]
             if len(asked) > 1:
                 trials = Trials(*map(np.concatenate, zip(*(own for _, own in asked), strict=True)))
-            self._workers.submit([(island, len(own.ids)) for island, own in asked], trials)
+            workers.submit([(island, len(own.ids)) for island, own in asked], trials)
         return handed_out
 
-    def _next_chunk(self) -> list[tuple[Island, Trials]]:
+    def _first_is_leading(self) -> bool:
+        """Whether the island that is next in line has just improved on all the others."""
+        if not self._queue or (best := self._queue[0].best) is None or best.generation < self._queue[0].generation - 1:
+            return False
+        return all(island.best is None or best.merit < island.best.merit for island in self._queue[1:])
+
+    def _next_chunk(self, hurried: bool) -> list[tuple[Island, Trials]]:
         """Points of the islands that have waited longest. Several cheap batches share one hand-over."""
         asked: list[tuple[Island, Trials]] = []
-        room, idle = 0, max(1, self._workers.idle)
+        room, idle, sizer = 0, max(1, self._workers.idle), self._workers.sizer
         for island in self._queue:
             allowance = self._schedule.allowance(island)
             if allowance > 0 and (ready := island.ready()):
-                room = room or self._workers.sizer.size(ready, allowance)
+                room = room or (sizer.short if hurried else sizer.size(ready, allowance))
                 asked += self._ask(island, min(room, -(-min(ready, allowance) // idle)))
                 room -= len(asked[-1][1].ids)
                 if not room or idle > 1:
