@@ -55,7 +55,7 @@ def test_time_ends_the_run(workers):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_without_a_rule_the_flags_end_the_run(workers):
-    result = islands.minimize(lambda x: 1 + bowl(x), BOX, algorithm="gsa", workers=workers, seed=1)
+    result = islands.minimize(lambda x: 1 + bowl(x), BOX, algorithm="gsa", n_islands=4, workers=workers, seed=1)
     assert (result.success, result.reason) == (True, "flags") and result.nfev < 40_000
 
 
