@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ...archipelago.plan import Description
 from ...archipelago.run_state import Checkpoint
 from ...archipelago.termination import Stagnation, StagnationState
-from ..transport.wire import MAX_STATE_BYTES, Snapshot
+from ..transport.wire import Snapshot
 
 
 class SnapshotStore:
@@ -36,13 +36,7 @@ class SnapshotStore:
             self._pending = {}
 
     def take(self, places: Iterable[int]) -> tuple[tuple[int, bytes], ...]:
-        """As many of their states as fit in a message."""
-        taken, room = [], MAX_STATE_BYTES
-        for place in places:
-            if place in self.states and len(self.states[place]) <= room:
-                taken.append((place, self.states[place]))
-                room -= len(self.states[place])
-        return tuple(taken)
+        return tuple((place, self.states[place]) for place in places if place in self.states)
 
     def _rule_state(self) -> StagnationState | None:
         return self._rule.state if self._rule else None

@@ -20,7 +20,7 @@ from ...evaluation.record import Evaluations, Trials
 from ...interrupts import GRACE_SECONDS
 from ...storage.evaluations_csv import for_the_table
 from ..transport.sockets import Sockets
-from ..transport.wire import MAX_MESSAGE_BYTES, Directory, Report, Welcome
+from ..transport.wire import Directory, Report, Welcome
 from .member import TICK_SECONDS, Member, MemberOptions
 from .schedules import FreeRunning, InRounds, Schedule
 
@@ -28,7 +28,8 @@ _GRACE_SECONDS = 5.0
 """How long calls under way may take to return after a stop rule has ended the run."""
 _MOST_UNLOGGED = 100_000
 """Chunks that wait for the table of evaluations. If the coordinator stays away, the oldest are lost."""
-_MOST_LOG_BYTES = MAX_MESSAGE_BYTES // 5
+_MOST_LOG_BYTES = 2**23
+"""A report has no further chunk for the table once it has this much."""
 _CHUNKS_PER_REPORT = 100
 
 Piece = tuple[Island, int]
@@ -122,7 +123,7 @@ class Node(Member):
             pending=self._pending(),
             want=self._want(),
             turn=self._schedule.turn,
-            evaluated=self._unlogged(),
+            evaluated=self._unlogged(report.final),
         )
 
     def _statuses(self) -> tuple[IslandStatus, ...]:
@@ -143,11 +144,11 @@ class Node(Member):
             max(CALLS_PER_WORKER, min(1e9 if proven else 32, self._workers.sizer.rate * self._horizon))
         )
 
-    def _unlogged(self) -> tuple[tuple[int, Evaluations], ...]:
-        """The oldest rows that the coordinator lacks, as many as fit beside the states."""
+    def _unlogged(self, final: bool) -> tuple[tuple[int, Evaluations], ...]:
+        """The oldest rows that the coordinator lacks. The last report has all, since no other follows."""
         rows = self._evaluated or ()
-        sizes = itertools.accumulate(entry.points.nbytes + 40 * len(entry) + 400 for _, entry in rows)
-        return tuple(pair for pair, size in zip(rows, sizes, strict=True) if size < _MOST_LOG_BYTES)
+        sizes = itertools.accumulate((entry.points.nbytes + 40 * len(entry) + 400 for _, entry in rows), initial=0)
+        return tuple(pair for pair, size in zip(rows, sizes, strict=False) if final or size < _MOST_LOG_BYTES)
 
     def _pending(self) -> int:
         return sum(island.pending for island in (*self._retired, *self.islands.values()))

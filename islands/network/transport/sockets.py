@@ -13,17 +13,19 @@ from ...errors import InputError
 from ...evaluation.processes import SECRET_VARIABLE
 from .addresses import TCP, Listen, endpoint, is_loopback, plainly, resolve, split_endpoint
 from .keys import Keys
-from .wire import MAX_MESSAGE_BYTES
 
 Socket = zmq.Socket[bytes]
 
+MAX_FRAME_BYTES = 64 * 2**20
+_PIECE_BYTES = MAX_FRAME_BYTES - 1024  # encryption adds a few
+"""A longer message is cut into frames. The first has this very length, by which the receiver knows to join them."""
 _MOST_PER_LOOK = 1000
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 _LAST_FRAME, _MORE_FRAMES = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _BIND_CAUSES = {errno.EADDRINUSE: "the port is in use", errno.EADDRNOTAVAIL: "it is no address of this machine"}
 _OPTIONS = {
     "linger": 0,
-    "maxmsgsize": MAX_MESSAGE_BYTES,
+    "maxmsgsize": MAX_FRAME_BYTES,
     "backlog": 1024,
     "reconnect_ivl": 50,
     "reconnect_ivl_max": 500,
@@ -127,11 +129,16 @@ def receive(source: Socket) -> Iterator[list[bytes]]:
     for _ in range(_MOST_PER_LOOK):
         if not readable(source):
             return
-        yield source.recv_multipart()
+        frames = source.recv_multipart()
+        first = next((index for index, frame in enumerate(frames) if len(frame) == _PIECE_BYTES), None)
+        yield frames if first is None else [*frames[:first], b"".join(frames[first:])]
 
 
 def send(target: Socket, *frames: bytes) -> bool:
     """False if the peer's queue is full or there is no peer."""
+    last = frames[-1]
+    if len(last) >= _PIECE_BYTES:
+        frames = (*frames[:-1], *(last[at : at + _PIECE_BYTES] for at in range(0, len(last), _PIECE_BYTES)))
     try:
         for frame in frames[:-1]:
             target.send(frame, _MORE_FRAMES)

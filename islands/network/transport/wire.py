@@ -16,9 +16,6 @@ from ...serialization import Natural, Record, pack, unpack
 from ..settings import NetworkSettings
 
 VERSION = 2
-MAX_MESSAGE_BYTES = 64 * 2**20
-MAX_STATE_BYTES = MAX_MESSAGE_BYTES * 3 // 4
-"""What the states in one message may take of that."""
 
 
 class Hello(Record, frozen=True, tag="hello"):

@@ -10,8 +10,7 @@ from zmq.utils.monitor import recv_monitor_message
 from islands.errors import InputError
 from islands.network.transport.addresses import Listen
 from islands.network.transport.keys import Keys, read_keys, write_secret
-from islands.network.transport.sockets import Security, Sockets
-from islands.network.transport.wire import MAX_MESSAGE_BYTES
+from islands.network.transport.sockets import MAX_FRAME_BYTES, Security, Sockets
 
 REJECTED = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
@@ -54,7 +53,7 @@ def test_a_strangers_message_never_arrives(stranger):
         caller = others.open(zmq.PUSH, reconnect_ivl=-1)
         monitor = caller.get_monitor_socket(REJECTED)
         others.connect(caller, address)
-        caller.send(bytes(MAX_MESSAGE_BYTES + 1 if stranger == "oversized" else 1))
+        caller.send(bytes(MAX_FRAME_BYTES + 1 if stranger == "oversized" else 1))
         assert monitor.poll(30_000) and recv_monitor_message(monitor)["event"] & REJECTED
         caller.disable_monitor()
         member = ours.open(zmq.PUSH)
