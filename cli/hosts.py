@@ -128,8 +128,8 @@ def serve_as_coordinator(
 
     from .live import live_display
 
-    with Interrupts() as interrupts:
-        monitor = Monitor(interrupts.requested, live_display(evaluates_here=False))
+    with Interrupts(patient=True) as interrupts:
+        monitor = Monitor(interrupts, live_display(evaluates_here=False))
         with monitor.displaying():
             result = complete(coordinate(coordinator_options, host_options, monitor))
     if result is not None:

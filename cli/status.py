@@ -46,6 +46,7 @@ def status(
 
 def stop(
     folder: _Folder = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Let the calls that are under way finish.")] = False,
     topology: _Topology = None,
     address: options.Address = None,
     secret_file: options.SecretFile = None,
@@ -57,7 +58,7 @@ def stop(
     with reporting():
         _check_one_run(folder, topology, address)
         if folder is None:
-            _ask(Stop(), topology, address, secret_file)
+            _ask(Stop(wait), topology, address, secret_file)
         if folder is None or request_stop(folder):
             print("The run is stopping.")
         else:

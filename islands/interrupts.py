@@ -1,6 +1,7 @@
 """Ctrl-C and SIGTERM as a request to stop, so that a run can end in good order."""
 
 import _thread
+import logging
 import os
 import signal
 import threading
@@ -8,10 +9,17 @@ import time
 from collections.abc import Callable
 from typing import Any, Self
 
+log = logging.getLogger(__name__)
+
 GRACE_SECONDS = 0.5
 """How long a call of the objective may still take after a signal."""
 
 _SIGNALS_TO_ABORT = 4
+
+
+def say_waiting(calls: int, remedy: str = "press Ctrl-C again") -> None:
+    what = "1 call that is under way" if calls == 1 else f"{calls:,} calls that are under way"
+    log.warning("waiting for %s; %s to abandon %s", what, remedy, "it" if calls == 1 else "them")
 
 
 def restore_default_signals() -> None:
@@ -31,10 +39,12 @@ class Interrupts:
     While entered in the main thread, a signal sets `requested`. Repeated ones raise `KeyboardInterrupt`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, patient: bool = False) -> None:
+        self._patient = patient
         self.break_off: Callable[[], None] | None = None
         """Called in the main thread if the run has not ended within the grace."""
         self._signals = 0
+        self._is_from_terminal = False
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
@@ -50,8 +60,13 @@ class Interrupts:
     def requested(self) -> bool:
         return self._signals > 0
 
+    def waits(self) -> bool:
+        """Whether calls under way may finish. They may after one Ctrl-C in a terminal, since a second can follow."""
+        return self._patient and self._signals == 1 and self._is_from_terminal
+
     def _handle(self, number: int, frame: object) -> None:
         self._signals += 1
+        self._is_from_terminal = number == signal.SIGINT and os.isatty(2)
         if self._signals >= _SIGNALS_TO_ABORT:
             raise KeyboardInterrupt
         if self.break_off is not None and self._signals > 1:
@@ -62,7 +77,9 @@ class Interrupts:
 
     def _repeat_signal(self, main_thread: int) -> None:
         time.sleep(GRACE_SECONDS)
-        if self.break_off is not None and hasattr(signal, "pthread_kill"):
+        if self.break_off is not None and self.waits():
+            say_waiting(1)
+        elif self.break_off is not None and hasattr(signal, "pthread_kill"):
             signal.pthread_kill(main_thread, signal.SIGINT)
 
 

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from ..evaluation.inline import Workers
 from ..evaluation.record import Evaluations, Trials
+from ..evaluation.shutdown import ShutdownFilter
 from ..interrupts import GRACE_SECONDS
 from .island import Island
 from .island_state import read_island_state
@@ -27,6 +28,18 @@ class ChunkObserver(Protocol):
 
     def began(self, trials: Trials) -> None: ...
     def ended(self, evaluations: Evaluations) -> None: ...
+
+
+class Control(Protocol):
+    """Says when a run is to end for a reason that is no stop rule."""
+
+    interrupted: Callable[[], bool]
+
+    def look(self, run_state: RunState) -> Reason | None:
+        """Called between chunks."""
+
+    def waits(self) -> bool:
+        """Whether calls that are under way may finish after the end."""
 
 
 class LockStep(RunState):
@@ -90,15 +103,17 @@ class LockStep(RunState):
         for island in self.islands:
             island.release()
 
-    def run(self, workers: Workers, look: Callable[[], Reason | None], observer: ChunkObserver | None = None) -> Reason:
-        """Search on one worker until a rule holds, or `look`, which is called between chunks, gives a reason."""
+    def run(self, workers: Workers, control: Control, observer: ChunkObserver | None = None) -> Reason:
+        """Search on one worker until a rule holds, or `control` gives a reason."""
+        shutdown, limit = ShutdownFilter(control.interrupted), self.description.stop.max_time
 
-        def take(done: list[tuple[None, Evaluations]]) -> None:
-            for _, evaluations in done:
+        def take(done: list[tuple[None, Evaluations]], flush: bool = False) -> None:
+            for _, evaluations in (done := shutdown.pass_on(done, flush)):
                 if observer is not None:
                     observer.ended(evaluations)
                 self.tell(evaluations)
             if not done:
+                time.sleep(min(shutdown.seconds_held or 0, _WAIT_SECONDS))
                 self.seconds = time.monotonic() - self._origin
 
         self.release()
@@ -107,9 +122,11 @@ class LockStep(RunState):
         try:
             reason = self._reason_to_break_off()
             while not reason:
-                if workers.idle:
+                if not self.pending and workers.idle:
                     if reason := self._prepare_turn():
                         break
+                    if limit is not None and not workers.sizer.has_time_for_a_call(limit - self.seconds):
+                        return "max_time"
                     trials = self._ask_in_turn(workers.sizer.short)
                     assert trials is not None
                     self.pending += len(trials.ids)
@@ -117,14 +134,14 @@ class LockStep(RunState):
                         observer.began(trials)
                     workers.submit(None, trials)
                 take(workers.collect(_WAIT_SECONDS))
-                reason = self._reason_to_break_off() or look()
+                reason = self._reason_to_break_off() or control.look(self)
             deadline = time.monotonic() + GRACE_SECONDS
-            while self.pending and time.monotonic() < deadline:
+            while self.pending and (time.monotonic() < deadline or self._waits(control)):
                 take(workers.collect(_WAIT_SECONDS))
         except KeyboardInterrupt:
             reason = "interrupted"
         finally:
-            take(workers.abandon())
+            take(workers.abandon(), flush=True)
             self.update_statistics()
             self._running = False
         return reason
@@ -140,6 +157,10 @@ class LockStep(RunState):
         if self._memespace is not None:
             states[BROKER] = self._memespace.state()
         return states, self.termination.stagnation.state if self.termination.stagnation else None
+
+    def _waits(self, control: Control) -> bool:
+        control.look(self)  # a second request may have come
+        return control.waits() and not self.termination.out_of_time(self.seconds)
 
     def _urgent(self) -> Reason | None:
         # Only a sync run must end where the network driver would: at the end of the round.

@@ -71,6 +71,8 @@ class RunState(ABC):
         self.statistics = RunStatistics()
         self.termination = Termination(description, self.statistics)
         self.dropped = 0
+        self.pending = 0
+        """The points that have been handed out and have not come back."""
         if saved is not None:
             self.statistics.restore(saved.statuses, saved.history, saved.reservation.best)
             if self.termination.stagnation is not None and saved.stagnation is not None:

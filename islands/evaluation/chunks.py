@@ -1,5 +1,8 @@
 """How many points go to a worker at once. Cheap calls share a hand-over, and slow ones go singly."""
 
+import statistics
+from collections import deque
+
 MAX_POINTS = 65_536
 _SHORT_SECONDS = 0.01
 """A chunk lasts this long near the end of a batch, which the workers should reach together. A crash loses no more."""
@@ -11,6 +14,7 @@ _GROWTH = 4
 """A chunk has at most so many times the points of the last, since a few quick calls say little of the next."""
 _FEW_WORKERS, _QUICK_CALL_SECONDS = 8, 0.003
 """Among more workers one is soon free, and quicker calls cannot wait for each hand-over. So neither is hurried."""
+_RECENT_CHUNKS = 25
 _MEMORY = 0.9
 """The weight that earlier chunks keep in the estimate of a call's time."""
 
@@ -22,17 +26,25 @@ class ChunkSizer:
         self._workers = workers
         self._vectorized = vectorized
         self._calls = self._seconds = 0.0
+        self._recent: deque[float] = deque(maxlen=_RECENT_CHUNKS)
         self.rate = 0.0
         """Recent calls per second of one worker."""
         self.short = MAX_POINTS if vectorized else 1
         """The points of a short chunk."""
 
     def note(self, calls: int, seconds: float) -> None:
+        self._recent.append(seconds if self._vectorized else seconds / (calls or 1))
         self._calls = _MEMORY * self._calls + calls
         self._seconds = _MEMORY * self._seconds + seconds
         self.rate = self._calls / self._seconds if self._seconds else 0.0
         if not self._vectorized:
             self.short = min(int(_SHORT_SECONDS * self.rate), _GROWTH * self.short, MAX_POINTS) or 1
+
+    def has_time_for_a_call(self, seconds_left: float | None) -> bool:
+        """Whether a call that begins now is likely to end in time. Until one has ended, any is taken to be."""
+        if seconds_left is None or seconds_left > max(self._recent, default=0):
+            return True
+        return seconds_left > 0 and seconds_left >= statistics.median(self._recent)
 
     def size(self, ready: int, allowance: int) -> int:
         """The points of the next chunk, if a batch has `ready` left and the budget allows `allowance` more."""

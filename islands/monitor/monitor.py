@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import math
+import shlex
 import time
 from collections import deque
 from collections.abc import Callable
@@ -9,6 +11,7 @@ from collections.abc import Callable
 from ..archipelago.run_state import RunState
 from ..archipelago.termination import Reason
 from ..errors import IslandsError, ObjectiveError
+from ..interrupts import GRACE_SECONDS, Interrupts, say_waiting
 from ..results.result import Result
 from ..results.summary import summarise
 from ..storage.checkpoints import Checkpointer
@@ -30,11 +33,12 @@ class Monitor:
 
     def __init__(
         self,
-        interrupted: Callable[[], bool] = lambda: False,
+        interrupts: Interrupts | None = None,
         display: Display | None = None,
         callback: Callback | None = None,
     ) -> None:
-        self.interrupted = interrupted
+        self._interrupts = interrupts or Interrupts()
+        self.interrupted: Callable[[], bool] = self._interrupts.requested
         self.checkpointer: Checkpointer | None = None
         self.folder: RunFolder | None = None
         """Where to look for a request to stop while there is no checkpointer yet."""
@@ -42,6 +46,8 @@ class Monitor:
         """Without whom the run cannot go on."""
         self.stopped = False
         """Whether `islands stop` has asked for the end."""
+        self._stop_waits = False
+        self._notice_due: float | None = None
         self._display = display
         self._callback = callback
         self._failure_shown = False
@@ -64,6 +70,13 @@ class Monitor:
             if self._callback is not None:
                 reason = self._callback.look(run_state, now)
         return "interrupted" if self.interrupted() else "stopped" if self.stopped else reason
+
+    def stop(self, wait: bool) -> None:
+        """Take a request of `islands stop`. With `wait`, calls that are under way may finish."""
+        self.stopped, self._stop_waits = True, wait
+
+    def waits(self) -> bool:
+        return self._interrupts.waits() if self.interrupted() else self._stop_waits
 
     def progress(self, run_state: RunState | None, result: Result | None = None) -> Progress:
         state: RunPhase = "waiting" if self.awaited or run_state is None else "running"
@@ -98,6 +111,9 @@ class Monitor:
         result = summarise(run_state, reason if error is None else "failed", remarks)
         if self.checkpointer is not None and is_kept:
             self.checkpointer.write_result(result)
+            _say_how_to_carry_on(self.checkpointer.folder, result.reason)
+        elif self.checkpointer is None and result.reason in ("interrupted", "stopped") and result.nfev:
+            log.info("the run had no run folder, so it cannot be carried on")
         if self._display is not None:
             self._display.show(self.progress(run_state, result))
         if error is None:
@@ -112,6 +128,12 @@ class Monitor:
         folder = self.checkpointer.folder if self.checkpointer else self.folder
         if folder is not None and folder.take_stop_request():
             self.stopped = True
+        if run_state is not None and run_state.pending and self.waits():
+            # Quick calls end before there is anything to say.
+            self._notice_due = self._notice_due or now + GRACE_SECONDS
+            if now >= self._notice_due:
+                self._notice_due = math.inf
+                say_waiting(run_state.pending, "press Ctrl-C again" if self.interrupted() else "stop it without --wait")
         if run_state is not None and (not self._counts or run_state.statistics.nfev != self._counts[-1][1]):
             self._counts.append((run_state.seconds, run_state.statistics.nfev))
         if self._display is not None and now >= self._display_due:
@@ -133,3 +155,16 @@ class Monitor:
             log.warning(
                 "an evaluation failed and ranks last; the run goes on. It was %s", run_state.statistics.first_failure
             )
+
+
+def _say_how_to_carry_on(folder: RunFolder, reason: str) -> None:
+    if folder.info is None or reason not in ("interrupted", "stopped", "failed", "max_time"):
+        return
+    if folder.info.source.command == "minimize":
+        longer = " and a longer max_time" * (reason == "max_time")
+        # A caller who set a time limit expects that end, and the library is otherwise silent.
+        level = logging.INFO if reason == "max_time" else logging.WARNING
+        log.log(level, "to carry on, call minimize again with run_dir=%r%s", str(folder.shown), longer)
+    else:
+        longer = " --max-time LONGER" * (reason == "max_time")
+        log.info("to carry on: islands resume %s%s", shlex.quote(str(folder.shown)), longer)

@@ -66,8 +66,8 @@ def folder_path(run_dir: Any) -> Path | None:
 def drive(
     plan: Plan, run_options: RunOptions, display: Display | None = None, callback: Callback | None = None
 ) -> Result:
-    with Interrupts() as interrupts:
-        monitor = Monitor(interrupts.requested, display, callback)
+    with Interrupts(patient=True) as interrupts:
+        monitor = Monitor(interrupts, display, callback)
         if run_options.workers > 1 or run_options.cluster is not None:
             return complete(drive_async(plan, run_options, monitor))
         with _opened(plan, run_options) as (plan, saved, storage), monitor.displaying():
@@ -132,7 +132,7 @@ def run_lock_step(
             if isinstance(worker, InlineWorker):
                 interrupts.break_off = worker.interrupt
             monitor.checkpointer = journal = None if storage is None else LockStepCheckpointer(storage, driver)
-            reason = monitor.look(driver) or driver.run(worker, lambda: monitor.look(driver), journal)
+            reason = monitor.look(driver) or driver.run(worker, monitor, journal)
     except Exception as error:
         if storage is not None and storage.folder.info is None:
             storage.folder.discard()

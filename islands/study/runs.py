@@ -8,6 +8,7 @@ from ..archipelago.lockstep import LockStep
 from ..archipelago.plan import Plan
 from ..evaluation.pool import single_worker
 from ..evaluation.sample import FAILED, Score
+from ..monitor.monitor import Monitor
 from ..serialization import Floats
 from .batched import BatchedRuns, can_batch
 
@@ -51,7 +52,7 @@ def run_separately(plan: Plan, seeds: Sequence[int]) -> list[RunOutcome]:
     with contextlib.closing(single_worker(plan.problem)) as pool:
         for seed in seeds:
             driver = LockStep(plan.described(seed=seed))
-            if driver.run(pool, lambda: None) == "interrupted":
+            if driver.run(pool, Monitor()) == "interrupted":
                 raise KeyboardInterrupt
             statistics = driver.statistics
             rounds = max(island.generation + (island.generation_evals > 0) for island in driver.islands) - 1

@@ -32,6 +32,9 @@ class MemberRecord:
     gained: dict[int, int] = field(default_factory=dict)
     """The edition in which it got each of its islands."""
     logged: int = 0
+    sent_edition: int = -1
+    repeat_at: float = 0.0
+    """When the directory of that edition may be sent again."""
 
     def __str__(self) -> str:
         return f"{name_islands(self.addresses) or 'a spare node'} on {self.host}"

@@ -75,6 +75,7 @@ class Coordinator:
                     if (reason := self._monitor.look(self.state)) and self.state is None:
                         break
                     if self.state:
+                        self.state.waits = self._monitor.waits()
                         if reason:
                             self.state.stop(reason)
                         self._direct(self.state)
@@ -120,7 +121,8 @@ class Coordinator:
 
     def _answer(self, visitor: bytes, request: Status | Stop) -> None:
         state = self.state
-        self._monitor.stopped |= isinstance(request, Stop)
+        if isinstance(request, Stop):
+            self._monitor.stop(request.wait)
         result = None if state is None else summarise(state, "running")
         answer = Answer(self._monitor.progress(state, result), json.dumps(result.to_dict() if result else {}))
         frame = wire.encode(state.id if state else "", answer)

@@ -15,7 +15,7 @@ from ...errors import IslandsError
 from ...evaluation.processes import error_from_data
 from ...evaluation.record import Evaluations
 from ..settings import NetworkSettings
-from ..transport.wire import Directory, Hello, Order, Refusal, Report, ToMember, Waiting, Welcome
+from ..transport.wire import Directory, Hello, Order, Refusal, Report, ToMember, Waiting, Welcome, seconds_to_send
 from .membership import MISSING_SECONDS, MemberRecord, Membership
 from .snapshot_store import SnapshotStore
 from .turns import Turns
@@ -45,6 +45,8 @@ class CoordinatorState(RunState):
         self.turns = Turns(self, self.snapshots)
         self.started = False
         self.reason: Reason | None = None
+        self.waits = False
+        """Whether calls that are under way may finish after the run has been stopped."""
         self.error: IslandsError | None = None
         self.evaluated: list[Evaluations] | None = None
         """If it is a list, the nodes send every evaluation and it collects them."""
@@ -73,7 +75,7 @@ class CoordinatorState(RunState):
     def tick(self, now: float, elapsed: float) -> None:
         """`now` is the time on which silence is measured, from 0; `elapsed` has passed since the last tick."""
         self._now = now
-        if self.started and self.reason is None:
+        if self.started and (self.reason is None or self.waits):
             self.seconds += elapsed
             if self.termination.out_of_time(self.seconds):
                 self.stop("max_time")
@@ -117,9 +119,13 @@ class CoordinatorState(RunState):
         for member in present:
             if self._now - member.heard > MISSING_SECONDS:
                 self.lose(member.name, f"silent for {MISSING_SECONDS:g} s")
+        self.pending = sum(member.report.pending for member in present)
         if self.reason is not None:
             return
-        if not self.started:
+        nodes = [member for member in present if member.workers and member.addresses]
+        if nodes and all(node.report.out_of_time for node in nodes):
+            self.stop("max_time")
+        elif not self.started:
             if reason := self._earlier_ending():
                 self.stop(reason)
             elif self._may_start():
@@ -287,7 +293,16 @@ class CoordinatorState(RunState):
         description, logs = self.description, self.evaluated is not None
         horizon = self.network.patience if self.network else _LOCAL_HORIZON_SECONDS
         welcome = Welcome(self.seed, description.sync, description.stop, horizon, logs, self._directory(member))
-        self._outbox.append((member.name, welcome))
+        if self._may_send(member, welcome.directory):
+            self._outbox.append((member.name, welcome))
+
+    def _may_send(self, member: MemberRecord, directory: Directory) -> bool:
+        """A directory with large states is not repeated while it may still be on its way."""
+        if member.sent_edition == directory.edition and self._now < member.repeat_at:
+            return False
+        member.sent_edition = directory.edition
+        member.repeat_at = self._now + math.floor(seconds_to_send(state for _, state in directory.states))
+        return True
 
     def _directory(self, member: MemberRecord) -> Directory:
         new = [place for place in member.addresses if member.gained[place] > member.report.edition]
@@ -336,20 +351,24 @@ class CoordinatorState(RunState):
                 self.budget.top_up(member.name, spent, report.pending, report.want if workers else 0, workers)
 
     def _order(self, member: MemberRecord) -> None:
+        directory = self._directory(member) if member.report.edition != self.membership.edition else None
         order = Order(
             sequence=member.order.sequence,
             allowance=self._allowance(member),
             turn_number=self.turns.number,
             turn=self.turns.for_member(member),
             snapshot=self.turns.snapshot,
-            directory=self._directory(member) if member.report.edition != self.membership.edition else None,
+            directory=directory if directory and self._may_send(member, directory) else None,
             logged=member.logged,
             stop=self.reason,
+            wait=self.waits and not self.termination.out_of_time(self.seconds),
             released=member.report.final,
         )
         if order != member.order or order.released or self._now - member.ordered >= _REPEAT_SECONDS:
             member.order, member.ordered = msgspec.structs.replace(order, sequence=order.sequence + 1), self._now
-            self._outbox.append((member.name, member.order))
+            limit = self.description.stop.max_time
+            seconds_left = None if limit is None else limit - self.seconds
+            self._outbox.append((member.name, msgspec.structs.replace(member.order, seconds_left=seconds_left)))
 
 
 def _fits(report: Report, description: Description) -> bool:

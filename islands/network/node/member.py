@@ -4,6 +4,7 @@ import logging
 import math
 import secrets
 import socket
+import time
 import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -24,7 +25,7 @@ from ..transport.link import Link
 from ..transport.peers import PeerSockets
 from ..transport.poller import Poller, WaitNotice
 from ..transport.sockets import Sockets
-from ..transport.wire import Directory, Hello, Order, Refusal, Report, Snapshot, Waiting, Welcome
+from ..transport.wire import Directory, Hello, Order, Refusal, Report, Snapshot, Waiting, Welcome, seconds_to_send
 from .final_report import FinalReport, find_final_reports, remove_final_reports, write_final_report
 from .snapshots import Snapshotter
 
@@ -70,6 +71,7 @@ class Member(ABC):
         self.order = Order(0)
         self.edition = 0
         self._sequence = 0
+        self._deadline: float | None = None
         self._reported = self._heard = -math.inf
         self._snapshotter = Snapshotter()
         self._alone = False
@@ -113,6 +115,11 @@ class Member(ABC):
             self.peers.close(self.description.sync)
             self.link.close()
 
+    @property
+    def seconds_left(self) -> float | None:
+        """Until the run's time limit, if it has one. It holds also while the coordinator is away."""
+        return None if self._deadline is None else self._deadline - time.monotonic()
+
     def report(self, with_snapshots: bool = False) -> None:
         self._send(self._compose(with_snapshots or self.poller.awake >= self._snapshotter.due))
 
@@ -135,6 +142,7 @@ class Member(ABC):
 
     def _obey(self, order: Order) -> None:
         self.order = order
+        self._deadline = None if order.seconds_left is None else time.monotonic() + order.seconds_left
         if order.directory is not None and order.directory.edition > self.edition:
             self._follow(order.directory)
         if self._final_reports:
@@ -231,9 +239,10 @@ class Member(ABC):
         """Repeat the final report until the coordinator has it, or seems to be gone."""
         # A coordinator that has long been silent gets only a moment.
         deadline = max(self.poller.awake + 1, min(self.poller.awake, self._heard + 1) + _RELEASE_SECONDS)
+        sending = 0 if self._alone else seconds_to_send(snapshot.state for snapshot in report.snapshots)
         self._reported = -math.inf
-        while self.poller.awake < deadline:
-            if self.poller.awake - self._reported >= REPORT_SECONDS:
+        while self.poller.awake < deadline + sending:
+            if self.poller.awake - self._reported >= REPORT_SECONDS + sending:
                 self._send(report)
             for message in self.link.receive():
                 if isinstance(message, Refusal) or (isinstance(message, Order) and message.released):

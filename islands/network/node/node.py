@@ -17,6 +17,7 @@ from ...archipelago.seeds import OBJECTIVE_STREAM
 from ...archipelago.statistics import IslandStatus
 from ...evaluation.inline import Workers
 from ...evaluation.record import Evaluations, Trials
+from ...evaluation.shutdown import ShutdownFilter
 from ...interrupts import GRACE_SECONDS
 from ...storage.evaluations_csv import for_the_table
 from ..transport.sockets import Sockets
@@ -52,9 +53,10 @@ class Node(Member):
         self._horizon = 0.0
         self._evaluated: deque[tuple[int, Evaluations]] | None = None
         self._numbers = itertools.count(1)
-        self._done = self._news = False
+        self._done = self._news = self._out_of_time = False
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:
+        self._shutdown = ShutdownFilter(interrupted)
         if (descriptor := self._workers.fileno()) is not None:
             self.poller.watch(descriptor, self._workers.attend)
         while self._workers.idle < self.workers and not interrupted():
@@ -86,7 +88,10 @@ class Node(Member):
     def work(self) -> float:
         self._take(self._workers.collect())
         self._schedule.update(self.order)
-        handed_out = not self._done and self._hand_out()
+        has_time = self._workers.sizer.has_time_for_a_call(self.seconds_left)
+        handed_out = not self._done and has_time and self._hand_out()
+        if self._out_of_time != (not has_time and not self._pending()):
+            self._out_of_time, self._news = not self._out_of_time, True
         inline = self._workers.fileno() is None
         if handed_out and inline:
             self._take(self._workers.collect())
@@ -94,7 +99,8 @@ class Node(Member):
         if self._schedule.needs_report() or self._news:
             self._news = False
             self.report(self.order.snapshot)
-        return 0 if handed_out and inline else TICK_SECONDS
+        held = self._shutdown.seconds_held
+        return 0 if handed_out and inline else TICK_SECONDS if held is None else min(held, TICK_SECONDS)
 
     async def wind_down(self, interrupted: Callable[[], bool]) -> None:
         began, schedule = self.poller.awake, self._schedule
@@ -104,7 +110,8 @@ class Node(Member):
             schedule.update(self.order)
             by_rule = self.order.stop not in (None, "interrupted", "failed") and not interrupted()
             late = self.poller.awake - began > (_GRACE_SECONDS if by_rule else GRACE_SECONDS)
-            if late or not (self._pending() or schedule.exchanging):
+            waits = self.order.wait and not interrupted() and self._pending()
+            if (late and not waits) or not (self._pending() or schedule.exchanging):
                 return
             await self.poller.wait(TICK_SECONDS)
             self.keep_in_touch()
@@ -114,7 +121,7 @@ class Node(Member):
 
     def fill_report(self, report: Report) -> Report:
         if report.final:
-            self._take(self._workers.abandon())
+            self._take(self._workers.abandon(), flush=True)
         while self._evaluated and self._evaluated[0][0] <= self.order.logged:
             self._evaluated.popleft()
         return replace(
@@ -122,6 +129,7 @@ class Node(Member):
             statuses=self._statuses(),
             pending=self._pending(),
             want=self._want(),
+            out_of_time=self._out_of_time,
             turn=self._schedule.turn,
             evaluated=self._unlogged(report.final),
         )
@@ -198,8 +206,8 @@ class Node(Member):
         self._schedule.began(len(trials.ids))
         return [(island, trials)]
 
-    def _take(self, done: list[tuple[list[Piece], Evaluations]]) -> None:
-        for pieces, evaluations in done:
+    def _take(self, done: list[tuple[list[Piece], Evaluations]], flush: bool = False) -> None:
+        for pieces, evaluations in self._shutdown.pass_on(done, flush):
             start = 0
             for island, count in pieces:
                 self._tell(island, evaluations if len(pieces) == 1 else evaluations.rows(slice(start, start + count)))

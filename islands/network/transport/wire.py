@@ -1,5 +1,6 @@
 """The messages, and their form on the wire. docs/protocol.md describes them."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import msgspec
@@ -16,6 +17,8 @@ from ...serialization import Natural, Record, pack, unpack
 from ..settings import NetworkSettings
 
 VERSION = 2
+_BYTES_PER_SECOND = 10e6
+"""What a slow network carries."""
 
 
 class Hello(Record, frozen=True, tag="hello"):
@@ -92,6 +95,8 @@ class Report(Record, frozen=True, tag="report"):
     snapshots: tuple[Snapshot, ...] = ()
     evaluated: tuple[tuple[Natural, Evaluations], ...] = ()
     """Numbered rows for the table of evaluations, repeated until an order says that they are logged."""
+    out_of_time: bool = False
+    """No call is under way, and none that began now would be likely to end within the time limit."""
     final: bool = False
     error: tuple[str, str] | None = None
     earlier: "tuple[tuple[str, Report], ...]" = ()
@@ -110,6 +115,10 @@ class Order(Record, frozen=True, tag="order"):
     directory: Directory | None = None
     logged: Natural = 0
     stop: Reason | None = None
+    wait: bool = False
+    """Whether calls that are under way may finish after the stop."""
+    seconds_left: float | None = None
+    """Until the time limit, if there is one."""
     released: bool = False
     """Its final report has arrived."""
 
@@ -130,6 +139,9 @@ class Status(Record, frozen=True, tag="status"):
 class Stop(Record, frozen=True, tag="stop"):
     """`islands stop` asks for the run to end."""
 
+    wait: bool = False
+    """Whether calls that are under way may finish."""
+
 
 class Answer(Record, frozen=True, tag="answer"):
     """The coordinator answers `Status` or `Stop` with the run's progress."""
@@ -141,6 +153,11 @@ class Answer(Record, frozen=True, tag="answer"):
 
 ToCoordinator: TypeAlias = Hello | Report | Status | Stop
 ToMember: TypeAlias = Waiting | Refusal | Welcome | Order | Answer
+
+
+def seconds_to_send(states: Iterable[bytes]) -> float:
+    """How much longer to wait for the answer to a message with these states, before it is repeated."""
+    return sum(map(len, states)) / _BYTES_PER_SECOND
 
 
 def encode(run: str, message: Record) -> bytes:
