@@ -53,9 +53,8 @@ class Island:
         rng, place = generator(seed, ALGORITHM_STREAM, island), (alike.index(island), len(alike))
         self._restarted = state is not None and state.search_version != choice.kind.state_version
         if state is not None and self._restarted:
-            rng = np.random.default_rng(
-                [seed, island, state.evaluations, state.generation_evals]
-            )  # not to repeat itself
+            # The first stream would give the points that have been paid for again.
+            rng = np.random.default_rng([seed, island, state.proposed, state.evaluations])
         context = Context(space.lower, space.upper, rng, space.integer, description.noisy, place)
         self._search = make_search(choice.kind, choice.settings, context)
         self._migration = Migration(island, description, self._search, seed)

@@ -119,7 +119,8 @@ def _with_best(checkpoint: Checkpoint, best: Best, plan: Plan | None, retraces: 
     if retraces or (state.best is not None and state.best.merit <= best.merit):
         return checkpoint
     if state.resampler is not None and best.repeats:
-        state.resampler.incumbent = Candidate.of(best)
+        state.resampler.incumbent, state.resampler.challenger = Candidate.of(best), None
+        state.batches[:] = [batch for batch in state.batches if batch.purpose != "repeats"]
     return replace(checkpoint, states=tuple((states | {best.island: pack(replace(state, best=best))}).items()))
 
 

@@ -119,16 +119,16 @@ class Coordinator:
         except ValueError as error:
             self._drop(error)
 
-    def _answer(self, visitor: bytes, request: Status | Stop) -> None:
+    def _answer(self, client: bytes, request: Status | Stop) -> None:
         state = self.state
         if isinstance(request, Stop):
             self._monitor.stop(request.wait)
         result = None if state is None else summarise(state, "running")
         answer = Answer(self._monitor.progress(state, result), json.dumps(result.to_dict() if result else {}))
         frame = wire.encode(state.id if state else "", answer)
-        send(self._router, visitor, frame)
+        send(self._router, client, frame)
         if isinstance(request, Stop):
-            self._last_frames[visitor] = frame
+            self._last_frames[client] = frame
 
     def _note_stranger(self, run: str) -> None:
         self._dropped += 1
