@@ -17,6 +17,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from ..errors import InputError, IslandsError, ObjectiveError, describe_ending
+from ..launchers import environment_without_rank
 from ..serialization import pack, unpack
 
 AVAILABLE = os.name == "posix"
@@ -47,7 +48,7 @@ class Child:
         lifeline, self._lifeline = Pipe(duplex=False)
         theirs = [lifeline.fileno(), commands.fileno(), replies.fileno(), *descriptors]
         limits = {} if os.environ.keys() & _THREAD_LIMITS else dict.fromkeys(_THREAD_LIMITS, "1")
-        inherited = {name: value for name, value in os.environ.items() if name != SECRET_VARIABLE}
+        inherited = {name: value for name, value in environment_without_rank().items() if name != SECRET_VARIABLE}
         with lifeline, commands, replies:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _BOOTSTRAP, module, ",".join(map(str, theirs))],

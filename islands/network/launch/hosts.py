@@ -24,7 +24,7 @@ from ..transport.addresses import Listen, endpoint, is_local, is_wildcard, liste
 from ..transport.sockets import Security, Sockets
 from ..transport.wire import Hello
 from .local import open_coordinator, serve
-from .ranks import Rank, cores, find_rank
+from .ranks import Rank, cores, find_rank, is_confined
 from .supervisor import Job, NodeSupervisor, make_jobs
 
 log = logging.getLogger(__name__)
@@ -87,13 +87,18 @@ async def serve_islands(
         raise InputError(
             f"{name_islands(islands)} each need a port; leave it out of --bind and --advertise, or give one --id"
         )
-    workers = workers or (rank.workers if rank else max(cores(), min(len(islands), _MOST_PROCESSES_UNASKED)))
+    workers = workers or (rank.workers if rank else _default_workers(len(islands)))
     number, ranks = rank[:2] if rank else (0, 0)
     options = MemberOptions(
         endpoint(coordinator, port), listen, network, number, ranks, (host_options.run_dir or DEFAULT_ROOT).absolute()
     )
     log.info("running %s", name_islands(islands) or "the islands that the coordinator deals to this node")
     await run_jobs(make_jobs(plan, options, workers, host_options.security), interrupted)
+
+
+def _default_workers(islands: int) -> int:
+    """On a machine that is all its own, a node gives each of a few islands a process, even with fewer cores."""
+    return cores() if is_confined() else max(cores(), min(islands, _MOST_PROCESSES_UNASKED))
 
 
 async def run_jobs(jobs: list[Job], interrupted: Callable[[], bool]) -> None:
@@ -175,7 +180,9 @@ async def coordinate(options: CoordinatorOptions, host_options: HostOptions, mon
             storage = StorageOptions(folder, options.source, options.topology) if folder else None
             return open_coordinator(description, recover(folder, None) if folder else None, storage, monitor, network)
 
-        coordinator = Coordinator(sockets, host_options.listen(listen_as(host, port)), open_run, monitor)
+        # With --bind the name is not looked up: that of a pod resolves only once the pod is ready.
+        usual = Listen(endpoint(host, port)) if host_options.bind else listen_as(host, port)
+        coordinator = Coordinator(sockets, host_options.listen(usual), open_run, monitor)
         # Without a folder to go by, the first message shows whether this is a new run or one whose nodes live on.
         if chosen is not None or not options.keeps:
             coordinator.state = open_run(None)

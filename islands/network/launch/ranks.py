@@ -1,18 +1,24 @@
 """What a scheduler's environment says of this process and its cores."""
 
+import contextlib
+import math
 import os
+from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
+from ...launchers import SLURM, Launcher, find_launcher, is_slurm_task
 
-# MPI comes first, since mpirun inside a Slurm job passes Slurm's variables on unchanged.
-_LAUNCHERS = (
-    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_LOCAL_SIZE"),
-    ("PMI_RANK", "PMI_SIZE", "MPI_LOCALNRANKS"),
-    ("SLURM_PROCID", "SLURM_NTASKS", ""),
-    ("JOB_COMPLETION_INDEX", "ISLANDS_NODES", ""),
-)
-_FIRST_SPECIAL_STEP = 0xFFFFFFF0
+_PROCESS = Path("/proc/self")
+_SLOTS = {
+    "SLURM_CPUS_ON_NODE": "SLURM_JOB_ID",
+    "NCPUS": "PBS_JOBID",
+    "PBS_NUM_PPN": "PBS_JOBID",
+    "LSB_DJOB_NUMPROC": "LSB_JOBID",
+    "NSLOTS": "JOB_ID",
+}
+"""The variables in which Slurm, PBS, Torque, LSF and Grid Engine give a job's cores, and those that mark their jobs."""
 
 
 class Rank(NamedTuple):
@@ -25,32 +31,93 @@ class Rank(NamedTuple):
 
 
 def cores() -> int:
-    """Those that this process may use, which under a scheduler are fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many this process may keep busy: the least of its affinity, its cgroup's quota and its scheduler's slots."""
+    limits = [len(_affinity()), *_quotas(), *_slots()]
+    if find_launcher() == SLURM and "SLURM_CPUS_PER_TASK" in os.environ:
+        limits.append(_number("SLURM_CPUS_PER_TASK", 1))
+    return max(1, min(limits))
+
+
+def is_confined() -> bool:
+    """Whether some of the machine's cores are not this process's to use."""
+    return cores() < (os.cpu_count() or 1)
 
 
 def find_rank() -> Rank | None:
-    for rank, size, neighbours in _LAUNCHERS:
-        if rank not in os.environ or (rank == "SLURM_PROCID" and not _is_slurm_task()):
-            continue
-        if neighbours not in os.environ and _is_slurm_task():
-            # Also under "srun --mpi=pmi2", which sets PMI_RANK.
-            workers = max(1, _number("SLURM_CPUS_PER_TASK", 1))
-        else:
-            workers = min(cores(), max(1, (os.cpu_count() or 1) // max(1, _number(neighbours, 1))))
-        found = Rank(_number(rank, 0), _number(size, 0), workers)
-        if found.of and found.number >= found.of:
-            raise InputError(f"{rank} is {found.number}, but {size} is {found.of}; the rank must be lower")
-        return found
-    return None
+    if (launcher := find_launcher()) is None:
+        return None
+    found = Rank(_number(launcher.rank, 0), _number(launcher.size, 0), max(1, _share_of_cores(launcher)))
+    if found.of and found.number >= found.of:
+        raise InputError(
+            f"{launcher.rank} is {found.number}, but {launcher.size} is {found.of}; the rank must be lower"
+        )
+    return found
 
 
-def _is_slurm_task() -> bool:
-    """A batch script and the shell of salloc have rank 0 of the whole job, without being one of its tasks."""
-    if "SLURM_STEP_ID" in os.environ:
-        step = os.environ["SLURM_STEP_ID"]
-        return step.isdecimal() and int(step) < _FIRST_SPECIAL_STEP
-    return "SLURM_PROCID" in os.environ and "SLURM_TASK_PID" not in os.environ
+def _share_of_cores(launcher: Launcher) -> int:
+    if launcher.local_size not in os.environ and is_slurm_task():
+        # Also under "srun --mpi=pmi2", which sets PMI_RANK.
+        return min(cores(), _number("SLURM_CPUS_PER_TASK", 1))
+    if (ranks := _number(launcher.local_size, 1)) <= 1:
+        return cores()
+    # Quotas and slots are the whole job's, but ranks may be bound to cores of their own.
+    sharing = max(1, ranks - _ranks_bound_elsewhere(launcher))
+    return min([len(_affinity()) // sharing, *(limit // ranks for limit in (*_quotas(), *_slots()))])
+
+
+def _ranks_bound_elsewhere(launcher: Launcher) -> int:
+    """How many of the launcher's children on this host have no core in common with this process."""
+    import psutil
+
+    own, count = _affinity(), 0
+    with contextlib.suppress(psutil.Error):
+        # A script may stand between the launcher and this process.
+        starter = next((parent for parent in psutil.Process().parents() if launcher.rank not in parent.environ()), None)
+        for child in starter.children() if starter else ():
+            with contextlib.suppress(psutil.Error, OSError):
+                count += launcher.rank in child.environ() and own.isdisjoint(_affinity(child.pid))
+    return count
+
+
+def _affinity(process: int = 0) -> set[int]:
+    return set(os.sched_getaffinity(process) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
+
+
+def _slots() -> list[int]:
+    return [_number(slots, 1) for slots, job in _SLOTS.items() if os.environ.get(slots) and job in os.environ]
+
+
+def _quotas() -> Iterator[int]:
+    """The CPU limits of this process's cgroups, rounded up to whole cores."""
+    for group in _cgroups():
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
+            # Without a limit, the file is absent, or its quota is "max" or -1.
+            with contextlib.suppress(OSError, ValueError):
+                quota, period = (int(word) for name in names for word in (group / name).read_text().split())
+                if quota > 0 and period > 0:
+                    yield math.ceil(quota / period)
+
+
+def _cgroups() -> Iterator[Path]:
+    """The folders of the cgroups that control this process's CPU time, and of all above them."""
+    try:
+        memberships, mounts = (
+            os.fsdecode((_PROCESS / name).read_bytes()).splitlines() for name in ("cgroup", "mountinfo")
+        )
+    except OSError:
+        return
+    groups = {}
+    for line in memberships:
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if not controllers or "cpu" in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = Path(path)
+    for line in mounts:
+        place, _, system = line.partition(" - ")
+        if (group := groups.get(system.partition(" ")[0])) is not None:
+            root, mount_point = map(Path, place.split()[3:5])
+            # A container is often shown only its own part of the tree.
+            below = group.relative_to(root) if group.is_relative_to(root) else Path()
+            yield from (mount_point / folder for folder in (below, *below.parents))
 
 
 def _number(variable: str, default: int) -> int:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, describe_ending
+from ...launchers import environment_without_rank
 from ..checksums import text_checksum
 from ..space import Space
 from .outputs import NoValueError, read_answer, tail
@@ -106,7 +107,7 @@ class Runner:
             (folder / _STDOUT).open("wb") as stdout,
             (folder / _STDERR).open("wb") as stderr,
         ):
-            environment = os.environ | {"PWD": str(folder)}
+            environment = environment_without_rank() | {"PWD": str(folder)}
             status = subprocess.call(words, stdin=stdin, stdout=stdout, stderr=stderr, cwd=folder, env=environment)
         ending = describe_ending(status)
         if status == 0:

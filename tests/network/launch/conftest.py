@@ -16,7 +16,7 @@ MODEL = """
 import os, pathlib, time
 
 HERE = pathlib.Path(__file__).parent
-MARK = os.environ.get("MARK") or os.environ.get("OMPI_COMM_WORLD_RANK") or os.environ.get("PMI_RANK") or "."
+MARK = os.environ.get("MARK", ".")
 CALLS = os.open(HERE / "calls", os.O_WRONLY | os.O_APPEND | os.O_CREAT)
 
 def loss(x):
@@ -40,7 +40,7 @@ main()
 def no_launcher(monkeypatch):
     """The tests may themselves run under a scheduler."""
     for name in list(os.environ):
-        if name.startswith(("SLURM_", "OMPI_COMM_", "PMI_", "ISLANDS_", "JOB_COMPLETION_")):
+        if name.startswith(("SLURM_", "OMPI_COMM_", "PMI", "ISLANDS_", "JOB_", "PBS_", "LSB_")):
             monkeypatch.delenv(name)
 
 

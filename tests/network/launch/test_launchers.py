@@ -16,6 +16,9 @@ TASK = BATCH | {"SLURM_STEP_ID": "0", "SLURM_PROCID": "2", "SLURM_CPUS_PER_TASK"
 
 @pytest.fixture
 def rank_in(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(64), raising=False)
+    monkeypatch.setattr("islands.network.launch.ranks._quotas", list)
+
     def rank_in(environment):
         for name, value in environment.items():
             monkeypatch.setenv(name, value)
@@ -74,7 +77,8 @@ def test_mpirun_starts_the_nodes(require, cli, start, run, ports):
     }
     coordinator = cli("coordinator", "--topology", "run.toml", "--json")
     node = (sys.executable, "-m", "islands_cli", "node", "--topology", "run.toml", "--workers", 1)
-    mpirun = start("mpirun", "-n", 2, *node, env=os.environ | open_mpi)
+    marked = ("sh", "-c", 'MARK=${OMPI_COMM_WORLD_RANK:-$PMI_RANK} exec "$@"', "sh")
+    mpirun = start("mpirun", "-n", 2, *marked, *node, env=os.environ | open_mpi)
     run.wait_for_calls([0, 1], more=1)
     counts = [island["nfev"] for island in run.finish(coordinator, [mpirun])["islands"]]
     assert [sum(counts[:2]), sum(counts[2:])] == [run.calls(0), run.calls(1)]
