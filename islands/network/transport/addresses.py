@@ -1,7 +1,9 @@
 """Endpoints, and what this machine's network says of hosts."""
 
+import contextlib
 import ipaddress
 import socket
+import threading
 from typing import NamedTuple
 
 from ...errors import InputError
@@ -37,6 +39,34 @@ def resolve(host: str) -> str:
     except (OSError, UnicodeError) as error:
         raise InputError(f'the host "{host}" does not resolve ({error}); check it, or give its IP address') from None
     return str(min(found, key=lambda entry: entry[0] != socket.AF_INET)[4][0])
+
+
+class NameLookup:
+    """Knows the numeric form of an endpoint, and can look its host's name up again without holding the caller up."""
+
+    def __init__(self, address: str) -> None:
+        self.numeric = address
+        self._named = split_endpoint(address) if address.startswith(TCP) else None
+        self._thread: threading.Thread | None = None
+        self._look_up()
+        if self.numeric == address:
+            self._named = None
+
+    def repeat(self) -> None:
+        """`numeric` changes when the answer comes. It stays as it is while the name does not resolve."""
+        if self._named is not None and not (self._thread and self._thread.is_alive()):
+            # A name server that is away can take half a minute, for which not even the exit should wait.
+            self._thread = threading.Thread(target=self._try_to_look_up, daemon=True)
+            self._thread.start()
+
+    def _look_up(self) -> None:
+        if self._named is not None:
+            host, port = self._named
+            self.numeric = endpoint(resolve(host), port)
+
+    def _try_to_look_up(self) -> None:
+        with contextlib.suppress(InputError):
+            self._look_up()
 
 
 def is_loopback(host: str) -> bool:

@@ -1,6 +1,8 @@
 """A member's line to its coordinator."""
 
+import contextlib
 import logging
+import time
 from collections.abc import Iterator
 
 import zmq
@@ -9,27 +11,58 @@ from zmq.utils.monitor import parse_monitor_message
 from ...errors import InputError
 from ...serialization import Record
 from . import wire
-from .addresses import plainly
-from .sockets import Sockets, receive, send
+from .addresses import NameLookup, plainly
+from .sockets import Socket, Sockets, receive, send
 
 log = logging.getLogger(__name__)
 
 _REJECTED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 _BROKEN_OFF = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _MOST_BROKEN_OFF = 5
+_ZEROMQ_GREETING = b"\xff"
+"""The first byte that a ZeroMQ listener sends to whoever connects."""
+_LOOK_UP_SECONDS = 2.0
+"""After each silence of this length, the coordinator's name is looked up again."""
+
+
+class _Probe:
+    """A bare connection beside the link, which shows whether ZeroMQ is listening at the far end.
+
+    A coordinator hangs up on a wrong key, and so does a forwarder with nothing behind it. Only the former greets first.
+    """
+
+    def __init__(self, sockets: Sockets, address: str) -> None:
+        self.socket: Socket = sockets.open(zmq.STREAM, ipv6="[" in address)
+        self.socket.connect(address)
+        self._greeted = False
+
+    def stayed_greeted(self) -> bool:
+        """Whether one connection, on which a greeting came, has been open ever since the last call."""
+        stayed = self._greeted
+        for _, data in receive(self.socket):
+            if not data:  # a connection was made or lost
+                stayed = self._greeted = False
+            self._greeted |= data.startswith(_ZEROMQ_GREETING)
+        return stayed
 
 
 class Link:
     """A process's connection to the coordinator, which sends messages and checks those that arrive."""
 
     def __init__(self, sockets: Sockets, name: str, coordinator: str) -> None:
+        self._sockets = sockets
         self._address = plainly(coordinator)
+        self._lookup = NameLookup(coordinator)
+        self._lookup_due = time.monotonic() + _LOOK_UP_SECONDS
         self._has_secret = sockets.security.keys is not None
         # IMMEDIATE: nothing piles up for a coordinator that is not there.
         self.socket = sockets.open(zmq.DEALER, routing_id=name.encode(), immediate=1, sndhwm=16)
         # A wrong key raises nothing; only a monitor shows it.
-        self._monitor = self.socket.get_monitor_socket(_REJECTED | _BROKEN_OFF, f"inproc://monitor-{name}")
-        sockets.connect(self.socket, coordinator)
+        events = _REJECTED | _BROKEN_OFF | zmq.EVENT_HANDSHAKE_SUCCEEDED
+        self._monitor = self.socket.get_monitor_socket(events, f"inproc://monitor-{name}")
+        self._connected_to = self._lookup.numeric
+        sockets.connect(self.socket, self._connected_to)
+        self._probe: _Probe | None = None
         self._broken_off = 0
         self.run = ""
         self.dropped = 0
@@ -41,7 +74,7 @@ class Link:
         return send(self.socket, wire.encode(self.run, message))
 
     def receive(self) -> Iterator[wire.ToMember]:
-        """A welcome settles which run this is."""
+        """A welcome settles which run this is. While nothing comes, the link follows the coordinator's name."""
         for frames in receive(self.socket):
             try:
                 (frame,) = frames
@@ -52,16 +85,25 @@ class Link:
                 self.dropped += 1
                 log.debug("dropped a message: %s", error)
                 continue
+            self._lookup_due = time.monotonic() + _LOOK_UP_SECONDS
             if isinstance(message, wire.Welcome):
                 self.run = run
                 self.stop_monitoring()
             yield message
+        self._follow_name()
 
     def check_handshakes(self) -> None:
         """Raises `InputError` if the coordinator answers but will not shake hands."""
+        is_rejected = False
         for frames in receive(self._monitor):
-            self._broken_off += _MOST_BROKEN_OFF if parse_monitor_message(frames)["event"] & _REJECTED else 1
-        if self._broken_off >= _MOST_BROKEN_OFF:
+            event = parse_monitor_message(frames)["event"]
+            is_rejected |= bool(event & _REJECTED)
+            self._broken_off = self._broken_off + 1 if event & _BROKEN_OFF else 0
+        if self._broken_off and self._probe is None:
+            self._probe = _Probe(self._sockets, self._connected_to)
+        if self._probe is not None and not self._probe.stayed_greeted():
+            self._broken_off = 0
+        if is_rejected or self._broken_off >= _MOST_BROKEN_OFF:
             ours = "this node's secret is wrong, or it uses none" if self._has_secret else "it needs a secret"
             raise InputError(f"{self} rejected the handshake: {ours}. Give every process the same --secret-file")
 
@@ -70,7 +112,25 @@ class Link:
         if not self._monitor.closed:
             self.socket.disable_monitor()
             self._monitor.close(0)
+        self._close_probe()
 
     def close(self) -> None:
         self.stop_monitoring()
         self.socket.close()
+
+    def _follow_name(self) -> None:
+        if (now := time.monotonic()) >= self._lookup_due:
+            self._lookup_due = now + _LOOK_UP_SECONDS
+            self._lookup.repeat()
+        if (found := self._lookup.numeric) != self._connected_to:
+            log.info("%s has moved to %s", self, plainly(found))
+            with contextlib.suppress(zmq.ZMQError):  # ZeroMQ forgets an endpoint that broke its protocol
+                self.socket.disconnect(self._connected_to)
+            self._close_probe()
+            self._connected_to = found
+            self._sockets.connect(self.socket, found)
+
+    def _close_probe(self) -> None:
+        if self._probe is not None:
+            self._probe.socket.close()
+        self._probe, self._broken_off = None, 0
