@@ -14,18 +14,22 @@ log = logging.getLogger(__name__)
 
 _LONGEST_STEP = 1.0
 _QUIET_SECONDS = 0.8
+_LOOK_SECONDS = 0.002
+"""The pause between looks, in an event loop that cannot watch descriptors."""
 
 
 class Poller:
     """Waits in asyncio until one of several sockets or file descriptors has something to read.
 
     It is cheaper than `zmq.asyncio`'s poller, which registers every descriptor anew for each wait.
+    In a loop without `add_reader`, as Windows' default one is, it looks at them at short intervals.
     """
 
     def __init__(self) -> None:
         self._loop = asyncio.get_running_loop()
         self._sockets: list[Socket] = []
         self._descriptors: list[int] = []
+        self._unwatched: dict[Socket | int, Callable[[], bool] | None] = {}
         self._woken: asyncio.Future[None] | None = None
         self._last = time.monotonic()
         self.awake = 0.0
@@ -33,12 +37,15 @@ class Poller:
 
     def watch(self, source: Socket | int, at_once: Callable[[], bool] | None = None) -> None:
         """`at_once` is called when `source` stirs, and says whether to end the wait."""
+        descriptor = source if isinstance(source, int) else source.fileno()
         if not isinstance(source, int):
             self._sockets.append(source)
-            source = source.get(zmq.FD)  # type: ignore[assignment]
-        assert isinstance(source, int)
-        self._descriptors.append(source)
-        self._loop.add_reader(source, self._wake, at_once)
+        try:
+            self._loop.add_reader(descriptor, self._wake, at_once)
+        except NotImplementedError:
+            self._unwatched[source] = at_once
+        else:
+            self._descriptors.append(descriptor)
 
     async def wait(self, seconds: float) -> None:
         """Always lets other tasks run."""
@@ -49,7 +56,7 @@ class Poller:
             self._woken = self._loop.create_future()
             timer = self._loop.call_later(seconds, self._wake)
             try:
-                await self._woken
+                await (self._look_until(self._woken) if self._unwatched else self._woken)
             finally:
                 timer.cancel()
         now = time.monotonic()
@@ -59,6 +66,12 @@ class Poller:
     def close(self) -> None:
         for descriptor in self._descriptors:
             self._loop.remove_reader(descriptor)
+
+    async def _look_until(self, woken: asyncio.Future[None]) -> None:
+        while not woken.done():
+            await asyncio.wait([woken], timeout=_LOOK_SECONDS)
+            for source, _ in zmq.zmq_poll([(source, zmq.POLLIN) for source in self._unwatched], 0):
+                self._wake(self._unwatched[source])
 
     def _wake(self, at_once: Callable[[], bool] | None = None) -> None:
         if at_once is not None and not at_once():
