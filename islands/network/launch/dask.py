@@ -1,10 +1,13 @@
 """A run whose nodes Dask places, one on each of its workers. Migrants still go over ZeroMQ."""
 
 import asyncio
+import contextlib
 import dataclasses
 import logging
 import pickle
 import time
+from collections.abc import Iterator
+from concurrent.futures import Future
 from typing import Any
 
 from ...archipelago.plan import Plan
@@ -15,6 +18,7 @@ from ...monitor.monitor import Monitor
 from ...results.result import Result
 from ...storage.checkpoints import StorageOptions
 from ..coordinator.server import Coordinator
+from ..coordinator.state import CoordinatorState
 from ..node.member import MemberOptions
 from ..settings import NetworkSettings, split_address
 from ..transport.addresses import listen_towards, split_endpoint
@@ -35,7 +39,80 @@ def cluster_threads(client: Any) -> int:
         raise InputError(f"cluster must be a blocking dask.distributed.Client; got {client!r:.80}")
     if client.scheduler is None:
         raise InputError("cluster is a closed client; make a new one")
-    return sum(client.nthreads().values())
+    return sum(_threads_by_worker(client).values())
+
+
+def _threads_by_worker(client: Any) -> dict[str, int]:
+    try:
+        return dict(client.nthreads())
+    except Exception as error:  # which one depends on how far Dask has got with closing
+        raise IslandsError(f"the Dask scheduler does not answer ({error!r:.200}); make a new client") from error
+
+
+class _NodeTasks:
+    """Keeps a node running as a task on each Dask worker. It never waits for the scheduler, which may be gone."""
+
+    def __init__(self, client: Any, job: Job, state: CoordinatorState) -> None:
+        self._client = client
+        self._job = _PickledJob(job)
+        self._state = state
+        self._tasks: dict[str, Any] = {}
+        self._failed: set[str] = set()
+        self._workers: Future[dict[str, int]] | None = None
+        self._due = 0.0
+
+    def look(self) -> None:
+        if self._state.reason is not None:
+            return
+        with self._while_connected():
+            self._start_nodes()
+            self._note_failures()
+        # A client cancels its tasks when it loses the scheduler, even if it then connects again.
+        if self._client.status != "running" or any(task.cancelled() for task in self._tasks.values()):
+            error = IslandsError(
+                "the Dask scheduler was lost, or it cancelled the run's tasks. "
+                "A run that has a run_dir carries on when minimize is called again with a new client"
+            )
+            self._state.stop("failed", error)
+
+    def close(self) -> None:
+        with self._while_connected():
+            if self._workers is not None:
+                self._workers.cancel()
+            self._client.cancel(list(self._tasks.values()))
+
+    @contextlib.contextmanager
+    def _while_connected(self) -> Iterator[None]:
+        """A client that is closing raises errors of many kinds, and none says more than its status does."""
+        try:
+            yield
+        except Exception:
+            if self._client.status == "running":
+                raise
+
+    def _start_nodes(self) -> None:
+        client = self._client
+        if self._workers is not None and self._workers.done():
+            answered, self._workers = self._workers, None
+            with contextlib.suppress(OSError):  # it is asked again
+                for worker, threads in answered.result().items():
+                    if worker not in self._tasks:
+                        self._tasks[worker] = client.submit(_run_node, self._job, threads, workers=[worker], pure=False)
+        if self._workers is None and time.monotonic() >= self._due and client.status == "running":
+            self._due = time.monotonic() + _LOOK_SECONDS
+            self._workers = asyncio.run_coroutine_threadsafe(client.scheduler.ncores(), client.loop.asyncio_loop)
+
+    def _note_failures(self) -> None:
+        state = self._state
+        for worker, task in self._tasks.items():
+            if task.status == "error" and worker not in self._failed and state.reason is None:
+                self._failed.add(worker)
+                cause = task.exception()
+                error = cause if isinstance(cause, IslandsError) else IslandsError(repr(cause))
+                if state.started and len(self._failed) < len(self._tasks):
+                    log.warning("the node on %s failed: %s", worker, error)
+                else:
+                    state.stop("failed", error)
 
 
 class _PickledJob:
@@ -48,43 +125,19 @@ class _PickledJob:
 async def run_on_cluster(
     plan: Plan, client: Any, saved: Checkpoint | None, storage: StorageOptions | None, monitor: Monitor
 ) -> Result:
-    security = Security(Keys.fresh())
+    security, ranks = Security(Keys.fresh()), len(_threads_by_worker(client))
     scheme, _, address = client.scheduler.address.partition("://")
     listen = listen_towards("127.0.0.1" if scheme == "inproc" else split_address(address)[0])
-    options = MemberOptions("", listen, _NETWORK, ranks=len(client.nthreads()))
+    options = MemberOptions("", listen, _NETWORK, ranks=ranks)
     # More than one worker, so that the objective is pickled for worker processes whatever a Dask worker has.
     (job,) = make_jobs(plan, options, 2, security)
-    tasks: dict[str, Any] = {}
-    failed: set[str] = set()
-    due = 0.0
     with Sockets(security) as sockets:
         state = open_coordinator(
             plan.description, saved.without_members() if saved else None, storage, monitor, _NETWORK
         )
         coordinator = Coordinator(sockets, listen, state, monitor)
-        pickled_job = _PickledJob(job.sent_to(coordinator.endpoint))
-
-        def supervise() -> None:
-            nonlocal due
-            if state.reason is None and time.monotonic() >= due:
-                due = time.monotonic() + _LOOK_SECONDS
-                for worker, threads in client.nthreads().items():
-                    if worker not in tasks:
-                        tasks[worker] = client.submit(_run_node, pickled_job, threads, workers=[worker], pure=False)
-            for worker, task in tasks.items():
-                if task.status == "error" and worker not in failed and state.reason is None:
-                    failed.add(worker)
-                    cause = task.exception()
-                    error = cause if isinstance(cause, IslandsError) else IslandsError(repr(cause))
-                    if state.started and len(failed) < len(tasks):
-                        log.warning("the node on %s failed: %s", worker, error)
-                    else:
-                        state.stop("failed", error)
-
-        try:
-            await serve(coordinator, supervise)
-        finally:
-            client.cancel(list(tasks.values()))
+        with contextlib.closing(_NodeTasks(client, job.sent_to(coordinator.endpoint), state)) as tasks:
+            await serve(coordinator, tasks.look)
     return coordinator.result()
 
 

@@ -10,6 +10,7 @@ import pytest
 import islands
 
 BOX = [(-5, 5)] * 3
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
 @pytest.fixture
@@ -18,15 +19,10 @@ def client(tmp_path):
     import dask
     from distributed import Client, LocalCluster
 
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
     with (
         # By default, the cluster gives up a worker that takes 15 s to restart.
         dask.config.set({"distributed.deploy.lost-worker-timeout": "10m", "distributed.worker.profile.enabled": False}),
-        LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **loopback) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
         yield client
@@ -79,6 +75,38 @@ def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(
     assert result.nfev <= len(log.read_text().split()) <= result.nfev + result.unreported == 4000
     assert result.success and result.unreported <= 200 and len(pool()) == 3
     assert all(island.received and not island.missing for island in result.islands) and all_gone(family)
+
+
+def test_a_lost_scheduler_gives_the_result_so_far(tmp_path):
+    from distributed import Client, LocalCluster
+
+    seen = []
+    with (
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            processes=False,
+            protocol="tcp://",
+            local_directory=tmp_path,
+            **LOOPBACK,
+        ) as cluster,
+        Client(cluster.scheduler_address, timeout=2) as client,
+        ThreadPoolExecutor(1) as thread,
+    ):
+
+        def close_the_cluster(result):
+            if not seen:
+                thread.submit(cluster.close)
+            seen.append(result.fun)
+
+        def loss(x):
+            time.sleep(0.02)
+            return float(x @ x)
+
+        with pytest.raises(islands.IslandsError, match="Dask scheduler was lost") as caught:
+            islands.minimize(loss, BOX, max_evals=100_000, seed=1, cluster=client, callback=close_the_cluster)
+    result = caught.value.result
+    assert result.reason == "failed" and result.fun == result.x @ result.x <= min(seen)
 
 
 def test_something_else_is_no_cluster():
