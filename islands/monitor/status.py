@@ -1,7 +1,5 @@
 """Looking at a run, and stopping it, through its folder."""
 
-import contextlib
-import os
 import time
 from pathlib import Path
 from typing import Any
@@ -10,8 +8,9 @@ import msgspec
 
 from ..archipelago.plan import Description
 from ..errors import InputError, IslandsError
-from ..storage.files import read_json
-from ..storage.folder import BEST, LOCK, RESULT, RUN, STOP, read_checkpoint, read_run_info
+from ..storage.files import UnreadableError, exists, read_json
+from ..storage.folder import BEST, RESULT, RUN, STOP, read_checkpoint, read_run_info
+from ..storage.lock import is_held
 from .progress import Progress, RunPhase, progress_of
 
 _ACKNOWLEDGE_SECONDS = 3.0
@@ -20,8 +19,8 @@ _LOOK_SECONDS = 0.05
 
 def read_status(path: Path) -> tuple[Progress, dict[str, Any]]:
     """The run's progress, and its result so far as plain data, which is empty if it has not begun."""
-    was_held = _is_held(path)
-    if was_held and not ((path / RUN).exists() and (path / RESULT).exists()):
+    was_held = is_held(path)
+    if was_held and not (exists(path / RUN) and exists(path / RESULT)):
         return Progress("waiting", "for the run to begin"), {}
     info = read_run_info(path)
     description = info.description
@@ -32,7 +31,7 @@ def read_status(path: Path) -> tuple[Progress, dict[str, Any]]:
         # Asked twice, since a run may begin or end while the file is read.
         if result["reason"] == "running" and info.source.command == "optimizer":
             state, remark = "waiting", "for its Optimizer to be asked or told"
-        elif result["reason"] == "running" and (was_held or _is_held(path)):
+        elif result["reason"] == "running" and (was_held or is_held(path)):
             age = max(0.0, time.time() - (path / RESULT).stat().st_mtime)
             state, remark = "running", f"as saved {age:,.0f} s ago"
         elif result["reason"] == "running":
@@ -50,36 +49,23 @@ def read_status(path: Path) -> tuple[Progress, dict[str, Any]]:
 
 def request_stop(path: Path) -> bool:
     """Whether the run has taken the request. If not, it does so when its call of the objective returns."""
-    if not _is_held(path):
+    if not is_held(path):
         raise IslandsError(f"the run in {path} is not running: its state is {read_status(path)[0].state}")
     try:
         (path / STOP).touch()
     except OSError as error:
         raise IslandsError(f"cannot write to {path}: {error.strerror}; stop the run as the user who owns it") from None
     deadline = time.monotonic() + _ACKNOWLEDGE_SECONDS
-    while (path / STOP).exists() and _is_held(path):
+    while exists(path / STOP) and is_held(path):
         if time.monotonic() >= deadline:
             return False
         time.sleep(_LOOK_SECONDS)
     return True
 
 
-def _is_held(path: Path) -> bool:
-    import filelock
-
-    # Trying the lock would make its file, even in a folder that is no run.
-    if not os.path.isfile(path / LOCK):  # noqa: PTH113 (Path raises without permission)
-        return False
-    try:
-        with filelock.FileLock(path / LOCK, timeout=0):
-            return False
-    except OSError as error:
-        return isinstance(error, filelock.Timeout)
-
-
 def _newer_best(path: Path, result: dict[str, Any], description: Description) -> dict[str, Any]:
     """The best point is saved more often than the result."""
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+    try:
         stored = read_json(path / BEST)
         best = {key: stored[key] for key in ("x", "fun", "violation")}
 
@@ -88,6 +74,10 @@ def _newer_best(path: Path, result: dict[str, Any], description: Description) ->
 
         if result["fun"] is None or rank(best) < rank(result):
             return best | {"feasible": not best["violation"]}
+    except UnreadableError:
+        raise
+    except (ValueError, KeyError, TypeError):
+        pass
     return {}
 
 

@@ -4,16 +4,22 @@ import contextlib
 import json
 import os
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
 
 from ..archipelago.plan import Description
+from ..errors import InputError
 from ..serialization import pack, unpack
 from .migrations import FORMAT, upgrade
 
 T = TypeVar("T")
+
+
+class UnreadableError(InputError):
+    """A file may be there and whole, but the system does not let it be read."""
 
 
 def write_atomically(path: Path, content: bytes, previous: Path | None = None, durable: bool = True) -> None:
@@ -39,13 +45,43 @@ def write_atomically(path: Path, content: bytes, previous: Path | None = None, d
         os.close(folder)
 
 
+def exists(path: Path) -> bool:
+    """Raises `UnreadableError` if that cannot be found out."""
+    with _unless_absent(path):
+        path.stat()
+        return True
+    return False
+
+
+def read_bytes(path: Path, size: int = -1) -> bytes:
+    """The file, or its first `size` bytes. Empty if it is absent, and an `UnreadableError` if it cannot be read."""
+    with _unless_absent(path), path.open("rb") as stream:
+        return stream.read(size)
+    return b""
+
+
+@contextlib.contextmanager
+def _unless_absent(path: Path) -> Iterator[None]:
+    # A run that took an unreadable file for an absent one would go on without it, and then overwrite it.
+    try:
+        yield
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except OSError as error:
+        raise UnreadableError(
+            f"cannot read {path}: {error.strerror}; check its permissions and its file system, and try again"
+        ) from None
+
+
 def as_json(data: dict[str, Any]) -> bytes:
     return json.dumps({"format": FORMAT} | data).encode() + b"\n"
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """Raises `OSError` or `ValueError` if it is missing or damaged."""
-    data = json.loads(path.read_bytes())
+    """Raises `UnreadableError`, or another `ValueError` if it is missing or damaged."""
+    if not (content := read_bytes(path)):
+        raise ValueError("it has no content")
+    data = json.loads(content)
     if not isinstance(data, dict):
         raise ValueError("it holds no JSON object")
     upgraded: dict[str, Any] = upgrade(path.name, data, data.pop("format", None), path)
@@ -60,10 +96,7 @@ def framed(record: Any) -> bytes:
 
 def read_frames(path: Path, kind: type[T], description: Description) -> list[T]:
     """The records of a file up to the first that is torn; none if there is no such file."""
-    try:
-        rest = memoryview(path.read_bytes())
-    except OSError:
-        return []
+    rest = memoryview(read_bytes(path))
     records = []
     while (length := int.from_bytes(rest[:4], "little")) and len(rest) >= 8 + length:
         packed = rest[8 : 8 + length]

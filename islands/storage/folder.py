@@ -1,6 +1,7 @@
 """The run folder: its files, its lock, and whether a run may carry on in it."""
 
 import contextlib
+import errno
 import logging
 import os
 import platform
@@ -17,7 +18,8 @@ from ..archipelago.run_state import Checkpoint, Reservation
 from ..archipelago.statistics import Best
 from ..errors import InputError
 from ..serialization import Record, pack, unpack
-from .files import as_json, framed, read_frames, read_json, write_atomically
+from .files import UnreadableError, as_json, exists, framed, read_bytes, read_frames, read_json, write_atomically
+from .lock import LOCK, FolderLock
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +27,7 @@ DEFAULT_ROOT = Path("islands-runs")
 
 RUN, TOPOLOGY, BEST, RESULT, EVALUATIONS = "run.json", "topology.toml", "best.json", "result.json", "evaluations.csv"
 CHECKPOINT, PREVIOUS_CHECKPOINT, RESERVATION = "checkpoint.msgpack", "checkpoint.previous.msgpack", "promises.msgpack"
-JOURNAL, PREVIOUS_JOURNAL, FAILED, LOCK = "journal.msgpack", "journal.previous.msgpack", "failed", "lock"
+JOURNAL, PREVIOUS_JOURNAL, FAILED = "journal.msgpack", "journal.previous.msgpack", "failed"
 STOP = "stop.request"
 _OUR_FILES = (TOPOLOGY, BEST, RESULT, EVALUATIONS, CHECKPOINT)
 """Without run.json these may be somebody else's, and a run would overwrite them."""
@@ -64,7 +66,7 @@ class StoredReservation(Record, frozen=True):
 
 
 def read_run_info(path: Path) -> RunInfo:
-    if not (path / RUN).is_file():
+    if not exists(path / RUN):
         raise InputError(
             f"{path} is no run folder: it has no {RUN}. Runs are kept in {DEFAULT_ROOT} or their --run-dir"
         )
@@ -72,13 +74,13 @@ def read_run_info(path: Path) -> RunInfo:
         return msgspec.convert(read_json(path / RUN), RunInfo)
     except InputError:
         raise
-    except (OSError, ValueError, msgspec.ValidationError) as error:
+    except (ValueError, msgspec.ValidationError) as error:
         raise InputError(f"{path / RUN} is damaged ({error}); restore it from a copy") from None
 
 
 def stored_islands(path: Path | None) -> int | None:
     """The number of islands of the run in this folder, if there is one."""
-    return read_run_info(path).description.graph.islands if path is not None and (path / RUN).is_file() else None
+    return read_run_info(path).description.graph.islands if path is not None and exists(path / RUN) else None
 
 
 def read_checkpoint(path: Path, description: Description) -> Checkpoint | None:
@@ -86,9 +88,9 @@ def read_checkpoint(path: Path, description: Description) -> Checkpoint | None:
     for name in (CHECKPOINT, PREVIOUS_CHECKPOINT):
         if records := read_frames(path / name, Checkpoint, description):
             return records[0]
-        if (path / name).exists():
+        if exists(path / name):
             log.warning("%s is damaged", path / name)
-    if (path / CHECKPOINT).exists() or (path / RESERVATION).exists():
+    if exists(path / CHECKPOINT) or exists(path / RESERVATION):
         raise InputError(
             f"{path} has no whole checkpoint; restore one from a copy. {BEST} may still have the best point"
         )
@@ -97,21 +99,27 @@ def read_checkpoint(path: Path, description: Description) -> Checkpoint | None:
 
 def _read_best(path: Path, description: Description) -> Best | None:
     """None if the file is missing, damaged or of another problem."""
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, msgspec.ValidationError):
+    try:
         record = read_json(path / BEST)["record"]
         outputs = {name: np.array(x, float) if type(x) is list else x for name, x in record.get("outputs", {}).items()}
         best = msgspec.convert(record | {"point": np.array(record["point"], float), "outputs": outputs}, Best)
-        if description.space.contains(best.point[None]):
-            return best
-    return None
+        return best if description.space.contains(best.point[None]) else None
+    except UnreadableError:
+        raise
+    except (ValueError, KeyError, TypeError, msgspec.ValidationError):
+        return None
 
 
 def find_run(run: str) -> Path | None:
     """The default folder of the run with this id."""
     for path in DEFAULT_ROOT.glob("*"):
-        with contextlib.suppress(InputError):
+        try:
             if read_run_info(path).run == run:
                 return path
+        except UnreadableError as error:
+            log.warning("%s", error)
+        except InputError:
+            pass
     return None
 
 
@@ -135,29 +143,27 @@ class RunFolder:
     """A run folder, held by one driver at a time. Once the run has begun, a failure to write ends nothing."""
 
     def __init__(self, path: Path, patience: float = 0.5) -> None:
-        # Imported late, as every node process loads this module and few need a lock.
-        import filelock
-
         self.path = path.absolute()
         self.shown = path
         self.info: RunInfo | None = None
         self.write_failed = False
         self._complained = -float("inf")
         # A moment's patience, since `islands status` takes the lock to see whether it is free.
-        self._lock = filelock.FileLock(self.path / LOCK, timeout=patience, thread_local=False)
+        self._patience = patience
+        self._lock = FolderLock(self.path)
 
     def __enter__(self) -> Self:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
+            self._lock.acquire(self._patience)
         except TimeoutError:
             raise InputError(f"another run is using {self.shown}; wait for it, or choose another folder") from None
         except OSError as error:
             raise InputError(f"cannot keep a run in {self.shown}: {error.strerror}; choose another folder") from None
         try:
             self.take_stop_request()  # it was meant for an earlier run
-            ours = [name for name in _OUR_FILES if (self.path / name).exists()]
-            if (self.path / RUN).exists():
+            ours = [name for name in _OUR_FILES if exists(self.path / name)]
+            if exists(self.path / RUN):
                 self.info = read_run_info(self.shown)
             elif ours:
                 raise InputError(f"{self.shown} is no run folder but has a {ours[0]}; choose an empty folder")
@@ -170,7 +176,9 @@ class RunFolder:
         self._lock.release()
 
     def take_stop_request(self) -> bool:
-        """Removing it tells `islands stop` that it was heard."""
+        """Removing it tells `islands stop` that it was heard. A run that has lost its folder must stop too."""
+        if self._lock.is_lost:
+            return True
         try:
             (self.path / STOP).unlink()
         except OSError:
@@ -209,9 +217,7 @@ class RunFolder:
 
     def revision(self) -> bytes:
         """What tells the checkpoint from any other: its length and its checksum. Empty if there is none."""
-        with contextlib.suppress(OSError), (self.path / CHECKPOINT).open("rb") as stream:
-            return stream.read(8)
-        return b""
+        return read_bytes(self.path / CHECKPOINT, 8)
 
     def describe(self, run: str, description: Description, source: Source, topology: Path | None) -> None:
         from importlib import metadata
@@ -228,30 +234,33 @@ class RunFolder:
             source = msgspec.structs.replace(source, file=self.info.source.file)
         self.info = RunInfo(run, description, source, began, versions)
         with self.guarded():
-            write_atomically(self.path / RUN, as_json(unpack(pack(self.info))))
+            self._write(RUN, as_json(unpack(pack(self.info))))
             if topology is not None:
-                write_atomically(self.path / TOPOLOGY, (self.path.resolve() / topology).read_bytes())
+                self._write(TOPOLOGY, (self.path.resolve() / topology).read_bytes())
 
     def write_checkpoint(self, checkpoint: Checkpoint) -> bool:
         with self.guarded():
-            write_atomically(self.path / CHECKPOINT, framed(checkpoint), self.path / PREVIOUS_CHECKPOINT)
+            self._write(CHECKPOINT, framed(checkpoint), self.path / PREVIOUS_CHECKPOINT)
             return True
         return False
 
     def write_reservation(self, reservation: StoredReservation) -> None:
         with self.guarded():
-            write_atomically(self.path / RESERVATION, framed(reservation))
+            self._write(RESERVATION, framed(reservation))
 
     def write_json(self, name: str, data: dict[str, Any], durable: bool = True) -> None:
         with self.guarded():
-            write_atomically(self.path / name, as_json(data), durable=durable)
+            self._write(name, as_json(data), durable=durable)
 
     def discard(self) -> None:
         """Remove what a run that never made a call has written."""
+        if self._lock.is_lost:
+            return
         for name in (RUN, *_OUR_FILES, PREVIOUS_CHECKPOINT, RESERVATION, JOURNAL, PREVIOUS_JOURNAL, LOCK):
             with contextlib.suppress(OSError):
                 (self.path / name).unlink()
         if self.shown.parent == DEFAULT_ROOT:
+            self._lock.release()  # a lease is a file in the folder
             with contextlib.suppress(OSError):
                 self.path.rmdir()
                 self.path.parent.rmdir()
@@ -264,8 +273,12 @@ class RunFolder:
             self.write_failed = True
             if time.monotonic() - self._complained >= _COMPLAIN_SECONDS:
                 self._complained = time.monotonic()
-                log.warning(
-                    "cannot write to %s: %s. The search goes on, and is saved again as soon as there is room",
-                    self.shown,
-                    error.strerror,
-                )
+                outlook = "The search goes on, and is saved again as soon as there is room"
+                if self._lock.is_lost:
+                    outlook = "This run stops"
+                log.warning("cannot write to %s: %s. %s", self.shown, error.strerror, outlook)
+
+    def _write(self, name: str, content: bytes, previous: Path | None = None, durable: bool = True) -> None:
+        if self._lock.is_lost:
+            raise OSError(errno.EBUSY, "another run took the folder over while this one was silent")
+        write_atomically(self.path / name, content, previous, durable)
