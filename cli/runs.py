@@ -71,7 +71,7 @@ def resume(
     from islands.config.file import find_file
     from islands.network.launch.hosts import CoordinatorOptions
     from islands.runs.drive import drive
-    from islands.runs.resume import options_for_resuming, read_resumption
+    from islands.runs.resume import explaining_move, options_for_resuming, read_resumption
 
     from .live import live_display
 
@@ -88,4 +88,5 @@ def resume(
             raise InputError(f"{folder} holds no topology file; name it with --topology")
         else:
             run_options = options_for_resuming(info, folder, workers, moved, same_values)
-            output.result(drive(stored.plan, run_options, live_display(run_options.workers == 1)))
+            with explaining_move(stored.missing_topology):
+                output.result(drive(stored.plan, run_options, live_display(run_options.workers == 1)))
