@@ -59,7 +59,7 @@ def stop(
         _check_one_run(folder, topology, address)
         if folder is None:
             _ask(Stop(wait), topology, address, secret_file)
-        if folder is None or request_stop(folder):
+        if folder is None or request_stop(folder, wait):
             print("The run is stopping.")
         else:
             print("The run has not answered yet. It stops when the evaluation under way returns.")

@@ -126,8 +126,8 @@ class Monitor:
         """What is too dear to do between any two evaluations."""
         self._glance_due = now + _GLANCE_SECONDS
         folder = self.checkpointer.folder if self.checkpointer else self.folder
-        if folder is not None and folder.take_stop_request():
-            self.stopped = True
+        if folder is not None and (request := folder.take_stop_request()):
+            self.stop(wait=request == "after calls")
         if run_state is not None and run_state.pending and self.waits():
             # Quick calls end before there is anything to say.
             self._notice_due = self._notice_due or now + GRACE_SECONDS

@@ -9,7 +9,7 @@ import msgspec
 from ..archipelago.plan import Description
 from ..errors import InputError, IslandsError
 from ..storage.files import UnreadableError, exists, read_json
-from ..storage.folder import BEST, RESULT, RUN, STOP, read_checkpoint, read_run_info
+from ..storage.folder import BEST, RESULT, RUN, STOP, STOP_AFTER_CALLS, read_checkpoint, read_run_info
 from ..storage.lock import is_held
 from .progress import Progress, RunPhase, progress_of
 
@@ -47,16 +47,17 @@ def read_status(path: Path) -> tuple[Progress, dict[str, Any]]:
         ) from None
 
 
-def request_stop(path: Path) -> bool:
+def request_stop(path: Path, wait: bool = False) -> bool:
     """Whether the run has taken the request. If not, it does so when its call of the objective returns."""
     if not is_held(path):
         raise IslandsError(f"the run in {path} is not running: its state is {read_status(path)[0].state}")
+    request = path / (STOP_AFTER_CALLS if wait else STOP)
     try:
-        (path / STOP).touch()
+        request.touch()
     except OSError as error:
         raise IslandsError(f"cannot write to {path}: {error.strerror}; stop the run as the user who owns it") from None
     deadline = time.monotonic() + _ACKNOWLEDGE_SECONDS
-    while exists(path / STOP) and is_held(path):
+    while exists(request) and is_held(path):
         if time.monotonic() >= deadline:
             return False
         time.sleep(_LOOK_SECONDS)

@@ -28,7 +28,7 @@ DEFAULT_ROOT = Path("islands-runs")
 RUN, TOPOLOGY, BEST, RESULT, EVALUATIONS = "run.json", "topology.toml", "best.json", "result.json", "evaluations.csv"
 CHECKPOINT, PREVIOUS_CHECKPOINT, RESERVATION = "checkpoint.msgpack", "checkpoint.previous.msgpack", "promises.msgpack"
 JOURNAL, PREVIOUS_JOURNAL, FAILED = "journal.msgpack", "journal.previous.msgpack", "failed"
-STOP = "stop.request"
+STOP, STOP_AFTER_CALLS = "stop.request", "stop-wait.request"
 _OUR_FILES = (TOPOLOGY, BEST, RESULT, EVALUATIONS, CHECKPOINT)
 """Without run.json these may be somebody else's, and a run would overwrite them."""
 
@@ -161,7 +161,8 @@ class RunFolder:
         except OSError as error:
             raise InputError(f"cannot keep a run in {self.shown}: {error.strerror}; choose another folder") from None
         try:
-            self.take_stop_request()  # it was meant for an earlier run
+            while self.take_stop_request() is not None and not self._lock.is_lost:
+                pass  # it was meant for an earlier run
             ours = [name for name in _OUR_FILES if exists(self.path / name)]
             if exists(self.path / RUN):
                 self.info = read_run_info(self.shown)
@@ -175,15 +176,17 @@ class RunFolder:
     def __exit__(self, *_: object) -> None:
         self._lock.release()
 
-    def take_stop_request(self) -> bool:
+    def take_stop_request(self) -> Literal["now", "after calls"] | None:
         """Removing it tells `islands stop` that it was heard. A run that has lost its folder must stop too."""
         if self._lock.is_lost:
-            return True
-        try:
+            return "now"
+        with contextlib.suppress(OSError):
+            (self.path / STOP_AFTER_CALLS).unlink()
+            return "after calls"
+        with contextlib.suppress(OSError):
             (self.path / STOP).unlink()
-        except OSError:
-            return False
-        return True
+            return "now"
+        return None
 
     def continued(self, description: Description, new_objective: bool = False) -> Description:
         """`description` with the stored run's seed. Refuses one of another problem or search."""
