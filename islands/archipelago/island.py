@@ -1,6 +1,7 @@
 """An island: one search, the points that it is waiting for, its traffic, its best point and its flag."""
 
 import logging
+from collections import deque
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from .migration import Migrants, Migration
 from .plan import Plan
 from .resampling import Candidate, Resampler
 from .seeds import ALGORITHM_STREAM, generator
-from .statistics import Best, IslandStatus
+from .statistics import LONGEST_HISTORY, Best, Improvement, IslandStatus
 from .termination import Stagnation
 
 log = logging.getLogger(__name__)
@@ -68,6 +69,7 @@ class Island:
         self._proposed = self._evaluations = 0
         self._lowest = FAILED
         """The best score that the island has seen, immigrants included."""
+        self._improvements: deque[Improvement] = deque(maxlen=LONGEST_HISTORY)
         self._spent: dict[str, int] = {}
         self._failures: dict[FailureKind, int] = {}
         self._first_failure: Failure | None = None
@@ -137,6 +139,12 @@ class Island:
     def dispatch(self) -> list[Migrants]:
         """The migrants that have left since the last call."""
         return self._migration.dispatch()
+
+    def take_improvements(self) -> tuple[Improvement, ...]:
+        """The island's new best points since the last call, each at its own count of evaluations."""
+        taken = tuple(self._improvements)
+        self._improvements.clear()
+        return taken
 
     def status(self) -> IslandStatus:
         migration = self._migration
@@ -349,6 +357,9 @@ class Island:
         is_tie = best is not None and score == Score(best.violation, best.mean) and finished.ids[row] > best.id
         if score == FAILED or is_tie or (best is not None and best.repeats):
             return
+        for found in finished.improvements(Score(best.violation, best.mean) if best else FAILED) if row else [0]:
+            value, violation = finished.values.item(found), finished.violations.item(found)
+            self._improvements.append(Improvement(self.nfev + found + 1, 0.0, value, self.id, method, violation))
         self._history.found_at = self._evaluations + self.generation_evals + row + 1
         self.best = Best(
             point=finished.points[row].copy(),

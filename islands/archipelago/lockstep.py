@@ -95,7 +95,7 @@ class LockStep(RunState):
         try:
             island.tell(evaluations)
         finally:
-            self.statistics.add(DRIVER, island.status(), self.seconds)
+            self.statistics.add(DRIVER, island.status(), self.seconds, island.take_improvements())
 
     def release(self) -> None:
         """Hand the pending points out again, since whoever had them is gone."""

@@ -80,7 +80,7 @@ class IslandStatus(Record, frozen=True):
     """Whether its algorithm had to start afresh, because its stored state was of another version."""
 
 
-_LONGEST_HISTORY = 2000
+LONGEST_HISTORY = 2000
 DRIVER = ""
 """Stands for the driver where a node's name is expected: as the process of an island, or the holder of an account."""
 
@@ -94,6 +94,10 @@ class Improvement(Record, frozen=True):
     island: int
     method: str
     violation: float
+
+    @property
+    def score(self) -> Score:
+        return Score(self.violation, self.value)
 
 
 class RunStatistics:
@@ -109,14 +113,13 @@ class RunStatistics:
         self.best: Best | None = None
         self.first_failure: Failure | None = None
         self.history: list[Improvement] = []
-        self._last_found: tuple[int, int] | None = None
-        """The generation and the island of the history's last entry, while that generation may replace it."""
 
     @property
     def score(self) -> Score:
         return FAILED if self.best is None else Score(self.best.violation, self.best.bound)
 
-    def add(self, process: str, status: IslandStatus, seconds: float) -> None:
+    def add(self, process: str, status: IslandStatus, seconds: float, improvements: Iterable[Improvement] = ()) -> None:
+        """`improvements` are the island's own since its last status, each at the island's count of evaluations."""
         key = (process, status.id, status.stint)
         previous = self.statuses.get(key)
         self.nfev += status.nfev - (previous.nfev if previous else 0)
@@ -131,7 +134,11 @@ class RunStatistics:
             return
         if self.best is None or best.rank <= self.best.rank:
             if self.best is None or best.merit < self.best.merit:
-                self._record(best, self.nfev - max(0, status.nfev - best.call), seconds)
+                final = _improvement(best, best.call, seconds)
+                for step in improvements:
+                    if final.score < step.score and (not self.history or step.score < self.history[-1].score):
+                        self._record(step, status, seconds)
+                self._record(final, status, seconds)
             self.best = best
         elif best.repeats and best.island == self.best.island:
             # More repeats have shown a noisy best to be worse than it seemed.
@@ -151,12 +158,11 @@ class RunStatistics:
         for stints in ended.values():
             self.add(DRIVER, _sum(stints), 0)
         self.history, self.inherited = list(history), self.nfev
-        self._last_found = self.best.rank[3:] if self.best and self.history else None
         if best is not None and (self.best is None or best.merit < self.best.merit or best.repeats):
             if not self.history or best.value != self.history[-1].value:
                 seconds = self.history[-1].seconds if self.history else 0
                 self.history.append(_improvement(best, self.nfev, seconds))
-            self.best, self._last_found = best, None
+            self.best = best
 
     def failures(self) -> Counter[FailureKind]:
         return sum((Counter(status.failures) for status in self.statuses.values()), Counter())
@@ -171,20 +177,17 @@ class RunStatistics:
             parts[status.id].append(status)
         return list(map(_sum, parts))
 
-    def _record(self, best: Best, nfev: int, seconds: float) -> None:
-        # One entry per generation, however many pieces it was evaluated in.
-        if self._last_found == (best.generation, best.island):
-            self.history.pop()
-        self._last_found = best.generation, best.island
+    def _record(self, step: Improvement, status: IslandStatus, seconds: float) -> None:
+        nfev = self.nfev - max(0, status.nfev - step.nfev)
         if self.history:
-            nfev = max(nfev, self.history[-1].nfev + 1)
-        if len(self.history) >= _LONGEST_HISTORY:
+            nfev = max(nfev, min(self.nfev, self.history[-1].nfev + 1))
+        if len(self.history) >= LONGEST_HISTORY:
             self._thin()
-        self.history.append(_improvement(best, nfev, seconds))
+        self.history.append(Improvement(nfev, seconds, step.value, step.island, step.method, step.violation))
 
     def _thin(self) -> None:
         """Keep entries that lie evenly on a logarithmic axis of evaluations."""
-        width = math.log(self.history[-1].nfev + 1) / (_LONGEST_HISTORY // 2)
+        width = math.log(self.history[-1].nfev + 1) / (LONGEST_HISTORY // 2)
         bins = {int(math.log(max(1, entry.nfev)) / width): entry for entry in self.history}
         self.history = list(bins.values())
 

@@ -96,6 +96,18 @@ class Sample(Record, frozen=True):
         row = int(self.values.argmin())
         return int(self.order()[0]) if self.violations.item(row) else row
 
+    def improvements(self, known: Score) -> list[int]:
+        """The rows that are better than `known` and than every row before them."""
+        rows = []
+        better = (self.violations < known.violation) | (self.violations == known.violation) & (
+            self.values < known.value
+        )
+        for row in np.flatnonzero(better).tolist():
+            if (score := self.score(row)) < known:
+                rows.append(row)
+                known = score
+        return rows
+
     def on_scale_of(self, other: Score) -> Floats:
         """`Score.on_scale_of` for every row."""
         if other.is_infeasible:

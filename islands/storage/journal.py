@@ -148,13 +148,13 @@ def _credited(
     history, failures = list(checkpoint.history), Counter[FailureKind]()
     known = Score(history[-1].violation, history[-1].value) if history else FAILED
     while (entry := entries.get(position)) and (evaluations := entry.evaluations):
-        row = evaluations.best()
-        # The journal has no points, so a value below the best point's could not be shown.
-        if best is not None and Score(best.violation, best.value) <= evaluations.score(row) < known:
-            known = evaluations.score(row)
-            history.append(
-                Improvement(position + row + 1, checkpoint.seconds, known.value, island, method, known.violation)
-            )
+        for row in evaluations.improvements(known):
+            # The journal has no points, so a value below the best point's could not be shown.
+            if best is not None and Score(best.violation, best.value) <= evaluations.score(row):
+                known = evaluations.score(row)
+                history.append(
+                    Improvement(position + row + 1, checkpoint.seconds, known.value, island, method, known.violation)
+                )
         failures.update(evaluations.failures())
         position += evaluations.calls
     if position == first:

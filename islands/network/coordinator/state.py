@@ -8,7 +8,7 @@ import msgspec
 from ...archipelago.budget import UNLIMITED, Account
 from ...archipelago.plan import Description
 from ...archipelago.run_state import Checkpoint, RunState, StoredMember
-from ...archipelago.statistics import IslandStatus
+from ...archipelago.statistics import Improvement, IslandStatus
 from ...archipelago.termination import Reason, StagnationState
 from ...archipelago.topology import BROKER, name_islands
 from ...errors import IslandsError
@@ -323,8 +323,11 @@ class CoordinatorState(RunState):
 
     def _count(self, member: MemberRecord) -> None:
         report = member.report
+        improvements: dict[int, list[Improvement]] = {}
+        for step in report.improvements:
+            improvements.setdefault(step.island, []).append(step)
         for status in report.statuses:
-            self.statistics.add(member.name, status, self.seconds)
+            self.statistics.add(member.name, status, self.seconds, improvements.get(status.id, ()))
         spent = sum(status.nfev for status in report.statuses)
         if report.final:
             if self._nodes_have_accounts:

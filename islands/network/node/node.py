@@ -127,6 +127,7 @@ class Node(Member):
         return replace(
             report,
             statuses=self._statuses(),
+            improvements=tuple(step for island in self.islands.values() for step in island.take_improvements()),
             pending=self._pending(),
             want=self._want(),
             out_of_time=self._out_of_time,

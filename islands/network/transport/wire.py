@@ -9,7 +9,7 @@ from ...archipelago.migration import Migrants
 from ...archipelago.plan import Description
 from ...archipelago.rounds import Turn
 from ...archipelago.settings import StopRules
-from ...archipelago.statistics import IslandStatus
+from ...archipelago.statistics import Improvement, IslandStatus
 from ...archipelago.termination import Reason
 from ...evaluation.record import Evaluations
 from ...monitor.progress import Progress
@@ -85,6 +85,8 @@ class Report(Record, frozen=True, tag="report"):
 
     sequence: Natural
     statuses: tuple[IslandStatus, ...] = ()
+    improvements: tuple[Improvement, ...] = ()
+    """Those of its islands since the last report. If a report is lost, the history only lacks some steps."""
     pending: Natural = 0
     want: Natural = 0
     turn: Natural = 0
