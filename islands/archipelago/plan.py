@@ -11,6 +11,7 @@ import msgspec
 from ..algorithms.base import Algorithm
 from ..algorithms.search import Search
 from ..problem import references
+from ..problem.checksums import OF_THIS_HOST
 from ..problem.objective import Builtin
 from ..problem.problem import Problem
 from ..problem.space import Space
@@ -111,7 +112,7 @@ class Plan:
 _MOST_NAMED = 3
 
 
-def differences(ours: Description, theirs: Description, here: str, there: str) -> str:
+def differences(ours: Description, theirs: Description, here: str, there: str, resuming: bool = False) -> str:
     """The differences in problem and search, or "" if there are none.
 
     Stop rules and seed are left out: those of the coordinator hold.
@@ -119,6 +120,7 @@ def differences(ours: Description, theirs: Description, here: str, there: str) -
     mine, other = dict(_facts(ours)), dict(_facts(theirs))
     # What only one side knows, such as the checksum of a file that the other lacks, is no difference.
     labels = [label for label in mine if label in other and mine[label] != other[label]]
+    labels = [label for label in labels if resuming or OF_THIS_HOST not in label]
     named = [f"{label} is {other[label]} {there} but {mine[label]} {here}" for label in labels[:_MOST_NAMED]]
     if len(labels) > _MOST_NAMED:
         named.append(f"and {len(labels) - _MOST_NAMED} more")

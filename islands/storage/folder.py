@@ -195,15 +195,16 @@ class RunFolder:
         stored = self.info.description
         if new_objective:
             stored = msgspec.structs.replace(stored, problem={})
-        difference = differences(stored, description, "in the folder", "now")
+        difference = differences(stored, description, "in the folder", "now", resuming=True)
         if description.seed not in (None, stored.seed):
             difference = difference or f"seed is {description.seed} now but {stored.seed} in the folder"
         if difference:
             remedy = "choose another folder, or undo the change"
             if "checksum" in difference:
-                remedy += "; if the change leaves the values as they were, use islands resume --same-values"
+                remedy += "; if the change leaves the values as they were, add --same-values or same_values=True"
             raise InputError(f"{self.shown} holds a different run: {difference}. To go on, {remedy}")
-        return msgspec.structs.replace(description, seed=stored.seed)
+        # What cannot be checked here, such as a file that this host lacks, is kept for the next resume.
+        return msgspec.structs.replace(description, seed=stored.seed, problem=stored.problem | description.problem)
 
     def saved(self) -> tuple[Checkpoint, StoredReservation] | None:
         """The last checkpoint, and the reservation made since."""
