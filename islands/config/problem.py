@@ -18,7 +18,7 @@ from ..serialization import Natural, NonNegative, Record, Seconds
 from .location import MAX_DIMENSION, Location
 from .objective import COMMAND_OPTIONS, Command, is_reference, read_command, read_constraints, read_reference
 from .records import read_record
-from .text import match_name
+from .text import MAX_NESTING, is_too_deep, match_name
 from .variables import is_one_pair, read_space, read_starts, read_variable, with_integrality
 
 
@@ -80,6 +80,11 @@ def _assemble(
     folder: Path,
     where: Location,
 ) -> Problem:
+    if is_too_deep(args):
+        raise where.key("args").error(
+            f"is nested too deeply, by more than {MAX_NESTING} levels, or holds itself; "
+            "flatten it, or pass it inside an object of your own"
+        )
     if options.integrality is not None:
         space = with_integrality(space, options.integrality, where.key("integrality"))
     external = isinstance(objective, Command)

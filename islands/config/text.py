@@ -108,6 +108,23 @@ _REMEDIES = (
 )
 
 
+MAX_NESTING = 100
+"""Lists and tables within each other. Python's own recursion ends not far beyond."""
+_MAX_KEY_PARTS = 32
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_MAX_KEY_PARTS}}}")
+
+
+def is_too_deep(value: Any) -> bool:
+    """Whether lists, tuples and dicts are nested beyond the limit, as they are in one that holds itself."""
+    level = [value]
+    for _ in range(MAX_NESTING + 1):
+        holders = {id(item): item for item in level if isinstance(item, list | tuple | dict)}
+        if not holders:
+            return False
+        level = [item for held in holders.values() for item in (held.values() if isinstance(held, dict) else held)]
+    return True
+
+
 def parse_toml(raw: bytes, file: str) -> dict[str, Any]:
     """The tables of the file called `file`, whose content is `raw`."""
     text = _without_comments(_decode(raw, file), file)
@@ -117,12 +134,23 @@ def parse_toml(raw: bytes, file: str) -> dict[str, Any]:
             f"{file}: line {_line_of(undecoded)} has the byte 0x{byte:02X}, which is not UTF-8 and means "
             "something else in each code page; save the file as UTF-8"
         )
+    # Looked for before parsing, whose time and memory grow with the square of a key's parts.
+    if deep := _DEEP_KEY.search(_STRING_COMMENT_OR_SPACE.sub(lambda found: "s" + "\n" * found[0].count("\n"), text)):
+        raise InputError(
+            f"{file}: line {_line_of(deep)} has a key that is nested too deeply, with more than {_MAX_KEY_PARTS} "
+            "parts; use fewer dots, or put the key in quotes if the dots belong to its name"
+        )
     try:
-        return tomllib.loads(text, parse_float=parse_float)
+        tables = tomllib.loads(text, parse_float=parse_float)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{file}: {_explain(str(error), text)}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{file}: a number is too long, or lists are nested too deeply") from None
+    if is_too_deep(tables):
+        raise InputError(
+            f"{file}: lists or tables are nested too deeply, by more than {MAX_NESTING} levels; flatten them"
+        )
+    return tables
 
 
 def _decode(raw: bytes, file: str) -> str:
