@@ -21,6 +21,9 @@ RunDir = Annotated[
 ]
 NoRunDir = Annotated[bool, typer.Option("--no-run-dir", help="Keep nothing on disk.")]
 LogEvaluations = Annotated[bool, typer.Option("--log-evaluations", help="Write every point to evaluations.csv.")]
+SameValues = Annotated[
+    bool, typer.Option("--same-values", help="The objective's code has changed, but not the values that it gives.")
+]
 SecretFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The run's secret, from 'islands keygen'. Default: $ISLANDS_SECRET.")
 ]

@@ -22,6 +22,7 @@ def run(
     run_dir: options.RunDir = None,
     no_run_dir: options.NoRunDir = False,
     log_evaluations: options.LogEvaluations = False,
+    same_values: options.SameValues = False,
     json: options.Json = False,
 ) -> None:
     """Run a topology file on this machine, on all cores and free ports."""
@@ -44,7 +45,8 @@ def run(
         )
         folder = None if no_run_dir else run_dir or new_default_folder(Path(file).stem)
         source = Source("run", None, workers, log_evaluations)
-        output.result(drive(plan, RunOptions(count, None, folder, source, find_file(file)), live_display(count == 1)))
+        run_options = RunOptions(count, None, folder, source, find_file(file), same_values)
+        output.result(drive(plan, run_options, live_display(count == 1)))
 
 
 def resume(
@@ -58,9 +60,7 @@ def resume(
     topology: Annotated[
         str | None, typer.Option(metavar="FILE", help="The run's topology file, if it has moved.")
     ] = None,
-    same_values: Annotated[
-        bool, typer.Option("--same-values", help="The objective's code has changed, but not the values that it gives.")
-    ] = False,
+    same_values: options.SameValues = False,
     address: options.Address = None,
     bind: options.Bind = None,
     secret_file: options.SecretFile = None,
@@ -68,6 +68,8 @@ def resume(
     json: options.Json = False,
 ) -> None:
     """Carry on a run as it was started: on this machine, or as the coordinator of its nodes."""
+    from msgspec.structs import replace
+
     from islands.config.file import find_file
     from islands.network.launch.hosts import CoordinatorOptions
     from islands.runs.drive import drive
@@ -80,6 +82,9 @@ def resume(
         info, moved = stored.info, None if topology is None else find_file(topology)
         if info.source.command == "coordinator" and workers is None:
             description = stored.plan.description if stored.plan else info.description
+            if same_values and stored.plan is None:  # or the nodes would be held to the old checksums
+                facts = {label: fact for label, fact in description.problem.items() if "checksum" not in label}
+                description = replace(description, problem=facts)
             network = stored.network.with_coordinator(address or info.source.address)
             host_options = read_host_options(secret_file, insecure, bind, None, folder)
             coordinator = CoordinatorOptions(description, network, info.source, moved, new_objective=same_values)

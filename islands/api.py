@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .archipelago.plan import Plan
-from .config.arguments import plan_from_arguments
+from .config.arguments import plan_from_arguments, read_same_values
 from .config.file import find_file, read_plan
 from .errors import InputError
 from .monitor.callback import Callback, CallbackFunction
@@ -45,6 +45,7 @@ def minimize(
     callback: CallbackFunction | None = None,
     progress: bool | None = None,
     cluster: Any = None,
+    same_values: bool = False,
 ) -> Result:
     """Find the minimum of `fun(x, *args)` within `bounds`.
 
@@ -88,6 +89,7 @@ def minimize(
             and is raised.
         progress: Show a bar in a terminal or a notebook, or else an occasional line on standard error.
         cluster: A `dask.distributed.Client`, on whose workers the islands are to run.
+        same_values: Carry on in `run_dir` although the objective's code has changed, since its values have not.
 
     Ctrl-C ends the run and returns the best so far, with `reason` "interrupted".
 
@@ -122,6 +124,7 @@ def run(
     log_evaluations: bool = False,
     callback: CallbackFunction | None = None,
     progress: bool | None = None,
+    same_values: bool = False,
 ) -> Result:
     """Run a topology file on this machine, by default on all cores. The arguments are those of `minimize`."""
     count, islands = count_workers(workers), stored_islands(folder_path(run_dir))
@@ -131,16 +134,24 @@ def run(
     source = Source("run", None, int(workers), bool(log_evaluations))
     return drive(
         plan,
-        RunOptions(count, None, folder_path(run_dir), source, find_file(topology)),
+        RunOptions(count, None, folder_path(run_dir), source, find_file(topology), read_same_values(same_values)),
         *_observers(progress, callback),
     )
 
 
 def _prepare(
-    workers: int, cluster: Any, run_dir: Any, log_evaluations: bool, progress: Any, callback: Any, **arguments: Any
+    workers: int,
+    cluster: Any,
+    run_dir: Any,
+    log_evaluations: bool,
+    progress: Any,
+    callback: Any,
+    same_values: Any,
+    **arguments: Any,
 ) -> tuple[Plan, RunOptions, Display | None, Callback | None]:
+    source = Source("minimize", log_evaluations=bool(log_evaluations))
     run_options = RunOptions(
-        count_workers(workers), cluster, folder_path(run_dir), Source("minimize", log_evaluations=bool(log_evaluations))
+        count_workers(workers), cluster, folder_path(run_dir), source, None, read_same_values(same_values)
     )
     count = run_options.workers
     if cluster is not None:

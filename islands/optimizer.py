@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from .archipelago.lockstep import LockStep
 from .archipelago.plan import Plan
 from .archipelago.run_state import Checkpoint
-from .config.arguments import plan_from_arguments
+from .config.arguments import plan_from_arguments, read_same_values
 from .errors import InputError, IslandsError, ObjectiveError
 from .evaluation.inline import InlineWorker
 from .evaluation.record import Evaluations, Trials
@@ -101,10 +101,12 @@ class Optimizer:
         noisy: bool = False,
         run_dir: str | Path | None = None,
         log_evaluations: bool = False,
+        same_values: bool = False,
     ) -> None:
         options = {
             name: value for name, value in locals().items() if name not in ("self", "run_dir", "log_evaluations")
         }
+        self._same_values = read_same_values(options.pop("same_values"))
         options["workers"], path = count_workers(workers), folder_path(run_dir)
         if log_evaluations and path is None:
             raise InputError("the evaluations are logged in the run folder; give one")
@@ -124,6 +126,7 @@ class Optimizer:
         with self._up_to_date():
             if not self._revision:
                 self._store()
+        self._same_values = False  # it does not vouch for what another process changes later
 
     def ask(self) -> Trial | None:
         """The next point to evaluate.
@@ -184,7 +187,8 @@ class Optimizer:
         """Hold the run, and load it if another process has changed it, or if the last change was not stored."""
         with self._lock, self._folder or contextlib.nullcontext():
             if (folder := self._folder) is not None and folder.revision() != self._revision:
-                plan = Plan(folder.continued(self._plan.description), self._plan.problem, self._plan.algorithms)
+                description = folder.continued(self._plan.description, self._same_values)
+                plan = Plan(description, self._plan.problem, self._plan.algorithms)
                 self._begin(plan, recover(folder, plan))
                 self._checkpointer = Checkpointer(StorageOptions(folder, self._source), self._driver)
                 self._revision = folder.revision()

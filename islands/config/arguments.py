@@ -65,6 +65,10 @@ def plan_from_arguments(
     return make_plan(config, problem, default_islands, workers, one_process)
 
 
+def read_same_values(given: Any) -> bool:
+    return read_record(given, bool, Location(path="same_values"))
+
+
 def _read_topology(topology: Any) -> Config:
     shapes = get_args(Shape)
     if topology is None:

@@ -1,5 +1,6 @@
 """Where an objective comes from. Each kind is a recipe that the evaluating process turns into a function."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from . import references
-from .checksums import text_checksum
+from .checksums import imports, module_facts, text_checksum
+from .code_facts import code_facts
 from .test_functions import FUNCTIONS
 
 
@@ -32,14 +34,13 @@ class PerWorker:
     def __init__(self, factory: Callable[..., Callable[..., Any]], /, *args: Any, **kwargs: Any) -> None:
         if not callable(factory):
             raise InputError(f"PerWorker takes a function or class that builds the objective; got {factory!r:.80}")
-        self._recipe = (factory, args, kwargs)
+        self._recipe = functools.partial(factory, *args, **kwargs)
         self._function: Callable[..., Any] | None = None
         self.__qualname__ = f"PerWorker({_name_of(factory)})"
 
     def built(self) -> Callable[..., Any]:
         if self._function is None:
-            factory, args, kwargs = self._recipe
-            function = factory(*args, **kwargs)
+            factory, function = self._recipe.func, self._recipe()
             if not callable(function):
                 raise TypeError(f"{_name_of(factory)} returned {function!r:.80}; it must return the function to call")
             self._function = function
@@ -66,7 +67,7 @@ class Given:
         return self.function
 
     def identity(self) -> dict[str, str]:
-        return {"objective": _name_of(self.function)}
+        return {"objective": _name_of(self.function)} | code_facts(self.function)
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,12 @@ class Named:
 
     def identity(self) -> dict[str, str]:
         source = references.source_file(self.reference, self.folder)
-        if source is None or not source.is_file():
-            return {"objective": self.reference}
-        return {"objective": self.reference, "file checksum": text_checksum(source)}
+        identity = {"objective": self.reference}
+        if source is None:
+            return identity | module_facts(self.folder, [self.reference.rpartition(":")[0]])
+        if not source.is_file():
+            return identity
+        return identity | {"file checksum": text_checksum(source)} | module_facts(source.parent, imports(source))
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """An external program as the objective."""
 
+import itertools
 import json
 import os
 import re
 import shlex
 import shutil
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,29 @@ import numpy as np
 
 from ...errors import InputError, describe_ending
 from ...launchers import environment_without_rank
-from ..checksums import text_checksum
+from ..checksums import file_facts, imports, module_facts, text_checksum
 from ..space import Space
 from .outputs import NoValueError, read_answer, tail
-from .templates import Template, cleared, copy, destination_of, fill, is_below, names_of, names_used, values_of
+from .templates import (
+    Template,
+    cleared,
+    copy,
+    destination_of,
+    fill,
+    is_below,
+    names_of,
+    names_used,
+    target_of,
+    values_of,
+)
 
 _STDIN, _STDOUT, _STDERR = "islands.stdin", "islands.stdout", "islands.stderr"
 _SHOWN_BYTES = 2000
 _SCRIPT_SUFFIXES = (".py", ".sh", ".bash", ".r", ".jl", ".js", ".pl", ".rb", ".lua", ".tcl", ".jar")
+_OUTPUT_OPTIONS = ("-o", "--out")
+_LOG_SUFFIXES = (".log", ".out", ".err")
+_MOST_COMPARED = 1000
+"""Files of one folder, when a run is resumed."""
 _OPTION_AND_VALUE = re.compile(r"(-{0,2}[\w-]+=)?(.*)", re.DOTALL)
 
 
@@ -55,10 +71,31 @@ class Program:
             "output": self.output or "standard output",
             "pattern": self.pattern.pattern if self.pattern else "none",
         }
+        for name, path in self._inputs():
+            identity |= file_facts(_portable(name), path, may_differ=Path(name).is_absolute())
+            if path.suffix == ".py" and name in self.words:
+                identity |= module_facts(path.parent, imports(path))
         for name in self.templates:
             if _is_file(self.home / name) and os.access(self.home / name, os.R_OK):
                 identity[f"checksum of {_portable(name)}"] = text_checksum(self.home / name)
         return identity
+
+    def _inputs(self) -> list[tuple[str, Path]]:
+        """The name and the path of what may be the program and the files that it reads, but not of what it writes."""
+        first = Path(self.words[0])
+        is_bare = first.name == self.words[0]
+        is_installed = shutil.which(first) if is_bare else first.is_absolute() and first.parent.name == "bin"
+        names = [] if is_installed else [self.words[0]]
+        for before, argument in itertools.pairwise(self.words):
+            option, name = _split(argument)
+            introduction = option or ("" if "=" in before else before)
+            if not introduction.startswith((*_OUTPUT_OPTIONS, "--log")) and not name.endswith(_LOG_SUFFIXES):
+                names.append(name)
+        inputs = [(name, self.home / name) for name in (*names, *self.files)]
+        for name in self.files:
+            inputs += itertools.islice(_files_below(name, self.home), _MOST_COMPARED)
+        written = {target_of(name, self.home) for name in self.templates} | {Path(self.output or _STDOUT)}
+        return [(name, path) for name, path in inputs if Path(name) not in written]
 
     def check_variables(self, templates: list[Template]) -> None:
         """Refuse a variable that the program would never see. Only possible with all its templates at hand."""
@@ -128,7 +165,7 @@ class Runner:
             option, name = _split(argument)
             source = self._program.home / name
             if not Path(name).is_absolute() and Path(name) not in self._made_by_the_call and _is_file(source):
-                is_written = index > 0 and arguments[index - 1].startswith(("-o", "--out"))
+                is_written = index > 0 and arguments[index - 1].startswith(_OUTPUT_OPTIONS)
                 if may_be_script and not option and not is_written and source.suffix.lower() in _SCRIPT_SUFFIXES:
                     name = str(source)
                 else:
@@ -137,6 +174,20 @@ class Runner:
                 may_be_script = False
             provided.append(option + name)
         return provided
+
+
+def _files_below(name: str, home: Path) -> Iterator[tuple[str, Path]]:
+    """Without hidden files, caches, logs and run folders."""
+    # The folder of the topology file also holds that file, notes and results.
+    only_scripts = home.is_relative_to(os.path.normpath(home / name))
+    for folder, folders, files in os.walk(home / name):
+        is_run_folder = "run.json" in files and "lock" in files
+        folders[:] = [] if is_run_folder else sorted(f for f in folders if not f.startswith((".", "__pycache__")))
+        for file in [] if is_run_folder else sorted(files):
+            is_wanted = file.lower().endswith(_SCRIPT_SUFFIXES) if only_scripts else not file.endswith(_LOG_SUFFIXES)
+            if is_wanted and not file.startswith("."):
+                path = Path(folder, file)
+                yield (destination_of(name, home) / path.relative_to(home / name)).as_posix(), path
 
 
 def _find_executable(name: str, home: Path) -> str:

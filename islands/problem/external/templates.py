@@ -23,8 +23,7 @@ class Template:
 
     def __init__(self, name: str, home: Path) -> None:
         self.name = name
-        path = destination_of(name, home)
-        self.target = path.with_suffix("") if path.suffix.lower() in _TEMPLATE_SUFFIXES else path
+        self.target = target_of(name, home)
         try:
             content, self._mode = (home / name).read_bytes(), (home / name).stat().st_mode
             self._encoding = next(
@@ -48,6 +47,12 @@ def is_below(name: str) -> bool:
 def destination_of(name: str, home: Path) -> Path:
     """Where a file goes in a call's folder: under the same path or, if it comes from outside, at the top."""
     return Path(name if is_below(name) else Path(os.path.normpath(home / name)).name)
+
+
+def target_of(template: str, home: Path) -> Path:
+    """Where a template is written in a call's folder."""
+    path = destination_of(template, home)
+    return path.with_suffix("") if path.suffix.lower() in _TEMPLATE_SUFFIXES else path
 
 
 def cleared(path: Path) -> Path:
