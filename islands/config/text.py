@@ -41,12 +41,13 @@ def match_name(word: str, names: Iterable[str]) -> str | None:
     candidates = list(names)
     if word in candidates:
         return word
-    essence = _essence(word)
+    essence = essence_of(word)
     meanings = (essence, _ALIASES.get(essence))
-    return next((name for name in candidates if _essence(name) in meanings), None)
+    return next((name for name in candidates if essence_of(name) in meanings), None)
 
 
-def _essence(word: str) -> str:
+def essence_of(word: str) -> str:
+    """What the spellings of one name have in common."""
     essence = re.sub(r"[-_\s]", "", unicodedata.normalize("NFKC", word).casefold())
     for variant, spelling in _SPELLINGS.items():
         essence = essence.replace(variant, spelling)
@@ -127,13 +128,8 @@ def is_too_deep(value: Any) -> bool:
 
 def parse_toml(raw: bytes, file: str) -> dict[str, Any]:
     """The tables of the file called `file`, whose content is `raw`."""
-    text = _without_comments(_decode(raw, file), file)
-    if undecoded := _UNDECODED.search(text):
-        byte = ord(undecoded[0]) - 0xDC00
-        raise InputError(
-            f"{file}: line {_line_of(undecoded)} has the byte 0x{byte:02X}, which is not UTF-8 and means "
-            "something else in each code page; save the file as UTF-8"
-        )
+    text = _without_comments(decode_text(raw, file), file)
+    refuse_undecoded(text, file)
     # Looked for before parsing, whose time and memory grow with the square of a key's parts.
     if deep := _DEEP_KEY.search(_STRING_COMMENT_OR_SPACE.sub(lambda found: "s" + "\n" * found[0].count("\n"), text)):
         raise InputError(
@@ -153,8 +149,18 @@ def parse_toml(raw: bytes, file: str) -> dict[str, Any]:
     return tables
 
 
-def _decode(raw: bytes, file: str) -> str:
-    # JSON's rule fits TOML too: a byte-order mark, or else the zero bytes around a first ASCII character.
+def refuse_undecoded(text: str, file: str, first_line: int = 1) -> None:
+    if undecoded := _UNDECODED.search(text):
+        byte = ord(undecoded[0]) - 0xDC00
+        raise InputError(
+            f"{file}: line {_line_of(undecoded) + first_line - 1} has the byte 0x{byte:02X}, which is not UTF-8 and "
+            "means something else in each code page; save the file as UTF-8"
+        )
+
+
+def decode_text(raw: bytes, file: str) -> str:
+    """With plain line ends. Bytes that are not UTF-8 stay for `refuse_undecoded`, as they do no harm in a comment."""
+    # JSON's rule fits TOML and CSV too: a byte-order mark, or else the zero bytes around a first ASCII character.
     encoding = json.detect_encoding(raw)
     try:
         text = raw.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "strict")
