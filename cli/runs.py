@@ -27,6 +27,7 @@ def run(
 ) -> None:
     """Run a topology file on this machine, on all cores and free ports."""
     from islands.config.file import find_file, read_plan
+    from islands.config.known import with_known
     from islands.runs.drive import RunOptions, count_workers, drive
     from islands.storage.folder import Source, new_default_folder, stored_islands
 
@@ -43,6 +44,7 @@ def run(
             default_islands=islands,
             workers=count,
         )
+        plan = with_known(plan, resumed=islands is not None)
         folder = None if no_run_dir else run_dir or new_default_folder(Path(file).stem)
         source = Source("run", None, workers, log_evaluations)
         run_options = RunOptions(count, None, folder, source, find_file(file), same_values)
@@ -71,6 +73,7 @@ def resume(
     from msgspec.structs import replace
 
     from islands.config.file import find_file
+    from islands.config.known import with_known
     from islands.network.launch.hosts import CoordinatorOptions
     from islands.runs.drive import drive
     from islands.runs.resume import explaining_move, options_for_resuming, read_resumption
@@ -94,4 +97,5 @@ def resume(
         else:
             run_options = options_for_resuming(info, folder, workers, moved, same_values)
             with explaining_move(stored.missing_topology):
-                output.result(drive(stored.plan, run_options, live_display(run_options.workers == 1)))
+                plan = with_known(stored.plan, resumed=True)
+                output.result(drive(plan, run_options, live_display(run_options.workers == 1)))

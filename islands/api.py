@@ -7,6 +7,7 @@ from typing import Any
 from .archipelago.plan import Plan
 from .config.arguments import plan_from_arguments, read_same_values
 from .config.file import find_file, read_plan
+from .config.known import with_known
 from .errors import InputError
 from .monitor.callback import Callback, CallbackFunction
 from .monitor.display import Display, progress_bar
@@ -45,6 +46,7 @@ def minimize(
     callback: CallbackFunction | None = None,
     progress: bool | None = None,
     cluster: Any = None,
+    known: Any = None,
     same_values: bool = False,
 ) -> Result:
     """Find the minimum of `fun(x, *args)` within `bounds`.
@@ -89,6 +91,7 @@ def minimize(
             and is raised.
         progress: Show a bar in a terminal or a notebook, or else an occasional line on standard error.
         cluster: A `dask.distributed.Client`, on whose workers the islands are to run.
+        known: Earlier results to start from, at no cost: (x, value) pairs, a table, a CSV file or a run folder.
         same_values: Carry on in `run_dir` although the objective's code has changed, since its values have not.
 
     Ctrl-C ends the run and returns the best so far, with `reason` "interrupted".
@@ -133,7 +136,7 @@ def run(
     )
     source = Source("run", None, int(workers), bool(log_evaluations))
     return drive(
-        plan,
+        with_known(plan, resumed=islands is not None),
         RunOptions(count, None, folder_path(run_dir), source, find_file(topology), read_same_values(same_values)),
         *_observers(progress, callback),
     )
@@ -158,8 +161,9 @@ def _prepare(
         from .network.launch.dask import cluster_threads
 
         count = max(2, cluster_threads(cluster))
-    plan = plan_from_arguments(**arguments, default_islands=stored_islands(run_options.run_dir), workers=count)
-    return plan, run_options, *_observers(progress, callback)
+    islands = stored_islands(run_options.run_dir)
+    plan = plan_from_arguments(**arguments, default_islands=islands, workers=count)
+    return with_known(plan, resumed=islands is not None), run_options, *_observers(progress, callback)
 
 
 def _observers(progress: Any, callback: Any) -> tuple[Display | None, Callback | None]:

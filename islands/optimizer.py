@@ -17,9 +17,11 @@ from .archipelago.lockstep import LockStep
 from .archipelago.plan import Plan
 from .archipelago.run_state import Checkpoint
 from .config.arguments import plan_from_arguments, read_same_values
+from .config.known import with_known
 from .errors import InputError, IslandsError, ObjectiveError
 from .evaluation.inline import InlineWorker
 from .evaluation.record import Evaluations, Trials
+from .problem.known import KNOWN
 from .results.result import Result
 from .results.summary import summarise
 from .runs.drive import count_workers, folder_path
@@ -101,6 +103,7 @@ class Optimizer:
         noisy: bool = False,
         run_dir: str | Path | None = None,
         log_evaluations: bool = False,
+        known: Any = None,
         same_values: bool = False,
     ) -> None:
         options = {
@@ -111,7 +114,9 @@ class Optimizer:
         if log_evaluations and path is None:
             raise InputError("the evaluations are logged in the run folder; give one")
         self._told = _Told()
-        plan = plan_from_arguments(self._told, default_islands=stored_islands(path), one_process=True, **options)
+        islands = stored_islands(path)
+        plan = plan_from_arguments(self._told, default_islands=islands, one_process=True, **options)
+        plan = with_known(plan, resumed=islands is not None)
         self._plan = plan.described(stop=replace(plan.description.stop, max_time=None))
         self._plan.warn_of_bias()
         self._worker = InlineWorker(plan.problem)
@@ -240,6 +245,7 @@ class Optimizer:
         finally:
             done = self._worker.collect()
         evaluation, best = done[0][1], self._driver.statistics.best
+        best = None if best is None or best.method == KNOWN else best  # it may have come without its constraint values
         if evaluation.all_ok and best is not None and (count := evaluation.constraints.size) != best.constraints:
             raise InputError(
                 f"trial {number} is still pending, since it has {count} constraint values where earlier trials had "

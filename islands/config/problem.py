@@ -10,6 +10,7 @@ from msgspec import Meta
 
 from ..errors import suggest
 from ..problem.constraints import DEFAULT_TOLERANCE
+from ..problem.known import KnownSource
 from ..problem.objective import Builtin, Given, Named, Objective
 from ..problem.problem import Problem
 from ..problem.space import Space
@@ -26,6 +27,7 @@ class _Options(Record, frozen=True):
     """The options of a problem that a file and `minimize` both take, under the same names."""
 
     x0: Any = None
+    known: Any = None
     integrality: Any = None
     constraints: Any = None
     equalities: Any = None
@@ -100,6 +102,7 @@ def _assemble(
         args=args,
         vectorized=vectorized,
         starts=None if options.x0 is None else read_starts(options.x0, space, where.key("x0")),
+        known_source=None if options.known is None else KnownSource(options.known, folder),
         timeout=options.timeout,
         constraints=read_constraints(options.constraints, options.equalities, space, folder, vectorized, where),
         equality_tolerance=options.equality_tolerance,

@@ -9,6 +9,7 @@ import numpy as np
 from ..serialization import Floats
 from .checksums import checksum
 from .constraints import DEFAULT_TOLERANCE, Constraint
+from .known import KnownPoints, KnownSource
 from .objective import Given, Objective
 from .space import Space
 
@@ -23,6 +24,9 @@ class Problem:
     vectorized: bool = False
     starts: Floats | None = None
     """Points of the box, one per row, to evaluate before any other."""
+    known_source: KnownSource | None = None
+    known: KnownPoints | None = None
+    """Takes the place of `known_source` once that has been read."""
     timeout: float | None = None
     constraints: tuple[Constraint, ...] = ()
     equality_tolerance: float = DEFAULT_TOLERANCE

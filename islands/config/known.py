@@ -1,0 +1,203 @@
+"""Turning earlier results into the known points from which a run starts."""
+
+import contextlib
+import logging
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..archipelago.history import OPTIMA_APART
+from ..archipelago.plan import Plan
+from ..errors import InputError, ObjectiveError
+from ..evaluation.chunks import MAX_POINTS
+from ..evaluation.inline import InlineWorker
+from ..evaluation.record import RAISED, Evaluations, Outputs, Trials
+from ..evaluation.sample import Sample
+from ..evaluation.values import as_constraints, as_number, as_outputs, split_answer
+from ..problem.known import KnownPoints
+from ..problem.objective import Given
+from ..problem.problem import Problem
+from ..problem.space import Space
+from ..problem.variables import Choice, Integer, position
+from ..serialization import Floats, Indices
+from .known_rows import ABSENT, Row, is_path, read_rows
+from .location import Location
+
+log = logging.getLogger(__name__)
+
+_MOST_MIGRANTS = 64
+"""Known points that join a population. More would cost time, and hardly any population has room for them."""
+_MOST_COMPARED = 5_000_000
+"""Numbers, of the best known points, among which the migrants are chosen."""
+_OUTSIDE = object()
+
+
+class _Outcome(NamedTuple):
+    """What the objective gave at a known point."""
+
+    value: float = math.inf
+    violation: float = math.inf
+    outputs: Outputs | None = None
+
+
+def with_known(plan: Plan, resumed: bool = False, on_node: bool = False) -> Plan:
+    """`plan` with its earlier results read, and judged by its constraints.
+
+    A resumed run needs them only for an island that had not begun, so it can do without. So can a node whose host
+    lacks the file, since its neighbours' migrants bring the best points.
+    """
+    source, problem = plan.problem.known_source, replace(plan.problem, known_source=None)
+    if source is None:
+        return plan
+    plan, where = replace(plan, problem=problem), Location(problem.origin.strip(), "known")
+    given = source.given
+    if on_node:
+        entries = given if isinstance(given, list) else [given]
+        given = [entry for entry in entries if not _is_lacking(entry, source.folder)]
+        given = source.given if len(given) == len(entries) else given
+    try:
+        known, report = _read_known(list(read_rows(given, problem.space, source.folder, where)), problem, where)
+    except InputError:
+        if not resumed:
+            raise
+        return plan
+    if resumed:
+        log.info("the run has begun, so its islands take no further known points")
+    else:
+        log.log(logging.WARNING if known is None and "skipped" in report else logging.INFO, "%s", report)
+    if known is None:
+        return plan
+    starts = _unknown(problem.starts, known)
+    plan = replace(plan, problem=replace(problem, known=known, starts=starts))
+    return plan.described(starts=0 if starts is None else len(starts))
+
+
+def _is_lacking(entry: Any, folder: Path) -> bool:
+    if is_lacking := is_path(entry) and not os.path.exists(folder / os.path.expanduser(entry)):  # noqa: PTH110, PTH111
+        log.warning("this host has no %s, so its islands start without those known points", entry)
+    return is_lacking
+
+
+def _read_known(rows: list[Row], problem: Problem, where: Location) -> tuple[KnownPoints | None, str]:
+    """The points, if there are any, and a line for the log."""
+    inside = [(point, row) for row in rows if (point := _encode(row, problem.space)) is not None]
+    notes = [f"skipped {len(rows) - len(inside):,} outside the bounds"] if len(inside) < len(rows) else []
+    if not inside:
+        return None, "; ".join(["no known point to start from", *notes])
+    outcomes = [_outcome(row, problem) for _, row in inside]
+    points, values = np.array([point for point, _ in inside]), np.array([outcome.value for outcome in outcomes])
+    violations = np.array([outcome.violation for outcome in outcomes])
+    usable = np.ones(len(points), bool)
+    if problem.constraints and len(valid := np.flatnonzero(np.isfinite(values))):
+        judged = _apply_constraints(points[valid], problem, where)
+        violations[valid] += judged.violations
+        usable[valid] = judged.status != RAISED
+        values[valid[~np.isfinite(judged.values)]] = math.inf
+        if not usable.all():
+            notes.append(f"skipped {np.count_nonzero(~usable):,} at which a constraint raised an error")
+    # A recorded violation may be of a constraint that only the objective can compute.
+    violations = np.maximum(violations, [_recorded_violation(row) for _, row in inside])
+    every = Sample(points, values, violations)
+    order = every.order()
+    order = _without_copies(order[usable[order]], points)
+    sample = every.take(order)
+    if failed := np.count_nonzero(~np.isfinite(sample.values)):
+        notes.insert(0, f"{failed:,} of them had failed")
+    leading = sample.take(slice(max(1, _MOST_COMPARED // points.shape[1])))
+    good = leading.distinct(problem.space, OPTIMA_APART, _MOST_MIGRANTS)
+    rows_by_point = {point.tobytes(): row for row, point in enumerate(leading.points)}
+    good_rows = np.array([rows_by_point[point.tobytes()] for point in good.points], np.intp)
+    known = KnownPoints(sample.points, sample.values, sample.violations, good_rows, outcomes[order[0]].outputs or {})
+    return known, "; ".join([f"starting from {len(sample):,} known point{'s' * (len(sample) != 1)}", *notes])
+
+
+def _encode(row: Row, space: Space) -> Floats | None:
+    """None for a point outside the bounds."""
+    values = [_value(row, index, space) for index in range(len(space.variables))]
+    return None if any(value is _OUTSIDE for value in values) else space.encode(values)
+
+
+def _value(row: Row, index: int, space: Space) -> Any:
+    given, variable = row.x[index], space.variables[index]
+    if given is ABSENT:
+        return given
+    if isinstance(variable, Choice):
+        with contextlib.suppress(ValueError):
+            return variable.options[position(variable, given)]
+        # A run folder has only the labels of options that are objects.
+        with contextlib.suppress(ValueError):
+            return variable.options[position(Choice(variable.plain_fields()["options"]), given)]
+        return _OUTSIDE
+    try:
+        number = as_number(given)
+    except ObjectiveError:
+        number = math.nan
+    if math.isnan(number):
+        shown = "nothing" if isinstance(given, float) else f"{given!r:.80}"
+        raise InputError(f"{row.where} has {shown} for {space.label(index)}; give a number, or remove the row")
+    is_inside = variable.low <= number <= variable.high and (not isinstance(variable, Integer) or number.is_integer())
+    return number if is_inside else _OUTSIDE
+
+
+def _outcome(row: Row, problem: Problem) -> _Outcome:
+    answer = row.answer
+    if answer is None or isinstance(answer, Exception):
+        return _Outcome()
+    try:
+        answer, limits, outputs = split_answer(answer) if isinstance(answer, Mapping) else (answer, [], {})
+        value = as_number(answer)
+        table = as_constraints(limits, 1, problem.equality_tolerance) if limits else np.empty(0)
+        outputs = as_outputs(outputs, None)[0]
+    except ObjectiveError as error:
+        raise InputError(f"{row.where} cannot be used, since it says that {error}") from None
+    violation = float(np.maximum(table, 0).sum())
+    if not math.isfinite(value) or math.isnan(violation):
+        return _Outcome()
+    return _Outcome(-value if problem.maximize else value, violation, outputs)
+
+
+def _recorded_violation(row: Row) -> float:
+    with contextlib.suppress(ObjectiveError):
+        if (violation := as_number(row.violation)) >= 0:
+            return violation
+    raise InputError(f"{row.where} has the violation {row.violation!r:.80}; it must be a number of at least 0")
+
+
+def _apply_constraints(points: Floats, problem: Problem, where: Location) -> Evaluations:
+    """Call the constraint functions as a worker does, with 0 in the place of the objective."""
+
+    def zero(x: Any, *args: Any) -> Any:
+        return np.zeros(len(next(iter(x.values())) if isinstance(x, dict) else x)) if problem.vectorized else 0.0
+
+    parts, ids = [], np.arange(len(points))
+    with contextlib.closing(InlineWorker(replace(problem, objective=Given(zero)))) as worker:
+        for start in range(0, len(points), MAX_POINTS):
+            worker.submit(None, Trials(ids[start : start + MAX_POINTS], points[start : start + MAX_POINTS]))
+            parts += [evaluations for _, evaluations in worker.collect()]
+    judged = Evaluations.in_order(parts)
+    if (judged.status == RAISED).all():
+        raise where.error(
+            "cannot be used, since the constraints fail at every known point. They must work without a call of the "
+            f"objective; if they cannot, return their values from it. The first failed {judged.failure}"
+        )
+    return judged
+
+
+def _without_copies(order: Indices, points: Floats) -> Indices:
+    """Of the rows for one point the best stays, so a call that worked beats one that failed."""
+    _, first = np.unique(points[order], axis=0, return_index=True)
+    return order[np.sort(first)]
+
+
+def _unknown(starts: Floats | None, known: KnownPoints) -> Floats | None:
+    """The starting points that are still to be evaluated. One that failed before is tried again, as the user asks."""
+    if starts is None:
+        return None
+    paid = {point.tobytes() for point in known.points[np.isfinite(known.values)]}
+    left = starts[[point.tobytes() not in paid for point in starts]]
+    return left if len(left) else None

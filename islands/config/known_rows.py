@@ -1,0 +1,310 @@
+"""The forms that `known` may take, each read into rows of a point and what the objective gave there."""
+
+import contextlib
+import math
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..archipelago.island_state import read_island_state
+from ..archipelago.plan import Description
+from ..errors import InputError
+from ..evaluation.sample import Sample
+from ..problem.known import KNOWN
+from ..problem.space import Space
+from ..problem.variables import Choice, levels
+from ..storage.folder import EVALUATIONS, read_checkpoint, read_run_info
+from .location import Location, quoted
+from .records import is_list
+from .tables import Table, read_table
+from .text import essence_of, refuse_undecoded
+
+ABSENT: Any = object()
+"""In the place of a fixed variable that a row leaves out."""
+
+_VALUE_NAMES = ("fun", "value")
+_LOG_COLUMNS = ["island", "fun", "violation", "failure"]
+"""Those with which evaluations.csv starts. A variable may have one of these names too."""
+_BOOKKEEPING = frozenset({"", "id", "index", "island", "seconds", "unnamed:0"})
+_LIMIT_COLUMNS = {
+    "constraints": re.compile(r"constraints?\[?\d*\]?"),
+    "equalities": re.compile(r"equalit(y|ies)\[?\d*\]?"),
+}
+_FAILURE_WORDS = frozenset({"fail", "failed", "failure", "error", "crashed", "raised", "timeout", "non-finite"})
+_NO_FAILURE = frozenset({"", "-", "0", "0.0", "no", "false", "none", "na", "n/a", "nan", "<na>"})
+_MOST_NAMED = 10
+
+
+@dataclass(frozen=True)
+class Row:
+    """One earlier result, not yet checked against the problem."""
+
+    where: str
+    x: Sequence[Any]
+    """A value for each variable, in the order of the new problem."""
+    answer: Any
+    """Whatever an objective may return, or None if it failed."""
+    violation: float = 0.0
+    """As an earlier run recorded it."""
+
+
+def is_path(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def read_rows(given: Any, space: Space, folder: Path, where: Location) -> Iterator[Row]:
+    if is_path(given):
+        path = folder / Path(os.fsdecode(given)).expanduser()
+        if not os.path.exists(path):  # noqa: PTH110, as Path raises for a name that is too long
+            raise where.error(f"names {path}, which does not exist; give a CSV file or a run folder")
+        with where.blamed(": "):
+            yield from _rows_of_run(path, space) if path.is_dir() else _rows_of_csv(path, space)
+    elif isinstance(given, np.ndarray) and given.dtype.names:
+        yield from _rows_of_columns({name: given[name] for name in given.dtype.names}, space, where)
+    elif isinstance(given, Mapping):
+        yield from _rows_of_columns(given, space, where)
+    elif hasattr(given, "columns"):  # a DataFrame, known by its looks
+        yield from _rows_of_columns({name: given[name] for name in given.columns}, space, where)
+    elif isinstance(given, Iterable) and not isinstance(given, bytes) and getattr(given, "ndim", None) != 0:
+        for index, entry in enumerate(given):
+            at = where.item(index)
+            if is_path(entry):
+                yield from read_rows(entry, space, folder, at)
+            elif isinstance(entry, Mapping):
+                yield _Columns(list(map(str, entry)), space, str(at)).row(str(at), list(entry.values()))
+            elif is_list(entry) and len(entry) == 2:
+                x, answer = entry
+                yield Row(str(at), _point(x, space, str(at)), answer)
+            else:
+                raise at.refuse(entry, "must be a pair of a point and its value, as in ([0.5, 2], 1.7)")
+    else:
+        raise where.refuse(given, "must be a list of (x, value) pairs, a table, a CSV file or a run folder")
+
+
+def _point(x: Any, space: Space, where: str) -> list[Any]:
+    if not isinstance(x, Mapping):
+        values = list(x) if is_list(x) else [x]
+        if len(values) != len(space.variables):
+            raise InputError(f"{where} has {len(values)} values in x, but bounds has {len(space.variables)} variables")
+        return values
+    labels = _labels(space)
+    if strangers := x.keys() - set(labels):
+        raise InputError(f"{where} has the variable {quoted(min(map(str, strangers)))}, which bounds lacks; remove it")
+    for label, variable in zip(labels, space.variables, strict=True):
+        if label not in x and levels(variable) > 1:
+            raise InputError(f"{where} lacks {quoted(label)}; give a value for every variable that is not fixed")
+    return [x.get(label, ABSENT) for label in labels]
+
+
+def _labels(space: Space) -> list[str]:
+    return [space.label(index) for index in range(len(space.variables))]
+
+
+class _Columns:
+    """Finds in a table's header the columns of the variables, the value, the constraints and further outputs."""
+
+    def __init__(self, header: list[str], space: Space, where: str) -> None:
+        self._header, self._space, self._where = header, space, where
+        self._unclaimed: dict[str, list[int]] = {}
+        first = len(_LOG_COLUMNS) if header[: len(_LOG_COLUMNS)] == _LOG_COLUMNS else 0
+        is_log = first and len(header) - first >= len(space.variables)
+        self._offer(range(first if is_log else 0, len(header)))
+        self.variables = self._variable_columns()
+        self._offer(range(first if is_log else 0))
+        self.violation, self.failure, self.status = map(self._claim, ("violation", "failure", "status"))
+        self.limits = {
+            key: [
+                column for name in list(self._unclaimed) if form.fullmatch(name) for column in self._unclaimed.pop(name)
+            ]
+            for key, form in _LIMIT_COLUMNS.items()
+        }
+        self.value = self._value_column()
+        self.outputs = [column for column in self._others() if header[column].isprintable()]
+
+    def row(self, where: str, cells: Sequence[Any]) -> Row:
+        if isinstance(self.variables, int):
+            x = _point(cells[self.variables], self._space, where)
+        else:
+            x = [ABSENT if column is None else cells[column] for column in self.variables]
+        answer = cells[self.value]
+        if _is_missing(answer) or self._says_failed(cells):
+            return Row(where, x, None)
+        further = {self._header[column]: cells[column] for column in self.outputs if _is_output(cells[column])}
+        for key, columns in self.limits.items():
+            if limits := [np.ravel(cells[column]) for column in columns if cells[column] is not None]:
+                further[key] = np.concatenate(limits)
+        if further and not isinstance(answer, Exception):
+            answer = further | (dict(answer) if isinstance(answer, Mapping) else {"value": answer})
+        violation = 0.0 if self.violation is None or _is_missing(cells[self.violation]) else cells[self.violation]
+        return Row(where, x, answer, violation)
+
+    def _says_failed(self, cells: Sequence[Any]) -> bool:
+        failure, status = ("" if c is None else str(cells[c]).lower() for c in (self.failure, self.status))
+        return failure not in _NO_FAILURE or status in _FAILURE_WORDS
+
+    def _offer(self, columns: Iterable[int]) -> None:
+        for column in columns:
+            self._unclaimed.setdefault(essence_of(self._header[column]), []).append(column)
+
+    def _claim(self, name: str) -> int | None:
+        """The exact spelling decides between columns that differ only in case, as T and t do."""
+        alike = self._unclaimed.get(essence_of(name), [])
+        found = [column for column in alike if self._header[column] == name] or alike
+        if len(found) > 1:
+            raise InputError(f"{self._where} has {len(found)} columns for {quoted(name)}; keep one")
+        return alike.pop(alike.index(found[0])) if found else None
+
+    def _variable_columns(self) -> list[int | None] | int:
+        """One for each variable, or the one that holds whole points."""
+        space, labels = self._space, _labels(self._space)
+        if space.names is None:
+            numbered = [name for name in self._unclaimed if re.fullmatch(r"x(\d+|\[\d+\])", name)]
+            if len(numbered) > len(labels):
+                raise InputError(f"{self._where} has {len(numbered)} variables, but bounds has {len(labels)}")
+            form = "x{}" if numbered and "[" not in numbered[0] else "x[{}]"
+            first = int(len(numbered) == len(labels) and form.format(0) not in numbered)
+            labels = [form.format(index + first) for index in range(len(labels))]
+        # Exact names go first, so that "t" cannot take the column of "T".
+        exact = set(self._header)
+        columns = {label: self._claim(label) for label in sorted(labels, key=lambda label: label not in exact)}
+        if set(columns.values()) == {None} and (whole := self._claim("x")) is not None:
+            return whole
+        for label, variable in zip(labels, space.variables, strict=True):
+            if columns[label] is None and levels(variable) > 1:
+                raise InputError(
+                    f"{self._where} has no column {quoted(label)}, only {self._shown(range(len(self._header)))}; "
+                    "give one for every variable that is not fixed"
+                )
+        return [columns[label] for label in labels]
+
+    def _value_column(self) -> int:
+        named = [column for name in _VALUE_NAMES if (column := self._claim(name)) is not None]
+        candidates = named or self._others()
+        if len(candidates) != 1:
+            shown = self._shown(candidates or range(len(self._header)))
+            raise InputError(
+                f'{self._where} does not show which column has the value, of {shown}; name just one "value" or "fun"'
+            )
+        if not named:
+            self._claim(self._header[candidates[0]])
+        return candidates[0]
+
+    def _others(self) -> list[int]:
+        return sorted(column for name, alike in self._unclaimed.items() if name not in _BOOKKEEPING for column in alike)
+
+    def _shown(self, columns: Sequence[int]) -> str:
+        return ", ".join(quoted(self._header[c]) for c in columns[:_MOST_NAMED]) + ", ..." * (
+            len(columns) > _MOST_NAMED
+        )
+
+
+def _is_missing(cell: Any) -> bool:
+    return cell is None or type(cell).__name__ == "NAType" or (isinstance(cell, float) and math.isnan(cell))
+
+
+def _is_output(cell: Any) -> bool:
+    """Dates and the like are no reason to refuse a table."""
+    return isinstance(cell, str | int | float | np.number | np.ndarray | list) and not _is_missing(cell)
+
+
+def _rows_of_columns(table: Mapping[Any, Any], space: Space, where: Location) -> Iterator[Row]:
+    for name, column in table.items():
+        if not is_list(column):
+            raise where.key(str(name)).refuse(column, "must be a column, with an entry for each point")
+    if len(lengths := sorted({len(column) for column in table.values()})) > 1:
+        raise where.error(f"has columns of {lengths[0]} and of {lengths[-1]} entries; give each one for every point")
+    if any(lengths):
+        columns = _Columns(list(map(str, table)), space, str(where))
+        for index, cells in enumerate(zip(*table.values(), strict=True)):
+            yield columns.row(str(where.item(index)), cells)
+
+
+def _rows_of_csv(path: Path, space: Space, whole_lines: bool = False) -> Iterator[Row]:
+    names = [*_labels(space), *_VALUE_NAMES, *(() if space.names else ("x", "x0", "x1", "x2"))]
+    table = read_table(path, names, whole_lines)
+    try:
+        columns = _Columns(table.header, space, f"{path}: line {table.header_line}")
+    except InputError:
+        refuse_undecoded("".join(table.header), table.file, table.header_line)
+        raise
+    numeric = [columns.violation, *columns.limits["constraints"], *columns.limits["equalities"]]
+    readers: dict[int | None, Callable[[Table, int, int], Any]] = dict.fromkeys(numeric, Table.number)
+    readers.update(dict.fromkeys(columns.outputs, _output_cell))
+    readers[columns.value] = _value_cell
+    variable_columns = [columns.variables] if isinstance(columns.variables, int) else columns.variables
+    for column, variable in zip(variable_columns, space.variables, strict=False):
+        readers[column] = _option_reader(variable) if isinstance(variable, Choice) else Table.number
+    for line in table.rows:
+        cells = [readers[c](table, line, c) if c in readers else cell for c, cell in enumerate(table.rows[line])]
+        yield columns.row(f"{path}: line {line}", cells)
+
+
+def _value_cell(table: Table, line: int, column: int) -> float:
+    return math.nan if table.text(line, column).lower() in _FAILURE_WORDS else table.number(line, column)
+
+
+def _output_cell(table: Table, line: int, column: int) -> Any:
+    try:
+        return table.number(line, column)
+    except InputError:
+        return table.rows[line][column]
+
+
+def _option_reader(choice: Choice) -> Callable[[Table, int, int], Any]:
+    """A cell stands for the option that is written like it, or else for its number."""
+    written = {_as_written(str(option)): option for option in reversed(choice.options)}
+    folded = {text.casefold(): option for text, option in written.items()}
+    has_numbers = any(isinstance(option, int | float | np.number) for option in choice.options)
+
+    def read(table: Table, line: int, column: int) -> Any:
+        text = _as_written(table.text(line, column))
+        for spelling in (text, text.removeprefix("'")):  # evaluations.csv marks what looks like a formula
+            if spelling in written or spelling.casefold() in folded:
+                return written.get(spelling, folded[spelling.casefold()])
+        is_number = has_numbers and not re.search(r"[^-+\d.,eE]", text)
+        return table.number(line, column) if is_number else text
+
+    return read
+
+
+def _as_written(text: str) -> str:
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text).strip()
+
+
+def _rows_of_run(path: Path, space: Space) -> Iterator[Row]:
+    """All that a run folder keeps of its evaluations: their table if it has one, and otherwise its good points."""
+    earlier = read_run_info(path).description
+    if strangers := set(_labels(earlier.space)) - set(_labels(space)):
+        raise InputError(f"the run in {path} has the variable {quoted(min(strangers))}, which bounds lacks; add it")
+    checkpoint = read_checkpoint(path, earlier)
+    best = checkpoint.reservation.best if checkpoint else None
+    found = [best.as_sample()] if best else []
+    rows: list[Row] = []
+    if (path / EVALUATIONS).is_file() and (path / EVALUATIONS).stat().st_size:
+        rows += _rows_of_csv(path / EVALUATIONS, space, whole_lines=True)
+        found = found if best and best.method == KNOWN else []  # the table has only the run's own calls
+    elif checkpoint is not None:
+        found += [status.best.as_sample() for _, status in checkpoint.statuses if status.best]
+        for island, packed in checkpoint.states:
+            with contextlib.suppress(ValueError):  # one damaged state leaves the others of use
+                found += [read_island_state(packed).history.good] if island >= 0 else []
+    rows += _stored_rows(Sample.joined(found), earlier, space, str(path)) if found else []
+    # Where the violations are all due to constraint functions, only the new run's functions count.
+    functions = int(earlier.problem.get("the number of constraints", 0))
+    is_outdated = best is not None and 0 < functions == best.constraints
+    return (replace(row, violation=0.0) if is_outdated else row for row in rows)
+
+
+def _stored_rows(sample: Sample, earlier: Description, space: Space, where: str) -> Iterator[Row]:
+    labels, seen = _labels(earlier.space), set()
+    for row, x in enumerate(earlier.space.arguments(sample.points)):
+        if (key := earlier.space.rounded(sample.points[row]).tobytes()) not in seen:
+            seen.add(key)
+            named = x if isinstance(x, dict) else dict(zip(labels, x, strict=True))
+            score = sample.score(row)
+            yield Row(where, _point(named, space, where), earlier.sign * score.value, score.violation)

@@ -1,0 +1,32 @@
+"""Results from before a run, which cost it nothing."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..serialization import Floats, Indices
+
+KNOWN = "known"
+"""What a result credits with a known point, in the place of an algorithm."""
+
+
+@dataclass(frozen=True)
+class KnownSource:
+    """Earlier results as the user gave them. Only a process that is about to search reads them."""
+
+    given: Any
+    folder: Path
+    """Where relative paths start."""
+
+
+@dataclass(frozen=True)
+class KnownPoints:
+    """Earlier results as points of the box, the best first, with values and violations as in a `Sample`."""
+
+    points: Floats
+    values: Floats
+    violations: Floats
+    good: Indices
+    """The rows that join the populations: good points that lie apart from each other."""
+    outputs: dict[str, Any]
+    """Those of the best."""
