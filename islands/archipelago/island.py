@@ -1,6 +1,7 @@
 """An island: one search, the points that it is waiting for, its traffic, its best point and its flag."""
 
 import logging
+import zlib
 from collections import deque
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..algorithms.state import InexactStateError, pack_state, unpack_state
 from ..errors import InputError, IslandsError
 from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_telling
 from ..evaluation.sample import FAILED, Sample, Score
+from ..problem.known import KNOWN, KnownPoints
 from ..serialization import Floats, pack
 from .batch import CACHED, PENDING, Batch, Purpose
 from .cache import EvaluationCache
@@ -56,6 +58,9 @@ class Island:
         if state is not None and self._restarted:
             # The first stream would give the points that have been paid for again.
             rng = np.random.default_rng([seed, island, state.proposed, state.evaluations])
+        if (known := plan.problem.known if state is None else None) is not None:
+            # The run that found them may have had the same seed, and would be repeated point for point.
+            rng = np.random.default_rng([seed, island, zlib.crc32(known.points.tobytes())])
         context = Context(space.lower, space.upper, rng, space.integer, description.noisy, place)
         self._search = make_search(choice.kind, choice.settings, context)
         self._migration = Migration(island, description, self._search, seed)
@@ -76,6 +81,8 @@ class Island:
         self._has_warned = place[0] > 0  # the first island speaks for all with its algorithm
         if state is not None:
             self._restore(state)
+        elif known is not None:
+            self._learn(known)
 
     @property
     def flag(self) -> bool:
@@ -227,6 +234,19 @@ class Island:
         if self._cache is not None:
             for batch in self._batches:
                 self._cache.claim(batch.points[batch.stages < CACHED])
+
+    def _learn(self, known: KnownPoints) -> None:
+        sample = Sample(known.points, known.values, known.violations)
+        if self._cache is not None:
+            self._cache.learn(sample.take(slice(None, None, -1)))  # the best are forgotten last
+        if len(good := sample.take(known.good)):
+            self._history.keep(good)
+            self._migration.bring(good)
+            self._lowest = score = good.score(0)
+            value, bound = score.value, LARGEST if self._resampler else score.value
+            self.best = Best(
+                good.points[0], value, score.violation, value, bound, self.id, 0, 0, method=KNOWN, outputs=known.outputs
+            )
 
     def _start_afresh(self, good: Sample) -> None:
         known = [good, *([self.best.as_sample()] if self.best else [])]
