@@ -35,11 +35,13 @@ def node(
     Start it on every host, and 'islands coordinator' on one, in any order.
     """
     from islands.config.file import read_plan
+    from islands.config.known import with_known
     from islands.network.launch.hosts import serve_islands
     from islands.runs.drive import complete, count_workers
 
     with reporting(), Interrupts() as interrupts:
         plan, network = read_plan(topology)
+        plan = with_known(plan, on_node=True)
         host_options = read_host_options(secret_file, insecure, bind, advertise, run_dir)
         count = None if workers is None else count_workers(workers)
         network = network.with_coordinator(address)

@@ -68,6 +68,8 @@ class LockStep(RunState):
         """The islands of this turn, each with the count of calls at which its share ends."""
         self._origin = time.monotonic() - self.seconds
         self._running = False
+        if plan.problem.known is not None:
+            self.update_statistics()  # a known point may end the run before any call
 
     @property
     def finished(self) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Literal, TypeAlias
 
 from ..evaluation.sample import FAILED, Score
+from ..problem.known import KNOWN
 from ..serialization import Record
 from .plan import Description
 from .settings import StopRules
@@ -96,18 +97,19 @@ class Termination:
         """Whether at least `calls` were made and the objective has not returned from any."""
         statistics = self._statistics
         if (
-            statistics.best is not None
+            (statistics.best is not None and statistics.best.method != KNOWN)
             or statistics.first_failure is None
             or statistics.nfev - statistics.inherited < calls
         ):
             return False
-        return not statistics.failures()["non-finite"]
+        failures = statistics.failures()
+        return not failures["non-finite"] and (statistics.best is None or failures.total() == statistics.nfev)
 
     def urgent(self) -> Reason | None:
         """A reason after which no further call is of use."""
         if self._target is not None and self.on_target:
             return "target"
-        if self._statistics.best is None and self.always_fails(self.hopeless_calls):
+        if self.always_fails(self.hopeless_calls):
             return "failed"
         return "exhausted" if self._statistics.exhausted else None
 

@@ -9,6 +9,7 @@ from ..archipelago.plan import Description
 from ..archipelago.run_state import RunState
 from ..archipelago.termination import Reason
 from ..archipelago.topology import name_islands
+from ..problem.known import KNOWN
 from .result import Result
 from .rows import AlgorithmResult, HistoryEntry, IslandResult
 
@@ -47,6 +48,7 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
     history = [
         HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in statistics.history
     ]
+    spent = statistics.spent().most_common() + [(KNOWN, 0)] * any(entry.algorithm == KNOWN for entry in history)
     return Result(
         x=None if best is None else description.space.decode(best.point),
         fun=sign * (math.inf if best is None else best.value),
@@ -78,7 +80,7 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
             )
             for status in statistics.by_island(description.graph.islands)
         ],
-        algorithms=[_credit(name, nfev, history) for name, nfev in statistics.spent().most_common()],
+        algorithms=[_credit(name, nfev, history) for name, nfev in spent],
         history=history,
         outputs={} if best is None else copy.deepcopy(best.outputs),
     )

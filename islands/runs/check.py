@@ -10,6 +10,7 @@ import numpy as np
 from ..archipelago.plan import Plan
 from ..archipelago.seeds import ALGORITHM_STREAM, OBJECTIVE_STREAM, generator
 from ..config.file import read_plan
+from ..config.known import with_known
 from ..errors import ObjectiveError
 from ..evaluation.pool import single_worker
 from ..evaluation.record import Evaluations, Trials
@@ -55,6 +56,7 @@ class Check:
 def check(file: str | Path) -> Check:
     """Raises `InputError` if the file cannot be used or its objective cannot be imported."""
     plan, network = read_plan(file, workers=cores())
+    with_known(plan)
     plan.warn_of_bias()
     seed, space, starts = plan.description.seed or 0, plan.problem.space, plan.problem.starts
     point = generator(seed, ALGORITHM_STREAM).uniform(space.lower, space.upper) if starts is None else starts[0]

@@ -82,6 +82,8 @@ class Node(Member):
                 latest = max(known, key=lambda state: state.evaluations + state.generation_evals, default=None)
                 self.islands[number] = Island(number, self._plan, self._seed, directory.edition, latest)
                 self.islands[number].release()
+                if latest is None and not self.description.sync and (best := self.islands[number].best):
+                    self._done |= best.reaches(self.description.target_value)  # with a known point
         self._queue = list(self.islands.values())
         self._news = True
 
