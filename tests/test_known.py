@@ -78,9 +78,12 @@ def test_bad_input(known, message):
 
 def test_rows_outside_the_bounds_are_skipped_and_counted(caplog):
     rows = [([9, "p", 9.81], 0), ([1, "r", 9.81], 0), ([1, "p", 1.62], 0), ([1, "p", 9.81], 4), ([2, "p", 9.81], None)]
-    with caplog.at_level(logging.INFO, "islands"):
+    with caplog.at_level(logging.WARNING, "islands"):
         assert best_of(rows, NAMED).fun == 4
-    assert "starting from 2 known points; 1 of them had failed; skipped 3 outside the bounds" in caplog.text
+    assert (
+        "starting from 2 known points, 1 of them failed; skipped 3 outside the bounds, the first at known[0]"
+        in caplog.text
+    )
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
@@ -186,6 +189,20 @@ def test_a_resumed_run_neither_needs_nor_adds_them(file, write, cli, tmp_path):
     (tmp_path / "old.csv").unlink()
     result = json.loads(cli("resume", "run", "--max-evals", 30, "--json").finish().out)
     assert (result["fun"], result["nfev"], len(result["history"])) == (-1, 30, 1)
+
+
+def test_the_constraints_of_a_file(file, write):
+    write("limits.py", "def least(x):\n    return 1.5 - x[:, 0]")
+    file.write_text(file.read_text() + 'constraints = "limits.py:least"\n[stop]\ntarget = 8')
+    result = islands.run(file, workers=1)
+    assert (result.x.tolist(), result.nfev) == ([2, 2], 0)
+
+
+@pytest.mark.parametrize("sync", [False, True])
+async def test_the_network_driver_makes_no_call_if_all_is_known(sync):
+    known = [([n], n) for n in range(3)]
+    result = await islands.minimize_async(sphere, [islands.Integer(0, 2)], known=known, n_islands=2, sync=sync)
+    assert (result.nfev, result.reason) == (0, "exhausted")
 
 
 @pytest.mark.parametrize("sync", [False, True])

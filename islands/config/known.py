@@ -61,7 +61,7 @@ def with_known(plan: Plan, resumed: bool = False, on_node: bool = False) -> Plan
         given = [entry for entry in entries if not _is_lacking(entry, source.folder)]
         given = source.given if len(given) == len(entries) else given
     try:
-        known, report = _read_known(list(read_rows(given, problem.space, source.folder, where)), problem, where)
+        known, remarks = _read_known(list(read_rows(given, problem.space, source.folder, where)), problem, where)
     except InputError:
         if not resumed:
             raise
@@ -69,7 +69,12 @@ def with_known(plan: Plan, resumed: bool = False, on_node: bool = False) -> Plan
     if resumed:
         log.info("the run has begun, so its islands take no further known points")
     else:
-        log.log(logging.WARNING if known is None and "skipped" in report else logging.INFO, "%s", report)
+        count, failed = (0, 0) if known is None else (len(known.values), np.count_nonzero(np.isinf(known.values)))
+        start = f"starting from {count:,} known point{'s' * (count != 1)}" + f", {failed:,} of them failed" * bool(
+            failed
+        )
+        # A warning, since a row may be outside only through a slip of the pen.
+        log.log(logging.WARNING if remarks else logging.INFO, "%s", "; ".join([start, *remarks]))
     if known is None:
         return plan
     starts = _unknown(problem.starts, known)
@@ -83,12 +88,14 @@ def _is_lacking(entry: Any, folder: Path) -> bool:
     return is_lacking
 
 
-def _read_known(rows: list[Row], problem: Problem, where: Location) -> tuple[KnownPoints | None, str]:
-    """The points, if there are any, and a line for the log."""
-    inside = [(point, row) for row in rows if (point := _encode(row, problem.space)) is not None]
-    notes = [f"skipped {len(rows) - len(inside):,} outside the bounds"] if len(inside) < len(rows) else []
+def _read_known(rows: list[Row], problem: Problem, where: Location) -> tuple[KnownPoints | None, list[str]]:
+    """The points, if there are any, and remarks on the rows that were skipped."""
+    encoded = [(_encode(row, problem.space), row) for row in rows]
+    inside = [(point, row) for point, row in encoded if point is not None]
+    outside = [row.where for point, row in encoded if point is None]
+    notes = [f"skipped {len(outside):,} outside the bounds, the first at {outside[0]}"] if outside else []
     if not inside:
-        return None, "; ".join(["no known point to start from", *notes])
+        return None, notes
     outcomes = [_outcome(row, problem) for _, row in inside]
     points, values = np.array([point for point, _ in inside]), np.array([outcome.value for outcome in outcomes])
     violations = np.array([outcome.violation for outcome in outcomes])
@@ -106,14 +113,12 @@ def _read_known(rows: list[Row], problem: Problem, where: Location) -> tuple[Kno
     order = every.order()
     order = _without_copies(order[usable[order]], points)
     sample = every.take(order)
-    if failed := np.count_nonzero(~np.isfinite(sample.values)):
-        notes.insert(0, f"{failed:,} of them had failed")
     leading = sample.take(slice(max(1, _MOST_COMPARED // points.shape[1])))
     good = leading.distinct(problem.space, OPTIMA_APART, _MOST_MIGRANTS)
     rows_by_point = {point.tobytes(): row for row, point in enumerate(leading.points)}
     good_rows = np.array([rows_by_point[point.tobytes()] for point in good.points], np.intp)
     known = KnownPoints(sample.points, sample.values, sample.violations, good_rows, outcomes[order[0]].outputs or {})
-    return known, "; ".join([f"starting from {len(sample):,} known point{'s' * (len(sample) != 1)}", *notes])
+    return known, notes
 
 
 def _encode(row: Row, space: Space) -> Floats | None:

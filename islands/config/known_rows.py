@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -258,18 +259,24 @@ def _output_cell(table: Table, line: int, column: int) -> Any:
 def _option_reader(choice: Choice) -> Callable[[Table, int, int], Any]:
     """A cell stands for the option that is written like it, or else for its number."""
     written = {_as_written(str(option)): option for option in reversed(choice.options)}
-    folded = {text.casefold(): option for text, option in written.items()}
+    folded = {_folded(text): option for text, option in written.items()}
     has_numbers = any(isinstance(option, int | float | np.number) for option in choice.options)
 
     def read(table: Table, line: int, column: int) -> Any:
         text = _as_written(table.text(line, column))
         for spelling in (text, text.removeprefix("'")):  # evaluations.csv marks what looks like a formula
-            if spelling in written or spelling.casefold() in folded:
-                return written.get(spelling, folded[spelling.casefold()])
+            if spelling in written or _folded(spelling) in folded:
+                return written.get(spelling, folded[_folded(spelling)])
+        if not text:
+            raise table.error(line, column, "where an option is needed; give one, or remove the row")
         is_number = has_numbers and not re.search(r"[^-+\d.,eE]", text)
         return table.number(line, column) if is_number else text
 
     return read
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def _as_written(text: str) -> str:

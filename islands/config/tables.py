@@ -24,6 +24,7 @@ _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 """As in 1.234, whose mark may be a decimal one or stand between thousands."""
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _PLAIN_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\u00a0\u2009\u202f’", "--   '")
+_FULL_WIDTH = {ord("０") - ord("0") + code: code for code in range(ord("+"), ord("9") + 1)}
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -89,7 +90,7 @@ class Table:
 def _plain(cell: str) -> str:
     """Without typographic signs, a spreadsheet's mark of text, or Fortran's exponent."""
     text = cell.lower().removeprefix("'")
-    text = text if text.isascii() else text.translate(_PLAIN_SIGNS)
+    text = text if text.isascii() else text.translate(_PLAIN_SIGNS).translate(_FULL_WIDTH)
     return re.sub(r"(?<=[\d.])d(?=[-+]?\d+$)", "e", text) if "d" in text else text
 
 

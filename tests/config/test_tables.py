@@ -64,6 +64,7 @@ def test_anything_is_read_or_refused_in_words(raw):
         ("gain;value\n1\u00a0234,5;1", 1234.5),
         ("gain;value\n1'234.5;1", 1234.5),
         ("gain;value\n\N{MINUS SIGN}1,5E-3;1", -0.0015),
+        ("gain,value\n１．２５,1", 1.25),
         ("# gain value\n1.5D+2   1", 150),
         ("gain,value,\n# a remark\n2,1,\ngain,value,", 2),
         ("Ma\xdfe\ngain,value\n2,1".encode("cp1252"), 2),
