@@ -40,6 +40,8 @@ def minimize(
     maximize: bool = False,
     noisy: bool = False,
     timeout: float | str | None = None,
+    retries: int = 0,
+    max_outage: float | str | None = None,
     fresh_folder: bool = False,
     run_dir: str | Path | None = None,
     log_evaluations: bool = False,
@@ -80,6 +82,9 @@ def minimize(
         maximize: Look for the highest value; `target` is then a value to reach or exceed.
         noisy: Spend a fifth of the budget on repeats, and report a mean with its `standard_error`.
         timeout: The longest that one call may take; it then counts as failed.
+        retries: How often a failed call is repeated before its point ranks last. Every attempt counts.
+        max_outage: How long to wait if `fun` stops working even where it worked before; the run then fails. By
+            default ten times as long as the run has lasted, but at least 30 s and at most 6 h.
         fresh_folder: Make each call in an empty working folder of its own.
         run_dir: Keep the run in this folder, or carry on the one that is there. The budget counts the whole run.
         log_evaluations: Write every point and its value to evaluations.csv in `run_dir`.
@@ -98,7 +103,7 @@ def minimize(
 
     Raises:
         InputError: An argument cannot be used. It is also a `ValueError`.
-        ObjectiveError: `fun` always fails, or returns something that is not a number.
+        ObjectiveError: `fun` always fails, has stopped working, or returns something that is not a number.
     """
     return drive(*_prepare(**locals()))
 

@@ -70,7 +70,8 @@ class Optimizer:
     1.0
 
     Any number of trials may be pending, and they may be told in any order, from any thread. If each is told before
-    the next is asked for, the search is that of `minimize` with the same arguments.
+    the next is asked for, the search is that of `minimize` with the same arguments, except that a failure
+    which is told always stands.
 
     Args:
         workers: How many trials you expect to have pending at once. Algorithms that wait for whole generations get

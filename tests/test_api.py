@@ -76,6 +76,7 @@ def test_the_history_falls_to_the_result():
     result = islands.minimize(lambda x: values.append(bowl(x)) or values[-1], BOX, max_evals=3000, seed=1)
     assert result.history[-1].fun == result.fun == min(values)
     assert all(values[entry.nfev - 1] == entry.fun == min(values[: entry.nfev]) for entry in result.history)
+    assert [entry.fun for entry in result.history] == sorted(set(np.minimum.accumulate(values)), reverse=True)
 
 
 @pytest.mark.parametrize("stop", [{"max_evals": 4321}, {"target": 0.01}])

@@ -8,7 +8,7 @@ import numpy as np
 from ..evaluation.record import Evaluations, Trials
 from ..evaluation.sample import Sample
 
-Purpose: TypeAlias = Literal["starts", "algorithm", "repeats", "scout"]
+Purpose: TypeAlias = Literal["starts", "algorithm", "repeats", "scout", "probe", "retries"]
 WAITING, PENDING, FINISHED, CACHED, DROPPED = range(5)
 """The stages of a point. A cached one gets the value of an earlier copy, and a dropped one is no longer needed."""
 
@@ -52,6 +52,14 @@ class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
         self.waiting, self.pending = self.waiting + len(ids) - len(finished.ids), self.pending - len(ids)
         if len(finished.ids):
             self.parts.append(finished)
+
+    def reopen(self, ids: np.ndarray) -> None:
+        """Forget the results of the finished points with these ids, and hand them out again."""
+        finished = self.evaluations()
+        kept = np.flatnonzero(~np.isin(finished.ids, ids))
+        self.parts = [finished.rows(kept)] if len(kept) else []
+        self.stages[self.ids.searchsorted(ids)] = WAITING
+        self.waiting += len(ids)
 
     def release(self) -> None:
         """Hand the pending points out again, since whoever had them is gone."""

@@ -6,6 +6,7 @@ from ..evaluation.sample import Score
 from ..serialization import Natural, Record, unpack
 from .batch import Batch
 from .cache import CacheState
+from .failures import FailureState
 from .history import IslandHistory
 from .migration import MigrationState
 from .resampling import Resampler
@@ -35,6 +36,8 @@ class IslandState(Record, frozen=True):
     history: IslandHistory
     cache: CacheState | None
     resampler: Resampler | None
+    failures: FailureState | None = None
+    """None until a call has failed."""
 
 
 def read_island_state(packed: bytes) -> IslandState:

@@ -12,6 +12,7 @@ from ..interrupts import GRACE_SECONDS
 from .island import Island
 from .island_state import read_island_state
 from .memespace import Memespace
+from .outage import Outage
 from .plan import Plan
 from .rounds import next_turn, round_is_over
 from .run_state import Checkpoint, RunState
@@ -50,13 +51,13 @@ class LockStep(RunState):
     of their round rather than leave the caller without a point.
     """
 
-    def __init__(self, plan: Plan, saved: Checkpoint | None = None) -> None:
+    def __init__(self, plan: Plan, saved: Checkpoint | None = None, probes: bool = False) -> None:
+        """With `probes`, it tells an outage from a bad region, and `run` waits until the outage is over."""
         super().__init__(plan.description, saved)
         graph, states = plan.description.graph, dict(saved.states if saved else ())
-        self.islands = [
-            Island(island, plan, self.seed, self.epoch, read_island_state(states[island]) if island in states else None)
-            for island in range(graph.islands)
-        ]
+        stored = [read_island_state(states[island]) if island in states else None for island in range(graph.islands)]
+        self.islands = [Island(number, plan, self.seed, self.epoch, own, probes) for number, own in enumerate(stored)]
+        self._outage = Outage(plan.description.stop.max_outage) if probes else None
         self.pending = sum(island.pending for island in self.islands)
         self._memespace = Memespace(plan.description, self.seed) if graph.has_broker else None
         if self._memespace is not None and BROKER in states:
@@ -98,6 +99,8 @@ class LockStep(RunState):
             island.tell(evaluations)
         finally:
             self.statistics.add(DRIVER, island.status(), self.seconds, island.take_improvements())
+        if self._outage is not None and self._outage.note(island, self.islands, self.seconds):
+            self.update_statistics()
 
     def release(self) -> None:
         """Hand the pending points out again, since whoever had them is gone."""
@@ -124,11 +127,16 @@ class LockStep(RunState):
         try:
             reason = self._reason_to_break_off()
             while not reason:
-                if not self.pending and workers.idle:
+                is_down = self._outage is not None and self._outage.is_on
+                if is_down and not self.pending and self.remaining != 0 and not self._probe_is_due():
+                    time.sleep(_WAIT_SECONDS)
+                elif not self.pending and workers.idle:
                     if reason := self._prepare_turn():
                         break
                     if limit is not None and not workers.sizer.has_time_for_a_call(limit - self.seconds):
                         return "max_time"
+                    if is_down:
+                        workers.replace_idle()
                     trials = self._ask_in_turn(workers.sizer.short)
                     assert trials is not None
                     self.pending += len(trials.ids)
@@ -159,6 +167,9 @@ class LockStep(RunState):
         if self._memespace is not None:
             states[BROKER] = self._memespace.state()
         return states, self.termination.stagnation.state if self.termination.stagnation else None
+
+    def _probe_is_due(self) -> bool:
+        return self._outage is not None and self._outage.is_due(self.islands)
 
     def _waits(self, control: Control) -> bool:
         control.look(self)  # a second request may have come

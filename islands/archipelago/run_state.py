@@ -116,6 +116,17 @@ class RunState(ABC):
             self.id, self.reservation(), self.seconds, statuses, history, tuple(states.items()), stagnation
         )
 
+    def islands_down(self) -> list[int]:
+        """The islands that are waiting for the objective to work again."""
+        statuses = self.statistics.latest.items()
+        return [island for island, status in statuses if status.outage and status.stint >= self.epoch]
+
+    def is_down(self) -> bool:
+        """Whether an outage halts the whole run. Otherwise the nodes on which the objective works carry on."""
+        if not (down := self.islands_down()):
+            return False
+        return self.description.sync or set(self.statistics.latest) <= {*down, *self.missing()}
+
     def missing(self) -> list[int]:
         return []
 

@@ -69,6 +69,8 @@ class StopRules(Record, frozen=True):
     """End when the best of all islands has not improved in this many generations (Δk)."""
     tolerance: NonNegative = 1e-3
     """The relative improvement that counts as none, for flags and stagnation (ε)."""
+    max_outage: Seconds | None = None
+    """End as failed if the objective is down for this long. The default depends on how long the run has lasted."""
 
     @property
     def ends_on_flags(self) -> bool:

@@ -78,6 +78,9 @@ class IslandStatus(Record, frozen=True):
     """The evaluations by algorithm."""
     restarted: bool = False
     """Whether its algorithm had to start afresh, because its stored state was of another version."""
+    outage: bool = False
+    """Whether it is waiting for the objective to work again."""
+    outage_cause: Failure | None = None
 
 
 LONGEST_HISTORY = 2000

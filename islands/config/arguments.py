@@ -39,6 +39,7 @@ def plan_from_arguments(
     args: Any = (),
     max_evals: Any = None,
     max_time: Any = None,
+    max_outage: Any = None,
     target: Any = None,
     algorithm: Any = AUTO,
     topology: Any = None,
@@ -54,7 +55,7 @@ def plan_from_arguments(
     problem = problem_from_arguments(fun, bounds, args, problem_options)
     layout = read_record({"n_islands": n_islands, "sync": sync}, _Layout, Location())
     config = _read_topology(topology).overridden(
-        seed, layout.sync or None, max_evals=max_evals, max_time=max_time, target=target
+        seed, layout.sync or None, max_evals=max_evals, max_time=max_time, max_outage=max_outage, target=target
     )
     if layout.n_islands is not None:
         config = _with_islands(config, layout.n_islands)

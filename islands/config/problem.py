@@ -36,6 +36,7 @@ class _Options(Record, frozen=True):
     noisy: bool = False
     vectorized: bool | None = None
     timeout: Seconds | None = None
+    retries: Natural = 0
     fresh_folder: bool = False
 
 
@@ -104,6 +105,7 @@ def _assemble(
         starts=None if options.x0 is None else read_starts(options.x0, space, where.key("x0")),
         known_source=None if options.known is None else KnownSource(options.known, folder),
         timeout=options.timeout,
+        retries=options.retries,
         constraints=read_constraints(options.constraints, options.equalities, space, folder, vectorized, where),
         equality_tolerance=options.equality_tolerance,
         maximize=options.maximize,

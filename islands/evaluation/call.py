@@ -36,6 +36,7 @@ class Caller:
 
     def __init__(self, problem: Problem, on_failure: Callable[[Failure], None]) -> None:
         self.rng = np.random.default_rng()
+        self.is_out_of_memory = False
         self._problem = problem
         self._function = self._load(problem.key, problem.objective, problem.args)
         self._constraints = [
@@ -50,7 +51,7 @@ class Caller:
         self._sign = -1.0 if problem.maximize else 1.0
         self._stop_at = -math.inf
         self._on_failure = on_failure
-        self._has_raised = False
+        self.has_raised = False
         self._calls_to_wait = _CALLS_TO_WAIT_FOR_A_VALUE
         self._first_point: Floats | None = None
         self._first_kept: Path | None = None
@@ -61,12 +62,13 @@ class Caller:
         self._stop_at = -math.inf if stop_at is None else stop_at
 
     def fill(self, points: Floats, buffer: ResultBuffer) -> None:
+        """A call that raises ends the chunk, so that the island can look into it before more budget is spent."""
         if self._problem.vectorized:
             self._call_in_full(self._problem.space.table(points), points, 0, buffer)
         elif self._constraints or self._folders:
             for row, x in enumerate(self._problem.space.arguments(points)):
                 violations = self._call_in_full(x, points[row : row + 1], row, buffer)
-                if -math.inf < buffer.value_cells[row] <= self._stop_at and not violations:
+                if buffer.raised[row] or (-math.inf < buffer.value_cells[row] <= self._stop_at and not violations):
                     break
         else:
             self._call_each(points, buffer)
@@ -83,9 +85,9 @@ class Caller:
             try:
                 answer = function(x)
             except (Exception, SystemExit) as error:
-                answer = math.nan
-                buffer.raised[row] = True
+                values[row], buffer.raised[row], ends[row] = math.nan, True, clock()
                 self._note(error, points[row], None)
+                break
             if isinstance(answer, float):
                 values[row], violations = -answer if maximize else answer, 0.0
             else:
@@ -164,12 +166,13 @@ class Caller:
         return (lambda x: function(x, *args)) if args else function
 
     def _note(self, error: BaseException, point: Floats, kept: Path | None) -> None:
-        if not self._has_raised:
-            self._has_raised = True
+        self.is_out_of_memory |= isinstance(error, MemoryError)
+        if not self.has_raised:
+            self.has_raised = True
             self._on_failure(Failure("raised", self._show(point), _users_traceback(error) + where_kept(kept)))
 
     def _wait_for_a_value(self, points: Floats, buffer: ResultBuffer) -> None:
-        if self._has_raised or buffer.has_a_value():
+        if self.has_raised or buffer.has_a_value():
             self._calls_to_wait = 0
             return
         if self._first_point is None:

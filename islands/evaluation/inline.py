@@ -47,6 +47,9 @@ class Workers(Protocol):
     def recall(self) -> None:
         """Start no more chunks. `collect` gives those that wait, as not begun."""
 
+    def replace_idle(self) -> None:
+        """Start new workers in place of the idle ones, in case these are broken."""
+
     def abandon(self) -> list[tuple[Any, Evaluations]]:
         """End the calls under way, and give what their chunks had finished."""
 
@@ -96,7 +99,7 @@ class InlineWorker:
             evaluations = self._buffer.read(trials, self._first_failure)
             self._first_failure = None
             self._done.append((ticket, evaluations))
-        self.sizer.note(len(trials.ids), time.perf_counter() - began)
+        self.sizer.note(evaluations.calls, time.perf_counter() - began)
 
     def interrupt(self) -> None:
         """For a signal handler: break out of the objective, but never out of the search's own bookkeeping."""
@@ -124,6 +127,10 @@ class InlineWorker:
 
     def recall(self) -> None:
         """No chunk ever waits here."""
+
+    def replace_idle(self) -> None:
+        """This process cannot be replaced. Like a new worker, it gives the cause of its next failure."""
+        self._caller.has_raised = False
 
     def attend(self) -> bool:
         return True

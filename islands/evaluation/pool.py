@@ -91,6 +91,9 @@ class WorkerPool:
         self._done += [(ticket, Evaluations.without_calls(trials)) for ticket, trials, _ in self._waiting]
         self._waiting.clear()
 
+    def replace_idle(self) -> None:
+        self._start(self._retire(self._idle.copy()))
+
     def collect(self, timeout: float = 0) -> list[tuple[Any, Evaluations]]:
         self.attend(0 if self._done else timeout)
         if self._error is not None:
@@ -113,11 +116,9 @@ class WorkerPool:
         return done
 
     def close(self) -> None:
-        # Idle ones exit by themselves, side by side.
-        for worker in self._idle:
-            worker.child.commands.close()
+        self._retire(self._idle.copy())
         for worker in list(self._workers.values()):
-            self._supervisor.end(worker.child, EXIT_SECONDS if worker in self._idle else 0)
+            self._supervisor.end(worker.child)
             self._remove(worker)
         self._supervisor.close()
         if self._folders:
@@ -129,6 +130,15 @@ class WorkerPool:
             self._workers[worker.child] = worker
             worker.child.send(self._pickled)
             self._configure(worker)
+
+    def _retire(self, workers: list[_Worker]) -> int:
+        """End workers that have no chunk, and give their number. They exit by themselves, side by side."""
+        for worker in workers:
+            worker.child.commands.close()
+        for worker in workers:
+            self._supervisor.end(worker.child, EXIT_SECONDS)
+            self._remove(worker)
+        return len(workers)
 
     def _configure(self, worker: _Worker) -> None:
         if self._stream:
@@ -154,6 +164,9 @@ class WorkerPool:
             if worker.chunk:
                 self.sizer.note(worker.buffer.finished, time.monotonic() - worker.began)
                 self._finish(worker)
+            if kind == "out of memory":
+                self._start(self._retire([worker]))
+                return
             if not worker.loaded:
                 worker.loaded, self._failed_loads = True, 0
             self._idle.append(worker)

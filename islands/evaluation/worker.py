@@ -32,7 +32,8 @@ def main(parent: Parent, buffer_file: int) -> None:
         if rows := int.from_bytes(command[:8], "little"):
             caller.fill(np.frombuffer(command, offset=8).reshape(rows, len(problem.space.lower)), buffer)
             sys.stdout.flush()
-            parent.send("ready")
+            # What has leaked is never freed, so every later call would fail too.
+            parent.send("out of memory" if caller.is_out_of_memory else "ready")
         else:
             caller.configure(*unpack(command[8:]))
             seed_global_generators(caller.rng)

@@ -18,6 +18,7 @@ from ..storage.checkpoints import Checkpointer
 from ..storage.folder import RunFolder
 from .callback import Callback
 from .display import Display
+from .outage import OutageClock
 from .progress import Progress, RunPhase, progress_of
 
 log = logging.getLogger(__name__)
@@ -50,6 +51,7 @@ class Monitor:
         self._notice_due: float | None = None
         self._display = display
         self._callback = callback
+        self._outage = OutageClock()
         self._failure_shown = False
         self._glance_due = self._display_due = 0.0
         self._counts: deque[tuple[float, int]] = deque(maxlen=_COUNTS_FOR_RATE)
@@ -69,6 +71,8 @@ class Monitor:
                 self.checkpointer.look()
             if self._callback is not None:
                 reason = self._callback.look(run_state, now)
+        if self._outage.is_expired:
+            reason = "failed"
         return "interrupted" if self.interrupted() else "stopped" if self.stopped else reason
 
     def stop(self, wait: bool) -> None:
@@ -81,6 +85,8 @@ class Monitor:
     def progress(self, run_state: RunState | None, result: Result | None = None) -> Progress:
         state: RunPhase = "waiting" if self.awaited or run_state is None else "running"
         remark = self.awaited and f"for {self.awaited}"
+        if run_state is not None and run_state.is_down():
+            state, remark = "waiting", "for the objective to work again"
         if self.stopped or self.interrupted():
             state, remark = "stopping", ""
         if run_state is None:
@@ -100,6 +106,8 @@ class Monitor:
             error = ObjectiveError(
                 f"all {statistics.nfev:,} calls of the objective failed, the first {statistics.first_failure}"
             )
+        if error is None and reason not in ("interrupted", "stopped", "callback", "target"):
+            error = self._outage.error(run_state)
         is_kept = True
         try:
             is_kept = self.checkpointer is not None and self.checkpointer.finish()
@@ -128,6 +136,8 @@ class Monitor:
         folder = self.checkpointer.folder if self.checkpointer else self.folder
         if folder is not None and (request := folder.take_stop_request()):
             self.stop(wait=request == "after calls")
+        if run_state is not None:
+            self._outage.look(run_state)
         if run_state is not None and run_state.pending and self.waits():
             # Quick calls end before there is anything to say.
             self._notice_due = self._notice_due or now + GRACE_SECONDS

@@ -28,6 +28,7 @@ class Problem:
     known: KnownPoints | None = None
     """Takes the place of `known_source` once that has been read."""
     timeout: float | None = None
+    retries: int = 0
     constraints: tuple[Constraint, ...] = ()
     equality_tolerance: float = DEFAULT_TOLERANCE
     maximize: bool = False

@@ -126,7 +126,7 @@ def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, Checkpo
 def run_lock_step(
     plan: Plan, saved: Checkpoint | None, storage: StorageOptions | None, monitor: Monitor, interrupts: Interrupts
 ) -> Result:
-    driver = LockStep(plan, saved)
+    driver = LockStep(plan, saved, probes=True)
     try:
         with contextlib.closing(single_worker(plan.problem)) as worker:
             if isinstance(worker, InlineWorker):

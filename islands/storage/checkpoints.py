@@ -79,7 +79,8 @@ class Checkpointer:
         """
         if timer := self._best_timer:
             timer.cancel()
-        if self._is_new and not self._run_state.statistics.nfev and not self._run_state.unreported:
+        run_state = self._run_state
+        if self._is_new and not (run_state.statistics.nfev or run_state.unreported or run_state.termination.on_target):
             self.folder.discard()
             return False
         self._best = self._run_state.statistics.best

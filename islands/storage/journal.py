@@ -127,7 +127,7 @@ def _with_best(checkpoint: Checkpoint, best: Best, plan: Plan | None, retraces: 
 def _replayed(checkpoint: Checkpoint, entries: dict[int, JournalEntry], plan: Plan) -> Checkpoint:
     """Tell the islands what the journal has, for as long as they ask for the same points."""
     settled = replace(checkpoint.reservation, calls=_count(checkpoint) + checkpoint.reservation.lost)
-    driver = LockStep(plan, replace(checkpoint, reservation=settled))
+    driver = LockStep(plan, replace(checkpoint, reservation=settled), probes=True)
     driver.release()
     while (entry := entries.get(driver.statistics.nfev)) and entry.evaluations:
         trials = driver.ask(entry.rows)

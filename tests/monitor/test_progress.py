@@ -27,7 +27,7 @@ def test_a_callback_sees_the_improvements_and_changes_nothing(capfd):
     result = islands.minimize(sphere, BOX, max_evals=1500, callback=seen.append, **SEARCH)
     plain = islands.minimize(sphere, BOX, max_evals=1500, **SEARCH)
     assert (result.fun, result.nfev, result.reason) == (plain.fun, plain.nfev, "max_evals")
-    assert {entry.fun for entry in result.history} <= {best.fun for best in seen}
+    assert len(seen) > 10 and {best.fun for best in seen} <= {entry.fun for entry in result.history}
     assert all(best.reason == "running" and sphere(best.x) == best.fun for best in seen)
     assert seen[-1].fun == result.fun and capfd.readouterr() == ("", "")
 

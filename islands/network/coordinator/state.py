@@ -266,6 +266,10 @@ class CoordinatorState(RunState):
 
     def _decide_freely(self) -> None:
         present, searching = self.membership.present(), self.membership.searching()
+        if (down := set(self.islands_down())) and not self.is_down():
+            # The others do not wait for the flags or the allowance of a node whose objective is down.
+            present = [member for member in present if down.isdisjoint(member.addresses)]
+            searching = [island for island in searching if island not in down] or searching
         if reason := self.termination.verdict(searching, None):
             self.stop(reason)
         elif not self.budget.free and not any(

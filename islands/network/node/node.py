@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import time
 from collections import deque
 from collections.abc import Callable, Mapping
 
@@ -12,6 +13,7 @@ from msgspec.structs import replace
 from ...archipelago.budget import CALLS_PER_WORKER
 from ...archipelago.island import Island
 from ...archipelago.island_state import read_island_state
+from ...archipelago.outage import Outage
 from ...archipelago.plan import Plan
 from ...archipelago.seeds import OBJECTIVE_STREAM
 from ...archipelago.statistics import IslandStatus
@@ -51,6 +53,8 @@ class Node(Member):
         self._retired: list[Island] = []
         """Islands that have moved to another node. What they did here is still to be reported."""
         self._horizon = 0.0
+        self._outage = Outage(None)
+        self._began = time.monotonic()
         self._evaluated: deque[tuple[int, Evaluations]] | None = None
         self._numbers = itertools.count(1)
         self._done = self._news = self._out_of_time = False
@@ -68,7 +72,7 @@ class Node(Member):
         self._schedule = (InRounds if welcome.sync else FreeRunning)(self.islands, self.peers)
         self._seed, self._horizon = welcome.seed, welcome.horizon
         self._evaluated = deque(maxlen=_MOST_UNLOGGED) if welcome.log_evaluations else None
-        directory = welcome.directory
+        self._outage, directory = Outage(welcome.stop.max_outage), welcome.directory
         # The edition keeps a restarted node from drawing the same noise again.
         stream = [welcome.seed, OBJECTIVE_STREAM, min(directory.islands, default=0), directory.edition]
         self._workers.configure(stream, self.description.stop_at)
@@ -80,18 +84,19 @@ class Node(Member):
             if number not in self.islands:
                 known = map(read_island_state, states.get(number, ()))
                 latest = max(known, key=lambda state: state.evaluations + state.generation_evals, default=None)
-                self.islands[number] = Island(number, self._plan, self._seed, directory.edition, latest)
+                self.islands[number] = Island(number, self._plan, self._seed, directory.edition, latest, probes=True)
                 self.islands[number].release()
                 if latest is None and not self.description.sync and (best := self.islands[number].best):
                     self._done |= best.reaches(self.description.target_value)  # with a known point
         self._queue = list(self.islands.values())
+        self._outage.include(self._queue)
         self._news = True
 
     def work(self) -> float:
         self._take(self._workers.collect())
         self._schedule.update(self.order)
         has_time = self._workers.sizer.has_time_for_a_call(self.seconds_left)
-        handed_out = not self._done and has_time and self._hand_out()
+        handed_out = not self._done and has_time and (self._probe() if self._outage.is_on else self._hand_out())
         if self._out_of_time != (not has_time and not self._pending()):
             self._out_of_time, self._news = not self._out_of_time, True
         inline = self._workers.fileno() is None
@@ -175,6 +180,15 @@ class Node(Member):
             workers.submit([(island, len(own.ids)) for island, own in asked], trials)
         return handed_out
 
+    def _probe(self) -> bool:
+        """Hand out the next probe of an outage, if it is due."""
+        for island in self._queue if self._outage.is_due(self._queue) else ():
+            if self._schedule.allowance(island) > 0 and (asked := self._ask(island, 1)):
+                self._workers.replace_idle()
+                self._workers.submit([(island, 1)], asked[0][1])
+                return True
+        return False
+
     def _first_is_leading(self) -> bool:
         """Whether the island that is next in line has just improved on all the others."""
         if not self._queue or (best := self._queue[0].best) is None or best.generation < self._queue[0].generation - 1:
@@ -222,6 +236,10 @@ class Node(Member):
             self._evaluated.append((number := next(self._numbers), rows))
             self._news |= number % _CHUNKS_PER_REPORT == 0 and not self.description.sync
         generation_ended = island.tell(evaluations)
+        if self._outage.note(island, self._queue, time.monotonic() - self._began):
+            self._news = True
+            if self._outage.is_on:
+                self._workers.recall()
         self._schedule.ended(island, len(evaluations), island.nfev - nfev)
         if generation_ended and island in self._queue:
             self._queue.remove(island)
