@@ -3,6 +3,7 @@
 import logging
 import zlib
 from collections import deque
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..algorithms.bounds import LARGEST
 from ..algorithms.search import Context
 from ..algorithms.state import InexactStateError, pack_state, unpack_state
 from ..errors import InputError, IslandsError
-from ..evaluation.record import OK, Evaluations, Failure, FailureKind, Trials, most_telling
+from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_telling
 from ..evaluation.sample import FAILED, Sample, Score
 from ..problem.known import KNOWN, KnownPoints
 from ..serialization import Floats, pack
@@ -32,8 +33,6 @@ log = logging.getLogger(__name__)
 _ERRORS_OF_DOUBT = 2
 """A noisy best is ranked, and held against the target, this many standard errors above its mean."""
 _NOTHING: frozenset[Purpose] = frozenset()
-_SLOW_SECONDS = 0.1
-"""Calls that take this long go to the workers one by one."""
 _CACHED_BATCHES = 30
 """After this many batches of known points in a row, the search is stuck and the island looks elsewhere."""
 
@@ -47,11 +46,18 @@ class Island:
     """
 
     def __init__(
-        self, island: int, plan: Plan, seed: int, stint: int = 0, state: IslandState | None = None, probes: bool = False
+        self,
+        island: int,
+        plan: Plan,
+        seed: int,
+        stint: int = 0,
+        state: IslandState | None = None,
+        beside: Callable[[], Iterable["Island"]] | None = None,
     ) -> None:
         """Points that are pending in `state` stay so until they are told or released.
 
-        With `probes`, a run of failures is held back until a probe has been made. The driver then needs an `Outage`.
+        With `beside`, which gives the islands of this process, a run of failures is held back until a probe has been
+        made. The driver then needs an `Outage`.
         """
         description, choice = plan.description, plan.algorithms[island]
         space, self._islands = description.space, description.graph.islands
@@ -86,13 +92,8 @@ class Island:
         self._spent: dict[str, int] = {}
         self._failures: dict[FailureKind, int] = {}
         self._first_failure: Failure | None = None
-        self._review = FailureReview(len(space.lower), plan.problem.retries)
-        self._probes, self._sync = probes, description.sync
-        self._has_failed = self._is_slow = False
-        self._probe_point: Floats | None = None
-        """Set during an outage."""
-        self._probe_worked: bool | None = None
-        self._outage_cause: Failure | None = None
+        self.review = FailureReview(len(space.lower), plan.problem.retries, description.sync)
+        self._beside, self._sync = beside, description.sync
         self._has_warned = place[0] > 0  # the first island speaks for all with its algorithm
         if state is not None:
             self._restore(state)
@@ -121,11 +122,11 @@ class Island:
 
     def ask(self, limit: int, ahead: bool = False) -> Trials | None:
         """Up to `limit` points, or None if it must wait. With `ahead`, it may begin a batch beside pending ones."""
-        if self._probe_point is not None:
-            self._open_probe(self._probe_point)
+        if self.review.outage and self.review.point is not None:
+            self._open_probe(self.review.point)
         elif not self._batches or (ahead and not self.ready()):
             self._begin_batch()
-        for batch in self._batches if self._probe_point is None else self._batches[:1]:
+        for batch in self._batches[:1] if self.review.outage else self._batches:
             if batch.waiting:
                 trials = batch.hand_out(limit)
                 self.pending += len(trials.ids)
@@ -141,28 +142,21 @@ class Island:
             elif len(rows := np.flatnonzero((evaluations.ids >= batch.ids[0]) & (evaluations.ids <= batch.ids[-1]))):
                 self._take(batch, evaluations.rows(rows[evaluations.ids[rows].argsort()]))
         generation = self.generation
-        if self._has_failed:
-            self._settle_probe()
-        self._end_batches(early=self._has_failed and self._may_review_early(evaluations))
+        if is_reviewed := self.review.is_needed:
+            self.review.settle_probe(self._batches)
+        for batch in self._batches.copy():
+            if is_reviewed and batch.parts and self._holds_back(batch, evaluations):
+                continue
+            if not batch.waiting and not batch.pending and (results := self._results(batch)) is not None:
+                self._batches.remove(batch)
+                if is_reviewed and batch.parts:
+                    self.review.note_end(batch)
+                self._end_batch(batch, results)
         return self.generation > generation
-
-    def take_probe_result(self) -> bool | None:
-        """Whether the probe that has just been told worked; None if none was told."""
-        worked, self._probe_worked = self._probe_worked, None
-        return worked
-
-    def begin_outage(self, point: Floats) -> None:
-        """From now on it gives only this point, as a probe, and the search is told of no failure."""
-        self._review.outage, self._has_failed, self._probe_point = True, True, point
 
     def end_outage(self) -> None:
         """The calls that failed meanwhile say nothing of their points, which are given again."""
-        self._probe_point = None
-        self._batches[:] = [batch for batch in self._batches if batch.purpose != "probe" or batch.pending]
-        for batch in self._batches:
-            if batch.parts and not (finished := batch.evaluations()).all_ok:
-                batch.reopen(finished.ids[finished.status != OK])
-        if len(told := self._review.end_outage()):
+        if len(told := self.review.end_outage(self._batches)):
             self._open(told, "retries")
 
     def pending_trials(self) -> list[Trials]:
@@ -210,8 +204,8 @@ class Island:
             self._first_failure,
             self._spent.copy(),
             self._restarted,
-            self._review.outage,
-            self._outage_cause if self._review.outage else None,
+            self.review.outage,
+            self.review.cause if self.review.outage else None,
         )
 
     def state(self) -> bytes:
@@ -249,7 +243,7 @@ class Island:
                 history=self._history.state(self._search.optima()),
                 cache=self._cache.state() if self._cache else None,
                 resampler=self._resampler,
-                failures=self._review.state() if self._has_failed else None,
+                failures=self.review.state(),
             )
         )
 
@@ -277,8 +271,7 @@ class Island:
             for batch in self._batches:
                 self._cache.claim(batch.points[batch.stages < CACHED])
         if state.failures is not None:
-            self._has_failed = True
-            self._review.restore(state.failures)
+            self.review.restore(state.failures)
             if state.failures.outage:
                 self.end_outage()  # this is another process, or a later time
 
@@ -354,56 +347,28 @@ class Island:
         self._batches.append(batch)
         return batch
 
+    def _point_to_probe(self) -> Floats | None:
+        """A point that has worked: its own best or, unless the run is `sync`, that of an island beside it."""
+        for island in () if self._beside is None else (self,) if self._sync else (self, *self._beside()):
+            # A known point does not show that the objective has ever worked here.
+            if island.best is not None and (
+                island.best.method != KNOWN or island.nfev > sum(island._failures.values())
+            ):
+                return island.best.point
+        return None
+
     def _open_probe(self, point: Floats) -> None:
         """It goes before all other points. One is enough."""
-        if self._probe() is None:
+        if not self._batches or self._batches[0].purpose != "probe":
             self._open(point[None].copy(), "probe")
             self._batches.insert(0, self._batches.pop())
 
-    def _probe(self) -> Batch | None:
-        return self._batches[0] if self._batches and self._batches[0].purpose == "probe" else None
-
-    def _settle_probe(self) -> None:
-        if (probe := self._probe()) is not None and probe.parts:
-            self._batches.remove(probe)
-            self._probe_worked, self._outage_cause = probe.evaluations().all_ok, probe.evaluations().failure
-            if self._probe_worked and not self._review.outage:
-                self._review.false_alarm([batch.ids.item(0) for batch in self._batches if batch.parts])
-
-    def _end_batches(self, early: bool) -> None:
-        for batch in self._batches.copy():
-            if self._has_failed and batch.parts and self._holds_back(batch, early):
-                continue
-            if not batch.waiting and not batch.pending and (results := self._results(batch)) is not None:
-                self._batches.remove(batch)
-                if self._has_failed and batch.parts:
-                    self._review.note_end(batch.ids.item(0), batch.evaluations())
-                self._end_batch(batch, results)
-
-    def _may_review_early(self, told: Evaluations) -> bool:
-        """Whether unfinished batches are reviewed too. A seed must repeat a run, so timing must not decide it.
-
-        Slow calls are told one by one, and a chunk always ends at a call that raises, hangs or crashes.
-        """
-        return not self._sync and (self._is_slow or not {"non-finite"}.issuperset(told.failures()))
-
-    def _holds_back(self, batch: Batch, early: bool) -> bool:
-        """Whether its failures are not to be believed yet. If so, they are repeated or a probe is made."""
-        if (batch.waiting or batch.pending) and not early:
-            return False
-        if (finished := batch.evaluations()).all_ok:
-            return False
-        if self._review.outage or self._probe_worked is False:
+    def _holds_back(self, batch: Batch, told: Evaluations) -> bool:
+        verdict = self.review.judge(batch, told)
+        if verdict == "suspicious" and (point := self._point_to_probe()) is not None:
+            self._open_probe(point)
             return True
-        if len(again := self._review.to_repeat(finished)):
-            batch.reopen(again)
-            return True
-        if not self._probes or self.best is None or not self._review.is_suspicious(batch.ids.item(0), finished):
-            return False
-        if self.best.method == KNOWN and self.nfev == sum(self._failures.values()):
-            return False  # the objective may never have worked
-        self._open_probe(self.best.point)
-        return True
+        return verdict == "held"
 
     def _take(self, batch: Batch, evaluations: Evaluations) -> None:
         finished, calls = evaluations, len(evaluations.ids)
@@ -414,13 +379,13 @@ class Island:
             for kind in evaluations.failures():
                 failures[kind] = failures.get(kind, 0) + 1
             self._first_failure = most_telling(self._first_failure, evaluations.failure)
-            self._has_failed |= bool(failures)
+            self.review.is_needed |= bool(failures)
         batch.take_back(evaluations.ids, finished)
         method = batch.method or self._name if batch.purpose == "algorithm" else batch.purpose
         if len(finished.ids):
             row = finished.best()
             score = finished.score(row)
-            self._is_slow = self._is_slow or finished.seconds.item(row) >= _SLOW_SECONDS
+            self.review.note_duration(finished.seconds.item(row))
             if score < self._lowest and batch.purpose in ("algorithm", "starts", "retries"):
                 self._lowest = score
             if self.best is None or (score.violation, score.value) <= (self.best.violation, self.best.mean):

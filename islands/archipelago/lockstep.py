@@ -56,7 +56,9 @@ class LockStep(RunState):
         super().__init__(plan.description, saved)
         graph, states = plan.description.graph, dict(saved.states if saved else ())
         stored = [read_island_state(states[island]) if island in states else None for island in range(graph.islands)]
-        self.islands = [Island(number, plan, self.seed, self.epoch, own, probes) for number, own in enumerate(stored)]
+        self.islands: list[Island] = []
+        beside = self.islands.copy if probes else None
+        self.islands += [Island(number, plan, self.seed, self.epoch, own, beside) for number, own in enumerate(stored)]
         self._outage = Outage(plan.description.stop.max_outage) if probes else None
         self.pending = sum(island.pending for island in self.islands)
         self._memespace = Memespace(plan.description, self.seed) if graph.has_broker else None

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Collection
 
+from ..serialization import Floats
 from .island import Island
 
 _SHORTEST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 1.0, 1800.0
@@ -29,10 +30,11 @@ class Outage:
         self._max_outage = max_outage
         self._began = self._longest_pause = 0.0
         self._due = 0.0
+        self._point: Floats | None = None
 
     def note(self, told: Island, islands: Collection[Island], seconds: float) -> bool:
         """To be called when an island has been told a result, `seconds` into the run. True if that was a probe's."""
-        if (worked := told.take_probe_result()) is None:
+        if (worked := told.review.take_probe_result()) is None:
             return False
         now = time.monotonic()
         if self.is_on and worked:
@@ -45,15 +47,15 @@ class Outage:
             self.is_on, self._began, self._due = True, now, now
             limit = outage_limit(self._max_outage, seconds)
             self._longest_pause = min(limit / _PROBES_PER_LIMIT, _LONGEST_PAUSE_SECONDS)
-            assert told.best is not None
-            self._point = told.best.point
+            self._point = told.review.point
         self.include(islands)
         return True
 
     def include(self, islands: Collection[Island]) -> None:
         """Also for islands that have just moved here."""
-        for island in islands if self.is_on else ():
-            island.begin_outage(self._point)
+        if self.is_on and self._point is not None:
+            for island in islands:
+                island.review.begin_outage(self._point)
 
     def is_due(self, islands: Collection[Island]) -> bool:
         """Whether the next probe may be asked for."""

@@ -179,11 +179,12 @@ def _apply_constraints(points: Floats, problem: Problem, where: Location) -> Eva
     def zero(x: Any, *args: Any) -> Any:
         return np.zeros(len(next(iter(x.values())) if isinstance(x, dict) else x)) if problem.vectorized else 0.0
 
-    parts, ids = [], np.arange(len(points))
+    parts, ids, done = list[Evaluations](), np.arange(len(points)), 0
     with contextlib.closing(InlineWorker(replace(problem, objective=Given(zero)))) as worker:
-        for start in range(0, len(points), MAX_POINTS):
-            worker.submit(None, Trials(ids[start : start + MAX_POINTS], points[start : start + MAX_POINTS]))
-            parts += [evaluations for _, evaluations in worker.collect()]
+        while done < len(points):  # a call that raises ends its chunk
+            worker.submit(None, Trials(ids[done : done + MAX_POINTS], points[done : done + MAX_POINTS]))
+            parts += [evaluations.finished() for _, evaluations in worker.collect()]
+            done += len(parts[-1])
     judged = Evaluations.in_order(parts)
     if (judged.status == RAISED).all():
         raise where.error(

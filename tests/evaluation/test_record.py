@@ -31,13 +31,19 @@ def test_a_crash_in_the_middle_of_a_chunk_keeps_all_that_the_earlier_calls_gave(
         if x[0] == 4:
             os._exit(1)
         limits = [math.nan] if x[0] == 2 else np.full(300_000, x[0] - 1)
-        return {"value": 1 / int(x[0]), "constraints": limits, "curve": np.arange(x[0]), "note": "=ok"}
+        return {"value": 1 / x[0] if x[0] else math.inf, "constraints": limits, "curve": np.arange(x[0]), "note": "=ok"}
 
     found = evaluate(simulate, 6)
-    assert found.status.tolist() == [RAISED, OK, NON_FINITE, OK, CRASHED, NOT_BEGUN] and found.calls == 5
+    assert found.status.tolist() == [NON_FINITE, OK, NON_FINITE, OK, CRASHED, NOT_BEGUN] and found.calls == 5
     assert found.ids.tolist() == list(range(10, 16)) and found.values[[1, 3]].tolist() == [1, 1 / 3]
     assert found.violations[[1, 3]].tolist() == [0, 600_000] and (found.constraints[3] == 2).all()
     assert found.outputs[3]["curve"].tolist() == [0, 1, 2] and found.outputs[1]["note"] == "=ok"
+
+
+@pytest.mark.parametrize("options", [{}, {"constraints": lambda x: 0.0}], ids=["bare", "constrained"])
+def test_a_call_that_raises_ends_its_chunk(options):
+    found = evaluate(lambda x: 1 / int(x[0] - 1), 3, **options)
+    assert found.status.tolist() == [OK, RAISED, NOT_BEGUN] and "ZeroDivisionError" in found.failure.detail
 
 
 @pytest.mark.parametrize("options", [{}, {"constraints": lambda x: 0.0}], ids=["bare", "constrained"])

@@ -45,7 +45,8 @@ def bowl(x):
 
 
 def minimize(folder, max_evals=100):
-    return islands.minimize(bowl, BOX, max_evals=max_evals, seed=1, run_dir=folder)
+    # The other host's bowl differs only in that it signals itself.
+    return islands.minimize(bowl, BOX, max_evals=max_evals, seed=1, run_dir=folder, same_values=True)
 
 
 def contents(folder):

@@ -84,7 +84,9 @@ class Node(Member):
             if number not in self.islands:
                 known = map(read_island_state, states.get(number, ()))
                 latest = max(known, key=lambda state: state.evaluations + state.generation_evals, default=None)
-                self.islands[number] = Island(number, self._plan, self._seed, directory.edition, latest, probes=True)
+                self.islands[number] = Island(
+                    number, self._plan, self._seed, directory.edition, latest, self.islands.values
+                )
                 self.islands[number].release()
                 if latest is None and not self.description.sync and (best := self.islands[number].best):
                     self._done |= best.reaches(self.description.target_value)  # with a known point
