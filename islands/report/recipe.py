@@ -40,7 +40,8 @@ def facts(run: StoredRun) -> list[tuple[str, str]]:
         ("seed", str(run.result.seed)),
         ("versions", ", ".join(f"{name} {version}" for name, version in info.versions.items())),
         ("started", f"{info.began} by {info.source.command}{workers}{', sync' * description.sync}"),
-        *description.problem.items(),
+        # There is a checksum for every function and constant that the objective uses.
+        *((label, fact) for label, fact in description.problem.items() if "checksum" not in label),
         ("stop", _listed(description.stop) or "the default rules"),
         *([("memespace", _listed(description.memespace))] if description.graph.has_broker else []),
         *((name_islands(islands), settings) for settings, islands in list(kinds.items())[:_MOST_KINDS]),
