@@ -1,37 +1,30 @@
 """An island: one search, the points that it is waiting for, its traffic, its best point and its flag."""
 
-import logging
 import zlib
-from collections import deque
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from ..algorithms.adapter import make_search
-from ..algorithms.bounds import LARGEST
 from ..algorithms.search import Context
-from ..algorithms.state import InexactStateError, pack_state, unpack_state
-from ..errors import InputError, IslandsError
 from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_telling
-from ..evaluation.sample import FAILED, Sample, Score
+from ..evaluation.sample import FAILED, Sample
 from ..problem.known import KNOWN, KnownPoints
 from ..serialization import Floats, pack
 from .batch import CACHED, PENDING, Batch, Purpose
+from .best import BestKeeper
 from .cache import EvaluationCache
 from .failures import FailureReview
 from .history import HistoryRecorder
 from .island_state import IslandState
 from .migration import Migrants, Migration
 from .plan import Plan
-from .resampling import Candidate, Resampler
+from .resampling import Resampler
+from .search_store import SearchStore
 from .seeds import ALGORITHM_STREAM, generator
-from .statistics import LONGEST_HISTORY, Best, Improvement, IslandStatus
+from .statistics import Best, Improvement, IslandStatus
 from .termination import Stagnation
 
-log = logging.getLogger(__name__)
-
-_ERRORS_OF_DOUBT = 2
-"""A noisy best is ranked, and held against the target, this many standard errors above its mean."""
 _NOTHING: frozenset[Purpose] = frozenset()
 _CACHED_BATCHES = 30
 """After this many batches of known points in a row, the search is stuck and the island looks elsewhere."""
@@ -63,7 +56,7 @@ class Island:
         space, self._islands = description.space, description.graph.islands
         self.id = island
         self.nfev = self.pending = self.generation = self.generation_evals = 0
-        self.best: Best | None = None
+        self._keeper = BestKeeper(island, description.noisy)
         self._stint = stint
         self._name = description.islands[island].algorithm
         alike = [other for other, described in enumerate(description.islands) if described.algorithm == self._name]
@@ -88,17 +81,21 @@ class Island:
         self._proposed = self._evaluations = 0
         self._lowest = FAILED
         """The best score that the island has seen, immigrants included."""
-        self._improvements: deque[Improvement] = deque(maxlen=LONGEST_HISTORY)
         self._spent: dict[str, int] = {}
         self._failures: dict[FailureKind, int] = {}
         self._first_failure: Failure | None = None
         self.review = FailureReview(len(space.lower), plan.problem.retries, description.sync)
         self._beside, self._sync = beside, description.sync
-        self._has_warned = place[0] > 0  # the first island speaks for all with its algorithm
+        # The first island speaks for all with its algorithm.
+        self._store = SearchStore(self._search, self._name, warns=place[0] == 0)
         if state is not None:
             self._restore(state)
         elif known is not None:
             self._learn(known)
+
+    @property
+    def best(self) -> Best | None:
+        return self._keeper.best
 
     @property
     def flag(self) -> bool:
@@ -182,9 +179,7 @@ class Island:
 
     def take_improvements(self) -> tuple[Improvement, ...]:
         """The island's new best points since the last call, each at its own count of evaluations."""
-        taken = tuple(self._improvements)
-        self._improvements.clear()
-        return taken
+        return self._keeper.take_improvements()
 
     def status(self) -> IslandStatus:
         migration = self._migration
@@ -196,7 +191,7 @@ class Island:
             self.generation_evals,
             self._flag.state.holds,
             self.exhausted,
-            self.best,
+            self._keeper.best,
             migration.sent,
             migration.received,
             migration.heard_from,
@@ -210,19 +205,7 @@ class Island:
 
     def state(self) -> bytes:
         """A packed `IslandState`."""
-        try:
-            version, search = self._search.state_version, pack_state(self._search.state())
-        except InexactStateError as error:
-            version, search = 0, b""
-            if not self._has_warned:
-                log.warning("if the run is resumed, %s will start afresh from the stored points: %s", self._name, error)
-            self._has_warned = True
-        except Exception as error:
-            raise IslandsError(
-                f"the state of the algorithm {self._name} cannot be saved ({type(error).__name__}: {error}); keep it "
-                "in numbers, strings, arrays and containers of these, and begin the names of other attributes with "
-                "an underscore"
-            ) from error
+        version, search = self._store.pack()
         for batch in self._batches:
             if batch.parts:
                 batch.evaluations()  # one part is smaller than many
@@ -248,7 +231,7 @@ class Island:
         )
 
     def _restore(self, state: IslandState) -> None:
-        self.generation, self.generation_evals, self.best = state.generation, state.generation_evals, state.best
+        self.generation, self.generation_evals, self._keeper.best = state.generation, state.generation_evals, state.best
         self._proposed, self._evaluations, self._lowest = state.proposed, state.evaluations, state.lowest
         self._batches, self._flag.state, self._resampler = state.batches, state.flag, state.resampler
         self._starts = self._starts if state.starting else None
@@ -260,13 +243,7 @@ class Island:
         if self._restarted:
             self._start_afresh(state.history.good)
         else:
-            try:
-                self._search.restore(unpack_state(state.search))
-            except Exception as error:
-                raise InputError(
-                    f"the algorithm {self._name} cannot restore its state ({error!r}); if you have changed it, raise "
-                    "its state_version, and it starts afresh from the stored points"
-                ) from error
+            self._store.restore(state.search)
         if self._cache is not None:
             for batch in self._batches:
                 self._cache.claim(batch.points[batch.stages < CACHED])
@@ -282,11 +259,8 @@ class Island:
         if len(good := sample.take(known.good)):
             self._history.keep(good)
             self._migration.bring(good)
-            self._lowest = score = good.score(0)
-            value, bound = score.value, LARGEST if self._resampler else score.value
-            self.best = Best(
-                good.points[0], value, score.violation, value, bound, self.id, 0, 0, method=KNOWN, outputs=known.outputs
-            )
+            self._lowest = good.score(0)
+            self._keeper.keep_known(good, known.outputs)
 
     def _start_afresh(self, good: Sample) -> None:
         known = [good, *([self.best.as_sample()] if self.best else [])]
@@ -296,9 +270,10 @@ class Island:
                 if not batch.pending:
                     self._batches.remove(batch)
                     known += batch.parts
-        sample = Sample.joined(known).valid()
+        every = Sample.joined(known)
+        sample = every.valid()
         if self._cache is not None:
-            self._cache.learn(Sample.joined(known))
+            self._cache.learn(every)
         self._history.keep(sample)
         self._migration.bring(sample)
         self._take_migrants()
@@ -388,8 +363,10 @@ class Island:
             self.review.note_duration(finished.seconds.item(row))
             if score < self._lowest and batch.purpose in ("algorithm", "starts", "retries"):
                 self._lowest = score
-            if self.best is None or (score.violation, score.value) <= (self.best.violation, self.best.mean):
-                self._keep_best(finished, row, method)
+            best = self._keeper.best
+            may_be_best = best is None or (score.violation, score.value) <= (best.violation, best.mean)
+            if may_be_best and self._keeper.offer(finished, row, method, self.generation, self.nfev):
+                self._history.found_at = self._evaluations + self.generation_evals + row + 1
         self.nfev += calls
         self._spent[method] = self._spent.get(method, 0) + calls
         self.generation_evals += len(finished.ids)
@@ -410,7 +387,8 @@ class Island:
             if batch.purpose == "repeats":
                 self._resampler.tell(results)
                 if self._resampler.incumbent is not None:
-                    self._keep_incumbent(self._resampler.incumbent)
+                    self._history.found_at = self._evaluations + self.generation_evals
+                    self._keeper.keep_incumbent(self._resampler.incumbent, self.generation, self.nfev)
                 return
             self._resampler.see(results)
         ended = False
@@ -435,47 +413,3 @@ class Island:
         self._flag.note(self.generation, self._evaluations, self._lowest)
         if not self.exhausted:
             self._migration.emigrate(self.generation)
-
-    def _keep_best(self, finished: Evaluations, row: int, method: str) -> None:
-        score, best = finished.score(row), self.best
-        # Of equal points the first stays, in whatever order they come back.
-        is_tie = best is not None and score == Score(best.violation, best.mean) and finished.ids[row] > best.id
-        if score == FAILED or is_tie or (best is not None and best.repeats):
-            return
-        for found in finished.improvements(Score(best.violation, best.mean) if best else FAILED) if row else [0]:
-            value, violation = finished.values.item(found), finished.violations.item(found)
-            self._improvements.append(Improvement(self.nfev + found + 1, 0.0, value, self.id, method, violation))
-        self._history.found_at = self._evaluations + self.generation_evals + row + 1
-        self.best = Best(
-            point=finished.points[row].copy(),
-            value=score.value,
-            violation=score.violation,
-            mean=score.value,
-            # One noisy value proves nothing, so it stands only until a point has been repeated.
-            bound=LARGEST if self._resampler else score.value,
-            island=self.id,
-            generation=self.generation,
-            call=self.nfev + row + 1,
-            id=finished.ids.item(row),
-            method=method,
-            constraints=int(np.count_nonzero(~np.isnan(finished.constraints[row]))) if finished.constraints.size else 0,
-            outputs=finished.outputs[row] if finished.outputs else {},
-        )
-
-    def _keep_incumbent(self, incumbent: Candidate) -> None:
-        self._history.found_at = self._evaluations + self.generation_evals
-        self.best = Best(
-            point=incumbent.point,
-            value=incumbent.value,
-            violation=incumbent.violation,
-            mean=incumbent.score.value,
-            bound=incumbent.score.value + _ERRORS_OF_DOUBT * incumbent.error,
-            island=self.id,
-            generation=self.generation,
-            call=self.nfev,
-            method="repeats",
-            repeats=incumbent.count,
-            error=incumbent.error,
-            constraints=self.best.constraints if self.best else 0,
-            outputs=incumbent.outputs,
-        )

@@ -59,7 +59,7 @@ class LockStep(RunState):
         self.islands: list[Island] = []
         beside = self.islands.copy if probes else None
         self.islands += [Island(number, plan, self.seed, self.epoch, own, beside) for number, own in enumerate(stored)]
-        self._outage = Outage(plan.description.stop.max_outage) if probes else None
+        self._outage = Outage(plan.description.stop.max_outage)
         self.pending = sum(island.pending for island in self.islands)
         self._memespace = Memespace(plan.description, self.seed) if graph.has_broker else None
         if self._memespace is not None and BROKER in states:
@@ -101,7 +101,7 @@ class LockStep(RunState):
             island.tell(evaluations)
         finally:
             self.statistics.add(DRIVER, island.status(), self.seconds, island.take_improvements())
-        if self._outage is not None and self._outage.note(island, self.islands, self.seconds):
+        if self._outage.note(island, self.islands, self.seconds):
             self.update_statistics()
 
     def release(self) -> None:
@@ -129,8 +129,8 @@ class LockStep(RunState):
         try:
             reason = self._reason_to_break_off()
             while not reason:
-                is_down = self._outage is not None and self._outage.is_on
-                if is_down and not self.pending and self.remaining != 0 and not self._probe_is_due():
+                is_down = self._outage.is_on
+                if is_down and not self.pending and self.remaining != 0 and not self._outage.is_due(self.islands):
                     time.sleep(_WAIT_SECONDS)
                 elif not self.pending and workers.idle:
                     if reason := self._prepare_turn():
@@ -169,9 +169,6 @@ class LockStep(RunState):
         if self._memespace is not None:
             states[BROKER] = self._memespace.state()
         return states, self.termination.stagnation.state if self.termination.stagnation else None
-
-    def _probe_is_due(self) -> bool:
-        return self._outage is not None and self._outage.is_due(self.islands)
 
     def _waits(self, control: Control) -> bool:
         control.look(self)  # a second request may have come

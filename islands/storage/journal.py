@@ -146,7 +146,7 @@ def _credited(
     method = description.islands[island].algorithm
     first = position = _count(checkpoint)
     history, failures = list(checkpoint.history), Counter[FailureKind]()
-    known = Score(history[-1].violation, history[-1].value) if history else FAILED
+    known = history[-1].score if history else FAILED
     while (entry := entries.get(position)) and (evaluations := entry.evaluations):
         for row in evaluations.improvements(known):
             # The journal has no points, so a value below the best point's could not be shown.

@@ -1,0 +1,89 @@
+"""An island's best point, which comes from a call, from repeats of a noisy call, or from the known points."""
+
+from collections import deque
+
+import numpy as np
+
+from ..algorithms.bounds import LARGEST
+from ..evaluation.record import Evaluations, Outputs
+from ..evaluation.sample import FAILED, Sample, Score
+from ..problem.known import KNOWN
+from .resampling import Candidate
+from .statistics import LONGEST_HISTORY, Best, Improvement
+
+_ERRORS_OF_DOUBT = 2
+"""A noisy best is ranked, and held against the target, this many standard errors above its mean."""
+
+
+class BestKeeper:
+    """Keeps the best point of an island, and the improvements that it has not yet reported."""
+
+    def __init__(self, island: int, noisy: bool) -> None:
+        self.best: Best | None = None
+        self._island, self._noisy = island, noisy
+        self._improvements: deque[Improvement] = deque(maxlen=LONGEST_HISTORY)
+
+    def offer(self, finished: Evaluations, row: int, method: str, generation: int, calls: int) -> bool:
+        """Whether `row`, the best of `finished` and no worse than the best so far, takes its place.
+
+        The island had made `calls` before these.
+        """
+        score, best = finished.score(row), self.best
+        known = Score(best.violation, best.mean) if best else FAILED
+        if score == FAILED:
+            return False
+        # Of equal points the first stays, in whatever order they come back.
+        if best is not None and (best.repeats or (score == known and finished.ids[row] > best.id)):
+            return False
+        for found in finished.improvements(known) if row else [0]:
+            value, violation = finished.values.item(found), finished.violations.item(found)
+            self._improvements.append(Improvement(calls + found + 1, 0.0, value, self._island, method, violation))
+        self.best = Best(
+            point=finished.points[row].copy(),
+            value=score.value,
+            violation=score.violation,
+            mean=score.value,
+            bound=self._bound_of_one(score.value),
+            island=self._island,
+            generation=generation,
+            call=calls + row + 1,
+            id=finished.ids.item(row),
+            method=method,
+            constraints=int(np.count_nonzero(~np.isnan(finished.constraints[row]))) if finished.constraints.size else 0,
+            outputs=finished.outputs[row] if finished.outputs else {},
+        )
+        return True
+
+    def keep_incumbent(self, incumbent: Candidate, generation: int, calls: int) -> None:
+        self.best = Best(
+            point=incumbent.point,
+            value=incumbent.value,
+            violation=incumbent.violation,
+            mean=incumbent.score.value,
+            bound=incumbent.score.value + _ERRORS_OF_DOUBT * incumbent.error,
+            island=self._island,
+            generation=generation,
+            call=calls,
+            method="repeats",
+            repeats=incumbent.count,
+            error=incumbent.error,
+            constraints=self.best.constraints if self.best else 0,
+            outputs=incumbent.outputs,
+        )
+
+    def keep_known(self, good: Sample, outputs: Outputs) -> None:
+        """`good` has the best of the known points first."""
+        score = good.score(0)
+        value, bound = score.value, self._bound_of_one(score.value)
+        self.best = Best(
+            good.points[0], value, score.violation, value, bound, self._island, 0, 0, method=KNOWN, outputs=outputs
+        )
+
+    def take_improvements(self) -> tuple[Improvement, ...]:
+        taken = tuple(self._improvements)
+        self._improvements.clear()
+        return taken
+
+    def _bound_of_one(self, value: float) -> float:
+        """One noisy value proves nothing, so it stands only until a point has been repeated."""
+        return LARGEST if self._noisy else value
