@@ -18,6 +18,13 @@ def bowl(x):
     return float(np.sum((x - 1.5) ** 2))
 
 
+@pytest.fixture
+def new_children():
+    """An earlier test with Dask leaves multiprocessing's resource tracker in this process."""
+    before = set(psutil.Process().children())
+    return lambda: set(psutil.Process().children()) - before
+
+
 def test_the_docstring_example_runs():
     outcome = doctest.testmod(api)
     assert outcome.attempted and not outcome.failed
@@ -28,11 +35,11 @@ def test_every_public_name_exists():
 
 
 @pytest.mark.parametrize(("workers", "budget"), [(1, 1), (1, 777), (2, 1), (2, 3001), (3, 50), (10, 333)])
-def test_a_budget_is_used_exactly(calls, workers, budget):
+def test_a_budget_is_used_exactly(calls, workers, budget, new_children):
     result = islands.minimize(calls.sphere, BOX, max_evals=budget, workers=workers, seed=1)
     assert result.nfev == calls.count() == budget == sum(island.nfev for island in result.islands)
     assert result.success and result.fun == bowl(result.x)
-    assert not psutil.Process().children()
+    assert not new_children()
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -128,7 +135,7 @@ async def test_minimize_async(calls, workers):
     assert result.nfev == calls.count() == 1500
 
 
-async def test_cancelling_leaves_no_process(tmp_path):
+async def test_cancelling_leaves_no_process(tmp_path, new_children):
     reached = asyncio.Event()
     server = await asyncio.start_server(lambda reader, writer: (reached.set(), writer.close()), "127.0.0.1")
     address = server.sockets[0].getsockname()
@@ -145,7 +152,7 @@ async def test_cancelling_leaves_no_process(tmp_path):
         task.cancel()
         with pytest.raises(asyncio.CancelledError):
             await task
-    assert not psutil.Process().children()
+    assert not new_children()
 
 
 async def test_minimize_runs_where_a_loop_is_running():
