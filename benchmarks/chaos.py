@@ -1,71 +1,98 @@
-"""Runs with seeded random kills, freezes and restarts. None may hang, lose its best point or overspend.
+"""Runs with calls of 0.1 to 1 s, budgets of 100 to 300, and three seeded kills, freezes or restarts each.
 
-Even seeds use `islands run` on two workers; odd seeds a coordinator and two nodes. A best point counts as lost if a
-call returned a better value more than a second before the next fault, or after the last.
+The objective keeps a log of its own, against which each run is held:
+- It ends by itself, and begins no more calls than its budget.
+- No finished call is missing from its table or made again, unless it ended within 0.1 s of a kill.
+- The part of the budget that gave no result is no more than the calls that were running at the kills.
 """
 
 import argparse
 import contextlib
 import json
-import math
 import random
+import shutil
 import signal
+import struct
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
-BUDGET = 600
-HANG_SECONDS = 180
+import islands
+
+MODES = ("one worker", "workers", "sync", "open hosts", "fixed hosts", "sync hosts")
+MARGIN_SECONDS = 0.1
+HANG_SECONDS = 600
+FREEZE_SECONDS = (0.5, 3, 14)
 MODEL = """
-import time
+import random, time
+
+def note(kind, x):
+    with open("calls", "a") as log:
+        log.write(f"{kind} {time.time()} {x.tobytes().hex()}\\n")
 
 def loss(x):
-    with open("begun", "a") as log:
-        log.write(".")
-    time.sleep(0.03)
-    value = float(((x - 1) ** 2).sum())
-    with open("ended", "a") as log:
-        log.write(f"{time.time()} {value!r}\\n")
-    return value
+    note("began", x)
+    time.sleep(random.SystemRandom().uniform(0.1, 1))
+    note("ended", x)
+    return float(((x - 1) ** 2).sum() + 3 * abs(x[0] * x[1] - 2))
 """
 FILE = """
 seed = {seed}
 [problem]
 objective = "model.py:loss"
-dimension = 10
+dimension = 6
 bounds = [-5, 5]
+[algorithm]
+name = "{algorithm}"
 [topology]
 shape = "{shape}"
-islands = 2
+islands = 4
+[migration]
+interval = 1
 [stop]
 max_evals = {budget}
 [network]
 coordinator = "127.0.0.1:{port}"
-base_port = {base_port}
+{fixed}
 """
+
+
+class Outcome(NamedTuple):
+    mode: str
+    faults: str
+    """Empty if the run was sound."""
+    wasted: int = 0
+    running: int = 0
 
 
 class Run:
     def __init__(self, seed: int, folder: Path) -> None:
-        self.rng, self.folder = random.Random(seed), folder
-        port = 12_000 + 4 * (seed % 1000)
-        shape = self.rng.choice(["ring", "star"])
+        self.rng, self.folder, self.mode = random.Random(seed), folder, MODES[seed % len(MODES)]
+        self.budget, port = self.rng.randint(100, 300), 12_000 + 6 * (seed % 1000)
+        settings = {
+            "algorithm": self.rng.choice(["auto", "auto", "de", "cmaes", "pso"]),
+            "shape": self.rng.choice(["ring", "star"]),
+            "fixed": f"base_port = {port + 1}" if self.mode == "fixed hosts" else "",
+        }
         (folder / "model.py").write_text(MODEL)
-        (folder / "run.toml").write_text(
-            FILE.format(seed=seed, shape=shape, budget=BUDGET, port=port, base_port=port + 1)
-        )
-        keep = ["--run-dir", "run", "--json"]
-        self.commands = [["run", "run.toml", "--workers", "2", *keep]]
-        if seed % 2:
-            nodes = [["node", "--topology", "run.toml", "--id", str(island), "--workers", "1"] for island in (0, 1)]
+        (folder / "calls").touch()
+        (folder / "run.toml").write_text(FILE.format(seed=seed, budget=self.budget, port=port, **settings))
+        keep = ["--run-dir", "run", "--json", "--log-evaluations", *["--sync"] * ("sync" in self.mode)]
+        self.commands = [["run", "run.toml", "--workers", "1" if self.mode == "one worker" else "6", *keep]]
+        if "hosts" in self.mode:
+            ids = [["--id", "0", "--id", "1"], ["--id", "2", "--id", "3"]] if settings["fixed"] else [[], []]
+            nodes = [["node", "--topology", "run.toml", "--workers", "3", *own] for own in ids]
             self.commands = [["coordinator", "--topology", "run.toml", *keep], *nodes]
         self.processes = [self.start(command) for command in self.commands]
-        self.faults: list[tuple[float, float]] = []
+        self.kills: list[float] = []
+        self.deadline = time.monotonic() + HANG_SECONDS
 
     def start(self, command: list[str]) -> psutil.Popen:
         with (self.folder / "log").open("a") as log:
@@ -73,69 +100,112 @@ class Run:
                 [sys.executable, "-m", "islands_cli", *command], cwd=self.folder, stdout=subprocess.PIPE, stderr=log
             )
 
-    def begun(self) -> int:
-        return (self.folder / "begun").stat().st_size if (self.folder / "begun").exists() else 0
+    def say(self, text: str) -> None:
+        with (self.folder / "log").open("a") as log:
+            print(f"--- {time.time():.2f} {text}", file=log)
+
+    def calls(self, kind: str) -> list[tuple[float, str]]:
+        lines = [line.split() for line in (self.folder / "calls").read_text().split("\n")[:-1]]
+        return [(float(when), point) for own, when, point in lines if own == kind]
+
+    def wait_until(self, begun: float) -> None:
+        """Meanwhile start again what has ended, as a user or a scheduler would. A sync run fails if a node dies."""
+        while len(self.calls("began")) < begun and self.processes[0].poll() != 0 and time.monotonic() < self.deadline:
+            time.sleep(0.2)
+            if self.processes[0].poll() == 1 and "sync" not in self.mode:
+                return
+            for index, process in enumerate(self.processes):
+                has_ended = process.poll() is not None and (process.returncode or "sync" in self.mode)
+                if has_ended and self.processes[0].poll() != 0:
+                    process.communicate()
+                    self.processes[index] = self.start(self.commands[index])
 
     def strike(self) -> None:
-        family = [member for process in self.processes for member in (process, *process.children(recursive=True))]
-        victim, began = self.rng.choice(family), time.time()
-        if self.rng.random() < 0.3:
-            victim.send_signal(signal.SIGSTOP)
-            time.sleep(self.rng.choice([0.5, 2, 12]))
-            with contextlib.suppress(psutil.NoSuchProcess):
-                victim.send_signal(signal.SIGCONT)
-        else:
-            victim.kill()
-            if victim in self.processes:
-                victim.wait()
-                time.sleep(self.rng.random())
-                index = self.processes.index(victim)
-                self.processes[index] = self.start(self.commands[index])
-        self.faults.append((began - 1, time.time() + 0.2))
+        alive = [process for process in self.processes if process.poll() is None]
+        families = [[process, *process.children(recursive=True)] for process in alive]
+        everyone = [member for family in families for member in family]
+        # One process, or a whole host, or all hosts at once.
+        victims = self.rng.choice([[self.rng.choice(everyone)], self.rng.choice(families), everyone])
+        freezes = self.rng.random() < 0.3
+        self.say(f"{'freezing' if freezes else 'killing'} {[everyone.index(victim) for victim in victims]}")
+        began = time.time()
+        send(victims, signal.SIGSTOP if freezes else signal.SIGKILL)
+        time.sleep(self.rng.choice(FREEZE_SECONDS) if freezes else self.rng.choice([0, 1, 4]))
+        if freezes:
+            send(victims, signal.SIGCONT)
+            return
+        self.kills.append(began)
+        if "sync" in self.mode and "hosts" in self.mode and self.processes[0] in victims:
+            self.say("stopping the nodes, which a resumed sync run does not take back")
+            send(self.processes[1:], signal.SIGKILL)
+            self.kills.append(time.time())
 
-    def verdict(self) -> tuple[str, int]:
-        deadline = time.monotonic() + HANG_SECONDS
-        for count in sorted(self.rng.sample(range(20, BUDGET * 3 // 4), 3)):
-            while self.begun() < count and time.monotonic() < deadline and self.processes[0].poll() is None:
-                time.sleep(0.05)
-            with contextlib.suppress(psutil.NoSuchProcess):
+    def outcome(self) -> Outcome:
+        for count in sorted(self.rng.sample(range(5, self.budget * 4 // 5), 3)):
+            self.wait_until(count)
+            with contextlib.suppress(psutil.NoSuchProcess, IndexError):
                 self.strike()
-        try:
-            output = self.processes[0].communicate(timeout=max(1, deadline - time.monotonic()))[0]
-        except subprocess.TimeoutExpired:
-            return "hung", 0
-        if self.processes[0].returncode:
-            return "failed", 0
-        result = json.loads(output)
-        ended = [tuple(map(float, line.split())) for line in (self.folder / "ended").read_text().splitlines()]
-        safe = [value for when, value in ended if not any(first <= when <= last for first, last in self.faults)]
-        if not self.begun() <= result["nfev"] + result["unreported"] <= BUDGET:
-            return "overspent", 0
-        return "lost its best" if result["fun"] > min(safe, default=math.inf) else "sound", result["unreported"]
+        self.wait_until(float("inf"))
+        if self.processes[0].poll() != 0:
+            return Outcome(self.mode, "hung" if self.processes[0].poll() is None else "failed")
+        result, table = json.loads(self.processes[0].communicate()[0]), islands.load(self.folder / "run").evaluations
+        valued = table[table["status"] == "ok"]
+        points = valued[[f"x[{index}]" for index in range(6)]].tolist()
+        kept = Counter(struct.pack("6d", *point).hex() for point in points)
+        began, ended = self.calls("began"), self.calls("ended")
+        safe = Counter(p for when, p in ended if all(abs(when - kill) > MARGIN_SECONDS for kill in self.kills))
+        # Those that never returned, and those that returned as the kill came.
+        running = len(began) - safe.total()
+        # A search may ask for a point twice by itself, but then for another purpose or on another island.
+        purposes = Counter(zip(points, valued["algorithm"].tolist(), valued["island"].tolist(), strict=True))
+        wasted, rows = self.budget - len(valued), (self.folder / "run" / "evaluations.csv").read_text().count("\n") - 1
+        faults = {
+            "overspent": len(began) - self.budget,
+            "lost": (safe - kept).total(),
+            "made twice": purposes.total() - len(purposes),
+            "wasted": wasted - running,
+            "miscounted": abs(result["nfev"] + result["unreported"] - self.budget) + abs(rows - len(table)),
+            "lost its best": result["fun"] != valued["fun"].min(),
+        }
+        return Outcome(self.mode, ", ".join(f"{name} {n}" for name, n in faults.items() if n > 0), wasted, running)
 
 
-def one_run(seed: int) -> tuple[str, int]:
+def send(processes: list, number: int) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
+
+
+def one_run(seed: int, unsound: Path | None) -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
         run = Run(seed, Path(folder))
         try:
-            verdict = run.verdict()
+            outcome = run.outcome()
         finally:
+            send(run.processes, signal.SIGKILL)
             for process in run.processes:
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    process.kill()
-                process.communicate()
-        if verdict[0] != "sound":
-            print(f"seed {seed}: {verdict[0]}\n{Path(folder, 'log').read_text()}", flush=True)
-    return verdict
+                process.wait()
+        if outcome.faults:
+            print(f"seed {seed}, {outcome.mode}: {outcome.faults}", flush=True)
+            if unsound is not None:
+                shutil.copytree(folder, unsound / str(seed), dirs_exist_ok=True)
+    return outcome
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--runs", type=int, default=100)
-    parser.add_argument("--at-once", type=int, default=3)
+    parser.add_argument("--at-once", type=int, default=8)
+    parser.add_argument("--keep", type=Path, help="a folder for the runs that were not sound")
     options = parser.parse_args()
     with ThreadPoolExecutor(options.at_once) as threads:
-        verdicts = list(threads.map(one_run, range(options.runs)))
-    lost = sorted(unreported / BUDGET for _, unreported in verdicts)
-    print(f"{sum(verdict == 'sound' for verdict, _ in verdicts)} of {len(verdicts)} sound")
-    print(f"unreported share of the budget: median {lost[len(lost) // 2]:.1%}, most {lost[-1]:.1%}")
+        seeds = range(options.first, options.first + options.runs)
+        outcomes = list(threads.map(lambda seed: one_run(seed, options.keep), seeds))
+    for mode in MODES:
+        own = [outcome for outcome in outcomes if outcome.mode == mode]
+        print(
+            f"{mode}: {sum(not outcome.faults for outcome in own)} of {len(own)} sound; "
+            f"{sum(outcome.wasted for outcome in own)} calls gave no result, "
+            f"and {sum(outcome.running for outcome in own)} were running at the kills"
+        )

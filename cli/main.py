@@ -4,6 +4,7 @@ import gc
 
 import typer
 
+from .export import export
 from .files import check, init
 from .hosts import broker, coordinator, keygen, node
 from .report import report
@@ -22,7 +23,22 @@ app = typer.Typer(
     context_settings={"max_content_width": 120},
 )
 
-for command in (init, check, run, resume, status, stop, report, node, coordinator, broker, keygen, tune, reproduce):
+for command in (
+    init,
+    check,
+    run,
+    resume,
+    status,
+    stop,
+    report,
+    export,
+    node,
+    coordinator,
+    broker,
+    keygen,
+    tune,
+    reproduce,
+):
     app.command()(command)
 
 

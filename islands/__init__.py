@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from .problem.variables import Integer as Integer
     from .problem.variables import Real as Real
     from .results.result import Result as Result
+    from .runs.load import load as load
     from .study.tuning.api import tune as tune
 else:
     # Names are imported when first used, so that `islands --help` and every worker start quickly.
@@ -57,6 +58,7 @@ else:
         "problem.objective": ("PerWorker",),
         "problem.variables": ("Choice", "Integer", "Real"),
         "results.result": ("Result",),
+        "runs.load": ("load",),
         "study.tuning.api": ("tune",),
     }
     __all__ = sorted(name for names in _HOMES.values() for name in names)

@@ -15,7 +15,6 @@ from msgspec.structs import replace
 
 from .archipelago.lockstep import LockStep
 from .archipelago.plan import Plan
-from .archipelago.run_state import Checkpoint
 from .config.arguments import plan_from_arguments, read_same_values
 from .config.known import with_known
 from .errors import InputError, IslandsError, ObjectiveError
@@ -27,9 +26,9 @@ from .results.summary import summarise
 from .runs.drive import count_workers, folder_path
 from .serialization import Floats
 from .storage.checkpoints import Checkpointer, StorageOptions
-from .storage.evaluations_csv import for_the_table
 from .storage.folder import RunFolder, Source, stored_islands
-from .storage.journal import recover
+from .storage.log import EvaluationLog
+from .storage.recovery import Recovery, recover
 
 _LOCK_SECONDS = 60.0
 """How long to wait while other processes ask or tell in the same folder."""
@@ -128,7 +127,7 @@ class Optimizer:
         self._checkpointer: Checkpointer | None = None
         self._revision: bytes | None = None
         if self._folder is None:
-            self._begin(self._plan, None)
+            self._begin(self._plan, Recovery(None, EvaluationLog()))
         with self._up_to_date():
             if not self._revision:
                 self._store()
@@ -164,8 +163,6 @@ class Optimizer:
             del self._pending[number]
             self._driver.tell(evaluation)
             self._store()
-            if self._checkpointer is not None and self._source.log_evaluations:
-                self._checkpointer.write_rows(for_the_table(evaluation))
 
     @property
     def pending(self) -> list[Trial]:
@@ -178,8 +175,8 @@ class Optimizer:
         with self._up_to_date():
             return self._summary()
 
-    def _begin(self, plan: Plan, saved: Checkpoint | None) -> None:
-        self._driver = driver = LockStep(plan, saved)
+    def _begin(self, plan: Plan, recovery: Recovery) -> None:
+        self._driver = driver = LockStep(plan, recovery.saved, log=recovery.log)
         driver.termination.hopeless_calls = math.inf  # the caller sees the failures, and decides
         self._pending: dict[int, Floats] = {
             number: point
@@ -195,8 +192,8 @@ class Optimizer:
             if (folder := self._folder) is not None and folder.revision() != self._revision:
                 description = folder.continued(self._plan.description, self._same_values)
                 plan = Plan(description, self._plan.problem, self._plan.algorithms)
-                self._begin(plan, recover(folder, plan))
-                self._checkpointer = Checkpointer(StorageOptions(folder, self._source), self._driver)
+                self._begin(plan, recovery := recover(folder, plan))
+                self._checkpointer = Checkpointer(StorageOptions(folder, recovery, self._source), self._driver)
                 self._revision = folder.revision()
             try:
                 yield

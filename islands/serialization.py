@@ -66,6 +66,8 @@ def _encode(value: Any) -> Any:
         return value.item()
     if isinstance(value, msgspec.Struct):
         config = value.__struct_config__
+        if config.array_like:
+            return msgspec.structs.astuple(value)
         tag = {config.tag_field: config.tag} if config.tag_field else {}
         return tag | (value.plain_fields() if hasattr(value, "plain_fields") else msgspec.structs.asdict(value))
     raise TypeError(f"{value!r:.80} is not plain data")

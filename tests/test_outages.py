@@ -57,9 +57,7 @@ def test_an_outage_is_waited_out_and_its_points_are_tried_again(tmp_path, mode, 
     result = islands.minimize(logged(tmp_path / "calls", is_down), BOX, **options, **mode)
     calls = read(tmp_path / "calls")
     assert result.success and result.nfev == len(calls) == 120 and 5 <= result.failures["raised"] <= 24
-    never_worked = {tuple(x) for x, *_ in calls} - {tuple(x) for x, worked, _ in calls if worked}
-    # Beside a second worker's last successes, the first failures are too few to raise the alarm.
-    assert len(never_worked) <= (3 if "workers" in mode else 0)
+    assert {tuple(x) for x, *_ in calls} == {tuple(x) for x, worked, _ in calls if worked}
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..evaluation.record import Evaluations, Trials
 from ..evaluation.sample import Sample
+from ..serialization import Floats
 
 Purpose: TypeAlias = Literal["starts", "algorithm", "repeats", "scout", "probe", "retries"]
 WAITING, PENDING, FINISHED, CACHED, DROPPED = range(5)
@@ -41,6 +42,21 @@ class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
         rows = np.flatnonzero(self.stages == WAITING)[:count]
         self.stages[rows] = PENDING
         return Trials(self.ids[rows], self.points[rows])
+
+    def claim(self, points: Floats, stages: tuple[int, int]) -> np.ndarray | None:
+        """The ids of these points, which are pending from now on; None unless it has all in one of these stages."""
+        candidates = np.concatenate([np.flatnonzero(self.stages == stage) for stage in stages])
+        if not np.array_equal(self.points[rows := candidates[: len(points)]], points):
+            free: dict[bytes, list[int]] = {}
+            for row in reversed(candidates.tolist()):
+                free.setdefault(self.points[row].tobytes(), []).append(row)
+            try:
+                rows = np.array([free[point.tobytes()].pop() for point in points])
+            except LookupError:
+                return None
+        count = int(np.count_nonzero(self.stages[rows] == WAITING))
+        self.waiting, self.pending, self.stages[rows] = self.waiting - count, self.pending + count, PENDING
+        return np.asarray(self.ids[rows])
 
     def take_back(self, ids: np.ndarray, finished: Evaluations) -> None:
         """Of the pending points with these ids, those that have not finished are handed out again."""

@@ -24,13 +24,13 @@ class BestKeeper:
         self._improvements: deque[Improvement] = deque(maxlen=LONGEST_HISTORY)
 
     def offer(self, finished: Evaluations, row: int, method: str, generation: int, calls: int) -> bool:
-        """Whether `row`, the best of `finished` and no worse than the best so far, takes its place.
+        """Whether `row`, the best of `finished`, takes the place of the best so far.
 
         The island had made `calls` before these.
         """
         score, best = finished.score(row), self.best
         known = Score(best.violation, best.mean) if best else FAILED
-        if score == FAILED:
+        if score == FAILED or score > known:
             return False
         # Of equal points the first stays, in whatever order they come back.
         if best is not None and (best.repeats or (score == known and finished.ids[row] > best.id)):

@@ -18,6 +18,15 @@ class Account:
     """The most calls that the holder may make in its life."""
     spent: int = 0
     want: int = 0
+    returned: int = 0
+    """Calls that were granted and are no longer in the allowance. Messages carry totals that only grow."""
+    pending: int = 0
+    keep: int | None = None
+    """If set, the holder is to give back the calls in its hand beyond this many."""
+
+    @property
+    def in_hand(self) -> int:
+        return self.allowance - self.spent - self.pending
 
 
 class Budget:
@@ -44,30 +53,44 @@ class Budget:
             self.reserved, account.allowance = self.reserved + spent - account.allowance, spent
         return account
 
-    def top_up(self, holder: str, spent: int, pending: int, want: int, workers: int) -> None:
+    def top_up(self, holder: str, spent: int, pending: int, want: int, workers: int, far: bool = False) -> None:
         """Take a holder's count, and raise its allowance if it is running low or cannot fill its workers.
 
         A holder wants a fixed time's worth of calls, so a fast one gets more. Near the end it gets half of its
         share of what is free, so that all run dry together (guided self-scheduling).
+
+        With `far`, it gets all that it wants of its share, to keep working if it is cut off. When nothing is free,
+        it must give back what exceeds its share.
         """
         account = self.spend(holder, spent)
         self._wanted += want - account.want
-        account.want = want
+        account.want, account.pending = want, pending
         share = want / self._wanted if want else 0.0
-        usual = min(want, max(CALLS_PER_WORKER * workers, _MOST_IN_HAND * self._limit * share))
-        reserve = max(workers - pending, math.ceil(min(usual, self.free * share / 2)))
-        in_hand = account.allowance - spent - pending
+        if far:
+            left = self.free + sum(other.in_hand for other in self.accounts.values() if other.want or other is account)
+            usual = min(want, math.floor(left * share))
+        else:
+            most = max(CALLS_PER_WORKER * workers, _MOST_IN_HAND * self._limit * share)
+            usual = math.ceil(min(want, most, self.free * share / 2))
+        reserve, in_hand = max(workers - pending, usual), account.in_hand
         if in_hand <= reserve // 2 or in_hand < workers - pending:
             self.grant(holder, reserve - in_hand)
+        account.keep = reserve if far and not self.free else None
+
+    def take_back(self, holder: str, returned: int) -> None:
+        """Take the total of the calls that a holder has given back."""
+        if account := self.accounts.get(holder):
+            more, account.returned = returned - account.returned, returned
+            account.allowance, self.reserved = account.allowance - more, self.reserved - more
 
     def grant(self, holder: str, calls: int) -> None:
         more = min(self.free, calls)
         self.accounts.setdefault(holder, Account()).allowance += more
         self.reserved += more
 
-    def reopen(self, holder: str, allowance: int, spent: int) -> None:
+    def reopen(self, holder: str, allowance: int, spent: int, returned: int) -> None:
         """Take over an account of an earlier life, whose allowance is part of what this budget began with."""
-        self.accounts[holder] = Account(spent if allowance == UNLIMITED else allowance, spent)
+        self.accounts[holder] = Account(spent if allowance == UNLIMITED else allowance, spent, returned=returned)
 
     def pause(self, holder: str) -> None:
         """A holder has gone silent. It keeps its allowance, since it may still be working."""

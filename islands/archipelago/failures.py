@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..evaluation.chunks import SLOW_SECONDS
 from ..evaluation.record import OK, Evaluations, Failure
 from ..serialization import Floats, Natural, Record
 from .batch import Batch
@@ -12,8 +13,6 @@ _FIRST_THRESHOLD = 4
 """So many failures in a row are suspicious. Each false alarm doubles the number, so probes stay few in any region."""
 _MOST_KEPT = 64
 """Of the points that were taken for bad ones as an outage began."""
-_SLOW_SECONDS = 0.1
-"""Calls that take this long go to the workers one by one."""
 
 
 class FailureState(Record, frozen=True):
@@ -22,6 +21,7 @@ class FailureState(Record, frozen=True):
     threshold: Natural
     streak: Natural
     told: np.ndarray
+    told_before: np.ndarray
     attempts: tuple[tuple[int, int], ...]
     cleared: tuple[int, ...]
     outage: bool
@@ -49,14 +49,16 @@ class FailureReview:
         self._streak = 0
         """The failures in a row at the end of the batches that have ended."""
         self._told: Floats = np.empty((0, dimension))
-        """The points of that streak, which the search takes for bad ones."""
+        """The failed points that the search takes for bad ones, although no call has surely worked since."""
+        self._told_before = np.empty(0, np.int64)
+        """For each of them, the first id that was given after it had failed."""
         self._attempts: dict[int, int] = {}
         """How often each point of an open batch has been repeated, by id."""
         self._cleared: set[int] = set()
         """The open batches during which a probe has worked, each by its first id."""
 
     def note_duration(self, seconds: float) -> None:
-        self._is_slow |= seconds >= _SLOW_SECONDS
+        self._is_slow |= seconds >= SLOW_SECONDS
 
     def judge(self, batch: Batch, told: Evaluations) -> Literal["believed", "held", "suspicious"]:
         """Whether the failures of a batch stand, now that `told` has come. Those with attempts left are reopened."""
@@ -70,15 +72,18 @@ class FailureReview:
         is_long = max([self._streak + first, *others]) >= self._threshold
         return "suspicious" if is_long and batch.ids.item(0) not in self._cleared else "believed"
 
-    def note_end(self, batch: Batch) -> None:
+    def note_end(self, batch: Batch, next_id: int) -> None:
         """A batch has ended, and its failures stand."""
         finished, was_cleared = batch.evaluations(), batch.ids.item(0) in self._cleared
         last = len(finished.status.tobytes().rpartition(bytes([OK]))[2])
         if last < len(finished) or was_cleared:
-            self._forget_streak()
-        if last and not was_cleared:
-            self._streak += last
-            self._told = np.concatenate([self._told, finished.points[-last:]])[-_MOST_KEPT:]
+            # On several workers, a call that ends well may have begun before those that failed beside it.
+            self._streak, later = 0, self._told_before > batch.ids.item(0)
+            self._told, self._told_before = self._told[later], self._told_before[later]
+        if not finished.all_ok and not was_cleared:
+            self._streak, failed = self._streak + last, finished.points[finished.status != OK]
+            self._told = np.concatenate([self._told, failed])[-_MOST_KEPT:]
+            self._told_before = np.append(self._told_before, np.full(len(failed), next_id))[-_MOST_KEPT:]
         self._cleared.discard(batch.ids.item(0))
         for trial in finished.ids.tolist() if self._attempts else ():
             self._attempts.pop(trial, None)
@@ -116,10 +121,13 @@ class FailureReview:
         if not self.is_needed:
             return None
         attempts, cleared = tuple(sorted(self._attempts.items())), tuple(sorted(self._cleared))
-        return FailureState(self._threshold, self._streak, self._told, attempts, cleared, self.outage)
+        return FailureState(
+            self._threshold, self._streak, self._told, self._told_before, attempts, cleared, self.outage
+        )
 
     def restore(self, state: FailureState) -> None:
         self._threshold, self._streak, self._told, self.outage = state.threshold, state.streak, state.told, state.outage
+        self._told_before = state.told_before
         self._attempts, self._cleared, self.is_needed = dict(state.attempts), set(state.cleared), True
 
     def _may_judge_early(self, told: Evaluations) -> bool:
@@ -137,5 +145,4 @@ class FailureReview:
         return bool(again)
 
     def _forget_streak(self) -> None:
-        if self._streak:
-            self._streak, self._told = 0, self._told[:0]
+        self._streak, self._told, self._told_before = 0, self._told[:0], self._told_before[:0]

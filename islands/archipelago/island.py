@@ -1,9 +1,11 @@
 """An island: one search, the points that it is waiting for, its traffic, its best point and its flag."""
 
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterable
 
 import numpy as np
+from msgspec.structs import replace
 
 from ..algorithms.adapter import make_search
 from ..algorithms.search import Context
@@ -11,7 +13,8 @@ from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_
 from ..evaluation.sample import FAILED, Sample
 from ..problem.known import KNOWN, KnownPoints
 from ..serialization import Floats, pack
-from .batch import CACHED, PENDING, Batch, Purpose
+from .backlog import Backlog
+from .batch import CACHED, PENDING, WAITING, Batch, Purpose
 from .best import BestKeeper
 from .cache import EvaluationCache
 from .failures import FailureReview
@@ -26,6 +29,7 @@ from .statistics import Best, Improvement, IslandStatus
 from .termination import Stagnation
 
 _NOTHING: frozenset[Purpose] = frozenset()
+_IDS_LEFT_TO_A_COPY = 10**9
 _CACHED_BATCHES = 30
 """After this many batches of known points in a row, the search is stuck and the island looks elsewhere."""
 
@@ -57,7 +61,7 @@ class Island:
         self.id = island
         self.nfev = self.pending = self.generation = self.generation_evals = 0
         self._keeper = BestKeeper(island, description.noisy)
-        self._stint = stint
+        self.stint = stint
         self._name = description.islands[island].algorithm
         alike = [other for other, described in enumerate(description.islands) if described.algorithm == self._name]
         rng, place = generator(seed, ALGORITHM_STREAM, island), (alike.index(island), len(alike))
@@ -78,6 +82,8 @@ class Island:
         self._history = HistoryRecorder(description)
         self._starts = plan.problem.starts if island == 0 else None
         self._batches: list[Batch] = []
+        self.backlog: Backlog | None = None
+        """While there is one, the island gives no point, and its driver calls `replay`."""
         self._proposed = self._evaluations = 0
         self._lowest = FAILED
         """The best score that the island has seen, immigrants included."""
@@ -113,12 +119,16 @@ class Island:
 
     def ready(self) -> int:
         """How many points it can give without being asked ahead."""
+        if self.backlog:
+            return 0
         if not self._batches:
             self._begin_batch()
         return sum([batch.waiting for batch in self._batches])
 
     def ask(self, limit: int, ahead: bool = False) -> Trials | None:
         """Up to `limit` points, or None if it must wait. With `ahead`, it may begin a batch beside pending ones."""
+        if self.backlog:
+            return None
         if self.review.outage and self.review.point is not None:
             self._open_probe(self.review.point)
         elif not self._batches or (ahead and not self.ready()):
@@ -138,6 +148,56 @@ class Island:
                 self._take(batch, evaluations)
             elif len(rows := np.flatnonzero((evaluations.ids >= batch.ids[0]) & (evaluations.ids <= batch.ids[-1]))):
                 self._take(batch, evaluations.rows(rows[evaluations.ids[rows].argsort()]))
+        return self._end_batches(evaluations)
+
+    def method_of(self, trial: int) -> str:
+        """What is credited with the pending point that has this id."""
+        for batch in self._batches:
+            if batch.ids.item(0) <= trial <= batch.ids.item(-1):
+                return self._method(batch)
+        return self._name
+
+    def catch_up(self, backlog: Backlog) -> None:
+        """Take the calls that the log has of this island, and its state lacks."""
+        self.backlog = self.backlog.followed_by(backlog) if self.backlog else backlog
+        self._proposed = max(self._proposed, backlog.rows.ids.max().item() // self._islands + 1)
+
+    def fork(self) -> None:
+        """A copy of this island may still be running, so take other ids and other random numbers."""
+        self._proposed += _IDS_LEFT_TO_A_COPY
+        self._search.rng.bit_generator.state = np.random.PCG64(
+            [self.stint, int(self._search.rng.integers(2**63))]
+        ).state
+
+    def replay(self) -> None:
+        """Tell the search its backlog, up to the end of a generation. These calls have been counted already.
+
+        Points that the search does not propose again, say for want of the same migrants, join it as migrants do.
+        """
+        generation = self.generation
+        while self.backlog and self.generation == generation:
+            chunk = self.backlog.pop()
+            batch, ids = self._claim(chunk.points, (PENDING, WAITING) if chunk.calls else (WAITING, PENDING))
+            if chunk.calls:
+                self._take(batch, chunk := replace(chunk, ids=ids).rows(ids.argsort()), is_counted=True)
+                self._end_batches(chunk)
+                if self.review.take_probe_result() is False:
+                    self.end_outage()
+        if not self.backlog:
+            self.backlog = None
+            self.release()
+
+    def _claim(self, points: Floats, stages: tuple[int, int]) -> tuple[Batch, np.ndarray]:
+        for may_begin in (not self._restarted, False):
+            for batch in self._batches:
+                if (ids := batch.claim(points, stages)) is not None:
+                    return batch, ids
+            if may_begin and not any(batch.waiting for batch in self._batches):
+                self._begin_batch()
+        batch = self._open(points, "retries")
+        return batch, batch.hand_out(len(points)).ids
+
+    def _end_batches(self, evaluations: Evaluations) -> bool:
         generation = self.generation
         if is_reviewed := self.review.is_needed:
             self.review.settle_probe(self._batches)
@@ -147,7 +207,7 @@ class Island:
             if not batch.waiting and not batch.pending and (results := self._results(batch)) is not None:
                 self._batches.remove(batch)
                 if is_reviewed and batch.parts:
-                    self.review.note_end(batch)
+                    self.review.note_end(batch, self._proposed * self._islands)
                 self._end_batch(batch, results)
         return self.generation > generation
 
@@ -167,7 +227,7 @@ class Island:
     def release(self) -> None:
         """Give the pending points again, since whoever had them is gone."""
         self.pending = 0
-        for batch in self._batches:
+        for batch in () if self.backlog else self._batches:
             batch.release()
 
     def receive(self, migrants: Migrants) -> None:
@@ -185,7 +245,7 @@ class Island:
         migration = self._migration
         return IslandStatus(
             self.id,
-            self._stint,
+            self.stint,
             self.nfev,
             self.generation,
             self.generation_evals,
@@ -227,6 +287,7 @@ class Island:
                 cache=self._cache.state() if self._cache else None,
                 resampler=self._resampler,
                 failures=self.review.state(),
+                backlog=self.backlog,
             )
         )
 
@@ -234,7 +295,7 @@ class Island:
         self.generation, self.generation_evals, self._keeper.best = state.generation, state.generation_evals, state.best
         self._proposed, self._evaluations, self._lowest = state.proposed, state.evaluations, state.lowest
         self._batches, self._flag.state, self._resampler = state.batches, state.flag, state.resampler
-        self._starts = self._starts if state.starting else None
+        self._starts, self.backlog = self._starts if state.starting else None, state.backlog
         self.pending = sum(batch.pending for batch in self._batches)
         self._migration.restore(state.migration)
         self._history.restore(state.history)
@@ -345,18 +406,19 @@ class Island:
             return True
         return verdict == "held"
 
-    def _take(self, batch: Batch, evaluations: Evaluations) -> None:
-        finished, calls = evaluations, len(evaluations.ids)
+    def _method(self, batch: Batch) -> str:
+        return batch.method or self._name if batch.purpose == "algorithm" else batch.purpose
+
+    def _take(self, batch: Batch, evaluations: Evaluations, is_counted: bool = False) -> None:
+        finished, calls, method = evaluations, len(evaluations.ids), self._method(batch)
         if not evaluations.all_ok:
             finished, calls = evaluations.finished(), evaluations.calls
-            # A new dict, since statuses that were given out hold the old one.
-            self._failures = failures = dict(self._failures)
-            for kind in evaluations.failures():
-                failures[kind] = failures.get(kind, 0) + 1
-            self._first_failure = most_telling(self._first_failure, evaluations.failure)
-            self.review.is_needed |= bool(failures)
+            self.review.is_needed |= bool(kinds := evaluations.failures())
+            if not is_counted:
+                # A new dict, since statuses that were given out hold the old one.
+                self._failures = dict(Counter(self._failures) + Counter(kinds))
+                self._first_failure = most_telling(self._first_failure, evaluations.failure)
         batch.take_back(evaluations.ids, finished)
-        method = batch.method or self._name if batch.purpose == "algorithm" else batch.purpose
         if len(finished.ids):
             row = finished.best()
             score = finished.score(row)
@@ -367,8 +429,9 @@ class Island:
             may_be_best = best is None or (score.violation, score.value) <= (best.violation, best.mean)
             if may_be_best and self._keeper.offer(finished, row, method, self.generation, self.nfev):
                 self._history.found_at = self._evaluations + self.generation_evals + row + 1
-        self.nfev += calls
-        self._spent[method] = self._spent.get(method, 0) + calls
+        if not is_counted:
+            self.nfev += calls
+            self._spent[method] = self._spent.get(method, 0) + calls
         self.generation_evals += len(finished.ids)
 
     def _results(self, batch: Batch) -> Evaluations | None:

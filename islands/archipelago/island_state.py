@@ -4,6 +4,7 @@ import msgspec
 
 from ..evaluation.sample import Score
 from ..serialization import Natural, Record, unpack
+from .backlog import Backlog
 from .batch import Batch
 from .cache import CacheState
 from .failures import FailureState
@@ -38,6 +39,7 @@ class IslandState(Record, frozen=True):
     resampler: Resampler | None
     failures: FailureState | None = None
     """None until a call has failed."""
+    backlog: Backlog | None = None
 
 
 def read_island_state(packed: bytes) -> IslandState:

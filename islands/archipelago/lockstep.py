@@ -6,11 +6,14 @@ from collections.abc import Callable
 from typing import Protocol
 
 from ..evaluation.inline import Workers
+from ..evaluation.log_entry import LogEntry
 from ..evaluation.record import Evaluations, Trials
+from ..evaluation.recorder import Recorder
 from ..evaluation.shutdown import ShutdownFilter
 from ..interrupts import GRACE_SECONDS
 from .island import Island
 from .island_state import read_island_state
+from .logged import Log, LogPlaces, LogView
 from .memespace import Memespace
 from .outage import Outage
 from .plan import Plan
@@ -22,13 +25,6 @@ from .termination import Reason, StagnationState
 from .topology import BROKER
 
 _WAIT_SECONDS = 0.05
-
-
-class ChunkObserver(Protocol):
-    """Is told of every chunk before it is evaluated, and after."""
-
-    def began(self, trials: Trials) -> None: ...
-    def ended(self, evaluations: Evaluations) -> None: ...
 
 
 class Control(Protocol):
@@ -51,14 +47,21 @@ class LockStep(RunState):
     of their round rather than leave the caller without a point.
     """
 
-    def __init__(self, plan: Plan, saved: Checkpoint | None = None, probes: bool = False) -> None:
+    def __init__(
+        self, plan: Plan, saved: Checkpoint | None = None, probes: bool = False, log: Log | None = None
+    ) -> None:
         """With `probes`, it tells an outage from a bad region, and `run` waits until the outage is over."""
-        super().__init__(plan.description, saved)
+        super().__init__(plan.description, saved, log)
         graph, states = plan.description.graph, dict(saved.states if saved else ())
         stored = [read_island_state(states[island]) if island in states else None for island in range(graph.islands)]
         self.islands: list[Island] = []
         beside = self.islands.copy if probes else None
         self.islands += [Island(number, plan, self.seed, self.epoch, own, beside) for number, own in enumerate(stored)]
+        self._recorder = None if log is None else Recorder(DRIVER, self._write, plan.problem.vectorized)
+        if saved is not None and saved.log is not None:
+            positions = dict.fromkeys(range(graph.islands), 0) | dict(saved.log.states)
+            for number, backlog in self.backlogs(positions).items():
+                self.islands[number].catch_up(backlog)
         self._outage = Outage(plan.description.stop.max_outage)
         self.pending = sum(island.pending for island in self.islands)
         self._memespace = Memespace(plan.description, self.seed) if graph.has_broker else None
@@ -71,8 +74,9 @@ class LockStep(RunState):
         """The islands of this turn, each with the count of calls at which its share ends."""
         self._origin = time.monotonic() - self.seconds
         self._running = False
-        if plan.problem.known is not None:
-            self.update_statistics()  # a known point may end the run before any call
+        # A known point may end the run before any call, and the statistics are ahead of an island with a backlog.
+        if plan.problem.known is not None or any(island.backlog for island in self.islands):
+            self.update_statistics()
 
     @property
     def finished(self) -> bool:
@@ -97,6 +101,8 @@ class LockStep(RunState):
         self.seconds = time.monotonic() - self._origin
         self.pending -= len(evaluations.ids)
         island = self.islands[evaluations.ids.item(0) % len(self.islands)]
+        if self._recorder is not None:
+            self._recorder.ended(evaluations, self.epoch, island.method_of(evaluations.ids.item(0)))
         try:
             island.tell(evaluations)
         finally:
@@ -110,14 +116,15 @@ class LockStep(RunState):
         for island in self.islands:
             island.release()
 
-    def run(self, workers: Workers, control: Control, observer: ChunkObserver | None = None) -> Reason:
-        """Search on one worker until a rule holds, or `control` gives a reason."""
+    def run(self, workers: Workers, control: Control, reserve: Callable[[int], None] | None = None) -> Reason:
+        """Search on one worker until a rule holds, or `control` gives a reason.
+
+        A run that can be resumed needs `reserve`, which is called before each chunk with its number of points.
+        """
         shutdown, limit = ShutdownFilter(control.interrupted), self.description.stop.max_time
 
         def take(done: list[tuple[None, Evaluations]], flush: bool = False) -> None:
             for _, evaluations in (done := shutdown.pass_on(done, flush)):
-                if observer is not None:
-                    observer.ended(evaluations)
                 self.tell(evaluations)
             if not done:
                 time.sleep(min(shutdown.seconds_held or 0, _WAIT_SECONDS))
@@ -135,6 +142,11 @@ class LockStep(RunState):
                 elif not self.pending and workers.idle:
                     if reason := self._prepare_turn():
                         break
+                    if (island := self._shares[0][0]).backlog:
+                        island.replay()
+                        self.statistics.add(DRIVER, island.status(), self.seconds, island.take_improvements())
+                        reason = self._reason_to_break_off()
+                        continue
                     if limit is not None and not workers.sizer.has_time_for_a_call(limit - self.seconds):
                         return "max_time"
                     if is_down:
@@ -142,8 +154,9 @@ class LockStep(RunState):
                     trials = self._ask_in_turn(workers.sizer.short)
                     assert trials is not None
                     self.pending += len(trials.ids)
-                    if observer is not None:
-                        observer.began(trials)
+                    if reserve is not None and self._recorder is not None:
+                        reserve(len(trials.ids))
+                        self._recorder.began(trials)
                     workers.submit(None, trials)
                 take(workers.collect(_WAIT_SECONDS))
                 reason = self._reason_to_break_off() or control.look(self)
@@ -154,6 +167,8 @@ class LockStep(RunState):
             reason = "interrupted"
         finally:
             take(workers.abandon(), flush=True)
+            if self._recorder is not None:
+                self._recorder.close()
             self.update_statistics()
             self._running = False
         return reason
@@ -163,12 +178,29 @@ class LockStep(RunState):
         for island in self.islands:
             self.statistics.add(DRIVER, island.status(), self.seconds)
 
-    def _states(self) -> tuple[dict[int, bytes], StagnationState | None]:
+    def evaluations(self) -> LogView | None:
+        if self._recorder is not None:
+            self._recorder.flush()
+        return super().evaluations()
+
+    def _write(self, entry: LogEntry) -> None:
+        assert self.log is not None
+        self.log.append(entry)
+        self.log.flush()
+
+    def _states(self) -> tuple[dict[int, bytes], StagnationState | None, LogPlaces]:
         self.update_statistics()
         states = {island.id: island.state() for island in self.islands}
         if self._memespace is not None:
             states[BROKER] = self._memespace.state()
-        return states, self.termination.stagnation.state if self.termination.stagnation else None
+        places = LogPlaces()
+        if self._recorder is not None and self.log is not None:
+            self._recorder.flush()
+            end = self.log.end
+            places = LogPlaces(
+                end, tuple((island.id, end) for island in self.islands), self.marks | {DRIVER: self._recorder.mark}
+            )
+        return states, self.termination.stagnation.state if self.termination.stagnation else None, places
 
     def _waits(self, control: Control) -> bool:
         control.look(self)  # a second request may have come

@@ -2,11 +2,15 @@
 
 import secrets
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 from msgspec.structs import replace
 
+from ..evaluation.log_entry import LogMark
 from ..serialization import Natural, Record
+from .backlog import Backlog, backlogs
 from .budget import Budget
+from .logged import Log, LogPlaces, LogView
 from .plan import Description
 from .seeds import settle_seed
 from .statistics import DRIVER, Best, Improvement, IslandStatus, RunStatistics
@@ -27,6 +31,8 @@ class StoredMember(Record, frozen=True):
     addresses: tuple[tuple[int, str], ...]
     workers: Natural
     allowance: Natural
+    returned: Natural = 0
+    is_present: bool = True
 
 
 class Reservation(Record, frozen=True):
@@ -37,9 +43,17 @@ class Reservation(Record, frozen=True):
     calls: Natural = 0
     """No more than these have been made, or will be before the next reservation is stored."""
     lost: Natural = 0
-    """Calls that earlier lives may have made without a trace."""
+    """Calls that may have been made without a trace, by processes other than `members`."""
     best: Best | None = None
     members: tuple[StoredMember, ...] = ()
+
+    def settled(self, nfev: int, marks: Mapping[str, LogMark]) -> "Reservation | None":
+        """Without the calls that its nodes never began; None unless the logs of all are closed."""
+        nodes = [marks.get(member.name, LogMark()) for member in self.members if member.workers]
+        if not nodes or not all(mark.closed for mark in nodes):
+            return None
+        lost, brokers = self.lost + sum(mark.unfinished for mark in nodes), [m for m in self.members if not m.workers]
+        return replace(self, calls=nfev + lost, lost=lost, members=tuple(brokers))
 
 
 class Checkpoint(Record, frozen=True):
@@ -53,6 +67,8 @@ class Checkpoint(Record, frozen=True):
     states: tuple[tuple[int, bytes], ...]
     """Of each island and the memespace, packed."""
     stagnation: StagnationState | None
+    log: LogPlaces | None = None
+    """None in format 1, which had no log."""
 
     def without_members(self) -> "Checkpoint":
         return replace(self, reservation=replace(self.reservation, members=()))
@@ -61,8 +77,8 @@ class Checkpoint(Record, frozen=True):
 class RunState(ABC):
     """What both drivers keep of a run: its statistics, its budget and its stop rules."""
 
-    def __init__(self, description: Description, saved: Checkpoint | None) -> None:
-        self.description = description
+    def __init__(self, description: Description, saved: Checkpoint | None, log: Log | None) -> None:
+        self.description, self.log = description, log
         self.seed = settle_seed(description.seed)
         self.id = saved.run if saved else secrets.token_hex(8)
         self.life = saved.reservation.life + 1 if saved else 1
@@ -70,6 +86,8 @@ class RunState(ABC):
         """For how long the islands have searched."""
         self.statistics = RunStatistics()
         self.termination = Termination(description, self.statistics)
+        self.marks = dict(saved.log.marks) if saved and saved.log else {}
+        self.marks.pop(DRIVER, None)
         self.dropped = 0
         self.pending = 0
         """The points that have been handed out and have not come back."""
@@ -88,7 +106,7 @@ class RunState(ABC):
     @property
     def remaining(self) -> int | None:
         """The calls that the driver can still deal out, pending ones included."""
-        return self._own_calls() + self.budget.free if self._is_limited else None
+        return self.own_calls() + self.budget.free if self._is_limited else None
 
     @property
     def unreported(self) -> int:
@@ -104,16 +122,24 @@ class RunState(ABC):
         return self.budget.unspent(DRIVER)
 
     def reservation(self) -> Reservation:
-        lost = self.unreported
-        calls = self.statistics.nfev + lost + (0 if self.finished else self._in_hand())
-        return Reservation(self.life, calls, lost, self.statistics.best, self._members())
+        calls = self.statistics.nfev + self.unreported + (0 if self.finished else self._in_hand())
+        return Reservation(self.life, calls, self._lost(), self.statistics.best, self._members())
+
+    def evaluations(self) -> LogView | None:
+        """Those that the statistics count."""
+        return None if self.log is None else self.log.view()
+
+    def backlogs(self, positions: dict[int, int]) -> dict[int, Backlog]:
+        """What the log has of each of these islands from its position on."""
+        if self.log is None or not positions:
+            return {}
+        return backlogs(self.log.entries(min(positions.values())), positions, self.description.graph.islands)
 
     def checkpoint(self) -> Checkpoint:
-        states, stagnation = self._states()
-        statuses = tuple((process, status) for (process, *_), status in self.statistics.statuses.items())
-        history = tuple(self.statistics.history)
+        states, stagnation, places = self._states()
+        statuses, history = self.statistics.by_process(), tuple(self.statistics.history)
         return Checkpoint(
-            self.id, self.reservation(), self.seconds, statuses, history, tuple(states.items()), stagnation
+            self.id, self.reservation(), self.seconds, statuses, history, tuple(states.items()), stagnation, places
         )
 
     def islands_down(self) -> list[int]:
@@ -140,16 +166,20 @@ class RunState(ABC):
         """Whether no more calls will be made."""
 
     @abstractmethod
-    def _states(self) -> tuple[dict[int, bytes], StagnationState | None]:
-        """Of the islands and the memespace, and of the stagnation rule at the same moment."""
+    def _states(self) -> tuple[dict[int, bytes], StagnationState | None, LogPlaces]:
+        """Of the islands and the memespace, and of the stagnation rule at the same moment; and how they fit the log."""
+
+    def _lost(self) -> int:
+        return self.unreported
 
     def _members(self) -> tuple[StoredMember, ...]:
         return ()
 
     def _in_hand(self) -> int:
         """The calls that are reserved, and known not to have been made."""
-        return self._own_calls()
+        return self.own_calls()
 
-    def _own_calls(self) -> int:
+    def own_calls(self) -> int:
+        """Those that the driver has reserved for its turns, and not yet used."""
         account = self.budget.spend(DRIVER, self.statistics.nfev - self.statistics.inherited)
         return account.allowance - account.spent

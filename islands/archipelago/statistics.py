@@ -119,7 +119,12 @@ class RunStatistics:
 
     @property
     def score(self) -> Score:
-        return FAILED if self.best is None else Score(self.best.violation, self.best.bound)
+        return _score(self.best)
+
+    @property
+    def searched_score(self) -> Score:
+        """The best that the islands have now. After a kill, it is behind the run's best until they have caught up."""
+        return _score(_best_of(self.latest.values()))
 
     def add(self, process: str, status: IslandStatus, seconds: float, improvements: Iterable[Improvement] = ()) -> None:
         """`improvements` are the island's own since its last status, each at the island's count of evaluations."""
@@ -173,6 +178,12 @@ class RunStatistics:
     def spent(self) -> Counter[str]:
         return sum((Counter(status.spent) for status in self.statuses.values()), Counter())
 
+    def by_process(self) -> tuple[tuple[str, IslandStatus], ...]:
+        return tuple((process, status) for (process, *_), status in self.statuses.items())
+
+    def spent_by(self, process: str) -> int:
+        return sum(status.nfev for (name, *_), status in self.statuses.items() if name == process)
+
     def by_island(self, islands: int) -> list[IslandStatus]:
         """One status per island, summed over the processes that have run it."""
         parts = [[IslandStatus(island)] for island in range(islands)]
@@ -210,6 +221,10 @@ def _sum(statuses: list[IslandStatus]) -> IslandStatus:
         spent=dict(sum((Counter(status.spent) for status in statuses), Counter())),
         restarted=any(status.restarted for status in statuses),
     )
+
+
+def _score(best: Best | None) -> Score:
+    return FAILED if best is None else Score(best.violation, best.bound)
 
 
 def _improvement(best: Best, nfev: int, seconds: float) -> Improvement:

@@ -124,7 +124,7 @@ class Termination:
                 return "flags"
         if self.stagnation is not None and statistics.latest:
             generation = sum(status.generation for status in statistics.latest.values()) / len(statistics.latest)
-            self.stagnation.note(generation, statistics.nfev, statistics.score)
+            self.stagnation.note(generation, statistics.nfev, statistics.searched_score)
             if self.stagnation.state.holds:
                 return "stagnation"
         return "max_evals" if remaining == 0 else None

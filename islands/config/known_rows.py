@@ -1,25 +1,25 @@
 """The forms that `known` may take, each read into rows of a point and what the objective gave there."""
 
-import contextlib
 import math
 import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
-from ..archipelago.island_state import read_island_state
-from ..archipelago.plan import Description
 from ..errors import InputError
-from ..evaluation.sample import Sample
+from ..evaluation.record import Evaluations, Trials
+from ..evaluation.sample import FAILED
 from ..problem.known import KNOWN
 from ..problem.space import Space
 from ..problem.variables import Choice, levels
-from ..storage.folder import EVALUATIONS, read_checkpoint, read_run_info
+from ..storage.folder import RunFolder, read_run_info
+from ..storage.recovery import recover
 from .location import Location, quoted
 from .records import is_list
 from .tables import Table, read_table
@@ -31,7 +31,7 @@ ABSENT: Any = object()
 _VALUE_NAMES = ("fun", "value")
 _LOG_COLUMNS = ["island", "fun", "violation", "failure"]
 """Those with which evaluations.csv starts. A variable may have one of these names too."""
-_BOOKKEEPING = frozenset({"", "id", "index", "island", "seconds", "unnamed:0"})
+_BOOKKEEPING = frozenset({"", "id", "index", "island", "seconds", "algorithm", "ended", "unnamed:0"})
 _LIMIT_COLUMNS = {
     "constraints": re.compile(r"constraints?\[?\d*\]?"),
     "equalities": re.compile(r"equalit(y|ies)\[?\d*\]?"),
@@ -225,9 +225,9 @@ def _rows_of_columns(table: Mapping[Any, Any], space: Space, where: Location) ->
             yield columns.row(str(where.item(index)), cells)
 
 
-def _rows_of_csv(path: Path, space: Space, whole_lines: bool = False) -> Iterator[Row]:
+def _rows_of_csv(path: Path, space: Space) -> Iterator[Row]:
     names = [*_labels(space), *_VALUE_NAMES, *(() if space.names else ("x", "x0", "x1", "x2"))]
-    table = read_table(path, names, whole_lines)
+    table = read_table(path, names)
     try:
         columns = _Columns(table.header, space, f"{path}: line {table.header_line}")
     except InputError:
@@ -284,34 +284,27 @@ def _as_written(text: str) -> str:
 
 
 def _rows_of_run(path: Path, space: Space) -> Iterator[Row]:
-    """All that a run folder keeps of its evaluations: their table if it has one, and otherwise its good points."""
-    earlier = read_run_info(path).description
+    """The evaluations in a run's log, and its best point if that was only known to it."""
+    folder = RunFolder(path)
+    folder.info = read_run_info(path)
+    earlier, recovery = folder.info.description, recover(folder, None)
     if strangers := set(_labels(earlier.space)) - set(_labels(space)):
         raise InputError(f"the run in {path} has the variable {quoted(min(strangers))}, which bounds lacks; add it")
-    checkpoint = read_checkpoint(path, earlier)
-    best = checkpoint.reservation.best if checkpoint else None
-    found = [best.as_sample()] if best else []
-    rows: list[Row] = []
-    if (path / EVALUATIONS).is_file() and (path / EVALUATIONS).stat().st_size:
-        rows += _rows_of_csv(path / EVALUATIONS, space, whole_lines=True)
-        found = found if best and best.method == KNOWN else []  # the table has only the run's own calls
-    elif checkpoint is not None:
-        found += [status.best.as_sample() for _, status in checkpoint.statuses if status.best]
-        for island, packed in checkpoint.states:
-            with contextlib.suppress(ValueError):  # one damaged state leaves the others of use
-                found += [read_island_state(packed).history.good] if island >= 0 else []
-    rows += _stored_rows(Sample.joined(found), earlier, space, str(path)) if found else []
+    best = recovery.saved.reservation.best if recovery.saved else None
+    parts = [entry.ended().finished() for entry in recovery.log.view() if entry.chunks]
+    if best is not None and best.method == KNOWN:
+        known = Evaluations.without_calls(Trials(np.zeros(1, np.int64), best.point[None]), best.as_sample())
+        parts.append(msgspec.structs.replace(known, outputs=(best.outputs,)))
     # Where the violations are all due to constraint functions, only the new run's functions count.
     functions = int(earlier.problem.get("the number of constraints", 0))
-    is_outdated = best is not None and 0 < functions == best.constraints
-    return (replace(row, violation=0.0) if is_outdated else row for row in rows)
-
-
-def _stored_rows(sample: Sample, earlier: Description, space: Space, where: str) -> Iterator[Row]:
-    labels, seen = _labels(earlier.space), set()
-    for row, x in enumerate(earlier.space.arguments(sample.points)):
-        if (key := earlier.space.rounded(sample.points[row]).tobytes()) not in seen:
-            seen.add(key)
-            named = x if isinstance(x, dict) else dict(zip(labels, x, strict=True))
-            score = sample.score(row)
-            yield Row(where, _point(named, space, where), earlier.sign * score.value, score.violation)
+    is_outdated, labels = best is not None and 0 < functions == best.constraints, _labels(earlier.space)
+    for part in parts:
+        for row, x in enumerate(earlier.space.arguments(part.points)):
+            point = _point(x if isinstance(x, dict) else dict(zip(labels, x, strict=True)), space, str(path))
+            score, outputs = part.score(row), part.outputs[row] if part.outputs else {}
+            value = earlier.sign * score.value
+            if score == FAILED:
+                yield Row(str(path), point, None)
+            else:
+                answer = outputs | {"value": value} if outputs else value
+                yield Row(str(path), point, answer, 0.0 if is_outdated else score.violation)

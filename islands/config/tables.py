@@ -94,13 +94,13 @@ def _plain(cell: str) -> str:
     return re.sub(r"(?<=[\d.])d(?=[-+]?\d+$)", "e", text) if "d" in text else text
 
 
-def read_table(path: Path, names: Iterable[str], whole_lines: bool = False) -> Table:
-    """See `parse_table`. With `whole_lines`, a last line that a crash has cut short is left out."""
+def read_table(path: Path, names: Iterable[str]) -> Table:
+    """See `parse_table`."""
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    return parse_table(raw[: raw.rfind(b"\n") + 1] if whole_lines else raw, str(path), names)
+    return parse_table(raw, str(path), names)
 
 
 def parse_table(raw: bytes, file: str, names: Iterable[str]) -> Table:

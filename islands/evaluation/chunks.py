@@ -4,6 +4,8 @@ import statistics
 from collections import deque
 
 MAX_POINTS = 65_536
+SLOW_SECONDS = 0.1
+"""Calls that take this long go to the workers one by one, and each is logged and reported as it begins."""
 _SHORT_SECONDS = 0.01
 """A chunk lasts this long near the end of a batch, which the workers should reach together. A crash loses no more."""
 _LONG_SECONDS = 0.1

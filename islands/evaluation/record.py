@@ -71,12 +71,22 @@ class Evaluations(Sample, frozen=True):
         return Evaluations(trials.points, values, violations, trials.ids, status, np.zeros(count), np.empty((count, 0)))
 
     @staticmethod
+    def empty_of(dimension: int) -> "Evaluations":
+        return Evaluations.without_calls(Trials(np.empty(0, np.int64), np.empty((0, dimension))))
+
+    @staticmethod
     def in_order(parts: Sequence["Evaluations"]) -> "Evaluations":
         """All rows of the parts, by their ids."""
+        stacked = Evaluations.stacked(parts)
+        return stacked.rows(stacked.ids.argsort())
+
+    @staticmethod
+    def stacked(parts: Sequence["Evaluations"]) -> "Evaluations":
         both = Sample.joined(parts)
         width = max(part.constraints.shape[1] for part in parts)
-        outputs = [row for part in parts for row in part.outputs or ({},) * len(part)]
-        joined = Evaluations(
+        has_outputs = any(part.outputs for part in parts)
+        outputs = [row for part in parts for row in part.outputs or ({},) * len(part)] if has_outputs else []
+        return Evaluations(
             both.points,
             both.values,
             both.violations,
@@ -87,7 +97,6 @@ class Evaluations(Sample, frozen=True):
             tuple(outputs) if any(outputs) else (),
             next((part.failure for part in parts if part.failure), None),
         )
-        return joined.rows(joined.ids.argsort())
 
     @property
     def calls(self) -> int:
@@ -107,7 +116,9 @@ class Evaluations(Sample, frozen=True):
         status, failure = self.status[rows], self.failure
         if failure is not None and failure.kind not in map(FAILURE_KINDS.get, status.tolist()):
             failure = None
-        outputs = tuple(self.outputs[row] for row in np.arange(len(self))[rows]) if self.outputs else ()
+        outputs = self.outputs and (
+            self.outputs[rows] if isinstance(rows, slice) else tuple(self.outputs[r] for r in rows)
+        )
         columns = (self.points[rows], self.values[rows], self.violations[rows], self.ids[rows], status)
         return Evaluations(*columns, self.seconds[rows], self.constraints[rows], outputs, failure)
 

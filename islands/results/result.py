@@ -2,13 +2,18 @@
 
 import math
 import reprlib
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..archipelago.plan import Description
+from ..evaluation.log_entry import LogEntry
 from .printout import algorithm_lines, island_lines, point_lines, printable
 from .rows import AlgorithmResult, HistoryEntry, IslandResult
+from .table import evaluation_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,6 +52,13 @@ class Result:
     outputs: dict[str, Any] = field(default_factory=dict)
     """What the objective returned at `x` beside its value and constraints, by name."""
 
+    @cached_property
+    def evaluations(self) -> np.ndarray:
+        """A structured array with a row for each finished call, which `pandas.DataFrame` takes as it is."""
+        if (logged := vars(self).get("_logged")) is None:
+            raise AttributeError("this copy of a result has no evaluations; take them from the original")
+        return evaluation_table(*logged)
+
     def __repr__(self) -> str:
         with np.printoptions(threshold=6, precision=6, linewidth=1000):
             x = reprlib.repr(self.x) if isinstance(self.x, dict) else repr(self.x)
@@ -82,9 +94,15 @@ class Result:
         return data
 
 
+def with_evaluations(result: Result, entries: Iterable[LogEntry], description: Description) -> Result:
+    """They are no field, so that whatever goes through a result's fields stays small."""
+    vars(result)["_logged"] = entries, description
+    return result
+
+
 def plain(value: Any) -> Any:
     if isinstance(value, Result | IslandResult | AlgorithmResult | HistoryEntry):
-        return plain(vars(value))
+        return {own.name: plain(getattr(value, own.name)) for own in fields(value)}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

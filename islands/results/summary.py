@@ -10,11 +10,11 @@ from ..archipelago.run_state import RunState
 from ..archipelago.termination import Reason
 from ..archipelago.topology import name_islands
 from ..problem.known import KNOWN
-from .result import Result
+from .result import Result, with_evaluations
 from .rows import AlgorithmResult, HistoryEntry, IslandResult
 
 
-def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) -> Result:
+def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = (), is_final: bool = False) -> Result:
     description, statistics, termination = run_state.description, run_state.statistics, run_state.termination
     missing, hosts = run_state.missing(), run_state.hosts()
     if termination.on_target and reason not in ("failed", "running"):
@@ -43,13 +43,15 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
     if failures:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in failures.items())
         notes.append(f"{failures.total():,} of {statistics.nfev:,} evaluations failed ({kinds})")
+    if run_state.log is not None and (sampled := run_state.log.sampled) > 1:
+        notes.append(f"the log passed its cap, and keeps the improvements and one in {sampled:,} of the evaluations")
     feasible, sign = best is not None and not best.violation, description.sign
     by_rule = reason not in ("stopped", "interrupted", "failed", "running") and feasible
     history = [
         HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in statistics.history
     ]
     spent = statistics.spent().most_common() + [(KNOWN, 0)] * any(entry.algorithm == KNOWN for entry in history)
-    return Result(
+    result = Result(
         x=None if best is None else description.space.decode(best.point),
         fun=sign * (math.inf if best is None else best.value),
         nfev=statistics.nfev,
@@ -84,6 +86,8 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
         history=history,
         outputs={} if best is None else copy.deepcopy(best.outputs),
     )
+    view = run_state.evaluations()
+    return with_evaluations(result, () if view is None else view.detached() if is_final else view, description)
 
 
 def _credit(name: str, nfev: int, history: list[HistoryEntry]) -> AlgorithmResult:

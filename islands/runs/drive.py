@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 
 from ..archipelago.lockstep import LockStep
 from ..archipelago.plan import Plan
-from ..archipelago.run_state import Checkpoint
 from ..errors import InputError
 from ..evaluation.inline import InlineWorker
 from ..evaluation.pool import single_worker
@@ -24,7 +23,8 @@ from ..network.launch.ranks import cores
 from ..results.result import Result
 from ..storage.checkpoints import LockStepCheckpointer, StorageOptions
 from ..storage.folder import FAILED, RunFolder, Source
-from ..storage.journal import recover
+from ..storage.log import EvaluationLog
+from ..storage.recovery import Recovery, recover
 
 log = logging.getLogger(__name__)
 
@@ -70,8 +70,8 @@ def drive(
         monitor = Monitor(interrupts, display, callback)
         if run_options.workers > 1 or run_options.cluster is not None:
             return complete(drive_async(plan, run_options, monitor))
-        with _opened(plan, run_options) as (plan, saved, storage), monitor.displaying():
-            return run_lock_step(plan, saved, storage, monitor, interrupts)
+        with _opened(plan, run_options) as (plan, storage), monitor.displaying():
+            return run_lock_step(plan, storage, monitor, interrupts)
 
 
 async def drive_async(plan: Plan, run_options: RunOptions, monitor: Monitor) -> Result:
@@ -79,12 +79,12 @@ async def drive_async(plan: Plan, run_options: RunOptions, monitor: Monitor) -> 
     from ..network.launch.dask import run_on_cluster
     from ..network.launch.local import run_in_loop, run_on_workers
 
-    with _opened(plan, run_options) as (plan, saved, storage), monitor.displaying():
+    with _opened(plan, run_options) as (plan, storage), monitor.displaying():
         if run_options.cluster is not None:
-            return await run_on_cluster(plan, run_options.cluster, saved, storage, monitor)
+            return await run_on_cluster(plan, run_options.cluster, storage, monitor)
         if run_options.workers > 1:
-            return await run_on_workers(plan, run_options.workers, saved, storage, monitor)
-        return await run_in_loop(plan, saved, storage, monitor)
+            return await run_on_workers(plan, run_options.workers, storage, monitor)
+        return await run_in_loop(plan, storage, monitor)
 
 
 def complete(work: Coroutine[Any, Any, T]) -> T:
@@ -106,12 +106,12 @@ def complete(work: Coroutine[Any, Any, T]) -> T:
 
 
 @contextlib.contextmanager
-def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, Checkpoint | None, StorageOptions | None]]:
+def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, StorageOptions | None]]:
     plan.warn_of_bias()
     if run_options.run_dir is None:
         if run_options.source.log_evaluations:
             raise InputError("the evaluations are logged in the run folder; give one")
-        yield plan, None, None
+        yield plan, None
         return
     with RunFolder(run_options.run_dir) as folder:
         description = folder.continued(plan.description, run_options.new_objective)
@@ -120,19 +120,18 @@ def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, Checkpo
             problem = dataclasses.replace(problem, folders=folder.path / FAILED)
         plan = Plan(description, problem, plan.algorithms)
         log.info("%s the run in %s", "carrying on" if folder.info else "keeping", folder.shown)
-        yield plan, recover(folder, plan), StorageOptions(folder, run_options.source, run_options.topology)
+        yield plan, StorageOptions(folder, recover(folder, plan), run_options.source, run_options.topology)
 
 
-def run_lock_step(
-    plan: Plan, saved: Checkpoint | None, storage: StorageOptions | None, monitor: Monitor, interrupts: Interrupts
-) -> Result:
-    driver = LockStep(plan, saved, probes=True)
+def run_lock_step(plan: Plan, storage: StorageOptions | None, monitor: Monitor, interrupts: Interrupts) -> Result:
+    recovery = Recovery(None, EvaluationLog()) if storage is None else storage.recovery
+    driver = LockStep(plan, recovery.saved, probes=True, log=recovery.log)
     try:
         with contextlib.closing(single_worker(plan.problem)) as worker:
             if isinstance(worker, InlineWorker):
                 interrupts.break_off = worker.interrupt
-            monitor.checkpointer = journal = None if storage is None else LockStepCheckpointer(storage, driver)
-            reason = monitor.look(driver) or driver.run(worker, monitor, journal)
+            monitor.checkpointer = checkpointer = None if storage is None else LockStepCheckpointer(storage, driver)
+            reason = monitor.look(driver) or driver.run(worker, monitor, checkpointer.reserve if checkpointer else None)
     except Exception as error:
         if storage is not None and storage.folder.info is None:
             storage.folder.discard()

@@ -1,10 +1,13 @@
 """Files that are whole or absent, whenever the machine stops."""
 
 import contextlib
+import functools
+import io
 import json
 import os
+import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,10 +15,12 @@ import msgspec
 
 from ..archipelago.plan import Description
 from ..errors import InputError
+from ..evaluation.log_entry import LogEntry
 from ..serialization import pack, unpack
 from .migrations import FORMAT, upgrade
 
 T = TypeVar("T")
+FRAME_HEAD = struct.Struct("<II")
 
 
 class UnreadableError(InputError):
@@ -38,16 +43,42 @@ def write_atomically(path: Path, content: bytes, previous: Path | None = None, d
         with contextlib.suppress(OSError):
             draft.unlink()
         raise
-    if durable and os.name == "posix":
-        folder = os.open(path.parent, os.O_RDONLY)
+    if durable:
+        sync_folder(path.parent)
+
+
+def sync_folder(path: Path) -> None:
+    """Force the names in a folder to the disk."""
+    if os.name == "posix":
+        folder = os.open(path, os.O_RDONLY)
         with contextlib.suppress(OSError):  # some network file systems cannot
             os.fsync(folder)
         os.close(folder)
 
 
+@functools.cache
+def boot_id() -> str | None:
+    """What tells this boot of this machine from any other. Until it ends, what was written needs no `fsync`."""
+    with contextlib.suppress(OSError):
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    return None
+
+
+def remove_files(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with contextlib.suppress(OSError):
+            path.unlink()
+
+
+def write_all(file: io.RawIOBase, content: bytes) -> None:
+    rest = memoryview(content)
+    while rest:
+        rest = rest[file.write(rest) :]
+
+
 def exists(path: Path) -> bool:
     """Raises `UnreadableError` if that cannot be found out."""
-    with _unless_absent(path):
+    with unless_absent(path):
         path.stat()
         return True
     return False
@@ -55,13 +86,13 @@ def exists(path: Path) -> bool:
 
 def read_bytes(path: Path, size: int = -1) -> bytes:
     """The file, or its first `size` bytes. Empty if it is absent, and an `UnreadableError` if it cannot be read."""
-    with _unless_absent(path), path.open("rb") as stream:
+    with unless_absent(path), path.open("rb") as stream:
         return stream.read(size)
     return b""
 
 
 @contextlib.contextmanager
-def _unless_absent(path: Path) -> Iterator[None]:
+def unless_absent(path: Path) -> Iterator[None]:
     # A run that took an unreadable file for an absent one would go on without it, and then overwrite it.
     try:
         yield
@@ -90,19 +121,27 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def framed(record: Any) -> bytes:
     """The record after its length and its CRC-32, each of four bytes, little-endian."""
-    packed = pack([FORMAT, record])
-    return len(packed).to_bytes(4, "little") + zlib.crc32(packed).to_bytes(4, "little") + packed
+    # An entry has no arrays, so the quicker encoder will do.
+    packed = msgspec.msgpack.encode([FORMAT, record]) if isinstance(record, LogEntry) else pack([FORMAT, record])
+    return FRAME_HEAD.pack(len(packed), zlib.crc32(packed)) + packed
+
+
+def payloads(content: bytes) -> Iterator[bytes]:
+    """What the frames hold, up to the first that is torn."""
+    start = 0
+    while start + FRAME_HEAD.size < len(content):
+        length, checksum = FRAME_HEAD.unpack_from(content, start)
+        packed = content[start + FRAME_HEAD.size : (start := start + FRAME_HEAD.size + length)]
+        if not length or len(packed) < length or zlib.crc32(packed) != checksum:
+            return
+        yield packed
+
+
+def as_record(packed: bytes, kind: type[T], path: Path, description: Description | None) -> T:
+    version, record = unpack(packed)
+    return msgspec.convert(upgrade(kind.__name__, record, version, path, description), kind)
 
 
 def read_frames(path: Path, kind: type[T], description: Description) -> list[T]:
     """The records of a file up to the first that is torn; none if there is no such file."""
-    rest = memoryview(read_bytes(path))
-    records = []
-    while (length := int.from_bytes(rest[:4], "little")) and len(rest) >= 8 + length:
-        packed = rest[8 : 8 + length]
-        if zlib.crc32(packed) != int.from_bytes(rest[4:8], "little"):
-            break
-        version, record = unpack(bytes(packed))
-        records.append(msgspec.convert(upgrade(kind.__name__, record, version, path, description), kind))
-        rest = rest[8 + length :]
-    return records
+    return [as_record(packed, kind, path, description) for packed in payloads(read_bytes(path))]

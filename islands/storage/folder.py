@@ -27,9 +27,9 @@ DEFAULT_ROOT = Path("islands-runs")
 
 RUN, TOPOLOGY, BEST, RESULT, EVALUATIONS = "run.json", "topology.toml", "best.json", "result.json", "evaluations.csv"
 CHECKPOINT, PREVIOUS_CHECKPOINT, RESERVATION = "checkpoint.msgpack", "checkpoint.previous.msgpack", "promises.msgpack"
-JOURNAL, PREVIOUS_JOURNAL, FAILED = "journal.msgpack", "journal.previous.msgpack", "failed"
+LOG, FAILED = "evaluations.msgpack", "failed"
 STOP, STOP_AFTER_CALLS = "stop.request", "stop-wait.request"
-_OUR_FILES = (TOPOLOGY, BEST, RESULT, EVALUATIONS, CHECKPOINT)
+_OUR_FILES = (TOPOLOGY, BEST, RESULT, EVALUATIONS, LOG, CHECKPOINT)
 """Without run.json these may be somebody else's, and a run would overwrite them."""
 
 _COMPLAIN_SECONDS = 600
@@ -61,8 +61,8 @@ class StoredReservation(Record, frozen=True):
     """The content of promises.msgpack."""
 
     reservation: Reservation
-    journalled_boot: str | None = None
-    """Set while a journal has every call. It is complete as long as the machine has not been restarted."""
+    logged_boot: str | None = None
+    """Set while a run on one worker has written all its entries. Only a restart of the machine can lose some."""
 
 
 def read_run_info(path: Path) -> RunInfo:
@@ -76,6 +76,12 @@ def read_run_info(path: Path) -> RunInfo:
         raise
     except (ValueError, msgspec.ValidationError) as error:
         raise InputError(f"{path / RUN} is damaged ({error}); restore it from a copy") from None
+
+
+def is_run_file(folder: Path, path: Path) -> bool:
+    """Whether writing to `path` would damage the run in `folder`."""
+    ours = (RUN, *_OUR_FILES, PREVIOUS_CHECKPOINT, RESERVATION)
+    return path.resolve() in [(folder / name).resolve() for name in ours]
 
 
 def stored_islands(path: Path | None) -> int | None:
@@ -215,6 +221,8 @@ class RunFolder:
             StoredReservation(checkpoint.reservation),
         )
         best, known = _read_best(self.path, self.info.description), stored.reservation.best
+        if checkpoint.reservation.life > stored.reservation.life:
+            stored = StoredReservation(checkpoint.reservation)  # that life was killed between the two files
         if best is not None and (known is None or best.rank < known.rank):
             stored = msgspec.structs.replace(stored, reservation=msgspec.structs.replace(stored.reservation, best=best))
         return checkpoint, stored
@@ -260,7 +268,7 @@ class RunFolder:
         """Remove what a run that never made a call has written."""
         if self._lock.is_lost:
             return
-        for name in (RUN, *_OUR_FILES, PREVIOUS_CHECKPOINT, RESERVATION, JOURNAL, PREVIOUS_JOURNAL, LOCK):
+        for name in (RUN, *_OUR_FILES, PREVIOUS_CHECKPOINT, RESERVATION, LOCK):
             with contextlib.suppress(OSError):
                 (self.path / name).unlink()
         if self.shown.parent == DEFAULT_ROOT:
@@ -282,7 +290,11 @@ class RunFolder:
                     outlook = "This run stops"
                 log.warning("cannot write to %s: %s. %s", self.shown, error.strerror, outlook)
 
-    def _write(self, name: str, content: bytes, previous: Path | None = None, durable: bool = True) -> None:
+    def check_lock(self) -> None:
+        """To be called before each write."""
         if self._lock.is_lost:
             raise OSError(errno.EBUSY, "another run took the folder over while this one was silent")
+
+    def _write(self, name: str, content: bytes, previous: Path | None = None, durable: bool = True) -> None:
+        self.check_lock()
         write_atomically(self.path / name, content, previous, durable)

@@ -5,6 +5,7 @@ Format 1 had no ids, and packed a value and a violation into one score: 1e200 ti
 
 import math
 import sys
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,7 @@ _INFEASIBLE, _VIOLATION_FACTOR = 1e150, 1e200
 _STATUSES = {"non-finite": 1, "raised": 2, "timeout": 3, "crashed": 4}
 _CUT_SHORT, _NOT_BEGUN = 5, 6
 _WAITING, _FINISHED, _CACHED = 0, 2, 3
+_FIRST_UNKNOWN_SERIAL = -(2**32)
 
 
 def _columns(scores: Floats) -> State:
@@ -171,28 +173,36 @@ def _journal_entry(old: State, description: Description) -> State:
     return new | {"evaluations": evaluations | {"failure": old["first_failure"]}}
 
 
-def _table_rows(old: State) -> State:
+def _log_entry(name: str, number: int, old: State) -> State:
+    """From rows for the CSV file. They had no ids, so each gets a negative one that shows its island."""
     scores = old["values"].copy()
     scores[[row for row, _ in old["failures"]]] = math.inf
     details = np.column_stack([old["values"], old["violations"]])
-    return _evaluations(old["points"], np.full(len(scores), old["island"]), scores, details, old["failures"])
+    rows = _evaluations(old["points"], old["ids"], scores, details, old["failures"])
+    head = {"source": name, "mark": {"number": number}, "chunks": [(len(scores), 0, "", math.nan)]}
+    return head | {key: column.tobytes() for key, column in rows.items()}
 
 
-def _final_report(old: State, description: Description) -> State:
-    report = old["report"]
-    report["pending"] = report.pop("under_way")
-    report["statuses"] = list(map(_status, report["statuses"]))
-    report["evaluated"] = [(number, _table_rows(rows)) for number, rows in report["evaluated"]]
-    for snapshot in report["snapshots"]:
-        snapshot["state"] = _state(snapshot["place"], snapshot["state"], snapshot.pop("logbook"), description)
-    return old
+def _kept_log(old: State, description: Description) -> State:
+    """From a node's final report."""
+    name, report, entries = old["name"], old["report"], []
+    serial = _FIRST_UNKNOWN_SERIAL - zlib.crc32(name.encode()) * 2**16
+    for number, rows in report["evaluated"]:
+        serials = np.arange(serial, serial := serial + len(rows["values"]))
+        entries.append(_log_entry(name, number, rows | {"ids": serials * description.graph.islands + rows["island"]}))
+    states = [(s["place"], _state(s["place"], s["state"], s["logbook"], description)) for s in report["snapshots"]]
+    statuses = list(map(_status, report["statuses"]))
+    return {"name": name, "host": "", "entries": entries, "statuses": statuses, "states": states, "ended": True}
 
 
 STEPS: dict[str, Callable[[Any, Any], Any]] = {
     "best.json": lambda old, _: old | {"record": _best(old["record"])},
     "result.json": lambda old, _: old | {"outputs": {}},
     "Checkpoint": _checkpoint,
-    "StoredReservation": lambda old, _: {"reservation": _reservation(old.pop("promises"))} | old,
+    "StoredReservation": lambda old, _: {
+        "reservation": _reservation(old["promises"]),
+        "logged_boot": old["journalled_boot"],
+    },
     "JournalEntry": _journal_entry,
-    "FinalReport": _final_report,
+    "KeptLog": _kept_log,
 }

@@ -128,7 +128,9 @@ def make_unreadable(path):
     path.symlink_to(path.name)
 
 
-@pytest.mark.parametrize("name", ["run.json", "best.json", "checkpoint.msgpack", "promises.msgpack", "journal.msgpack"])
+@pytest.mark.parametrize(
+    "name", ["run.json", "best.json", "checkpoint.msgpack", "promises.msgpack", "evaluations.msgpack"]
+)
 def test_an_unreadable_file_is_named_and_nothing_is_overwritten(tmp_path, name):
     minimize(tmp_path, 50)
     make_unreadable(tmp_path / name)

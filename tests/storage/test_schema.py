@@ -14,13 +14,12 @@ from islands.algorithms.search import Context
 from islands.archipelago.island_state import IslandState
 from islands.archipelago.memespace import MemespaceState
 from islands.archipelago.run_state import Checkpoint
-from islands.network.node.final_report import FinalReport
 from islands.storage.folder import RunInfo, StoredReservation
-from islands.storage.journal import JournalEntry
 from islands.storage.migrations import FORMAT
+from islands.storage.node_log import KeptLog
 
 KNOWN = json.loads((Path(__file__).parents[1] / "fixtures" / "schema.json").read_text())
-RECORDS = (RunInfo, Checkpoint, StoredReservation, JournalEntry, FinalReport, IslandState, MemespaceState)
+RECORDS = (RunInfo, Checkpoint, StoredReservation, KeptLog, IslandState, MemespaceState)
 
 
 def record_fields(shape, found):

@@ -11,9 +11,9 @@ import islands
 from islands.archipelago.island import Island
 from islands.archipelago.island_state import read_island_state
 from islands.config.file import read_plan
-from islands.network.node.final_report import find_final_reports
 from islands.report.stored import read_run
 from islands.storage import migrations
+from islands.storage.node_log import find_kept_logs
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -101,10 +101,10 @@ def test_the_papers_algorithms_carry_on_from_format_1_as_if_unbroken(tmp_path, n
 def test_a_nodes_final_report_of_format_1_gives_its_islands_back(evaluated):
     folder = FIXTURES / "format-1-node"
     plan, _ = read_plan(folder / "topology.toml")
-    (found,) = find_final_reports(folder, "c422f8832e4d19a2", plan.description).values()
-    assert len(found.report.snapshots) == 2
-    for status, snapshot in zip(found.report.statuses, found.report.snapshots, strict=True):
-        island = Island(snapshot.place, plan, 1, state=read_island_state(snapshot.state))
+    (found,) = find_kept_logs(folder, "c422f8832e4d19a2", plan.description).values()
+    assert len(found.states) == 2 and found.ended
+    for status, (place, state) in zip(found.statuses, found.states, strict=True):
+        island = Island(place, plan, 1, state=read_island_state(state))
         assert island.generation == status.generation > 100 and island.best.value == status.best.value
         trials = island.ask(10)
         assert island.tell(evaluated(trials, np.zeros(len(trials.ids)))) and not island.status().restarted

@@ -1,14 +1,18 @@
 """Who takes part in a run, and which islands each member holds."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from typing import Literal
 
 from ...archipelago.plan import Description, differences
 from ...archipelago.topology import BROKER, name_islands
+from ...evaluation.log_entry import LogMark
 from ..transport.wire import Hello, Order, Refusal, Report, Waiting
 
 MISSING_SECONDS = 10.0
+_STALL_SECONDS, _STALL_CALLS = 45.0, 10
+"""A silent node with slow calls is waited for this long, or for the time of so many calls if that is longer."""
 _RIVAL_SECONDS = 2.0
 """A member that is still heard this long after a newcomer has asked for its islands keeps them."""
 
@@ -31,10 +35,25 @@ class MemberRecord:
     ordered: float = -math.inf
     gained: dict[int, int] = field(default_factory=dict)
     """The edition in which it got each of its islands."""
-    logged: int = 0
+    forked: set[int] = field(default_factory=set)
+    """Those that it got from a member which may still be running them."""
+    leaving: set[int] = field(default_factory=set)
+    """Those that go to another member as soon as their calls under way have ended."""
+    has_begun: bool = False
+    is_dead: bool = False
+    """Whether its process is known to have ended."""
+    joined: float = 0.0
+    gap: int = 0
     sent_edition: int = -1
     repeat_at: float = 0.0
     """When the directory of that edition may be sent again."""
+
+    def longest_silence(self, mark: LogMark | None, patience: float) -> float:
+        """After this, it is missing. Then its calls under way are made again, so slow ones get more time."""
+        if mark is None or not mark.is_slow or not self.report.sequence:
+            return MISSING_SECONDS
+        call_seconds = mark.call_seconds or self.heard - self.joined
+        return max(MISSING_SECONDS, min(patience, max(_STALL_SECONDS, _STALL_CALLS * call_seconds)))
 
     def __str__(self) -> str:
         return f"{name_islands(self.addresses) or 'a spare node'} on {self.host}"
@@ -94,7 +113,10 @@ class Membership:
             self._move(place, member, address)
 
     def deal(self) -> bool:
-        """Spread the islands that nobody asked for over the open members, by their workers. True if any moved."""
+        """Spread the islands that nobody asked for over the open members, by their workers. True if that changes any.
+
+        An island leaves a member that has begun only when the member reports it as vacated.
+        """
         members = sorted((member for member in self.present() if member.address), key=lambda member: member.rank)
         if not members:
             return False
@@ -111,15 +133,22 @@ class Membership:
                     ),
                 )
             ] += 1
+        is_changed = False
         for member in members:
-            loose += sorted(member.addresses)[counts[member] :]
-        if loose:
+            surplus = set(
+                sorted(member.addresses, key=lambda place: (place in member.leaving, place))[counts[member] :]
+            )
+            vacated = member.report.vacated if member.report.edition == self.edition else ()
+            leaving = surplus.difference(vacated) if member.has_begun else set()
+            loose += surplus - leaving
+            is_changed, member.leaving = is_changed or leaving != member.leaving, leaving
+        if is_changed := is_changed or bool(loose):
             self.edition += 1
         remaining = iter(sorted(loose))
         for member in members:
-            for _ in range(counts[member] - len(member.addresses)):
-                self._move(next(remaining), member, member.address or "")
-        return bool(loose)
+            for place in itertools.islice(remaining, max(0, counts[member] - len(member.addresses))):
+                self._move(place, member, member.address or "")
+        return is_changed
 
     def directory(self, member: MemberRecord) -> tuple[tuple[int, str], ...]:
         """The addresses of those to whom this member's islands send."""
@@ -129,4 +158,7 @@ class Membership:
     def _move(self, place: int, member: MemberRecord, address: str) -> None:
         if (holder := self.holders.get(place)) and holder is not member:
             del holder.addresses[place]
+            holder.leaving.discard(place)
+            is_forked = holder.presence != "present" and not holder.is_dead
+            (member.forked.add if is_forked else member.forked.discard)(place)
         self.holders[place], member.addresses[place], member.gained[place] = member, address, self.edition

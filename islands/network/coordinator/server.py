@@ -19,6 +19,7 @@ from ..transport.addresses import TCP, Listen, plainly
 from ..transport.poller import Poller, WaitNotice
 from ..transport.sockets import Sockets, receive, send
 from ..transport.wire import Answer, Hello, Order, Status, Stop
+from .liveness import PortWatch
 from .state import CoordinatorState
 
 log = logging.getLogger(__name__)
@@ -56,7 +57,7 @@ class Coordinator:
 
     async def run(self, supervise: Callable[[], None] = lambda: None) -> None:
         """Serve until the run has ended. `supervise` is called at every tick."""
-        poller = Poller()
+        poller, ports = Poller(), PortWatch()
         poller.watch(self._router)
         last, next_tick = time.monotonic(), 0.0
         try:
@@ -75,6 +76,7 @@ class Coordinator:
                     if (reason := self._monitor.look(self.state)) and self.state is None:
                         break
                     if self.state:
+                        ports.look(self.state)
                         self.state.waits = self._monitor.waits()
                         if reason:
                             self.state.stop(reason)
@@ -84,6 +86,7 @@ class Coordinator:
             await self._await_hang_ups()
         finally:
             poller.close()
+            await ports.close()
             if self._broker is not None:
                 self._broker.cancel()
                 await asyncio.gather(self._broker, return_exceptions=True)
@@ -146,13 +149,11 @@ class Coordinator:
         state.decide()
         if self._broker is None and state.needs_broker():
             self._broker = asyncio.create_task(Broker(self._sockets, state.description, self._broker_options()).run())
-        if checkpointer := self._monitor.checkpointer:
-            # On disk before anyone hears of it, or a crash now could lead to overspending.
-            if state.commitments != self._commitments:
-                self._commitments = state.commitments
-                checkpointer.store_reservation()
-            while state.evaluated:
-                checkpointer.write_rows(state.evaluated.pop(0))
+        state.log.flush()  # before a node is told that its entries are here
+        # On disk before anyone hears of it, or a crash now could lead to overspending.
+        if (checkpointer := self._monitor.checkpointer) and state.commitments != self._commitments:
+            self._commitments = state.commitments
+            checkpointer.store_reservation()
         for name, message in state.messages():
             frame = wire.encode(state.id, message)
             send(self._router, name.encode(), frame)

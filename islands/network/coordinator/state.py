@@ -2,27 +2,45 @@
 
 import logging
 import math
+from collections.abc import Iterable
 
-import msgspec
+from msgspec.structs import replace
 
-from ...archipelago.budget import UNLIMITED, Account
+from ...archipelago.logged import Log, LogPlaces, count_entry
 from ...archipelago.plan import Description
 from ...archipelago.run_state import Checkpoint, RunState, StoredMember
 from ...archipelago.statistics import Improvement, IslandStatus
 from ...archipelago.termination import Reason, StagnationState
 from ...archipelago.topology import BROKER, name_islands
 from ...errors import IslandsError
+from ...evaluation.log_entry import LogEntry, LogMark
 from ...evaluation.processes import error_from_data
-from ...evaluation.record import Evaluations
+from ...storage.log import EvaluationLog
+from ...storage.node_log import KeptLog
+from ...storage.recovery import missing_entries
 from ..settings import NetworkSettings
-from ..transport.wire import Directory, Hello, Order, Refusal, Report, ToMember, Waiting, Welcome, seconds_to_send
+from ..transport.wire import (
+    Directory,
+    Hello,
+    Order,
+    Refusal,
+    Report,
+    Snapshot,
+    ToMember,
+    Waiting,
+    Welcome,
+    seconds_to_send,
+)
+from .accounts import FreeAccounts, SyncAccounts
 from .membership import MISSING_SECONDS, MemberRecord, Membership
 from .snapshot_store import SnapshotStore
 from .turns import Turns
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _REPEAT_SECONDS = 1.0
+_PROMPT_SECONDS = 3.0
+"""A node that is found dead after a longer silence may have been cut off first, and have gone on working."""
 _LOCAL_HORIZON_SECONDS = 1.0
 _START_AFTER_FIXED, _START_AFTER_OPEN = 60.0, 2.0
 
@@ -33,29 +51,40 @@ class CoordinatorState(RunState):
     Without `network`, its members are processes of this machine that end when it does.
     """
 
+    log: Log
+
     def __init__(
-        self, description: Description, saved: Checkpoint | None = None, network: NetworkSettings | None = None
+        self,
+        description: Description,
+        saved: Checkpoint | None = None,
+        network: NetworkSettings | None = None,
+        log: Log | None = None,
     ) -> None:
-        super().__init__(description, saved)
+        super().__init__(description, saved, log or EvaluationLog())
         self.network = network
         self._broker_is_apart = network is not None and network.broker is not None
-        self._nodes_have_accounts = not description.sync and description.budget is not None
         self.membership = Membership(description, self.epoch)
+        members, earlier = self.membership.members, saved.reservation if saved and network else None
+        self._accounts = (
+            SyncAccounts(self, members, earlier)
+            if description.sync
+            else FreeAccounts(self, members, network is not None)
+        )
         self.snapshots = SnapshotStore(description, saved, self.termination.stagnation)
         self.turns = Turns(self, self.snapshots)
         self.started = False
         self.reason: Reason | None = None
         self.waits = False
         """Whether calls that are under way may finish after the run has been stopped."""
+        self._is_salvaging = False
+        """Likewise, for a sync run that has lost a member."""
         self.error: IslandsError | None = None
-        self.evaluated: list[Evaluations] | None = None
-        """If it is a list, the nodes send every evaluation and it collects them."""
         self._now = self._last_arrival = self._last_search = 0.0
         self._ranks = 0
         self._outbox: list[tuple[str, ToMember]] = []
         self._to_order: dict[str, MemberRecord] = {}
-        if not description.sync and saved is not None and network is not None:
-            self._readmit(saved.reservation.members)
+        if not description.sync and earlier is not None:
+            self._readmit(earlier.members)
 
     @property
     def finished(self) -> bool:
@@ -64,13 +93,16 @@ class CoordinatorState(RunState):
     @property
     def commitments(self) -> tuple[int, ...]:
         """Changes whenever there is a new reservation to store."""
-        return self.budget.reserved, self.membership.edition
+        return self.budget.reserved, self.membership.edition, self.started
 
     def missing(self) -> list[int]:
         return [place for place, member in self.membership.holders.items() if member.presence == "missing"]
 
     def hosts(self) -> dict[int, str]:
         return {place: member.host for place, member in self.membership.holders.items()}
+
+    def silence_of(self, member: MemberRecord) -> float:
+        return self._now - member.heard
 
     def tick(self, now: float, elapsed: float) -> None:
         """`now` is the time on which silence is measured, from 0; `elapsed` has passed since the last tick."""
@@ -81,6 +113,11 @@ class CoordinatorState(RunState):
                 self.stop("max_time")
 
     def hello(self, name: str, hello: Hello) -> None:
+        if self.id in hello.kept_runs:
+            self._outbox.append((name, Waiting("the coordinator", self.id)))
+            return
+        for kept in hello.kept:
+            self._take_kept_log(kept, hello)
         member = self.membership.members.get(name)
         if member is None or member.presence == "gone":
             member = self._admit(name, hello)
@@ -101,24 +138,31 @@ class CoordinatorState(RunState):
         if member is None:
             self._outbox.append((name, Refusal("the run was resumed without it; start it again")))
             return
-        if not _fits(report, self.description):
+        if not _fits(name, report.statuses, report.entries, self.description):
             raise ValueError("it does not fit this run")
-        for old_name, old_report in report.earlier:
-            if old_name in self.membership.members and old_report.final:
-                self.report(old_name, msgspec.structs.replace(old_report, earlier=()))
         self._to_order[name] = member
-        if report.sequence > member.report.sequence and not member.report.final:
-            self.dropped += report.dropped - member.report.dropped
-            member.report, member.heard = msgspec.structs.replace(report, snapshots=(), evaluated=()), self._now
-            self._store(member, report)
-            self._count(member)
+        if report.sequence <= member.report.sequence or member.report.final:
+            return
+        member.heard, logged = self._now, self.marks.get(name, LogMark()).number
+        if report.written - len(report.entries) > logged and not report.has_all:
+            member.gap = report.sequence  # counts and states are taken only with the entries that they rest on
+            return
+        self.dropped += report.dropped - member.report.dropped
+        member.report = replace(report, snapshots=(), entries=())
+        for entry in report.entries:
+            if entry.mark.number > logged:
+                self._append(entry)
+        self._store(member, report.snapshots)
+        self._count(member)
 
     def decide(self) -> None:
         """Act on the reports that have come in."""
         present = self.membership.present()
         for member in present:
-            if self._now - member.heard > MISSING_SECONDS:
-                self.lose(member.name, f"silent for {MISSING_SECONDS:g} s")
+            if (silence := self.silence_of(member)) > MISSING_SECONDS and silence > member.longest_silence(
+                self.marks.get(member.name), self.network.patience if self.network else math.inf
+            ):
+                self.lose(member.name, f"silent for {silence:.0f} s")
         self.pending = sum(member.report.pending for member in present)
         if self.reason is not None:
             return
@@ -138,6 +182,7 @@ class CoordinatorState(RunState):
             self._to_order |= {member.name: member for member in members}
 
     def stop(self, reason: Reason, error: IslandsError | None = None) -> None:
+        self._is_salvaging &= reason not in ("interrupted", "stopped")
         self.reason = self.reason or reason
         self.error = self.error or error
         for member in self.membership.present():
@@ -149,10 +194,18 @@ class CoordinatorState(RunState):
     def lose(self, name: str, cause: str) -> None:
         member = self.membership.members.get(name)
         if member is not None and member.presence == "present":
-            log.warning("%s went missing: %s", member, cause)
+            logger.warning("%s went missing: %s", member, cause)
             member.presence = "missing"
             self.budget.pause(name)
             self._do_without(member)
+
+    def note_death(self, name: str, cause: str) -> None:
+        """A member's process has ended. If it reported its calls as they began, the rest of its allowance is free."""
+        if (member := self.membership.members.get(name)) is not None and not member.report.final:
+            member.is_dead, mark = True, self.marks.get(name, LogMark())
+            if mark.is_slow and member.report.sequence and self.silence_of(member) <= _PROMPT_SECONDS:
+                self._close_log(name, replace(mark, closed=True))
+            self.lose(name, cause)
 
     def awaited(self) -> str:
         """Who must come before the run can start or go on."""
@@ -175,44 +228,76 @@ class CoordinatorState(RunState):
         outbox, self._outbox = self._outbox, []
         return outbox
 
-    def _states(self) -> tuple[dict[int, bytes], StagnationState | None]:
-        return self.snapshots.states, self.snapshots.stagnation
+    def _states(self) -> tuple[dict[int, bytes], StagnationState | None, LogPlaces]:
+        snapshots = self.snapshots
+        places = LogPlaces(self.log.end, tuple(snapshots.positions.items()), self.marks.copy())
+        return snapshots.states, snapshots.stagnation, places
 
     def _members(self) -> tuple[StoredMember, ...]:
-        return tuple(
-            StoredMember(m.name, m.host, m.address, tuple(m.addresses.items()), m.workers, self._allowance(m))
-            for m in self.membership.members.values()
-            if self.network and self.started and (m.presence != "gone" or m.name in self.budget.accounts)
-        )
+        return self._accounts.stored(self.started)
 
     def _in_hand(self) -> int:
-        if self.description.sync:
-            in_hand = self._own_calls()
-            return 0 if self.missing() else in_hand
-        return sum(self.budget.unspent(member.name) for member in self.membership.present())
+        return self._accounts.in_hand()
 
-    def _allowance(self, member: MemberRecord) -> int:
-        return self.budget.accounts.get(member.name, Account()).allowance if self._nodes_have_accounts else UNLIMITED
+    def _lost(self) -> int:
+        return self._accounts.lost()
 
     def _readmit(self, members: tuple[StoredMember, ...]) -> None:
         """Expect the members of an earlier life to be heard from."""
         for stored in members:
-            addresses = dict(stored.addresses)
+            addresses, mark = dict(stored.addresses), self.marks.get(stored.name, LogMark())
             if BROKER in addresses and not self._broker_is_apart:
                 continue
             member = MemberRecord(stored.name, stored.host, stored.address, addresses, stored.workers, 0.0)
+            member.has_begun, member.is_dead = True, mark.closed
+            member.presence = "present" if stored.is_present and not mark.closed else "missing"
             self.membership.add(member)
-            self.started = True
-            if stored.workers and self._nodes_have_accounts:
-                spent = sum(
-                    status.nfev for (name, *_), status in self.statistics.statuses.items() if name == stored.name
-                )
-                self.budget.reopen(stored.name, stored.allowance, spent)
+            self.started |= member.presence == "present"
+            self._accounts.readmit(stored)
+            if mark.closed:
+                self._accounts.settle(stored.name, mark.unfinished)
+
+    def _take_kept_log(self, kept: KeptLog, hello: Hello) -> None:
+        """Take what a node has left on the host of a new one. It may come more than once."""
+        member, mark = self.membership.members.get(kept.name), self.marks.get(kept.name, LogMark())
+        is_surely_dead = kept.ended or kept.host == hello.host
+        if member is not None and (member.report.final or (not is_surely_dead and self._is_heard(member))):
+            return
+        if not _fits(kept.name, kept.statuses, kept.entries, self.description):
+            raise ValueError("it does not fit this run")
+        nfev = self.statistics.nfev
+        for entry in missing_entries(kept, mark, hello.boot, self.description):
+            self._append(entry)
+            if not kept.ended:
+                count_entry(entry, self.statistics, self.description, self.seconds)
+        for status in kept.statuses:
+            self.statistics.add(kept.name, status, self.seconds)
+        if member is None:
+            self.statistics.inherited += self.statistics.nfev - nfev
+        elif not self.description.sync:
+            self._store(member, [Snapshot(place, -1, state) for place, state in kept.states])
+        if (mark := self.marks.get(kept.name, mark)).closed:
+            self._accounts.settle(kept.name, mark.unfinished)
+        if member is not None:
+            member.is_dead = is_surely_dead
+            self.lose(kept.name, "its process has ended")
+
+    def _is_heard(self, member: MemberRecord) -> bool:
+        return bool(member.report.sequence) and self.silence_of(member) <= _PROMPT_SECONDS
+
+    def _append(self, entry: LogEntry) -> None:
+        self.log.append(entry)
+        self.marks[entry.source] = entry.mark
+
+    def _close_log(self, name: str, mark: LogMark) -> None:
+        if mark != self.marks.get(name):
+            self._append(LogEntry(name, mark))
+        self._accounts.settle(name, mark.unfinished)
 
     def _admit(self, name: str, hello: Hello) -> MemberRecord | None:
         if objection := self.membership.objection(name, hello, self._now):
             if isinstance(objection, Refusal):
-                log.warning("refused a node on %s: %s", hello.host, objection.cause)
+                logger.warning("refused a node on %s: %s", hello.host, objection.cause)
             self._outbox.append((name, objection))
             return None
         addresses = dict(hello.addresses)
@@ -220,17 +305,18 @@ class CoordinatorState(RunState):
             self.lose(rival.name, "another process has taken its place")
             rival.presence = "gone"
         member = MemberRecord(name, hello.host, hello.address, addresses, hello.workers, self._now, hello.rank)
+        member.joined = self._now
         self.membership.add(member)
         self._ranks = max(self._ranks, hello.ranks)
         if hello.workers:
             self._last_arrival = self._now
         if self.started:
-            log.info("%s joined", member if addresses else f"a node on {hello.host}")
+            logger.info("%s joined", member if addresses else f"a node on {hello.host}")
         return member
 
     def _earlier_ending(self) -> Reason | None:
         """A run that had ended needs no nodes to end again."""
-        if not self.budget.free:
+        if not self.budget.free and not (self.description.sync and self._accounts.may_be_refunded()):
             return "max_evals"
         return None if self.description.sync else self.termination.urgent()
 
@@ -252,17 +338,17 @@ class CoordinatorState(RunState):
         self._deal()
         self.started, self._last_search = True, self._now
         if vacant := self.membership.vacant():
-            log.warning("starting without %s, which can still join", name_islands(vacant))
-        if self._nodes_have_accounts and not self.statistics.nfev and 0 in self.membership.holders:
-            self.budget.grant(self.membership.holders[0].name, self.description.starts)
+            logger.warning("starting without %s, which can still join", name_islands(vacant))
+        self._accounts.start(self.membership.holders.get(0))
         for member in self.membership.present():
             self._welcome(member)
 
     def _deal(self) -> None:
         if self.reason is None and not (self.description.sync and self.started) and self.membership.deal():
             self._to_order |= {member.name: member for member in self.membership.present() if member.report.sequence}
-        if spare := sum(not member.addresses for member in self.membership.present()):
-            log.warning("%d of the nodes have no island and are spares; raise [topology] islands to use them", spare)
+        present = self.membership.present()
+        if not any(member.leaving for member in present) and (spare := sum(not m.addresses for m in present)):
+            logger.warning("%d of the nodes have no island and are spares; raise [topology] islands to use them", spare)
 
     def _decide_freely(self) -> None:
         present, searching = self.membership.present(), self.membership.searching()
@@ -272,18 +358,20 @@ class CoordinatorState(RunState):
             searching = [island for island in searching if island not in down] or searching
         if reason := self.termination.verdict(searching, None):
             self.stop(reason)
-        elif not self.budget.free and not any(
-            self.budget.unspent(member.name) for member in present if member.addresses
-        ):
-            self.stop("max_evals")
-        elif searching:
-            self._last_search = self._now
-        elif self.network is not None and self._now - self._last_search > self.network.patience:
+            return
+        self._last_search = self._now if searching else self._last_search
+        has_given_up = self.network is not None and self._now - self._last_search > self.network.patience
+        if not self.budget.free and not any(self.budget.unspent(m.name) for m in present if m.addresses):
+            # After all nodes have died, those that are started again bring the logs that free their allowances.
+            if searching or has_given_up or self.network is None or not self._accounts.may_be_refunded():
+                self.stop("max_evals")
+        elif has_given_up and self.network is not None:
             self.stop("failed", IslandsError(f"no node has been heard for {self.network.patience:g} s"))
 
     def _do_without(self, member: MemberRecord) -> None:
         if self.started and self.reason is None and member.addresses:
             if self.description.sync:
+                self._is_salvaging = True
                 self.stop(
                     "failed", IslandsError(f"a sync run cannot go on without {member}; resume it from its run folder")
                 )
@@ -294,36 +382,36 @@ class CoordinatorState(RunState):
         self._outbox.append((member.name, Order(member.order.sequence + 1, stop=self.reason, released=True)))
 
     def _welcome(self, member: MemberRecord) -> None:
-        description, logs = self.description, self.evaluated is not None
+        description, member.has_begun = self.description, True
         horizon = self.network.patience if self.network else _LOCAL_HORIZON_SECONDS
-        welcome = Welcome(self.seed, description.sync, description.stop, horizon, logs, self._directory(member))
-        if self._may_send(member, welcome.directory):
-            self._outbox.append((member.name, welcome))
+        if directory := self._directory(member):
+            self._outbox.append(
+                (member.name, Welcome(self.seed, description.sync, description.stop, horizon, directory))
+            )
 
-    def _may_send(self, member: MemberRecord, directory: Directory) -> bool:
-        """A directory with large states is not repeated while it may still be on its way."""
-        if member.sent_edition == directory.edition and self._now < member.repeat_at:
-            return False
-        member.sent_edition = directory.edition
-        member.repeat_at = self._now + math.floor(seconds_to_send(state for _, state in directory.states))
-        return True
-
-    def _directory(self, member: MemberRecord) -> Directory:
+    def _directory(self, member: MemberRecord) -> Directory | None:
+        """None if one with large states may still be on its way."""
+        edition = self.membership.edition
+        if member.sent_edition == edition and self._now < member.repeat_at:
+            return None
         new = [place for place in member.addresses if member.gained[place] > member.report.edition]
+        states, positions = self.snapshots.take(new), self.snapshots.positions
+        backlogs = self.backlogs({place: positions.get(place, 0) for place in new if place != BROKER})
+        parts = (*(state for _, state in states), *(own.rows.points.data.cast("B") for own in backlogs.values()))
+        member.sent_edition, member.repeat_at = edition, self._now + math.floor(seconds_to_send(parts))
         return Directory(
-            self.membership.edition,
+            edition,
             tuple(sorted(member.addresses)),
             self.membership.directory(member),
-            self.snapshots.take(new),
+            states,
+            tuple(backlogs.items()),
+            tuple(member.forked.intersection(new)),
+            tuple(member.leaving),
         )
 
-    def _store(self, member: MemberRecord, report: Report) -> None:
-        if snapshots := [snapshot for snapshot in report.snapshots if snapshot.place in member.addresses]:
-            self.snapshots.put(snapshots)
-        for number, rows in report.evaluated:
-            if number > member.logged and self.evaluated is not None:
-                self.evaluated.append(rows)
-            member.logged = max(member.logged, number)
+    def _store(self, member: MemberRecord, snapshots: Iterable[Snapshot]) -> None:
+        if own := [snapshot for snapshot in snapshots if snapshot.place in member.addresses]:
+            self.snapshots.put(own, self.log.end)
 
     def _count(self, member: MemberRecord) -> None:
         report = member.report
@@ -332,53 +420,55 @@ class CoordinatorState(RunState):
             improvements.setdefault(step.island, []).append(step)
         for status in report.statuses:
             self.statistics.add(member.name, status, self.seconds, improvements.get(status.id, ()))
-        spent = sum(status.nfev for status in report.statuses)
         if report.final:
-            if self._nodes_have_accounts:
-                self.budget.close(member.name, spent)
-            was_present, member.presence = member.presence == "present", "gone"
+            self._accounts.note(member, report, is_searching=False)
+            if member.workers:
+                self._close_log(member.name, replace(self.marks.get(member.name, LogMark()), unfinished=0, closed=True))
+            was_present, member.presence, member.is_dead = member.presence == "present", "gone", True
             if report.error is not None and was_present:
                 self.stop("failed", error_from_data(*report.error))
             elif report.error is not None:
-                log.warning("%s failed: %s", member, report.error[1])
+                logger.warning("%s failed: %s", member, report.error[1])
             elif self.reason is None and was_present:
-                log.warning("%s left", member)
+                logger.warning("%s left", member)
                 self._do_without(member)
         elif member.presence == "gone":
-            if self._nodes_have_accounts:
-                self.budget.spend(member.name, spent)
+            self._accounts.note(member, report, is_searching=False)
             self._outbox.append((member.name, Refusal("another process has taken its islands")))
         else:
             if member.presence == "missing":
-                member.presence = "present"
+                member.presence, member.is_dead = "present", False
                 self._deal()
-                log.warning("%s came back", member)
-            if member.workers and self._nodes_have_accounts:
-                workers = member.workers if member.addresses and self.reason is None else 0
-                self.budget.top_up(member.name, spent, report.pending, report.want if workers else 0, workers)
+                logger.warning("%s came back", member)
+            elif report.vacated:
+                self._deal()
+            self._accounts.note(member, report, is_searching=bool(member.addresses) and self.reason is None)
 
     def _order(self, member: MemberRecord) -> None:
-        directory = self._directory(member) if member.report.edition != self.membership.edition else None
+        account = self._accounts.of(member)
         order = Order(
             sequence=member.order.sequence,
-            allowance=self._allowance(member),
+            allowance=account.allowance + account.returned,
+            keep=account.keep,
             turn_number=self.turns.number,
             turn=self.turns.for_member(member),
             snapshot=self.turns.snapshot,
-            directory=directory if directory and self._may_send(member, directory) else None,
-            logged=member.logged,
+            directory=self._directory(member) if member.report.edition != self.membership.edition else None,
+            logged=self.marks.get(member.name, LogMark()).number,
+            gap=member.gap,
             stop=self.reason,
-            wait=self.waits and not self.termination.out_of_time(self.seconds),
+            wait=(self.waits or self._is_salvaging) and not self.termination.out_of_time(self.seconds),
             released=member.report.final,
         )
-        if order != member.order or order.released or self._now - member.ordered >= _REPEAT_SECONDS:
-            member.order, member.ordered = msgspec.structs.replace(order, sequence=order.sequence + 1), self._now
+        if order.directory or order != member.order or order.released or self._now - member.ordered >= _REPEAT_SECONDS:
+            order = replace(order, sequence=order.sequence + 1)
+            member.order, member.ordered = replace(order, directory=None), self._now
             limit = self.description.stop.max_time
             seconds_left = None if limit is None else limit - self.seconds
-            self._outbox.append((member.name, msgspec.structs.replace(member.order, seconds_left=seconds_left)))
+            self._outbox.append((member.name, replace(order, seconds_left=seconds_left)))
 
 
-def _fits(report: Report, description: Description) -> bool:
+def _fits(name: str, statuses: Iterable[IslandStatus], entries: Iterable[LogEntry], description: Description) -> bool:
     def is_sound(status: IslandStatus) -> bool:
         best = status.best
         return status.id < description.graph.islands and (
@@ -386,4 +476,6 @@ def _fits(report: Report, description: Description) -> bool:
             or (best.island == status.id and math.isfinite(best.bound) and description.space.contains(best.point[None]))
         )
 
-    return all(map(is_sound, report.statuses)) and all(rows.fits(description.space) for _, rows in report.evaluated)
+    return all(map(is_sound, statuses)) and all(
+        entry.source == name and entry.fits(description.space) for entry in entries
+    )

@@ -11,7 +11,6 @@ from concurrent.futures import Future
 from typing import Any
 
 from ...archipelago.plan import Plan
-from ...archipelago.run_state import Checkpoint
 from ...errors import InputError, IslandsError
 from ...evaluation.pickling import pickle_for_child
 from ...monitor.monitor import Monitor
@@ -122,9 +121,7 @@ class _PickledJob:
         self.pickled = pickle_for_child(job)
 
 
-async def run_on_cluster(
-    plan: Plan, client: Any, saved: Checkpoint | None, storage: StorageOptions | None, monitor: Monitor
-) -> Result:
+async def run_on_cluster(plan: Plan, client: Any, storage: StorageOptions | None, monitor: Monitor) -> Result:
     security, ranks = Security(Keys.fresh()), len(_threads_by_worker(client))
     scheme, _, address = client.scheduler.address.partition("://")
     listen = listen_towards("127.0.0.1" if scheme == "inproc" else split_address(address)[0])
@@ -132,9 +129,10 @@ async def run_on_cluster(
     # More than one worker, so that the objective is pickled for worker processes whatever a Dask worker has.
     (job,) = make_jobs(plan, options, 2, security)
     with Sockets(security) as sockets:
-        state = open_coordinator(
-            plan.description, saved.without_members() if saved else None, storage, monitor, _NETWORK
-        )
+        if storage is not None and (saved := storage.recovery.saved) is not None:
+            recovery = dataclasses.replace(storage.recovery, saved=saved.without_members())
+            storage = dataclasses.replace(storage, recovery=recovery)
+        state = open_coordinator(plan.description, storage, monitor, _NETWORK)
         coordinator = Coordinator(sockets, listen, state, monitor)
         with contextlib.closing(_NodeTasks(client, job.sent_to(coordinator.endpoint), state)) as tasks:
             await serve(coordinator, tasks.look)

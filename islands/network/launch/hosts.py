@@ -14,7 +14,7 @@ from ...monitor.monitor import Monitor
 from ...results.result import Result
 from ...storage.checkpoints import StorageOptions
 from ...storage.folder import DEFAULT_ROOT, RunFolder, Source, find_run, new_default_folder
-from ...storage.journal import recover
+from ...storage.recovery import recover
 from ..coordinator.server import Coordinator
 from ..coordinator.state import CoordinatorState
 from ..node.broker import Broker
@@ -177,8 +177,10 @@ async def coordinate(options: CoordinatorOptions, host_options: HostOptions, mon
                 return None
             elif folder is not None:
                 log.info("keeping the run in %s", folder.shown)
-            storage = StorageOptions(folder, options.source, options.topology) if folder else None
-            return open_coordinator(description, recover(folder, None) if folder else None, storage, monitor, network)
+            storage = (
+                StorageOptions(folder, recover(folder, None), options.source, options.topology) if folder else None
+            )
+            return open_coordinator(description, storage, monitor, network)
 
         # With --bind the name is not looked up: that of a pod resolves only once the pod is ready.
         usual = Listen(endpoint(host, port)) if host_options.bind else listen_as(host, port)

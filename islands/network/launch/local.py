@@ -3,10 +3,10 @@
 import asyncio
 import contextlib
 from collections.abc import Callable
+from pathlib import Path
 
 from ...algorithms.registry import AUTO
 from ...archipelago.plan import Description, Plan
-from ...archipelago.run_state import Checkpoint
 from ...errors import IslandsError
 from ...evaluation.pool import single_worker
 from ...monitor.monitor import Monitor
@@ -31,16 +31,15 @@ _TIED_TO_PARENT = NetworkSettings(patience=1e300)
 
 def open_coordinator(
     description: Description,
-    saved: Checkpoint | None,
     storage: StorageOptions | None,
     monitor: Monitor,
     network: NetworkSettings | None = None,
 ) -> CoordinatorState:
-    state = CoordinatorState(description, saved, network)
+    saved, log = (None, None) if storage is None else (storage.recovery.saved, storage.recovery.log)
+    state = CoordinatorState(description, saved, network, log)
     if storage is not None:
         monitor.checkpointer = Checkpointer(storage, state)
         monitor.checkpointer.look()
-        state.evaluated = [] if storage.source.log_evaluations else None
     return state
 
 
@@ -55,15 +54,19 @@ async def serve(coordinator: Coordinator, supervise: Callable[[], None] = lambda
         raise
 
 
-async def run_on_workers(
-    plan: Plan, workers: int, saved: Checkpoint | None, storage: StorageOptions | None, monitor: Monitor
-) -> Result:
+async def run_on_workers(plan: Plan, workers: int, storage: StorageOptions | None, monitor: Monitor) -> Result:
     """The coordinator here, and the nodes in processes of their own, with a secret that only they know."""
     security = Security(Keys.fresh())
     listen = dict.fromkeys(range(plan.description.graph.islands), _FREE_PORT)
-    jobs = make_jobs(plan, MemberOptions("", listen, _TIED_TO_PARENT), workers, security, _gains_from_pooling(plan))
+    jobs = make_jobs(
+        plan,
+        MemberOptions("", listen, _TIED_TO_PARENT, logs=_log_folder(storage)),
+        workers,
+        security,
+        _gains_from_pooling(plan),
+    )
     with Sockets(security) as sockets:
-        state = open_coordinator(plan.description, saved, storage, monitor)
+        state = open_coordinator(plan.description, storage, monitor)
         coordinator = Coordinator(sockets, _FREE_PORT, state, monitor)
 
         def supervise() -> None:
@@ -75,10 +78,14 @@ async def run_on_workers(
             if supervisor.error is not None:
                 state.stop("failed", supervisor.error)
 
-        with NodeSupervisor([job.sent_to(coordinator.endpoint) for job in jobs], state.lose) as supervisor:
+        with NodeSupervisor([job.sent_to(coordinator.endpoint) for job in jobs], state.note_death) as supervisor:
             await serve(coordinator, supervise)
             await supervisor.finish(_EXIT_SECONDS)
     return coordinator.result()
+
+
+def _log_folder(storage: StorageOptions | None) -> Path | None:
+    return None if storage is None else storage.folder.path
 
 
 def _gains_from_pooling(plan: Plan) -> bool:
@@ -87,13 +94,13 @@ def _gains_from_pooling(plan: Plan) -> bool:
     return uses_auto and not isinstance(plan.problem.objective, Builtin)
 
 
-async def run_in_loop(plan: Plan, saved: Checkpoint | None, storage: StorageOptions | None, monitor: Monitor) -> Result:
+async def run_in_loop(plan: Plan, storage: StorageOptions | None, monitor: Monitor) -> Result:
     """The whole run as tasks of the running event loop, over inproc."""
     with Sockets() as sockets, contextlib.closing(single_worker(plan.problem, False)) as pool:
-        state = open_coordinator(plan.description, saved, storage, monitor)
+        state = open_coordinator(plan.description, storage, monitor)
         coordinator = Coordinator(sockets, Listen("inproc://coordinator"), state, monitor)
         listen = dict.fromkeys(range(plan.description.graph.islands), Listen("inproc://islands"))
-        options = MemberOptions(coordinator.endpoint, listen, _TIED_TO_PARENT)
+        options = MemberOptions(coordinator.endpoint, listen, _TIED_TO_PARENT, logs=_log_folder(storage))
         node = asyncio.create_task(Node(sockets, plan, options, pool).run())
 
         def supervise() -> None:

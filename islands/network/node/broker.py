@@ -22,9 +22,9 @@ class Broker(Member):
         self._round = -1
         self._turn = 0
 
-    def assign(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
-        if not self._restored and BROKER in states:
-            self.memespace.restore(states[BROKER][-1])
+    def assign(self, directory: Directory) -> None:
+        if not self._restored and (state := dict(directory.states).get(BROKER)):
+            self.memespace.restore(state)
         self._restored = True
 
     def work(self) -> float:

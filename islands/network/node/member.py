@@ -26,7 +26,7 @@ from ..transport.peers import PeerSockets
 from ..transport.poller import Poller, WaitNotice
 from ..transport.sockets import Sockets
 from ..transport.wire import Directory, Hello, Order, Refusal, Report, Snapshot, Waiting, Welcome, seconds_to_send
-from .final_report import FinalReport, find_final_reports, remove_final_reports, write_final_report
+from .log_sender import LogSender
 from .snapshots import Snapshotter
 
 log = logging.getLogger(__name__)
@@ -52,8 +52,8 @@ class MemberOptions:
     network: NetworkSettings = field(default_factory=NetworkSettings)
     rank: int = 0
     ranks: int = 0
-    final_reports: Path | None = None
-    """The folder for its last state, should the coordinator be gone."""
+    logs: Path | None = None
+    """The folder in which it keeps its results until the coordinator has them."""
 
 
 class Member(ABC):
@@ -75,15 +75,15 @@ class Member(ABC):
         self._reported = self._heard = -math.inf
         self._snapshotter = Snapshotter()
         self._alone = False
-        self._final_reports: dict[Path, FinalReport] = {}
+        self._sender = LogSender(self.name, options.logs)
 
     @abstractmethod
     def begin(self, welcome: Welcome) -> None:
         """Get ready to search."""
 
     @abstractmethod
-    def assign(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
-        """Run these islands from now on. `states` has the checkpoints that are known of each."""
+    def assign(self, directory: Directory) -> None:
+        """Run these islands from now on."""
 
     @abstractmethod
     def work(self) -> float:
@@ -95,6 +95,10 @@ class Member(ABC):
 
     @abstractmethod
     def fill_report(self, report: Report) -> Report: ...
+
+    def pending(self) -> int:
+        """The calls that are under way."""
+        return 0
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:  # noqa: B027
         """Get ready before asking to join."""
@@ -114,11 +118,17 @@ class Member(ABC):
             self.poller.close()
             self.peers.close(self.description.sync)
             self.link.close()
+            self._sender.log.close()
 
     @property
     def seconds_left(self) -> float | None:
         """Until the run's time limit, if it has one. It holds also while the coordinator is away."""
         return None if self._deadline is None else self._deadline - time.monotonic()
+
+    @property
+    def is_giving_up(self) -> bool:
+        """Whether the coordinator has been away for so long that no more calls are to begin."""
+        return self.poller.awake - self._heard > self.options.network.patience
 
     def report(self, with_snapshots: bool = False) -> None:
         self._send(self._compose(with_snapshots or self.poller.awake >= self._snapshotter.due))
@@ -145,46 +155,46 @@ class Member(ABC):
         self._deadline = None if order.seconds_left is None else time.monotonic() + order.seconds_left
         if order.directory is not None and order.directory.edition > self.edition:
             self._follow(order.directory)
-        if self._final_reports:
-            remove_final_reports(list(self._final_reports))
-            self._final_reports = {}
+        if self._sender.obey(order):
+            self.report()
 
     def _follow(self, directory: Directory) -> None:
         if not all(place in self.description.graph.places for place in directory.islands):
             raise IslandsError(f"{self.link} named islands that do not exist")
         self.edition = directory.edition
-        states = {place: [state] for place, state in directory.states}
-        for final_report in self._final_reports.values():
-            for snapshot in final_report.report.snapshots:
-                states.setdefault(snapshot.place, []).append(snapshot.state)
         self.peers.route(directory)
-        self.assign(directory, states)
+        self.assign(directory)
 
     async def _join(self, interrupted: Callable[[], bool]) -> Welcome | None:
-        hello, greeted, self._heard = self._hello(), -math.inf, self.poller.awake
+        hello = self._sender.with_kept_logs(self._hello(), "", self.description)
+        greeted, self._heard = -math.inf, self.poller.awake
         whom, notice = str(self.link), WaitNotice()
         while not interrupted():
             now = self.poller.awake
             self.link.check_handshakes()
             if now - greeted >= REPORT_SECONDS and self.link.send(hello):
-                greeted = now
+                greeted = now + seconds_to_send(entry.points for kept in hello.kept for entry in kept.entries)
             for message in self.link.receive():
                 self._heard = now
                 match message:
                     case Welcome():
+                        self._sender.remove_kept_logs(hello.host)
                         return message
                     case Refusal():
                         raise InputError(f"{self.link} refused this node: {message.cause}")
+                    case Waiting(run=run) if run in hello.kept_runs:
+                        hello, greeted = self._sender.with_kept_logs(hello, run, self.description), -math.inf
                     case Waiting():
                         whom = message.whom
                     case Order(stop=reason) if reason:
+                        self._sender.remove_kept_logs()
                         return None
             if now - self._heard > self.options.network.patience:
                 raise IslandsError(
                     f"{self.link} has not answered in {self.options.network.patience:g} s; is it running?"
                 )
             notice.update(f"waiting for {whom if now - self._heard < _ALONE_SECONDS else self.link}", now)
-            await self.poller.wait(TICK_SECONDS if greeted >= 0 or now > 1 else 0.005)
+            await self.poller.wait(TICK_SECONDS if greeted >= 0 or (now > 1 and not hello.kept) else 0.005)
         return None
 
     def _hello(self) -> Hello:
@@ -207,15 +217,14 @@ class Member(ABC):
         self._snapshotter.postpone(self.poller.awake)
         patience, failure = self.options.network.patience, None
         try:
-            if self.options.final_reports is not None and not welcome.sync:
-                self._final_reports = find_final_reports(self.options.final_reports, self.link.run, self.description)
+            self._sender.open(self.link.run)
             self.begin(welcome)
             self._follow(welcome.directory)
             while True:
                 self.keep_in_touch()
                 if self.order.stop or interrupted():
                     break
-                if self.poller.awake - self._heard > patience:
+                if self.is_giving_up and not self.pending():
                     failure = IslandsError(f"gave up after {patience:g} s without {self.link}")
                     break
                 await self.poller.wait(self.work())
@@ -228,7 +237,7 @@ class Member(ABC):
         except Exception as error:
             failure = failure or _as_failure(error)
             report = self._compose(False, final=True)
-        is_heard = not self._alone and self.poller.awake - self._heard <= patience
+        is_heard = not self._alone and not self.is_giving_up
         await self._leave(
             msgspec.structs.replace(report, error=error_to_data(failure) if failure and is_heard else None)
         )
@@ -239,41 +248,33 @@ class Member(ABC):
         """Repeat the final report until the coordinator has it, or seems to be gone."""
         # A coordinator that has long been silent gets only a moment.
         deadline = max(self.poller.awake + 1, min(self.poller.awake, self._heard + 1) + _RELEASE_SECONDS)
-        sending = 0 if self._alone else seconds_to_send(snapshot.state for snapshot in report.snapshots)
+        parts = (*(snapshot.state for snapshot in report.snapshots), *(entry.points for entry in report.entries))
+        sending = 0 if self._alone else seconds_to_send(parts)
         self._reported = -math.inf
         while self.poller.awake < deadline + sending:
             if self.poller.awake - self._reported >= REPORT_SECONDS + sending:
                 self._send(report)
             for message in self.link.receive():
-                if isinstance(message, Refusal) or (isinstance(message, Order) and message.released):
+                if isinstance(message, Order) and message.released:
+                    self._sender.log.remove()
+                    self._sender.remove_kept_logs(None if message.stop else socket.gethostname())
                     return
+                if isinstance(message, Refusal):
+                    deadline = sending = 0
             for _ in self.peers.receive():
                 pass
             await self.poller.wait(TICK_SECONDS)
-        self._store_final_report(report)
-
-    def _store_final_report(self, report: Report) -> None:
-        if self.options.final_reports is None:
-            return
-        islands = name_islands(self.peers.targets)
-        try:
-            final_report = FinalReport(self.name, msgspec.structs.replace(report, error=None, earlier=()))
-            path = write_final_report(self.options.final_reports, self.link.run, final_report)
-        except OSError as error:
-            log.warning("cannot save %s in %s: %s", islands, self.options.final_reports, error.strerror)
-        else:
+        states = tuple((snapshot.place, snapshot.state) for snapshot in report.snapshots)
+        if path := self._sender.log.end(report.statuses, states):
+            islands = name_islands(self.peers.targets) or "the results"
             log.info("saved %s in %s; started again from here, the node carries on", islands, path)
 
     def _compose(self, with_snapshots: bool, final: bool = False) -> Report:
         dropped = self.link.dropped + self.peers.dropped
-        earlier = tuple(
-            (old.name, msgspec.structs.replace(old.report, snapshots=())) for old in self._final_reports.values()
-        )
-        report = self.fill_report(Report(0, edition=self.edition, dropped=dropped, final=final, earlier=earlier))
+        report = self.fill_report(Report(0, edition=self.edition, dropped=dropped, final=final))
+        snapshots = self._snapshots() if with_snapshots else ()
         self._sequence += 1
-        return msgspec.structs.replace(
-            report, sequence=self._sequence, snapshots=self._snapshots() if with_snapshots else ()
-        )
+        return self._sender.fill(msgspec.structs.replace(report, sequence=self._sequence, snapshots=snapshots))
 
     def _snapshots(self) -> tuple[Snapshot, ...]:
         return self._snapshotter.take(*self.residents(), self.poller.awake)

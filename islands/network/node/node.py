@@ -1,10 +1,8 @@
 """A node: some islands and the workers that they share, as one member of a run."""
 
-import itertools
 import math
 import os
 import time
-from collections import deque
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -19,9 +17,9 @@ from ...archipelago.seeds import OBJECTIVE_STREAM
 from ...archipelago.statistics import IslandStatus
 from ...evaluation.inline import Workers
 from ...evaluation.record import Evaluations, Trials
+from ...evaluation.recorder import Recorder
 from ...evaluation.shutdown import ShutdownFilter
 from ...interrupts import GRACE_SECONDS
-from ...storage.evaluations_csv import for_the_table
 from ..transport.sockets import Sockets
 from ..transport.wire import Directory, Report, Welcome
 from .member import TICK_SECONDS, Member, MemberOptions
@@ -29,11 +27,6 @@ from .schedules import FreeRunning, InRounds, Schedule
 
 _GRACE_SECONDS = 5.0
 """How long calls under way may take to return after a stop rule has ended the run."""
-_MOST_UNLOGGED = 100_000
-"""Chunks that wait for the table of evaluations. If the coordinator stays away, the oldest are lost."""
-_MOST_LOG_BYTES = 2**23
-"""A report has no further chunk for the table once it has this much."""
-_CHUNKS_PER_REPORT = 100
 
 Piece = tuple[Island, int]
 """So many points of a chunk are this island's."""
@@ -55,8 +48,11 @@ class Node(Member):
         self._horizon = 0.0
         self._outage = Outage(None)
         self._began = time.monotonic()
-        self._evaluated: deque[tuple[int, Evaluations]] | None = None
-        self._numbers = itertools.count(1)
+        self._recorder = Recorder(self.name, self._sender.append, plan.problem.vectorized)
+        self._leaving: list[Island] = []
+        self._vacated: tuple[int, ...] = ()
+        self._behind: list[Island] = []
+        """Islands that have a backlog."""
         self._done = self._news = self._out_of_time = False
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:
@@ -71,43 +67,58 @@ class Node(Member):
         self._plan = Plan(self.description, self._plan.problem, self._plan.algorithms)
         self._schedule = (InRounds if welcome.sync else FreeRunning)(self.islands, self.peers)
         self._seed, self._horizon = welcome.seed, welcome.horizon
-        self._evaluated = deque(maxlen=_MOST_UNLOGGED) if welcome.log_evaluations else None
         self._outage, directory = Outage(welcome.stop.max_outage), welcome.directory
         # The edition keeps a restarted node from drawing the same noise again.
         stream = [welcome.seed, OBJECTIVE_STREAM, min(directory.islands, default=0), directory.edition]
         self._workers.configure(stream, self.description.stop_at)
 
-    def assign(self, directory: Directory, states: dict[int, list[bytes]]) -> None:
+    def assign(self, directory: Directory) -> None:
         for number in self.islands.keys() - set(directory.islands):
             self._retired.append(self.islands.pop(number))
+        states, backlogs = dict(directory.states), dict(directory.backlogs)
         for number in directory.islands:
             if number not in self.islands:
-                known = map(read_island_state, states.get(number, ()))
-                latest = max(known, key=lambda state: state.evaluations + state.generation_evals, default=None)
-                self.islands[number] = Island(
-                    number, self._plan, self._seed, directory.edition, latest, self.islands.values
-                )
-                self.islands[number].release()
-                if latest is None and not self.description.sync and (best := self.islands[number].best):
+                state = read_island_state(states[number]) if number in states else None
+                island = Island(number, self._plan, self._seed, directory.edition, state, self.islands.values)
+                if number in backlogs:
+                    island.catch_up(backlogs[number])
+                if number in directory.forked:
+                    island.fork()
+                island.release()
+                self.islands[number] = island
+                if state is None and not self.description.sync and (best := island.best):
                     self._done |= best.reaches(self.description.target_value)  # with a known point
-        self._queue = list(self.islands.values())
+        self._leaving = [self.islands[number] for number in directory.leaving if number in self.islands]
+        self._queue = [island for island in self.islands.values() if island not in self._leaving]
+        self._behind = [island for island in self._queue if island.backlog]
         self._outage.include(self._queue)
-        self._news = True
+        self._vacated, self._news = (), True
+
+    def pending(self) -> int:
+        return sum(island.pending for island in (*self._retired, *self.islands.values()))
 
     def work(self) -> float:
         self._take(self._workers.collect())
         self._schedule.update(self.order)
+        if self._behind:
+            self._replay()
         has_time = self._workers.sizer.has_time_for_a_call(self.seconds_left)
-        handed_out = not self._done and has_time and (self._probe() if self._outage.is_on else self._hand_out())
-        if self._out_of_time != (not has_time and not self._pending()):
+        may_begin = has_time and not self._done and not self.is_giving_up
+        handed_out = may_begin and (self._probe() if self._outage.is_on else self._hand_out())
+        if self._out_of_time != (not has_time and not self.pending()):
             self._out_of_time, self._news = not self._out_of_time, True
         inline = self._workers.fileno() is None
         if handed_out and inline:
             self._take(self._workers.collect())
             _let_others_run()
-        if self._schedule.needs_report() or self._news:
-            self._news = False
+        self._recorder.flush_if_due()
+        if (vacated := tuple(island.id for island in self._leaving if not island.pending)) != self._vacated:
+            self._vacated = vacated
+            self.report(with_snapshots=True)
+        if self._schedule.needs_report():
             self.report(self.order.snapshot)
+        elif self._news:
+            self.report()
         held = self._shutdown.seconds_held
         return 0 if handed_out and inline else TICK_SECONDS if held is None else min(held, TICK_SECONDS)
 
@@ -117,10 +128,12 @@ class Node(Member):
         while True:
             self._take(self._workers.collect())
             schedule.update(self.order)
+            if self._news:
+                self.report()
             by_rule = self.order.stop not in (None, "interrupted", "failed") and not interrupted()
             late = self.poller.awake - began > (_GRACE_SECONDS if by_rule else GRACE_SECONDS)
-            waits = self.order.wait and not interrupted() and self._pending()
-            if (late and not waits) or not (self._pending() or schedule.exchanging):
+            waits = self.order.wait and not interrupted() and self.pending()
+            if (late and not waits) or not (self.pending() or schedule.exchanging):
                 return
             await self.poller.wait(TICK_SECONDS)
             self.keep_in_touch()
@@ -131,17 +144,19 @@ class Node(Member):
     def fill_report(self, report: Report) -> Report:
         if report.final:
             self._take(self._workers.abandon(), flush=True)
-        while self._evaluated and self._evaluated[0][0] <= self.order.logged:
-            self._evaluated.popleft()
+            self._recorder.close()
+        self._recorder.flush()
+        self._news = False
         return replace(
             report,
             statuses=self._statuses(),
             improvements=tuple(step for island in self.islands.values() for step in island.take_improvements()),
-            pending=self._pending(),
+            pending=self.pending(),
             want=self._want(),
             out_of_time=self._out_of_time,
             turn=self._schedule.turn,
-            evaluated=self._unlogged(report.final),
+            returned=self._schedule.returned,
+            vacated=self._vacated,
         )
 
     def _statuses(self) -> tuple[IslandStatus, ...]:
@@ -156,30 +171,37 @@ class Node(Member):
         )
 
     def _want(self) -> int:
+        if self.options.logs is None and self._recorder.mark.call_seconds is not None and self._recorder.mark.is_slow:
+            return self.workers  # if it were killed with its coordinator, nothing would show how many it had used
         # Until a call has given a value, the objective may be one that always fails.
         proven = any(island.best for island in self.islands.values())
         return self.workers * math.ceil(
             max(CALLS_PER_WORKER, min(1e9 if proven else 32, self._workers.sizer.rate * self._horizon))
         )
 
-    def _unlogged(self, final: bool) -> tuple[tuple[int, Evaluations], ...]:
-        """The oldest rows that the coordinator lacks. The last report has all, since no other follows."""
-        rows = self._evaluated or ()
-        sizes = itertools.accumulate((entry.points.nbytes + 40 * len(entry) + 400 for _, entry in rows), initial=0)
-        return tuple(pair for pair, size in zip(rows, sizes, strict=False) if final or size < _MOST_LOG_BYTES)
+    def _replay(self) -> None:
+        for island in self._behind:
+            while island.backlog and self._schedule.is_active(island):
+                island.replay()
+                self._schedule.ended(island, 0, 0)
+        self._behind = [island for island in self._behind if island.backlog]
 
-    def _pending(self) -> int:
-        return sum(island.pending for island in (*self._retired, *self.islands.values()))
+    def _submit(self, pieces: list[tuple[Island, Trials]]) -> None:
+        """Slow calls are logged and reported first, so that whatever dies, it is known which were under way."""
+        if any([self._recorder.began(trials) for _, trials in pieces]):  # noqa: C419 (each must be told)
+            self.report()
+        trials = pieces[0][1]
+        if len(pieces) > 1:
+            trials = Trials(*map(np.concatenate, zip(*(own for _, own in pieces), strict=True)))
+        self._workers.submit([(island, len(own.ids)) for island, own in pieces], trials)
 
     def _hand_out(self) -> bool:
         """Give the workers all the chunks that they have room for. False if there was nothing to give."""
         handed_out, workers = False, self._workers
         hurried = workers.sizer.can_hurry and self._first_is_leading()
         while (workers.idle if hurried else workers.room) and (asked := self._next_chunk(hurried) or self._ask_ahead()):
-            handed_out, (_, trials) = True, asked[0]
-            if len(asked) > 1:
-                trials = Trials(*map(np.concatenate, zip(*(own for _, own in asked), strict=True)))
-            workers.submit([(island, len(own.ids)) for island, own in asked], trials)
+            handed_out = True
+            self._submit(asked)
         return handed_out
 
     def _probe(self) -> bool:
@@ -187,7 +209,7 @@ class Node(Member):
         for island in self._queue if self._outage.is_due(self._queue) else ():
             if self._schedule.allowance(island) > 0 and (asked := self._ask(island, 1)):
                 self._workers.replace_idle()
-                self._workers.submit([(island, 1)], asked[0][1])
+                self._submit(asked)
                 return True
         return False
 
@@ -234,9 +256,8 @@ class Node(Member):
 
     def _tell(self, island: Island, evaluations: Evaluations) -> None:
         stop, flag, nfev = self.description.stop, island.flag, island.nfev
-        if self._evaluated is not None and len(rows := for_the_table(evaluations)):
-            self._evaluated.append((number := next(self._numbers), rows))
-            self._news |= number % _CHUNKS_PER_REPORT == 0 and not self.description.sync
+        self._recorder.ended(evaluations, island.stint, island.method_of(evaluations.ids.item(0)))
+        self._news |= self._recorder.mark.is_slow
         generation_ended = island.tell(evaluations)
         if self._outage.note(island, self._queue, time.monotonic() - self._began):
             self._news = True

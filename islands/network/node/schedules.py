@@ -20,6 +20,8 @@ class Schedule(ABC):
         self.peers = peers
         self.turn = 0
         self.round = -1
+        self.returned = 0
+        """The calls that the node has given back of its allowance."""
         self.exchanging = False
         """While mail is on its way, the islands' states would not fit together."""
 
@@ -30,6 +32,10 @@ class Schedule(ABC):
     @abstractmethod
     def allowance(self, island: Island) -> int:
         """How many more points of this island may go to the workers now."""
+
+    @abstractmethod
+    def is_active(self, island: Island) -> bool:
+        """Whether this island may go on with its generation now."""
 
     @abstractmethod
     def needs_report(self) -> bool:
@@ -59,24 +65,30 @@ class FreeRunning(Schedule):
         super().__init__(islands, peers)
         self._granted = self._begun = self._finished = self._reported_finished = 0
         self._last_in_hand = 0
+        self._has_returned = False
 
     def update(self, order: Order) -> None:
-        if order.allowance > self._granted:
-            self._granted = order.allowance
+        if order.allowance - self.returned > self._granted:
+            self._granted = order.allowance - self.returned
             self._last_in_hand = self._granted - self._begun
+        if order.keep is not None and (surplus := self._granted - self._begun - order.keep) > 0:
+            self._granted, self.returned, self._has_returned = self._granted - surplus, self.returned + surplus, True
         for mail in self.peers.receive():
             self._deliver(mail)
 
     def allowance(self, island: Island) -> int:
         return self._granted - self._begun
 
+    def is_active(self, island: Island) -> bool:
+        return True
+
     def needs_report(self) -> bool:
         in_hand = self._granted - self._begun
         running_low = in_hand <= self._last_in_hand // 2 and in_hand < self._last_in_hand
         dry = self._reported_finished < self._finished == self._granted
-        if running_low or dry:
-            self._last_in_hand, self._reported_finished = in_hand, self._finished
-        return running_low or dry
+        if is_due := running_low or dry or self._has_returned:
+            self._last_in_hand, self._reported_finished, self._has_returned = in_hand, self._finished, False
+        return is_due
 
     def began(self, points: int) -> None:
         self._begun += points
@@ -124,9 +136,12 @@ class InRounds(Schedule):
                 self._deliver(self._arrived[edge])
 
     def allowance(self, island: Island) -> int:
-        if self.exchanging or island.generation != self.round or island.id not in self._limits:
+        if not self.is_active(island) or island.id not in self._limits:
             return 0
         return self._limits[island.id] - island.nfev - island.pending
+
+    def is_active(self, island: Island) -> bool:
+        return not self.exchanging and island.generation == self.round
 
     def needs_report(self) -> bool:
         if self.turn == self._dealt or self.exchanging:

@@ -1,19 +1,21 @@
 """The messages, and their form on the wire. docs/protocol.md describes them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from typing import Any, TypeAlias
 
 import msgspec
 
+from ...archipelago.backlog import Backlog
 from ...archipelago.migration import Migrants
 from ...archipelago.plan import Description
 from ...archipelago.rounds import Turn
 from ...archipelago.settings import StopRules
 from ...archipelago.statistics import Improvement, IslandStatus
 from ...archipelago.termination import Reason
-from ...evaluation.record import Evaluations
+from ...evaluation.log_entry import LogEntry
 from ...monitor.progress import Progress
 from ...serialization import Natural, Record, pack, unpack
+from ...storage.node_log import KeptLog
 from ..settings import NetworkSettings
 
 VERSION = 2
@@ -35,12 +37,19 @@ class Hello(Record, frozen=True, tag="hello"):
     rank: Natural = 0
     ranks: Natural = 0
     """How many nodes a scheduler has started, if one has."""
+    kept_runs: tuple[str, ...] = ()
+    """The runs of which its host has logs. If the coordinator's is among them, it answers with `Waiting`."""
+    kept: tuple[KeptLog, ...] = ()
+    """The logs that other nodes of this run have left on its host, once it knows the run."""
+    boot: str | None = None
 
 
 class Waiting(Record, frozen=True, tag="waiting"):
     """The coordinator tells a member that the run cannot start yet."""
 
     whom: str
+    run: str = ""
+    """Set if the member is first to send the logs that its host has of this run."""
 
 
 class Refusal(Record, frozen=True, tag="refusal"):
@@ -58,6 +67,12 @@ class Directory(Record, frozen=True):
     """Of those to whom its islands send."""
     states: tuple[tuple[int, bytes], ...]
     """The last checkpoint of islands that are new to it."""
+    backlogs: tuple[tuple[int, Backlog], ...] = ()
+    """The calls that those islands have made since."""
+    forked: tuple[int, ...] = ()
+    """Those of them that a missing node may still be running."""
+    leaving: tuple[int, ...] = ()
+    """Its islands that are to begin no more calls, so that they can move."""
 
 
 class Welcome(Record, frozen=True, tag="welcome"):
@@ -68,7 +83,6 @@ class Welcome(Record, frozen=True, tag="welcome"):
     stop: StopRules
     horizon: float
     """The seconds of work that a node is to ask for at once."""
-    log_evaluations: bool
     directory: Directory
 
 
@@ -81,7 +95,7 @@ class Snapshot(Record, frozen=True):
 
 
 class Report(Record, frozen=True, tag="report"):
-    """A member tells the coordinator all that it has done so far. A later report makes earlier ones needless."""
+    """A member tells the coordinator all that it has done so far. Apart from entries, it carries totals."""
 
     sequence: Natural
     statuses: tuple[IslandStatus, ...] = ()
@@ -95,14 +109,20 @@ class Report(Record, frozen=True, tag="report"):
     """Of the directory that it has."""
     dropped: Natural = 0
     snapshots: tuple[Snapshot, ...] = ()
-    evaluated: tuple[tuple[Natural, Evaluations], ...] = ()
-    """Numbered rows for the table of evaluations, repeated until an order says that they are logged."""
+    entries: tuple[LogEntry, ...] = ()
+    """Those of its log since the last report. The statuses and snapshots have just the calls up to the last."""
+    written: Natural = 0
+    """The number of its last entry."""
+    has_all: bool = False
+    """Whether it has no entries older than these."""
+    returned: Natural = 0
+    """The calls that it has given back of its allowance."""
+    vacated: tuple[int, ...] = ()
+    """Its leaving islands that have no call under way."""
     out_of_time: bool = False
     """No call is under way, and none that began now would be likely to end within the time limit."""
     final: bool = False
     error: tuple[str, str] | None = None
-    earlier: "tuple[tuple[str, Report], ...]" = ()
-    """The final reports, with their names, of members on this host that found no coordinator to take them."""
 
 
 class Order(Record, frozen=True, tag="order"):
@@ -110,12 +130,18 @@ class Order(Record, frozen=True, tag="order"):
 
     sequence: Natural
     allowance: Natural = 0
+    """All the calls that it has been granted, also those that it has given back."""
+    keep: Natural | None = None
+    """If set, it is to give back the calls in its hand beyond this many."""
     turn_number: Natural = 0
     turn: Turn | None = None
     snapshot: bool = False
     """Send snapshots with the report that ends this turn."""
     directory: Directory | None = None
     logged: Natural = 0
+    """The number of its last entry that the run's log has."""
+    gap: Natural = 0
+    """The last of its reports that was set aside, since entries before it had been lost."""
     stop: Reason | None = None
     wait: bool = False
     """Whether calls that are under way may finish after the stop."""
@@ -157,9 +183,9 @@ ToCoordinator: TypeAlias = Hello | Report | Status | Stop
 ToMember: TypeAlias = Waiting | Refusal | Welcome | Order | Answer
 
 
-def seconds_to_send(states: Iterable[bytes]) -> float:
-    """How much longer to wait for the answer to a message with these states, before it is repeated."""
-    return sum(map(len, states)) / _BYTES_PER_SECOND
+def seconds_to_send(parts: Iterable[Sized]) -> float:
+    """How much longer to wait for the answer to a message with these bytes, before it is repeated."""
+    return sum(map(len, parts)) / _BYTES_PER_SECOND
 
 
 def encode(run: str, message: Record) -> bytes:

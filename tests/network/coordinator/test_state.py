@@ -1,7 +1,5 @@
 """The coordinator's decisions, with time and the order of messages in the test's hands."""
 
-from types import SimpleNamespace
-
 import msgspec
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -13,9 +11,6 @@ from islands.network.coordinator.state import CoordinatorState
 from islands.network.settings import NetworkSettings
 from islands.network.transport.wire import Hello, Order, Refusal, Report, Snapshot, Welcome
 from islands.serialization import pack, unpack
-from islands.storage.checkpoints import Checkpointer, StorageOptions
-from islands.storage.folder import RunFolder, Source
-from islands.storage.journal import recover
 
 NETWORK = NetworkSettings(patience=60)
 
@@ -126,15 +121,3 @@ def test_a_report_of_an_island_that_does_not_exist_is_dropped(stage):
     stage.hello("p", range(6))
     with pytest.raises(ValueError, match="does not fit"):
         stage.state.report("p", Report(1, (IslandStatus(6),)))
-
-
-def test_a_crash_between_timed_checkpoints_leaves_little_of_the_budget_unreported(stage, tmp_path, monkeypatch):
-    monkeypatch.setattr("islands.storage.checkpoints.time", SimpleNamespace(monotonic=lambda: 0.0))
-    stage.hello("p", range(6))
-    with RunFolder(tmp_path / "kept") as folder:
-        checkpointer, spent = Checkpointer(StorageOptions(folder, Source("run")), stage.state), 0
-        for sequence in range(1, 12):
-            spent = stage.report("p", sequence, nfev=spent).allowance
-            checkpointer.store_reservation(), checkpointer.look()
-        again = CoordinatorState(stage.state.description, recover(folder, None).without_members())
-    assert again.statistics.nfev + again.unreported == spent > 4000 and again.unreported <= 600

@@ -1,0 +1,59 @@
+"""Getting a node's log to the coordinator, and those that dead nodes have left on its host."""
+
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from ...archipelago.plan import Description
+from ...evaluation.log_entry import LogEntry
+from ...storage.files import boot_id, remove_files
+from ...storage.node_log import KeptLog, NodeLog, find_kept_logs, runs_with_kept_logs
+from ..transport.wire import Hello, Order, Report
+
+
+class LogSender:
+    """Sends each entry once, and all that are not yet acknowledged again if the coordinator finds a gap."""
+
+    def __init__(self, name: str, folder: Path | None) -> None:
+        self.log = NodeLog(name)
+        self._folder = folder
+        self._written = self._sent = 0
+        self._resent_in = 0
+        self._must_resend = False
+        self._kept: dict[Path, KeptLog] = {}
+
+    def open(self, run: str) -> None:
+        if self._folder is not None:
+            self.log.open(self._folder, run)
+
+    def append(self, entry: LogEntry) -> None:
+        self.log.append(entry)
+        self._written = entry.mark.number
+
+    def fill(self, report: Report) -> Report:
+        entries, has_all = self.log.entries, self._must_resend or report.final
+        count = len(entries) if has_all else min(len(entries), self._written - self._sent)
+        if has_all:
+            self._must_resend, self._resent_in = False, report.sequence
+        self._sent = self._written
+        newest = tuple(entries[index] for index in range(-count, 0)) if count < len(entries) else tuple(entries)
+        return replace(report, entries=newest, written=self._written, has_all=count == len(entries))
+
+    def obey(self, order: Order) -> bool:
+        """True if a report is due at once."""
+        self.log.acknowledge(order.logged)
+        self._must_resend |= order.gap > self._resent_in
+        return self._must_resend
+
+    def with_kept_logs(self, hello: Hello, run: str, description: Description) -> Hello:
+        """Until the run is known, the hello names only the runs of which this host has logs."""
+        if self._folder is None:
+            return hello
+        if not run:
+            return replace(hello, kept_runs=runs_with_kept_logs(self._folder))
+        self._kept = find_kept_logs(self._folder, run, description)
+        return replace(hello, kept_runs=(), kept=tuple(self._kept.values()), boot=boot_id())
+
+    def remove_kept_logs(self, host: str | None = None) -> None:
+        """Those that the coordinator has taken. Another host's may be in use for as long as the run lasts."""
+        remove_files(path for path, kept in self._kept.items() if kept.ended or host in (None, kept.host))

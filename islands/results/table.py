@@ -1,0 +1,70 @@
+"""The table of a run's evaluations, as the user sees it."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..archipelago.plan import Description
+from ..evaluation.log_entry import LogEntry, LoggedChunk
+from ..evaluation.record import CUT_SHORT, FAILURE_KINDS, OK, Evaluations, Outputs
+
+_STATUS_NAMES = np.array(["ok", *(FAILURE_KINDS[status] for status in range(OK + 1, CUT_SHORT))], object)
+
+
+def evaluation_table(entries: Iterable[LogEntry], description: Description) -> np.ndarray:
+    """A structured array with a row for each finished call. docs/results.md lists its columns."""
+    space = description.space
+    parts, chunks = [Evaluations.empty_of(len(space.lower))], list[LoggedChunk]()
+    for entry in entries:
+        if entry.chunks:
+            parts.append(entry.ended())
+            chunks += entry.chunks
+    every, repeats = Evaluations.stacked(parts), np.array([chunk.rows for chunk in chunks], int)
+    del parts
+    rows = np.flatnonzero(every.status < CUT_SHORT)
+    finished = every if len(rows) == len(every) else every.rows(rows)
+    numbers, is_ok = space.table(finished.points), finished.status == OK
+    variables = numbers if isinstance(numbers, dict) else {space.label(i): own for i, own in enumerate(numbers.T)}
+    before = {"id": finished.ids}
+    values = {
+        "fun": np.where(is_ok, description.sign * finished.values, math.nan),
+        "violation": np.where(is_ok, finished.violations, math.nan),
+    } | {f"constraint[{number}]": column for number, column in enumerate(finished.constraints.T)}
+    after = {
+        "status": _STATUS_NAMES[finished.status],
+        "seconds": finished.seconds,
+        "island": finished.ids % description.graph.islands,
+        "algorithm": np.array([chunk.method for chunk in chunks], object).repeat(repeats)[rows],
+        "ended": np.array([chunk.ended for chunk in chunks], float).repeat(repeats)[rows],
+    }
+    taken = set(variables)
+    before, values, after, outputs = (
+        dict(_renamed(group, taken)) for group in (before, values, after, _output_columns(finished.outputs))
+    )
+    columns = before | variables | values | outputs | after
+    table = np.empty(len(finished), [(name or "_", column.dtype) for name, column in columns.items()])
+    for name, column in columns.items():
+        table[name or "_"] = column
+    return table
+
+
+def _renamed(columns: dict[str, Any], taken: set[str]) -> Iterator[tuple[str, Any]]:
+    for name, column in columns.items():
+        while name in taken or not name:
+            name += "_"
+        taken.add(name)
+        yield name, column
+
+
+def _output_columns(rows: tuple[Outputs, ...]) -> dict[str, np.ndarray]:
+    return {name: _output_column([row.get(name) for row in rows]) for name in {n: 0 for row in rows for n in row}}
+
+
+def _output_column(cells: list[Any]) -> np.ndarray:
+    """Numbers where all are, with NaN for a gap; otherwise objects, with None."""
+    kinds = set(map(type, cells))
+    if kinds in ({int}, {bool}):
+        return np.array(cells)
+    return np.array(cells, float) if kinds <= {int, float, type(None)} else np.fromiter(cells, object, len(cells))

@@ -1,0 +1,82 @@
+"""The file that holds a log of evaluations."""
+
+import io
+import struct
+import threading
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ..evaluation.log_entry import LogEntry
+from .files import FRAME_HEAD, as_record, framed, payloads, write_all
+
+_NUMBERS = struct.Struct("<4q")
+_FIRST_KEY, _BYTES_BEFORE_KEY = b"\xa6source", FRAME_HEAD.size + 3
+"""By this the next entry is found after a damaged one."""
+_BLOCK_BYTES = 2**20
+
+
+class LogHeader(NamedTuple):
+    """The first frame of the file, which always has the same length."""
+
+    sampled: int = 1
+    """One in so many evaluations is kept."""
+    improvements_sampled: int = 1
+    whole_from: int = 0
+    """The position from which on nothing has been thinned."""
+    thinned_bytes: int = 0
+    """The length of the entries before that."""
+
+    def frame(self) -> bytes:
+        return framed(_NUMBERS.pack(*self))
+
+    def offset(self, position: int) -> int:
+        """Where in the file the entry at this position, which is not in the thinned part, begins."""
+        return HEADER_BYTES + self.thinned_bytes + position - self.whole_from
+
+
+HEADER_BYTES = len(LogHeader().frame())
+
+
+class LogFile:
+    """An open file, which stays readable when its name is removed or given to another. Threads may share it."""
+
+    def __init__(self, stream: io.RawIOBase, path: Path) -> None:
+        self.stream, self._path = stream, path
+        self._lock = threading.Lock()
+
+    def __del__(self) -> None:
+        self.stream.close()
+
+    def read(self, offset: int, size: int) -> bytes:
+        with self._lock:
+            self.stream.seek(offset)
+            return self.stream.read(size) or b""
+
+    def append(self, content: bytes) -> None:
+        with self._lock:
+            self.stream.seek(0, io.SEEK_END)
+            write_all(self.stream, content)
+
+    def header(self) -> LogHeader | None:
+        for packed in payloads(self.read(0, HEADER_BYTES)):
+            return LogHeader(*_NUMBERS.unpack(as_record(packed, bytes, self._path, None)))
+        return None
+
+    def entries(self, offset: int, stop: int) -> Iterator[tuple[int, int, LogEntry]]:
+        """The whole entries between two offsets, each with the offsets at which it begins and ends."""
+        while offset + FRAME_HEAD.size < stop and len(head := self.read(offset, FRAME_HEAD.size)) == FRAME_HEAD.size:
+            length, checksum = FRAME_HEAD.unpack(head)
+            end = offset + FRAME_HEAD.size + length
+            if length and end <= stop and zlib.crc32(packed := self.read(end - length, length)) == checksum:
+                yield offset, end, as_record(packed, LogEntry, self._path, None)
+                offset = end
+            else:
+                offset = self._next_entry(offset, stop)
+
+    def _next_entry(self, damaged: int, stop: int) -> int:
+        for start in range(damaged + _BYTES_BEFORE_KEY + 1, stop, _BLOCK_BYTES):
+            if (found := self.read(start, _BLOCK_BYTES + len(_FIRST_KEY)).find(_FIRST_KEY)) >= 0:
+                return start + found - _BYTES_BEFORE_KEY
+        return stop

@@ -1,0 +1,119 @@
+"""Finding out from a run folder where its run stood when it ended or was killed."""
+
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from ..archipelago.island_state import read_island_state
+from ..archipelago.logged import LogPlaces, count_entry
+from ..archipelago.plan import Description, Plan
+from ..archipelago.resampling import Candidate
+from ..archipelago.run_state import Checkpoint, Reservation
+from ..archipelago.statistics import DRIVER, Best, RunStatistics
+from ..evaluation.log_entry import LogEntry, LogMark
+from ..serialization import pack
+from .files import boot_id
+from .folder import LOG, RunFolder, StoredReservation
+from .format_1_calls import JOURNALS, migrate_calls, read_journal
+from .log import EvaluationLog
+from .node_log import KeptLog, find_kept_logs
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """A run's checkpoint, whose counts and best point have all that its log has."""
+
+    saved: Checkpoint | None
+    log: EvaluationLog
+    absorbed: list[Path] = field(default_factory=list)
+    """Files that are needless once both have been written."""
+
+
+def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
+    """It changes no file. `plan` lets the islands of a killed run of format 1 catch up."""
+    if (found := folder.saved()) is None or folder.info is None:
+        return Recovery(None, EvaluationLog(folder))
+    (checkpoint, stored), description, command = found, folder.info.description, folder.info.source.command
+    best = stored.reservation.best
+    if checkpoint.log is None:
+        journal = read_journal(folder, description)
+        if best is not None:
+            checkpoint = _with_best(checkpoint, best, plan, retraces=description.sync or bool(plan and journal))
+        return Recovery(*migrate_calls(folder, checkpoint, stored, journal, plan), [folder.path / n for n in JOURNALS])
+    places, evaluations = checkpoint.log, EvaluationLog.read(folder, checkpoint.log.end)
+    if evaluations.end < places.end:
+        log.warning("%s has lost its end, so the table of evaluations lacks rows", folder.shown / LOG)
+        places, stored = _cut_to(places, evaluations.end), replace(stored, logged_boot=None)
+    if command == "optimizer":
+        evaluations.cut(places.end)  # a `tell` that did not return has changed nothing
+    statistics, marks = RunStatistics(), dict(places.marks)
+    statistics.restore(checkpoint.statuses, checkpoint.history, checkpoint.reservation.best)
+
+    def count(entry: LogEntry) -> None:
+        marks[entry.source] = entry.mark
+        count_entry(entry, statistics, description, checkpoint.seconds)
+
+    for _, entry in evaluations.entries(places.end):
+        count(entry)
+    # The nodes of a coordinator hand their logs in themselves.
+    kept_logs = {} if command == "coordinator" else find_kept_logs(folder.path, checkpoint.run, description)
+    for kept in kept_logs.values():
+        for entry in missing_entries(kept, marks.get(kept.name, LogMark()), boot_id(), description):
+            evaluations.append(entry)
+            count(entry)
+    if best is not None:
+        checkpoint = _with_best(checkpoint, best, plan, retraces=evaluations.end > places.end or description.sync)
+    return Recovery(
+        replace(
+            checkpoint,
+            reservation=_reservation(stored, statistics.nfev, marks, statistics.best),
+            statuses=statistics.by_process(),
+            history=tuple(statistics.history),
+            log=replace(places, end=evaluations.end, marks=marks),
+        ),
+        evaluations,
+        list(kept_logs),
+    )
+
+
+def missing_entries(kept: KeptLog, mark: LogMark, boot: str | None, description: Description) -> list[LogEntry]:
+    """What a log that has the node up to `mark` lacks; and one that closes it, if nothing can have been lost."""
+    entries = [entry for entry in kept.entries if entry.mark.number > mark.number and entry.fits(description.space)]
+    last = entries[-1].mark if entries else mark
+    closing = kept.closing_mark(last, boot) if kept.ended or last.number == mark.number + len(entries) else None
+    return entries if closing in (None, last) else [*entries, LogEntry(kept.name, closing or last)]
+
+
+def _cut_to(places: LogPlaces, end: int) -> LogPlaces:
+    states = tuple((island, min(position, end)) for island, position in places.states)
+    table = places.table and (min(places.table[0], end), places.table[1])
+    return replace(places, end=end, states=states, table=table)
+
+
+def _reservation(stored: StoredReservation, nfev: int, marks: dict[str, LogMark], logged: Best | None) -> Reservation:
+    """With the best point of the log, and without the calls that it shows were never begun."""
+    reservation, best, mark = stored.reservation, stored.reservation.best, marks.get(DRIVER)
+    if mark is not None and stored.logged_boot is not None and (mark.is_durable or stored.logged_boot == boot_id()):
+        reservation = replace(reservation, calls=nfev + reservation.lost + mark.unfinished)
+    if logged is not None and (best is None or (logged.merit <= best.merit and not best.repeats)):
+        reservation = replace(reservation, best=logged)
+    return reservation.settled(nfev, marks) or reservation
+
+
+def _with_best(checkpoint: Checkpoint, best: Best, plan: Plan | None, retraces: bool) -> Checkpoint:
+    """Give an island the best point that it found after its state was saved, unless it will find it again."""
+    states = dict(checkpoint.states)
+    if best.island not in states:
+        return checkpoint
+    state = read_island_state(states[best.island])
+    retraces &= plan is None or plan.algorithms[best.island].kind.state_version == state.search_version
+    if retraces or (state.best is not None and state.best.merit <= best.merit):
+        return checkpoint
+    if state.resampler is not None and best.repeats:
+        state.resampler.incumbent, state.resampler.challenger = Candidate.of(best), None
+        state.batches[:] = [batch for batch in state.batches if batch.purpose != "repeats"]
+    return replace(checkpoint, states=tuple((states | {best.island: pack(replace(state, best=best))}).items()))
