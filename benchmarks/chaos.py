@@ -3,7 +3,7 @@
 The objective keeps a log of its own, against which each run is held:
 - It ends by itself, and begins no more calls than its budget.
 - No finished call is missing from its table or made again, unless it ended within 0.1 s of a kill.
-- The part of the budget that gave no result is no more than the calls that were running at the kills.
+- The part of the budget that gave no result is no more than the calls that the killed processes were running.
 """
 
 import argparse
@@ -31,16 +31,18 @@ MARGIN_SECONDS = 0.1
 HANG_SECONDS = 600
 FREEZE_SECONDS = (0.5, 3, 14)
 MODEL = """
-import random, time
+import itertools, os, random, time
 
-def note(kind, x):
+numbers = itertools.count()
+
+def note(kind, x, number):
     with open("calls", "a") as log:
-        log.write(f"{kind} {time.time()} {x.tobytes().hex()}\\n")
+        log.write(f"{kind} {time.time()} {x.tobytes().hex()} {os.getpid()} {number}\\n")
 
 def loss(x):
-    note("began", x)
+    note("began", x, number := next(numbers))
     time.sleep(random.SystemRandom().uniform(0.1, 1))
-    note("ended", x)
+    note("ended", x, number)
     return float(((x - 1) ** 2).sum() + 3 * abs(x[0] * x[1] - 2))
 """
 FILE = """
@@ -64,6 +66,13 @@ coordinator = "127.0.0.1:{port}"
 """
 
 
+class Call(NamedTuple):
+    time: float
+    point: str
+    process: int
+    number: int
+
+
 class Outcome(NamedTuple):
     mode: str
     faults: str
@@ -77,7 +86,7 @@ class Run:
         self.rng, self.folder, self.mode = random.Random(seed), folder, MODES[seed % len(MODES)]
         self.budget, port = self.rng.randint(100, 300), 12_000 + 6 * (seed % 1000)
         settings = {
-            "algorithm": self.rng.choice(["auto", "auto", "de", "cmaes", "pso"]),
+            "algorithm": self.rng.choice(["auto", "auto", "de", "cmaes"]),
             "shape": self.rng.choice(["ring", "star"]),
             "fixed": f"base_port = {port + 1}" if self.mode == "fixed hosts" else "",
         }
@@ -91,7 +100,8 @@ class Run:
             nodes = [["node", "--topology", "run.toml", "--workers", "3", *own] for own in ids]
             self.commands = [["coordinator", "--topology", "run.toml", *keep], *nodes]
         self.processes = [self.start(command) for command in self.commands]
-        self.kills: list[float] = []
+        self.kills: list[tuple[float, set[int]]] = []
+        """When, and the processes that died of it."""
         self.deadline = time.monotonic() + HANG_SECONDS
 
     def start(self, command: list[str]) -> psutil.Popen:
@@ -104,9 +114,9 @@ class Run:
         with (self.folder / "log").open("a") as log:
             print(f"--- {time.time():.2f} {text}", file=log)
 
-    def calls(self, kind: str) -> list[tuple[float, str]]:
+    def calls(self, kind: str) -> list[Call]:
         lines = [line.split() for line in (self.folder / "calls").read_text().split("\n")[:-1]]
-        return [(float(when), point) for own, when, point in lines if own == kind]
+        return [Call(float(when), point, int(pid), int(n)) for own, when, point, pid, n in lines if own == kind]
 
     def wait_until(self, begun: float) -> None:
         """Meanwhile start again what has ended, as a user or a scheduler would. A sync run fails if a node dies."""
@@ -128,17 +138,14 @@ class Run:
         victims = self.rng.choice([[self.rng.choice(everyone)], self.rng.choice(families), everyone])
         freezes = self.rng.random() < 0.3
         self.say(f"{'freezing' if freezes else 'killing'} {[everyone.index(victim) for victim in victims]}")
+        doomed = {member.pid for victim in victims for member in (victim, *victim.children(recursive=True))}
         began = time.time()
         send(victims, signal.SIGSTOP if freezes else signal.SIGKILL)
         time.sleep(self.rng.choice(FREEZE_SECONDS) if freezes else self.rng.choice([0, 1, 4]))
         if freezes:
             send(victims, signal.SIGCONT)
             return
-        self.kills.append(began)
-        if "sync" in self.mode and "hosts" in self.mode and self.processes[0] in victims:
-            self.say("stopping the nodes, which a resumed sync run does not take back")
-            send(self.processes[1:], signal.SIGKILL)
-            self.kills.append(time.time())
+        self.kills.append((began, doomed))
 
     def outcome(self) -> Outcome:
         for count in sorted(self.rng.sample(range(5, self.budget * 4 // 5), 3)):
@@ -153,9 +160,14 @@ class Run:
         points = valued[[f"x[{index}]" for index in range(6)]].tolist()
         kept = Counter(struct.pack("6d", *point).hex() for point in points)
         began, ended = self.calls("began"), self.calls("ended")
-        safe = Counter(p for when, p in ended if all(abs(when - kill) > MARGIN_SECONDS for kill in self.kills))
-        # Those that never returned, and those that returned as the kill came.
-        running = len(began) - safe.total()
+        ends = {(call.process, call.number): call.time for call in ended}
+        running = {
+            (call.process, call.number)
+            for call in began
+            for kill, doomed in self.kills
+            if call.process in doomed and ends.get((call.process, call.number), kill) >= kill - MARGIN_SECONDS
+        }
+        safe = Counter(call.point for call in ended if (call.process, call.number) not in running)
         # A search may ask for a point twice by itself, but then for another purpose or on another island.
         purposes = Counter(zip(points, valued["algorithm"].tolist(), valued["island"].tolist(), strict=True))
         wasted, rows = self.budget - len(valued), (self.folder / "run" / "evaluations.csv").read_text().count("\n") - 1
@@ -163,11 +175,11 @@ class Run:
             "overspent": len(began) - self.budget,
             "lost": (safe - kept).total(),
             "made twice": purposes.total() - len(purposes),
-            "wasted": wasted - running,
+            "wasted": wasted - len(running),
             "miscounted": abs(result["nfev"] + result["unreported"] - self.budget) + abs(rows - len(table)),
             "lost its best": result["fun"] != valued["fun"].min(),
         }
-        return Outcome(self.mode, ", ".join(f"{name} {n}" for name, n in faults.items() if n > 0), wasted, running)
+        return Outcome(self.mode, ", ".join(f"{name} {n}" for name, n in faults.items() if n > 0), wasted, len(running))
 
 
 def send(processes: list, number: int) -> None:

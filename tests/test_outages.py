@@ -93,6 +93,15 @@ def test_a_budget_that_ends_in_an_outage_is_no_success():
     assert raised.value.result.nfev == 26
 
 
+def test_a_budget_that_ends_before_a_probe_can_be_made_is_no_success(tmp_path):
+    count = itertools.count()
+    options = {"algorithm": islands.DE(population=50), "n_islands": 1, "max_evals": 90, "sync": True}
+    objective = lambda x: bowl(x) if next(count) < 50 else math.nan  # noqa: E731
+    for _ in range(2):
+        result = islands.minimize(objective, BOX, run_dir=tmp_path, same_values=True, **options)
+        assert not result.success and "the last 40 calls all failed" in result.message
+
+
 @pytest.mark.parametrize("retries", [0, 1])
 def test_a_seed_repeats_the_calls_whatever_chunks_they_go_in(monkeypatch, retries):
     def calls():

@@ -39,7 +39,7 @@ class FailureReview:
         """Whether any call has failed."""
         self.outage = False
         self.point: Floats | None = None
-        """That of the last probe, or of the next during an outage."""
+        """That of the last probe, or the one for the next."""
         self.cause: Failure | None = None
         """Why the last probe failed."""
         self._retries, self._sync = retries, sync

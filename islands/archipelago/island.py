@@ -384,14 +384,14 @@ class Island:
         return batch
 
     def _point_to_probe(self) -> Floats | None:
-        """A point that has worked: its own best or, unless the run is `sync`, that of an island beside it."""
+        """A point that has worked: its own best or, unless the run is `sync`, one that it has been given."""
         for island in () if self._beside is None else (self,) if self._sync else (self, *self._beside()):
             # A known point does not show that the objective has ever worked here.
             if island.best is not None and (
                 island.best.method != KNOWN or island.nfev > sum(island._failures.values())
             ):
                 return island.best.point
-        return None
+        return None if self._sync else self.review.point
 
     def _open_probe(self, point: Floats) -> None:
         """It goes before all other points. One is enough."""

@@ -69,6 +69,7 @@ class Checkpoint(Record, frozen=True):
     stagnation: StagnationState | None
     log: LogPlaces | None = None
     """None in format 1, which had no log."""
+    failing: Natural = 0
 
     def without_members(self) -> "Checkpoint":
         return replace(self, reservation=replace(self.reservation, members=()))
@@ -92,7 +93,7 @@ class RunState(ABC):
         self.pending = 0
         """The points that have been handed out and have not come back."""
         if saved is not None:
-            self.statistics.restore(saved.statuses, saved.history, saved.reservation.best)
+            self.statistics.restore(saved.statuses, saved.history, saved.reservation.best, saved.failing)
             if self.termination.stagnation is not None and saved.stagnation is not None:
                 self.termination.stagnation.state = saved.stagnation
         self.budget = Budget(description.budget, max(saved.reservation.calls if saved else 0, self.statistics.nfev))
@@ -139,7 +140,15 @@ class RunState(ABC):
         states, stagnation, places = self._states()
         statuses, history = self.statistics.by_process(), tuple(self.statistics.history)
         return Checkpoint(
-            self.id, self.reservation(), self.seconds, statuses, history, tuple(states.items()), stagnation, places
+            self.id,
+            self.reservation(),
+            self.seconds,
+            statuses,
+            history,
+            tuple(states.items()),
+            stagnation,
+            places,
+            self.statistics.failing,
         )
 
     def islands_down(self) -> list[int]:

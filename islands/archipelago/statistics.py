@@ -112,6 +112,8 @@ class RunStatistics:
         self.nfev = 0
         self.inherited = 0
         """The evaluations made before the run was resumed."""
+        self.failing = 0
+        """At least so many of the latest calls have all failed."""
         self.exhausted = False
         self.best: Best | None = None
         self.first_failure: Failure | None = None
@@ -130,7 +132,12 @@ class RunStatistics:
         """`improvements` are the island's own since its last status, each at the island's count of evaluations."""
         key = (process, status.id, status.stint)
         previous = self.statuses.get(key)
-        self.nfev += status.nfev - (previous.nfev if previous else 0)
+        if calls := status.nfev - (previous.nfev if previous else 0):
+            self.nfev += calls
+            failed = status.failures and sum(status.failures.values()) - sum(
+                previous.failures.values() if previous else ()
+            )
+            self.failing = self.failing + calls if failed == calls else 0
         self.statuses[key] = status
         if status.stint >= self.latest.get(status.id, status).stint:
             self.latest[status.id] = status
@@ -153,7 +160,11 @@ class RunStatistics:
             self.best = _best_of(self.latest.values())
 
     def restore(
-        self, statuses: Iterable[tuple[str, IslandStatus]], history: Iterable[Improvement], best: Best | None
+        self,
+        statuses: Iterable[tuple[str, IslandStatus]],
+        history: Iterable[Improvement],
+        best: Best | None,
+        failing: int,
     ) -> None:
         """`best` may be newer than the statuses."""
         ended: dict[int, list[IslandStatus]] = {}
@@ -165,7 +176,7 @@ class RunStatistics:
         # A driver's earlier stints cannot report again, so one status stands for all, however often a run resumes.
         for stints in ended.values():
             self.add(DRIVER, _sum(stints), 0)
-        self.history, self.inherited = list(history), self.nfev
+        self.history, self.inherited, self.failing = list(history), self.nfev, failing
         if best is not None and (self.best is None or best.merit < self.best.merit or best.repeats):
             if not self.history or best.value != self.history[-1].value:
                 seconds = self.history[-1].seconds if self.history else 0

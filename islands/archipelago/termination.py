@@ -70,6 +70,8 @@ Reason: TypeAlias = Literal[
 ]
 
 _HOPELESS_CALLS = 50
+_LEAST_FAILING, _CHANCE = 12, 1e-6
+"""So many failures in a row, and this unlikely at the earlier rate of failures, show that the objective has died."""
 
 
 class Termination:
@@ -104,6 +106,14 @@ class Termination:
             return False
         failures = statistics.failures()
         return not failures["non-finite"] and (statistics.best is None or failures.total() == statistics.nfev)
+
+    def ends_in_failures(self) -> bool:
+        """Whether the latest calls look like an outage. That decides if the run ends before a probe can."""
+        statistics = self._statistics
+        if (failing := statistics.failing) < _LEAST_FAILING:
+            return False
+        rate = (statistics.failures().total() - failing + 1) / (statistics.nfev - failing + 2)
+        return bool(rate**failing < _CHANCE)
 
     def urgent(self) -> Reason | None:
         """A reason after which no further call is of use."""

@@ -13,7 +13,7 @@ from .record import NOT_BEGUN, Evaluations, Failure, Outputs, Trials, most_telli
 _GROUP_SECONDS = 0.03
 """Results wait no longer than this for others to share an entry."""
 _UNGROUPED_CALLS, _GROUP_SHARE = 2000, 0.005
-"""A kill writes a whole group off. So the first calls have none, and a group is at most this share of the later ones."""
+"""A kill writes a whole group off. So the first calls have none, and one is at most this share of the rest."""
 _MEMORY = 0.9
 """The estimate of a call's time rises at once, and falls by this factor with each quicker chunk."""
 

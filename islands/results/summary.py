@@ -47,6 +47,9 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = (), 
         notes.append(f"the log passed its cap, and keeps the improvements and one in {sampled:,} of the evaluations")
     feasible, sign = best is not None and not best.violation, description.sign
     by_rule = reason not in ("stopped", "interrupted", "failed", "running") and feasible
+    if by_rule and reason != "target" and termination.ends_in_failures():
+        by_rule = False
+        notes.append(f"the last {statistics.failing:,} calls all failed, so the objective may have stopped working")
     history = [
         HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in statistics.history
     ]

@@ -51,7 +51,7 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
     if command == "optimizer":
         evaluations.cut(places.end)  # a `tell` that did not return has changed nothing
     statistics, marks = RunStatistics(), dict(places.marks)
-    statistics.restore(checkpoint.statuses, checkpoint.history, checkpoint.reservation.best)
+    statistics.restore(checkpoint.statuses, checkpoint.history, checkpoint.reservation.best, checkpoint.failing)
 
     def count(entry: LogEntry) -> None:
         marks[entry.source] = entry.mark
@@ -74,6 +74,7 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
             statuses=statistics.by_process(),
             history=tuple(statistics.history),
             log=replace(places, end=evaluations.end, marks=marks),
+            failing=statistics.failing,
         ),
         evaluations,
         list(kept_logs),

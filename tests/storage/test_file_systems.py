@@ -100,8 +100,7 @@ def test_a_frozen_run_that_lost_its_folder_stops_and_writes_nothing(no_flock, sh
     before = contents(tmp_path / "run")
     frozen.process.send_signal(signal.SIGCONT)
     assert frozen.finish().out == "stopped\n" and "another run took the folder over" in frozen.err
-    after = contents(tmp_path / "run")
-    assert {name for name in before if before[name] != after[name]} <= {"journal.previous.msgpack"}
+    assert contents(tmp_path / "run") == before
     assert minimize(tmp_path / "run", 150).nfev >= 140
 
 

@@ -15,6 +15,7 @@ from ...archipelago.topology import BROKER, name_islands
 from ...errors import IslandsError
 from ...evaluation.log_entry import LogEntry, LogMark
 from ...evaluation.processes import error_from_data
+from ...problem.known import KNOWN
 from ...storage.log import EvaluationLog
 from ...storage.node_log import KeptLog
 from ...storage.recovery import missing_entries
@@ -444,6 +445,13 @@ class CoordinatorState(RunState):
                 self._deal()
             self._accounts.note(member, report, is_searching=bool(member.addresses) and self.reason is None)
 
+    def _probe_for(self, member: MemberRecord) -> tuple[float, ...]:
+        best = self.statistics.best
+        if best is None or best.method == KNOWN or self.description.sync or not member.workers:
+            return ()
+        has_own = any(status.best and status.best.method != KNOWN for status in member.report.statuses)
+        return () if has_own else tuple(best.point.tolist())
+
     def _order(self, member: MemberRecord) -> None:
         account = self._accounts.of(member)
         order = Order(
@@ -456,6 +464,7 @@ class CoordinatorState(RunState):
             directory=self._directory(member) if member.report.edition != self.membership.edition else None,
             logged=self.marks.get(member.name, LogMark()).number,
             gap=member.gap,
+            probe=self._probe_for(member),
             stop=self.reason,
             wait=(self.waits or self._is_salvaging) and not self.termination.out_of_time(self.seconds),
             released=member.report.final,

@@ -75,6 +75,7 @@ class Member(ABC):
         self._reported = self._heard = -math.inf
         self._snapshotter = Snapshotter()
         self._alone = False
+        self._dismissal: IslandsError | None = None
         self._sender = LogSender(self.name, options.logs)
 
     @abstractmethod
@@ -127,8 +128,8 @@ class Member(ABC):
 
     @property
     def is_giving_up(self) -> bool:
-        """Whether the coordinator has been away for so long that no more calls are to begin."""
-        return self.poller.awake - self._heard > self.options.network.patience
+        """Whether the coordinator has dismissed it, or has been away for too long. Calls under way may finish."""
+        return self._dismissal is not None or self.poller.awake - self._heard > self.options.network.patience
 
     def report(self, with_snapshots: bool = False) -> None:
         self._send(self._compose(with_snapshots or self.poller.awake >= self._snapshotter.due))
@@ -137,7 +138,7 @@ class Member(ABC):
         now = self.poller.awake
         for message in self.link.receive():
             if isinstance(message, Refusal):
-                raise IslandsError(f"{self.link} dismissed this node: {message.cause}")
+                self._dismissal = IslandsError(f"{self.link} dismissed this node: {message.cause}")
             self._heard = now
             if isinstance(message, Order) and message.sequence > self.order.sequence:
                 self._obey(message)
@@ -225,7 +226,7 @@ class Member(ABC):
                 if self.order.stop or interrupted():
                     break
                 if self.is_giving_up and not self.pending():
-                    failure = IslandsError(f"gave up after {patience:g} s without {self.link}")
+                    failure = self._dismissal or IslandsError(f"gave up after {patience:g} s without {self.link}")
                     break
                 await self.poller.wait(self.work())
             await self.wind_down(interrupted)

@@ -98,6 +98,9 @@ class Node(Member):
         return sum(island.pending for island in (*self._retired, *self.islands.values()))
 
     def work(self) -> float:
+        if self.order.probe and self.description.space.contains(point := np.array([self.order.probe])):
+            for island in self._queue:
+                island.review.point = point[0]
         self._take(self._workers.collect())
         self._schedule.update(self.order)
         if self._behind:

@@ -142,6 +142,8 @@ class Order(Record, frozen=True, tag="order"):
     """The number of its last entry that the run's log has."""
     gap: Natural = 0
     """The last of its reports that was set aside, since entries before it had been lost."""
+    probe: tuple[float, ...] = ()
+    """For a node that has no valid point of its own: one at which the objective has worked elsewhere."""
     stop: Reason | None = None
     wait: bool = False
     """Whether calls that are under way may finish after the stop."""

@@ -7,10 +7,12 @@ from hypothesis import strategies as st
 
 from islands.archipelago.run_state import Checkpoint
 from islands.archipelago.statistics import IslandStatus
+from islands.evaluation.log_entry import LogEntry, LogMark
 from islands.network.coordinator.state import CoordinatorState
 from islands.network.settings import NetworkSettings
 from islands.network.transport.wire import Hello, Order, Refusal, Report, Snapshot, Welcome
 from islands.serialization import pack, unpack
+from islands.storage.node_log import KeptLog
 
 NETWORK = NetworkSettings(patience=60)
 
@@ -28,15 +30,19 @@ class Stage:
         self.heard |= dict(self.state.messages())
         return self.heard
 
-    def hello(self, name, islands=(), workers=1, host="a"):
+    def hello(self, name, islands=(), workers=1, host="a", **fields):
         addresses = tuple((island, f"tcp://{name}:{island + 1}") for island in islands)
         address = None if islands else f"tcp://{name}:1"
-        self.state.hello(name, Hello(host, self.state.description, NETWORK, addresses, address, workers))
+        self.state.hello(name, Hello(host, self.state.description, NETWORK, addresses, address, workers, **fields))
         return self.after().get(name)
 
     def report(self, name, sequence, island=0, nfev=0, **fields):
         self.state.report(name, Report(sequence, (IslandStatus(island, nfev=nfev),), want=10**6, **fields))
         return self.after().get(name)
+
+    def slow_report(self, name, sequence, island=0, nfev=0, pending=0, seconds=60.0, **fields):
+        entry = LogEntry(name, LogMark(sequence, pending, seconds))
+        return self.report(name, sequence, island, nfev, pending=pending, entries=(entry,), written=sequence, **fields)
 
     def holdings(self):
         return {member.name: sorted(member.addresses) for member in self.state.membership.present()}
@@ -96,14 +102,19 @@ def test_islands_follow_the_workers_as_nodes_come_and_go(stage):
     stage.hello("p"), stage.after(3)
     assert stage.holdings() == {"p": [0, 1, 2, 3, 4, 5]}
     edition = stage.heard["p"].directory.edition
-    stage.report("p", 1, edition=edition, snapshots=(Snapshot(5, -1, b"five"),))
-    welcome = stage.hello("q", workers=2)
-    assert stage.holdings() == {"p": [0, 1], "q": [2, 3, 4, 5]} and welcome.directory.states == ((5, b"five"),)
-    assert stage.heard["p"].directory.islands == (0, 1)
-    for sequence in range(2, 14):
+    stage.report("p", 1, edition=edition)
+    stage.hello("q", workers=2), stage.report("q", 1)
+    directory = stage.heard["p"].directory
+    assert stage.holdings()["q"] == [] and sorted(directory.leaving) == [2, 3, 4, 5]
+    stage.report("p", 2, edition=directory.edition, vacated=(5,), snapshots=(Snapshot(5, -1, b"five"),))
+    assert stage.holdings()["q"] == [5] and stage.heard["q"].directory.states == ((5, b"five"),)
+    stage.report("p", 3, edition=stage.heard["p"].directory.edition, vacated=(2, 3, 4))
+    assert stage.holdings() == {"p": [0, 1], "q": [2, 3, 4, 5]} and not stage.heard["q"].directory.forked
+    for sequence in range(4, 16):
         stage.after(1), stage.report("p", sequence, edition=edition)
-    assert stage.holdings() == {"p": [0, 1, 2, 3, 4, 5]}
-    stage.report("q", 1)
+    assert stage.holdings() == {"p": [0, 1, 2, 3, 4, 5]} and sorted(stage.heard["p"].directory.forked) == [2, 3, 4, 5]
+    stage.report("q", 2)
+    stage.report("p", 16, edition=stage.heard["p"].directory.edition, vacated=(2, 3, 4, 5))
     assert stage.holdings() == {"p": [0, 1], "q": [2, 3, 4, 5]}
 
 
@@ -121,3 +132,42 @@ def test_a_report_of_an_island_that_does_not_exist_is_dropped(stage):
     stage.hello("p", range(6))
     with pytest.raises(ValueError, match="does not fit"):
         stage.state.report("p", Report(1, (IslandStatus(6),)))
+
+
+def test_nodes_with_slow_calls_hold_the_whole_budget_and_share_it_with_a_late_one(stage):
+    stage.hello("p", [0, 1, 2]), stage.after(61), stage.hello("p", [0, 1, 2])
+    assert stage.slow_report("p", 1).allowance == 10_000
+    stage.hello("q", [3, 4, 5])
+    assert stage.slow_report("q", 1, 3).allowance == 0 and stage.slow_report("p", 2).keep == 5000
+    stage.slow_report("p", 3, returned=5000)
+    assert stage.slow_report("q", 2, 3).allowance == 5000 and stage.state.budget.reserved == 10_000
+
+
+@pytest.mark.parametrize(("silence", "written_off"), [(1.5, 1), (5, 5000)])
+def test_a_node_that_is_found_dead_at_once_costs_only_its_running_calls(stage, silence, written_off):
+    stage.hello("p", [0, 1, 2]), stage.hello("q", [3, 4, 5])
+    stage.report("p", 1, returned=0), stage.state.budget.take_back("p", stage.heard["p"].allowance)
+    assert stage.slow_report("q", 1, 3).allowance == 5000
+    stage.slow_report("q", 2, 3, pending=1), stage.after(silence)
+    stage.state.note_death("q", "its process has ended")
+    assert stage.state.unreported == written_off
+    stage.hello("r", [3, 4, 5], kept=(KeptLog("q", "a", entries=(LogEntry("q", LogMark(3, 2, 60.0)),)),))
+    assert stage.state.unreported == 2  # its log shows one more call than it could report
+
+
+@pytest.mark.parametrize(("call_seconds", "waited"), [(0.01, 10), (1.0, 45), (5.0, 50), (600.0, NETWORK.patience)])
+def test_a_silent_node_is_waited_for_the_longer_the_slower_its_calls_are(stage, call_seconds, waited):
+    stage.hello("p", range(6)), stage.slow_report("p", 1, pending=1, seconds=call_seconds)
+    stage.after(waited)
+    assert not stage.state.missing()
+    stage.after(0.5)
+    assert len(stage.state.missing()) == 6
+
+
+def test_a_report_after_lost_entries_is_set_aside_until_they_have_come(stage):
+    stage.hello("p", range(6)), stage.slow_report("p", 1, nfev=1)
+    order = stage.slow_report("p", 3, nfev=3)
+    assert (order.gap, order.logged, stage.state.statistics.nfev) == (3, 1, 1)
+    entries = tuple(LogEntry("p", LogMark(number, 0, 60.0)) for number in (1, 2, 3))
+    assert stage.report("p", 4, nfev=3, entries=entries, written=3, has_all=True).logged == 3
+    assert [entry.mark.number for entry in stage.state.log.view()] == [1, 2, 3] and stage.state.statistics.nfev == 3
