@@ -1,5 +1,6 @@
 """Fixtures for real processes, ports and call counts."""
 
+import compileall
 import contextlib
 import gc
 import os
@@ -7,6 +8,7 @@ import socket
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -19,13 +21,26 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-def pytest_configure():
+def pytest_configure(config):
     # For the processes that the tests start, whose idle BLAS threads would spin on the few cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if not hasattr(config, "workerinput"):
+        # The tests start hundreds of interpreters, which under PYTHONDONTWRITEBYTECODE would each compile the package.
+        for package in ("islands", "cli"):
+            compileall.compile_dir(Path(__file__).parents[1] / package, quiet=2)
 
 
-def pytest_collection_finish():
-    gc.freeze()  # or every full collection would search all the imported libraries
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Every worker of pytest imports every test module, so keep their bytecode, and look for no garbage meanwhile."""
+    gc.disable()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "dont_write_bytecode", False)
+        try:
+            return (yield)
+        finally:
+            gc.freeze()  # or every full collection would search all the imported libraries
+            gc.enable()
 
 
 class Program:

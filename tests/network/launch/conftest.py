@@ -44,12 +44,6 @@ def no_launcher(monkeypatch):
             monkeypatch.delenv(name)
 
 
-@pytest.fixture(autouse=True)
-def quick_starts(monkeypatch):
-    """A run on four hosts starts 13 interpreters, which is most of its cost."""
-    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
-
-
 @pytest.fixture
 def require():
     def require(condition, what):
