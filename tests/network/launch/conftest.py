@@ -11,7 +11,8 @@ import time
 import pytest
 
 HOSTS = 4
-BUDGET = 6000
+BUDGET = 2400
+"""It keeps four nodes crawling for a minute."""
 MODEL = """
 import os, pathlib, time
 
@@ -22,7 +23,7 @@ CALLS = os.open(HERE / "calls", os.O_WRONLY | os.O_APPEND | os.O_CREAT)
 def loss(x):
     os.write(CALLS, MARK.encode())
     if not os.path.exists(f"{HERE}/go"):
-        time.sleep(0.05)
+        time.sleep(0.1)
     return float(((x - 1) ** 2).sum())
 """
 HASTY = """
@@ -75,12 +76,13 @@ class Run:
         (folder / "model.py").write_text(MODEL)
         (folder / "calls").touch()
 
-    def write(self, network, islands=HOSTS, objective="model.py:loss"):
+    def write(self, network, islands=HOSTS, objective="model.py:loss", budget=BUDGET):
+        self.budget = budget
         settings = "\n".join(f"{key} = {json.dumps(value)}" for key, value in network.items())
         (self.folder / "run.toml").write_text(
             f'seed = 1\n[problem]\nobjective = "{objective}"\ndimension = 3\nbounds = [-5, 5]\n'
             f'[algorithm]\nname = "gsa"\npopulation = 4\n[topology]\nshape = "ring"\nislands = {islands}\n'
-            f"[migration]\ninterval = 1\n[stop]\nmax_evals = {BUDGET}\n[network]\n{settings}"
+            f"[migration]\ninterval = 1\n[stop]\nmax_evals = {budget}\n[network]\n{settings}"
         )
 
     def calls(self, mark=None):
@@ -103,7 +105,7 @@ class Run:
         result = json.loads(coordinator.finish().out)
         for node in nodes:
             node.finish()
-        assert result["nfev"] <= self.calls() <= result["nfev"] + result["unreported"] == BUDGET
+        assert result["nfev"] <= self.calls() <= result["nfev"] + result["unreported"] == self.budget
         assert result["nfev"] == sum(island["nfev"] for island in result["islands"])
         assert result["fun"] == pytest.approx(sum((value - 1) ** 2 for value in result["x"]))
         return result

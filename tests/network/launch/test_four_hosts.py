@@ -11,8 +11,8 @@ NODE = ("node", "--topology", "run.toml", "--workers", 1)
 
 @pytest.fixture
 def begin(network, run):
-    def begin(options=None, hasty=False, missing_after=None, **settings):
-        run.write(settings)
+    def begin(options=None, hasty=False, missing_after=None, budget=run.budget, **settings):
+        run.write(settings, budget=budget)
         coordinator, nodes = network.cli(0, *COORDINATOR, hasty=hasty, missing_after=missing_after), []
         for host in HOSTS:
             # Unlisted hosts come as the pods of an indexed Job, so that the run starts with all four.
@@ -45,7 +45,8 @@ def test_a_clean_run_on_hosts_known_by_name_with_one_behind_a_forwarded_port(net
 
 
 def test_a_killed_coordinator_and_then_a_killed_node_are_started_again(network, run, begin, all_gone):
-    coordinator, nodes = begin(coordinator=f"{network.ipv4[0]}:7400", hosts=network.ipv4)
+    # Without a coordinator, a node has only its allowance to spend, which grows with the budget.
+    coordinator, nodes = begin(coordinator=f"{network.ipv4[0]}:7400", hosts=network.ipv4, budget=4000)
     coordinator.process.kill()
     coordinator.process.wait()
     run.wait_for_calls(HOSTS, more=3)
@@ -109,7 +110,7 @@ def test_a_fifth_of_all_packets_is_lost_over_ipv6(network, run, begin, until):
 
 
 def test_a_wrong_or_absent_secret_ends_the_node_and_not_the_run(network, run):
-    run.write({"coordinator": "host0:7400", "start_after": 0.1}, objective="sphere")
+    run.write({"coordinator": "host0:7400", "start_after": 0.1}, objective="sphere", budget=600)
     guarded = network.cli(0, *COORDINATOR)
     unguarded = network.cli(1, "coordinator", "--coordinator", "host1:7400", "--insecure", secret="")
     guarded.wait_for("listening"), unguarded.wait_for("listening")

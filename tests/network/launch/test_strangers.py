@@ -67,7 +67,7 @@ def test_a_strangers_message_never_arrives(stranger):
 def test_the_secret_is_in_no_command_line_child_log_or_run_folder(cli, run, ports, tmp_path):
     keygen = cli("keygen").finish()
     secret = (tmp_path / "islands.secret").read_text().strip()
-    run.write({"coordinator": f"localhost:{ports}", "start_after": 0.1}, islands=2)
+    run.write({"coordinator": f"localhost:{ports}", "start_after": 0.1}, islands=2, budget=600)
     coordinator = cli("coordinator", "--topology", "run.toml", "--secret-file", "islands.secret", "--json")
     node = cli("node", "--topology", "run.toml", "--workers", 1, env=os.environ | {"ISLANDS_SECRET": secret})
     run.wait_for_calls(["."], more=1)
