@@ -37,7 +37,8 @@ _WRAPPED = ("__wrapped__", "py_func", "pyfunc")
 """Where functools, Numba and NumPy keep the function that they wrap."""
 _CONSTRUCTORS = ("__init__", "__post_init__")
 _WRITES_BY_NAME = frozenset({"setattr", "__setattr__", "__dict__", "vars", "globals"})
-_ASSIGNMENTS = frozenset(dis.opmap[name] for name in ("STORE_GLOBAL", "STORE_ATTR", "STORE_DEREF"))
+_GLOBAL_ASSIGNMENTS = frozenset({dis.opmap["STORE_GLOBAL"]})
+_ASSIGNMENTS = _GLOBAL_ASSIGNMENTS | {dis.opmap["STORE_ATTR"], dis.opmap["STORE_DEREF"]}
 
 
 def code_facts(function: Any) -> dict[str, str]:
@@ -146,12 +147,13 @@ class _Survey:
         self._waiting += [(f"{path}.{name}", parts[name]) for name in sorted(parts)]
 
     def _note_assignments(self, candidates: Iterable[Any], only_globals: bool = False) -> None:
+        wanted = _GLOBAL_ASSIGNMENTS if only_globals else _ASSIGNMENTS
         for candidate in list(candidates):
             function = candidate.fset if type(candidate) is property else candidate
             if type(function) is not FunctionType or not _is_users(function.__code__.co_filename):
                 continue
             code = function.__code__
-            if all(_ASSIGNMENTS.isdisjoint(inner.co_code[::2]) for inner in _nested(code)):
+            if all(wanted.isdisjoint(inner.co_code[::2]) for inner in _nested(code)):
                 continue
             previous = None
             for step in _all_instructions(code):
