@@ -147,7 +147,9 @@ def test_the_command_prints_one_json_object(cli):
 
 
 def test_ctrl_c_prints_the_finished_rows(cli):
-    program = cli("reproduce", "pga-4", "--row", "F1", "--row", "F8", "--runs", 10, "--workers", 1)
+    # A shell script that starts pytest in the background has it ignore SIGINT, which the command would inherit.
+    heeding = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    program = cli("reproduce", "pga-4", "--row", "F1", "--row", "F8", "--runs", 10, "--workers", 1, **heeding)
     program.wait_for("row 1 of 2 done")
     program.process.send_signal(signal.SIGINT)
     out = program.finish(130).out
