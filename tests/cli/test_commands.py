@@ -56,9 +56,9 @@ def test_the_coordinator_may_come_first_and_sync_matches_one_process(cli, file):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_json_is_alone_on_standard_output(cli, file, workers):
-    run = cli("run", file(), "--json", "--workers", workers, "--max-evals", "3e3").finish()
+    run = cli("run", file(), "--json", "--workers", workers, "--max-evals", "5e2").finish()
     result = json.loads(run.out)
-    assert "under way" in run.err and result["nfev"] == 3000
+    assert "under way" in run.err and result["nfev"] == 500
     assert result.keys() >= {"x", "fun", "nfev", "success", "message", "islands"}
     assert result["islands"][0].keys() >= {"id", "algorithm", "nfev", "fun", "sent", "received", "heard_from"}
 
