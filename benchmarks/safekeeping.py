@@ -1,6 +1,7 @@
-"""What checkpoints and encryption cost with a CPU-bound objective of 1 ms, and how a long run grows.
+"""What the run folder and encryption cost with a CPU-bound objective of 1 ms, and how a long run grows.
 
-The cost is the CPU time of all processes beyond the objective's own, which a busy machine distorts less than the clock.
+The cost is the CPU time of all processes and, on one worker, also the time on the clock, which has the waits for the
+disk. Runs with and without take turns, and the median of their ratios is given.
 """
 
 import os
@@ -15,7 +16,7 @@ import numpy as np
 import islands
 from islands.network.transport.keys import Keys
 
-CALLS = 8000
+CALLS, PAIRS = 10_000, 5
 
 
 def spin(x: np.ndarray) -> float:
@@ -25,17 +26,18 @@ def spin(x: np.ndarray) -> float:
     return float(np.abs(x - 1).sum())
 
 
-def cpu_seconds(workers: int, kept: bool) -> float:
+def seconds(workers: int, kept: bool) -> np.ndarray:
+    """Of CPU time, and on the clock."""
     fresh = Keys.fresh
     if not kept:
         Keys.fresh = lambda: None  # the only way to a local run without a secret
     with tempfile.TemporaryDirectory() as folder:
-        before = sum(os.times()[:4])
+        before = np.array([sum(os.times()[:4]), time.perf_counter()])
         islands.minimize(
             spin, [(-5, 5)] * 10, max_evals=CALLS, workers=workers, seed=1, run_dir=folder if kept else None
         )
         Keys.fresh = fresh
-        return sum(os.times()[:4]) - before
+        return np.array([sum(os.times()[:4]), time.perf_counter()]) - before
 
 
 def growth(evaluations: int) -> str:
@@ -48,8 +50,9 @@ def growth(evaluations: int) -> str:
 
 
 if __name__ == "__main__":
-    for length in (300_000, 3_000_000):
+    for length in (500_000, 5_000_000):
         print(growth(length))
     for count in (1, 2):
-        ratios = [cpu_seconds(count, True) / cpu_seconds(count, False) for _ in range(3)]
-        print(f"{count} workers: {statistics.median(ratios) - 1:+.1%}")
+        ratios = [seconds(count, True) / seconds(count, False) for _ in range(PAIRS)]
+        cpu, clock = (statistics.median(column) - 1 for column in zip(*ratios, strict=True))
+        print(f"{count} workers: CPU {cpu:+.1%}, clock {clock:+.1%}")

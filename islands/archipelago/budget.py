@@ -77,6 +77,10 @@ class Budget:
             self.grant(holder, reserve - in_hand)
         account.keep = reserve if far and not self.free else None
 
+    def refill(self, holder: str, least: int, want: int) -> None:
+        """For the only holder, which need not leave anything to others."""
+        self.grant(holder, max(least, min(want, int(_MOST_IN_HAND * self._limit))) - self.unspent(holder))
+
     def take_back(self, holder: str, returned: int) -> None:
         """Take the total of the calls that a holder has given back."""
         if account := self.accounts.get(holder):

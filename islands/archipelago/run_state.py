@@ -118,8 +118,9 @@ class RunState(ABC):
     def reserve(self, calls: int) -> int:
         """Reserve at least this many for the driver's next turns, as far as the budget goes. Gives how many it has."""
         spent = self.statistics.nfev - self.statistics.inherited
-        rate = spent / (self.seconds - self._seconds_before) if self.seconds > self._seconds_before else 0
-        self.budget.top_up(DRIVER, spent, 0, calls + int(rate * _RESERVE_SECONDS), calls)
+        if self.budget.spend(DRIVER, spent).in_hand < calls:
+            rate = spent / (self.seconds - self._seconds_before) if self.seconds > self._seconds_before else 0
+            self.budget.refill(DRIVER, calls, int(rate * _RESERVE_SECONDS))
         return self.budget.unspent(DRIVER)
 
     def reservation(self) -> Reservation:

@@ -48,7 +48,7 @@ def test_the_other_host_finishes_a_run_when_one_has_an_outage(cli, tmp_path, por
     result = json.loads(coordinator.finish().out)
     for node in nodes:
         node.finish()
-    assert result["success"] and 950 <= result["nfev"] == count(sound, doomed) <= 1000
+    assert result["success"] and 999 <= result["nfev"] == count(sound, doomed) <= 1000
     assert result["failures"]["raised"] == count(doomed) - 20 < 40
 
 

@@ -71,7 +71,7 @@ def hold(program, workers):
 def kill(all_gone):
     def kill(program):
         family = program.family()
-        program.process.kill()
+        program.process.kill(), program.process.wait()
         assert all_gone(family)
 
     return kill

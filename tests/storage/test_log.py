@@ -96,7 +96,7 @@ def test_an_optimizer_has_a_row_for_each_trial_that_was_told(tmp_path):
         optimizer.tell(trial, told.setdefault(trial.id, bowl(trial.x)))
     for result in (optimizer.result(), islands.load(tmp_path)):
         assert dict(result.evaluations[["id", "fun"]].tolist()) == told and result.reason == "running"
-    assert pandas.read_csv(tmp_path / "evaluations.csv", float_precision="round_trip").fun.tolist() == [*told.values()]
+    assert pandas.read_csv(tmp_path / "evaluations.csv", converters={"fun": float}).fun.tolist() == [*told.values()]
 
 
 def test_a_result_keeps_its_table_when_it_is_pickled_or_its_folder_is_gone(tmp_path, monkeypatch):
@@ -154,7 +154,7 @@ def test_the_csv_file_has_each_call_once_whatever_became_of_its_end(tmp_path, da
         result = islands.minimize(bowl, BOX, max_evals=budget, log_evaluations=is_logged, **options)
         if budget == 50:
             (tmp_path / "evaluations.csv").write_bytes(damage((tmp_path / "evaluations.csv").read_bytes()))
-    table = pandas.read_csv(tmp_path / "evaluations.csv", float_precision="round_trip")
+    table = pandas.read_csv(tmp_path / "evaluations.csv", converters={"fun": float})
     assert list(table) == ["island", "fun", "violation", "failure", "x[0]", "x[1]", "x[2]"]
     assert table.fun.tolist() == result.evaluations["fun"].tolist() and len(table) == 90
 

@@ -6,6 +6,9 @@ from ...evaluation.log_entry import LogMark
 from ..transport.wire import Report
 from .membership import MemberRecord
 
+CALLS_IN_AN_OUTAGE = 1
+"""A node whose objective is down keeps only the call for its next probe."""
+
 
 class FreeAccounts:
     """In a free-running search with a budget, each node has an allowance of its own.
@@ -33,6 +36,9 @@ class FreeAccounts:
             self._budget.close(name, spent)
         elif member.presence == "gone":
             self._budget.spend(name, spent)
+        elif any(status.outage for status in report.statuses if status.id in member.addresses):
+            self._budget.top_up(name, spent, report.pending, 0, CALLS_IN_AN_OUTAGE)
+            self._budget.accounts[name].keep = CALLS_IN_AN_OUTAGE
         else:
             mark, workers = self._run_state.marks.get(name, LogMark()), member.workers * is_searching
             far = self._are_remote and mark.call_seconds is not None and mark.is_slow

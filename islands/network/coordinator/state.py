@@ -32,7 +32,7 @@ from ..transport.wire import (
     Welcome,
     seconds_to_send,
 )
-from .accounts import FreeAccounts, SyncAccounts
+from .accounts import CALLS_IN_AN_OUTAGE, FreeAccounts, SyncAccounts
 from .membership import MISSING_SECONDS, MemberRecord, Membership
 from .snapshot_store import SnapshotStore
 from .turns import Turns
@@ -353,16 +353,19 @@ class CoordinatorState(RunState):
 
     def _decide_freely(self) -> None:
         present, searching = self.membership.present(), self.membership.searching()
-        if (down := set(self.islands_down())) and not self.is_down():
-            # The others do not wait for the flags or the allowance of a node whose objective is down.
-            present = [member for member in present if down.isdisjoint(member.addresses)]
-            searching = [island for island in searching if island not in down] or searching
+        # The others wait neither for the flags nor for the probe of a node whose objective is down.
+        down = set() if self.is_down() else set(self.islands_down())
+        searching = [island for island in searching if island not in down] or searching
         if reason := self.termination.verdict(searching, None):
             self.stop(reason)
             return
         self._last_search = self._now if searching else self._last_search
         has_given_up = self.network is not None and self._now - self._last_search > self.network.patience
-        if not self.budget.free and not any(self.budget.unspent(m.name) for m in present if m.addresses):
+        if not self.budget.free and all(
+            self.budget.unspent(member.name) <= (0 if down.isdisjoint(member.addresses) else CALLS_IN_AN_OUTAGE)
+            for member in present
+            if member.addresses
+        ):
             # After all nodes have died, those that are started again bring the logs that free their allowances.
             if searching or has_given_up or self.network is None or not self._accounts.may_be_refunded():
                 self.stop("max_evals")
