@@ -50,7 +50,7 @@ def growth(evaluations: int) -> str:
 
 
 if __name__ == "__main__":
-    for length in (500_000, 5_000_000):
+    for length in (1_500_000, 15_000_000):
         print(growth(length))
     for count in (1, 2):
         ratios = [seconds(count, True) / seconds(count, False) for _ in range(PAIRS)]

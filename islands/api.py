@@ -87,7 +87,7 @@ def minimize(
             default ten times as long as the run has lasted, but at least 30 s and at most 6 h.
         fresh_folder: Make each call in an empty working folder of its own.
         run_dir: Keep the run in this folder, or carry on the one that is there. The budget counts the whole run.
-        log_evaluations: Write every point and its value to evaluations.csv in `run_dir`.
+        log_evaluations: Also write every point and its value to evaluations.csv in `run_dir`.
         callback: Gets the best so far, as a `Result` with `reason` "running", once there is a valid point. It is called
             when a generation ends that improved the best (after 100 such calls, only once `nfev` has grown by 2%),
             between evaluations whenever a second has passed without a call, and at the end if it has not seen the

@@ -85,7 +85,7 @@ def test_the_public_names():
     assert sorted(islands.__all__) == [
         "Algorithm", "CMAES", "Choice", "Command", "DE", "EHC", "GA", "GASA", "GSA", "InputError", "Integer",
         "IslandsError", "Local", "NA", "ObjectiveError", "Optimizer", "PGA", "PSO", "PerWorker", "Real", "Result",
-        "SGGA", "SSGA", "minimize", "minimize_async", "run", "tune",
+        "SGGA", "SSGA", "load", "minimize", "minimize_async", "run", "tune",
     ]  # fmt: skip
     assert all(callable(getattr(islands, name)) for name in islands.__all__)
 
@@ -109,8 +109,8 @@ def test_the_parameters():
 
 def test_the_commands():
     assert sorted(typer.main.get_command(app).commands) == [
-        "broker", "check", "coordinator", "init", "keygen", "list", "node", "report", "reproduce", "resume", "run",
-        "status", "stop", "tune",
+        "broker", "check", "coordinator", "export", "init", "keygen", "list", "node", "report", "reproduce", "resume",
+        "run", "status", "stop", "tune",
     ]  # fmt: skip
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 UNLIMITED = 2**63 - 1
 _MOST_IN_HAND = 0.04
-"""The share of the budget that is reserved and unspent, in all accounts together. A crash wastes no more."""
+"""The share of the budget that is reserved and unspent, in all accounts together. A lost log wastes no more."""
+_MOST_IN_ONE_HAND = 0.1
+"""Likewise for a driver that deals turns, which waits for the disk at each reservation."""
 CALLS_PER_WORKER = 4
 """An account may hold this many calls for each of its workers, however small the budget is."""
 
@@ -79,7 +81,7 @@ class Budget:
 
     def refill(self, holder: str, least: int, want: int) -> None:
         """For the only holder, which need not leave anything to others."""
-        self.grant(holder, max(least, min(want, int(_MOST_IN_HAND * self._limit))) - self.unspent(holder))
+        self.grant(holder, max(least, min(want, int(_MOST_IN_ONE_HAND * self._limit))) - self.unspent(holder))
 
     def take_back(self, holder: str, returned: int) -> None:
         """Take the total of the calls that a holder has given back."""

@@ -88,6 +88,11 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
             source, mark, tuple(chunks), ids, points, values, violations, status, seconds, constraints, packed, failure
         )
 
+    @property
+    def size(self) -> int:
+        """About the bytes that its rows take."""
+        return len(self.points) + 4 * len(self.values) + len(self.constraints) + len(self.outputs)
+
     def ended(self) -> Evaluations:
         """For an entry with chunks. The arrays cannot be written to."""
         count = len(self.status)

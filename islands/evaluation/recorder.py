@@ -10,9 +10,9 @@ from .chunks import SLOW_SECONDS
 from .log_entry import LogEntry, LoggedChunk, LogMark, raw_columns
 from .record import NOT_BEGUN, Evaluations, Failure, Outputs, Trials, most_telling
 
-_GROUP_SECONDS = 0.03
+_GROUP_SECONDS = 0.05
 """Results wait no longer than this for others to share an entry."""
-_UNGROUPED_CALLS, _GROUP_SHARE = 2000, 0.005
+_UNGROUPED_CALLS, _GROUP_SHARE = 1200, 0.02
 """A kill writes a whole group off. So the first calls have none, and one is at most this share of the rest."""
 _MEMORY = 0.9
 """The estimate of a call's time rises at once, and falls by this factor with each quicker chunk."""

@@ -20,7 +20,7 @@ from .recovery import Recovery
 _UNKNOWN_BOOT = "unknown"
 _BEST_SECONDS = 0.4
 _CHECKPOINT_SECONDS = 3.0
-_SHARE_OF_TIME = 0.01
+_SHARE_OF_TIME = 0.005
 """Checkpoints of a very large run come less often, so that they take no more than this."""
 
 

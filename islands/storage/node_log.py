@@ -46,6 +46,7 @@ class NodeLog:
 
     def __init__(self, name: str) -> None:
         self.entries: deque[LogEntry] = deque()
+        self.size = 0
         self._header = KeptLog(name, socket.gethostname(), boot_id())
         self._path: Path | None = None
         self._file: io.FileIO | None = None
@@ -62,12 +63,13 @@ class NodeLog:
 
     def append(self, entry: LogEntry) -> None:
         self.entries.append(entry)
+        self.size += entry.size
         self._write(entry, durably=self._was_durable or entry.mark.is_durable)
         self._was_durable = entry.mark.is_durable
 
     def acknowledge(self, number: int) -> None:
         while self.entries and self.entries[0].mark.number <= number:
-            self.entries.popleft()
+            self.size -= self.entries.popleft().size
         try:
             if self._file is not None and self._path is not None and self._file.tell() > self._most_bytes:
                 self._rewrite(self._path)

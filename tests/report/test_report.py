@@ -258,7 +258,7 @@ def test_any_values_can_be_plotted(values):
 
 def test_the_manual_runs(tmp_path, monkeypatch):
     manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
-    (example,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    example = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[0]
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     exec(example, {})

@@ -1,6 +1,8 @@
 """What a release stored must open in every later one. The folders in fixtures/ are never made again."""
 
+import csv
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -116,3 +118,51 @@ def test_a_later_format_reaches_every_older_one_through_the_chain(tmp_path, monk
     monkeypatch.setitem(migrations._STEPS, migrations.FORMAT, seconds)
     monkeypatch.setattr(migrations, "FORMAT", migrations.FORMAT + 1)
     assert 1_003_000 <= islands.run(folder / "topology.toml", run_dir=folder, workers=1).seconds < 1_004_000
+
+
+def priced(x):
+    return math.nan if x["rate"] > 50 else x["rate"] + len(x["kind"])
+
+
+PRICES = {"rate": islands.Real(1, 100, log=True), "kind": islands.Choice(["=a", 'b,"c"\nd'])}
+
+
+def test_the_csv_file_of_format_1_becomes_the_log_and_goes_on(tmp_path):
+    """The run was killed in call 61, and the file was then cut within its last row."""
+    folder = shutil.copytree(FIXTURES / "format-1-table", tmp_path / "run")
+    before = (folder / "evaluations.csv").read_bytes()
+    earlier = islands.load(folder).evaluations
+    options = {"algorithm": "pso", "n_islands": 2, "log_evaluations": True, "maximize": True}
+    result = islands.minimize(priced, PRICES, max_evals=100, run_dir=folder, **options)
+    with (folder / "evaluations.csv").open(newline="") as stream:
+        rows = list(csv.DictReader(stream))
+    table = result.evaluations
+    assert len(earlier) == 59 and len(rows) == len(set(table["id"])) == len(table) == result.nfev - 1
+    assert [float(row["rate"]) for row in rows] == pytest.approx(table["rate"].tolist(), rel=1e-14)
+    assert [row["failure"] or "ok" for row in rows] == table["status"].tolist() and "non-finite" in earlier["status"]
+    assert all(row["fun"] == pytest.approx(priced(row), nan_ok=True) for row in table)
+    assert (folder / "evaluations.csv").read_bytes().startswith(before[: before.rindex(b"\r\n")])
+    assert not list(folder.glob("journal*"))
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-1-killed"])
+def test_a_folder_of_format_1_is_loaded_with_the_points_that_it_kept(name):
+    result = islands.load(FIXTURES / name)
+    assert result.fun == json.loads((FIXTURES / name / "best.json").read_text())["fun"]
+    assert result.evaluations["fun"].min() == result.fun and 1 < len(result.evaluations) < result.nfev
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_killed_run_of_format_2_repeats_only_its_running_calls(tmp_path, workers):
+    """It had slow calls on two workers. Its coordinator was frozen for the last of them, and then all was killed."""
+    folder = shutil.copytree(FIXTURES / "format-2-killed", tmp_path / "run")
+    began, ended = ((folder / name).read_text().split() for name in ("began", "ended"))
+    killed = islands.load(folder)
+    assert sorted(map(repr, killed.evaluations["x[0]"].tolist())) == sorted(ended) and killed.nfev == len(ended)
+    options = {"algorithm": ["pso", "ssga"], "n_islands": 2, "workers": workers, "same_values": True}
+    result = islands.minimize(bowl, [(-5, 5)] * 3, max_evals=200, run_dir=folder, log_evaluations=True, **options)
+    assert (result.nfev, result.unreported) == (198, 2) and "afresh" not in result.message
+    later = list(map(repr, result.evaluations["x[0]"][len(ended) :].tolist()))
+    assert len(later) == 198 - len(ended) and set(began) - set(ended) <= set(later)
+    points = result.evaluations[["x[0]", "x[1]", "x[2]"]].tolist()[: len(ended) + 10]
+    assert len(set(points)) == len(points) and len((folder / "evaluations.csv").read_text().splitlines()) == 199

@@ -10,6 +10,10 @@ from ...storage.files import boot_id, remove_files
 from ...storage.node_log import KeptLog, NodeLog, find_kept_logs, runs_with_kept_logs
 from ..transport.wire import Hello, Order, Report
 
+_BYTES_PER_REPORT = 2**19
+"""A report goes out early once so much has gathered, since a message is copied several times on its way."""
+_MOST_WAITING_BYTES = 2**23
+
 
 class LogSender:
     """Sends each entry once, and all that are not yet acknowledged again if the coordinator finds a gap."""
@@ -18,7 +22,7 @@ class LogSender:
         self.log = NodeLog(name)
         self._folder = folder
         self._written = self._sent = 0
-        self._resent_in = 0
+        self._resent_in = self._unsent_bytes = 0
         self._must_resend = False
         self._kept: dict[Path, KeptLog] = {}
 
@@ -28,14 +32,26 @@ class LogSender:
 
     def append(self, entry: LogEntry) -> None:
         self.log.append(entry)
-        self._written = entry.mark.number
+        self._written, self._unsent_bytes = (
+            entry.mark.number,
+            self._unsent_bytes + entry.size,
+        )
+
+    @property
+    def is_full(self) -> bool:
+        return self._unsent_bytes >= _BYTES_PER_REPORT
+
+    @property
+    def is_overrun(self) -> bool:
+        """Whether cheap calls are to pause, since the coordinator is not taking their results."""
+        return self.log.size >= _MOST_WAITING_BYTES
 
     def fill(self, report: Report) -> Report:
         entries, has_all = self.log.entries, self._must_resend or report.final
         count = len(entries) if has_all else min(len(entries), self._written - self._sent)
         if has_all:
             self._must_resend, self._resent_in = False, report.sequence
-        self._sent = self._written
+        self._sent, self._unsent_bytes = self._written, 0
         newest = tuple(entries[index] for index in range(-count, 0)) if count < len(entries) else tuple(entries)
         return replace(report, entries=newest, written=self._written, has_all=count == len(entries))
 

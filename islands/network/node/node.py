@@ -106,7 +106,8 @@ class Node(Member):
         if self._behind:
             self._replay()
         has_time = self._workers.sizer.has_time_for_a_call(self.seconds_left)
-        may_begin = has_time and not self._done and not self.is_giving_up
+        is_overrun = self._sender.is_overrun and not self._recorder.mark.is_slow
+        may_begin = has_time and not (self._done or self.is_giving_up or is_overrun)
         handed_out = may_begin and (self._probe() if self._outage.is_on else self._hand_out())
         if self._out_of_time != (not has_time and not self.pending()):
             self._out_of_time, self._news = not self._out_of_time, True
@@ -120,7 +121,7 @@ class Node(Member):
             self.report(with_snapshots=True)
         if self._schedule.needs_report():
             self.report(self.order.snapshot)
-        elif self._news:
+        elif self._news or self._sender.is_full:
             self.report()
         held = self._shutdown.seconds_held
         return 0 if handed_out and inline else TICK_SECONDS if held is None else min(held, TICK_SECONDS)

@@ -23,7 +23,7 @@ CALLS = os.open(HERE / "calls", os.O_WRONLY | os.O_APPEND | os.O_CREAT)
 def loss(x):
     os.write(CALLS, MARK.encode())
     if not os.path.exists(f"{HERE}/go"):
-        time.sleep(0.1)
+        time.sleep(0.09)  # with slow calls, a silent node would be waited for much longer
     return float(((x - 1) ** 2).sum())
 """
 HASTY = """
