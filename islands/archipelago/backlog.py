@@ -4,9 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from ..evaluation.log_entry import LogEntry
-from ..evaluation.record import Evaluations
+from ..evaluation.record import OK, Evaluations, Trials
+
+_MOST_SPARE, _MOST_MISSES = 1000, 100
+"""Spare results are dropped once so many batches in a row have had none of their points."""
 
 
 class Backlog(msgspec.Struct, forbid_unknown_fields=True):
@@ -32,6 +36,32 @@ class Backlog(msgspec.Struct, forbid_unknown_fields=True):
     def followed_by(self, later: "Backlog") -> "Backlog":
         rows = Evaluations.stacked([self.rows, later.rows])
         return Backlog(rows, np.concatenate([self.ends, later.ends + len(self.rows)]), self.taken)
+
+
+class SpareResults(msgspec.Struct, forbid_unknown_fields=True):
+    """Results that reached a search as migrants. It may yet propose their points, which then need no call."""
+
+    rows: Evaluations
+    misses: int = 0
+
+    @staticmethod
+    def added(spare: "SpareResults | None", results: Evaluations) -> "SpareResults":
+        rows = results if spare is None else Evaluations.stacked([spare.rows, results])
+        return SpareResults(rows.rows(np.flatnonzero(rows.status == OK)[-_MOST_SPARE:]))
+
+    @property
+    def is_spent(self) -> bool:
+        return not len(self.rows) or self.misses > _MOST_MISSES
+
+    def take(self, trials: Trials) -> Evaluations | None:
+        """The results for those of these trials that it has, under their ids."""
+        known = {point.tobytes(): row for row, point in enumerate(self.rows.points)}
+        found = np.array([known.pop(point.tobytes(), -1) for point in trials.points], np.intp)
+        self.misses = 0 if (found >= 0).any() else self.misses + 1
+        if self.misses:
+            return None
+        taken, self.rows = self.rows.rows(found[found >= 0]), self.rows.rows(np.array(sorted(known.values()), np.intp))
+        return replace(taken, ids=trials.ids[found >= 0])
 
 
 def backlogs(entries: Iterable[tuple[int, LogEntry]], positions: Mapping[int, int], islands: int) -> dict[int, Backlog]:

@@ -40,6 +40,8 @@ class Budget:
     def __init__(self, limit: int | None, reserved: int = 0) -> None:
         self._limit = UNLIMITED if limit is None else limit
         self.reserved = reserved
+        self.granted = 0
+        """In all. It grows also if `reserved` does not, as when one holder gets what another has given back."""
         self._wanted = 0
         self.accounts: dict[str, Account] = {}
 
@@ -92,7 +94,7 @@ class Budget:
     def grant(self, holder: str, calls: int) -> None:
         more = min(self.free, calls)
         self.accounts.setdefault(holder, Account()).allowance += more
-        self.reserved += more
+        self.reserved, self.granted = self.reserved + more, self.granted + more
 
     def reopen(self, holder: str, allowance: int, spent: int, returned: int) -> None:
         """Take over an account of an earlier life, whose allowance is part of what this budget began with."""

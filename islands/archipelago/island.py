@@ -13,7 +13,7 @@ from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_
 from ..evaluation.sample import FAILED, Sample
 from ..problem.known import KNOWN, KnownPoints
 from ..serialization import Floats, pack
-from .backlog import Backlog
+from .backlog import Backlog, SpareResults
 from .batch import CACHED, PENDING, WAITING, Batch, Purpose
 from .best import BestKeeper
 from .cache import EvaluationCache
@@ -84,6 +84,7 @@ class Island:
         self._batches: list[Batch] = []
         self.backlog: Backlog | None = None
         """While there is one, the island gives no point, and its driver calls `replay`."""
+        self._spare: SpareResults | None = None
         self._proposed = self._evaluations = 0
         self._lowest = FAILED
         """The best score that the island has seen, immigrants included."""
@@ -288,6 +289,7 @@ class Island:
                 resampler=self._resampler,
                 failures=self.review.state(),
                 backlog=self.backlog,
+                spare=self._spare,
             )
         )
 
@@ -296,6 +298,7 @@ class Island:
         self._proposed, self._evaluations, self._lowest = state.proposed, state.evaluations, state.lowest
         self._batches, self._flag.state, self._resampler = state.batches, state.flag, state.resampler
         self._starts, self.backlog = self._starts if state.starting else None, state.backlog
+        self._spare = state.spare
         self.pending = sum(batch.pending for batch in self._batches)
         self._migration.restore(state.migration)
         self._history.restore(state.history)
@@ -351,10 +354,14 @@ class Island:
             self._ask_search()
 
     def _ask_search(self) -> None:
-        for _ in range(_CACHED_BATCHES):
+        cached = 0
+        while cached < _CACHED_BATCHES:
             self._take_migrants()
             points, key, method = self._search.ask()
             batch = self._open(points, "algorithm", key, method)
+            cached += not batch.waiting
+            if self._spare is not None and not self.backlog:
+                self._use_spare(self._spare, batch)
             if batch.waiting:
                 return
             if (results := self._results(batch)) is None:
@@ -366,6 +373,12 @@ class Island:
         assert self._cache is not None
         if (point := self._cache.unseen(self.best.point if self.best else None)) is not None:
             self._open(point, "scout")
+
+    def _use_spare(self, spare: SpareResults, batch: Batch) -> None:
+        if (results := spare.take(batch.trials(WAITING))) is not None:
+            batch.claim(results.points, (WAITING, PENDING))
+            self._take(batch, results, is_counted=True)
+        self._spare = None if spare.is_spent else spare
 
     def _take_migrants(self) -> None:
         if self._migration.inbox and self._search.takes_migrants:
@@ -459,6 +472,8 @@ class Island:
             ended = self._search.tell(batch.key, results)
         elif batch.purpose in ("starts", "retries"):
             self._migration.bring(results)
+            if batch.purpose == "retries" and self._resampler is None:
+                self._spare = SpareResults.added(self._spare, results)
         else:
             ended = self._search.takes_migrants
             if results.score(0) < self._lowest:

@@ -4,7 +4,7 @@ import msgspec
 
 from ..evaluation.sample import Score
 from ..serialization import Natural, Record, unpack
-from .backlog import Backlog
+from .backlog import Backlog, SpareResults
 from .batch import Batch
 from .cache import CacheState
 from .failures import FailureState
@@ -40,6 +40,7 @@ class IslandState(Record, frozen=True):
     failures: FailureState | None = None
     """None until a call has failed."""
     backlog: Backlog | None = None
+    spare: SpareResults | None = None
 
 
 def read_island_state(packed: bytes) -> IslandState:

@@ -31,7 +31,7 @@ class StoredMember(Record, frozen=True):
     addresses: tuple[tuple[int, str], ...]
     workers: Natural
     allowance: Natural
-    returned: Natural = 0
+    returned: int = 0
     is_present: bool = True
 
 

@@ -83,6 +83,19 @@ def test_points_that_the_search_does_not_propose_again_reach_it_all_the_same(eva
     assert read_island_state(again.state()).history.good.values[0] == life.island.best.value
 
 
+def test_a_search_that_comes_to_logged_points_by_another_way_does_not_pay_for_them_again(evaluated):
+    plan = plan_for("cmaes")
+    life = Life(Island(0, plan, 1), evaluated)
+    for _ in range(12):
+        life.step(0, workers=1)
+    # Without its first result, the first generation cannot end, and the second is not proposed.
+    again = rebuilt(plan, Island(0, plan, 1).state(), life.entries[2:])
+    first = again.ask(100)
+    assert first.points.tolist() == life.finished[0].points.tolist()
+    again.tell(evaluated(first, ((first.points - 1) ** 2).sum(axis=1)))
+    assert again.ask(100).points.tolist() == life.island.ask(100).points.tolist() and again.nfev == 1
+
+
 def test_a_fork_shares_neither_ids_nor_points_with_its_copy():
     one, other = (Island(0, plan_for("cmaes"), 1, stint=5) for _ in range(2))
     other.fork()

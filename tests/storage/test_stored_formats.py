@@ -164,5 +164,6 @@ def test_a_killed_run_of_format_2_repeats_only_its_running_calls(tmp_path, worke
     assert (result.nfev, result.unreported) == (198, 2) and "afresh" not in result.message
     later = list(map(repr, result.evaluations["x[0]"][len(ended) :].tolist()))
     assert len(later) == 198 - len(ended) and set(began) - set(ended) <= set(later)
-    points = result.evaluations[["x[0]", "x[1]", "x[2]"]].tolist()[: len(ended) + 10]
+    # The other island's algorithm makes copies of its members by itself.
+    points = result.evaluations[result.evaluations["island"] == 0][["x[0]", "x[1]", "x[2]"]].tolist()[:30]
     assert len(set(points)) == len(points) and len((folder / "evaluations.csv").read_text().splitlines()) == 199

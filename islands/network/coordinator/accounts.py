@@ -49,7 +49,7 @@ class FreeAccounts:
         if account := self._budget.accounts.get(name):
             spent = self._run_state.statistics.spent_by(name)
             self._budget.spend(name, spent)
-            self._budget.take_back(name, max(0, account.returned + account.allowance - spent - unfinished))
+            self._budget.take_back(name, account.returned + account.allowance - spent - unfinished)
 
     def start(self, first: MemberRecord | None) -> None:
         """`first` has island 0, and so the starting points."""

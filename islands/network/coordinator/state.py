@@ -81,6 +81,8 @@ class CoordinatorState(RunState):
         """Likewise, for a sync run that has lost a member."""
         self.error: IslandsError | None = None
         self._now = self._last_arrival = self._last_search = 0.0
+        self._last_stranger = -math.inf
+        """When a node was last heard that the run was resumed without."""
         self._ranks = 0
         self._outbox: list[tuple[str, ToMember]] = []
         self._to_order: dict[str, MemberRecord] = {}
@@ -94,7 +96,7 @@ class CoordinatorState(RunState):
     @property
     def commitments(self) -> tuple[int, ...]:
         """Changes whenever there is a new reservation to store."""
-        return self.budget.reserved, self.membership.edition, self.started
+        return self.budget.reserved, self.budget.granted, self.membership.edition, self.started
 
     def missing(self) -> list[int]:
         return [place for place, member in self.membership.holders.items() if member.presence == "missing"]
@@ -118,7 +120,7 @@ class CoordinatorState(RunState):
             self._outbox.append((name, Waiting("the coordinator", self.id)))
             return
         for kept in hello.kept:
-            self._take_kept_log(kept, hello)
+            self._take_kept_log(kept, hello.host, hello.boot)
         member = self.membership.members.get(name)
         if member is None or member.presence == "gone":
             member = self._admit(name, hello)
@@ -137,6 +139,9 @@ class CoordinatorState(RunState):
         """Raises `ValueError` if the report cannot be true."""
         member = self.membership.members.get(name)
         if member is None:
+            self._last_stranger = self._now
+            if report.final:
+                self._take_kept_log(KeptLog(name, "", None, report.entries, report.statuses, ended=True), "", None)
             self._outbox.append((name, Refusal("the run was resumed without it; start it again")))
             return
         if not _fits(name, report.statuses, report.entries, self.description):
@@ -258,16 +263,16 @@ class CoordinatorState(RunState):
             if mark.closed:
                 self._accounts.settle(stored.name, mark.unfinished)
 
-    def _take_kept_log(self, kept: KeptLog, hello: Hello) -> None:
+    def _take_kept_log(self, kept: KeptLog, host: str, boot: str | None) -> None:
         """Take what a node has left on the host of a new one. It may come more than once."""
         member, mark = self.membership.members.get(kept.name), self.marks.get(kept.name, LogMark())
-        is_surely_dead = kept.ended or kept.host == hello.host
+        is_surely_dead = kept.ended or kept.host == host
         if member is not None and (member.report.final or (not is_surely_dead and self._is_heard(member))):
             return
         if not _fits(kept.name, kept.statuses, kept.entries, self.description):
             raise ValueError("it does not fit this run")
         nfev = self.statistics.nfev
-        for entry in missing_entries(kept, mark, hello.boot, self.description):
+        for entry in missing_entries(kept, mark, boot, self.description):
             self._append(entry)
             if not kept.ended:
                 count_entry(entry, self.statistics, self.description, self.seconds)
@@ -332,8 +337,16 @@ class CoordinatorState(RunState):
         usual = _START_AFTER_OPEN if is_open and not self._ranks else _START_AFTER_FIXED
         return self._now - self._last_arrival >= (self.network.start_after or usual)
 
+    def _awaits_logs(self) -> bool:
+        """Whether a resumed sync run should wait for results that its earlier nodes may still bring."""
+        if not self.description.sync or not self._accounts.may_be_refunded() or self.network is None:
+            return False
+        were_slow = any(mark.is_slow and not mark.closed for mark in self.marks.values())
+        patience = (self.network.start_after or _START_AFTER_FIXED) if were_slow else 0
+        return self._now - self._last_stranger < _PROMPT_SECONDS or self._now - self._last_arrival < patience
+
     def _may_start(self) -> bool:
-        return self._nodes_have_come() and BROKER not in self.membership.vacant()
+        return self._nodes_have_come() and not self._awaits_logs() and BROKER not in self.membership.vacant()
 
     def _start(self) -> None:
         self._deal()

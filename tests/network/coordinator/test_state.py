@@ -171,3 +171,22 @@ def test_a_report_after_lost_entries_is_set_aside_until_they_have_come(stage):
     entries = tuple(LogEntry("p", LogMark(number, 0, 60.0)) for number in (1, 2, 3))
     assert stage.report("p", 4, nfev=3, entries=entries, written=3, has_all=True).logged == 3
     assert [entry.mark.number for entry in stage.state.log.view()] == [1, 2, 3] and stage.state.statistics.nfev == 3
+
+
+def test_a_grant_is_stored_also_when_another_node_has_just_given_as_much_back(stage):
+    stage.hello("p", [0, 1, 2]), stage.after(61), stage.hello("p", [0, 1, 2]), stage.slow_report("p", 1)
+    stage.hello("q", [3, 4, 5]), stage.slow_report("q", 1, 3)
+    before = stage.state.commitments
+    stage.slow_report("p", 2, returned=5000), stage.slow_report("q", 2, 3)
+    assert stage.state.budget.reserved == before[0] and stage.state.commitments != before
+
+
+def test_a_resumed_sync_run_waits_for_the_results_of_a_node_that_outlived_it(plan_of):
+    first = Stage(plan_of("[topology]\nislands = 1", max_evals=100).described(sync=True).description)
+    first.hello("p", [0]), first.slow_report("p", 1, pending=1)
+    stage = Stage(first.state.description, first.state.checkpoint())
+    assert stage.state.unreported == 16 and not isinstance(stage.hello("q", [0]), Welcome)
+    entry = LogEntry("p", LogMark(2, 0, 60.0, closed=True))
+    assert isinstance(stage.report("p", 2, nfev=1, entries=(entry,), written=2, final=True), Refusal)
+    stage.after(4)
+    assert isinstance(stage.heard["q"], Welcome) and (stage.state.statistics.nfev, stage.state.unreported) == (1, 0)
