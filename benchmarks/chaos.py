@@ -86,7 +86,8 @@ class Run:
         self.rng, self.folder, self.mode = random.Random(seed), folder, MODES[seed % len(MODES)]
         self.budget, port = self.rng.randint(100, 300), 12_000 + 6 * (seed % 1000)
         settings = {
-            "algorithm": self.rng.choice(["auto", "auto", "de", "cmaes"]),
+            # The other algorithms propose a point twice now and then by themselves.
+            "algorithm": self.rng.choice(["auto", "cmaes"]),
             "shape": self.rng.choice(["ring", "star"]),
             "fixed": f"base_port = {port + 1}" if self.mode == "fixed hosts" else "",
         }

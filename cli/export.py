@@ -29,7 +29,7 @@ def export(
             print(f"the log has {rows:,} of the run's {result.nfev:,} evaluations", file=sys.stderr)
         try:
             with contextlib.nullcontext(sys.stdout.buffer) if output is None else output.open("wb") as stream:
-                stream.writelines(csv_blocks(result.evaluations))
+                stream.writelines(csv_blocks(result))
                 stream.flush()
         except BrokenPipeError:  # as after `| head`
             os._exit(0)

@@ -43,20 +43,21 @@ class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
         self.stages[rows] = PENDING
         return Trials(self.ids[rows], self.points[rows])
 
-    def claim(self, points: Floats, stages: tuple[int, int]) -> np.ndarray | None:
-        """The ids of these points, which are pending from now on; None unless it has all in one of these stages."""
-        candidates = np.concatenate([np.flatnonzero(self.stages == stage) for stage in stages])
+    def claim(self, points: Floats, stages: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        """Which of these points it has in one of these stages, and their ids. They are pending from now on."""
+        candidates, found = (
+            np.concatenate([np.flatnonzero(self.stages == s) for s in stages]),
+            np.ones(len(points), bool),
+        )
         if not np.array_equal(self.points[rows := candidates[: len(points)]], points):
             free: dict[bytes, list[int]] = {}
             for row in reversed(candidates.tolist()):
                 free.setdefault(self.points[row].tobytes(), []).append(row)
-            try:
-                rows = np.array([free[point.tobytes()].pop() for point in points])
-            except LookupError:
-                return None
+            rows = np.array([(free.get(point.tobytes()) or [-1]).pop() for point in points])
+            rows = rows[found := rows >= 0]
         count = int(np.count_nonzero(self.stages[rows] == WAITING))
         self.waiting, self.pending, self.stages[rows] = self.waiting - count, self.pending + count, PENDING
-        return np.asarray(self.ids[rows])
+        return found, self.ids[rows]
 
     def take_back(self, ids: np.ndarray, finished: Evaluations) -> None:
         """Of the pending points with these ids, those that have not finished are handed out again."""

@@ -80,6 +80,8 @@ class Budget:
         if in_hand <= reserve // 2 or in_hand < workers - pending:
             self.grant(holder, reserve - in_hand)
         account.keep = reserve if far and not self.free else None
+        if (excess := self.reserved - self._limit) > 0:  # it was given up, and has come back
+            account.keep = max(0, account.in_hand - excess)
 
     def refill(self, holder: str, least: int, want: int) -> None:
         """For the only holder, which need not leave anything to others."""

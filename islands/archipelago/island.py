@@ -2,7 +2,7 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from msgspec.structs import replace
@@ -177,26 +177,30 @@ class Island:
         """
         generation = self.generation
         while self.backlog and self.generation == generation:
-            chunk = self.backlog.pop()
-            batch, ids = self._claim(chunk.points, (PENDING, WAITING) if chunk.calls else (WAITING, PENDING))
-            if chunk.calls:
-                self._take(batch, chunk := replace(chunk, ids=ids).rows(ids.argsort()), is_counted=True)
-                self._end_batches(chunk)
-                if self.review.take_probe_result() is False:
-                    self.end_outage()
+            for batch, chunk in self._claim(self.backlog.pop()):
+                if chunk.calls:
+                    self._take(batch, chunk, is_counted=True)
+                    self._end_batches(chunk)
+                    if self.review.take_probe_result() is False:
+                        self.end_outage()
         if not self.backlog:
             self.backlog = None
             self.release()
 
-    def _claim(self, points: Floats, stages: tuple[int, int]) -> tuple[Batch, np.ndarray]:
+    def _claim(self, chunk: Evaluations) -> Iterator[tuple[Batch, Evaluations]]:
+        """The parts of a logged chunk, each under the ids of the batch that has its points."""
+        stages = (PENDING, WAITING) if chunk.calls else (WAITING, PENDING)
         for may_begin in (not self._restarted, False):
-            for batch in self._batches:
-                if (ids := batch.claim(points, stages)) is not None:
-                    return batch, ids
+            for batch in self._batches.copy():
+                found, ids = batch.claim(chunk.points, stages)
+                if len(ids):
+                    yield batch, replace(chunk.rows(np.flatnonzero(found)), ids=ids).rows(ids.argsort())
+                    if not len(chunk := chunk.rows(np.flatnonzero(~found))):
+                        return
             if may_begin and not any(batch.waiting for batch in self._batches):
                 self._begin_batch()
-        batch = self._open(points, "retries")
-        return batch, batch.hand_out(len(points)).ids
+        batch = self._open(chunk.points, "retries")
+        yield batch, replace(chunk, ids=batch.hand_out(len(chunk)).ids)
 
     def _end_batches(self, evaluations: Evaluations) -> bool:
         generation = self.generation

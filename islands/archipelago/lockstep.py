@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from ..evaluation.inline import Workers
@@ -13,7 +13,7 @@ from ..evaluation.shutdown import ShutdownFilter
 from ..interrupts import GRACE_SECONDS
 from .island import Island
 from .island_state import read_island_state
-from .logged import Log, LogPlaces, LogView
+from .logged import Log, LogPlaces
 from .memespace import Memespace
 from .outage import Outage
 from .plan import Plan
@@ -178,7 +178,7 @@ class LockStep(RunState):
         for island in self.islands:
             self.statistics.add(DRIVER, island.status(), self.seconds)
 
-    def evaluations(self) -> LogView | None:
+    def evaluations(self) -> Iterable[LogEntry]:
         if self._recorder is not None:
             self._recorder.flush()
         return super().evaluations()

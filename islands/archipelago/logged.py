@@ -14,17 +14,11 @@ from .plan import Description
 from .statistics import IslandStatus, RunStatistics
 
 
-class LogView(Protocol):
-    """The log as it was at one moment."""
-
-    def __iter__(self) -> Iterator[LogEntry]: ...
-
-    def detached(self) -> Iterable[LogEntry]:
-        """The same entries, in the form that is best for keeping."""
-
-
 class Log(Protocol):
     """Entries one after another. A position stays valid when the log is thinned."""
+
+    dropped: int
+    """The evaluations that a full disk has kept out of it."""
 
     @property
     def end(self) -> int: ...
@@ -41,7 +35,8 @@ class Log(Protocol):
     def entries(self, start: int) -> Iterator[tuple[int, LogEntry]]:
         """From this position on, each with its own."""
 
-    def view(self) -> LogView: ...
+    def view(self) -> Iterable[LogEntry]:
+        """The entries as they are now. They are read when they are needed."""
 
 
 class LogPlaces(Record, frozen=True):

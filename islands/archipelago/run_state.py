@@ -2,15 +2,15 @@
 
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
-from ..evaluation.log_entry import LogMark
+from ..evaluation.log_entry import LogEntry, LogMark
 from ..serialization import Natural, Record
 from .backlog import Backlog, backlogs
 from .budget import Budget
-from .logged import Log, LogPlaces, LogView
+from .logged import Log, LogPlaces
 from .plan import Description
 from .seeds import settle_seed
 from .statistics import DRIVER, Best, Improvement, IslandStatus, RunStatistics
@@ -127,9 +127,9 @@ class RunState(ABC):
         calls = self.statistics.nfev + self.unreported + (0 if self.finished else self._in_hand())
         return Reservation(self.life, calls, self._lost(), self.statistics.best, self._members())
 
-    def evaluations(self) -> LogView | None:
+    def evaluations(self) -> Iterable[LogEntry]:
         """Those that the statistics count."""
-        return None if self.log is None else self.log.view()
+        return () if self.log is None else self.log.view()
 
     def backlogs(self, positions: dict[int, int]) -> dict[int, Backlog]:
         """What the log has of each of these islands from its position on."""

@@ -116,7 +116,7 @@ class Monitor:
         remarks = [] if error is None else [str(error).partition("\n")[0]]
         if self.checkpointer is not None and self.checkpointer.folder.write_failed:
             remarks.append("the run folder could not always be written")
-        result = summarise(run_state, reason if error is None else "failed", remarks, is_final=True)
+        result = summarise(run_state, reason if error is None else "failed", remarks)
         if self.checkpointer is not None and is_kept:
             self.checkpointer.write_result(result)
             _say_how_to_carry_on(self.checkpointer.folder, result.reason)

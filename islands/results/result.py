@@ -1,16 +1,18 @@
 """The result of a run."""
 
 import math
+import pickle
 import reprlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import msgspec
 import numpy as np
 
 from ..archipelago.plan import Description
 from ..evaluation.log_entry import LogEntry
+from ..serialization import pack, unpack
 from .printout import algorithm_lines, island_lines, point_lines, printable
 from .rows import AlgorithmResult, HistoryEntry, IslandResult
 from .table import evaluation_table
@@ -19,8 +21,31 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class _WithLog:
+    """Keeps a result's log out of its fields and its `vars`, so that whatever goes through those stays small."""
+
+    __slots__ = ("_description", "_entries", "_table")
+    _entries: Iterable[LogEntry]
+    _description: Description
+    _table: np.ndarray
+
+    def __getstate__(self) -> dict[str, Any]:
+        if not hasattr(self, "_entries"):
+            return vars(self)
+        description = self._description
+        try:
+            pickle.dumps(description)
+        except Exception:  # an option of a Choice, whose label must then do
+            description = msgspec.convert(unpack(pack(description)), Description)
+        return vars(self) | {"_entries": self._entries, "_description": description}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            object.__setattr__(self, name, value)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(_WithLog):
     """The best point of a run, and how the run went."""
 
     x: Any
@@ -52,12 +77,14 @@ class Result:
     outputs: dict[str, Any] = field(default_factory=dict)
     """What the objective returned at `x` beside its value and constraints, by name."""
 
-    @cached_property
+    @property
     def evaluations(self) -> np.ndarray:
         """A structured array with a row for each finished call, which `pandas.DataFrame` takes as it is."""
-        if (logged := vars(self).get("_logged")) is None:
+        if not hasattr(self, "_entries"):
             raise AttributeError("this copy of a result has no evaluations; take them from the original")
-        return evaluation_table(*logged)
+        if not hasattr(self, "_table"):
+            self.__setstate__({"_table": evaluation_table(self._entries, self._description)})
+        return self._table
 
     def __repr__(self) -> str:
         with np.printoptions(threshold=6, precision=6, linewidth=1000):
@@ -95,8 +122,7 @@ class Result:
 
 
 def with_evaluations(result: Result, entries: Iterable[LogEntry], description: Description) -> Result:
-    """They are no field, so that whatever goes through a result's fields stays small."""
-    vars(result)["_logged"] = entries, description
+    result.__setstate__({"_entries": entries, "_description": description})
     return result
 
 

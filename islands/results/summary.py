@@ -13,8 +13,11 @@ from ..problem.known import KNOWN
 from .result import Result, with_evaluations
 from .rows import AlgorithmResult, HistoryEntry, IslandResult
 
+_MUCH_UNREPORTED = 0.2
+"""Of the budget."""
 
-def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = (), is_final: bool = False) -> Result:
+
+def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) -> Result:
     description, statistics, termination = run_state.description, run_state.statistics, run_state.termination
     missing, hosts = run_state.missing(), run_state.hosts()
     if termination.on_target and reason not in ("failed", "running"):
@@ -40,11 +43,15 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = (), 
         notes.append(f"{name_islands(missing)} went missing")
     if run_state.unreported:
         notes.append(f"up to {run_state.unreported:,} more evaluations may have been made by processes that died")
+        if reason == "max_evals" and run_state.unreported > _MUCH_UNREPORTED * (description.budget or 0):
+            notes.append("to make up for them, resume with a budget that is larger by as many")
     if failures:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in failures.items())
         notes.append(f"{failures.total():,} of {statistics.nfev:,} evaluations failed ({kinds})")
     if run_state.log is not None and (sampled := run_state.log.sampled) > 1:
         notes.append(f"the log passed its cap, and keeps the improvements and one in {sampled:,} of the evaluations")
+    if run_state.log is not None and run_state.log.dropped:
+        notes.append(f"the log lacks {run_state.log.dropped:,} evaluations, as there was no room for them")
     feasible, sign = best is not None and not best.violation, description.sign
     by_rule = reason not in ("stopped", "interrupted", "failed", "running") and feasible
     if by_rule and reason != "target" and termination.ends_in_failures():
@@ -89,8 +96,7 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = (), 
         history=history,
         outputs={} if best is None else copy.deepcopy(best.outputs),
     )
-    view = run_state.evaluations()
-    return with_evaluations(result, () if view is None else view.detached() if is_final else view, description)
+    return with_evaluations(result, run_state.evaluations(), description)
 
 
 def _credit(name: str, nfev: int, history: list[HistoryEntry]) -> AlgorithmResult:

@@ -61,14 +61,15 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
     ]
     dropped = stored.get("dropped_messages", 0)
     result = dataclasses.replace(result, islands=islands or result.islands, dropped_messages=dropped, **changes)
-    return with_evaluations(result, recovery.log.view().detached(), info.description)
+    return with_evaluations(result, recovery.log.view(), info.description)
 
 
-def csv_blocks(table: np.ndarray) -> Iterator[bytes]:
-    """A table of evaluations as CSV in UTF-8. A missing value is an empty cell, and an array is a JSON list."""
+def csv_blocks(result: Result) -> Iterator[bytes]:
+    """A result's evaluations as CSV in UTF-8. A missing value is an empty cell, and an array is a JSON list."""
+    table, first = result.evaluations, 1 + len(result._description.space.variables)
     yield as_csv([table.dtype.names or ()])
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        yield as_csv(map(_cell, row) for row in table[start : start + _ROWS_AT_ONCE].tolist())
+        yield as_csv([*row[:first], *map(_cell, row[first:])] for row in table[start : start + _ROWS_AT_ONCE].tolist())
 
 
 def _cell(value: Any) -> Any:

@@ -7,7 +7,8 @@ import logging
 import math
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -26,7 +27,9 @@ _THINNED_SHARE, _RECENT_SHARE = 0.55, 0.125
 _LEAST_GAIN = 0.25
 """If a sparser sample saves less than this share, the improvements are what fills the log."""
 _IN_MEMORY_BYTES = 2**23
-"""A log without a folder gets a file only beyond this. A result keeps only a larger log's file open."""
+"""A log without a folder gets a file only beyond this. One with a folder keeps a copy up to this size, since
+a program may hold more results than it can have open files."""
+_RETRY_SECONDS = 1.0
 _MOST_UNWRITTEN_BYTES = 2**26
 """While the disk is full, entries wait in memory. Those beyond this are lost."""
 
@@ -50,13 +53,6 @@ class StoredEntries:
     def __reduce__(self) -> tuple[Any, ...]:
         return list, (list(self),)
 
-    def detached(self) -> Iterable[LogEntry]:
-        """For keeping: a program may hold more results than it can have open files."""
-        if self.file is None or self.stop > _IN_MEMORY_BYTES:
-            return self
-        copy = LogFile(cast(io.RawIOBase, io.BytesIO(self.file.read(0, self.stop))), Path(LOG))
-        return StoredEntries(copy, self.stop, self.frames, self.count, self.sampled)
-
 
 class EvaluationLog:
     """Nothing reaches a file before `flush`, so a folder can be read and taken forward without being changed."""
@@ -67,7 +63,9 @@ class EvaluationLog:
         """Entries from this position on are not thinned."""
         self._folder = folder
         self._file: LogFile | None = None
+        self._copy: LogFile | None = None
         self._header = LogHeader()
+        self.dropped, self._retry_at = 0, 0.0
         self._written = self.end = 0
         self._frames: list[bytes] = []
         self._is_writable = self._must_sync = self._has_failed = self._has_warned = False
@@ -80,7 +78,7 @@ class EvaluationLog:
         self, path = cls(folder), folder.path / LOG
         with unless_absent(path):
             file = LogFile(path.open("rb", buffering=0), path)
-            size = os.fstat(file.stream.fileno()).st_size
+            size = file.size()
             self._file, self._header = file, (header := file.header() or LogHeader())
             start = checked if header.whole_from <= checked and header.offset(checked) <= size else header.whole_from
             ends = [header.offset(start), *(end for _, end, _ in file.entries(header.offset(start), size))]
@@ -99,6 +97,8 @@ class EvaluationLog:
         if self.end - self._written < _MOST_UNWRITTEN_BYTES or not self._has_failed:
             self._frames.append(frame := framed(entry))
             self.end += len(frame)
+        else:
+            self.dropped += len(entry.status)
         self._must_sync |= entry.mark.is_durable or self._durable.get(entry.source, False)
         self._durable[entry.source] = entry.mark.is_durable
 
@@ -109,7 +109,7 @@ class EvaluationLog:
     def flush(self, durably: bool = False) -> None:
         if self._folder is None and self._file is None and self.end < _IN_MEMORY_BYTES:
             return
-        if self._frames or durably:
+        if durably or (self._frames and not (self._has_failed and time.monotonic() < self._retry_at)):
             with self._folder.guarded() if self._folder else self._tolerating():
                 self._write(durably or self._must_sync)
                 self._must_sync = False
@@ -129,10 +129,14 @@ class EvaluationLog:
 
     def view(self) -> StoredEntries:
         stop = self._header.offset(self._written)
-        return StoredEntries(self._file, stop, self._frames, len(self._frames), self.sampled)
+        file = self._file
+        if self._file is not None and stop <= _IN_MEMORY_BYTES:
+            file = self._copy = self._copy or LogFile(cast(io.RawIOBase, io.BytesIO()), Path(LOG))
+            file.append(self._file.read(copied := file.size(), max(0, stop - copied)))
+        return StoredEntries(file, stop, self._frames, len(self._frames), self.sampled)
 
     def _write(self, durably: bool) -> None:
-        self._has_failed = True
+        self._has_failed, self._retry_at = True, time.monotonic() + _RETRY_SECONDS
         if self._folder is not None:
             self._folder.check_lock()
         if not self._is_writable:
@@ -209,7 +213,7 @@ class EvaluationLog:
         finally:
             if self._folder is not None:
                 (self._folder.path / name).unlink(missing_ok=True)
-        self._file, self._header, self._is_writable = new, new_header, False
+        self._file, self._copy, self._header, self._is_writable = new, None, new_header, False
         if self._folder is not None:
             sync_folder(self._folder.path)
         return size

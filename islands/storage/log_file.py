@@ -54,6 +54,10 @@ class LogFile:
             self.stream.seek(offset)
             return self.stream.read(size) or b""
 
+    def size(self) -> int:
+        with self._lock:
+            return self.stream.seek(0, io.SEEK_END)
+
     def append(self, content: bytes) -> None:
         with self._lock:
             self.stream.seek(0, io.SEEK_END)

@@ -15,7 +15,7 @@ from ..archipelago.statistics import DRIVER, Best, RunStatistics
 from ..evaluation.log_entry import LogEntry, LogMark
 from ..serialization import pack
 from .files import boot_id
-from .folder import LOG, RunFolder, StoredReservation
+from .folder import DEFAULT_ROOT, LOG, RunFolder, StoredReservation
 from .format_1_calls import JOURNALS, migrate_calls, read_journal
 from .log import EvaluationLog
 from .node_log import KeptLog, find_kept_logs
@@ -34,7 +34,7 @@ class Recovery:
 
 
 def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
-    """It changes no file. `plan` lets the islands of a killed run of format 1 catch up."""
+    """It changes no file. `plan` is given if the run is to be carried on by this machine."""
     if (found := folder.saved()) is None or folder.info is None:
         return Recovery(None, EvaluationLog(folder))
     (checkpoint, stored), description, command = found, folder.info.description, folder.info.source.command
@@ -59,8 +59,14 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
 
     for _, entry in evaluations.entries(places.end):
         count(entry)
-    # The nodes of a coordinator hand their logs in themselves.
-    kept_logs = {} if command == "coordinator" else find_kept_logs(folder.path, checkpoint.run, description)
+    # If a coordinator carries the run on, its nodes hand their logs in themselves.
+    places_to_look = [folder.path] if command != "coordinator" else [folder.path, DEFAULT_ROOT] if plan else []
+    kept_logs = {
+        path: kept
+        for place in places_to_look
+        for path, kept in find_kept_logs(place, checkpoint.run, description).items()
+        if kept.host or not kept.ended  # one of format 1 has states, which only a coordinator takes
+    }
     for kept in kept_logs.values():
         for entry in missing_entries(kept, marks.get(kept.name, LogMark()), boot_id(), description):
             evaluations.append(entry)

@@ -97,6 +97,13 @@ def test_after_all_hosts_have_died_the_nodes_logs_settle_the_budget(cli, file, c
     check(Both(coordinator, node), 2)
 
 
+def test_a_killed_run_of_many_hosts_is_carried_on_by_one(cli, file, check, kill):
+    coordinator = cli("coordinator", "--topology", file, "--run-dir", "run")
+    hold(node := cli("node", "--topology", file, "--workers", 2), 2)
+    kill(coordinator), kill(node)
+    check(cli("run", file, "--run-dir", "run", "--workers", 1, "--json"), 2)
+
+
 class Both:
     def __init__(self, coordinator, *nodes):
         self.coordinator, self.nodes = coordinator, nodes

@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import gc
 import io
 import math
 import pickle
@@ -9,6 +10,7 @@ import shutil
 
 import numpy as np
 import pandas
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -105,6 +107,18 @@ def test_a_result_keeps_its_table_when_it_is_pickled_or_its_folder_is_gone(tmp_p
     shutil.rmtree(tmp_path / "run")
     assert len(pickle.loads(pickle.dumps(result)).evaluations) == len(result.evaluations) == 200
     assert result.to_dict().keys() == dataclasses.asdict(result).keys() and "evaluations" not in result.to_dict()
+    assert islands.Result(**vars(result)).fun == result.fun
+
+
+def test_results_can_be_kept_and_pickled_as_before_they_had_a_table(tmp_path):
+    space, kept = {"kind": islands.Choice([1, lambda: 2]), "x": (0, 1)}, []
+    before = psutil.Process().num_fds()
+    for number in range(5):
+        options = {"max_evals": 30, "seed": 1, "run_dir": tmp_path / str(number), "callback": kept.append}
+        result = islands.minimize(lambda x: x["x"] + (x["kind"] != 1), space, **options)
+    gc.collect()
+    assert psutil.Process().num_fds() <= before and len(kept[0].evaluations) == kept[0].nfev
+    assert set(pickle.loads(pickle.dumps(result)).evaluations["kind"]) == {1, space["kind"].options[1].__qualname__}
 
 
 def test_a_folder_is_loaded_as_its_run_ended_and_is_not_changed(designed):

@@ -22,19 +22,19 @@ class FreeAccounts:
         self._is_limited = run_state.description.budget is not None
 
     def readmit(self, stored: StoredMember) -> None:
-        if stored.workers and self._is_limited:
+        if stored.workers:
             spent = self._run_state.statistics.spent_by(stored.name)
             self._budget.reopen(stored.name, stored.allowance, spent, stored.returned)
 
     def note(self, member: MemberRecord, report: Report, is_searching: bool) -> None:
         """Take a report's count. A member that is searching is topped up."""
-        if not member.workers or not self._is_limited:
+        if not member.workers:
             return
         name, spent = member.name, sum(status.nfev for status in report.statuses)
         self._budget.take_back(name, report.returned)
         if report.final:
             self._budget.close(name, spent)
-        elif member.presence == "gone":
+        elif member.presence == "gone" or not self._is_limited:
             self._budget.spend(name, spent)
         elif any(status.outage for status in report.statuses if status.id in member.addresses):
             self._budget.top_up(name, spent, report.pending, 0, CALLS_IN_AN_OUTAGE)
@@ -88,11 +88,14 @@ class SyncAccounts(FreeAccounts):
 
     def __init__(self, run_state: RunState, members: dict[str, MemberRecord], earlier: Reservation | None) -> None:
         super().__init__(run_state, members, are_remote=False)
-        self._is_limited = False  # nodes have no allowances
+        self._is_limited = False
         self._earlier = earlier if earlier is not None and any(m.workers for m in earlier.members) else None
         self._lost = (
             run_state.budget.reserved - run_state.statistics.nfev if self._earlier is None else self._earlier.lost
         )
+
+    def note(self, member: MemberRecord, report: Report, is_searching: bool) -> None:
+        """Nodes have no allowances."""
 
     def settle(self, name: str, unfinished: int) -> None:
         if self._earlier and (settled := self._earlier.settled(self._run_state.statistics.nfev, self._run_state.marks)):

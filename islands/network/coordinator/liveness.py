@@ -1,7 +1,7 @@
-"""Telling a node that has died from one that is stalled or cut off."""
+"""Telling a node that has died or is frozen from one that is cut off."""
 
 import asyncio
-import contextlib
+from typing import Literal
 
 from ..transport.addresses import TCP, split_endpoint
 from .membership import MemberRecord
@@ -15,7 +15,7 @@ _ANSWER_SECONDS, _PAUSE_SECONDS = 1.0, 0.25
 class PortWatch:
     """Connects to the port at which a silent node takes mail. If its host refuses, no process has that port any more.
 
-    That counts only for a port that could be reached while the node was alive.
+    That counts only for a port that no forwarder stands in for, and that could be reached while the node was alive.
     """
 
     def __init__(self) -> None:
@@ -34,23 +34,31 @@ class PortWatch:
 
 async def _watch(state: CoordinatorState, member: MemberRecord) -> None:
     address = member.address or next(iter(member.addresses.values()), "")
-    if not address.startswith(TCP) or not await _is_open(address):
+    if not member.is_direct or not address.startswith(TCP) or await _knock(address) != "alive":
         return
     while member.presence != "gone" and not member.is_dead:
         await asyncio.sleep(_PAUSE_SECONDS)
-        is_suspect = member.presence == "present" and state.silence_of(member) >= _SUSPECT_SECONDS
-        if is_suspect and await _is_open(address) is False:
-            state.note_death(member.name, "its process has ended")
+        if member.presence == "present" and (silence := state.silence_of(member)) >= _SUSPECT_SECONDS:
+            heard, answer = member.heard, await _knock(address)
+            if member.heard == heard:
+                member.is_frozen = answer == "frozen" and (member.is_frozen or silence < 2 * _SUSPECT_SECONDS)
+                if answer == "dead":
+                    state.note_death(member.name, "its process has ended")
 
 
-async def _is_open(address: str) -> bool | None:
-    """None if the host does not say."""
-    with contextlib.suppress(OSError, ValueError):
-        try:
-            async with asyncio.timeout(_ANSWER_SECONDS):
-                _, writer = await asyncio.open_connection(*split_endpoint(address))
-        except ConnectionRefusedError:
-            return False
-        writer.close()
-        return True
-    return None
+async def _knock(address: str) -> Literal["alive", "frozen", "dead", "unknown"]:
+    """The system accepts a connection for a frozen process, but only a live one sends ZeroMQ's greeting."""
+    writer = None
+    try:
+        async with asyncio.timeout(_ANSWER_SECONDS):
+            reader, writer = await asyncio.open_connection(*split_endpoint(address))
+            return "alive" if await reader.read(1) else "unknown"
+    except ConnectionRefusedError:
+        return "dead"
+    except TimeoutError:
+        return "unknown" if writer is None else "frozen"
+    except (OSError, ValueError):
+        return "unknown"
+    finally:
+        if writer is not None:
+            writer.close()

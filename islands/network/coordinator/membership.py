@@ -42,7 +42,11 @@ class MemberRecord:
     has_begun: bool = False
     is_dead: bool = False
     """Whether its process is known to have ended."""
+    is_frozen: bool = False
+    """Whether its process is known to have stood still ever since it was last heard."""
+    is_direct: bool = False
     joined: float = 0.0
+    held_up_at: int = 0
     gap: int = 0
     sent_edition: int = -1
     repeat_at: float = 0.0

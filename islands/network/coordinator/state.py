@@ -96,7 +96,7 @@ class CoordinatorState(RunState):
     @property
     def commitments(self) -> tuple[int, ...]:
         """Changes whenever there is a new reservation to store."""
-        return self.budget.reserved, self.budget.granted, self.membership.edition, self.started
+        return self.budget.granted, self.membership.edition, self.started
 
     def missing(self) -> list[int]:
         return [place for place, member in self.membership.holders.items() if member.presence == "missing"]
@@ -149,6 +149,7 @@ class CoordinatorState(RunState):
         self._to_order[name] = member
         if report.sequence <= member.report.sequence or member.report.final:
             return
+        member.is_frozen = False
         member.heard, logged = self._now, self.marks.get(name, LogMark()).number
         if report.written - len(report.entries) > logged and not report.has_all:
             member.gap = report.sequence  # counts and states are taken only with the entries that they rest on
@@ -158,6 +159,7 @@ class CoordinatorState(RunState):
         for entry in report.entries:
             if entry.mark.number > logged:
                 self._append(entry)
+        member.held_up_at = report.sequence if report.was_held_up else member.held_up_at
         self._store(member, report.snapshots)
         self._count(member)
 
@@ -168,6 +170,8 @@ class CoordinatorState(RunState):
             if (silence := self.silence_of(member)) > MISSING_SECONDS and silence > member.longest_silence(
                 self.marks.get(member.name), self.network.patience if self.network else math.inf
             ):
+                if member.is_frozen and (mark := self.marks.get(member.name, LogMark())).is_slow:
+                    self._accounts.settle(member.name, mark.unfinished)
                 self.lose(member.name, f"silent for {silence:.0f} s")
         self.pending = sum(member.report.pending for member in present)
         if self.reason is not None:
@@ -311,7 +315,7 @@ class CoordinatorState(RunState):
             self.lose(rival.name, "another process has taken its place")
             rival.presence = "gone"
         member = MemberRecord(name, hello.host, hello.address, addresses, hello.workers, self._now, hello.rank)
-        member.joined = self._now
+        member.joined, member.is_direct = self._now, hello.is_direct
         self.membership.add(member)
         self._ranks = max(self._ranks, hello.ranks)
         if hello.workers:
@@ -322,7 +326,7 @@ class CoordinatorState(RunState):
 
     def _earlier_ending(self) -> Reason | None:
         """A run that had ended needs no nodes to end again."""
-        if not self.budget.free and not (self.description.sync and self._accounts.may_be_refunded()):
+        if not self.budget.free and not self._awaits_logs(self.network.patience if self.network else 0):
             return "max_evals"
         return None if self.description.sync else self.termination.urgent()
 
@@ -337,16 +341,23 @@ class CoordinatorState(RunState):
         usual = _START_AFTER_OPEN if is_open and not self._ranks else _START_AFTER_FIXED
         return self._now - self._last_arrival >= (self.network.start_after or usual)
 
-    def _awaits_logs(self) -> bool:
-        """Whether a resumed sync run should wait for results that its earlier nodes may still bring."""
-        if not self.description.sync or not self._accounts.may_be_refunded() or self.network is None:
+    def _awaits_logs(self, patience: float | None = None) -> bool:
+        """Whether to wait for nodes of an earlier life, whose logs may bring results and free their allowances."""
+        if self.network is None or self.life == 1 or not self._accounts.may_be_refunded():
             return False
-        were_slow = any(mark.is_slow and not mark.closed for mark in self.marks.values())
-        patience = (self.network.start_after or _START_AFTER_FIXED) if were_slow else 0
+        unheard = self.marks.keys() - {
+            name for name, member in self.membership.members.items() if member.report.sequence
+        }
+        were_slow = any(self.marks[name].is_slow and not self.marks[name].closed for name in unheard)
+        patience = (patience or self.network.start_after or _START_AFTER_FIXED) if were_slow else 0
         return self._now - self._last_stranger < _PROMPT_SECONDS or self._now - self._last_arrival < patience
 
     def _may_start(self) -> bool:
-        return self._nodes_have_come() and not self._awaits_logs() and BROKER not in self.membership.vacant()
+        return (
+            self._nodes_have_come()
+            and not (self.description.sync and self._awaits_logs())
+            and BROKER not in self.membership.vacant()
+        )
 
     def _start(self) -> None:
         self._deal()
@@ -380,7 +391,8 @@ class CoordinatorState(RunState):
             if member.addresses
         ):
             # After all nodes have died, those that are started again bring the logs that free their allowances.
-            if searching or has_given_up or self.network is None or not self._accounts.may_be_refunded():
+            is_refundable = self.network is not None and self._accounts.may_be_refunded() and not searching
+            if has_given_up or not (is_refundable or self._awaits_logs()):
                 self.stop("max_evals")
         elif has_given_up and self.network is not None:
             self.stop("failed", IslandsError(f"no node has been heard for {self.network.patience:g} s"))
@@ -479,6 +491,7 @@ class CoordinatorState(RunState):
             snapshot=self.turns.snapshot,
             directory=self._directory(member) if member.report.edition != self.membership.edition else None,
             logged=self.marks.get(member.name, LogMark()).number,
+            answers=member.held_up_at,
             gap=member.gap,
             probe=self._probe_for(member),
             stop=self.reason,

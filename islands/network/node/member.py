@@ -75,6 +75,8 @@ class Member(ABC):
         self._reported = self._heard = -math.inf
         self._snapshotter = Snapshotter()
         self._alone = False
+        self._held_up_at = 0
+        """The first report after it was last frozen."""
         self._dismissal: IslandsError | None = None
         self._sender = LogSender(self.name, options.logs)
 
@@ -131,11 +133,18 @@ class Member(ABC):
         """Whether the coordinator has dismissed it, or has been away for too long. Calls under way may finish."""
         return self._dismissal is not None or self.poller.awake - self._heard > self.options.network.patience
 
+    @property
+    def is_unsure(self) -> bool:
+        """Whether it was frozen, so that the coordinator may have dealt its allowance and its islands to others."""
+        return self.poller.was_held_up or self.order.answers < self._held_up_at
+
     def report(self, with_snapshots: bool = False) -> None:
         self._send(self._compose(with_snapshots or self.poller.awake >= self._snapshotter.due))
 
     def keep_in_touch(self) -> None:
         now = self.poller.awake
+        if self.poller.was_held_up:
+            self.poller.was_held_up, self._held_up_at, self._reported = False, self._sequence + 1, -math.inf
         for message in self.link.receive():
             if isinstance(message, Refusal):
                 self._dismissal = IslandsError(f"{self.link} dismissed this node: {message.cause}")
@@ -204,9 +213,18 @@ class Member(ABC):
             addresses, address = [], endpoints[options.listen]
         else:
             addresses, address = [(place, endpoints[listen]) for place, listen in options.listen.items()], None
+        is_direct = all(own.is_direct for own in endpoints)
         host, network = socket.gethostname(), options.network
         return Hello(
-            host, self.description, network, tuple(addresses), address, self.workers, options.rank, options.ranks
+            host,
+            self.description,
+            network,
+            tuple(addresses),
+            address,
+            self.workers,
+            options.rank,
+            options.ranks,
+            is_direct=is_direct,
         )
 
     async def _serve(self, welcome: Welcome, interrupted: Callable[[], bool]) -> None:
@@ -272,7 +290,9 @@ class Member(ABC):
 
     def _compose(self, with_snapshots: bool, final: bool = False) -> Report:
         dropped = self.link.dropped + self.peers.dropped
-        report = self.fill_report(Report(0, edition=self.edition, dropped=dropped, final=final))
+        report = self.fill_report(
+            Report(0, edition=self.edition, dropped=dropped, final=final, was_held_up=self.is_unsure)
+        )
         snapshots = self._snapshots() if with_snapshots else ()
         self._sequence += 1
         return self._sender.fill(msgspec.structs.replace(report, sequence=self._sequence, snapshots=snapshots))

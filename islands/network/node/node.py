@@ -107,7 +107,7 @@ class Node(Member):
             self._replay()
         has_time = self._workers.sizer.has_time_for_a_call(self.seconds_left)
         is_overrun = self._sender.is_overrun and not self._recorder.mark.is_slow
-        may_begin = has_time and not (self._done or self.is_giving_up or is_overrun)
+        may_begin = has_time and not (self._done or self.is_giving_up or self.is_unsure or is_overrun)
         handed_out = may_begin and (self._probe() if self._outage.is_on else self._hand_out())
         if self._out_of_time != (not has_time and not self.pending()):
             self._out_of_time, self._news = not self._out_of_time, True

@@ -18,6 +18,14 @@ class Listen(NamedTuple):
     bind: str
     advertise: str | None = None
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether others reach the bound socket itself, with no forwarder between."""
+        if self.advertise is None:
+            return True
+        (host, port), (told, told_port) = split_endpoint(self.bind), split_endpoint(self.advertise)
+        return port == told_port and (host == told or (is_wildcard(host) and is_local(told)))
+
 
 def endpoint(host: str, port: int | None) -> str:
     return f"{TCP}{f'[{host}]' if ':' in host else host}:{port or '*'}"

@@ -13,6 +13,7 @@ from .sockets import Socket, readable
 log = logging.getLogger(__name__)
 
 _LONGEST_STEP = 1.0
+_HELD_UP_SECONDS = 8.0
 _QUIET_SECONDS = 0.8
 _LOOK_SECONDS = 0.002
 """The pause between looks, in an event loop that cannot watch descriptors."""
@@ -32,6 +33,8 @@ class Poller:
         self._unwatched: dict[Socket | int, Callable[[], bool] | None] = {}
         self._woken: asyncio.Future[None] | None = None
         self._last = time.monotonic()
+        self.was_held_up = False
+        """Set when the process has been frozen for a while. Its owner clears it."""
         self.awake = 0.0
         """Seconds, less the time for which this process was itself held up. Silence is measured on it."""
 
@@ -60,6 +63,7 @@ class Poller:
             finally:
                 timer.cancel()
         now = time.monotonic()
+        self.was_held_up |= now - self._last >= _HELD_UP_SECONDS
         self.awake += min(now - self._last, _LONGEST_STEP)
         self._last = now
 

@@ -42,6 +42,8 @@ class Hello(Record, frozen=True, tag="hello"):
     kept: tuple[KeptLog, ...] = ()
     """The logs that other nodes of this run have left on its host, once it knows the run."""
     boot: str | None = None
+    is_direct: bool = False
+    """Whether it listens at its address itself, and not behind a forwarder."""
 
 
 class Waiting(Record, frozen=True, tag="waiting"):
@@ -117,6 +119,8 @@ class Report(Record, frozen=True, tag="report"):
     """Whether it has no entries older than these."""
     returned: Natural = 0
     """The calls that it has given back of its allowance."""
+    was_held_up: bool = False
+    """It has been frozen, and begins no call until an order answers this."""
     vacated: tuple[int, ...] = ()
     """Its leaving islands that have no call under way."""
     out_of_time: bool = False
@@ -140,6 +144,8 @@ class Order(Record, frozen=True, tag="order"):
     directory: Directory | None = None
     logged: Natural = 0
     """The number of its last entry that the run's log has."""
+    answers: Natural = 0
+    """The last of its reports that said it had been held up."""
     gap: Natural = 0
     """The last of its reports that was set aside, since entries before it had been lost."""
     probe: tuple[float, ...] = ()

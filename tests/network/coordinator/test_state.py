@@ -190,3 +190,22 @@ def test_a_resumed_sync_run_waits_for_the_results_of_a_node_that_outlived_it(pla
     assert isinstance(stage.report("p", 2, nfev=1, entries=(entry,), written=2, final=True), Refusal)
     stage.after(4)
     assert isinstance(stage.heard["q"], Welcome) and (stage.state.statistics.nfev, stage.state.unreported) == (1, 0)
+
+
+def test_a_frozen_nodes_allowance_goes_to_others_and_is_not_spent_twice_when_it_thaws(stage):
+    stage.hello("p", [0, 1, 2]), stage.after(61), stage.hello("p", [0, 1, 2])
+    stage.slow_report("p", 1, pending=1, seconds=1.0)
+    stage.state.membership.members["p"].is_frozen = True
+    stage.after(46), stage.hello("q", [3, 4, 5])
+    assert stage.slow_report("q", 1, 3).allowance == 9999
+    order = stage.slow_report("p", 2, nfev=1, was_held_up=True)
+    assert (order.answers, order.keep) == (2, 0)
+
+
+def test_a_run_whose_nodes_hold_its_budget_waits_for_their_logs_at_every_resume(stage):
+    stage.hello("p", range(6)), stage.slow_report("p", 1, pending=1)
+    for _ in range(2):
+        stage = Stage(stage.state.description, stage.state.checkpoint())
+        stage.after(20), stage.after(20)
+        assert stage.state.reason is None and stage.state.unreported == 10_000
+    assert isinstance(stage.hello("q", range(6), kept=(KeptLog("p", "a"),)), Welcome) and stage.state.unreported == 1
