@@ -20,6 +20,8 @@ from .recovery import Recovery
 _UNKNOWN_BOOT = "unknown"
 _BEST_SECONDS = 0.4
 _CHECKPOINT_SECONDS = 3.0
+_SOONEST_SECONDS = 0.2
+"""Between checkpoints while the log is over its cap, since only what lies before a checkpoint can be thinned."""
 _SHARE_OF_TIME = 0.005
 """Checkpoints of a very large run come less often, so that they take no more than this."""
 
@@ -44,7 +46,7 @@ class Checkpointer:
         self._best: Best | None = None
         self._best_timer: threading.Timer | None = None
         self._best_lock = threading.Lock()
-        self._due = 0.0
+        self._due = self._saved_at = 0.0
         saved, self._log, self._absorbed = storage.recovery.saved, storage.recovery.log, storage.recovery.absorbed
         self._table_place = saved.log.table if saved and saved.log else None
         self._table = None
@@ -62,7 +64,7 @@ class Checkpointer:
                 self._best_timer = threading.Timer(_BEST_SECONDS, self._write_best)
                 self._best_timer.daemon = True
                 self._best_timer.start()
-        if time.monotonic() >= self._due:
+        if time.monotonic() >= (self._saved_at + _SOONEST_SECONDS if self._log.is_over_its_cap else self._due):
             self._save()
         elif self._table is not None:
             self._table.catch_up()
@@ -107,7 +109,7 @@ class Checkpointer:
         self._write_checkpoint()
         self.store_reservation()
         self.write_result(summarise(self._run_state, "running"))
-        now = time.monotonic()
+        now = self._saved_at = time.monotonic()
         self._due = now + min(60.0, max(_CHECKPOINT_SECONDS, (now - began) / _SHARE_OF_TIME))
 
     def _write_checkpoint(self) -> bool:
@@ -121,6 +123,8 @@ class Checkpointer:
         table = self._table.place if self._table else self._table_place
         if written := self.folder.write_checkpoint(replace(checkpoint, log=replace(checkpoint.log, table=table))):
             self._log.needed_from = self._table.place[0] if self._table else checkpoint.log.end
+            if self._log.is_over_its_cap:
+                self._log.flush(durably=True)
             remove_files(self._absorbed)
             self._absorbed = []
         return written

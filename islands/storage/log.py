@@ -93,6 +93,11 @@ class EvaluationLog:
     def is_written(self) -> bool:
         return not self._frames
 
+    @property
+    def is_over_its_cap(self) -> bool:
+        """It then stays so until `needed_from` has moved on."""
+        return self._header.offset(self._written) > self._thin_at
+
     def append(self, entry: LogEntry) -> None:
         if self.end - self._written < _MOST_UNWRITTEN_BYTES or not self._has_failed:
             self._frames.append(frame := framed(entry))
@@ -113,7 +118,7 @@ class EvaluationLog:
             with self._folder.guarded() if self._folder else self._tolerating():
                 self._write(durably or self._must_sync)
                 self._must_sync = False
-                if self._header.offset(self.end) > self._thin_at:
+                if self.is_over_its_cap:
                     self._thin()
 
     def entries(self, start: int) -> Iterator[tuple[int, LogEntry]]:

@@ -197,8 +197,8 @@ def test_a_damaged_log_costs_only_its_damaged_rows(tmp_path, damage, least):
 def test_past_its_cap_the_log_keeps_the_improvements_and_an_even_sample(tmp_path, monkeypatch, is_kept):
     monkeypatch.setattr(log, "MOST_BYTES", 200_000)
     monkeypatch.setattr(log, "_IN_MEMORY_BYTES", 10_000)
-    monkeypatch.setattr("islands.storage.checkpoints._CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr("islands.storage.checkpoints._SHARE_OF_TIME", 1e9)
+    monkeypatch.setattr("islands.storage.checkpoints._CHECKPOINT_SECONDS", 60)
+    monkeypatch.setattr("islands.storage.checkpoints._SOONEST_SECONDS", 0)
     options = {"algorithm": islands.DE(population=500), "n_islands": 2, "vectorized": True, "seed": 1}
     options |= {"run_dir": tmp_path, "log_evaluations": True} if is_kept else {}
     for budget in (12_000, 20_000):
