@@ -40,7 +40,7 @@ def node(
     from islands.runs.drive import complete, count_workers
 
     with reporting(), Interrupts() as interrupts:
-        plan, network = read_plan(topology)
+        plan, network = read_plan(topology, on_hosts=True)
         plan = with_known(plan, on_node=True)
         host_options = read_host_options(secret_file, insecure, bind, advertise, run_dir)
         count = None if workers is None else count_workers(workers)
@@ -76,7 +76,9 @@ def coordinator(
     with reporting(json) as output:
         description, network, file = None, NetworkSettings(), None
         if topology is not None:
-            plan, network = read_plan(topology, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync or None)
+            plan, network = read_plan(
+                topology, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync or None, on_hosts=True
+            )
             description, file = plan.description, find_file(topology)
         elif sync or (seed, max_evals, max_time) != (None, None, None):
             raise InputError("--seed, --max-evals, --max-time and --sync override a file; add --topology FILE")

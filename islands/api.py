@@ -167,7 +167,7 @@ def _prepare(
 
         count = max(2, cluster_threads(cluster))
     islands = stored_islands(run_options.run_dir)
-    plan = plan_from_arguments(**arguments, default_islands=islands, workers=count)
+    plan = plan_from_arguments(**arguments, default_islands=islands, workers=count, on_nodes=cluster is not None)
     return with_known(plan, resumed=islands is not None), run_options, *_observers(progress, callback)
 
 

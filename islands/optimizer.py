@@ -73,8 +73,8 @@ class Optimizer:
     which is told always stands.
 
     Args:
-        workers: How many trials you expect to have pending at once. Algorithms that wait for whole generations get
-            enough islands for them.
+        workers: How many trials you expect to have pending at once. The default search plans for so many, and
+            algorithms that wait for whole generations get enough islands for them.
         run_dir: Keep the run in this folder, or carry on the one that is there. Every `ask` and `tell` is on disk
             when it returns, and several processes may use the folder at once.
         sync: Make the search independent of the order of the results, at the price of waiting for each generation.
@@ -111,11 +111,12 @@ class Optimizer:
         }
         self._same_values = read_same_values(options.pop("same_values"))
         options["workers"], path = count_workers(workers), folder_path(run_dir)
+        self._workers: int = options["workers"]
         if log_evaluations and path is None:
             raise InputError("the evaluations are logged in the run folder; give one")
         self._told = _Told()
         islands = stored_islands(path)
-        plan = plan_from_arguments(self._told, default_islands=islands, one_process=True, **options)
+        plan = plan_from_arguments(self._told, default_islands=islands, **options)
         plan = with_known(plan, resumed=islands is not None)
         self._plan = plan.described(stop=replace(plan.description.stop, max_time=None))
         self._plan.warn_of_bias()
@@ -176,7 +177,7 @@ class Optimizer:
             return self._summary()
 
     def _begin(self, plan: Plan, recovery: Recovery) -> None:
-        self._driver = driver = LockStep(plan, recovery.saved, log=recovery.log)
+        self._driver = driver = LockStep(plan, recovery.saved, log=recovery.log, workers=self._workers)
         driver.termination.hopeless_calls = math.inf  # the caller sees the failures, and decides
         self._pending: dict[int, Floats] = {
             number: point
@@ -191,7 +192,7 @@ class Optimizer:
         with self._lock, self._folder or contextlib.nullcontext():
             if (folder := self._folder) is not None and folder.revision() != self._revision:
                 description = folder.continued(self._plan.description, self._same_values)
-                plan = Plan(description, self._plan.problem, self._plan.algorithms)
+                plan = self._plan.with_description(description)
                 self._begin(plan, recovery := recover(folder, plan))
                 self._checkpointer = Checkpointer(StorageOptions(folder, recovery, self._source), self._driver)
                 self._revision = folder.revision()

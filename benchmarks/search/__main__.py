@@ -1,8 +1,11 @@
 """Runs a suite, or reports on the runs in files."""
 
 import argparse
+import ast
 import sys
 from functools import partial
+
+from islands.algorithms import parameters
 
 from . import overhead, peers
 from .compare import bbob_by_dimension
@@ -29,8 +32,12 @@ def report(options: argparse.Namespace) -> None:
 
 
 def measure(options: argparse.Namespace) -> None:
+    for name, _, value in (change.partition("=") for change in options.set):
+        if not hasattr(parameters, name):
+            sys.exit(f"There is no constant {name} in islands/algorithms/parameters.py.")
+        setattr(parameters, name, ast.literal_eval(value))
     ours = Islands(options.algorithm, options.workers, options.n_islands)
-    label = options.label or ours.label
+    label = options.label or ",".join([ours.label, *options.set])
     solvers: dict[str, Solver] = {label: ours.solve} if "islands" in options.solvers else {}
     solvers |= {name: partial(peers.solve, name) for name in options.peers if {name, "peers"} & set(options.solvers)}
     if options.command == "overhead":

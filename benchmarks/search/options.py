@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import bbob, cec2006, gtop, nist, overhead, pgsa
+from . import bbob, cec2006, cec2011, gtop, nist, overhead, pgsa
 from .peers import PEERS
 
 FAST_PEERS = ("pygmo", "fcmaes-biteopt", "fcmaes-de-cma")
@@ -22,6 +22,9 @@ def add_solvers(command: argparse.ArgumentParser, peers: Sequence[str], default:
     command.add_argument("--solvers", nargs="+", choices=choices, default=default)
     command.add_argument("--algorithm", default="auto")
     command.add_argument("--n-islands", type=int)
+    command.add_argument(
+        "--set", nargs="+", default=[], metavar="NAME=VALUE", help="change constants of auto, on one worker"
+    )
     command.add_argument("--label", help="the name of Islands in the results, to tell its versions apart")
 
 
@@ -60,6 +63,10 @@ def parse() -> argparse.Namespace:
     command = commands.add_parser("cec2006", help=cec2006.__doc__)
     add_suite(command, ["scipy-de"], "1-10")
     command.set_defaults(cases=lambda o: cec2006.cases(o.seeds))
+
+    command = commands.add_parser("cec2011", help=cec2011.__doc__)
+    add_suite(command, FAST_PEERS, "1-5")
+    command.set_defaults(cases=lambda o: cec2011.cases(o.seeds))
 
     command = commands.add_parser("pgsa", help=pgsa.__doc__)
     add_suite(command, [], "1-3")

@@ -45,7 +45,7 @@ def solved(runs: list[Run], average: Callable[[list[int]], float] = statistics.m
 
 def median_best(runs: list[Run]) -> str:
     value = statistics.median(math.inf if run.best is None else run.best for run in runs)
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3f}"
+    return f"{value:,.1f}" if abs(value) >= 1000 else f"{value:.3f}"
 
 
 def bbob_tables(dimension: int, common: BySolver, detail: bool) -> Iterator[str]:
@@ -83,6 +83,8 @@ def tables(runs: list[Run], detail: bool) -> Iterator[str]:
         yield from nist_tables(common, detail)
     if common := of_suite("gtop"):
         yield by_problem("GTOP: median best value", common, median_best)
+    if common := of_suite("cec2011"):
+        yield by_problem("CEC 2011: median best value", common, median_best)
     if common := of_suite("cec2006"):
         yield by_problem("CEC 2006: runs solved, in their median evaluations", common, solved)
     if common := of_suite("pgsa"):

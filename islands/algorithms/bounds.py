@@ -60,6 +60,12 @@ class UnitCube:
             return np.asarray(((points - self._box.lower) / self.width).clip(0, 1))
         return np.asarray(((points / 2 - self._halves[0]) / np.maximum(self._halves[1], 5e-324)).clip(0, 1))
 
+    def rounded(self, shares: Floats, integer: np.ndarray) -> Floats:
+        """With the middle of its stretch on each whole-numbered axis."""
+        if not integer.any():
+            return shares
+        return np.where(integer, (np.minimum(np.floor(shares * self.width), self.width - 1) + 0.5) / self.width, shares)
+
 
 def clip_to_unit(numbers: Floats) -> Floats:
     """In place, and twice as quick as `clip` on a small array."""

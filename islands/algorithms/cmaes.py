@@ -18,6 +18,7 @@ from .state import Stateful
 FULL_MATRIX_LIMIT = 100
 """Above this many variables only the diagonal is learnt, at linear cost (Ros and Hansen 2008)."""
 
+FEWEST_MEMBERS = 4
 _MOST_NUMBERS = 40_000
 """In one generation, so that restarts do not make a long run's memory and checkpoints grow."""
 
@@ -49,7 +50,7 @@ def largest_population(dimension: int) -> int:
     return max(8 * usual, min(2**9 * usual, _MOST_NUMBERS // dimension))
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=256)
 def rates(n: int, population: int, diagonal: bool) -> Rates:
     """Equations 49 to 58."""
     raw = math.log((population + 1) / 2) - np.log(np.arange(1, population + 1))
@@ -102,7 +103,7 @@ class CMAESRun(Stateful):
         self.covariance = np.ones(n) if self._diagonal else np.eye(n)
         self.root = self.covariance.copy()
         self.step_path, self.shape_path = np.zeros((2, n))
-        self.generation = 0
+        self.generation = self.updates = 0
         self.bests: list[float] = []
         self.medians: list[float] = []
         """Both are of values or, until a point is feasible, of violations. So is `spread`."""
@@ -123,18 +124,26 @@ class CMAESRun(Stateful):
         return self.trials
 
     def tell(self, results: Sample) -> None:
-        n, rate = self._n, rates(self._n, self.population, self._diagonal)
-        order = results.order()
-        normals, moves = self.normals.take(order, 0), self.moves.take(order, 0)
-        move = rate.parent_weights.dot(moves[: rate.parents])
+        order, rate = results.order(), rates(self._n, self.population, self._diagonal)
+        self._update(self.normals.take(order, 0), self.moves.take(order, 0), rate)
         self.generation += 1
+        self._watch(results, order, rate)
+
+    def centre(self) -> Floats:
+        """Where it takes the minimum to be."""
+        return fold(self.mean.copy())
+
+    def _update(self, normals: Floats, moves: Floats, rate: Rates) -> None:
+        """Both are in order of rank."""
+        n, move = self._n, rate.parent_weights.dot(moves[: rate.parents])
+        self.updates += 1
         self.mean += move * self.steps
 
         c = rate.step_path
         self.step_path *= 1 - c
         self.step_path += math.sqrt(c * (2 - c) * rate.mass) * rate.parent_weights.dot(normals[: rate.parents])  # 43
         length = math.sqrt(self.step_path.dot(self.step_path)) / rate.expected_length
-        steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c) ** (2 * self.generation))
+        steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c) ** (2 * self.updates))
         self.sigma *= math.exp(min(1.0, c / rate.damping * (length - 1)))  # 44
 
         c = rate.shape_path
@@ -144,7 +153,6 @@ class CMAESRun(Stateful):
         self._learn_shape(rate, normals, moves, 0 if steady else rate.rank_one * c * (2 - c))
         if self.least_steps is not None:
             self.scales = np.maximum(self.scales, self.least_steps / (self.sigma * self._deviations()))
-        self._watch(results, order, rate)
 
     def _learn_shape(self, rate: Rates, normals: Floats, moves: Floats, lost: float) -> None:
         weights, bad = rate.shape_weights.copy(), normals[rate.parents :]
@@ -156,12 +164,15 @@ class CMAESRun(Stateful):
             self.root = np.sqrt(np.maximum(self.covariance, 1e-300, out=self.covariance))
             return
         self.covariance += (rows.T * weights).dot(rows)
-        if self.generation % rate.lazy_gap == 0:
-            # A triangular root searches as well as the symmetric one (Krause et al. 2016), at a tenth of the cost.
+        if self.updates % rate.lazy_gap == 0:
             try:
-                self.root = np.linalg.cholesky(self.covariance).T
+                self.root = self._root()
             except np.linalg.LinAlgError:
                 self.done = True
+
+    def _root(self) -> Floats:
+        # A triangular root searches as well as the symmetric one (Krause et al. 2016), at a tenth of the cost.
+        return np.linalg.cholesky(self.covariance).T  # type: ignore[return-value]
 
     def _deviations(self) -> Floats:
         return np.sqrt(np.maximum(self.covariance if self._diagonal else self.covariance.diagonal(), 1e-300))
@@ -208,7 +219,7 @@ def least_steps(integer: np.ndarray, width: Floats) -> Floats | None:
 class CMAES(Record, frozen=True):
     """The settings of CMA-ES."""
 
-    population: Annotated[int, Meta(ge=4, le=MAX_POPULATION)] | None = None
+    population: Annotated[int, Meta(ge=FEWEST_MEMBERS, le=MAX_POPULATION)] | None = None
     """Of the first run (λ); by default 4 + 3 ln n."""
     step: WidthShare = 0.2
     """The first standard deviation of each run, as a share of the width (σ₀)."""
@@ -222,7 +233,7 @@ class CovarianceAdaptation(Search):
     """Active CMA-ES with restarts and growing populations; learns scaling and rotation (Hansen 2016)."""
 
     Settings = CMAES
-    state_version = 2
+    state_version = 3
     _settings: CMAES
 
     def __init__(self, settings: CMAES, context: Context) -> None:

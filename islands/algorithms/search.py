@@ -27,6 +27,21 @@ class Context:
     noisy: bool = False
     place: tuple[int, int] = (0, 1)
     """The island's rank among those that run the same algorithm, and their number."""
+    max_evals: int | None = None
+    """The run's budget, if the user has given one."""
+    choice: np.ndarray | None = None
+    """The whole-numbered axes whose numbers stand for options, and so have no order."""
+    shares: bool = False
+    """Whether the island passes evaluations on to its neighbours, and gets theirs."""
+
+
+class Pace(NamedTuple):
+    """How the island's points are evaluated. In a run that must be repeatable, it never changes."""
+
+    workers: int = 1
+    """How many of its points can be under way at once."""
+    is_slow: bool = False
+    """Whether the calls are known to take far longer than it takes to fit a model."""
 
 
 class Proposal(NamedTuple):
@@ -50,6 +65,8 @@ class Search(Stateful, ABC):
     favours_origin: ClassVar[bool] = False
     concurrent: ClassVar[bool] = False
     """Whether it may be asked again while batches are pending. They then come back in any order."""
+    has_news: ClassVar[bool] = False
+    """Whether `news` can give anything for other islands with the same algorithm."""
     state_version: int = 1
     """Raise it whenever the state's keys or their meaning change. An older state is then set aside."""
 
@@ -58,6 +75,10 @@ class Search(Stateful, ABC):
         self._context = context
         self.rng = context.rng
         self.population = Sample.empty(len(context.lower))
+        self._pace = Pace()
+
+    def set_pace(self, pace: Pace) -> None:
+        self._pace = pace
 
     @abstractmethod
     def ask(self) -> Proposal:
@@ -85,6 +106,17 @@ class Search(Stateful, ABC):
         """Put migrants in the place of members. Of more than fit, the best are taken."""
         rows = choose_members(self.population.order(), len(migrants), replace, self.rng)
         self._replace_members(rows, migrants.take(migrants.order()[: len(rows)]))
+
+    def news(self, key: int, evaluations: Evaluations) -> int | None:
+        """Before `tell`: a topic under which the neighbours are to get this batch at once, or None."""
+        return None
+
+    def hear(self, topic: int, sample: Sample, constraints: Floats) -> None:
+        """Take a batch that another island with this algorithm has evaluated."""
+
+    def estimate(self) -> Floats | None:
+        """With noise: where the search takes the minimum to be, if it knows better than its luckiest point."""
+        return None
 
     def optima(self) -> Sample:
         """The points among which the report looks for distinct optima. It must change nothing."""

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ..algorithms.adapter import make_search
-from ..algorithms.search import Context
+from ..algorithms.search import Context, Pace
 from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_telling
 from ..evaluation.sample import FAILED, Sample
 from ..problem.known import KNOWN, KnownPoints
@@ -25,6 +25,7 @@ from .plan import Plan
 from .resampling import Resampler
 from .search_store import SearchStore
 from .seeds import ALGORITHM_STREAM, generator
+from .sharing import sharers
 from .statistics import Best, Improvement, IslandStatus
 from .termination import Stagnation
 
@@ -72,7 +73,18 @@ class Island:
         if (known := plan.problem.known if state is None else None) is not None:
             # The run that found them may have had the same seed, and would be repeated point for point.
             rng = np.random.default_rng([seed, island, zlib.crc32(known.points.tobytes())])
-        context = Context(space.lower, space.upper, rng, space.integer, description.noisy, place)
+        shares = island in (others := sharers(description, island)) and len(others) > 1
+        context = Context(
+            space.lower,
+            space.upper,
+            rng,
+            space.integer,
+            description.noisy,
+            place,
+            description.stop.max_evals,
+            space.choice,
+            shares and bool(description.graph.targets(island)),
+        )
         self._search = make_search(choice.kind, choice.settings, context)
         self._migration = Migration(island, description, self._search, seed)
         discrete = space.size is not None and not description.noisy
@@ -118,11 +130,18 @@ class Island:
     def is_probing(self) -> bool:
         return any(batch.purpose == "probe" and batch.pending for batch in self._batches)
 
-    def ready(self) -> int:
-        """How many points it can give without being asked ahead."""
+    def set_pace(self, pace: Pace) -> None:
+        self._search.set_pace(pace)
+
+    def set_neighbours(self, targets: list[int]) -> None:
+        """Those to which it sends, in a graph that has an island for each node."""
+        self._migration.set_neighbours(targets)
+
+    def ready(self, ahead: bool = False) -> int:
+        """How many points it can give now. With `ahead`, it may begin a batch beside pending ones."""
         if self.backlog:
             return 0
-        if not self._batches:
+        if not self._batches or (ahead and not any(batch.waiting for batch in self._batches)):
             self._begin_batch()
         return sum([batch.waiting for batch in self._batches])
 
@@ -132,8 +151,8 @@ class Island:
             return None
         if self.review.outage and self.review.point is not None:
             self._open_probe(self.review.point)
-        elif not self._batches or (ahead and not self.ready()):
-            self._begin_batch()
+        elif ahead or not self._batches:
+            self.ready(ahead)
         for batch in self._batches[:1] if self.review.outage else self._batches:
             if batch.waiting:
                 trials = batch.hand_out(limit)
@@ -147,6 +166,9 @@ class Island:
         for batch in self._batches:
             if evaluations.ids is batch.ids:
                 self._take(batch, evaluations)
+            elif len(evaluations.ids) == 1:
+                if batch.ids.item(0) <= evaluations.ids.item(0) <= batch.ids.item(-1):
+                    self._take(batch, evaluations)
             elif len(rows := np.flatnonzero((evaluations.ids >= batch.ids[0]) & (evaluations.ids <= batch.ids[-1]))):
                 self._take(batch, evaluations.rows(rows[evaluations.ids[rows].argsort()]))
         return self._end_batches(evaluations)
@@ -470,9 +492,11 @@ class Island:
                     self._history.found_at = self._evaluations + self.generation_evals
                     self._keeper.keep_incumbent(self._resampler.incumbent, self.generation, self.nfev)
                 return
-            self._resampler.see(results)
+            self._resampler.see(results, self._search.estimate())
         ended = False
         if batch.purpose == "algorithm":
+            if self._migration.listeners and (topic := self._search.news(batch.key, results)) is not None:
+                self._migration.share(topic, results)
             ended = self._search.tell(batch.key, results)
         elif batch.purpose in ("starts", "retries"):
             self._migration.bring(results)

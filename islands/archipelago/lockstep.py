@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
+from ..algorithms.search import Pace
 from ..evaluation.inline import Workers
 from ..evaluation.log_entry import LogEntry
 from ..evaluation.record import Evaluations, Trials
@@ -48,18 +49,29 @@ class LockStep(RunState):
     """
 
     def __init__(
-        self, plan: Plan, saved: Checkpoint | None = None, probes: bool = False, log: Log | None = None
+        self,
+        plan: Plan,
+        saved: Checkpoint | None = None,
+        probes: bool = False,
+        log: Log | None = None,
+        workers: int = 1,
     ) -> None:
-        """With `probes`, it tells an outage from a bad region, and `run` waits until the outage is over."""
+        """With `probes`, it tells an outage from a bad region, and `run` waits until the outage is over.
+
+        `workers` is the number of points that the caller means to have pending.
+        """
         super().__init__(plan.description, saved, log)
         graph, states = plan.description.graph, dict(saved.states if saved else ())
-        stored = [read_island_state(states[island]) if island in states else None for island in range(graph.islands)]
+        stored = [read_island_state(states[island]) if island in states else None for island in graph.local]
         self.islands: list[Island] = []
         beside = self.islands.copy if probes else None
         self.islands += [Island(number, plan, self.seed, self.epoch, own, beside) for number, own in enumerate(stored)]
+        if workers > 1 and not plan.description.sync:
+            for island in self.islands:
+                island.set_pace(Pace(-(-workers // len(self.islands)), is_slow=True))
         self._recorder = None if log is None else Recorder(DRIVER, self._write, plan.problem.vectorized)
         if saved is not None and saved.log is not None:
-            positions = dict.fromkeys(range(graph.islands), 0) | dict(saved.log.states)
+            positions = {island: dict(saved.log.states).get(island, 0) for island in graph.local}
             for number, backlog in self.backlogs(positions).items():
                 self.islands[number].catch_up(backlog)
         self._outage = Outage(plan.description.stop.max_outage)

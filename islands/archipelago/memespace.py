@@ -10,6 +10,7 @@ from ..serialization import Floats, Indices, Record, State, generator_state, pac
 from .migration import Migrants
 from .plan import Description
 from .seeds import MEMESPACE_STREAM, generator
+from .sharing import sharers
 
 _ONLY_LANE = np.zeros(1, np.intp)
 
@@ -30,7 +31,7 @@ class Memespace:
 
     def __init__(self, description: Description, seed: int, lanes: int = 1) -> None:
         settings = description.memespace
-        self._size = settings.size
+        self._description, self._size = description, settings.size
         self._cut_point = settings.cut_point if settings.is_split(description.graph.islands) else math.inf
         self.rng = generator(seed, MEMESPACE_STREAM)
         # Buffer 2k + b belongs to lane k. A migrant is one row: its point, value, violation and origin.
@@ -38,7 +39,10 @@ class Memespace:
         self.filled = np.zeros(2 * lanes, np.int64)
 
     def trade(self, arrived: Migrants) -> list[Migrants]:
-        """Store these migrants, and give their island as many in return."""
+        """Store these migrants, and give their island as many in return. News goes on to all other islands."""
+        if arrived.news is not None:
+            others = sorted(sharers(self._description, arrived.origin) - {arrived.origin})
+            return [msgspec.structs.replace(arrived, to=to) for to in others]
         returned = []
         for migrant in as_rows(arrived.sample, arrived.origin):
             back = self.exchange(arrived.origin, _ONLY_LANE, migrant[None])

@@ -8,12 +8,14 @@ import numpy as np
 from ..algorithms.adapter import Adapter
 from ..algorithms.base import Side
 from ..algorithms.search import Emigrant, Replaced, Search
+from ..evaluation.record import Evaluations
 from ..evaluation.sample import FAILED, Sample, Score
 from ..problem.space import Space
 from ..serialization import Natural, Record, State, generator_state, restore_generator
 from .plan import Description
 from .seeds import MIGRATION_STREAM, generator
 from .settings import MigrationSettings
+from .sharing import MOST_NUMBERS, MOST_WAITING, News, Recent, sharers
 from .topology import BROKER, OPPOSITE
 
 DEFAULT_INTERVAL = 10
@@ -30,11 +32,14 @@ class Migrants(Record, frozen=True):
     steps: np.ndarray | None = None
     swap: bool = False
     """Makes the memespace's two buffers trade their best, after these migrants, if any, are stored."""
+    news: News | None = None
 
     def fits(self, space: Space) -> bool:
         """Whether this could have come from an island that searches `space`."""
         if not self.sample.fits(space):
             return False
+        if self.news is not None:
+            return self.news.fits(self.sample)
         # A border is complete, so it may hold cells whose evaluation failed.
         return bool(np.isfinite(self.sample.values).all()) if self.side is None else self.steps is not None
 
@@ -47,6 +52,7 @@ class MigrationState(Record, frozen=True):
     outbox: list[Migrants]
     arrivals: np.ndarray
     """The migrants that came from each of `Graph.sources`; in a very large graph, from the first few."""
+    recent: tuple[int, ...] = ()
 
 
 def is_due(migration: MigrationSettings, generation: int, rng: np.random.Generator) -> bool:
@@ -83,7 +89,9 @@ class Migration:
         self._emigrant, self._replaced = roles(self._migration)
         self._tile = search if isinstance(search, Adapter) and search.is_tile else None
         self._tiles = _adjoining_tiles(island, description) if self._tile else {}
-        self._targets = [to for to in description.graph.targets(island) if to not in self._tiles.values()]
+        self._sharers = sharers(description, island) if search.has_news else set()
+        self.set_neighbours([] if description.graph.per_node else description.graph.targets(island))
+        self._recent = Recent()
         sources = description.graph.sources(island)
         self._capacity = max(64, 4 * len(sources))
         memespace, graph = description.memespace, description.graph
@@ -97,15 +105,35 @@ class Migration:
         self._by_broker = graph.has_broker
         self.arrivals = np.zeros(len(self._edges), np.int64)
 
+    def set_neighbours(self, targets: list[int]) -> None:
+        self._targets = [to for to in targets if to not in self._tiles.values()]
+        is_sharer = self._island in self._sharers and len(self._sharers) > 1
+        self.listeners = [to for to in targets if is_sharer and (to in self._sharers or to == BROKER)]
+        """The neighbours that get its news."""
+
+    def share(self, topic: int, evaluations: Evaluations) -> None:
+        width = self._dimension + evaluations.constraints.shape[1]
+        sent = evaluations.rows(np.sort(evaluations.order()[: max(1, MOST_NUMBERS // width)]))
+        news = News(evaluations.ids.item(0), topic, sent.constraints if width <= MOST_NUMBERS else np.empty((1, 0)))
+        self._recent.is_new(news.first_id)
+        self.outbox += [Migrants(self._island, to, sent.copy(), news=news) for to in self.listeners]
+
     def receive(self, migrants: Migrants) -> None:
         """Keep them for the next generation. If too many wait, the oldest give way."""
-        if migrants.side is not None:
+        if migrants.news is not None:
+            if self._island not in self._sharers or not self._recent.is_new(migrants.news.first_id):
+                return
+            onward = [to for to in self.listeners if to not in (migrants.origin, BROKER)]
+            self.outbox += [Migrants(self._island, to, migrants.sample, news=migrants.news) for to in onward]
+        elif migrants.side is not None:
             if self._tiles.get(migrants.side) != migrants.origin:
                 return
             self.inbox = [waiting for waiting in self.inbox if waiting.side != migrants.side]
         self.inbox.append(migrants)
-        if len(self.inbox) > self._capacity:
-            del self.inbox[0]
+        if len(self.inbox) > (capacity := self._capacity if migrants.news is None else MOST_WAITING):
+            alike = [row for row, other in enumerate(self.inbox) if (other.news is None) == (migrants.news is None)]
+            if len(alike) > capacity:
+                del self.inbox[alike[0]]
         self.received += len(migrants.sample)
         if (edge := self._edges.get(BROKER if self._by_broker else migrants.origin)) is not None:
             self.arrivals[edge] += len(migrants.sample)
@@ -118,15 +146,20 @@ class Migration:
 
     def immigrate(self) -> Score:
         """Hand what has arrived to the search. Gives the best score among the migrants."""
-        arrived, self.inbox = self.inbox, []
+        arrived, self.inbox, best = self.inbox, [], FAILED
         for migrants in arrived:
-            if self._tile and migrants.side is not None and migrants.steps is not None:
+            if migrants.news is not None:
+                self._search.hear(migrants.news.topic, migrants.sample, migrants.news.constraints)
+                best = min(best, migrants.sample.score(migrants.sample.best()))
+            elif self._tile and migrants.side is not None and migrants.steps is not None:
                 self._tile.take_border(migrants.side, migrants.sample, migrants.steps)
-        samples = [migrants.sample for migrants in arrived if migrants.side is None and len(migrants.sample)]
+        samples = [
+            migrants.sample for migrants in arrived if not (migrants.side or migrants.news) and len(migrants.sample)
+        ]
         if not samples:
-            return FAILED
+            return best
         sample = Sample.joined(samples)
-        best = sample.score(sample.best())
+        best = min(best, sample.score(sample.best()))
         self._search.immigrate(sample, self._replaced)
         return best
 
@@ -151,11 +184,14 @@ class Migration:
         return leaving
 
     def state(self) -> MigrationState:
-        return MigrationState(generator_state(self.rng), self.inbox, self.outbox, self.arrivals)
+        return MigrationState(
+            generator_state(self.rng), self.inbox, self.outbox, self.arrivals, tuple(self._recent.ids)
+        )
 
     def restore(self, state: MigrationState) -> None:
         restore_generator(self.rng, state.rng)
         self.inbox, self.outbox, self.arrivals = state.inbox, state.outbox, state.arrivals
+        self._recent = Recent(state.recent)
 
 
 def _adjoining_tiles(island: int, description: Description) -> dict[Side, int]:

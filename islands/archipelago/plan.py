@@ -46,6 +46,12 @@ class Description(Record, frozen=True):
     maximize: bool = False
     noisy: bool = False
 
+    def laid_out_as(self, graph: Graph) -> "Description":
+        """One that leaves the number of islands to the nodes fits any ladder, and so a run that has begun with one."""
+        if not self.graph.per_node or graph.shape != "ladder":
+            return self
+        return msgspec.structs.replace(self, graph=graph, islands=self.islands[:1] * graph.islands)
+
     @property
     def sign(self) -> float:
         """Turns the user's values into those that are minimised, and back."""
@@ -96,7 +102,12 @@ class Plan:
     """One per island."""
 
     def described(self, **changes: Any) -> "Plan":
-        return Plan(msgspec.structs.replace(self.description, **changes), self.problem, self.algorithms)
+        return self.with_description(msgspec.structs.replace(self.description, **changes))
+
+    def with_description(self, description: Description) -> "Plan":
+        count = description.graph.islands
+        algorithms = self.algorithms if len(self.algorithms) == count else self.algorithms[:1] * count
+        return Plan(description, self.problem, algorithms)
 
     def warn_of_bias(self) -> None:
         pairs = zip(self.description.islands, self.algorithms, strict=True)

@@ -6,15 +6,18 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from ..algorithms.bounds import LARGEST
 from ..evaluation.record import Evaluations
 from ..evaluation.sample import FAILED, Sample, Score
 from ..serialization import Floats
 from .statistics import Best
 
-_SHARE = 0.25
+_SHARE = 0.1
 """Repeats for each evaluation of the search."""
 _LEAST = 8
 """Repeats before a verdict, and in each batch."""
+_DOUBT = 2.0
+"""In standard errors."""
 
 
 class Candidate(msgspec.Struct, forbid_unknown_fields=True):
@@ -69,12 +72,17 @@ class Resampler(msgspec.Struct, forbid_unknown_fields=True):
     """The best point of the search since the last repeats, which is the next challenger."""
     credit: float = 0.0
     repeats: int = 0
+    is_estimated: bool = False
+    """Whether challengers are the search's own estimates. These rest on far more calls than the repeats do."""
 
-    def see(self, batch: Sample) -> None:
-        """Take note of a batch of the search."""
+    def see(self, batch: Sample, estimate: Floats | None) -> None:
+        """Take note of a batch of the search, and of where the search takes the minimum to be."""
         self.credit += _SHARE * len(batch)
         row = batch.best()
-        if batch.score(row) < (self.nominee.score(0) if self.nominee else FAILED):
+        self.is_estimated |= estimate is not None
+        if estimate is not None:
+            self.nominee = Sample.of(estimate, Score(0.0, -LARGEST))
+        elif batch.score(row) < (self.nominee.score(0) if self.nominee else FAILED):
             self.nominee = batch.take([row])
 
     def ask(self) -> Floats | None:
@@ -98,10 +106,17 @@ class Resampler(msgspec.Struct, forbid_unknown_fields=True):
             if (score := repeats.score(row)) < FAILED:
                 candidate.add(score.value, score.violation)
                 candidate.outputs = repeats.outputs[row] if repeats.outputs else {}
-        if not challenger or not challenger.count or (incumbent and challenger.score >= incumbent.score):
+        if not challenger or not challenger.count or (incumbent and self._loses(challenger, incumbent)):
             self.challenger = None
         elif challenger.count >= max(_LEAST, min(incumbent.count if incumbent else 0, self.repeats // 10)):
             self.incumbent, self.challenger = challenger, None
+
+    def _loses(self, challenger: Candidate, incumbent: Candidate) -> bool:
+        """A later estimate has the benefit of the doubt."""
+        doubt = 0.0
+        if self.is_estimated:
+            doubt = _DOUBT * incumbent.error * math.sqrt(1 + incumbent.count / challenger.count)
+        return Score(challenger.violation, challenger.score.value - doubt) >= incumbent.score
 
     def _candidates(self, count: int) -> list[Candidate]:
         """Whose each repeat of a batch is."""

@@ -12,6 +12,7 @@ import numpy as np
 from ..evaluation.record import Failure, FailureKind, most_telling
 from ..evaluation.sample import FAILED, Sample, Score
 from ..serialization import Natural, Record
+from .topology import Graph
 
 
 class Best(Record, frozen=True):
@@ -195,8 +196,9 @@ class RunStatistics:
     def spent_by(self, process: str) -> int:
         return sum(status.nfev for (name, *_), status in self.statuses.items() if name == process)
 
-    def by_island(self, islands: int) -> list[IslandStatus]:
-        """One status per island, summed over the processes that have run it."""
+    def by_island(self, graph: Graph) -> list[IslandStatus]:
+        """One status per island that is in use, summed over the processes that have run it."""
+        islands = max([len(graph.local), *(status.id + 1 for status in self.statuses.values())])
         parts = [[IslandStatus(island)] for island in range(islands)]
         for status in self.statuses.values():
             parts[status.id].append(status)

@@ -12,6 +12,8 @@ BROKER = -1
 """Stands for the memespace where an island's id is expected."""
 
 DEFAULT_ISLANDS = 8
+MOST_NODES = 100
+"""The islands of a graph that has one for each node."""
 SHAPES = {
     "ladder": "Four neighbours each: i ± 1 and i ± 2. The default.",
     "ladder5": "The ladder, and a fifth neighbour across it.",
@@ -31,6 +33,13 @@ class Graph(Record, frozen=True):
     islands: Count
     rows: Count = 1
     edges: tuple[tuple[Natural, Natural], ...] = ()
+    per_node: bool = False
+    """Each node runs one island, and the other islands lie unused. The ladder joins those that are running."""
+
+    @property
+    def local(self) -> range:
+        """The islands that run when the whole run is on one machine."""
+        return range(1 if self.per_node else self.islands)
 
     @property
     def has_broker(self) -> bool:
@@ -42,9 +51,9 @@ class Graph(Record, frozen=True):
         return range(BROKER if self.has_broker else 0, self.islands)
 
     def targets(self, island: int) -> list[int]:
-        """Those to whom `island` sends."""
+        """Those to whom `island` sends or, with an island per node, may come to send."""
         count = self.islands
-        match self.shape:
+        match "complete" if self.per_node else self.shape:
             case "star":
                 return list(range(count)) if island == BROKER else [BROKER]
             case None:

@@ -48,7 +48,7 @@ def plan_from_arguments(
     seed: Any = None,
     default_islands: int | None = None,
     workers: int | None = None,
-    one_process: bool = False,
+    on_nodes: bool = False,
     **problem_options: Any,
 ) -> Plan:
     """Check the arguments. Those that are not at their default override what a topology file says."""
@@ -63,7 +63,7 @@ def plan_from_arguments(
         config = _with_algorithm_per_island(config, algorithm)
     elif algorithm is not None and not (isinstance(algorithm, str) and match_name(algorithm, [AUTO])):
         config = _with_one_algorithm(config, algorithm)
-    return make_plan(config, problem, default_islands, workers, one_process)
+    return make_plan(config, problem, default_islands, workers, on_nodes)
 
 
 def read_same_values(given: Any) -> bool:

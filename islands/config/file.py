@@ -123,6 +123,7 @@ def read_plan(
     folder: Path | None = None,
     default_islands: int | None = None,
     workers: int | None = None,
+    on_hosts: bool = False,
 ) -> tuple[Plan, NetworkSettings]:
     """Read and check a topology file, without importing its objective. The keywords override the file.
 
@@ -135,7 +136,7 @@ def read_plan(
     if file.problem is None:
         raise InputError(f'{config.file}: has no [problem]; add one, with a key like objective = "rastrigin"')
     problem = problem_from_section(file.problem, file.folder, _section(config.file, "problem"))
-    plan = make_plan(config, problem, default_islands, workers)
+    plan = make_plan(config, problem, default_islands, workers, on_hosts and not file.network.is_fixed)
     with config.location("network").blamed():
         file.network.check(plan.description.graph.islands)
     return plan, file.network

@@ -7,10 +7,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ..algorithms.auto.portfolio import ARMS, Portfolio
+from ..algorithms.auto.portfolio import Portfolio
 from ..archipelago.plan import AlgorithmChoice, Description, IslandDescription, Plan
 from ..archipelago.settings import MAX_ISLANDS, MemespaceSettings, MigrationSettings, StopRules, Topology
-from ..archipelago.topology import DEFAULT_ISLANDS, Graph, build_graph
+from ..archipelago.topology import DEFAULT_ISLANDS, MOST_NODES, Graph, build_graph
 from ..errors import InputError
 from ..problem.problem import Problem
 from ..serialization import Natural, Record
@@ -74,10 +74,15 @@ def make_plan(
     problem: Problem,
     default_islands: int | None = None,
     workers: int | None = None,
-    one_process: bool = False,
+    on_nodes: bool = False,
 ) -> Plan:
-    """If the config leaves the number of islands open, it is `default_islands`, or else one that suits `workers`."""
-    graph = _checked_graph(config, default_islands or _islands_for(config, workers, one_process))
+    """If the config leaves the number of islands open, it is `default_islands`, or else one that suits `workers`.
+
+    `on_nodes` says that the run is for any number of nodes that the config does not list.
+    """
+    graph = _checked_graph(config, default_islands or _islands_for(config, workers, on_nodes))
+    if _is_one_search(config) and graph.islands == MOST_NODES:  # also as the number of a stored run
+        graph = msgspec.structs.replace(graph, per_node=True)
     usual = IslandConfig(Location())
     differences = [config.differences.get(island, usual) for island in range(graph.islands)]
     algorithms = tuple(difference.algorithm or config.algorithm for difference in differences)
@@ -105,14 +110,18 @@ def make_plan(
     return Plan(description, problem, algorithms)
 
 
-def _islands_for(config: Config, workers: int | None, one_process: bool) -> int:
+def _is_one_search(config: Config) -> bool:
+    is_plain = config.topology == Topology() and not config.differences and not config.repeatability.sync
+    return is_plain and config.algorithm.kind is Portfolio
+
+
+def _islands_for(config: Config, workers: int | None, on_nodes: bool) -> int:
+    if _is_one_search(config) and (on_nodes or workers is not None):
+        return MOST_NODES if on_nodes else 1
     # The result of a sync run must not depend on the workers.
     if workers is None or config.repeatability.sync:
         return DEFAULT_ISLANDS
-    usual = config.algorithm.kind is Portfolio and config.topology == Topology() and not config.differences
-    if usual and (workers == 1 or one_process):
-        return 1  # only within one island can the budget move freely between the algorithms
-    return min(max(ARMS if usual else DEFAULT_ISLANDS, workers // _WORKERS_PER_ISLAND), MAX_ISLANDS)
+    return min(max(DEFAULT_ISLANDS, workers // _WORKERS_PER_ISLAND), MAX_ISLANDS)
 
 
 def _migration(config: Config, difference: IslandConfig, algorithm: str) -> MigrationSettings:

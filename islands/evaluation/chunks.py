@@ -14,8 +14,6 @@ _LONG_SHARE = 3
 """A long chunk takes no more than one in so many of a batch's points."""
 _GROWTH = 4
 """A chunk has at most so many times the points of the last, since a few quick calls say little of the next."""
-_FEW_WORKERS, _QUICK_CALL_SECONDS = 8, 0.003
-"""Among more workers one is soon free, and quicker calls cannot wait for each hand-over. So neither is hurried."""
 _RECENT_CHUNKS = 25
 _MEMORY = 0.9
 """The weight that earlier chunks keep in the estimate of a call's time."""
@@ -61,6 +59,6 @@ class ChunkSizer:
         return 1 + self._workers // 2 if self._workers > 1 and self.rate * _LONG_SECONDS > 1 else 0
 
     @property
-    def can_hurry(self) -> bool:
-        """Whether it pays to hand out short chunks, and none that wait, so that an urgent batch comes back sooner."""
-        return self._workers <= _FEW_WORKERS and self.rate * _QUICK_CALL_SECONDS <= 1
+    def is_slow(self) -> bool:
+        """Whether the calls are slow on average. Until one has ended, they are taken to be."""
+        return self.rate * SLOW_SECONDS < 1

@@ -47,6 +47,11 @@ class Space(Record, frozen=True, dict=True):
         return np.array([not isinstance(variable, Real) for variable in self._searched])
 
     @cached_property
+    def choice(self) -> Any:
+        """For each axis of the box, whether its integers stand for options."""
+        return np.array([isinstance(variable, Choice) for variable in self._searched])
+
+    @cached_property
     def size(self) -> int | None:
         """The number of points, or None if any variable is continuous."""
         return math.prod(int(levels(variable)) for variable in self._searched) if self.integer.all() else None

@@ -10,6 +10,7 @@ import msgspec
 from ..archipelago.island_state import IslandState, read_island_state
 from ..archipelago.plan import Description
 from ..archipelago.statistics import Best
+from ..archipelago.topology import Graph
 from ..errors import InputError
 from ..monitor.progress import Progress, ResultFields
 from ..monitor.status import read_status
@@ -67,6 +68,11 @@ def read_run(path: Path) -> StoredRun:
     description, checkpoint = info.description, read_checkpoint(path, info.description)
     try:
         result = msgspec.convert(_with_finite_history(data), StoredResult)
+        if description.graph.per_node:
+            # Who was whose neighbour changed as nodes came and went, so the picture is of all pairs.
+            shown = description.laid_out_as(Graph("ladder", len(result.islands)))
+            description = msgspec.structs.replace(shown, graph=Graph("complete", len(result.islands)))
+            info = msgspec.structs.replace(info, description=description)
         if result.x is not None and len(result.values) != len(description.space.variables):
             raise ValueError("its point does not fit the variables")
         if [island.id for island in result.islands] != list(range(description.graph.islands)):

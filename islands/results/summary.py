@@ -90,7 +90,7 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
                 host=socket.gethostname() if hosts is None else hosts.get(status.id),
                 missing=status.id in missing,
             )
-            for status in statistics.by_island(description.graph.islands)
+            for status in statistics.by_island(description.graph)
         ],
         algorithms=[_credit(name, nfev, history) for name, nfev in spent],
         history=history,

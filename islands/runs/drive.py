@@ -118,7 +118,7 @@ def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, Storage
         problem = plan.problem
         if problem.folders is not None and run_options.cluster is None:
             problem = dataclasses.replace(problem, folders=folder.path / FAILED)
-        plan = Plan(description, problem, plan.algorithms)
+        plan = dataclasses.replace(plan.with_description(description), problem=problem)
         log.info("%s the run in %s", "carrying on" if folder.info else "keeping", folder.shown)
         yield plan, StorageOptions(folder, recover(folder, plan), run_options.source, run_options.topology)
 

@@ -23,10 +23,6 @@ cycles = { low = 1, high = 6, integer = true }
 shape = { choices = ["sine", "cosine"] }
 offset = 0.5  # fixed
 
-[topology]
-shape = "ladder"  # `islands list` shows the shapes and the algorithms
-islands = 4
-
 [stop]  # the first rule that holds ends the run
 target = 1e-4
 max_evals = 20_000

@@ -199,6 +199,7 @@ class RunFolder:
         if self.info is None:
             return description
         stored = self.info.description
+        description = description.laid_out_as(stored.graph)
         if new_objective:
             stored = msgspec.structs.replace(stored, problem={})
         difference = differences(stored, description, "in the folder", "now", resuming=True)

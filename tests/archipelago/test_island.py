@@ -42,12 +42,12 @@ def test_the_search_depends_neither_on_the_pieces_nor_on_their_order_nor_on_a_re
 
 
 def test_ids_are_unique_among_the_islands():
-    ids = [Island(island, plan_of(), 1).ask(100).ids.tolist() for island in range(3)]
+    ids = [Island(island, plan_of("de"), 1).ask(100).ids.tolist() for island in range(3)]
     assert sorted(ids[0] + ids[1] + ids[2]) == list(range(60))
 
 
 def test_points_that_did_not_finish_are_given_again_and_only_begun_ones_count(evaluated):
-    island = Island(0, plan_of(), 1)
+    island = Island(0, plan_of("de"), 1)
     asked = island.ask(3)
     island.tell(replace(evaluated(asked, np.array([1, np.inf, np.inf])), status=np.uint8([OK, CUT_SHORT, NOT_BEGUN])))
     assert (island.nfev, island.pending, island.status().failures) == (2, 0, {})
@@ -55,13 +55,13 @@ def test_points_that_did_not_finish_are_given_again_and_only_begun_ones_count(ev
 
 
 def test_results_of_several_batches_may_come_in_one_record(evaluated):
-    island = Island(0, plan_of(), 1)
+    island = Island(0, plan_of(max_evals=10**5), 1)
     first = island.ask(100)
     island.tell(evaluated(first, terraces(first.points)))
     asked = [island.ask(100, ahead=True) for _ in range(6)]
     assert island.ask(100) is None
     island.tell(Evaluations.in_order([evaluated(trials, terraces(trials.points)) for trials in asked]))
-    assert not island.pending and set(island.status().spent) == {"sample", "local", "cmaes", "de"}
+    assert not island.pending and set(island.status().spent) == {"local", "cmaes", "de"}
 
 
 @pytest.mark.parametrize("name", ["gsa", "cmaes"])

@@ -14,7 +14,7 @@ PROBLEM = '[problem]\nobjective = "model.py:loss"\nvariables = { "[red]a" = [0, 
 def test_the_starter_runs_as_it_is_in_a_folder_with_spaces_and_accents(cli, tmp_path):
     advice = cli("init", "mon modèle/été").finish().out.splitlines()
     shown = cli(*shlex.split(advice[-2])[1:]).finish().out
-    assert " at x0" in shown and "4 with " in shown and "after 20,000 evaluations" in shown
+    assert " at x0" in shown and "1 with auto" in shown and "after 20,000 evaluations" in shown
     result = islands.run(tmp_path / shlex.split(advice[-1])[-1], workers=1)
     assert result.success and (result.x["cycles"], result.x["shape"]) == (3, "cosine")
 

@@ -16,6 +16,7 @@ from islands.storage import lock
 from islands.storage.folder import RunFolder
 
 BOX = [(-5, 5)] * 2
+SEARCH = {"algorithm": "cmaes", "n_islands": 1}  # small batches, so that a kill costs few calls
 LEASE_SECONDS, RENEW_SECONDS = 1.0, 0.05
 WITHOUT_FLOCK = f"""
 import errno, fcntl, os, signal, socket, sys, islands
@@ -36,7 +37,7 @@ def bowl(x):
         os.kill(os.getpid(), int(sys.argv[1]))
     return float(x @ x)
 
-print(islands.minimize(bowl, {BOX}, max_evals=10**6, seed=1, run_dir="run").reason)
+print(islands.minimize(bowl, {BOX}, max_evals=10**6, **{SEARCH}, seed=1, run_dir="run").reason)
 """
 
 
@@ -46,7 +47,7 @@ def bowl(x):
 
 def minimize(folder, max_evals=100):
     # The other host's bowl differs only in that it signals itself.
-    return islands.minimize(bowl, BOX, max_evals=max_evals, seed=1, run_dir=folder, same_values=True)
+    return islands.minimize(bowl, BOX, **SEARCH, max_evals=max_evals, seed=1, run_dir=folder, same_values=True)
 
 
 def contents(folder):

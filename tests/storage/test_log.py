@@ -114,7 +114,7 @@ def test_results_can_be_kept_and_pickled_as_before_they_had_a_table(tmp_path):
     space, kept = {"kind": islands.Choice([1, lambda: 2]), "x": (0, 1)}, []
     before = psutil.Process().num_fds()
     for number in range(5):
-        options = {"max_evals": 30, "seed": 1, "run_dir": tmp_path / str(number), "callback": kept.append}
+        options = {"max_evals": 60, "seed": 1, "run_dir": tmp_path / str(number), "callback": kept.append}
         result = islands.minimize(lambda x: x["x"] + (x["kind"] != 1), space, **options)
     gc.collect()
     assert psutil.Process().num_fds() <= before and len(kept[0].evaluations) == kept[0].nfev

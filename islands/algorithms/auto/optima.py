@@ -6,12 +6,9 @@ import numpy as np
 
 from ...evaluation.sample import FAILED, Sample, Score
 from ...serialization import Floats
+from .. import parameters as p
 from ..bounds import UnitCube
 from ..state import Stateful
-
-_CAPACITY = 40
-_APART = 0.02
-"""Two points are the same optimum if they differ by less than this share of the width, as a root mean square."""
 
 
 class Optima(Stateful):
@@ -34,7 +31,7 @@ class Optima(Stateful):
 
     def apart(self, points: Floats, point: Floats) -> np.ndarray:
         offsets = (points / 2 - point / 2) / self._cube.width
-        return np.asarray(np.vecdot(offsets, offsets) > len(point) * (_APART / 2) ** 2)
+        return np.asarray(np.vecdot(offsets, offsets) > len(point) * (p.APART / 2) ** 2)
 
     def add(self, point: Floats, score: Score) -> int | None:
         """Keep where a search ended, unless a better point is kept nearby. Gives its rank if it is a new optimum."""
@@ -44,7 +41,7 @@ class Optima(Stateful):
         if near[:rank].any():
             return None
         kept = Sample.joined([self.kept.take(~near), Sample.of(point, score)])
-        self.kept = kept.take(kept.order()[:_CAPACITY])
+        self.kept = kept.take(kept.order()[: p.STORED_OPTIMA])
         return None if near.any() else bisect.bisect_left(range(len(self.kept)), score, key=self.kept.score)
 
     def _count_as_good_as(self, score: Score) -> int:

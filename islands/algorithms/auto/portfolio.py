@@ -4,30 +4,19 @@ import math
 
 from ...evaluation.record import Evaluations
 from ...evaluation.sample import FAILED, Sample
-from ...serialization import Record, State
+from ...serialization import Floats, Record, State
+from .. import parameters as p
 from ..bounds import UnitCube
-from ..search import Context, Emigrant, Proposal, Replaced, Search
-from .arms import LEAST_GAIN, Arm, LocalArm
-from .cmaes_arms import EvolutionArm, NarrowArm, WideArm
+from ..search import Context, Emigrant, Pace, Proposal, Replaced, Search
+from ..surrogate.archive import NO_RUN, Archive
+from .arm import Arm, Commons
+from .local_arm import LocalArm
 from .optima import Optima
+from .restarts import EvolutionArm, NarrowArm, WideArm
 
-# In the order local, narrow, wide, evolution.
-_SHARES = (0.45, 2.5, 1.2, 2.6)
-"""Of the budget, while no arm is ahead."""
-ARMS = len(_SHARES)
-_LOCAL = 0
-_FIRST_SAMPLE = 20
-"""The points that are drawn at random before the arms begin, less those that are known already."""
-_SAMPLE_KEY = -1
-
-_IMPROVING = 8.0
-"""What is added to the factor on an arm's share when it improves the best. It fades within a few batches."""
-_FINDER = 2.0
-"""The factor on the share of the arm that last found a better point in a new place."""
-_SIDELINE = 0.1
-"""The factor on the share of an arm that other islands specialise in."""
-_GENERATION = 30
-"""Evaluations, which grow with an arm's share. So an island of small batches keeps up, and an improving one leads."""
+_LOCAL, _NARROW, _WIDE, _EVOLUTION = range(_ARMS := 4)
+_KEY_STRIDE = 2**16
+"""A batch's key is its arm, plus this many times the number that the arm has given it."""
 
 
 class Auto(Record, frozen=True):
@@ -37,76 +26,103 @@ class Auto(Record, frozen=True):
 class Portfolio(Search):
     """The default: local search, CMA-ES and differential evolution, with the budget going to what works.
 
-    Each arm can have a batch pending. When all have one, further narrow arms are added, so there is always a point.
+    It always has a point to give. Further narrow arms are added while all arms wait for results.
     """
 
     Settings = Auto
-    concurrent = True
-    state_version = 2
+    concurrent = has_news = True
+    state_version = 3
     fixed = ("population", "arms")
 
     def __init__(self, settings: Auto, context: Context) -> None:
         super().__init__(settings, context)
         self._cube = UnitCube(context.lower, context.upper)
-        self.store = store = Optima(self._cube, self.rng)
-        self.arms: list[Arm] = [kind(context, store) for kind in (LocalArm, NarrowArm, WideArm, EvolutionArm)]
-        pairs = zip(_SHARES, self._specialities(), strict=True)
-        self._shares = [share * (1 if own else _SIDELINE) for share, own in pairs]
-        self.pending: list[int] = []
-        """The keys of the batches that are being evaluated. That of an arm's batch is the arm's number."""
-        self.sampled = 0
+        self.store, self.archive = Optima(self._cube, self.rng), Archive(context)
+        self._commons = commons = Commons(context, self.store, self.archive)
+        self._local, self._wide = LocalArm(commons), WideArm(commons, _WIDE)
+        self.arms: list[Arm] = [self._local, NarrowArm(commons, _NARROW), self._wide, EvolutionArm(commons, _EVOLUTION)]
         self.clocks: list[float] = []
         """Each arm's evaluations, divided by its share at the time. The one that is behind goes next."""
-        self.heat = [0.0] * ARMS
+        self.heat = [0.0] * _ARMS
         self.finder = -1
         self.sent = FAILED
-        self.generation_evals = 0
+        self.evaluations = self.generation_evals = 0
+        self.set_pace(self._pace)
 
     @property
     def size(self) -> int:
-        """That of the first sample."""
-        return _FIRST_SAMPLE
+        """It has no population, so this is what a share of migrants is taken of."""
+        return p.NOMINAL_POPULATION
+
+    def set_pace(self, pace: Pace) -> None:
+        super().set_pace(pace)
+        n, budget = self._cube.dimension, self._context.max_evals
+        if n > p.MOST_MODELLED_VARIABLES:
+            self._modelled_evaluations = 0.0
+        elif (budget is not None and budget <= min(p.MODELLED_BUDGET * n, p.MOST_MODELLED_BUDGET)) or pace.is_slow:
+            self._modelled_evaluations = math.inf
+        else:
+            self._modelled_evaluations = p.MODELLED_OPENING * n if budget is None else 0
+        self._commons.workers, self._commons.uses_models = pace.workers, self.evaluations < self._modelled_evaluations
 
     def ask(self) -> Proposal:
-        if not self.clocks and self.sampled >= _FIRST_SAMPLE:
+        if not self.clocks:
             self._set_clocks()
-        if self.clocks:
-            key = self._next_arm()
-            proposal = Proposal(self.arms[key].ask(), key, self.arms[key].name)
-        else:
-            count = 1 if self.pending else _FIRST_SAMPLE - self.sampled
-            proposal = Proposal(
-                self._cube.to_box(self.rng.random((count, self._cube.dimension))), _SAMPLE_KEY, "sample"
+        index = self._next_arm()
+        arm = self.arms[index]
+        points, number = arm.ask()
+        if index < _ARMS:
+            share = (p.MODELLED_SHARES if self._commons.uses_models else p.SHARES)[index] * arm.favour
+            self.clocks[index] += len(points) / (
+                share * (1 + self.heat[index]) * (p.FINDER if index == self.finder else 1)
             )
-        self.pending.append(proposal.key)
-        return proposal
+        return Proposal(points, index + _KEY_STRIDE * number, arm.name)
 
     def tell(self, key: int, evaluations: Evaluations) -> bool:
-        self.pending.remove(key)
-        store, row, count = self.store, evaluations.best(), len(evaluations.ids)
+        (number, index), store = divmod(key, _KEY_STRIDE), self.store
+        row, count = evaluations.best(), len(evaluations.ids)
         before, previous = store.best, store.best_point
         improved = (score := evaluations.score(row)) < before and store.see(evaluations.points[row], score)
-        if key == _SAMPLE_KEY:
-            self.sampled += count
-            return True
-        arm, boost = self.arms[key], 1.0
-        arm.tell(evaluations)
-        if key < ARMS:
-            if improved and key != self.finder and len(previous) and store.apart(previous, store.best_point):
-                self.finder = key
-            if improved and store.best.gains_on(before, LEAST_GAIN) and not (self._context.noisy or arm.creeping):
-                self.heat[key] = _IMPROVING
+        arm = self.arms[index]
+        arm.tell(number, evaluations)
+        if index < _ARMS:
+            if improved and index != self.finder and len(previous) and store.apart(previous, store.best_point):
+                self.finder = index
+            if improved and store.best.gains_on(before, p.LEAST_GAIN) and (boost := arm.boost):
+                self.heat[index] = boost
             else:
-                self.heat[key] *= math.exp(-count / (5 * (self._cube.dimension + count)))
-            boost += self.heat[key]
-            self.clocks[key] += count / (
-                self._shares[key] * arm.favour * boost * (_FINDER if key == self.finder else 1)
-            )
+                self.heat[index] *= math.exp(
+                    -count / (p.COOLING * (self._cube.dimension + max(count, self._pace.workers)))
+                )
+        self.evaluations += count
         self.generation_evals += count
-        if self.generation_evals < _GENERATION * (boost if key == _LOCAL else 1):
+        self._commons.uses_models = self.evaluations < self._modelled_evaluations
+        # Islands that take turns must hear from each other after every batch.
+        is_turn = self._context.shares and self._commons.uses_models and self._pace.workers == 1
+        if self.generation_evals < p.GENERATION and not is_turn:
             return False
         self.generation_evals = 0
         return True
+
+    def news(self, key: int, evaluations: Evaluations) -> int | None:
+        """While it uses models: all of the wide arm's points under their run's label, and any batch with a new best."""
+        number, index = divmod(key, _KEY_STRIDE)
+        if not self._commons.uses_models:
+            return None
+        if index == _WIDE and number < 0:
+            return -number
+        return NO_RUN if evaluations.score(evaluations.best()) < self.store.best else None
+
+    def hear(self, topic: int, sample: Sample, constraints: Floats) -> None:
+        row = sample.best()
+        if self.store.see(sample.points[row], sample.score(row)):
+            self._local.polished = self.store.best  # the island that found it does that
+        if topic != NO_RUN:
+            self.archive.add(sample, constraints, topic)
+            self._wide.hear(topic, len(sample))
+
+    def estimate(self) -> Floats | None:
+        return self._wide.estimate()
 
     def emigrants(self, count: int, choice: Emigrant) -> Sample:
         """The best point if it is news, and otherwise optima from the store."""
@@ -118,7 +134,8 @@ class Portfolio(Search):
         return store.kept.take(rows)
 
     def immigrate(self, migrants: Sample, replace: Replaced) -> None:
-        self.sampled += len(migrants)
+        if self._commons.uses_models:
+            self.archive.add(migrants)
         for row, point in enumerate(migrants.points):
             if (score := migrants.score(row)) <= self.store.best:
                 self.store.best_point, self.store.best = point.copy(), score
@@ -134,35 +151,32 @@ class Portfolio(Search):
         return super().state() | {"arms": [arm.state() for arm in self.arms]}
 
     def restore(self, state: State) -> None:
-        self.arms += [NarrowArm(self._context, self.store) for _ in state["arms"][len(self.arms) :]]
+        self.arms += [NarrowArm(self._commons, index) for index in range(len(self.arms), len(state["arms"]))]
         for arm, own in zip(self.arms, state["arms"], strict=True):
             arm.restore(own)
         super().restore({name: value for name, value in state.items() if name != "arms"})
+        self.set_pace(self._pace)
 
     def _next_arm(self) -> int:
-        """Of those with no batch pending, the one whose clock is behind; or else a further one."""
-        if not self.pending:
-            return self.clocks.index(min(self.clocks))
-        free = [key for key in range(ARMS) if key not in self.pending and self.clocks[key] < math.inf]
-        if free:
-            return min(free, key=self.clocks.__getitem__)
-        key = min(set(range(ARMS, len(self.arms) + 1)).difference(self.pending))
-        if key == len(self.arms):
-            self.arms.append(NarrowArm(self._context, self.store))
-        return key
-
-    def _specialities(self) -> list[bool]:
-        """Islands specialise, since one long run of CMA-ES sees more than many short ones."""
-        island, islands = self._context.place
-        own = [arm % islands == island % ARMS for arm in range(ARMS)]
-        own[1] = own[1] or own[3]  # the narrow arm merits more than one island in four
-        # Differences of noisy values say nothing, so a local island does the next arm's work.
-        return [False, own[0] or own[1], *own[2:]] if self._context.noisy else own
+        """Of those that have a point, the one whose clock is behind; or else a further one."""
+        arms, clocks = self.arms, self.clocks
+        if arms[first := clocks.index(min(clocks))].is_ready:
+            return first
+        if ready := [index for index in range(_ARMS) if arms[index].is_ready and clocks[index] < math.inf]:
+            return min(ready, key=clocks.__getitem__)
+        if not any(arm.is_ready for arm in arms[_ARMS:]):
+            arms.append(NarrowArm(self._commons, len(arms)))
+        return next(index for index in range(_ARMS, len(arms)) if arms[index].is_ready)
 
     def _set_clocks(self) -> None:
-        """A descent needs far fewer evaluations than the others to pay, so it starts ahead."""
+        """A descent needs far fewer evaluations than the others to pay, so it starts ahead, on the first island."""
         n = self._cube.dimension
-        pairs = zip((0, 8, 15, 15 * min(n, 10)), self._specialities(), strict=True)
-        self.clocks = [float(n * (delay + (0 if own else 100))) for delay, own in pairs]
+        self.clocks = [float(n * delay) for delay in (p.MODELLED_DELAYS if self._commons.uses_models else p.DELAYS)]
+        self.clocks[_EVOLUTION] *= min(n, p.EVOLUTION_DELAY_VARIABLES)
+        if self._commons.uses_models:
+            self.clocks[_LOCAL] += p.INTEGER_DELAY * float(self._context.integer.sum())
+        if self._context.shares and self._commons.uses_models and self._context.place[0]:
+            self.clocks[_LOCAL] = p.LATER_ISLAND_DELAY * n
         if self._context.noisy:
-            self.clocks[_LOCAL] = math.inf
+            # Only a population can average the noise out, and the longer its run, the better.
+            self.clocks = [0.0 if index == _WIDE else math.inf for index in range(_ARMS)]

@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...evaluation.record import Evaluations
-from ...evaluation.sample import FAILED, Score
+from ...evaluation.record import Evaluations, Trials
+from ...evaluation.sample import FAILED, Sample, Score
 from ...serialization import Floats, Indices
 from ..bounds import quietly
 from ..search import Context
@@ -19,7 +19,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 class LocalSearch(Stateful, ABC):
     """A local solver. After `start`, call `ask` and `tell` in turn until `done`; `point` is then its best.
 
-    The first batch is the starting point alone. A solver that is done asks for its best point again.
+    The first batch is the starting point alone, unless `skip_start` stands in for it. A solver that is done asks for
+    its best point again.
     """
 
     def __init__(self, context: Context, axes: Indices) -> None:
@@ -36,6 +37,11 @@ class LocalSearch(Stateful, ABC):
         self.score = score or FAILED
         self.done = not len(self._axes)
         self.begun = False
+
+    def skip_start(self) -> None:
+        """For a start whose score is known, in a problem without constraints."""
+        start = Sample.of(self.point, self.score)
+        self.tell(Evaluations.without_calls(Trials(np.zeros(1, np.intp), start.points), start))
 
     @quietly
     def ask(self) -> Floats:

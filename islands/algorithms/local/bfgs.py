@@ -4,14 +4,17 @@ The inverse Hessian is kept as DᵀD. Along each row of D the curvature is about
 all, and a narrow valley costs the differences no accuracy however it is turned.
 """
 
+import copy
 import math
 
 import numpy as np
 
 from ...serialization import Floats
+from .. import parameters as p
 from ..bounds import Box
 from ..state import Stateful
 from .differences import EPSILON, derivatives, fit_offsets
+from .precision import Precision
 from .quasi_newton import QuasiNewton
 
 _SPACING = 4
@@ -54,13 +57,7 @@ class Valley(Stateful):
         return bool(earlier @ latest > _ALIGNED)
 
 
-_FORWARD_PROBE = 1e-5
-_CENTRAL_PROBE = 1e-2
-"""As shares of the last step, so that the probes stay above noise of an unknown level while there is progress."""
-
-_LONGEST_PROBE = 0.01
 _RESCALING = 100.0
-_SELF_SCALING = 10.0
 
 
 class ConjugateBFGS(QuasiNewton):
@@ -69,9 +66,59 @@ class ConjugateBFGS(QuasiNewton):
     Gradients and steps are in terms of the rows of `directions`. A variable on a bound has its axis as its row.
     """
 
-    def __init__(self, box: Box) -> None:
-        super().__init__(box)
+    def __init__(self, box: Box, precision: Precision) -> None:
+        super().__init__(box, precision)
         self.valley = Valley()
+        self.offsets: Floats = np.empty((1, 0))
+        self.guess: float | None = None
+        """A length whose probes go out with the trials of the line search, in the hope that it will do."""
+
+    def ask(self) -> Floats:
+        trials, self.guess = super().ask(), None
+        if (
+            self.probing
+            or self._workers < p.GUESS_WORKERS * len(self.point)
+            or (length := self._likely_length()) is None
+        ):
+            return trials
+        future = copy.copy(self)
+        future.directions, future.step, future.gradient = self.directions.copy(), self.step.copy(), self.gradient.copy()
+        future.line, future.valley = line, _ = copy.copy(self.line), copy.copy(self.valley)
+        line.length, line.value = length, min(line.value, self.value + line.slope * length / 2)
+        future._precision = copy.copy(self._precision)
+        future._end_line()
+        if future.done or future.iterations <= self.iterations or future.setbacks:
+            return trials
+        self.guess, self.guessed_offsets = length, future.offsets
+        return np.concatenate([trials, future._ask_probes()])
+
+    def tell(self, values: Floats) -> None:
+        if self.guess is None:
+            super().tell(values)
+            return
+        line, count = self.line, len(self.line.trials)
+        value = float(values[line.trials.index(self.guess)])
+        line.tell(values[:count].tolist())
+        is_open = bool(line.trials) and line.length == line.lengths[-1] > self.guess
+        if value < self.value and self.value - value >= p.GUESS_GAIN * (self.value - line.value) and not is_open:
+            line.length, line.value = self.guess, value
+            self._end_line()
+            if self.iterations and not self.done and not self.setbacks:
+                self.has_pairs = False
+                self.offsets, self.central = self.guessed_offsets, len(self.guessed_offsets) > 1
+                super().tell(values[count:])
+        elif not line.trials:
+            self._end_line()
+
+    def _likely_length(self) -> float | None:
+        line = self.line
+        if line.rounds:
+            return line.trials[0] if len(line.trials) == 1 and line.length else None
+        return (
+            1.0
+            if self.iterations and 1.0 in line.trials and p.GUESS_AFTER <= self.last_length <= 1 / p.GUESS_AFTER
+            else None
+        )
 
     def _forget(self) -> None:
         self.valley.forget()
@@ -79,23 +126,28 @@ class ConjugateBFGS(QuasiNewton):
         self.directions: Floats = np.eye(size)
         self.gradient: Floats = np.zeros(size)
         self.step: Floats = np.zeros(size)
-        self.stepped = False
+        self.stepped, self.last_length = False, 0.0
         self.held = (self.point <= self._box.lower) | (self.point >= self._box.upper)
 
     def _prepare_probes(self) -> None:
         box, point = self._box, self.point
         sizes = np.abs(self.directions)
         if self.iterations:
-            share, floor = (_CENTRAL_PROBE, 300) if self.central else (_FORWARD_PROBE, 4)
+            share, floor = (p.CENTRAL_PROBE, 300) if self.central else (p.FORWARD_PROBE, 4)
+            if self._precision.is_coarse:
+                floor = p.COARSE_CENTRAL if self.central else p.COARSE_FORWARD
             length = max(share * math.sqrt(self.gain), floor * math.sqrt(self.noise))
-            wanted = np.minimum(length, _LONGEST_PROBE / sizes.max(axis=1))
+            wanted = np.minimum(length, p.LONGEST_PROBE / sizes.max(axis=1))
         else:
             wanted = np.full(len(point), self.first_probe)
         grain = (64 * EPSILON) * np.abs(point) / box.width + 1e-30
         wanted = np.maximum(wanted, 1 / (sizes @ (1 / grain)))
         above, below = (box.upper - point) / box.width, (point - box.lower) / box.width
+        self.has_pairs = False
         if (wanted @ sizes < np.minimum(above, below)).all():
-            self.offsets: Floats = np.array([wanted, -wanted]) if self.central else wanted[None]
+            is_stuck = self.setbacks > 0 and self._precision.is_coarse
+            self.has_pairs = is_stuck and self.central and len(point) <= p.MOST_PAIRED and not self.held.any()
+            self.offsets = np.array([wanted, -wanted]) if self.central else wanted[None]
         else:
             rising = self.directions > 0
             ahead = np.fmin.reduce(np.where(rising, above, below) / sizes, axis=1)
@@ -104,11 +156,22 @@ class ConjugateBFGS(QuasiNewton):
 
     def _ask_probes(self) -> Floats:
         moves = self.offsets[:, :, None] * self.directions * self._box.width
-        return self._box.clip(self.point + moves.reshape(-1, len(self.point)))
+        points = moves.reshape(-1, len(self.point))
+        if self.has_pairs:
+            first, second = np.triu_indices(len(self.point), 1)
+            points = np.concatenate([points, moves[0, first] + moves[0, second]])
+        return self._box.clip(self.point + points)
 
     def _tell_probes(self, values: Floats) -> bool:
-        rises = values.reshape(self.offsets.shape) - self.value
+        rises = values[: self.offsets.size].reshape(self.offsets.shape) - self.value
         gradient, curvatures = derivatives(self.offsets, rises, 1.0)
+        is_unresolved = self.central and self.iterations and np.mean(rises == 0) > p.UNRESOLVED_SHARE
+        if is_unresolved and self._meets_noise(p.UNRESOLVED * self.noise):
+            return False
+        if self.has_pairs and np.isfinite(values).all():
+            self.gradient, self.stepped = gradient, False
+            self._conjugate(curvatures, rises[0], values[self.offsets.size :] - self.value)
+            return True
         if self.central:
             gradient = gradient * self._rescale(gradient, np.abs(curvatures))
         else:
@@ -116,6 +179,16 @@ class ConjugateBFGS(QuasiNewton):
         self.gradient = self._update(gradient) if self.stepped else gradient
         self.stepped = False
         return True
+
+    def _conjugate(self, curvatures: Floats, rises: Floats, pair_rises: Floats) -> None:
+        """Measure the whole Hessian. Steps cannot teach a valley whose slope is lost in the rounding of one step."""
+        offsets, hessian = self.offsets[0], np.diag(curvatures)
+        first, second = np.triu_indices(len(offsets), 1)
+        hessian[second, first] = (pair_rises - rises[first] - rises[second]) / (offsets[first] * offsets[second])
+        spectrum, axes = np.linalg.eigh(hessian)
+        turn = axes.T / np.sqrt(np.maximum(np.abs(spectrum), self.noise / offsets.mean() ** 2))[:, None]
+        self.directions, self.gradient = turn @ self.directions, turn @ self.gradient
+        self.valley.forget()
 
     def _rescale(self, gradient: Floats, curvatures: Floats) -> Floats:
         """Give each direction the length that makes its measured curvature 1, or its step a whole width."""
@@ -126,10 +199,13 @@ class ConjugateBFGS(QuasiNewton):
         factors: Floats = np.where(curvatures > 0, curvatures, fallback) ** -0.5
         if self.iterations:
             factors = factors.clip(1 / _RESCALING**2, _RESCALING)
+        self._scale(factors)
+        return factors
+
+    def _scale(self, factors: Floats) -> None:
         self.directions *= factors[:, None]
         self.gradient *= factors
         self.step /= factors
-        return factors
 
     def _update(self, gradient: Floats) -> Floats:
         """The product form of Brodlie, Gourlay and Greenstadt (1973). Returns the gradient along the new rows."""
@@ -140,7 +216,7 @@ class ConjugateBFGS(QuasiNewton):
             return gradient
         if curvature < squared:
             # BFGS is slow to correct a model that is too steep, so all of it is flattened (Al-Baali 1998).
-            factor = min(math.sqrt(squared / curvature), _SELF_SCALING)
+            factor = min(math.sqrt(squared / curvature), p.SELF_SCALING)
             self.directions *= factor
             gradient, change, step, squared = gradient * factor, change * factor, step / factor, squared / factor**2
         weights = change / curvature - step / (math.sqrt(curvature) * math.sqrt(squared))
@@ -163,6 +239,13 @@ class ConjugateBFGS(QuasiNewton):
     def _moved(self, point: Floats, length: float) -> None:
         held = (point <= self._box.lower) | (point >= self._box.upper)
         self.step *= length
+        self.last_length = length
+        foreseen = -self.line.slope / 2
+        # If the curvatures along the axes misled the first step, they are those of a turned valley, and a poor start.
+        if not self.iterations and abs(self.value - self.line.value - foreseen) > p.MISLED * foreseen:
+            lengths = self.directions.diagonal()
+            if lengths.max() < p.EVEN_BELOW * lengths.min():
+                self._scale(np.exp(np.log(lengths).mean()) / lengths)
         valley = self.valley
         if valley.found:
             # The model turns with the valley.

@@ -5,11 +5,13 @@ import numpy as np
 from ...evaluation.record import Evaluations
 from ...evaluation.sample import Score
 from ...serialization import Floats
+from .. import parameters as p
 from ..bounds import Box
 from ..search import Context
 from .base import LocalSearch
 from .bfgs import ConjugateBFGS
 from .lbfgs import LimitedBFGS
+from .precision import Precision
 from .sqp import SQP
 
 _MOST_DENSE = 100
@@ -22,7 +24,12 @@ class Descent(LocalSearch):
     def __init__(self, context: Context) -> None:
         super().__init__(context, np.flatnonzero((context.lower < context.upper) & ~context.integer))
         box = Box(context.lower[self._axes], context.upper[self._axes])
-        self.dense, self.limited, self.sqp = ConjugateBFGS(box), LimitedBFGS(box), SQP(box)
+        self.precision = precision = Precision()
+        self.dense, self.limited, self.sqp = (
+            ConjugateBFGS(box, precision),
+            LimitedBFGS(box, precision),
+            SQP(box, precision),
+        )
         self.constraints = 0
 
     @property
@@ -36,7 +43,14 @@ class Descent(LocalSearch):
     def start(self, point: Floats, score: Score | None = None) -> None:
         """A point without a score is taken to be far from a minimum, and the first probes are wide."""
         super().start(point, score)
-        self.unseen = score is None
+        self.unseen, self.precision.roughness = score is None, 0.0
+
+    @property
+    def is_on_ripples(self) -> bool:
+        return self.begun and not self.done and not self.constraints and self._unconstrained.shortfall > p.RIPPLES
+
+    def set_workers(self, workers: int) -> None:
+        self._unconstrained.set_workers(workers)
 
     def _results(self, evaluations: Evaluations) -> Floats:
         """The rows that SQP works on. Calls that gave another number of constraints count as failed."""
@@ -53,7 +67,8 @@ class Descent(LocalSearch):
         if not self.done and self.constraints:
             self.sqp.start(point, result, self._large)
         elif not self.done:
-            self._unconstrained.start(point, float(result[0]), wide=self.unseen)
+            # Round probes from a round start would give round values, which look like few digits.
+            self._unconstrained.start(point, float(result[0]), self.unseen, self._rng.uniform(0.9, 1.1))
 
     def _ask(self) -> Floats:
         moved = self.sqp.ask() if self.constraints else self._unconstrained.ask()
@@ -64,6 +79,7 @@ class Descent(LocalSearch):
         return points
 
     def _tell(self, evaluations: Evaluations) -> None:
+        self.precision.see(evaluations.values)
         if self.constraints:
             self.sqp.tell(self._results(evaluations))
             self.done = self.sqp.done

@@ -7,6 +7,7 @@ import numpy as np
 from ...serialization import Floats
 from ..bounds import Box
 from .differences import AxisProbes, derivatives
+from .precision import Precision
 from .quasi_newton import QuasiNewton
 
 _MEMORY = 20
@@ -18,8 +19,8 @@ class LimitedBFGS(QuasiNewton):
     The curvatures that central differences measure scale the variables, and correct the forward differences.
     """
 
-    def __init__(self, box: Box) -> None:
-        super().__init__(box)
+    def __init__(self, box: Box, precision: Precision) -> None:
+        super().__init__(box, precision)
         self.probes = AxisProbes()
 
     def _forget(self) -> None:

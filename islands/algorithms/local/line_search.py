@@ -3,11 +3,10 @@
 import math
 from bisect import bisect
 
+from .. import parameters as p
 from ..state import Stateful
 
 _ROUNDS = 8
-_WORTH_A_TRIAL = 0.02
-"""Another length is tried if it promises this share of what has been gained."""
 
 
 class LineSearch(Stateful):
@@ -43,6 +42,14 @@ class LineSearch(Stateful):
         trials = [] if self.rounds >= _ROUNDS else self._refine(best) if best else self._retreat()
         self.trials = self._with_wall([length for length in trials if 0 < length < 1e100])
 
+    def scatter(self) -> float:
+        """How much the values differ however short the step is, if the trials show that; else 0."""
+        longer = bisect(self.lengths, p.SCATTER_SPAN * self.lengths[1])
+        if longer >= len(self.lengths):
+            return 0.0
+        near, far = abs(self.values[1] - self.values[0]), abs(self.values[longer] - self.values[0])
+        return near if near > p.SCATTER_SHARE * far else 0.0
+
     def _with_wall(self, trials: list[float]) -> list[float]:
         # Without a trial on the bound, a search in a narrow valley creeps towards it for ever.
         if trials and self.wall < max(trials):
@@ -75,6 +82,6 @@ class LineSearch(Stateful):
         if not 0 < bend < math.inf:
             return [3 * here, 10 * here] if last else []
         shift = -0.5 * (before / bend + here - lengths[best - 1])
-        if bend * shift * shift <= max(_WORTH_A_TRIAL * (values[0] - self.value), self.noise):
+        if bend * shift * shift <= max(p.WORTH_A_TRIAL * (values[0] - self.value), self.noise):
             return []
         return [here + min(shift, 30 * here)]

@@ -24,7 +24,7 @@ class MultistartLocal(Search):
     """
 
     Settings = Local
-    state_version = 2
+    state_version = 3
 
     def __init__(self, settings: Local, context: Context) -> None:
         super().__init__(settings, context)

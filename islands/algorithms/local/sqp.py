@@ -6,10 +6,12 @@ from typing import Literal
 import numpy as np
 
 from ...serialization import Floats
+from .. import parameters as p
 from ..bounds import Box
 from ..state import Stateful
 from .differences import EPSILON, AxisProbes, derivatives
 from .hessian import DenseHessian, HessianModel, Solution, SpectralHessian
+from .precision import Precision
 
 _MARGIN = 1e-11
 """Steps aim this share of the widths inside each constraint, so that the limit is feasible in floating point."""
@@ -29,8 +31,8 @@ class SQP(Stateful):
     A result is a row: the objective's value, then the constraints' values. Steps are in shares of the widths.
     """
 
-    def __init__(self, box: Box) -> None:
-        self._box = box
+    def __init__(self, box: Box, precision: Precision) -> None:
+        self._box, self._precision = box, precision
         self.probes = AxisProbes()
         self.dense = DenseHessian()
         self.spectral = SpectralHessian()
@@ -44,7 +46,7 @@ class SQP(Stateful):
         self.done = False
         self.weights: Floats = np.zeros(len(result) - 1)
         self.step: Floats = np.zeros_like(point)
-        self.fresh = True
+        self.fresh, self.knows_precision = True, self._precision.is_coarse
         self.setbacks = self.short_steps = 0
         self.restorations = 0
         """Counts the last steps, which seek only to be feasible."""
@@ -58,12 +60,18 @@ class SQP(Stateful):
             self._judge(results)
             return
         self.probes.tell(results)
-        if self.probes.complete:
+        if self.probes.complete and self.fresh and self._precision.is_coarse and not self.knows_precision:
+            self.knows_precision = True
+            self._begin_probes(1e-6, central=False)
+        elif self.probes.complete:
             self._learn()
             self._begin_arc()
 
     def _begin_probes(self, length: float, central: bool) -> None:
         self.stage: Literal["probes", "arc"] = "probes"
+        if self._precision.is_coarse:
+            length = max(length, self._precision.least_step(self.result[0]) * p.COARSE_SQP)
+            length, central = min(length, p.LONGEST_PROBE), central or self.setbacks > 0
         self.probes.begin(self._box, self.point, np.full(len(self.point), length), central, len(self.result))
 
     def _learn(self) -> None:
@@ -109,7 +117,9 @@ class SQP(Stateful):
         return np.where(np.isfinite(results.sum(axis=-1) + merits), merits, math.inf)
 
     def _noise(self) -> float:
-        return 0.0 if self.restorations else 1e-13 * abs(float(self.result[0]))
+        return (
+            0.0 if self.restorations else max(1e-13 * abs(float(self.result[0])), self._precision.error(self.result[0]))
+        )
 
     def _trials(self) -> Floats:
         lengths = np.array(_ARCS[self.arc])[:, None]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ...archipelago.plan import Description, differences
-from ...archipelago.topology import BROKER, name_islands
+from ...archipelago.topology import BROKER, Graph, name_islands
 from ...evaluation.log_entry import LogMark
 from ..transport.wire import Hello, Order, Refusal, Report, Waiting
 
@@ -71,6 +71,7 @@ class Membership:
         self._description = description
         self._graph = description.graph
         self._contested: dict[str, float] = {}
+        self._running: set[int] = set()
         self.members: dict[str, MemberRecord] = {}
         self.holders: dict[int, MemberRecord] = {}
         self.edition = epoch
@@ -85,8 +86,8 @@ class Membership:
 
     def vacant(self) -> list[int]:
         """The islands, and the broker, that no present member holds."""
-        holders = self.holders
-        return [place for place in self._graph.places if place not in holders or holders[place].presence != "present"]
+        holders, places = self.holders, self._graph.local if self._graph.per_node else self._graph.places
+        return [place for place in places if place not in holders or holders[place].presence != "present"]
 
     def rivals(self, addresses: dict[int, str]) -> list[MemberRecord]:
         """The members that have asked for any of these islands by number."""
@@ -95,7 +96,8 @@ class Membership:
 
     def objection(self, name: str, hello: Hello, now: float) -> Refusal | Waiting | None:
         addresses = dict(hello.addresses)
-        if difference := differences(self._description, hello.description, "at the coordinator", "at the node"):
+        theirs = hello.description.laid_out_as(self._graph)
+        if difference := differences(self._description, theirs, "at the coordinator", "at the node"):
             return Refusal(f"{difference}. Give every host the same files")
         if bool(addresses) == bool(hello.address) or not all(place in self._graph.places for place in addresses):
             return Refusal(f"the islands are numbered 0 to {self._graph.islands - 1}")
@@ -122,6 +124,8 @@ class Membership:
         An island leaves a member that has begun only when the member reports it as vacated.
         """
         members = sorted((member for member in self.present() if member.address), key=lambda member: member.rank)
+        if self._graph.per_node:
+            return self._deal_one_each(members)
         if not members:
             return False
         loose = [place for place in self.vacant() if place != BROKER]
@@ -156,8 +160,26 @@ class Membership:
 
     def directory(self, member: MemberRecord) -> tuple[tuple[int, str], ...]:
         """The addresses of those to whom this member's islands send."""
-        targets = {to for island in member.addresses for to in self._graph.targets(island)}
+        targets = {to for island in member.addresses for to in self._targets(island)}
         return tuple((to, self.holders[to].addresses[to]) for to in sorted(targets) if to in self.holders)
+
+    def _targets(self, island: int) -> list[int]:
+        if not self._graph.per_node:
+            return self._graph.targets(island)
+        running = sorted({island, *self._running})
+        return [running[rung] for rung in Graph("ladder", len(running)).targets(running.index(island))]
+
+    def _deal_one_each(self, members: list[MemberRecord]) -> bool:
+        """A newcomer carries on the first island that nobody runs, and the ladder closes over those that are gone."""
+        unused = sorted(set(self._graph.places).difference(self.searching()))
+        newcomers = list(zip((member for member in members if not member.addresses), unused, strict=False))
+        if not newcomers and self._running == set(self.searching()):
+            return False
+        self.edition += 1
+        for member, place in newcomers:
+            self._move(place, member, member.address or "")
+        self._running = set(self.searching())
+        return True
 
     def _move(self, place: int, member: MemberRecord, address: str) -> None:
         if (holder := self.holders.get(place)) and holder is not member:

@@ -415,7 +415,10 @@ class CoordinatorState(RunState):
         horizon = self.network.patience if self.network else _LOCAL_HORIZON_SECONDS
         if directory := self._directory(member):
             self._outbox.append(
-                (member.name, Welcome(self.seed, description.sync, description.stop, horizon, directory))
+                (
+                    member.name,
+                    Welcome(self.seed, description.sync, description.stop, horizon, directory, description.graph),
+                )
             )
 
     def _directory(self, member: MemberRecord) -> Directory | None:

@@ -189,6 +189,6 @@ async def coordinate(options: CoordinatorOptions, host_options: HostOptions, mon
         if chosen is not None or not options.keeps:
             coordinator.state = open_run(None)
         elif options.description is not None and options.network.is_fixed:
-            coordinator.expected = name_islands(range(options.description.graph.islands))
+            coordinator.expected = name_islands(options.description.graph.local)
         await serve(coordinator)
         return coordinator.result() if coordinator.state else None

@@ -5,12 +5,10 @@ import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
-from ...algorithms.registry import AUTO
 from ...archipelago.plan import Description, Plan
 from ...errors import IslandsError
 from ...evaluation.pool import single_worker
 from ...monitor.monitor import Monitor
-from ...problem.objective import Builtin
 from ...results.result import Result
 from ...storage.checkpoints import Checkpointer, StorageOptions
 from ..coordinator.server import Coordinator
@@ -57,13 +55,12 @@ async def serve(coordinator: Coordinator, supervise: Callable[[], None] = lambda
 async def run_on_workers(plan: Plan, workers: int, storage: StorageOptions | None, monitor: Monitor) -> Result:
     """The coordinator here, and the nodes in processes of their own, with a secret that only they know."""
     security = Security(Keys.fresh())
-    listen = dict.fromkeys(range(plan.description.graph.islands), _FREE_PORT)
+    listen = dict.fromkeys(plan.description.graph.local, _FREE_PORT)
     jobs = make_jobs(
         plan,
         MemberOptions("", listen, _TIED_TO_PARENT, logs=_log_folder(storage)),
         workers,
         security,
-        _gains_from_pooling(plan),
     )
     with Sockets(security) as sockets:
         state = open_coordinator(plan.description, storage, monitor)
@@ -88,18 +85,12 @@ def _log_folder(storage: StorageOptions | None) -> Path | None:
     return None if storage is None else storage.folder.path
 
 
-def _gains_from_pooling(plan: Plan) -> bool:
-    """In a pool, the island of `auto` that makes progress gets most workers. Test functions are too cheap for one."""
-    uses_auto = any(island.algorithm == AUTO for island in plan.description.islands)
-    return uses_auto and not isinstance(plan.problem.objective, Builtin)
-
-
 async def run_in_loop(plan: Plan, storage: StorageOptions | None, monitor: Monitor) -> Result:
     """The whole run as tasks of the running event loop, over inproc."""
     with Sockets() as sockets, contextlib.closing(single_worker(plan.problem, False)) as pool:
         state = open_coordinator(plan.description, storage, monitor)
         coordinator = Coordinator(sockets, Listen("inproc://coordinator"), state, monitor)
-        listen = dict.fromkeys(range(plan.description.graph.islands), Listen("inproc://islands"))
+        listen = dict.fromkeys(plan.description.graph.local, Listen("inproc://islands"))
         options = MemberOptions(coordinator.endpoint, listen, _TIED_TO_PARENT, logs=_log_folder(storage))
         node = asyncio.create_task(Node(sockets, plan, options, pool).run())
 

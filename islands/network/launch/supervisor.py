@@ -48,13 +48,13 @@ class Job:
         return dataclasses.replace(self, options=dataclasses.replace(self.options, coordinator=coordinator))
 
 
-def make_jobs(plan: Plan, options: MemberOptions, workers: int, security: Security, pooled: bool = False) -> list[Job]:
+def make_jobs(plan: Plan, options: MemberOptions, workers: int, security: Security) -> list[Job]:
     listen = options.listen
     parts = [(options, workers)]
     if isinstance(listen, dict):
         parts = [
             (dataclasses.replace(options, listen={island: listen[island] for island in islands}), share)
-            for islands, share in divide(sorted(listen), workers, pooled)
+            for islands, share in divide(sorted(listen), workers)
         ]
     problem = plan.problem
     harmless = isinstance(problem.objective, Builtin) and not problem.constraints and workers == len(parts)
@@ -65,14 +65,13 @@ def make_jobs(plan: Plan, options: MemberOptions, workers: int, security: Securi
     return [Job(plan, pickled, own, share, security) for own, share in parts]
 
 
-def divide(islands: Sequence[int], workers: int, pooled: bool = False) -> list[tuple[Sequence[int], int]]:
+def divide(islands: Sequence[int], workers: int) -> list[tuple[Sequence[int], int]]:
     """The islands and the number of workers of each node process.
 
     Spare workers are pooled among several islands, so that none idles while a batch waits for its last point.
-    With `pooled`, so are workers that are not spare.
     """
     count = len(islands)
-    nodes = workers if workers <= count and not pooled else max(1, min(workers, count) // _ISLANDS_PER_SHARED_POOL)
+    nodes = workers if workers <= count else max(1, min(workers, count) // _ISLANDS_PER_SHARED_POOL)
     cuts = [-(-count * node // nodes) for node in range(nodes + 1)]
     return [
         (islands[first:last], workers * last // count - workers * first // count if workers > nodes else 1)

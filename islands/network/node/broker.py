@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import msgspec
 
 from ...archipelago.memespace import Memespace
+from ...archipelago.migration import Migrants
 from ...archipelago.topology import BROKER
 from ...interrupts import GRACE_SECONDS
 from ..transport.wire import Directory, Mail, Report, Welcome
@@ -31,8 +32,9 @@ class Broker(Member):
         for mail in self.peers.receive():
             if self.description.sync:
                 self._take_in_turn(mail)
-            elif (answer := self._answer(mail)).migrants:
-                self.peers.send(answer)
+            else:
+                for answer in self._trade([mail]).values():
+                    self.peers.send(answer)
         order = self.order
         if order.turn is not None and order.turn_number > self._turn and order.turn.round == self._round:
             self._turn = order.turn_number
@@ -51,9 +53,13 @@ class Broker(Member):
     def fill_report(self, report: Report) -> Report:
         return msgspec.structs.replace(report, turn=self._turn)
 
-    def _answer(self, mail: Mail) -> Mail:
-        migrants = [returned for group in mail.migrants for returned in self.memespace.trade(group)]
-        return Mail(BROKER, mail.sender, tuple(migrants), mail.round)
+    def _trade(self, mails: list[Mail]) -> dict[int, Mail]:
+        """The mail for each island that gets any."""
+        leaving: dict[int, list[Migrants]] = {}
+        for group in (group for mail in mails for group in mail.migrants):
+            for returned in self.memespace.trade(group):
+                leaving.setdefault(returned.to, []).append(returned)
+        return {to: Mail(BROKER, to, tuple(groups), mails[0].round) for to, groups in leaving.items()}
 
     def _take_in_turn(self, mail: Mail) -> None:
         """Trade only when a round's mail is complete, and then in the islands' order."""
@@ -62,7 +68,8 @@ class Broker(Member):
             return
         self._waiting[mail.sender] = mail
         if len(self._waiting) == self.description.graph.islands:
-            self._answers = {island: self._answer(self._waiting[island]) for island in sorted(self._waiting)}
+            self._answers = {island: Mail(BROKER, island, (), mail.round) for island in self._waiting}
+            self._answers |= self._trade([self._waiting[island] for island in sorted(self._waiting)])
             self._waiting, self._round = {}, mail.round
             for answer in self._answers.values():
                 self.peers.send(answer)

@@ -229,9 +229,9 @@ class Member(ABC):
 
     async def _serve(self, welcome: Welcome, interrupted: Callable[[], bool]) -> None:
         self.description = msgspec.structs.replace(
-            self.description, seed=welcome.seed, sync=welcome.sync, stop=welcome.stop
+            self.description.laid_out_as(welcome.graph), seed=welcome.seed, sync=welcome.sync, stop=welcome.stop
         )
-        self.peers.run = self.link.run
+        self.peers.run, self.peers.description = self.link.run, self.description
         self.poller.watch(self.peers.incoming)
         self._snapshotter.postpone(self.poller.awake)
         patience, failure = self.options.network.patience, None

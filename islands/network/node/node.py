@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from msgspec.structs import replace
 
+from ...algorithms.search import Pace
 from ...archipelago.budget import CALLS_PER_WORKER
 from ...archipelago.island import Island
 from ...archipelago.island_state import read_island_state
@@ -53,7 +54,7 @@ class Node(Member):
         self._vacated: tuple[int, ...] = ()
         self._behind: list[Island] = []
         """Islands that have a backlog."""
-        self._done = self._news = self._out_of_time = False
+        self._done = self._news = self._out_of_time = self._was_slow = False
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:
         self._shutdown = ShutdownFilter(interrupted)
@@ -64,7 +65,7 @@ class Node(Member):
             self._workers.collect()
 
     def begin(self, welcome: Welcome) -> None:
-        self._plan = Plan(self.description, self._plan.problem, self._plan.algorithms)
+        self._plan = self._plan.with_description(self.description)
         self._schedule = (InRounds if welcome.sync else FreeRunning)(self.islands, self.peers)
         self._seed, self._horizon = welcome.seed, welcome.horizon
         self._outage, directory = Outage(welcome.stop.max_outage), welcome.directory
@@ -91,6 +92,9 @@ class Node(Member):
         self._leaving = [self.islands[number] for number in directory.leaving if number in self.islands]
         self._queue = [island for island in self.islands.values() if island not in self._leaving]
         self._behind = [island for island in self._queue if island.backlog]
+        for number, island in self.islands.items() if self.description.graph.per_node else ():
+            island.set_neighbours(self.peers.targets[number])
+        self._set_pace()
         self._outage.include(self._queue)
         self._vacated, self._news = (), True
 
@@ -103,6 +107,8 @@ class Node(Member):
                 island.review.point = point[0]
         self._take(self._workers.collect())
         self._schedule.update(self.order)
+        if self._was_slow != self._workers.sizer.is_slow:
+            self._set_pace()
         if self._behind:
             self._replay()
         has_time = self._workers.sizer.has_time_for_a_call(self.seconds_left)
@@ -183,6 +189,13 @@ class Node(Member):
             max(CALLS_PER_WORKER, min(1e9 if proven else 32, self._workers.sizer.rate * self._horizon))
         )
 
+    def _set_pace(self) -> None:
+        """A run that a seed must repeat learns nothing of the clock, and a sync run nothing of the workers."""
+        self._was_slow, count = self._workers.sizer.is_slow, max(1, len(self.islands))
+        is_alone = self.workers == 1 and count == self.description.graph.islands
+        for island in () if self.description.sync or is_alone else self.islands.values():
+            island.set_pace(Pace(-(-self.workers // count), self._was_slow))
+
     def _replay(self) -> None:
         for island in self._behind:
             while island.backlog and self._schedule.is_active(island):
@@ -202,8 +215,7 @@ class Node(Member):
     def _hand_out(self) -> bool:
         """Give the workers all the chunks that they have room for. False if there was nothing to give."""
         handed_out, workers = False, self._workers
-        hurried = workers.sizer.can_hurry and self._first_is_leading()
-        while (workers.idle if hurried else workers.room) and (asked := self._next_chunk(hurried) or self._ask_ahead()):
+        while workers.room and (asked := self._next_chunk() or self._ask_ahead()):
             handed_out = True
             self._submit(asked)
         return handed_out
@@ -217,20 +229,14 @@ class Node(Member):
                 return True
         return False
 
-    def _first_is_leading(self) -> bool:
-        """Whether the island that is next in line has just improved on all the others."""
-        if not self._queue or (best := self._queue[0].best) is None or best.generation < self._queue[0].generation - 1:
-            return False
-        return all(island.best is None or best.merit < island.best.merit for island in self._queue[1:])
-
-    def _next_chunk(self, hurried: bool) -> list[tuple[Island, Trials]]:
+    def _next_chunk(self) -> list[tuple[Island, Trials]]:
         """Points of the islands that have waited longest. Several cheap batches share one hand-over."""
         asked: list[tuple[Island, Trials]] = []
         room, idle, sizer = 0, max(1, self._workers.idle), self._workers.sizer
         for island in self._queue:
             allowance = self._schedule.allowance(island)
             if allowance > 0 and (ready := island.ready()):
-                room = room or (sizer.short if hurried else sizer.size(ready, allowance))
+                room = room or sizer.size(ready, allowance)
                 asked += self._ask(island, min(room, -(-min(ready, allowance) // idle)))
                 room -= len(asked[-1][1].ids)
                 if not room or idle > 1:
@@ -238,15 +244,15 @@ class Node(Member):
         return asked
 
     def _ask_ahead(self) -> list[tuple[Island, Trials]]:
-        """A point for a worker that would otherwise idle. The rest of its batch is then ready."""
-        if self._workers.idle and not self.description.sync:
+        """Points of a new batch, although the island still waits for others."""
+        if not self.description.sync:
             for island in sorted(self._queue, key=lambda island: island.pending):
-                if self._schedule.allowance(island) > 0 and (asked := self._ask(island, 1, ahead=True)):
-                    return asked
+                if self._schedule.allowance(island) > 0 and island.ready(ahead=True):
+                    return self._next_chunk()
         return []
 
-    def _ask(self, island: Island, limit: int, ahead: bool = False) -> list[tuple[Island, Trials]]:
-        if (trials := island.ask(limit, ahead)) is None:
+    def _ask(self, island: Island, limit: int) -> list[tuple[Island, Trials]]:
+        if (trials := island.ask(limit)) is None:
             return []
         self._schedule.began(len(trials.ids))
         return [(island, trials)]

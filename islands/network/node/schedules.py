@@ -75,6 +75,10 @@ class FreeRunning(Schedule):
             self._granted, self.returned, self._has_returned = self._granted - surplus, self.returned + surplus, True
         for mail in self.peers.receive():
             self._deliver(mail)
+        for island in self.islands.values():
+            for mail in self._mail(island, leaving) if (leaving := island.dispatch()) else ():
+                if mail.migrants:
+                    self.peers.send(mail)
 
     def allowance(self, island: Island) -> int:
         return self._granted - self._begun
@@ -96,10 +100,6 @@ class FreeRunning(Schedule):
     def ended(self, island: Island, points: int, calls: int) -> None:
         self._begun -= points - calls
         self._finished += calls
-        if self.islands.get(island.id) is island and (leaving := island.dispatch()):
-            for mail in self._mail(island, leaving):
-                if mail.migrants:
-                    self.peers.send(mail)
 
 
 class InRounds(Schedule):

@@ -28,7 +28,7 @@ class PeerSockets:
 
     def __init__(self, sockets: Sockets, description: Description, listen: Iterable[Listen]) -> None:
         self._sockets = sockets
-        self._description = description
+        self.description = description
         self.sources: dict[int, list[int]] = {}
         self.targets: dict[int, list[int]] = {}
         self._routes: dict[int, str] = {}
@@ -41,10 +41,13 @@ class PeerSockets:
 
     def route(self, directory: Directory) -> None:
         """From now on, serve these islands and send to these endpoints."""
-        graph = self._description.graph
+        graph = self.description.graph
         self.sources = {island: graph.sources(island) for island in directory.islands}
-        self.targets = {island: graph.targets(island) for island in directory.islands}
         self._routes = dict(directory.addresses)
+        self.targets = {
+            island: sorted(self._routes.keys() - {island}) if graph.per_node else graph.targets(island)
+            for island in directory.islands
+        }
         edges = [self._routes.get(to) for targets in self.targets.values() for to in targets]
         for address in self._outgoing.keys() - set(edges):
             self._outgoing.pop(address).close()
@@ -81,7 +84,7 @@ class PeerSockets:
             opened.close(_SYNC_LINGER_MILLISECONDS if sync else 0)
 
     def _belongs(self, mail: Mail) -> bool:
-        space, islands = self._description.space, self._description.graph.islands
+        space, islands = self.description.space, self.description.graph.islands
         return mail.sender in self.sources.get(mail.to, ()) and all(
             group.to == mail.to
             and (group.origin < islands if mail.sender == BROKER else group.origin == mail.sender)

@@ -12,6 +12,7 @@ from ...archipelago.rounds import Turn
 from ...archipelago.settings import StopRules
 from ...archipelago.statistics import Improvement, IslandStatus
 from ...archipelago.termination import Reason
+from ...archipelago.topology import Graph
 from ...evaluation.log_entry import LogEntry
 from ...monitor.progress import Progress
 from ...serialization import Natural, Record, pack, unpack
@@ -86,6 +87,7 @@ class Welcome(Record, frozen=True, tag="welcome"):
     horizon: float
     """The seconds of work that a node is to ask for at once."""
     directory: Directory
+    graph: Graph
 
 
 class Snapshot(Record, frozen=True):

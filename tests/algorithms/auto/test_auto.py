@@ -7,10 +7,12 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import islands
-from islands.algorithms.auto.cmaes_arms import EvolutionArm, NarrowArm
+from islands.algorithms.auto.arm import Commons
 from islands.algorithms.auto.optima import Optima
+from islands.algorithms.auto.restarts import EvolutionArm, NarrowArm
 from islands.algorithms.bounds import UnitCube, fold, unfold
 from islands.algorithms.search import Context
+from islands.algorithms.surrogate.archive import Archive
 from islands.evaluation.sample import Score
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -41,7 +43,8 @@ def solve(objective, size, budget, algorithm="auto", **options):
 def make_arm(kind, size, noisy=False):
     lower, upper, rng = np.full(size, -5.0), np.full(size, 5.0), np.random.default_rng(1)
     store = Optima(UnitCube(lower, upper), rng)
-    return kind(Context(lower, upper, rng, np.zeros(size, bool), noisy), store), store
+    context = Context(lower, upper, rng, np.zeros(size, bool), noisy)
+    return kind(Commons(context, store, Archive(context)), 1), store
 
 
 @given(arrays(float, (3, 4), elements=st.floats(-50, 50)))
@@ -84,12 +87,12 @@ def test_the_evolution_arm_hands_its_best_member_to_cmaes_and_then_begins_anew(e
     arm, store = make_arm(EvolutionArm, 4)
     objective, names = turned(ellipsoid, 4), []
     while not len(store.kept):
-        points = arm.ask()
-        arm.tell(evaluated(points, objective(points)))
+        points, number = arm.ask()
+        arm.tell(number, evaluated(points, objective(points)))
         names.append(arm.name)
     assert names[0] == names[-1] == "de" and names.count("cmaes") > 20
     assert store.kept.values[0] < 1e-8 * arm.evolution.population.values.min()
-    assert arm.ask().std(axis=0).min() > 1
+    assert arm.ask()[0].std(axis=0).min() > 1
 
 
 @pytest.mark.parametrize("noisy", [False, True])
@@ -97,8 +100,8 @@ def test_a_run_that_trails_the_best_is_given_up_unless_that_may_be_luck(evaluate
     arm, store = make_arm(NarrowArm, 4, noisy)
     store.see(np.full(4, 4.0), Score(0.0, -100.0))
     while not len(store.kept):
-        points = arm.ask()
-        arm.tell(evaluated(points, (points**2).sum(axis=1)))
+        points, number = arm.ask()
+        arm.tell(number, evaluated(points, (points**2).sum(axis=1)))
     assert (store.kept.values[0] < 1e-8) == noisy
 
 
@@ -117,13 +120,14 @@ def test_auto_lets_the_fitting_search_do_the_work(objective, size, budget, worke
     assert sum(algorithm.nfev for algorithm in result.algorithms) == result.nfev
 
 
-def test_auto_does_not_look_at_the_budget():
+@pytest.mark.parametrize(("short", "long"), [(200, 600), (4001, 9000)], ids=["with models", "without"])
+def test_a_longer_run_begins_as_a_shorter_one_of_its_kind(short, long):
     def points_of(budget):
         points = []
         solve(lambda x: points.append(x.copy()) or rastrigin(x * x), 4, budget, target=None)
         return np.concatenate(points)
 
-    assert (points_of(9000)[:3000] == points_of(3000)).all()
+    assert (points_of(long)[:short] == points_of(short)).all()
 
 
 def test_auto_finds_the_true_minimum_under_noise():

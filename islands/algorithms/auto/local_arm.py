@@ -1,0 +1,117 @@
+"""The arm of `auto` that descends, and searches along the axes."""
+
+import math
+
+import numpy as np
+
+from ...evaluation.record import Evaluations
+from ...evaluation.sample import FAILED, Score
+from ...serialization import Floats
+from .. import parameters as p
+from ..local import separability
+from ..local.coordinate import CoordinateSweep
+from ..local.descent import Descent
+from .arm import Arm, Commons
+
+
+class LocalArm(Arm):
+    """Polishes a new best, sweeps the coordinates from it, and otherwise descends from new points."""
+
+    def __init__(self, commons: Commons) -> None:
+        super().__init__(commons)
+        self.descent = Descent(self._context)
+        self.sweep = CoordinateSweep(self._context)
+        self.sweeping = self.under_way = False
+        self.polished = self.best_at_start = FAILED
+        self.next_sweep = self.vain_sweeps = self.evaluations = 0
+        self.is_separable: bool | None = None
+        """None until it has been tested."""
+        self.lacks_constraints = False
+        """Whether it has seen that a point's score is all there is to know of it."""
+        self.test_base: Score | None = None
+        """That of the point from which the test is under way."""
+
+    @property
+    def name(self) -> str:
+        return "local"
+
+    @property
+    def favour(self) -> float:
+        """Sweeps solve a separable problem. Descents that end quickly are the cheapest way to try many basins."""
+        if self.is_separable and not self.vain_sweeps:
+            return p.SEPARABLE_FAVOUR
+        if self.under_way and not self.sweeping and self.descent.is_on_ripples:
+            return p.RIPPLES_FAVOUR
+        if self.evaluations >= p.QUICK_DESCENT * self._n * self.runs:
+            return 1.0
+        return 1 + p.QUICK_FAVOUR * math.exp(-self.evaluations / (p.QUICK_FAVOUR_LASTS * self._n))
+
+    @property
+    def boost(self) -> float:
+        if self.sweeping:
+            return p.BOOST
+        return 0.0 if self.descent.is_on_ripples else p.DESCENT_BOOST if self._commons.uses_models else p.BOOST
+
+    @property
+    def _solver(self) -> Descent | CoordinateSweep:
+        return self.sweep if self.sweeping else self.descent
+
+    def _propose(self) -> Floats:
+        optima = self._optima
+        is_stuck = self.descent.is_on_ripples or not self.under_way
+        if self.is_separable is None and is_stuck and optima.best < FAILED:
+            self.test_base = optima.best
+            return separability.trial_points(optima.best_point, self._cube.to_box(self._rng.random(self._n)), self._rng)
+        if not self.under_way:
+            self._start()
+        self.descent.set_workers(self._commons.workers)
+        return self._solver.ask()
+
+    def _learn(self, evaluations: Evaluations) -> None:
+        self.lacks_constraints |= not evaluations.constraints.size and bool(np.isfinite(evaluations.values).any())
+        if (base := self.test_base) is not None:
+            self.test_base = None
+            self.is_separable = separability.adds_up(base.on_scale_of(base), evaluations.on_scale_of(base))
+            if self.is_separable and self.descent.is_on_ripples:
+                self.under_way, self.polished = False, self._optima.best
+            return
+        solver = self._solver
+        if self._commons.uses_models and not self.evaluations > 2 * self._n:
+            self._commons.archive.add(evaluations, evaluations.constraints)
+        solver.tell(evaluations)
+        self.evaluations += len(evaluations)
+        if not solver.done:
+            return
+        self.under_way = False
+        self._optima.add(solver.point, solver.score)
+        if self.sweeping:
+            self.vain_sweeps = 0 if solver.score.gains_on(self.best_at_start, p.SWEEP_GAIN) else self.vain_sweeps + 1
+            pause = min(2**self.vain_sweeps, p.LONGEST_SWEEP_PAUSE)
+            self.next_sweep = self.runs + pause * (1 if self.sweep.separable else p.COUPLED_SWEEP_PAUSE)
+        else:
+            self.polished = min(self.polished, solver.score)
+
+    def _start(self) -> None:
+        optima = self._optima
+        unpolished = optima.best.gains_on(self.polished, p.LEAST_GAIN)
+        sweep_is_due = optima.best < FAILED and not unpolished and self.runs >= self.next_sweep
+        self.sweeping = sweep_is_due or bool(self._context.integer.all())
+        self.under_way, self.best_at_start = True, optima.best
+        if unpolished or sweep_is_due:
+            self.polished = optima.best
+            self._solver.start(optima.best_point, optima.best)
+            if self.lacks_constraints:
+                self._solver.skip_start()
+        else:
+            self._solver.start(self._cube.to_box(self._new_start()), None)
+        self.runs += 1
+
+    def _new_start(self) -> Floats:
+        rng, shares, kind = self._rng, self._best_or_any(), self._rng.random()
+        if self._optima.best == FAILED:
+            return shares
+        if kind < p.HOP_CHANCE:
+            shares += 10 ** rng.uniform(*p.HOP_EXPONENTS) * rng.standard_normal(self._n)
+        else:
+            shares = rng.random(self._n)
+        return shares.clip(0, 1)

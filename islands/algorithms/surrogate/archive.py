@@ -1,0 +1,40 @@
+"""The evaluations to which models are fitted."""
+
+import math
+
+import numpy as np
+
+from ...evaluation.sample import Sample
+from ...serialization import Floats, Indices
+from .. import parameters as p
+from ..bounds import UnitCube
+from ..search import Context
+from ..state import Stateful
+
+NO_RUN = 0
+
+
+class Archive(Stateful):
+    """The latest evaluations that an island knows, oldest first, with their points in the unit cube."""
+
+    def __init__(self, context: Context) -> None:
+        self._cube, self._integer = UnitCube(context.lower, context.upper), context.integer
+        self.sample = Sample.empty(len(context.lower))
+        self.constraints: Floats = np.empty((0, 0))
+        """NaN where a point came without them."""
+        self.runs: Indices = np.empty(0, np.intp)
+        """For each point, the label of the run that drew it."""
+
+    def add(self, sample: Sample, constraints: Floats | None = None, run: int = NO_RUN) -> None:
+        shares = self._cube.rounded(self._cube.from_box(sample.points), self._integer)
+        if constraints is None or constraints.shape[1] > p.MOST_MODELLED_CONSTRAINTS:
+            constraints = np.empty((len(sample), 0))
+        kept, width = slice(-p.ARCHIVE_SIZE, None), max(constraints.shape[1], self.constraints.shape[1])
+        self.sample = Sample.joined([self.sample, Sample(shares, sample.values, sample.violations)]).take(kept)
+        self.constraints = np.concatenate([_widened(self.constraints, width), _widened(constraints, width)])[kept]
+        self.runs = np.append(self.runs, np.full(len(sample), run))[kept]
+
+
+def _widened(table: Floats, width: int) -> Floats:
+    missing = width - table.shape[1]
+    return np.hstack([table, np.full((len(table), missing), math.nan)]) if missing else table

@@ -1,0 +1,199 @@
+"""CMA-ES that waits for no point, and that a model moves ahead between its generations (after Hansen 2019)."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from ...evaluation.sample import Sample
+from ...serialization import Floats
+from .. import parameters as p
+from ..bounds import UnitCube, clip_to_unit, quietly
+from ..cmaes import FEWEST_MEMBERS, CMAESRun, rates
+from ..search import Context
+from .archive import NO_RUN, Archive
+from .local_model import LocalModel, training_size
+from .options import Options
+
+
+@functools.cache
+def _linear_algebra() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+class GuidedRun(CMAESRun):
+    """A run that gives points one at a time, and learns from whichever have come back, whoever drew them.
+
+    Its results go into the archive under its `label`. After `count` has been told of enough, it `is_due` to `advance`.
+    """
+
+    def __init__(self, context: Context, archive: Archive) -> None:
+        super().__init__(len(context.lower), context.rng)
+        self._context, self._cube, self._archive = context, UnitCube(context.lower, context.upper), archive
+        self.options = Options(context)
+        self._ordered = np.setdiff1d(np.arange(self._n), self.options.axes)
+        self.label = NO_RUN
+        self.uses_all = False
+        """Whether its models see the whole archive. Other runs' optima would pull a new start back to them."""
+
+    def start(self, mean: Floats, steps: Floats | float, population: int, least_steps: Floats | None = None) -> None:
+        super().start(mean, steps, population, least_steps)
+        self.options.start()
+        self.mean, self.average = mean.copy(), mean.copy()
+        self.first_population, self.growth = population, 1.0
+        self.fresh = self.own = self.pending = self.flat_generations = 0
+        """The results since the last generation, those of them that this island drew, and its points under way."""
+        self.boldness, self.was_led, self.level = 1.0, False, self.best
+        """A model may rank well and still lead astray, so it gets fewer generations if real values do not fall."""
+        self.candidate: Floats | None = None
+
+    def draw(self, count: int) -> Floats:
+        points = self._drawn(count)
+        if self.candidate is not None:
+            points[0], self.candidate = self.candidate, None
+        self.pending += count
+        return points
+
+    def count(self, results: int, are_own: bool) -> None:
+        self.fresh += results
+        if are_own:
+            self.own, self.pending = self.own + results, self.pending - results
+
+    @property
+    def is_due(self) -> bool:
+        """With many workers, a generation is about one point for each of them."""
+        return self.fresh >= self.population and self.own >= self.pending
+
+    @quietly
+    def advance(self) -> None:
+        """Make a generation of the points that have come back, and then further ones on a model that predicts well."""
+        results = self._archive.sample.take(np.flatnonzero(self._archive.runs == self.label)[-self.fresh :])
+        self.fresh = self.own = 0
+        if len(results) < FEWEST_MEMBERS:
+            return
+        # Threads would fight the workers for the cores, and their number would change the rounding.
+        with _linear_algebra().limit(limits=1):
+            self._learn(results)
+            if not self.done:
+                model = self._fit(len(results))
+                self._keep_up_with_noise(model.trust)
+                if model.trust >= 0:
+                    self._follow(model)
+
+    def centre(self) -> Floats:
+        """An average of its last means. Draws cannot pass a wall, so one that is near a wall belongs on it."""
+        near = self.sigma * self.scales * self._deviations()
+        snapped = np.where(self.average < near, 0.0, np.where(1 - self.average < near, 1.0, self.average))
+        return self.options.put_likeliest_into(np.where(near < p.WALL_NEAR, snapped, self.average))
+
+    def _learn(self, results: Sample) -> None:
+        order = results.order()
+        self._inject(results.points[order])
+        self.generation += 1
+        level = results.score(order[int(len(order) * p.LEVEL)])
+        if self.was_led:
+            factor = p.BOLDER if level < self.level else p.SHYER
+            self.boldness = min(1.0, max(p.LEAST_BOLDNESS, self.boldness * factor))
+        self.level, self.was_led = level, False
+        self.trials = results.points
+        self._watch(results, order, rates(self._n, len(results), False))
+        best, poor = results.score(order[0]), results.score(order[len(order) * 3 // 4])
+        self.flat_generations = 0 if best.gains_on(poor, p.LEAST_GAIN) else self.flat_generations + 1
+        self.done |= self.flat_generations >= p.FLAT_GENERATIONS
+
+    def _keep_up_with_noise(self, trust: float) -> None:
+        """Where noise hides the ranking, use more points, and spread them until their values differ again."""
+        if self._context.noisy:
+            trust = max(trust, 0.0)
+            self.growth = min(max(1.0, self.growth * p.NOISY_GROWTH ** (p.NOISY_TRUST - trust)), p.MOST_NOISY_GROWTH)
+            self.population = round(self.first_population * self.growth)
+            if self.reach < self.first_reach * p.WIDEN_BELOW:
+                self.sigma *= math.exp(p.NOISY_WIDENING * max(0.0, p.NOISY_TRUST - trust))
+        self.average += (self.mean - self.average) * (1 if trust > p.NOISY_TRUST else p.AVERAGING)
+
+    def _follow(self, model: LocalModel) -> None:
+        least = p.NOISY_LEAST_TRUST if self._context.noisy else p.LEAST_TRUST
+        most = p.NOISY_GENERATIONS if self._context.noisy else p.MODEL_GENERATIONS
+        share = (model.trust - least) / (1 - least)
+        for _ in range(0 if share < 0 else int(self._rng.random() + self.boldness * (1 + share * (most - 1)))):
+            self.was_led = True
+            points = self._drawn(p.MODEL_POPULATION)
+            self._inject(points[model.order(self._features(points))])
+            moved = np.linalg.norm(self._features(self.mean[None])[0, : len(self._ordered)])
+            if self.done or moved > p.REMOTE * model.radius:
+                break
+        if not self.done:
+            self._choose_candidate(model)
+
+    def _choose_candidate(self, model: LocalModel) -> None:
+        """The model's minimum is the first point to be evaluated."""
+        mean, count = self.options.put_likeliest_into(self.mean.copy()), len(self._ordered)
+        steps = model.newton_steps(self._features(mean[None])[0], count)
+        points = np.repeat(mean[None], len(steps) + 1, axis=0)
+        points[1:, self._ordered] += steps @ self._colouring
+        if np.isfinite(points).all():
+            points = self._inside(points)
+            points[:, self.options.axes] = mean[self.options.axes]
+            if self._context.integer.any():
+                points = np.vstack([points, self._drawn(p.MODEL_POPULATION)])
+            self.candidate = points[model.order(self._features(points))[0]]
+
+    def _fit(self, fresh: int) -> LocalModel:
+        archive, ordered = self._archive, self._ordered
+        root = self.root if len(ordered) == self._n else _symmetric_root(self.covariance[np.ix_(ordered, ordered)])
+        self._origin, self._colouring = self.mean[ordered], root * (self.sigma * self.scales[ordered])
+        self._whitening = np.asarray(np.linalg.inv(self._colouring), float)
+        rows = np.flatnonzero((archive.runs == self.label) | self.uses_all)
+        known = archive.sample.take(rows)
+        known = Sample(self._features(known.points), known.values, known.violations)
+        size = max(training_size(self._n), p.NOISY_TRAINING * self._context.noisy)
+        return LocalModel(known, archive.constraints[rows], size, fresh)
+
+    def _features(self, points: Floats) -> Floats:
+        """What the last model sees of points: their offsets in the shape of the distribution, and their options."""
+        offsets = (self._cube.rounded(points, self._context.integer)[:, self._ordered] - self._origin) @ self._whitening
+        if not len(self.options.axes):
+            return np.asarray(offsets)
+        return np.hstack([offsets, p.OPTION_DISTANCE * self.options.marks(points)])
+
+    def _root(self) -> Floats:
+        return _symmetric_root(self.covariance)
+
+    def _drawn(self, count: int) -> Floats:
+        moves = self._rng.standard_normal((count, self._n)).dot(self.root)
+        return self.options.draw_into(self._inside(self.mean + moves * (self.sigma * self.scales)))
+
+    def _inside(self, points: Floats) -> Floats:
+        """Move points into the cube along the distribution's shape. Clipping would take them out of a narrow valley."""
+        rows, deviations = np.arange(len(points)), self.scales * self._deviations()
+        for _ in range(min(p.PROJECTIONS, 2 * self._n)):
+            beyond = points - clip_to_unit(points.copy())
+            if not beyond.any():
+                break
+            axes = np.abs(beyond / deviations).argmax(axis=1)
+            along = self.covariance[axes] * self.scales
+            points -= along * (beyond[rows, axes] / along[rows, axes])[:, None]
+        return clip_to_unit(points)
+
+    def _inject(self, ranked: Floats) -> None:
+        """Learn from points that it may not have drawn. Far ones count as nearer (Hansen 2011)."""
+        n, rate, choices = self._n, rates(self._n, len(ranked), False), self.options.axes
+        self.steps = self.sigma * self.scales
+        moves = (ranked - self.mean) / self.steps
+        if len(choices):
+            self.options.learn(ranked, rate.parent_weights)
+            moves[:, choices] = self._rng.standard_normal((len(ranked), n)).dot(self.root)[:, choices]
+        normals = np.linalg.solve(self.root, moves.T).T
+        shortening = np.minimum(1, (math.sqrt(n) + 2 * n / (n + 2)) / np.sqrt(np.vecdot(normals, normals)))[:, None]
+        self._update(normals * shortening, moves * shortening, rate)
+        self.mean[choices] = 0.5
+        clip_to_unit(self.mean)
+
+
+def _symmetric_root(covariance: Floats) -> Floats:
+    """Unlike a triangular root, it turns the model's axes as little as it can from the variables'."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray((axes * np.sqrt(np.maximum(variances, p.LEAST_VARIANCE * variances.max(initial=0)))) @ axes.T)
