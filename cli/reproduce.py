@@ -10,12 +10,14 @@ from .output import reporting
 if TYPE_CHECKING:
     from islands.study.reproduce.measurement import Measurement
     from islands.study.reproduce.reproduction import Reproduction
+    from islands.study.reproduce.timing import Timing
 
 _MEASURES = {
     "evaluations": "Mean evaluations of the runs that reached the target",
     "generations": "Mean generations of the runs that reached the target",
     "afe": "Mean evaluations per island after its first population (AFE); a failure counts the limit",
 }
+_CLOCK = "Mean simulated time of the runs that reached the target: an island is a processor, and a call takes 1"
 
 
 def reproduce(
@@ -96,10 +98,10 @@ def _as_data(study: "Reproduction") -> dict[str, Any]:
 def _print_table(study: "Reproduction", stream: TextIO) -> None:
     measure, measurements = study.rows[0].measure, study.measurements
     print(study.experiment.title + (", with the optimum shifted" if study.shifted else ""), file=stream)
-    print(f"{_MEASURES[measure]}.\n", file=stream)
-    cells = [_cells(measurement, measure == "generations") for measurement in measurements]
-    if cells:
-        _print_columns([list(cells[0]), *(list(line.values()) for line in cells)], stream, left=1)
+    _print_cells(_MEASURES[measure], [_cells(line, measure == "generations") for line in measurements], stream)
+    if timed := [_clock_cells(line, line.clock) for line in measurements if line.clock]:
+        print(file=stream)
+        _print_cells(_CLOCK, timed, stream)
     notes = [
         f"{line.row} is noisy: the best value seen averages {line.noisy_value:.3g}, and the true value there "
         f"{line.true_value:.3g}."
@@ -110,6 +112,10 @@ def _print_table(study: "Reproduction", stream: TextIO) -> None:
         notes.append("A figure with ? is hard to read in the paper.")
     if any(line.shortfall is not None for line in measurements):
         notes.append("Short by: the median of f - f* over the runs that were cut off at the budget.")
+    finished = {line.row for line in measurements}
+    for baseline in dict.fromkeys(line.clock.baseline for line in measurements if line.clock):
+        missing = "" if baseline in finished else ", which was not run"
+        notes.append(f'Speed-up: over the row "{baseline}"{missing}.')
     if len(measurements) < len(study.rows):
         notes.append(f"Stopped after {len(measurements)} of {len(study.rows)} rows.")
     if study.left_out:
@@ -135,8 +141,29 @@ def _cells(line: "Measurement", with_evaluations: bool) -> dict[str, str]:
     }
 
 
+def _clock_cells(line: "Measurement", clock: "Timing") -> dict[str, str]:
+    is_only_a_bound = clock.paper_superlinear and clock.paper_speedup is None
+    return {
+        "row": line.row,
+        "paper's seconds": _shown(clock.paper_seconds, ".1f"),
+        "time": _shown(clock.time, ",.0f"),
+        "st. dev.": _shown(clock.spread, ",.0f"),
+        "solved": f"{clock.solved} of {line.runs}",
+        "speed-up": _shown(clock.speedup, ".2f"),
+        "st. error": _shown(clock.speedup_error, ".2f"),
+        "(paper)": f">{clock.linear_speedup:.2f}" if is_only_a_bound else _shown(clock.paper_speedup, ".2f"),
+        "linear": _shown(clock.linear_speedup, ".2f"),
+    }
+
+
 def _shown(number: float | None, form: str) -> str:
     return "-" if number is None else format(number, form)
+
+
+def _print_cells(heading: str, cells: list[dict[str, str]], stream: TextIO) -> None:
+    print(f"{heading}.\n", file=stream)
+    if cells:
+        _print_columns([list(cells[0]), *(list(line.values()) for line in cells)], stream, left=1)
 
 
 def _print_columns(lines: list[list[str]], stream: TextIO, left: int) -> None:

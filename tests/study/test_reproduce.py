@@ -29,7 +29,7 @@ def measured(name, workers=1, **options):
 def test_every_table_is_there():
     tables = {
         "pga": [3, 4, 6, 7],
-        "pgsa": [3, 6, 7, "neighbours"],
+        "pgsa": [3, 6, 7, "neighbours", "speedup"],
         "na": [2, 3, 4],
         "gasa": [1],
         "mpes": [f"6.{number}" for number in range(1, 14)],

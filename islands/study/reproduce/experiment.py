@@ -25,6 +25,18 @@ Measure: TypeAlias = Literal["evaluations", "generations", "afe"]
 _PAPERS = ("pga", "pgsa", "na", "gasa", "mpes")
 
 
+class Clock(Record, frozen=True):
+    """How a row is timed on the simulated clock, and what the paper says of its time."""
+
+    baseline: str
+    """The name of the row over which the speed-up is taken."""
+    paper_seconds: Positive | None = None
+    paper_superlinear: bool = False
+    """Whether the paper says that the speed-up is above the ratio of the processors."""
+    only: bool = False
+    """Whether the runs on the clock take the place of those in lock-step."""
+
+
 class Row(Record, frozen=True):
     """One row of a paper's table: a configuration on a problem, with what the paper reports for it."""
 
@@ -54,6 +66,7 @@ class Row(Record, frozen=True):
     algorithms: tuple[dict[str, Any], ...] = ()
     configuration: str = ""
     """For each island a digit, which picks one of `algorithms` in place of `algorithm`."""
+    clock: Clock | None = None
 
     @property
     def benchmark(self) -> Benchmark:
@@ -67,6 +80,10 @@ class Experiment:
     name: str
     title: str
     rows: tuple[Row, ...]
+
+    def baseline_of(self, row: Row) -> Row:
+        assert row.clock is not None
+        return next(other for other in self.rows if other.name == row.clock.baseline)
 
     def rows_matching(self, patterns: Sequence[str]) -> list[Row]:
         """The rows whose names have all the words of any one pattern."""

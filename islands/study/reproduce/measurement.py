@@ -10,6 +10,7 @@ from ...problem.objective import Builtin
 from ...serialization import Record
 from ..runs import RunOutcome
 from .experiment import Row
+from .timing import Timing
 
 
 class Measurement(Record, frozen=True):
@@ -35,6 +36,8 @@ class Measurement(Record, frozen=True):
     """For a noisy function: the mean of the best values as they were seen."""
     true_value: float | None = None
     """The mean at the same points without the noise."""
+    clock: Timing | None = None
+    """For a row that is timed: its runs on the simulated clock."""
 
 
 def measure(row: Row, plan: Plan, outcomes: Sequence[RunOutcome]) -> Measurement:

@@ -1,19 +1,22 @@
 """Rerunning a paper's experiment."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
+from ...archipelago.plan import Plan
 from ...config.location import INTEGER_END
 from ...errors import InputError
 from ..batched import can_batch
 from ..process_pool import ProcessPool
 from ..runs import RunOutcome, run_many
+from ..simulated_clock import TimedOutcome, run_timed
 from .experiment import Experiment, Row
 from .measurement import Measurement, measure
 from .row_plan import plan_row
+from .timing import measure_time, with_speedup
 
 _MAX_RUNS = 10_000
 _MAX_BUDGET = 1000
@@ -56,28 +59,51 @@ class Reproduction:
 
     @property
     def total_runs(self) -> int:
-        return sum(self._runs)
+        return sum(runs * len(_drivers(row)) for row, runs in zip(self.rows, self._runs, strict=True))
 
     @property
     def measurements(self) -> list[Measurement]:
-        """In the order of the table."""
-        return [self._finished[index] for index in sorted(self._finished)]
+        """In the order of the table. A speed-up appears once its baseline has finished too."""
+        lines = [self._finished[index] for index in sorted(self._finished)]
+        timings = {line.row: line.clock for line in lines}
+        return [
+            replace(line, clock=with_speedup(line.clock, baseline))
+            if line.clock and (baseline := timings.get(line.clock.baseline))
+            else line
+            for line in lines
+        ]
 
     def run(self, workers: int = 1) -> Iterator[tuple[int, Measurement | None]]:
         """As runs end: their number, and the measurement if they complete a row."""
         outcomes: list[dict[int, RunOutcome]] = [{} for _ in self.rows]
         with ProcessPool(workers) as pool:
-            for index, (plan, runs) in enumerate(zip(self._plans, self._runs, strict=True)):
+            for index, (row, plan, runs) in enumerate(zip(self.rows, self._plans, self._runs, strict=True)):
                 seeds = np.random.SeedSequence(self.seed).generate_state(runs).tolist()
                 size = _BATCH if can_batch(plan, _BATCH) else 1
-                for first in range(0, runs, size):
-                    pool.submit((index, first), run_many, plan, seeds[first : first + size])
+                for turn, driver in enumerate(_drivers(row)):
+                    for first in range(0, runs, size):
+                        pool.submit((index, turn * runs + first), driver, plan, seeds[first : first + size])
             for (index, first), ended in pool.results():
                 outcomes[index].update(enumerate(ended, first))
-                if len(outcomes[index]) == self._runs[index]:
-                    in_order = [outcomes[index].pop(run) for run in range(self._runs[index])]
-                    self._finished[index] = measure(self.rows[index], self._plans[index], in_order)
+                if len(outcomes[index]) == self._runs[index] * len(_drivers(self.rows[index])):
+                    in_order = [outcomes[index].pop(run) for run in sorted(outcomes[index])]
+                    self._finished[index] = self._measure(index, in_order)
                 yield len(ended), self._finished.get(index)
+
+    def _measure(self, index: int, outcomes: list[RunOutcome]) -> Measurement:
+        row = self.rows[index]
+        measurement = measure(row, self._plans[index], outcomes[: self._runs[index]])
+        if row.clock is None:
+            return measurement
+        timed = [outcome for outcome in outcomes if isinstance(outcome, TimedOutcome)]
+        return replace(measurement, clock=measure_time(row, self.experiment.baseline_of(row), timed))
+
+
+def _drivers(row: Row) -> list[Callable[[Plan, Sequence[int]], Sequence[RunOutcome]]]:
+    """Each of them runs every seed. The row's evaluations are those of the first."""
+    if row.clock is None:
+        return [run_many]
+    return [run_timed] if row.clock.only else [run_many, run_timed]
 
 
 def _with_budget(row: Row, multiple: float) -> Row:
