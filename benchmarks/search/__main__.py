@@ -7,7 +7,7 @@ from functools import partial
 
 from islands.algorithms import parameters
 
-from . import overhead, peers
+from . import overhead, peers, rounds
 from .compare import bbob_by_dimension
 from .options import parse
 from .ours import Islands
@@ -49,4 +49,8 @@ def measure(options: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     arguments = parse()
-    (report if arguments.command in ("table", "plot") else measure)(arguments)
+    if arguments.command == "rounds":
+        for table in rounds.measure(arguments):
+            print(table, flush=True)
+    else:
+        (report if arguments.command in ("table", "plot") else measure)(arguments)

@@ -4,7 +4,6 @@ import heapq
 import itertools
 import math
 import warnings
-import zlib
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -13,6 +12,7 @@ import numpy as np
 import islands
 
 from .case import Case, Tally
+from .ours import seed_of
 
 
 class AskAndTell(Protocol):
@@ -20,11 +20,6 @@ class AskAndTell(Protocol):
         """Something with an attribute `x`, or None if the solver must wait."""
 
     def tell(self, trial: Any, value: float) -> None: ...
-
-
-def seed_of(case: Case) -> int:
-    """Not the case's own seed, from which its optimum may have been drawn."""
-    return zlib.crc32(f"{case.problem} {case.seed}".encode())
 
 
 def simulate(solver: AskAndTell, tally: Tally, workers: int, spread: float) -> None:

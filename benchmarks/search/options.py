@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import bbob, cec2006, cec2011, gtop, nist, overhead, pgsa
+from . import bbob, cec2006, cec2011, gtop, nist, overhead, pgsa, rounds
 from .peers import PEERS
 
 FAST_PEERS = ("pygmo", "fcmaes-biteopt", "fcmaes-de-cma")
@@ -50,6 +50,19 @@ def parse() -> argparse.Namespace:
     command.add_argument("--functions", type=numbers, default="1-24")
     command.add_argument("--budget", type=int, default=10_000, help="evaluations per variable")
     command.set_defaults(cases=lambda o: bbob.cases(o.dimensions, o.instances, o.functions, o.budget))
+
+    command = commands.add_parser("rounds", help=rounds.__doc__)
+    command.add_argument("--solvers", nargs="+", choices=rounds.SOLVERS, default=["islands"])
+    command.add_argument("--workers", type=numbers, default="16", help="such as 1,4,16")
+    command.add_argument("--rounds", type=numbers, default="30,100")
+    command.add_argument("--least-budget", type=int, default=0, help="so that few workers also reach --shares")
+    command.add_argument("--shares", type=float, nargs="+", default=[0.4], help="of the targets, whose time is given")
+    command.add_argument("--spread", type=float, default=0, help="σ of log-normal call times")
+    command.add_argument("--dimensions", type=numbers, default="10")
+    command.add_argument("--instances", type=numbers, default="1-3")
+    command.add_argument("--functions", type=numbers, default="1-24")
+    command.add_argument("--results", type=Path, help="a JSON-lines file to append to; its runs are not repeated")
+    command.add_argument("--plot", type=Path, help="a picture of the speed-up, which needs islands on 1 worker")
 
     command = commands.add_parser("nist", help=nist.__doc__)
     command.add_argument("folder", type=Path, help="holds the 27 .dat files")

@@ -12,7 +12,7 @@ from ..evaluation.sample import FAILED, Sample, Score
 from ..serialization import Floats
 from .statistics import Best
 
-_SHARE = 0.1
+_SHARE, _SHARE_WITH_ESTIMATES = 0.25, 0.1
 """Repeats for each evaluation of the search."""
 _LEAST = 8
 """Repeats before a verdict, and in each batch."""
@@ -77,9 +77,9 @@ class Resampler(msgspec.Struct, forbid_unknown_fields=True):
 
     def see(self, batch: Sample, estimate: Floats | None) -> None:
         """Take note of a batch of the search, and of where the search takes the minimum to be."""
-        self.credit += _SHARE * len(batch)
         row = batch.best()
         self.is_estimated |= estimate is not None
+        self.credit += (_SHARE_WITH_ESTIMATES if self.is_estimated else _SHARE) * len(batch)
         if estimate is not None:
             self.nominee = Sample.of(estimate, Score(0.0, -LARGEST))
         elif batch.score(row) < (self.nominee.score(0) if self.nominee else FAILED):

@@ -115,7 +115,9 @@ class RunStatistics:
         """The evaluations made before the run was resumed."""
         self.failing = 0
         """At least so many of the latest calls have all failed."""
-        self.exhausted = False
+        self.harmless_failing = 0
+        """The most calls that have failed in a row without an outage."""
+        self._was_down = self.exhausted = False
         self.best: Best | None = None
         self.first_failure: Failure | None = None
         self.history: list[Improvement] = []
@@ -138,6 +140,10 @@ class RunStatistics:
             failed = status.failures and sum(status.failures.values()) - sum(
                 previous.failures.values() if previous else ()
             )
+            self._was_down |= status.outage
+            if failed < calls:
+                self.harmless_failing = max(self.harmless_failing, 0 if self._was_down else self.failing)
+                self._was_down = False
             self.failing = self.failing + calls if failed == calls else 0
         self.statuses[key] = status
         if status.stint >= self.latest.get(status.id, status).stint:

@@ -110,7 +110,8 @@ class Termination:
     def ends_in_failures(self) -> bool:
         """Whether the latest calls look like an outage. That decides if the run ends before a probe can."""
         statistics = self._statistics
-        if (failing := statistics.failing) < _LEAST_FAILING:
+        # A search that strays into a bad region stays there for a while.
+        if (failing := statistics.failing) < max(_LEAST_FAILING, 2 * statistics.harmless_failing):
             return False
         rate = (statistics.failures().total() - failing + 1) / (statistics.nfev - failing + 2)
         return bool(rate**failing < _CHANCE)

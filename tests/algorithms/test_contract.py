@@ -115,8 +115,9 @@ def test_points_stay_in_the_box_and_keep_their_values(make, box):
     assert values.tolist() == bowl(search, points).tolist()
 
 
-def test_the_first_batch_is_the_population_whose_size_then_holds(make):
-    search = make()
+@pytest.mark.parametrize("variant", [(name, {}) for name in ALGORITHMS if name != "auto"] + VARIANTS, ids=str)
+def test_the_first_batch_is_the_population_whose_size_then_holds(variant):
+    search = Stepper(*variant)
     (first,) = advance(search, 1)
     assert search.size == len(first)
     advance(search, 30)

@@ -205,7 +205,7 @@ def test_nothing_but_nan_is_reported_with_its_point_and_its_folder(tmp_path, mon
 
 def test_a_traceback_takes_the_place_of_an_earlier_nan():
     answers = iter([math.nan] * 30 + [1.0] * 5)
-    result = islands.minimize(lambda x: next(answers), BOX, max_evals=38, seed=1)
+    result = islands.minimize(lambda x: next(answers), BOX, algorithm="de", n_islands=1, max_evals=38, seed=1)
     assert result.failures == {"non-finite": 30, "raised": 3} and "StopIteration" in result.first_failure
 
 

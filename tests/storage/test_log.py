@@ -47,7 +47,8 @@ def contents(folder):
 @pytest.fixture(scope="module")
 def designed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("designed")
-    return folder, islands.minimize(design, SPACE, maximize=True, max_evals=150, seed=1, run_dir=folder)
+    too_wide = {"width": 3.9, "layers": 1, "kind": "=a"}
+    return folder, islands.minimize(design, SPACE, x0=too_wide, maximize=True, max_evals=150, seed=1, run_dir=folder)
 
 
 def test_the_table_has_all_that_each_call_gave(designed):

@@ -44,8 +44,7 @@ class LineSearch(Stateful):
 
     def scatter(self) -> float:
         """How much the values differ however short the step is, if the trials show that; else 0."""
-        longer = bisect(self.lengths, p.SCATTER_SPAN * self.lengths[1])
-        if longer >= len(self.lengths):
+        if not self.rounds or (longer := bisect(self.lengths, p.SCATTER_SPAN * self.lengths[1])) == len(self.lengths):
             return 0.0
         near, far = abs(self.values[1] - self.values[0]), abs(self.values[longer] - self.values[0])
         return near if near > p.SCATTER_SHARE * far else 0.0

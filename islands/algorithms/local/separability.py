@@ -16,4 +16,4 @@ def trial_points(base: Floats, other: Floats, rng: np.random.Generator) -> Float
 def adds_up(base_value: float, values: Floats) -> bool:
     """Whether the changes that the halves make add up to that of the whole. `values` are those of `trial_points`."""
     whole, first, second = (value - base_value for value in values.tolist())
-    return abs(whole - first - second) < _TOLERANCE * min(abs(first), abs(second))
+    return bool(abs(whole - first - second) < _TOLERANCE * min(abs(first), abs(second)))

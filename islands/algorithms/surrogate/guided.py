@@ -76,12 +76,12 @@ class GuidedRun(CMAESRun):
             return
         # Threads would fight the workers for the cores, and their number would change the rounding.
         with _linear_algebra().limit(limits=1):
-            self._learn(results)
-            if not self.done:
-                model = self._fit(len(results))
-                self._keep_up_with_noise(model.trust)
-                if model.trust >= 0:
-                    self._follow(model)
+            try:
+                self._learn(results)
+                if not self.done:
+                    self._follow(self._fit(len(results)))
+            except np.linalg.LinAlgError:
+                self.done = True  # it has shrunk to nothing
 
     def centre(self) -> Floats:
         """An average of its last means. Draws cannot pass a wall, so one that is near a wall belongs on it."""
@@ -115,6 +115,9 @@ class GuidedRun(CMAESRun):
         self.average += (self.mean - self.average) * (1 if trust > p.NOISY_TRUST else p.AVERAGING)
 
     def _follow(self, model: LocalModel) -> None:
+        self._keep_up_with_noise(model.trust)
+        if model.trust < 0:
+            return
         least = p.NOISY_LEAST_TRUST if self._context.noisy else p.LEAST_TRUST
         most = p.NOISY_GENERATIONS if self._context.noisy else p.MODEL_GENERATIONS
         share = (model.trust - least) / (1 - least)
@@ -188,6 +191,8 @@ class GuidedRun(CMAESRun):
             moves[:, choices] = self._rng.standard_normal((len(ranked), n)).dot(self.root)[:, choices]
         normals = np.linalg.solve(self.root, moves.T).T
         shortening = np.minimum(1, (math.sqrt(n) + 2 * n / (n + 2)) / np.sqrt(np.vecdot(normals, normals)))[:, None]
+        if not np.isfinite(normals).all():
+            raise np.linalg.LinAlgError
         self._update(normals * shortening, moves * shortening, rate)
         self.mean[choices] = 0.5
         clip_to_unit(self.mean)

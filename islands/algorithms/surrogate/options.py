@@ -4,6 +4,7 @@ import numpy as np
 
 from ...serialization import Floats
 from .. import parameters as p
+from ..bounds import Box
 from ..search import Context
 from ..state import Stateful
 
@@ -12,7 +13,7 @@ class Options(Stateful):
     """Options have no order, so each has its own chance, which follows its share of the best points."""
 
     def __init__(self, context: Context) -> None:
-        self._rng, widths = context.rng, np.rint(context.upper - context.lower)
+        self._rng, widths = context.rng, np.rint(Box(context.lower, context.upper).width)
         is_choice = np.zeros(len(widths), bool) if context.choice is None else context.choice
         self._axes = np.flatnonzero(is_choice & (widths <= p.MOST_OPTIONS))
         self._counts = widths[self._axes].astype(np.intp).tolist()
