@@ -53,9 +53,13 @@ def on_nodes(workers: int, tally: Tally) -> None:
         commands = [["coordinator", "--seed", str(seed_of(case)), "--no-run-dir"]]
         commands += [["node", "--workers", str(WORKERS_PER_NODE)]] * (workers // WORKERS_PER_NODE)
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "cwd": folder, "text": True}
-        for process in [subprocess.Popen([*command, *own, "--topology", "run.toml"], **quiet) for own in commands]:
-            # The coordinator's exit code is 1 if the target was not reached.
-            if (errors := process.communicate()[1]) and process.returncode > 1:
-                raise RuntimeError(errors)
+        started = [subprocess.Popen([*command, *own, "--topology", "run.toml"], **quiet) for own in commands]
+        errors = started[0].communicate()[1]
+        for node in started[1:]:
+            node.terminate()
+        for node in started[1:]:
+            node.communicate()
+        if "Traceback" in errors or started[0].returncode > 1:  # it is 1 if the target was not reached
+            raise RuntimeError(errors)
         for evaluations, score in CALL.iter_unpack((folder / "calls").read_bytes()):
             tally.add(evaluations, score)

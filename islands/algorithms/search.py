@@ -1,6 +1,7 @@
 """What an island asks of the search that it runs."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
@@ -42,6 +43,8 @@ class Pace(NamedTuple):
     """How many of its points can be under way at once."""
     is_slow: bool = False
     """Whether the calls are known to take far longer than it takes to fit a model."""
+    attend: Callable[[], object] = lambda: None
+    """To be called every millisecond or so of a long computation, so that the driver can keep its workers busy."""
 
 
 class Proposal(NamedTuple):

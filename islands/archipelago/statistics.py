@@ -137,9 +137,7 @@ class RunStatistics:
         previous = self.statuses.get(key)
         if calls := status.nfev - (previous.nfev if previous else 0):
             self.nfev += calls
-            failed = status.failures and sum(status.failures.values()) - sum(
-                previous.failures.values() if previous else ()
-            )
+            failed = sum(status.failures.values()) - sum(previous.failures.values() if previous else ())
             self._was_down |= status.outage
             if failed < calls:
                 self.harmless_failing = max(self.harmless_failing, 0 if self._was_down else self.failing)

@@ -85,7 +85,7 @@ class WorkerPool:
                 self._hear(self._workers[child], *message)
         except IslandsError as error:
             self._error = error
-        return len(self._waiting) <= 1 or self._error is not None
+        return len(self._waiting) <= max(1, self.sizer.queue_length - 2) or self._error is not None
 
     def recall(self) -> None:
         self._done += [(ticket, Evaluations.without_calls(trials)) for ticket, trials, _ in self._waiting]

@@ -1,7 +1,7 @@
 """What the searches have in common among which `auto` shares its budget."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from msgspec.structs import replace
@@ -11,7 +11,7 @@ from ...evaluation.sample import FAILED, Sample
 from ...serialization import Floats
 from .. import parameters as p
 from ..bounds import UnitCube
-from ..search import Context
+from ..search import Context, Pace
 from ..state import Stateful
 from ..surrogate.archive import Archive
 from .optima import Optima
@@ -24,7 +24,7 @@ class Commons:
     context: Context
     optima: Optima
     archive: Archive
-    workers: int = 1
+    pace: Pace = field(default_factory=Pace)
     uses_models: bool = False
 
     @property
@@ -32,7 +32,7 @@ class Commons:
         """The most points that go out together, so that the arm which is due does not wait for another's batch."""
         if not self.uses_models:
             return None
-        return 1 if self.workers > 1 else p.PORTION_PER_VARIABLE * len(self.context.lower) + p.PORTION
+        return 1 if self.pace.workers > 1 else p.PORTION_PER_VARIABLE * len(self.context.lower) + p.PORTION
 
 
 class Arm(Stateful, ABC):

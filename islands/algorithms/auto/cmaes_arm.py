@@ -47,7 +47,7 @@ class CMAESArm(Arm):
         """A guided run's points go by its label, negated."""
         if self.is_guided and not self.guided.done and (self.guided.is_due or not self._commons.uses_models):
             before = self.guided.best
-            self.guided.advance()
+            self.guided.advance(self._commons.pace.attend)
             self.guided.done |= not self._commons.uses_models
             self._judge(before)
         if self.run.done and not self._is_preparing:
@@ -55,7 +55,7 @@ class CMAESArm(Arm):
         if not self.is_guided or self._is_preparing:
             return super().ask()
         points = self.guided.draw(self._portion())
-        self.is_ready = self.guided.pending < p.MOST_PENDING * max(self.guided.population, self._commons.workers)
+        self.is_ready = self.guided.pending < p.MOST_PENDING * max(self.guided.population, self._commons.pace.workers)
         return self._cube.to_box(points), -self.guided.label
 
     def tell(self, number: int, evaluations: Evaluations) -> None:
@@ -83,7 +83,7 @@ class CMAESArm(Arm):
         return False
 
     def _portion(self) -> int:
-        return 1 if self._commons.workers > 1 else max(1, self.guided.population - self.guided.fresh)
+        return 1 if self._commons.pace.workers > 1 else max(1, self.guided.population - self.guided.fresh)
 
     def _restart(self) -> None:
         self.is_guided = self._commons.uses_models

@@ -64,7 +64,7 @@ class LocalArm(Arm):
             return separability.trial_points(optima.best_point, self._cube.to_box(self._rng.random(self._n)), self._rng)
         if not self.under_way:
             self._start()
-        self.descent.set_workers(self._commons.workers)
+        self.descent.set_workers(self._commons.pace.workers)
         return self._solver.ask()
 
     def _learn(self, evaluations: Evaluations) -> None:

@@ -63,7 +63,7 @@ class Portfolio(Search):
             self._modelled_evaluations = math.inf
         else:
             self._modelled_evaluations = p.MODELLED_OPENING * n if budget is None else 0
-        self._commons.workers, self._commons.uses_models = pace.workers, self.evaluations < self._modelled_evaluations
+        self._commons.pace, self._commons.uses_models = pace, self.evaluations < self._modelled_evaluations
 
     def ask(self) -> Proposal:
         if not self.clocks:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class GuidedRun(CMAESRun):
         return self.fresh >= self.population and self.own >= self.pending
 
     @quietly
-    def advance(self) -> None:
+    def advance(self, attend: Callable[[], object]) -> None:
         """Make a generation of the points that have come back, and then further ones on a model that predicts well."""
         results = self._archive.sample.take(np.flatnonzero(self._archive.runs == self.label)[-self.fresh :])
         self.fresh = self.own = 0
@@ -79,7 +80,7 @@ class GuidedRun(CMAESRun):
             try:
                 self._learn(results)
                 if not self.done:
-                    self._follow(self._fit(len(results)))
+                    self._follow(self._fit(len(results), attend), attend)
             except np.linalg.LinAlgError:
                 self.done = True  # it has shrunk to nothing
 
@@ -114,7 +115,7 @@ class GuidedRun(CMAESRun):
                 self.sigma *= math.exp(p.NOISY_WIDENING * max(0.0, p.NOISY_TRUST - trust))
         self.average += (self.mean - self.average) * (1 if trust > p.NOISY_TRUST else p.AVERAGING)
 
-    def _follow(self, model: LocalModel) -> None:
+    def _follow(self, model: LocalModel, attend: Callable[[], object]) -> None:
         self._keep_up_with_noise(model.trust)
         if model.trust < 0:
             return
@@ -122,6 +123,7 @@ class GuidedRun(CMAESRun):
         most = p.NOISY_GENERATIONS if self._context.noisy else p.MODEL_GENERATIONS
         share = (model.trust - least) / (1 - least)
         for _ in range(0 if share < 0 else int(self._rng.random() + self.boldness * (1 + share * (most - 1)))):
+            attend()
             self.was_led = True
             points = self._drawn(p.MODEL_POPULATION)
             self._inject(points[model.order(self._features(points))])
@@ -129,6 +131,7 @@ class GuidedRun(CMAESRun):
             if self.done or moved > p.REMOTE * model.radius:
                 break
         if not self.done:
+            attend()
             self._choose_candidate(model)
 
     def _choose_candidate(self, model: LocalModel) -> None:
@@ -144,7 +147,8 @@ class GuidedRun(CMAESRun):
                 points = np.vstack([points, self._drawn(p.MODEL_POPULATION)])
             self.candidate = points[model.order(self._features(points))[0]]
 
-    def _fit(self, fresh: int) -> LocalModel:
+    def _fit(self, fresh: int, attend: Callable[[], object]) -> LocalModel:
+        attend()
         archive, ordered = self._archive, self._ordered
         root = self.root if len(ordered) == self._n else _symmetric_root(self.covariance[np.ix_(ordered, ordered)])
         self._origin, self._colouring = self.mean[ordered], root * (self.sigma * self.scales[ordered])
@@ -153,7 +157,7 @@ class GuidedRun(CMAESRun):
         known = archive.sample.take(rows)
         known = Sample(self._features(known.points), known.values, known.violations)
         size = max(training_size(self._n), p.NOISY_TRAINING * self._context.noisy)
-        return LocalModel(known, archive.constraints[rows], size, fresh)
+        return LocalModel(known, archive.constraints[rows], size, fresh, attend)
 
     def _features(self, points: Floats) -> Floats:
         """What the last model sees of points: their offsets in the shape of the distribution, and their options."""

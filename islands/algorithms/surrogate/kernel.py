@@ -16,7 +16,11 @@ class KernelModel:
     def __init__(self, points: Floats) -> None:
         self._points, self._squares = points, points * points
         self._lengths = self._squares.sum(axis=1)
-        spectrum, self._modes = np.linalg.eigh(self._kernel(points))
+        self._matrix = self._kernel(points)
+
+    def decompose(self) -> None:
+        """The one costly step, after which any number of targets and nuggets can be tried."""
+        spectrum, self._modes = np.linalg.eigh(self._matrix)
         self._spectrum = np.maximum(spectrum, 0)
 
     def errors(self, targets: Floats, nugget: float) -> Floats:

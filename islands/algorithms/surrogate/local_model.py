@@ -1,6 +1,7 @@
 """A model of the objective, its constraints and its failures around one point."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class LocalModel:
     no model could be fitted.
     """
 
-    def __init__(self, known: Sample, constraints: Floats, size: int, fresh: int) -> None:
+    def __init__(self, known: Sample, constraints: Floats, size: int, fresh: int, attend: Callable[[], object]) -> None:
         self.trust = -1.0
         distances = np.vecdot(known.points, known.points)
         near = distances.argsort(kind="stable")[:size]
@@ -44,11 +45,11 @@ class LocalModel:
         forms, limits = _forms(known.values[rows]), limits / self._limit_scales
         if not (np.isfinite(forms).all() and np.isfinite(limits).all()):
             return
-        try:
-            self._model = KernelModel(known.points[rows] / self.radius)
-        except np.linalg.LinAlgError:
-            return
-        form, nugget, guesses = self._select(forms)
+        self._model = KernelModel(known.points[rows] / self.radius)
+        attend()
+        self._model.decompose()
+        attend()
+        form, nugget, guesses = self._select(forms, attend)
         self._model.fit(
             np.column_stack([forms[:, form], limits]), np.array([nugget] + [p.NUGGETS[0]] * limits.shape[1])
         )
@@ -73,11 +74,12 @@ class LocalModel:
         dampings = np.linalg.norm(gradient) / np.array(p.NEWTON_REACHES)[:, None] + 1e-300
         return np.asarray(-self.radius * (gradient @ axes / np.maximum(np.abs(curvatures), dampings)) @ axes.T)
 
-    def _select(self, forms: Floats) -> tuple[int, float, Floats]:
+    def _select(self, forms: Floats, attend: Callable[[], object]) -> tuple[int, float, Floats]:
         """The form and the nugget with which each point's rank is best predicted from the others, and those guesses."""
         ladders, ranks = np.sort(forms, axis=0), np.arange(len(forms))
         true, trials = np.interp(forms[:, 0], ladders[:, 0], ranks), []
         for nugget in p.NUGGETS:
+            attend()
             for form, guesses in enumerate((forms - self._model.errors(forms, nugget)).T):
                 miss = np.abs(np.interp(guesses, ladders[:, form], ranks) - true).mean()
                 trials.append((miss * (p.FORM_HANDICAP if form else 1), form, nugget, guesses))

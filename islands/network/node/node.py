@@ -194,7 +194,7 @@ class Node(Member):
         self._was_slow, count = self._workers.sizer.is_slow, max(1, len(self.islands))
         is_alone = self.workers == 1 and count == self.description.graph.islands
         for island in () if self.description.sync or is_alone else self.islands.values():
-            island.set_pace(Pace(-(-self.workers // count), self._was_slow))
+            island.set_pace(Pace(-(-self.workers // count), self._was_slow, self._workers.attend))
 
     def _replay(self) -> None:
         for island in self._behind:
@@ -218,6 +218,7 @@ class Node(Member):
         while workers.room and (asked := self._next_chunk() or self._ask_ahead()):
             handed_out = True
             self._submit(asked)
+            workers.attend()
         return handed_out
 
     def _probe(self) -> bool:
@@ -263,6 +264,8 @@ class Node(Member):
             for island, count in pieces:
                 self._tell(island, evaluations if len(pieces) == 1 else evaluations.rows(slice(start, start + count)))
                 start += count
+            if not flush:
+                self._workers.attend()
 
     def _tell(self, island: Island, evaluations: Evaluations) -> None:
         stop, flag, nfev = self.description.stop, island.flag, island.nfev
