@@ -80,7 +80,7 @@ def minimize(
         equalities: Functions whose numbers must be within `equality_tolerance` of 0.
         integrality: Which variables are whole numbers, as in SciPy.
         maximize: Look for the highest value; `target` is then a value to reach or exceed.
-        noisy: Spend a fifth of the budget on repeats, and report a mean with its `standard_error`.
+        noisy: Repeat the best points, and report a mean with its `standard_error`.
         timeout: The longest that one call may take; it then counts as failed.
         retries: How often a failed call is repeated before its point ranks last. Every attempt counts.
         max_outage: How long to wait if `fun` stops working even where it worked before; the run then fails. By

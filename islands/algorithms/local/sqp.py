@@ -126,6 +126,9 @@ class SQP(Stateful):
         return self._box.clip(self.point + lengths * (self.direction + lengths * self.bend) * self._box.width)
 
     def _judge(self, results: Floats) -> None:
+        if self.arc > 1 and self._meets_noise(np.abs(results[[-1, 0], 0] - self.result[0])):
+            self.start(self.point, self.result, self.large)
+            return
         merits = self._merit(results)
         best = int(merits.argmin())
         gain = float(self._merit(self.result) - merits[best])
@@ -142,6 +145,11 @@ class SQP(Stateful):
         if self.arc == len(_ARCS):
             self._set_back()
 
+    def _meets_noise(self, changes: Floats) -> bool:
+        """Whether a far shorter step changes the value about as much, and by more than its known error."""
+        near, far = changes.tolist()
+        return near > p.SCATTER_SHARE * far and self._precision.meet(near, self.result[0])
+
     def _move(self, point: Floats, result: Floats, gain: float) -> None:
         self.step = (point - self.point) / self._box.width
         self.point, self.result = point, result
@@ -151,7 +159,7 @@ class SQP(Stateful):
             self._finish()
         else:
             central = self.setbacks > 0
-            self._begin_probes(min(max(1e-4 * reach, 1e-8), 1e-6) * (10 if central else 1), central)
+            self._begin_probes(min(max(1e-3 * reach, 1e-8), 1e-5) * (10 if central else 1), central)
 
     def _set_back(self) -> None:
         """Measure again with more care, and the second time also forget the curvature."""

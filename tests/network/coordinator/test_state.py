@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from islands.archipelago.run_state import Checkpoint
 from islands.archipelago.statistics import IslandStatus
+from islands.config.file import read_plan
 from islands.evaluation.log_entry import LogEntry, LogMark
 from islands.network.coordinator.state import CoordinatorState
 from islands.network.settings import NetworkSettings
@@ -209,3 +210,29 @@ def test_a_run_whose_nodes_hold_its_budget_waits_for_their_logs_at_every_resume(
         stage.after(20), stage.after(20)
         assert stage.state.reason is None and stage.state.unreported == 10_000
     assert isinstance(stage.hello("q", range(6), kept=(KeptLog("p", "a"),)), Welcome) and stage.state.unreported == 1
+
+
+def test_each_node_gets_one_island_and_the_ladder_closes_over_the_dead(write):
+    file = write("run.toml", '[problem]\nobjective = "sphere"')
+    stage = Stage(read_plan(file, on_hosts=True)[0].description)
+    membership = stage.state.membership
+    for name in "pqrstuv":
+        stage.hello(name)
+    stage.after(3)
+
+    def neighbours(name):
+        return [island for island, _ in membership.directory(membership.members[name])]
+
+    assert list(stage.holdings().values()) == [[island] for island in range(7)] and neighbours("p") == [1, 2, 5, 6]
+    edition = membership.edition
+    stage.state.lose("q", "killed"), stage.state.lose("r", "killed")
+    assert neighbours("p") == [3, 4, 5, 6] and membership.edition > edition and stage.state.missing() == [1, 2]
+    assert stage.hello("w").directory.islands == (1,) and neighbours("p") == [1, 3, 5, 6]
+
+
+def test_a_node_that_leaves_the_number_of_islands_open_joins_a_run_that_has_eight(write):
+    file = write("run.toml", '[problem]\nobjective = "sphere"')
+    stage, theirs = Stage(read_plan(file)[0].description), read_plan(file, on_hosts=True)[0].description
+    stage.state.hello("p", Hello("a", theirs, NETWORK, (), "tcp://p:1", 1))
+    welcome = stage.after(3)["p"]
+    assert theirs.laid_out_as(welcome.graph) == stage.state.description and len(welcome.directory.islands) == 8
