@@ -1,15 +1,13 @@
 """An island: one search, the points that it is waiting for, its traffic, its best point and its flag."""
 
-import zlib
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from msgspec.structs import replace
 
 from ..algorithms.adapter import make_search
-from ..algorithms.search import Context, Pace
-from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_telling
+from ..algorithms.search import Pace
+from ..evaluation.record import Evaluations, Trials
 from ..evaluation.sample import FAILED, Sample
 from ..problem.known import KNOWN, KnownPoints
 from ..serialization import Floats, pack
@@ -17,15 +15,16 @@ from .backlog import Backlog, SpareResults
 from .batch import CACHED, PENDING, WAITING, Batch, Purpose
 from .best import BestKeeper
 from .cache import EvaluationCache
+from .call_counts import CallCounts
 from .failures import FailureReview
 from .history import HistoryRecorder
 from .island_state import IslandState
 from .migration import Migrants, Migration
+from .open_batches import OpenBatches
 from .plan import Plan
 from .resampling import Resampler
+from .search_context import search_context
 from .search_store import SearchStore
-from .seeds import ALGORITHM_STREAM, generator
-from .sharing import sharers
 from .statistics import Best, Improvement, IslandStatus
 from .termination import Stagnation
 
@@ -60,31 +59,12 @@ class Island:
         description, choice = plan.description, plan.algorithms[island]
         space, self._islands = description.space, description.graph.islands
         self.id = island
-        self.nfev = self.pending = self.generation = self.generation_evals = 0
+        self.pending = self.generation = self.generation_evals = 0
         self._keeper = BestKeeper(island, description.noisy)
         self.stint = stint
         self._name = description.islands[island].algorithm
-        alike = [other for other, described in enumerate(description.islands) if described.algorithm == self._name]
-        rng, place = generator(seed, ALGORITHM_STREAM, island), (alike.index(island), len(alike))
         self._restarted = state is not None and state.search_version != choice.kind.state_version
-        if state is not None and self._restarted:
-            # The first stream would give the points that have been paid for again.
-            rng = np.random.default_rng([seed, island, state.proposed, state.evaluations])
-        if (known := plan.problem.known if state is None else None) is not None:
-            # The run that found them may have had the same seed, and would be repeated point for point.
-            rng = np.random.default_rng([seed, island, zlib.crc32(known.points.tobytes())])
-        shares = island in (others := sharers(description, island)) and len(others) > 1
-        context = Context(
-            space.lower,
-            space.upper,
-            rng,
-            space.integer,
-            description.noisy,
-            place,
-            description.stop.max_evals,
-            space.choice,
-            shares and bool(description.graph.targets(island)),
-        )
+        context = search_context(island, plan, seed, state)
         self._search = make_search(choice.kind, choice.settings, context)
         self._migration = Migration(island, description, self._search, seed)
         discrete = space.size is not None and not description.noisy
@@ -93,24 +73,26 @@ class Island:
         self._flag = Stagnation.flag(description.stop, len(space.lower))
         self._history = HistoryRecorder(description)
         self._starts = plan.problem.starts if island == 0 else None
-        self._batches: list[Batch] = []
+        self._batches = OpenBatches(island, self._islands)
         self.backlog: Backlog | None = None
         """While there is one, the island gives no point, and its driver calls `replay`."""
         self._spare: SpareResults | None = None
-        self._proposed = self._evaluations = 0
+        self._evaluations = 0
         self._lowest = FAILED
         """The best score that the island has seen, immigrants included."""
-        self._spent: dict[str, int] = {}
-        self._failures: dict[FailureKind, int] = {}
-        self._first_failure: Failure | None = None
+        self._counts = CallCounts()
         self.review = FailureReview(len(space.lower), plan.problem.retries, description.sync)
         self._beside, self._sync = beside, description.sync
         # The first island speaks for all with its algorithm.
-        self._store = SearchStore(self._search, self._name, warns=place[0] == 0)
+        self._store = SearchStore(self._search, self._name, warns=context.place[0] == 0)
         if state is not None:
             self._restore(state)
-        elif known is not None:
-            self._learn(known)
+        elif plan.problem.known is not None:
+            self._learn(plan.problem.known)
+
+    @property
+    def nfev(self) -> int:
+        return self._counts.nfev
 
     @property
     def best(self) -> Best | None:
@@ -141,7 +123,7 @@ class Island:
         """How many points it can give now. With `ahead`, it may begin a batch beside pending ones."""
         if self.backlog:
             return 0
-        if not self._batches or (ahead and not any(batch.waiting for batch in self._batches)):
+        if not self._batches or (ahead and not self._batches.has_waiting):
             self._begin_batch()
         return sum([batch.waiting for batch in self._batches])
 
@@ -163,31 +145,23 @@ class Island:
     def tell(self, evaluations: Evaluations) -> bool:
         """Take what came of pending points. Those that did not finish are given again. True if a generation ended."""
         self.pending -= len(evaluations.ids)
-        for batch in self._batches:
-            if evaluations.ids is batch.ids:
-                self._take(batch, evaluations)
-            elif len(evaluations.ids) == 1:
-                if batch.ids.item(0) <= evaluations.ids.item(0) <= batch.ids.item(-1):
-                    self._take(batch, evaluations)
-            elif len(rows := np.flatnonzero((evaluations.ids >= batch.ids[0]) & (evaluations.ids <= batch.ids[-1]))):
-                self._take(batch, evaluations.rows(rows[evaluations.ids[rows].argsort()]))
+        for batch, own in self._batches.parts_of(evaluations):
+            self._take(batch, own)
         return self._end_batches(evaluations)
 
     def method_of(self, trial: int) -> str:
         """What is credited with the pending point that has this id."""
-        for batch in self._batches:
-            if batch.ids.item(0) <= trial <= batch.ids.item(-1):
-                return self._method(batch)
-        return self._name
+        batch = self._batches.holding(trial)
+        return self._name if batch is None else self._method(batch)
 
     def catch_up(self, backlog: Backlog) -> None:
         """Take the calls that the log has of this island, and its state lacks."""
         self.backlog = self.backlog.followed_by(backlog) if self.backlog else backlog
-        self._proposed = max(self._proposed, backlog.rows.ids.max().item() // self._islands + 1)
+        self._batches.skip_past(backlog.rows.ids.max().item())
 
     def fork(self) -> None:
         """A copy of this island may still be running, so take other ids and other random numbers."""
-        self._proposed += _IDS_LEFT_TO_A_COPY
+        self._batches.proposed += _IDS_LEFT_TO_A_COPY
         self._search.rng.bit_generator.state = np.random.PCG64(
             [self.stint, int(self._search.rng.integers(2**63))]
         ).state
@@ -219,7 +193,7 @@ class Island:
                     yield batch, replace(chunk.rows(np.flatnonzero(found)), ids=ids).rows(ids.argsort())
                     if not len(chunk := chunk.rows(np.flatnonzero(~found))):
                         return
-            if may_begin and not any(batch.waiting for batch in self._batches):
+            if may_begin and not self._batches.has_waiting:
                 self._begin_batch()
         batch = self._open(chunk.points, "retries")
         yield batch, replace(chunk, ids=batch.hand_out(len(chunk)).ids)
@@ -234,7 +208,7 @@ class Island:
             if not batch.waiting and not batch.pending and (results := self._results(batch)) is not None:
                 self._batches.remove(batch)
                 if is_reviewed and batch.parts:
-                    self.review.note_end(batch, self._proposed * self._islands)
+                    self.review.note_end(batch, self._batches.next_id - self.id)
                 self._end_batch(batch, results)
         return self.generation > generation
 
@@ -248,8 +222,7 @@ class Island:
 
     def has_finished(self, trial: int) -> bool:
         """Whether the point with this id, which is one of this island's, has been told."""
-        unfinished = any((batch.stages[batch.ids == trial] <= PENDING).any() for batch in self._batches)
-        return 0 <= trial // self._islands < self._proposed and not unfinished
+        return self._batches.has_finished(trial)
 
     def release(self) -> None:
         """Give the pending points again, since whoever had them is gone."""
@@ -282,9 +255,9 @@ class Island:
             migration.sent,
             migration.received,
             migration.heard_from,
-            self._failures,
-            self._first_failure,
-            self._spent.copy(),
+            self._counts.failures,
+            self._counts.first_failure,
+            self._counts.spent.copy(),
             self._restarted,
             self.review.outage,
             self.review.cause if self.review.outage else None,
@@ -300,14 +273,14 @@ class Island:
             IslandState(
                 search_version=version,
                 search=search,
-                proposed=self._proposed,
+                proposed=self._batches.proposed,
                 generation=self.generation,
                 generation_evals=self.generation_evals,
                 evaluations=self._evaluations,
                 starting=self._starts is not None,
                 lowest=self._lowest,
                 best=self.best,
-                batches=self._batches,
+                batches=self._batches.copy(),
                 flag=self._flag.state,
                 migration=self._migration.state(),
                 history=self._history.state(self._search.optima()),
@@ -321,8 +294,8 @@ class Island:
 
     def _restore(self, state: IslandState) -> None:
         self.generation, self.generation_evals, self._keeper.best = state.generation, state.generation_evals, state.best
-        self._proposed, self._evaluations, self._lowest = state.proposed, state.evaluations, state.lowest
-        self._batches, self._flag.state, self._resampler = state.batches, state.flag, state.resampler
+        self._batches.proposed, self._evaluations, self._lowest = state.proposed, state.evaluations, state.lowest
+        self._batches[:], self._flag.state, self._resampler = state.batches, state.flag, state.resampler
         self._starts, self.backlog = self._starts if state.starting else None, state.backlog
         self._spare = state.spare
         self.pending = sum(batch.pending for batch in self._batches)
@@ -411,24 +384,17 @@ class Island:
             self._lowest = min(self._lowest, self._migration.immigrate())
 
     def _open(self, points: Floats, purpose: Purpose, key: int = 0, method: str = "") -> Batch:
-        # Island i of n has the ids i, i + n, i + 2n and so on.
-        first, count = self._proposed * self._islands + self.id, len(points)
-        ids = np.arange(first, first + count * self._islands, self._islands)
-        batch = Batch(purpose, key, method, ids, points, np.zeros(count, np.uint8), count)
+        batch = self._batches.open(points, purpose, key, method)
         if self._cache is not None and purpose not in ("probe", "retries"):
             new = self._cache.claim(points)
             batch.stages[~new], batch.waiting = CACHED, int(np.count_nonzero(new))
-        self._proposed += count
-        self._batches.append(batch)
         return batch
 
     def _point_to_probe(self) -> Floats | None:
         """A point that has worked: its own best or, unless the run is `sync`, one that it has been given."""
         for island in () if self._beside is None else (self,) if self._sync else (self, *self._beside()):
             # A known point does not show that the objective has ever worked here.
-            if island.best is not None and (
-                island.best.method != KNOWN or island.nfev > sum(island._failures.values())
-            ):
+            if island.best is not None and (island.best.method != KNOWN or island._counts.has_a_success):
                 return island.best.point
         return None if self._sync else self.review.point
 
@@ -449,14 +415,8 @@ class Island:
         return batch.method or self._name if batch.purpose == "algorithm" else batch.purpose
 
     def _take(self, batch: Batch, evaluations: Evaluations, is_counted: bool = False) -> None:
-        finished, calls, method = evaluations, len(evaluations.ids), self._method(batch)
-        if not evaluations.all_ok:
-            finished, calls = evaluations.finished(), evaluations.calls
-            self.review.is_needed |= bool(kinds := evaluations.failures())
-            if not is_counted:
-                # A new dict, since statuses that were given out hold the old one.
-                self._failures = dict(Counter(self._failures) + Counter(kinds))
-                self._first_failure = most_telling(self._first_failure, evaluations.failure)
+        finished, method = evaluations.finished(), self._method(batch)
+        self.review.is_needed |= finished is not evaluations and bool(evaluations.failures())
         batch.take_back(evaluations.ids, finished)
         if len(finished.ids):
             row = finished.best()
@@ -469,8 +429,7 @@ class Island:
             if may_be_best and self._keeper.offer(finished, row, method, self.generation, self.nfev):
                 self._history.found_at = self._evaluations + self.generation_evals + row + 1
         if not is_counted:
-            self.nfev += calls
-            self._spent[method] = self._spent.get(method, 0) + calls
+            self._counts.add(evaluations, method)
         self.generation_evals += len(finished.ids)
 
     def _results(self, batch: Batch) -> Evaluations | None:

@@ -33,9 +33,8 @@ class LocalModel:
         self.trust = -1.0
         distances = np.vecdot(known.points, known.points)
         near = distances.argsort(kind="stable")[:size]
-        self._works = known.values[near] < math.inf
-        rows = near[self._works]
-        rows = np.sort(rows[known.values[rows].argsort(kind="stable")[: math.ceil(p.KEPT_SHARE * len(rows))]])
+        self._works = _are_usable(known.values[near])
+        rows = np.sort(near[self._works])
         self.radius = math.sqrt(np.median(distances[rows])) if len(rows) >= p.FEWEST_FITTED else 0.0
         if not 0 < self.radius < math.inf:
             return
@@ -84,6 +83,15 @@ class LocalModel:
                 miss = np.abs(np.interp(guesses, ladders[:, form], ranks) - true).mean()
                 trials.append((miss * (p.FORM_HANDICAP if form else 1), form, nugget, guesses))
         return min(trials, key=lambda trial: trial[0])[1:]
+
+
+def _are_usable(values: Floats) -> np.ndarray:
+    """Not those that failed, nor those so far above the rest that they must be a penalty."""
+    finite = np.sort(values[values < math.inf])
+    if not len(finite):
+        return np.zeros(len(values), bool)
+    usual = finite[len(finite) // 4] / 2 - finite[0] / 2
+    return np.asarray(((values / 2 - finite[0] / 2) / p.PENALTY <= usual) if usual else values < math.inf)
 
 
 def _limits(violations: Floats, constraints: Floats) -> Floats:

@@ -11,6 +11,8 @@ from ...evaluation.log_entry import LogMark
 from ..transport.wire import Hello, Order, Refusal, Report, Waiting
 
 MISSING_SECONDS = 10.0
+PROMPT_SECONDS = 3.0
+"""A node that is found dead after a longer silence may have been cut off first, and have gone on working."""
 _STALL_SECONDS, _STALL_CALLS = 45.0, 10
 """A silent node with slow calls is waited for this long, or for the time of so many calls if that is longer."""
 _RIVAL_SECONDS = 2.0

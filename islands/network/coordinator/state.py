@@ -9,41 +9,35 @@ from msgspec.structs import replace
 from ...archipelago.logged import Log, LogPlaces, count_entry
 from ...archipelago.plan import Description
 from ...archipelago.run_state import Checkpoint, RunState, StoredMember
-from ...archipelago.statistics import Improvement, IslandStatus
+from ...archipelago.statistics import Improvement
 from ...archipelago.termination import Reason, StagnationState
 from ...archipelago.topology import BROKER, name_islands
 from ...errors import IslandsError
 from ...evaluation.log_entry import LogEntry, LogMark
 from ...evaluation.processes import error_from_data
-from ...problem.known import KNOWN
 from ...storage.log import EvaluationLog
 from ...storage.node_log import KeptLog
 from ...storage.recovery import missing_entries
 from ..settings import NetworkSettings
 from ..transport.wire import (
-    Directory,
     Hello,
-    Order,
     Refusal,
     Report,
     Snapshot,
     ToMember,
     Waiting,
-    Welcome,
-    seconds_to_send,
 )
 from .accounts import CALLS_IN_AN_OUTAGE, FreeAccounts, SyncAccounts
-from .membership import MISSING_SECONDS, MemberRecord, Membership
+from .membership import MISSING_SECONDS, PROMPT_SECONDS, MemberRecord, Membership
+from .orders import Orders
+from .reports import fits
 from .snapshot_store import SnapshotStore
+from .start_rules import StartRules
 from .turns import Turns
 
 logger = logging.getLogger(__name__)
 
-_REPEAT_SECONDS = 1.0
-_PROMPT_SECONDS = 3.0
-"""A node that is found dead after a longer silence may have been cut off first, and have gone on working."""
 _LOCAL_HORIZON_SECONDS = 1.0
-_START_AFTER_FIXED, _START_AFTER_OPEN = 60.0, 2.0
 
 
 class CoordinatorState(RunState):
@@ -80,12 +74,10 @@ class CoordinatorState(RunState):
         self._is_salvaging = False
         """Likewise, for a sync run that has lost a member."""
         self.error: IslandsError | None = None
-        self._now = self._last_arrival = self._last_search = 0.0
-        self._last_stranger = -math.inf
-        """When a node was last heard that the run was resumed without."""
-        self._ranks = 0
-        self._outbox: list[tuple[str, ToMember]] = []
-        self._to_order: dict[str, MemberRecord] = {}
+        self._now = self._last_search = 0.0
+        self._start_rules = StartRules(self, self.membership, self._accounts, network)
+        horizon = network.patience if network else _LOCAL_HORIZON_SECONDS
+        self._orders = Orders(self, self.membership, self._accounts, self.snapshots, self.turns, horizon)
         if not description.sync and earlier is not None:
             self._readmit(earlier.members)
 
@@ -109,7 +101,7 @@ class CoordinatorState(RunState):
 
     def tick(self, now: float, elapsed: float) -> None:
         """`now` is the time on which silence is measured, from 0; `elapsed` has passed since the last tick."""
-        self._now = now
+        self._now = self._start_rules.now = self._orders.now = now
         if self.started and (self.reason is None or self.waits):
             self.seconds += elapsed
             if self.termination.out_of_time(self.seconds):
@@ -117,7 +109,7 @@ class CoordinatorState(RunState):
 
     def hello(self, name: str, hello: Hello) -> None:
         if self.id in hello.kept_runs:
-            self._outbox.append((name, Waiting("the coordinator", self.id)))
+            self._orders.outbox.append((name, Waiting("the coordinator", self.id)))
             return
         for kept in hello.kept:
             self._take_kept_log(kept, hello.host, hello.boot)
@@ -128,25 +120,25 @@ class CoordinatorState(RunState):
                 return
         member.heard, member.presence = self._now, "present"
         if self.reason is not None:
-            self._dismiss(member)
+            self._orders.dismiss(member, self.reason)
         elif self.started:
             self._deal()
-            self._welcome(member)
-        elif not self._may_start():
-            self._outbox.append((name, Waiting(self.awaited())))
+            self._orders.welcome(member)
+        elif not self._start_rules.may_start():
+            self._orders.outbox.append((name, Waiting(self.awaited())))
 
     def report(self, name: str, report: Report) -> None:
         """Raises `ValueError` if the report cannot be true."""
         member = self.membership.members.get(name)
         if member is None:
-            self._last_stranger = self._now
+            self._start_rules.note_stranger()
             if report.final:
                 self._take_kept_log(KeptLog(name, "", None, report.entries, report.statuses, ended=True), "", None)
-            self._outbox.append((name, Refusal("the run was resumed without it; start it again")))
+            self._orders.outbox.append((name, Refusal("the run was resumed without it; start it again")))
             return
-        if not _fits(name, report.statuses, report.entries, self.description):
+        if not fits(name, report.statuses, report.entries, self.description):
             raise ValueError("it does not fit this run")
-        self._to_order[name] = member
+        self._orders.renew([member])
         if report.sequence <= member.report.sequence or member.report.final:
             return
         member.is_frozen = False
@@ -182,14 +174,14 @@ class CoordinatorState(RunState):
         elif not self.started:
             if reason := self._earlier_ending():
                 self.stop(reason)
-            elif self._may_start():
+            elif self._start_rules.may_start():
                 self._start()
         elif not self.description.sync:
             self._decide_freely()
         elif self.turns.is_over(members := [member for member in present if member.addresses]):
             if reason := self.turns.deal(sum(member.workers for member in members)):
                 self.stop(reason)
-            self._to_order |= {member.name: member for member in members}
+            self._orders.renew(members)
 
     def stop(self, reason: Reason, error: IslandsError | None = None) -> None:
         self._is_salvaging &= reason not in ("interrupted", "stopped")
@@ -197,9 +189,9 @@ class CoordinatorState(RunState):
         self.error = self.error or error
         for member in self.membership.present():
             if self.started:
-                self._to_order[member.name] = member
+                self._orders.renew([member])
             else:
-                self._dismiss(member)
+                self._orders.dismiss(member, self.reason)
 
     def lose(self, name: str, cause: str) -> None:
         member = self.membership.members.get(name)
@@ -213,7 +205,7 @@ class CoordinatorState(RunState):
         """A member's process has ended. If it reported its calls as they began, the rest of its allowance is free."""
         if (member := self.membership.members.get(name)) is not None and not member.report.final:
             member.is_dead, mark = True, self.marks.get(name, LogMark())
-            if mark.is_slow and member.report.sequence and self.silence_of(member) <= _PROMPT_SECONDS:
+            if mark.is_slow and member.report.sequence and self.silence_of(member) <= PROMPT_SECONDS:
                 self._close_log(name, replace(mark, closed=True))
             self.lose(name, cause)
 
@@ -228,15 +220,11 @@ class CoordinatorState(RunState):
         """Whether the coordinator's process should now start one."""
         if self.reason or self._broker_is_apart or not self.description.graph.has_broker:
             return False
-        return BROKER in self.membership.vacant() and (self.started or self._nodes_have_come())
+        return BROKER in self.membership.vacant() and (self.started or self._start_rules.nodes_have_come())
 
     def messages(self) -> list[tuple[str, ToMember]]:
         """What is to be sent, each with the member's name."""
-        members, self._to_order = self._to_order, {}
-        for member in members.values():
-            self._order(member)
-        outbox, self._outbox = self._outbox, []
-        return outbox
+        return self._orders.take(self.reason, self.waits or self._is_salvaging)
 
     def _states(self) -> tuple[dict[int, bytes], StagnationState | None, LogPlaces]:
         snapshots = self.snapshots
@@ -273,7 +261,7 @@ class CoordinatorState(RunState):
         is_surely_dead = kept.ended or kept.host == host
         if member is not None and (member.report.final or (not is_surely_dead and self._is_heard(member))):
             return
-        if not _fits(kept.name, kept.statuses, kept.entries, self.description):
+        if not fits(kept.name, kept.statuses, kept.entries, self.description):
             raise ValueError("it does not fit this run")
         nfev = self.statistics.nfev
         for entry in missing_entries(kept, mark, boot, self.description):
@@ -293,7 +281,7 @@ class CoordinatorState(RunState):
             self.lose(kept.name, "its process has ended")
 
     def _is_heard(self, member: MemberRecord) -> bool:
-        return bool(member.report.sequence) and self.silence_of(member) <= _PROMPT_SECONDS
+        return bool(member.report.sequence) and self.silence_of(member) <= PROMPT_SECONDS
 
     def _append(self, entry: LogEntry) -> None:
         self.log.append(entry)
@@ -308,7 +296,7 @@ class CoordinatorState(RunState):
         if objection := self.membership.objection(name, hello, self._now):
             if isinstance(objection, Refusal):
                 logger.warning("refused a node on %s: %s", hello.host, objection.cause)
-            self._outbox.append((name, objection))
+            self._orders.outbox.append((name, objection))
             return None
         addresses = dict(hello.addresses)
         for rival in self.membership.rivals(addresses):
@@ -317,47 +305,16 @@ class CoordinatorState(RunState):
         member = MemberRecord(name, hello.host, hello.address, addresses, hello.workers, self._now, hello.rank)
         member.joined, member.is_direct = self._now, hello.is_direct
         self.membership.add(member)
-        self._ranks = max(self._ranks, hello.ranks)
-        if hello.workers:
-            self._last_arrival = self._now
+        self._start_rules.note_arrival(hello)
         if self.started:
             logger.info("%s joined", member if addresses else f"a node on {hello.host}")
         return member
 
     def _earlier_ending(self) -> Reason | None:
         """A run that had ended needs no nodes to end again."""
-        if not self.budget.free and not self._awaits_logs(self.network.patience if self.network else 0):
+        if not self.budget.free and not self._start_rules.awaits_logs(self.network.patience if self.network else 0):
             return "max_evals"
         return None if self.description.sync else self.termination.urgent()
-
-    def _nodes_have_come(self) -> bool:
-        nodes = [member for member in self.membership.present() if member.workers]
-        vacant = set(self.membership.vacant()) - {BROKER}
-        is_open = any(member.address for member in nodes)
-        if not vacant or (is_open and 0 < self._ranks <= len(nodes)):
-            return True
-        if not nodes or self.network is None or (self.description.sync and not is_open):
-            return False
-        usual = _START_AFTER_OPEN if is_open and not self._ranks else _START_AFTER_FIXED
-        return self._now - self._last_arrival >= (self.network.start_after or usual)
-
-    def _awaits_logs(self, patience: float | None = None) -> bool:
-        """Whether to wait for nodes of an earlier life, whose logs may bring results and free their allowances."""
-        if self.network is None or self.life == 1 or not self._accounts.may_be_refunded():
-            return False
-        unheard = self.marks.keys() - {
-            name for name, member in self.membership.members.items() if member.report.sequence
-        }
-        were_slow = any(self.marks[name].is_slow and not self.marks[name].closed for name in unheard)
-        patience = (patience or self.network.start_after or _START_AFTER_FIXED) if were_slow else 0
-        return self._now - self._last_stranger < _PROMPT_SECONDS or self._now - self._last_arrival < patience
-
-    def _may_start(self) -> bool:
-        return (
-            self._nodes_have_come()
-            and not (self.description.sync and self._awaits_logs())
-            and BROKER not in self.membership.vacant()
-        )
 
     def _start(self) -> None:
         self._deal()
@@ -366,11 +323,11 @@ class CoordinatorState(RunState):
             logger.warning("starting without %s, which can still join", name_islands(vacant))
         self._accounts.start(self.membership.holders.get(0))
         for member in self.membership.present():
-            self._welcome(member)
+            self._orders.welcome(member)
 
     def _deal(self) -> None:
         if self.reason is None and not (self.description.sync and self.started) and self.membership.deal():
-            self._to_order |= {member.name: member for member in self.membership.present() if member.report.sequence}
+            self._orders.renew(member for member in self.membership.present() if member.report.sequence)
         present = self.membership.present()
         if not any(member.leaving for member in present) and (spare := sum(not m.addresses for m in present)):
             logger.warning("%d of the nodes have no island and are spares; raise [topology] islands to use them", spare)
@@ -392,7 +349,7 @@ class CoordinatorState(RunState):
         ):
             # After all nodes have died, those that are started again bring the logs that free their allowances.
             is_refundable = self.network is not None and self._accounts.may_be_refunded() and not searching
-            if has_given_up or not (is_refundable or self._awaits_logs()):
+            if has_given_up or not (is_refundable or self._start_rules.awaits_logs()):
                 self.stop("max_evals")
         elif has_given_up and self.network is not None:
             self.stop("failed", IslandsError(f"no node has been heard for {self.network.patience:g} s"))
@@ -405,41 +362,6 @@ class CoordinatorState(RunState):
                     "failed", IslandsError(f"a sync run cannot go on without {member}; resume it from its run folder")
                 )
             self._deal()
-
-    def _dismiss(self, member: MemberRecord) -> None:
-        member.presence = "gone"
-        self._outbox.append((member.name, Order(member.order.sequence + 1, stop=self.reason, released=True)))
-
-    def _welcome(self, member: MemberRecord) -> None:
-        description, member.has_begun = self.description, True
-        horizon = self.network.patience if self.network else _LOCAL_HORIZON_SECONDS
-        if directory := self._directory(member):
-            self._outbox.append(
-                (
-                    member.name,
-                    Welcome(self.seed, description.sync, description.stop, horizon, directory, description.graph),
-                )
-            )
-
-    def _directory(self, member: MemberRecord) -> Directory | None:
-        """None if one with large states may still be on its way."""
-        edition = self.membership.edition
-        if member.sent_edition == edition and self._now < member.repeat_at:
-            return None
-        new = [place for place in member.addresses if member.gained[place] > member.report.edition]
-        states, positions = self.snapshots.take(new), self.snapshots.positions
-        backlogs = self.backlogs({place: positions.get(place, 0) for place in new if place != BROKER})
-        parts = (*(state for _, state in states), *(own.rows.points.data.cast("B") for own in backlogs.values()))
-        member.sent_edition, member.repeat_at = edition, self._now + math.floor(seconds_to_send(parts))
-        return Directory(
-            edition,
-            tuple(sorted(member.addresses)),
-            self.membership.directory(member),
-            states,
-            tuple(backlogs.items()),
-            tuple(member.forked.intersection(new)),
-            tuple(member.leaving),
-        )
 
     def _store(self, member: MemberRecord, snapshots: Iterable[Snapshot]) -> None:
         if own := [snapshot for snapshot in snapshots if snapshot.place in member.addresses]:
@@ -466,7 +388,7 @@ class CoordinatorState(RunState):
                 self._do_without(member)
         elif member.presence == "gone":
             self._accounts.note(member, report, is_searching=False)
-            self._outbox.append((member.name, Refusal("another process has taken its islands")))
+            self._orders.outbox.append((member.name, Refusal("another process has taken its islands")))
         else:
             if member.presence == "missing":
                 member.presence, member.is_dead = "present", False
@@ -475,48 +397,3 @@ class CoordinatorState(RunState):
             elif report.vacated:
                 self._deal()
             self._accounts.note(member, report, is_searching=bool(member.addresses) and self.reason is None)
-
-    def _probe_for(self, member: MemberRecord) -> tuple[float, ...]:
-        best = self.statistics.best
-        if best is None or best.method == KNOWN or self.description.sync or not member.workers:
-            return ()
-        has_own = any(status.best and status.best.method != KNOWN for status in member.report.statuses)
-        return () if has_own else tuple(best.point.tolist())
-
-    def _order(self, member: MemberRecord) -> None:
-        account = self._accounts.of(member)
-        order = Order(
-            sequence=member.order.sequence,
-            allowance=account.allowance + account.returned,
-            keep=account.keep,
-            turn_number=self.turns.number,
-            turn=self.turns.for_member(member),
-            snapshot=self.turns.snapshot,
-            directory=self._directory(member) if member.report.edition != self.membership.edition else None,
-            logged=self.marks.get(member.name, LogMark()).number,
-            answers=member.held_up_at,
-            gap=member.gap,
-            probe=self._probe_for(member),
-            stop=self.reason,
-            wait=(self.waits or self._is_salvaging) and not self.termination.out_of_time(self.seconds),
-            released=member.report.final,
-        )
-        if order.directory or order != member.order or order.released or self._now - member.ordered >= _REPEAT_SECONDS:
-            order = replace(order, sequence=order.sequence + 1)
-            member.order, member.ordered = replace(order, directory=None), self._now
-            limit = self.description.stop.max_time
-            seconds_left = None if limit is None else limit - self.seconds
-            self._outbox.append((member.name, replace(order, seconds_left=seconds_left)))
-
-
-def _fits(name: str, statuses: Iterable[IslandStatus], entries: Iterable[LogEntry], description: Description) -> bool:
-    def is_sound(status: IslandStatus) -> bool:
-        best = status.best
-        return status.id < description.graph.islands and (
-            best is None
-            or (best.island == status.id and math.isfinite(best.bound) and description.space.contains(best.point[None]))
-        )
-
-    return all(map(is_sound, statuses)) and all(
-        entry.source == name and entry.fits(description.space) for entry in entries
-    )

@@ -64,10 +64,16 @@ def test_values_that_say_nothing_earn_no_trust(values):
     assert model_of(values).trust < parameters.LEAST_TRUST
 
 
-def test_points_beyond_a_constraint_or_among_failures_rank_last():
+def test_points_beyond_a_constraint_rank_last():
     order = model_of(valley(POINTS), POINTS[:, :1]).order(OTHERS)
     assert OTHERS[order[0], 0] < 0 and np.count_nonzero(np.diff(OTHERS[order, 0] > 0)) == 1
-    order = model_of(np.where(POINTS[:, 0] > 0, np.inf, valley(POINTS))).order(OTHERS)
+
+
+@pytest.mark.parametrize("bad", [np.inf, 1e300, 1e6])
+def test_points_among_failures_or_penalties_rank_last(bad):
+    model = model_of(np.where(POINTS[:, 0] > 0, bad, valley(POINTS)))
+    order = model.order(OTHERS)
+    assert model.trust > 0.7
     assert OTHERS[order[:20], 0].max() < 0.5 and OTHERS[order[-15:], 0].min() > -0.5
 
 
