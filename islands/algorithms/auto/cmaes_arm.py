@@ -75,8 +75,8 @@ class CMAESArm(Arm):
     @abstractmethod
     def _plan(self) -> Start: ...
 
-    def _end_run(self, rank: int | None) -> None:
-        """`rank` is that of the run's optimum in the store, if it was a new one."""
+    def _end_run(self) -> None:
+        """Its optimum has gone to the store."""
 
     def _builds_on_all(self) -> bool:
         """Whether the models of the run that is starting see the whole archive."""
@@ -105,7 +105,7 @@ class CMAESArm(Arm):
 
     def _forget_progress(self) -> None:
         self.creeping = False
-        self.last_spread = self.last_value = self.last_reach = math.inf
+        self.last_spread = math.inf
 
     def _judge(self, before: Score) -> None:
         run = self.run
@@ -113,52 +113,25 @@ class CMAESArm(Arm):
             self._forget_progress()  # it was measured in violations
         if run.done or (run.generation % p.JUDGED_EVERY == 0 and self._is_futile()):
             run.done = True
-            self._end_run(self._optima.add(self._cube.to_box(run.point), run.best))
+            self._optima.add(self._cube.to_box(run.point), run.best)
+            self._end_run()
 
     def _is_futile(self) -> bool:
         # With noise, the best value is a lucky one, and no measure of anything.
-        return self._creeps() or (
-            not self._context.noisy and (self._gains_little() or self._trails() or self._repeats())
-        )
+        return self._creeps() or (not self._context.noisy and self._trails())
 
     def _creeps(self) -> bool:
         run = self.run
         if run.generation == p.CREEP_FROM:
             self.last_spread = run.spread
-        elif self._is_end_of(p.CREEP_WINDOW):
+        elif run.generation % (p.CREEP_WINDOW[0] + p.CREEP_WINDOW[1] * self._n) == 0:
             self.creeping, self.last_spread = run.spread > self.last_spread / p.CREEP_FALL, run.spread
         return self.creeping and not (self.patient and run.best <= self._optima.best)
-
-    def _gains_little(self) -> bool:
-        """Of what it lacks to the best or, near the end, of its lead over other optima; and it is not closing in."""
-        run, optima = self.run, self._optima
-        if not self._is_end_of(p.GAIN_WINDOW):
-            return False
-        value = run.best.on_scale_of(run.best)
-        gain, closing_in = self.last_value - value, run.reach < self.last_reach / 2
-        self.last_value, self.last_reach = value, run.reach
-        rivals = optima.kept.on_scale_of(run.best)[: p.RIVALS]
-        lead = (
-            float(rivals.max(initial=value, where=rivals < math.inf)) - value
-            if self._shrinkage > p.LATE_SHRINKAGE
-            else 0
-        )
-        return not closing_in and gain < max(p.LITTLE_GAIN * self._shortfall, p.LITTLE_LEAD * lead)
 
     def _trails(self) -> bool:
         run = self.run
         settled = self._shrinkage > p.SETTLED_SHRINKAGE or run.generation > p.SETTLED_GENERATIONS
         return settled and run.spread < p.TRAILING * self._shortfall
-
-    def _repeats(self) -> bool:
-        run = self.run
-        is_large = run.population >= p.REPEAT_POPULATION * default_population(self._n)
-        if is_large or self._shrinkage < p.LATE_SHRINKAGE or run.generation % (2 * p.JUDGED_EVERY):
-            return False
-        return self._optima.has_better_within(run.point, run.best, p.REPEAT_REACH * run.reach)
-
-    def _is_end_of(self, window: tuple[int, int]) -> bool:
-        return self.run.generation // p.JUDGED_EVERY % ((window[0] + window[1] * self._n) // p.JUDGED_EVERY) == 0
 
     @property
     def _shortfall(self) -> float:

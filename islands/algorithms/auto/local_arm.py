@@ -103,15 +103,6 @@ class LocalArm(Arm):
             if self.lacks_constraints:
                 self._solver.skip_start()
         else:
-            self._solver.start(self._cube.to_box(self._new_start()), None)
+            shares = self._rng.random(self._n) if self.runs else self._near_the_middle()
+            self._solver.start(self._cube.to_box(shares), None)
         self.runs += 1
-
-    def _new_start(self) -> Floats:
-        rng, shares, kind = self._rng, self._best_or_any(), self._rng.random()
-        if self._optima.best == FAILED:
-            return shares
-        if kind < p.HOP_CHANCE:
-            shares += 10 ** rng.uniform(*p.HOP_EXPONENTS) * rng.standard_normal(self._n)
-        else:
-            shares = rng.random(self._n)
-        return shares.clip(0, 1)

@@ -33,24 +33,16 @@ class Optima(Stateful):
         offsets = (points / 2 - point / 2) / self._cube.width
         return np.asarray(np.vecdot(offsets, offsets) > len(point) * (p.APART / 2) ** 2)
 
-    def add(self, point: Floats, score: Score) -> int | None:
-        """Keep where a search ended, unless a better point is kept nearby. Gives its rank if it is a new optimum."""
+    def add(self, point: Floats, score: Score) -> None:
+        """Keep where a search ended, unless a better point is kept nearby."""
         if score == FAILED:
-            return None
-        near, rank = ~self.apart(self.kept.points, point), self._count_as_good_as(score)
+            return
+        near = ~self.apart(self.kept.points, point)
+        rank = bisect.bisect_right(range(len(self.kept)), score, key=self.kept.score)
         if near[:rank].any():
-            return None
+            return
         kept = Sample.joined([self.kept.take(~near), Sample.of(point, score)])
         self.kept = kept.take(kept.order()[: p.STORED_OPTIMA])
-        return None if near.any() else bisect.bisect_left(range(len(self.kept)), score, key=self.kept.score)
-
-    def _count_as_good_as(self, score: Score) -> int:
-        return bisect.bisect_right(range(len(self.kept)), score, key=self.kept.score)
-
-    def has_better_within(self, shares: Floats, score: Score, reach: float) -> bool:
-        """Whether a search that has shrunk to `reach` around this point of the unit cube will only find a known one."""
-        offsets = self._cube.from_box(self.kept.points[: self._count_as_good_as(score)]) - shares
-        return bool((np.vecdot(offsets, offsets) < len(shares) * reach**2).any())
 
     def pair(self) -> Floats:
         """Two different optima, the better ones more often and the better one first, in the unit cube."""

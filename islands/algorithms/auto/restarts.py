@@ -48,14 +48,13 @@ class WideArm(CMAESArm):
 
 
 class NarrowArm(CMAESArm):
-    """Makes short runs of four kinds, and more often of the kind whose runs have ended among the best optima."""
+    """Makes short runs: around the best, between two optima, in a new place, or again with the step that did best."""
 
     AROUND, BETWEEN, ELSEWHERE, AGAIN = range(4)
 
     def __init__(self, commons: Commons, number: int) -> None:
         super().__init__(commons, number)
         self.kind = self.AROUND
-        self.merits = np.zeros(4)
         self.step = self.best_step = p.FIRST_NARROW_STEP
         self.best_score = FAILED
         self.reprises = 0
@@ -65,7 +64,7 @@ class NarrowArm(CMAESArm):
         if not self.runs:
             return best, self.step, 1
         possible = [True, len(self._optima.kept) >= 2, True, self.runs >= p.AGAIN_AFTER]
-        chances = (self.merits + p.KIND_CHANCES) * possible
+        chances = np.array(p.KIND_CHANCES) * possible
         self.kind = int(rng.choice(4, p=chances / chances.sum()))
         if self.kind == self.AGAIN:
             multiple: float = p.AGAIN_POPULATIONS[self.reprises % len(p.AGAIN_POPULATIONS)]
@@ -91,9 +90,7 @@ class NarrowArm(CMAESArm):
         weights = rng.random() / 2 if rng.random() < 0.5 else rng.random(self._n) < p.CROSSING
         return (better + weights * (other - better)).clip(0, 1), steps
 
-    def _end_run(self, rank: int | None) -> None:
-        self.merits *= p.MERIT_MEMORY
-        self.merits[self.kind] += 0 if rank is None or rank >= p.MERIT_RANKS else p.MERIT / (1 + rank)
+    def _end_run(self) -> None:
         if self.run.best.gains_on(self.best_score, p.LEAST_GAIN):
             self.best_step, self.best_score = self.step, self.run.best
 
@@ -134,6 +131,6 @@ class EvolutionArm(CMAESArm):
         steps = (gaps + p.EVEN_GAPS * gaps.mean() + 1e-9) * share
         return leaders[0], steps, min(p.EVOLUTION_FINISH, self._n)
 
-    def _end_run(self, rank: int | None) -> None:
+    def _end_run(self) -> None:
         self.evolution.done, self.creeping = True, False
         self.generations_left = int(self._fewest_generations * 2 ** self._rng.random())
