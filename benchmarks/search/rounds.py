@@ -20,6 +20,8 @@ LOOKS = {
     "cma": ("pycma", "#009e73"),
     "dycors": ("DYCORS (pySOT)", "#d55e00"),
 }
+MOST_FOR_DYCORS = 500
+"""Evaluations. It takes far longer than the others to choose a point, so it runs only to the first of --rounds."""
 Measured = dict[tuple[str, int], list[Run]]
 """By solver and number of workers."""
 
@@ -31,6 +33,8 @@ def solver_for(name: str, workers: int, spread: float) -> Solver:
 
 
 def share_after(runs: list[Run], workers: int, rounds: float) -> float:
+    if workers * rounds > runs[0].budget:
+        return math.nan
     return share_of_targets(runs, workers * rounds / runs[0].dimension + 1e-9)
 
 
@@ -45,6 +49,10 @@ def measure(options: argparse.Namespace) -> Iterator[str]:
         for name in options.solvers:
             for workers in options.workers:
                 budget = max(workers * max(options.rounds), options.least_budget)
+                if name == "dycors":
+                    budget = workers * min(options.rounds)
+                    if budget > MOST_FOR_DYCORS:
+                        continue
                 cases = bbob.cases([dimension], options.instances, options.functions, 1)
                 cases = (dataclasses.replace(case, suite="rounds", budget=budget) for case in cases)
                 solvers = {f"{name} on {workers}, σ {options.spread:g}": solver_for(name, workers, options.spread)}
@@ -61,7 +69,7 @@ def measure(options: argparse.Namespace) -> Iterator[str]:
         header = [*(f"after {r} rounds" for r in options.rounds), *(f"rounds to {share}" for share in options.shares)]
         yield markdown(f"BBOB {dimension}-D: share of targets", ["solver", "workers", *header], rows)
         if options.plot:
-            plot(measured, options.shares[0], max(options.rounds), options.plot)
+            plot(measured, options.shares[0], min(options.rounds), options.plot)
 
 
 def plot(measured: Measured, share: float, rounds: int, output: Path) -> None:

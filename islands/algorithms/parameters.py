@@ -38,7 +38,7 @@ QUICK_FAVOUR = 5.0  # so this is added to the factor on the arm's share,
 QUICK_FAVOUR_LASTS = 500  # and fades by 1/e in so many of its evaluations per variable
 RIPPLES = 1.2  # a descent is on ripples if its steps are shorter than foreseen by this power of ten,
 RIPPLES_STEPS = 3  # as a mean over its first so many
-RIPPLES_FAVOUR = 0.5  # the factor on its share then
+RIPPLES_FAVOUR = 0.5  # the factor on the arm's share then, and while it sweeps although models would do better
 SEPARABLE_FAVOUR = 30.0  # the factor on its share in a separable problem, while sweeps gain
 SWEEP_GAIN = 1e-6  # a sweep with less relative gain was in vain, and doubles the descents before the next,
 LONGEST_SWEEP_PAUSE = 64  # up to this
@@ -132,12 +132,12 @@ OPTION_RATE = 0.3  # how far the chances of options follow one generation
 STRAY_CHANCE = 0.5  # of a point taking any option of some choice
 
 # Guided runs with noise
-NOISY_LEAST_TRUST = 0.4  # as LEAST_TRUST
+NOISY_LEAST_TRUST = 0.5  # as LEAST_TRUST
 NOISY_GENERATIONS = 4  # as MODEL_GENERATIONS
-NOISY_TRUST = 0.35  # below this trust, and in proportion to the shortfall:
-NOISY_GROWTH = 1.2  # the population grows by a power of this,
-MOST_NOISY_GROWTH = 16  # up to this multiple;
-NOISY_WIDENING = 0.7  # the logarithm of the step grows at this rate,
+NOISY_TRUST = 0.3  # below this trust, and in proportion to the shortfall:
+NOISY_GROWTH = 1.12  # the population grows by a power of this,
+MOST_NOISY_GROWTH = 10  # up to this multiple;
+NOISY_WIDENING = 0.8  # the logarithm of the step grows at this rate,
 WIDEN_BELOW = 0.3  # while the step is below this share of the first;
 AVERAGING = 0.3  # and the answer follows the mean at this rate
 WALL_NEAR = 0.02  # with steps below this, an answer within one step of a bound lies on it

@@ -40,7 +40,7 @@ class LocalArm(Arm):
         """Sweeps solve a separable problem. Descents that end quickly are the cheapest way to try many basins."""
         if self.is_separable and not self.vain_sweeps:
             return p.SEPARABLE_FAVOUR
-        if self.under_way and not self.sweeping and self.descent.is_on_ripples:
+        if self._gives_way:
             return p.RIPPLES_FAVOUR
         if self.evaluations >= p.QUICK_DESCENT * self._n * self.runs:
             return 1.0
@@ -48,9 +48,16 @@ class LocalArm(Arm):
 
     @property
     def boost(self) -> float:
+        if self._gives_way:
+            return 0.0
+        return p.DESCENT_BOOST if self._commons.uses_models and not self.sweeping else p.BOOST
+
+    @property
+    def _gives_way(self) -> bool:
+        """Models do better than sweeps where real variables interact. A descent on ripples gets nowhere."""
         if self.sweeping:
-            return p.BOOST
-        return 0.0 if self.descent.is_on_ripples else p.DESCENT_BOOST if self._commons.uses_models else p.BOOST
+            return self._commons.uses_models and not (self.is_separable or self._context.integer.any())
+        return self.descent.is_on_ripples
 
     @property
     def _solver(self) -> Descent | CoordinateSweep:
@@ -72,6 +79,7 @@ class LocalArm(Arm):
         if (base := self.test_base) is not None:
             self.test_base = None
             self.is_separable = separability.adds_up(base.on_scale_of(base), evaluations.on_scale_of(base))
+            self.sweep.expects_separable = self.is_separable
             if self.is_separable and self.descent.is_on_ripples:
                 self.under_way, self.polished = False, self._optima.best
             return

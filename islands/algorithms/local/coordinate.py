@@ -121,12 +121,13 @@ class CoordinateSweep(LocalSearch):
         self.lines = Lines()
         self.separable = False
         """Whether the moves of the last group added up."""
+        self.expects_separable = False
 
     def _begin(self, start: Evaluations) -> None:
         self.waiting: Indices = self._rng.permutation(self._axes)
         self.patience = _PATIENCE
-        self.separable = False
-        self._begin_group(_FIRST_GROUP)
+        self.separable = self.expects_separable
+        self._begin_group(_LARGEST_GROUP if self.separable else _FIRST_GROUP)
 
     def _begin_group(self, size: int) -> None:
         self.group, self.waiting = self.waiting[:size], self.waiting[size:]
@@ -143,6 +144,8 @@ class CoordinateSweep(LocalSearch):
             self.places = self.lines.propose(self._rng)
             self.results = np.full(self.places.shape, math.inf)
             self.queue: Indices = np.flatnonzero(~np.isnan(self.places))
+            # The best moves so far are also made at once, so that a run which ends early has gained from them.
+            self.previews = self.separable and self.lines.round > 1
             if len(self.queue):
                 return
         self.joining = True
@@ -155,6 +158,9 @@ class CoordinateSweep(LocalSearch):
         cells = self.queue[: batch_rows(len(self.base))]
         points = np.repeat(self.base[None], len(cells), axis=0)
         points[np.arange(len(cells)), self.group[cells // self.places.shape[1]]] = self.places.flat[cells]
+        if self.previews:
+            points = np.vstack([self.base, points])
+            points[0, self.group] = self._joint_moves()[0][0]
         return points
 
     def _joint_moves(self) -> tuple[Floats, Floats]:
@@ -173,6 +179,7 @@ class CoordinateSweep(LocalSearch):
         if self.joining:
             self._end_group(values)
             return
+        values, self.previews = values[self.previews :], False
         self.results.flat[self.queue[: len(values)]] = values
         self.queue = self.queue[len(values) :]
         if not len(self.queue):
