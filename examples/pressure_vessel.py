@@ -32,7 +32,7 @@ result = islands.minimize(
     cost,
     {"shell": islands.Integer(1, 32), "head": islands.Integer(1, 32), "radius": (10, 200), "length": (10, 200)},
     constraints=shortfalls,
-    max_evals=20_000,
+    max_evals=2000,
     seed=1,
 )
 print(result)

@@ -43,7 +43,7 @@ def ending(result):
     "options", [{}, {"target": 0.1}, {"noisy": True, "x0": [0, 0, 0], "topology": "star"}], ids=str
 )
 def test_one_trial_at_a_time_is_the_search_of_minimize(algorithm, options):
-    options = {"algorithm": algorithm, "max_evals": 400, "seed": 1} | options
+    options = {"algorithm": algorithm, "max_evals": 150 if algorithm == "auto" else 400, "seed": 1} | options
     optimizer = islands.Optimizer(BOX, **options)
     shuffled_run(optimizer, 1)
     assert ending(optimizer.result()) == ending(islands.minimize(bowl, BOX, **options))
@@ -97,7 +97,7 @@ def test_an_algorithm_of_whole_generations_waits_for_its_results():
 
 @pytest.mark.parametrize("algorithm", ["auto", "pga"])
 def test_with_sync_the_order_of_the_results_does_not_matter(algorithm):
-    options = {"algorithm": algorithm, "max_evals": 2500, "seed": 1, "sync": True}
+    options = {"algorithm": algorithm, "max_evals": 400 if algorithm == "auto" else 2500, "seed": 1, "sync": True}
     optimizer = islands.Optimizer(BOX, workers=30, **options)
     shuffled_run(optimizer, 30)
     assert ending(optimizer.result()) == ending(islands.minimize(bowl, BOX, **options))

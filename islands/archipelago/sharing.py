@@ -6,6 +6,8 @@ from ..evaluation.sample import Sample
 from ..serialization import Natural, Record
 from .plan import Description
 
+_MOST_ISLANDS = 128
+"""Each island handles the calls of all, so among more of them none shares."""
 _REMEMBERED = 4096
 """So many batches are known by their first id, so that each is taken and passed on once."""
 MOST_WAITING = 2048
@@ -30,6 +32,8 @@ class News(Record, frozen=True):
 def sharers(description: Description, island: int) -> set[int]:
     """The islands with this one's algorithm that leave their rate of migration to it."""
     name = description.islands[island].algorithm
+    if description.graph.islands > _MOST_ISLANDS:
+        return set()
     return {
         other
         for other, described in enumerate(description.islands)

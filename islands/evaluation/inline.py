@@ -29,6 +29,10 @@ class Workers(Protocol):
     def room(self) -> int:
         """How many chunks `submit` would take now: those for the idle workers, and some that wait."""
 
+    @property
+    def has_results(self) -> bool:
+        """Whether `collect` has something of which `fileno` will not tell."""
+
     def configure(self, stream: list[int], stop_at: float | None) -> None:
         """See `Caller.configure`."""
 
@@ -80,6 +84,10 @@ class InlineWorker:
         return 0 if self._done else 1
 
     room = idle
+
+    @property
+    def has_results(self) -> bool:
+        return bool(self._done)
 
     def configure(self, stream: list[int], stop_at: float | None) -> None:
         self._caller.configure(stream, stop_at)

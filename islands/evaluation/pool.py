@@ -67,6 +67,10 @@ class WorkerPool:
     def room(self) -> int:
         return max(0, len(self._idle) + self.sizer.queue_length - len(self._waiting))
 
+    @property
+    def has_results(self) -> bool:
+        return bool(self._done) or self._error is not None
+
     def fileno(self) -> int:
         return self._supervisor.fileno()
 

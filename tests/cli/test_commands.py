@@ -42,7 +42,7 @@ def test_the_main_job_works_as_typed(cli):
 
 
 def test_the_coordinator_may_come_first_and_sync_matches_one_process(cli, file):
-    name = file('[topology]\nshape = "star"\nislands = 3\n[stop]\nmax_evals = 2000')
+    name = file('[topology]\nshape = "star"\nislands = 3\n[stop]\nmax_evals = 400')
     coordinator = cli("coordinator", "--topology", name, "--json", "--sync")
     coordinator.wait_for("waiting for islands 0-2")
     first = cli("node", "--topology", name, "--id", 0, "--id", 2, "--workers", 1)

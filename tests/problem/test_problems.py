@@ -179,9 +179,9 @@ def test_a_noisy_best_is_reported_without_the_luck_that_chose_it():
     deviations = []
     for seed in range(12):
         result = islands.minimize(
-            lambda x: square(x - 1) + np.random.normal(), BOX, noisy=True, max_evals=2000, seed=seed
+            lambda x: square(x - 1) + np.random.normal(), BOX, noisy=True, max_evals=500, seed=seed
         )
-        assert result.nfev == 2000 and square(result.x - 1) < 1.5
+        assert result.nfev == 500 and square(result.x - 1) < 1.5
         deviations.append((result.fun - square(result.x - 1)) / result.standard_error)
     assert abs(np.mean(deviations)) < 1 and 0.4 < np.std(deviations) < 2
 

@@ -61,7 +61,7 @@ class CMAESArm(Arm):
     def tell(self, number: int, evaluations: Evaluations) -> None:
         if number < 0:
             self._commons.archive.add(evaluations, evaluations.constraints, -number)
-            if -number == self.guided.label:
+            if self._is_running(-number):
                 self.guided.count(len(evaluations), are_own=True)
                 self.is_ready = True
         else:
@@ -77,6 +77,9 @@ class CMAESArm(Arm):
 
     def _end_run(self) -> None:
         """Its optimum has gone to the store."""
+
+    def _is_running(self, label: int) -> bool:
+        return self.is_guided and not self.guided.done and label == self.guided.label
 
     def _builds_on_all(self) -> bool:
         """Whether the models of the run that is starting see the whole archive."""

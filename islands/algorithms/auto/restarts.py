@@ -26,7 +26,7 @@ class WideArm(CMAESArm):
                 self._optima.add(self._cube.to_box(self.guided.point), self.guided.best)
             self.runs = label // LABEL_STRIDE
             self._restart()
-        if label == self.guided.label:
+        if self._is_running(label):
             self.guided.count(count, are_own=False)
 
     def estimate(self) -> Floats | None:

@@ -130,7 +130,9 @@ class Node(Member):
         elif self._news or self._sender.is_full:
             self.report()
         held = self._shutdown.seconds_held
-        return 0 if handed_out and inline else TICK_SECONDS if held is None else min(held, TICK_SECONDS)
+        if (handed_out and inline) or self._workers.has_results:
+            return 0
+        return TICK_SECONDS if held is None else min(held, TICK_SECONDS)
 
     async def wind_down(self, interrupted: Callable[[], bool]) -> None:
         began, schedule = self.poller.awake, self._schedule

@@ -4,8 +4,13 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import islands
+from islands.algorithms.auto.portfolio import Auto, Portfolio
+from islands.algorithms.search import Context, Pace
+from islands.algorithms.state import pack_state, unpack_state
 
 pytestmark = pytest.mark.filterwarnings("error")
 TURN = np.linalg.qr(np.random.default_rng(3).standard_normal((5, 5)))[0]
@@ -97,3 +102,30 @@ def test_under_noise_the_answer_is_far_better_than_one_call_can_tell():
     rng = np.random.default_rng(1)
     result = islands.minimize(lambda x: ((x - 2) ** 2).sum() + rng.normal(), BOX, noisy=True, max_evals=1500, seed=1)
     assert ((result.x - 2) ** 2).sum() < 0.1
+
+
+@settings(max_examples=4, deadline=None)
+@given(st.randoms(use_true_random=True))
+def test_any_order_and_any_change_of_pace_leave_every_batch_asked_once(evaluated, random):
+    """Two islands, of which each finds the calls now slow and now quick, and is restored now and then."""
+    box, pending = (np.full(2, -5.0), np.full(2, 5.0)), []
+    contexts = [
+        Context(*box, np.random.default_rng(n), np.zeros(2, bool), False, (n, 2), 10**6, None, True) for n in (0, 1)
+    ]
+    searches = [Portfolio(Auto(), context) for context in contexts]
+    for step in range(1200):
+        if step % 100 == 0:
+            searches[number := random.randrange(2)].set_pace(pace := Pace(random.choice([1, 6]), random.random() < 0.7))
+            state, searches[number] = pack_state(searches[number].state()), Portfolio(Auto(), contexts[number])
+            searches[number].restore(unpack_state(state))
+            searches[number].set_pace(pace)
+        while len(pending) < 12:
+            proposal = searches[number := random.randrange(2)].ask()
+            assert proposal.key < 0 or (number, proposal.key) not in [(n, other.key) for n, other in pending]
+            assert len(proposal.points) and (np.abs(proposal.points) <= 5).all()
+            pending.append((number, proposal))
+        number, (points, key, _) = pending.pop(random.randrange(12))
+        results = evaluated(points, np.floor(np.abs(points - 1).sum(axis=1)))
+        if (topic := searches[number].news(key, results)) is not None:
+            searches[1 - number].hear(topic, results, results.constraints)
+        searches[number].tell(key, results)
