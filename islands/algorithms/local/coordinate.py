@@ -155,7 +155,7 @@ class CoordinateSweep(LocalSearch):
             points = np.repeat(self.base[None], 2, axis=0)
             points[:, self.group] = self._joint_moves()[0]
             return points
-        cells = self.queue[: batch_rows(len(self.base))]
+        cells = self.queue[: batch_rows(len(self.base)) - self.previews]
         points = np.repeat(self.base[None], len(cells), axis=0)
         points[np.arange(len(cells)), self.group[cells // self.places.shape[1]]] = self.places.flat[cells]
         if self.previews:
