@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import textwrap
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -61,8 +62,11 @@ class Program:
         return psutil.Process(self.process.pid).children(recursive=True)
 
     def finish(self, status=0):
-        self.err += self.process.stderr.read()
-        self.out = self.process.stdout.read()
+        # Both at once, because a program that fills one pipe never closes the other.
+        with ThreadPoolExecutor(1) as reader:
+            out = reader.submit(self.process.stdout.read)
+            self.err += self.process.stderr.read()
+        self.out = out.result()
         assert self.process.wait() == status, self.err
         return self
 

@@ -46,7 +46,12 @@ class OutageClock:
         waited = 0.0 if self._since is None else run_state.seconds - self._since
         causes = (status.outage_cause for status in run_state.statistics.latest.values())
         cause = next(filter(None, causes), None)
+        when, remedy = (
+            (f"for {waited:.0f} s", ", or allow a longer max_outage")
+            if self.is_expired
+            else ("as the run reached its limit,", " with a higher limit")
+        )
         return ObjectiveError(
-            f"the objective has stopped working: for {waited:.0f} s it failed even at a point where it worked before. "
-            "Mend it and resume the run, or allow a longer max_outage" + (f"\nIt failed {cause}" if cause else "")
+            f"the objective has stopped working: {when} it failed even at a point where it worked before. "
+            f"Mend it and resume the run{remedy}" + (f"\nIt failed {cause}" if cause else "")
         )

@@ -204,9 +204,15 @@ def test_nothing_but_nan_is_reported_with_its_point_and_its_folder(tmp_path, mon
 
 
 def test_a_traceback_takes_the_place_of_an_earlier_nan():
+    answers = iter([math.nan] * 30 + [1] * 5 + [0] * 3 + [1] * 22)
+    result = islands.minimize(lambda x: 1 / next(answers), BOX, algorithm="de", n_islands=1, max_evals=60, seed=1)
+    assert result.failures == {"non-finite": 30, "raised": 3} and "ZeroDivisionError" in result.first_failure
+
+
+def test_an_outage_at_the_end_of_the_budget_names_the_limit_as_the_remedy():
     answers = iter([math.nan] * 30 + [1.0] * 5)
-    result = islands.minimize(lambda x: next(answers), BOX, algorithm="de", n_islands=1, max_evals=38, seed=1)
-    assert result.failures == {"non-finite": 30, "raised": 3} and "StopIteration" in result.first_failure
+    with pytest.raises(islands.ObjectiveError, match=r"reached its limit.*with a higher limit"):
+        islands.minimize(lambda x: next(answers), BOX, algorithm="de", n_islands=1, max_evals=38, seed=1)
 
 
 def test_nan_in_part_of_the_box_is_only_counted(caplog):

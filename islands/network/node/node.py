@@ -216,12 +216,15 @@ class Node(Member):
 
     def _hand_out(self) -> bool:
         """Give the workers all the chunks that they have room for. False if there was nothing to give."""
-        handed_out, workers = False, self._workers
+        chunks, workers, first_room = 0, self._workers, self._workers.room
         while workers.room and (asked := self._next_chunk() or self._ask_ahead()):
-            handed_out = True
+            chunks += 1
             self._submit(asked)
             workers.attend()
-        return handed_out
+            # Workers that are quicker than the search always have room, but results and orders must be read too.
+            if chunks >= first_room and workers.has_results:
+                break
+        return chunks > 0
 
     def _probe(self) -> bool:
         """Hand out the next probe of an outage, if it is due."""
