@@ -33,18 +33,19 @@ def network(sockets):
     """A coordinator and one node per island, as tasks that meet over inproc."""
 
     class Network:
-        def __init__(self, plan, described=True):
+        def __init__(self, plan, described=True, workers=None):
             self.plan = plan
             state = (
                 CoordinatorState(plan.description) if described else lambda hello: CoordinatorState(hello.description)
             )
             self.coordinator = Coordinator(sockets, Listen("inproc://coordinator"), state)
-            self.nodes = [self.node(island) for island in range(plan.description.graph.islands)]
+            self.nodes = [self.node(island, workers=workers) for island in range(plan.description.graph.islands)]
 
-        def node(self, island, plan=None, address=None):
+        def node(self, island, plan=None, address=None, workers=None):
             plan = plan or self.plan
             listen = {island: Listen(address or f"inproc://island-{island}")}
-            return Node(sockets, plan, MemberOptions("inproc://coordinator", listen), InlineWorker(plan.problem))
+            options = MemberOptions("inproc://coordinator", listen)
+            return Node(sockets, plan, options, workers or InlineWorker(plan.problem))
 
         async def run(self, look=lambda: None):
             await asyncio.gather(self.coordinator.run(look), *(node.run() for node in self.nodes))

@@ -1,6 +1,7 @@
 """Whole networks in one process."""
 
 import asyncio
+import contextlib
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from islands import InputError
 from islands.algorithms.registry import ALGORITHMS
 from islands.archipelago.island_state import read_island_state
 from islands.archipelago.migration import Migrants
+from islands.evaluation.pickling import pickle_for_child
+from islands.evaluation.pool import WorkerPool
 from islands.evaluation.sample import Sample
 from islands.network.transport import wire
 from islands.runs.drive import RunOptions, drive
@@ -144,3 +147,23 @@ async def test_the_coordinator_stays_until_a_slow_node_has_read_its_release(plan
     await run.coordinator.run()
     assert slow.socket.closed
     await nodes
+
+
+async def test_results_are_read_although_the_workers_are_always_quicker_than_the_search(plan_of, network):
+    class QuickWorkers(WorkerPool):
+        unread = 0
+
+        def submit(self, ticket, trials):
+            super().submit(ticket, trials)
+            self.unread += 1
+            assert self.unread <= 20
+            while self.idle < self.size:
+                self.attend(1)
+
+        def collect(self, timeout=0):
+            self.unread = 0
+            return super().collect(timeout)
+
+    plan = plan_of('[algorithm]\nname = "auto"\n[topology]\nislands = 1', max_evals=300)
+    with contextlib.closing(QuickWorkers(plan.problem, pickle_for_child(plan.problem), 2)) as workers:
+        assert (await network(plan, workers=workers).run()).nfev == 300
