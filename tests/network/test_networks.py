@@ -164,6 +164,6 @@ async def test_results_are_read_although_the_workers_are_always_quicker_than_the
             self.unread = 0
             return super().collect(timeout)
 
-    plan = plan_of('[algorithm]\nname = "auto"\n[topology]\nislands = 1', max_evals=300)
+    plan = plan_of('[algorithm]\nname = "auto"\n[topology]\nislands = 1\n[stop]\ntarget = 10\nmax_time = "1h"')
     with contextlib.closing(QuickWorkers(plan.problem, pickle_for_child(plan.problem), 2)) as workers:
-        assert (await network(plan, workers=workers).run()).nfev == 300
+        assert (await network(plan, workers=workers).run()).fun <= 10
