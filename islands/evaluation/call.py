@@ -18,7 +18,7 @@ from ..problem.problem import Problem
 from ..serialization import Floats
 from .buffer import RUNNING, ResultBuffer
 from .record import Failure
-from .values import Limited, as_constraints, as_number, as_numbers, as_outputs, show, split_answer
+from .values import Limited, as_constraints, as_number, as_numbers, as_outputs, limited_output, show, split_answer
 from .workdirs import WorkDirs, where_kept
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
@@ -46,7 +46,9 @@ class Caller:
                 limit.upper,
             )
             for limit in problem.constraints
+            if limit.function is not None
         ]
+        self._output_limits = [limit for limit in problem.constraints if limit.function is None]
         self._folders = None if problem.folders is None else WorkDirs(problem.folders)
         self._sign = -1.0 if problem.maximize else 1.0
         self._stop_at = -math.inf
@@ -65,7 +67,7 @@ class Caller:
         """A call that raises ends the chunk, so that the island can look into it before more budget is spent."""
         if self._problem.vectorized:
             self._call_in_full(self._problem.space.table(points), points, 0, buffer)
-        elif self._constraints or self._folders:
+        elif self._problem.constraints or self._folders:
             for row, x in enumerate(self._problem.space.arguments(points)):
                 violations = self._call_in_full(x, points[row : row + 1], row, buffer)
                 if buffer.raised[row] or (-math.inf < buffer.value_cells[row] <= self._stop_at and not violations):
@@ -138,6 +140,8 @@ class Caller:
             if not isinstance(answer, _NUMERIC) and isinstance(answer, Mapping):
                 answer, own, outputs = split_answer(answer)
                 limits = limits + own
+            if self._output_limits:
+                limits = limits + [limited_output(outputs, limit) for limit in self._output_limits]
             if problem.vectorized:
                 values = as_numbers(answer, count)
                 buffer.values[row : row + count] = -values if problem.maximize else values

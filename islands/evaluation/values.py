@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..errors import ObjectiveError
-from ..problem.constraints import constraint_values, is_usual
+from ..problem.constraints import Constraint, constraint_values, is_usual
 from ..serialization import Floats
 from .record import Outputs
 
@@ -36,6 +36,13 @@ def split_answer(answer: Mapping[Any, Any]) -> tuple[Any, list[Limited], Outputs
     if "value" not in answer:
         raise ObjectiveError(f'the objective returned {show(answer)}, which lacks the key "value"')
     return answer["value"], [(answer[key], *limits) for key, limits in _LIMITS.items() if key in answer], outputs
+
+
+def limited_output(outputs: Outputs, limit: Constraint) -> Limited:
+    if limit.name not in outputs:
+        names = ", ".join(outputs) or "none"
+        raise ObjectiveError(f'the objective returned no output "{limit.name}", which has a limit; it gave {names}')
+    return outputs[limit.name], limit.lower, limit.upper
 
 
 def as_outputs(outputs: Outputs, count: int | None) -> list[Outputs]:

@@ -15,13 +15,15 @@ DEFAULT_TOLERANCE = 1e-4
 class Constraint:
     """A constraint: `lower` ≤ function(x) ≤ `upper` for each number returned. Equal limits make an equality."""
 
-    function: Objective
+    function: Objective | None
+    """None for a limit on the objective's output that is called `name`."""
     lower: Any = -np.inf
     upper: Any = 0.0
     args: tuple[Any, ...] | None = None
     """None for those of the objective."""
     key: str = "constraints"
     """The key under which the user gave it."""
+    name: str = ""
 
 
 def is_usual(lower: Any, upper: Any) -> bool:

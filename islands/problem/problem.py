@@ -54,7 +54,8 @@ class Problem:
             "equality_tolerance": repr(self.equality_tolerance),
         }
         for number, constraint in enumerate(self.constraints, start=1):
-            identity |= {f"constraint {number}'s {key}": fact for key, fact in constraint.function.identity().items()}
+            facts = {"output": constraint.name} if constraint.function is None else constraint.function.identity()
+            identity |= {f"constraint {number}'s {key}": fact for key, fact in facts.items()}
             identity[f"constraint {number}'s range"] = (
                 f"{_fingerprint(constraint.lower)} to {_fingerprint(constraint.upper)}"
             )
