@@ -102,7 +102,7 @@ def dycors(tally: Tally, workers: int) -> None:
     problem.dim, problem.int_var, problem.cont_var = len(case.bounds), np.array([]), np.arange(len(case.bounds))
     np.random.seed(seed_of(case))
     controller = SimTeamController(tally, lambda _: 1.0, workers)
-    design = SymmetricLatinHypercube(problem.dim, max(2 * (problem.dim + 1), workers + problem.dim))
+    design = SymmetricLatinHypercube(problem.dim, 2 * (problem.dim + 1) + workers)
     model = RBFInterpolant(problem.dim, problem.lb, problem.ub)
     controller.strategy = DYCORSStrategy(case.budget, problem, design, model, asynchronous=True)
     controller.run()
