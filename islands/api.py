@@ -36,6 +36,7 @@ def minimize(
     constraints: Any = (),
     equalities: Any = (),
     equality_tolerance: float = 1e-4,
+    preconditions: Any = (),
     integrality: Any = None,
     maximize: bool = False,
     noisy: bool = False,
@@ -76,8 +77,9 @@ def minimize(
         seed: Repeats a run, if it has one worker or `sync`.
         vectorized: `fun` takes an (m, n) array, one point per row, and returns m values.
         constraints: Functions of `(x, *args)` that return one or more numbers, all at most 0 where `x` is feasible,
-            or SciPy's constraint objects.
+            or SciPy's constraint objects. A dict of them gives each a name.
         equalities: Functions whose numbers must be within `equality_tolerance` of 0.
+        preconditions: Cheap constraints that protect `fun`: it is never called where one is above 0.
         integrality: Which variables are whole numbers, as in SciPy.
         maximize: Look for the highest value; `target` is then a value to reach or exceed.
         noisy: Repeat the best points, and report a mean with its `standard_error`.

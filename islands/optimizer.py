@@ -79,7 +79,8 @@ class Optimizer:
             when it returns, and several processes may use the folder at once.
         sync: Make the search independent of the order of the results, at the price of waiting for each generation.
 
-    The other arguments are those of `minimize`. The functions in `constraints` and `equalities` are called in `tell`.
+    The other arguments are those of `minimize`. The functions in `constraints` and `equalities` are called in `tell`,
+    and `ask` gives no point that breaks one of the `preconditions`.
     """
 
     def __init__(
@@ -98,6 +99,7 @@ class Optimizer:
         constraints: Any = (),
         equalities: Any = (),
         equality_tolerance: float = 1e-4,
+        preconditions: Any = (),
         integrality: Any = None,
         maximize: bool = False,
         noisy: bool = False,

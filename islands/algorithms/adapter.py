@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import IslandsError
 from ..evaluation.record import Evaluations
-from ..evaluation.sample import Sample
+from ..evaluation.sample import NO_VALUE, Sample
 from ..serialization import Floats, State
 from .base import INFEASIBLE, Algorithm, Side, Tile
 from .bounds import LARGEST
@@ -29,9 +29,9 @@ def packed_scores(sample: Sample) -> Floats:
 
 
 def unpacked_scores(points: Floats, packed: Floats, constrained: bool) -> Sample:
-    """The inverse. The value of an infeasible point is lost, and the largest number stands for it."""
+    """The inverse. The value of an infeasible point is lost."""
     infeasible = packed > (INFEASIBLE if constrained else LARGEST)
-    values = np.where(infeasible, np.maximum(packed, LARGEST), packed)
+    values = np.where(infeasible, np.maximum(packed, NO_VALUE), packed)
     return Sample(points, values, np.where(infeasible, packed / _VIOLATION_FACTOR, 0.0))
 
 
@@ -67,7 +67,7 @@ class Adapter(Search):
         algorithm = self.algorithm
         if evaluations.constraints.shape[1]:
             algorithm._constrained = True
-            evaluated = ~np.isnan(evaluations.constraints[:, 0])
+            evaluated = ~np.isnan(evaluations.constraints[:, 0]) & (evaluations.values < NO_VALUE)
             algorithm.note_constraints(np.where(evaluated, evaluations.values, math.nan), evaluations.constraints)
         algorithm.tell(self._pack(evaluations))
         self._has_population = self._has_population or not algorithm.mid_generation

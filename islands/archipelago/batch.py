@@ -10,8 +10,9 @@ from ..evaluation.sample import Sample
 from ..serialization import Floats
 
 Purpose: TypeAlias = Literal["starts", "algorithm", "repeats", "scout", "probe", "retries"]
-WAITING, PENDING, FINISHED, CACHED, DROPPED = range(5)
-"""The stages of a point. A cached one gets the value of an earlier copy, and a dropped one is no longer needed."""
+WAITING, PENDING, FINISHED, CACHED, DROPPED, REFUSED = range(6)
+"""The stages of a point. A cached one gets the value of an earlier copy, a dropped one is no longer needed,
+and a refused one breaks a precondition."""
 
 
 class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
@@ -28,6 +29,12 @@ class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
     waiting: int
     pending: int = 0
     parts: list[Evaluations] = msgspec.field(default_factory=list)
+    refused: Evaluations | None = None
+
+    def refuse(self, refused: Evaluations) -> None:
+        """These waiting points are not to be evaluated."""
+        self.stages[self.ids.searchsorted(refused.ids)] = REFUSED
+        self.waiting, self.refused = self.waiting - len(refused), refused
 
     def trials(self, stage: int) -> Trials:
         rows = np.flatnonzero(self.stages == stage)
@@ -86,7 +93,7 @@ class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
     def disown(self) -> None:
         """Whoever proposed the batch is gone. What has been handed out counts as starting points."""
         self.stages[(self.stages == WAITING) | (self.stages == CACHED)] = DROPPED
-        self.purpose, self.waiting = "starts", 0
+        self.purpose, self.waiting, self.refused = "starts", 0, None
 
     def evaluations(self) -> Evaluations:
         """Those that have finished, which must be one or more, in the order of the batch."""
@@ -94,9 +101,16 @@ class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
             self.parts = [Evaluations.in_order(self.parts)]
         return self.parts[0]
 
+    def told(self) -> Evaluations | None:
+        """The finished and the refused points, as a search is to see them. None if there are none."""
+        finished = self.evaluations().for_search() if self.parts else None
+        if finished is None or self.refused is None:
+            return self.refused if finished is None else finished
+        return Evaluations.in_order([finished, self.refused])
+
     def completed(self, known: Sample) -> Evaluations:
         """The whole batch with the scores of `known`. Its cached points have no constraint values and no outputs."""
         whole = Evaluations.without_calls(Trials(self.ids, self.points), known)
-        if not self.parts or not ((own := self.evaluations()).constraints.size or own.outputs):
+        if (own := self.told()) is None or not (own.constraints.size or own.outputs):
             return whole
         return Evaluations.in_order([own, whole.rows(np.flatnonzero(self.stages == CACHED))])

@@ -51,6 +51,8 @@ class BestKeeper:
             method=method,
             constraints=int(np.count_nonzero(~np.isnan(finished.constraints[row]))) if finished.constraints.size else 0,
             outputs=finished.outputs[row] if finished.outputs else {},
+            constraint_values=tuple(finished.constraints[row].tolist()),
+            limits=finished.limits,
         )
         return True
 
@@ -69,6 +71,8 @@ class BestKeeper:
             error=incumbent.error,
             constraints=self.best.constraints if self.best else 0,
             outputs=incumbent.outputs,
+            constraint_values=incumbent.constraint_values,
+            limits=self.best.limits if self.best else (),
         )
 
     def keep_known(self, good: Sample, outputs: Outputs) -> None:

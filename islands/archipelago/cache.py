@@ -75,6 +75,9 @@ class EvaluationCache:
             return None
         return Sample(points, *_columns([self._scores.get(key, FAILED) for key in keys]))
 
+    def is_new(self, point: Floats) -> bool:
+        return self._is_new(self._keys(point[None])[0])
+
     def unseen(self, near: Floats | None) -> Floats | None:
         """One new point: next to `near` if there is one, or else anywhere. None if all that are left are pending."""
         space, rng = self._space, self._rng

@@ -2,14 +2,14 @@
 
 from collections import Counter
 
-from ..evaluation.record import Evaluations, Failure, FailureKind, most_telling
+from ..evaluation.record import OK, Evaluations, Failure, FailureKind, most_telling
 
 
 class CallCounts:
     """The counts of one island in one process."""
 
     def __init__(self) -> None:
-        self.nfev = 0
+        self.nfev = self.infeasible_failures = 0
         self.spent: dict[str, int] = {}
         self.failures: dict[FailureKind, int] = {}
         self.first_failure: Failure | None = None
@@ -26,3 +26,4 @@ class CallCounts:
             # A new dict, since statuses that were given out hold the old one.
             self.failures = dict(Counter(self.failures) + Counter(evaluations.failures()))
             self.first_failure = most_telling(self.first_failure, evaluations.failure)
+            self.infeasible_failures += int((evaluations.constraints[evaluations.status != OK] > 0).any(axis=1).sum())

@@ -22,9 +22,12 @@ from .island_state import IslandState
 from .migration import Migrants, Migration
 from .open_batches import OpenBatches
 from .plan import Plan
+from .preconditions import Preconditions
 from .resampling import Resampler
+from .scout import scout
 from .search_context import search_context
 from .search_store import SearchStore
+from .seeds import PRECONDITION_STREAM, generator
 from .statistics import Best, Improvement, IslandStatus
 from .termination import Stagnation
 
@@ -32,6 +35,8 @@ _NOTHING: frozenset[Purpose] = frozenset()
 _IDS_LEFT_TO_A_COPY = 10**9
 _CACHED_BATCHES = 30
 """After this many batches of known points in a row, the search is stuck and the island looks elsewhere."""
+_REFUSALS_PER_VARIABLE = 100
+"""It does so too when the preconditions have refused so many points in a row."""
 
 
 class Island:
@@ -73,6 +78,12 @@ class Island:
         self._flag = Stagnation.flag(description.stop, len(space.lower))
         self._history = HistoryRecorder(description)
         self._starts = plan.problem.starts if island == 0 else None
+        self._preconditions: Preconditions | None = None
+        if plan.problem.preconditions:
+            self._preconditions = Preconditions(plan.problem, generator(seed, PRECONDITION_STREAM))
+        self._most_refusals = _REFUSALS_PER_VARIABLE * (len(space.lower) + 2)
+        self._found_nothing = False
+        """Whether its last search for a new point that passes the preconditions was in vain."""
         self._batches = OpenBatches(island, self._islands)
         self.backlog: Backlog | None = None
         """While there is one, the island gives no point, and its driver calls `replay`."""
@@ -89,6 +100,10 @@ class Island:
             self._restore(state)
         elif plan.problem.known is not None:
             self._learn(plan.problem.known)
+        if self._preconditions is not None and self._starts is not None:
+            self._starts = self._preconditions.passing_starts(self._starts)
+        if state is not None or plan.problem.known is not None:
+            self._look_ahead()
 
     @property
     def nfev(self) -> int:
@@ -105,8 +120,8 @@ class Island:
 
     @property
     def exhausted(self) -> bool:
-        """Whether it has evaluated every point of a discrete space."""
-        return self._cache is not None and self._cache.exhausted
+        """Whether it has evaluated every point of a discrete space, as far as the preconditions allow."""
+        return self._cache is not None and (self._cache.exhausted or (self._found_nothing and not self._batches))
 
     @property
     def is_probing(self) -> bool:
@@ -210,7 +225,17 @@ class Island:
                 if is_reviewed and batch.parts:
                     self.review.note_end(batch, self._batches.next_id - self.id)
                 self._end_batch(batch, results)
+        if self._preconditions is not None:
+            self._look_ahead()
+            if self.exhausted and self.generation == generation:
+                self._end_generation()
         return self.generation > generation
+
+    def _look_ahead(self) -> None:
+        """Only a search shows that no point which passes is left, and a driver must know that before it asks."""
+        if self._preconditions is not None and self._cache is not None and not self._batches:
+            self._found_nothing = False
+            self._begin_batch()
 
     def end_outage(self) -> None:
         """The calls that failed meanwhile say nothing of their points, which are given again."""
@@ -261,6 +286,7 @@ class Island:
             self._restarted,
             self.review.outage,
             self.review.cause if self.review.outage else None,
+            self._counts.infeasible_failures,
         )
 
     def state(self) -> bytes:
@@ -349,16 +375,21 @@ class Island:
             self._open(starts, "starts")
         elif self._resampler and "repeats" not in busy and (repeats := self._resampler.ask()) is not None:
             self._open(repeats, "repeats")
-        elif not self.exhausted and (self._search.concurrent or busy.isdisjoint(("algorithm", "scout"))):
+        elif self.exhausted or self._found_nothing:
+            return
+        elif self._search.concurrent or busy.isdisjoint(("algorithm", "scout")):
             self._ask_search()
 
     def _ask_search(self) -> None:
-        cached = 0
-        while cached < _CACHED_BATCHES:
+        cached = refused = 0
+        while cached < _CACHED_BATCHES and refused < self._most_refusals:
             self._take_migrants()
             points, key, method = self._search.ask()
             batch = self._open(points, "algorithm", key, method)
-            cached += not batch.waiting
+            if batch.refused is not None:
+                refused += len(batch.refused)
+            elif not batch.waiting:
+                cached += 1
             if self._spare is not None and not self.backlog:
                 self._use_spare(self._spare, batch)
             if batch.waiting:
@@ -369,9 +400,10 @@ class Island:
                 return
             self._batches.pop()
             self._search.tell(key, results)
-        assert self._cache is not None
-        if (point := self._cache.unseen(self.best.point if self.best else None)) is not None:
+        point = scout(self.best.point if self.best else None, self._cache, self._preconditions, self._migration.rng)
+        if point is not None:
             self._open(point, "scout")
+        self._found_nothing = point is None and self._preconditions is not None
 
     def _use_spare(self, spare: SpareResults, batch: Batch) -> None:
         if (results := spare.take(batch.trials(WAITING))) is not None:
@@ -388,14 +420,24 @@ class Island:
         if self._cache is not None and purpose not in ("probe", "retries"):
             new = self._cache.claim(points)
             batch.stages[~new], batch.waiting = CACHED, int(np.count_nonzero(new))
+        if self._preconditions is not None and purpose == "algorithm" and batch.waiting:
+            width = len(self.best.constraint_values) if self.best else 0
+            if (refused := self._preconditions.refusals(batch.trials(WAITING), width)) is not None:
+                batch.refuse(refused)
+                if self._cache is not None:
+                    self._cache.learn(refused)
         return batch
+
+    def _passes(self, point: Floats) -> bool:
+        return self._preconditions is None or bool(self._preconditions.passes(point[None])[0])
 
     def _point_to_probe(self) -> Floats | None:
         """A point that has worked: its own best or, unless the run is `sync`, one that it has been given."""
         for island in () if self._beside is None else (self,) if self._sync else (self, *self._beside()):
             # A known point does not show that the objective has ever worked here.
-            if island.best is not None and (island.best.method != KNOWN or island._counts.has_a_success):
-                return island.best.point
+            best = island.best
+            if best is not None and (best.method != KNOWN or island._counts.has_a_success) and self._passes(best.point):
+                return best.point
         return None if self._sync else self.review.point
 
     def _open_probe(self, point: Floats) -> None:
@@ -435,11 +477,11 @@ class Island:
     def _results(self, batch: Batch) -> Evaluations | None:
         """Those of a batch whose own calls have finished. None while it has copies of points that are pending."""
         if self._cache is None:
-            return batch.evaluations()
+            return batch.told()
         if batch.parts:
-            self._cache.learn(batch.evaluations())
+            self._cache.learn(batch.evaluations().for_search())
         if CACHED not in batch.stages.tobytes():
-            return batch.evaluations()
+            return batch.told()
         known = self._cache.look_up(batch.points)
         return None if known is None else batch.completed(known)
 
@@ -451,7 +493,8 @@ class Island:
                     self._history.found_at = self._evaluations + self.generation_evals
                     self._keeper.keep_incumbent(self._resampler.incumbent, self.generation, self.nfev)
                 return
-            self._resampler.see(results, self._search.estimate())
+            estimate = self._search.estimate()
+            self._resampler.see(results, estimate if estimate is not None and self._passes(estimate) else None)
         ended = False
         if batch.purpose == "algorithm":
             if self._migration.listeners and (topic := self._search.news(batch.key, results)) is not None:

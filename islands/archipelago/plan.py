@@ -13,7 +13,7 @@ from ..algorithms.search import Search
 from ..problem import references
 from ..problem.checksums import OF_THIS_HOST
 from ..problem.objective import Builtin
-from ..problem.problem import Problem
+from ..problem.problem import PRECONDITIONS, Problem
 from ..problem.space import Space
 from ..serialization import Natural, Record
 from .settings import MemespaceSettings, MigrationSettings, StopRules
@@ -51,6 +51,10 @@ class Description(Record, frozen=True):
         if not self.graph.per_node or graph.shape != "ladder":
             return self
         return msgspec.structs.replace(self, graph=graph, islands=self.islands[:1] * graph.islands)
+
+    @property
+    def has_preconditions(self) -> bool:
+        return self.problem.get(PRECONDITIONS, "none") != "none"
 
     @property
     def sign(self) -> float:

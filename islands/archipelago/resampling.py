@@ -8,7 +8,7 @@ import numpy as np
 
 from ..algorithms.bounds import LARGEST
 from ..evaluation.record import Evaluations
-from ..evaluation.sample import FAILED, Sample, Score
+from ..evaluation.sample import FAILED, NO_VALUE, Sample, Score
 from ..serialization import Floats
 from .statistics import Best
 
@@ -33,13 +33,22 @@ class Candidate(msgspec.Struct, forbid_unknown_fields=True):
     squares: float = 0.0
     violation: float = 0.0
     outputs: dict[str, Any] = msgspec.field(default_factory=dict)
-    """Those of its latest repeat."""
+    constraint_values: tuple[float, ...] = ()
+    """Both are those of its latest repeat."""
 
     @classmethod
     def of(cls, best: Best) -> "Candidate":
         """The incumbent that gave this best."""
         squares = (best.error or 0) ** 2 * (best.repeats - 2) * (best.repeats // 2)
-        return cls(best.point, best.repeats, [best.mean, best.value], squares, best.violation, best.outputs)
+        return cls(
+            best.point,
+            best.repeats,
+            [best.mean, best.value],
+            squares,
+            best.violation,
+            best.outputs,
+            best.constraint_values,
+        )
 
     def add(self, value: float, violation: float) -> None:
         half = self.count % 2
@@ -82,7 +91,7 @@ class Resampler(msgspec.Struct, forbid_unknown_fields=True):
         self.credit += (_SHARE_WITH_ESTIMATES if self.is_estimated else _SHARE) * len(batch)
         if estimate is not None:
             self.nominee = Sample.of(estimate, Score(0.0, -LARGEST))
-        elif batch.score(row) < (self.nominee.score(0) if self.nominee else FAILED):
+        elif batch.values[row] < NO_VALUE and batch.score(row) < (self.nominee.score(0) if self.nominee else FAILED):
             self.nominee = batch.take([row])
 
     def ask(self) -> Floats | None:
@@ -103,9 +112,10 @@ class Resampler(msgspec.Struct, forbid_unknown_fields=True):
         incumbent, challenger = self.incumbent, self.challenger
         self.repeats += len(repeats)
         for row, candidate in enumerate(self._candidates(len(repeats))):
-            if (score := repeats.score(row)) < FAILED:
+            if (score := repeats.score(row)).value < NO_VALUE:
                 candidate.add(score.value, score.violation)
                 candidate.outputs = repeats.outputs[row] if repeats.outputs else {}
+                candidate.constraint_values = tuple(repeats.constraints[row].tolist())
         if not challenger or not challenger.count or (incumbent and self._loses(challenger, incumbent)):
             self.challenger = None
         elif challenger.count >= max(_LEAST, min(incumbent.count if incumbent else 0, self.repeats // 10)):

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..evaluation.record import Failure, FailureKind, most_telling
 from ..evaluation.sample import FAILED, Sample, Score
+from ..problem.constraints import Limits
 from ..serialization import Natural, Record
 from .topology import Graph
 
@@ -39,6 +40,9 @@ class Best(Record, frozen=True):
     constraints: Natural = 0
     """How many constraint values its call gave."""
     outputs: dict[str, Any] = msgspec.field(default_factory=dict)
+    constraint_values: tuple[float, ...] = ()
+    limits: tuple[Limits, ...] = ()
+    """Both as in `Evaluations`, if they are known."""
 
     @property
     def merit(self) -> tuple[float, float, float]:
@@ -82,6 +86,8 @@ class IslandStatus(Record, frozen=True):
     outage: bool = False
     """Whether it is waiting for the objective to work again."""
     outage_cause: Failure | None = None
+    infeasible_failures: Natural = 0
+    """The failed calls at points that break a constraint."""
 
 
 LONGEST_HISTORY = 2000
@@ -236,6 +242,7 @@ def _sum(statuses: list[IslandStatus]) -> IslandStatus:
         failures=dict(sum((Counter(status.failures) for status in statuses), Counter())),
         first_failure=functools.reduce(most_telling, (status.first_failure for status in statuses)),
         spent=dict(sum((Counter(status.spent) for status in statuses), Counter())),
+        infeasible_failures=sum(status.infeasible_failures for status in statuses),
         restarted=any(status.restarted for status in statuses),
     )
 

@@ -70,6 +70,7 @@ Reason: TypeAlias = Literal[
 ]
 
 _HOPELESS_CALLS = 50
+_MOST_EXCUSED_CALLS = 10_000
 _LEAST_FAILING, _CHANCE = 12, 1e-6
 """So many failures in a row, and this unlikely at the earlier rate of failures, show that the objective has died."""
 
@@ -120,9 +121,14 @@ class Termination:
         """A reason after which no further call is of use."""
         if self._target is not None and self.on_target:
             return "target"
-        if self.always_fails(self.hopeless_calls):
+        if self.always_fails(self.hopeless_calls) and self.always_fails(self.hopeless_calls + self._excused_calls()):
             return "failed"
         return "exhausted" if self._statistics.exhausted else None
+
+    def _excused_calls(self) -> int:
+        """A failure where a constraint is broken does not show that the objective always fails."""
+        failures = sum(status.infeasible_failures for status in self._statistics.statuses.values())
+        return min(failures, _MOST_EXCUSED_CALLS)
 
     def verdict(self, islands: Collection[int], remaining: int | None) -> Reason | None:
         """The rule, other than time, that ends the run now. Only the flags of `islands` count."""

@@ -14,13 +14,11 @@ import numpy as np
 from ..archipelago.history import OPTIMA_APART
 from ..archipelago.plan import Plan
 from ..errors import InputError, ObjectiveError
-from ..evaluation.chunks import MAX_POINTS
-from ..evaluation.inline import InlineWorker
-from ..evaluation.record import RAISED, Evaluations, Outputs, Trials
+from ..evaluation.constraints_only import ConstraintCaller
+from ..evaluation.record import RAISED, Evaluations, Outputs
 from ..evaluation.sample import Sample
 from ..evaluation.values import as_constraints, as_number, as_outputs, split_answer
 from ..problem.known import KnownPoints
-from ..problem.objective import Given
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.variables import Choice, Integer, position
@@ -174,22 +172,11 @@ def _recorded_violation(row: Row) -> float:
 
 
 def _apply_constraints(points: Floats, problem: Problem, where: Location) -> Evaluations:
-    """Call the constraint functions as a worker does, with 0 in the place of the objective."""
-
-    def zero(x: Any, *args: Any) -> Any:
-        return np.zeros(len(next(iter(x.values())) if isinstance(x, dict) else x)) if problem.vectorized else 0.0
-
-    parts, ids, done = list[Evaluations](), np.arange(len(points)), 0
-    with contextlib.closing(InlineWorker(replace(problem, objective=Given(zero)))) as worker:
-        while done < len(points):  # a call that raises ends its chunk
-            worker.submit(None, Trials(ids[done : done + MAX_POINTS], points[done : done + MAX_POINTS]))
-            parts += [evaluations.finished() for _, evaluations in worker.collect()]
-            done += len(parts[-1])
-    judged = Evaluations.in_order(parts)
+    judged = (caller := ConstraintCaller(problem, problem.constraints))(points)
     if (judged.status == RAISED).all():
         raise where.error(
             "cannot be used, since the constraints fail at every known point. They must work without a call of the "
-            f"objective; if they cannot, return their values from it. The first failed {judged.failure}"
+            f"objective; if they cannot, return their values from it. The first failed {caller.failure}"
         )
     return judged
 

@@ -16,8 +16,9 @@ from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.test_functions import FUNCTIONS
 from ..serialization import Natural, NonNegative, Record, Seconds
+from .constraints import CONSTRAINT_KEYS, read_constraints
 from .location import MAX_DIMENSION, Location
-from .objective import COMMAND_OPTIONS, Command, is_reference, read_command, read_constraints, read_reference
+from .objective import COMMAND_OPTIONS, Command, is_reference, read_command, read_reference
 from .records import read_record
 from .text import MAX_NESTING, is_too_deep, match_name
 from .variables import is_one_pair, read_space, read_starts, read_variable, with_integrality
@@ -31,6 +32,7 @@ class _Options(Record, frozen=True):
     integrality: Any = None
     constraints: Any = None
     equalities: Any = None
+    preconditions: Any = None
     equality_tolerance: NonNegative = DEFAULT_TOLERANCE
     maximize: bool = False
     noisy: bool = False
@@ -97,6 +99,7 @@ def _assemble(
         objective = read_command(objective, space, folder, where)
     fresh_folder = options.fresh_folder or external
     vectorized = bool(options.vectorized) or isinstance(objective, Builtin)
+    given = {key: getattr(options, key) for key in CONSTRAINT_KEYS}
     return Problem(
         objective,
         space,
@@ -106,7 +109,7 @@ def _assemble(
         known_source=None if options.known is None else KnownSource(options.known, folder),
         timeout=options.timeout,
         retries=options.retries,
-        constraints=read_constraints(options.constraints, options.equalities, space, folder, vectorized, where),
+        constraints=read_constraints(given, space, folder, vectorized, where),
         equality_tolerance=options.equality_tolerance,
         maximize=options.maximize,
         noisy=options.noisy,

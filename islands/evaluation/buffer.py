@@ -8,8 +8,10 @@ import time
 from typing import TypeAlias
 
 import msgpack
+import msgspec
 import numpy as np
 
+from ..problem.constraints import Limits
 from ..serialization import Floats, pack, unpack
 from .chunks import MAX_POINTS
 from .record import CUT_SHORT, NON_FINITE, NOT_BEGUN, RAISED, Evaluations, Failure, Outputs, Trials
@@ -19,8 +21,8 @@ _POINTS, RUNNING, _DETAIL_BYTES, _HEADER = range(4)
 _NUMBERS = _HEADER + 2 * MAX_POINTS + 1
 _BYTES = 8 * _NUMBERS + MAX_POINTS
 
-Details: TypeAlias = tuple[int, Floats, Floats, list[Outputs]]
-"""The first row of a call, then its violations, constraint values and outputs."""
+Details: TypeAlias = tuple[int, Floats, Floats, list[Outputs], tuple[Limits, ...] | None]
+"""The first row of a call, its violations, constraint values and outputs, and what the constraint values stand for."""
 
 
 class ResultBuffer:
@@ -95,7 +97,7 @@ class ResultBuffer:
             return Evaluations(trials.points, values, violations, trials.ids, status, seconds, constraints, (), failure)
         started = finished + int(header[RUNNING])
         violations, status = np.zeros(count), np.zeros(count, np.uint8)
-        constraints, outputs = self._gather_details(values, violations)
+        constraints, outputs, limits = self._gather_details(values, violations)
         valid = np.isfinite(values)
         if finished < count or not valid.all():
             valid[finished:] = False
@@ -103,25 +105,29 @@ class ResultBuffer:
             status[finished:started], status[started:] = unfinished, NOT_BEGUN
             seconds[finished:started], seconds[started:] = self.running_seconds or 0.0, 0.0
             values[~valid] = violations[~valid] = math.inf
-            constraints[~valid] = math.nan
+            constraints[finished:] = math.nan
             self.raised[:started] = False
         return Evaluations(
-            trials.points, values, violations, trials.ids, status, seconds, constraints, outputs, failure
+            trials.points, values, violations, trials.ids, status, seconds, constraints, outputs, failure, limits
         )
 
-    def _gather_details(self, values: Floats, violations: Floats) -> tuple[Floats, tuple[Outputs, ...]]:
+    def _gather_details(
+        self, values: Floats, violations: Floats
+    ) -> tuple[Floats, tuple[Outputs, ...], tuple[Limits, ...]]:
         """Fills in the violations. A point whose constraints gave NaN loses its value."""
         details = self._stored_details() if self.header[_DETAIL_BYTES] else self._details
         if not details:
-            return np.empty((len(values), 0)), ()
-        constraints = np.full((len(values), max(table.shape[1] for _, _, table, _ in details)), math.nan)
+            return np.empty((len(values), 0)), (), ()
+        constraints = np.full((len(values), max(table.shape[1] for _, _, table, *_ in details)), math.nan)
         outputs: list[Outputs] = [{}] * len(values)
-        for row, own_violations, table, own_outputs in details:
+        limits: tuple[Limits, ...] = ()
+        for row, own_violations, table, own_outputs, described in details:
+            limits = limits if described is None else msgspec.convert(described, tuple[Limits, ...])
             violations[row : row + len(table)] = own_violations
             constraints[row : row + len(table), : table.shape[1]] = table
             outputs[row : row + len(own_outputs)] = own_outputs
         values[np.isnan(violations)] = math.nan
-        return constraints, tuple(outputs) if any(outputs) else ()
+        return constraints, tuple(outputs) if any(outputs) else (), limits
 
     def _stored_details(self) -> list[Details]:
         with os.fdopen(self._file, "rb", closefd=False) as file:

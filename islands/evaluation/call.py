@@ -1,24 +1,37 @@
 """The one place where the objective is called."""
 
 import contextlib
+import itertools
 import math
 import os
 import random
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, ObjectiveError
+from ..problem.constraints import split_preconditions
 from ..problem.objective import Objective, PerWorker
 from ..problem.problem import Problem
 from ..serialization import Floats
 from .buffer import RUNNING, ResultBuffer
-from .record import Failure
-from .values import Limited, as_constraints, as_number, as_numbers, as_outputs, limited_output, show, split_answer
+from .record import Failure, Outputs
+from .values import (
+    Limited,
+    as_answer,
+    as_constraints,
+    as_number,
+    as_numbers,
+    as_outputs,
+    describe_constraints,
+    limited_output,
+    show,
+    split_answer,
+)
 from .workdirs import WorkDirs, where_kept
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
@@ -40,12 +53,8 @@ class Caller:
         self._problem = problem
         self._function = self._load(problem.key, problem.objective, problem.args)
         self._constraints = [
-            (
-                self._load(limit.key, limit.function, problem.args if limit.args is None else limit.args),
-                limit.lower,
-                limit.upper,
-            )
-            for limit in problem.constraints
+            (self._load(limit.key, limit.function, problem.args if limit.args is None else limit.args), limit)
+            for limit in itertools.chain(*split_preconditions(problem.constraints))
             if limit.function is not None
         ]
         self._output_limits = [limit for limit in problem.constraints if limit.function is None]
@@ -57,6 +66,8 @@ class Caller:
         self._calls_to_wait = _CALLS_TO_WAIT_FOR_A_VALUE
         self._first_point: Floats | None = None
         self._first_kept: Path | None = None
+        self._described_columns = 0
+        """How many columns of constraint values have been described in this chunk."""
 
     def configure(self, stream: list[int], stop_at: float | None) -> None:
         """`stream` seeds the objective's noise. A feasible value at or below `stop_at` ends a chunk early."""
@@ -65,6 +76,7 @@ class Caller:
 
     def fill(self, points: Floats, buffer: ResultBuffer) -> None:
         """A call that raises ends the chunk, so that the island can look into it before more budget is spent."""
+        self._described_columns = 0
         if self._problem.vectorized:
             self._call_in_full(self._problem.space.table(points), points, 0, buffer)
         elif self._problem.constraints or self._folders:
@@ -101,22 +113,28 @@ class Caller:
 
     def _call_in_full(self, argument: Any, points: Floats, row: int, buffer: ResultBuffer) -> Any:
         """One call, for one point or for a table of them, with its folder and its constraints. See `_write`."""
-        stop, raised, violations = row + len(points), None, 0.0
+        stop, raised, limits = row + len(points), None, list[Limited]()
         with contextlib.chdir(self._folders.make()) if self._folders else _STAY:
             if not row:
                 buffer.time_cells[0] = time.perf_counter()
             buffer.header[RUNNING] = len(points)
             try:
-                if self._constraints:
-                    # Each gets a copy of its own, which it may change.
-                    answer = self._function(self._copy(argument))
-                    limits = [(function(self._copy(argument)), low, high) for function, low, high in self._constraints]
-                else:
-                    answer, limits = self._function(argument), []
+                # Each gets a copy of its own, which it may change.
+                answer = self._function(self._copy(argument) if self._constraints else argument)
             except (Exception, SystemExit) as error:
-                raised, buffer.values[row:stop], buffer.raised[row:stop] = error, math.nan, True
+                raised = error
+            try:
+                # Also where the objective has failed, since they may show the way to where it works.
+                for function, own in self._constraints:
+                    limits.append(Limited(function(self._copy(argument)), own.lower, own.upper, own.name))
+            except (Exception, SystemExit) as error:
+                raised = raised or error
         if raised is None:
             violations = self._write(answer, limits, points, row, buffer)
+        else:
+            violations, buffer.values[row:stop], buffer.raised[row:stop] = 0.0, math.nan, True
+            with contextlib.suppress(ObjectiveError):  # a constraint may rest on what the objective did not finish
+                self._write_details(limits, {}, points, row, buffer)
         buffer.complete(row, stop)
         kept = None
         if self._folders:
@@ -137,24 +155,33 @@ class Caller:
         problem, count, outputs = self._problem, len(points), dict[str, Any]()
         try:
             # The first test is much the quicker.
-            if not isinstance(answer, _NUMERIC) and isinstance(answer, Mapping):
-                answer, own, outputs = split_answer(answer)
+            if not isinstance(answer, _NUMERIC) and (named := as_answer(answer)) is not None:
+                answer, own, outputs = split_answer(named)
                 limits = limits + own
-            if self._output_limits:
-                limits = limits + [limited_output(outputs, limit) for limit in self._output_limits]
             if problem.vectorized:
                 values = as_numbers(answer, count)
                 buffer.values[row : row + count] = -values if problem.maximize else values
             else:
                 buffer.value_cells[row] = self._sign * as_number(answer)
-            if not limits and not outputs:
-                return 0.0
-            table = as_constraints(limits, count, problem.equality_tolerance) if limits else np.empty((count, 0))
-            rows = as_outputs(outputs, count if problem.vectorized else None) if outputs else []
+            if self._output_limits:
+                has_value = bool(np.isfinite(buffer.values[row : row + count]).any())
+                limits = limits + [limited_output(outputs, limit, has_value, count) for limit in self._output_limits]
+            return self._write_details(limits, outputs, points, row, buffer)
         except ObjectiveError as error:
             raise ObjectiveError(f"{error}. The point was {self._show(points[0])}") from None
+
+    def _write_details(
+        self, limits: list[Limited], outputs: Outputs, points: Floats, row: int, buffer: ResultBuffer
+    ) -> Any:
+        if not limits and not outputs:
+            return 0.0
+        count, tolerance, described = len(points), self._problem.equality_tolerance, None
+        table = as_constraints(limits, count, tolerance) if limits else np.empty((count, 0))
+        rows = as_outputs(outputs, count if self._problem.vectorized else None) if outputs else []
+        if table.shape[1] > self._described_columns:
+            self._described_columns, described = table.shape[1], describe_constraints(limits, count, tolerance)
         violations = np.maximum(table, 0).sum(axis=1)
-        buffer.add_details((row, violations, table, rows))
+        buffer.add_details((row, violations, table, rows, described))
         return violations
 
     def _load(self, key: str, objective: Objective, args: tuple[Any, ...]) -> Callable[[Any], Any]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from msgspec.structs import replace
 
+from ..problem.constraints import Limits
 from ..problem.space import Space
 from ..serialization import Natural, Record, pack, unpack
 from .chunks import SLOW_SECONDS
@@ -68,10 +69,11 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
     failure: Failure | None = None
     started_ids: bytes = b""
     started_points: bytes = b""
+    limits: tuple[Limits, ...] = ()
 
     @staticmethod
     def of(source: str, mark: LogMark, chunks: Sequence[LoggedChunk], ended: Evaluations) -> "LogEntry":
-        return LogEntry.of_columns(source, mark, chunks, raw_columns(ended), ended.outputs, ended.failure)
+        return LogEntry.of_columns(source, mark, chunks, raw_columns(ended), ended.outputs, ended.failure, ended.limits)
 
     @staticmethod
     def of_columns(
@@ -81,11 +83,24 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
         columns: Iterable[bytes],
         outputs: Sequence[Outputs],
         failure: Failure | None,
+        limits: tuple[Limits, ...],
     ) -> "LogEntry":
         ids, points, values, violations, status, seconds, constraints = columns
         packed = pack(outputs) if outputs else b""
         return LogEntry(
-            source, mark, tuple(chunks), ids, points, values, violations, status, seconds, constraints, packed, failure
+            source,
+            mark,
+            tuple(chunks),
+            ids,
+            points,
+            values,
+            violations,
+            status,
+            seconds,
+            constraints,
+            packed,
+            failure,
+            limits=limits,
         )
 
     @property
@@ -106,6 +121,7 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
             np.frombuffer(self.constraints).reshape(count, len(self.constraints) // (8 * count)),
             tuple(unpack(self.outputs)) if self.outputs else (),
             self.failure,
+            self.limits,
         )
 
     def started(self) -> Trials | None:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from msgspec.structs import replace
 
+from ..problem.constraints import Limits
 from ..problem.space import Space
 from ..serialization import Floats, Indices, Record
-from .sample import Sample
+from .sample import NO_VALUE, Sample
 
 OK, NON_FINITE, RAISED, TIMEOUT, CRASHED, CUT_SHORT, NOT_BEGUN = range(7)
 """The statuses of a call. A point whose call was cut short by a stop, or was never begun, is still to be evaluated."""
@@ -61,6 +63,8 @@ class Evaluations(Sample, frozen=True):
     """Empty if no call gave any."""
     failure: Failure | None = None
     """The cause of a failed call among these, if the worker gave one."""
+    limits: tuple[Limits, ...] = ()
+    """What the columns of `constraints` stand for."""
 
     @staticmethod
     def without_calls(trials: Trials, known: Sample | None = None) -> "Evaluations":
@@ -93,9 +97,10 @@ class Evaluations(Sample, frozen=True):
             np.concatenate([part.ids for part in parts]),
             np.concatenate([part.status for part in parts]),
             np.concatenate([part.seconds for part in parts]),
-            np.concatenate([_widened(part.constraints, width) for part in parts]),
+            np.concatenate([widened(part.constraints, width) for part in parts]),
             tuple(outputs) if any(outputs) else (),
             next((part.failure for part in parts if part.failure), None),
+            next((part.limits for part in parts if part.limits and part.constraints.shape[1] == width), ()),
         )
 
     @property
@@ -120,16 +125,26 @@ class Evaluations(Sample, frozen=True):
             self.outputs[rows] if isinstance(rows, slice) else tuple(self.outputs[r] for r in rows)
         )
         columns = (self.points[rows], self.values[rows], self.violations[rows], self.ids[rows], status)
-        return Evaluations(*columns, self.seconds[rows], self.constraints[rows], outputs, failure)
+        return Evaluations(*columns, self.seconds[rows], self.constraints[rows], outputs, failure, self.limits)
 
     def finished(self) -> "Evaluations":
         """Those that gave a value or failed."""
         return self if self.all_ok else self.rows(np.flatnonzero(self.status < CUT_SHORT))
 
+    def for_search(self) -> "Evaluations":
+        """With the scores by which a search is guided: a failed call that broke a constraint ranks by how much."""
+        if not self.constraints.size or self.all_ok:
+            return self
+        violations = np.fmax(self.constraints, 0).sum(axis=1)
+        guides = (self.values == math.inf) & (violations > 0)
+        values, violations = np.where(guides, NO_VALUE, self.values), np.where(guides, violations, self.violations)
+        return replace(self, values=values, violations=violations)
+
     def failures(self) -> list[FailureKind]:
         return [FAILURE_KINDS[status] for status in self.status.tolist() if status in FAILURE_KINDS]
 
 
-def _widened(table: Floats, width: int) -> Floats:
+def widened(table: Floats, width: int) -> Floats:
+    """A table of constraint values, with NaN in the columns that it lacks."""
     missing = width - table.shape[1]
     return np.hstack([table, np.full((len(table), missing), math.nan)]) if missing else table

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from msgspec.structs import replace
 
+from ..problem.constraints import Limits
 from .chunks import SLOW_SECONDS
 from .log_entry import LogEntry, LoggedChunk, LogMark, raw_columns
 from .record import NOT_BEGUN, Evaluations, Failure, Outputs, Trials, most_telling
@@ -35,8 +36,8 @@ class Recorder:
         self._columns: list[tuple[bytes, ...]] = []
         self._outputs: list[Outputs] = []
         self._failure: Failure | None = None
-        self._shape = (0, False)
-        """The number of constraint values in the group's rows, and whether they have outputs."""
+        self._shape: tuple[int, bool, tuple[Limits, ...]] = (0, False, ())
+        """The number of constraint values in the group's rows, whether they have outputs, and their limits."""
 
     def began(self, trials: Trials) -> bool:
         """True if others should hear of these calls before they begin."""
@@ -54,7 +55,10 @@ class Recorder:
             self._begun -= len(evaluations.ids) - evaluations.calls
             if not len(evaluations := evaluations.rows(np.flatnonzero(evaluations.status != NOT_BEGUN))):
                 return
-        rows, shape = len(evaluations.ids), (evaluations.constraints.shape[1], bool(evaluations.outputs))
+        rows, shape = (
+            len(evaluations.ids),
+            (evaluations.constraints.shape[1], bool(evaluations.outputs), evaluations.limits),
+        )
         if shape != self._shape:
             self.flush()
             self._shape = shape
@@ -88,7 +92,9 @@ class Recorder:
         self.mark = LogMark(self.mark.number + 1, max(0, self._allowed - self._ended), seconds, closed)
         if self._chunks:
             columns = map(b"".join, zip(*self._columns, strict=True))
-            entry = LogEntry.of_columns(self._source, self.mark, self._chunks, columns, self._outputs, self._failure)
+            entry = LogEntry.of_columns(
+                self._source, self.mark, self._chunks, columns, self._outputs, self._failure, self._shape[2]
+            )
             self._chunks, self._columns, self._outputs, self._failure = [], [], [], None
         else:
             entry = LogEntry(self._source, self.mark)

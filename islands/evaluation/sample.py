@@ -5,6 +5,7 @@ needs no weight between values and violations, so the two are never added up.
 """
 
 import math
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -40,6 +41,8 @@ class Score(msgspec.Struct, frozen=True, order=True, forbid_unknown_fields=True)
 
 FAILED = Score(math.inf, math.inf)
 """The score of a call that gave no value. It ranks last."""
+NO_VALUE = sys.float_info.max
+"""Stands for the value of a point of which only the violation is known. A result never has it."""
 
 
 class Sample(Record, frozen=True):

@@ -3,25 +3,33 @@
 import difflib
 import functools
 import math
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import ObjectiveError
-from ..problem.constraints import Constraint, constraint_values, is_usual
+from ..problem.constraints import Constraint, Limits, constraint_values, is_usual
 from ..serialization import Floats
 from .record import Outputs
-
-Limited: TypeAlias = tuple[Any, Any, Any]
-"""What a constraint returned, with its lower and upper limit."""
 
 _LONGEST_SHOWN = 2000
 _LIMITS = {"constraints": (-math.inf, 0.0), "equalities": (0.0, 0.0)}
 _RESERVED = ("value", *_LIMITS)
+_PLAIN = (float, np.ndarray, list)
 _SIMILARITY_OF_A_TYPO = 0.75
 _MOST_OUTPUT_NUMBERS = 1_000_000
 """Of one call. Those of the best point travel in every report of its node."""
+
+
+class Limited(NamedTuple):
+    """What a constraint returned, with its limits."""
+
+    given: Any
+    lower: Any
+    upper: Any
+    name: str = ""
+    is_output: bool = False
 
 
 def show(value: Any) -> str:
@@ -35,20 +43,43 @@ def split_answer(answer: Mapping[Any, Any]) -> tuple[Any, list[Limited], Outputs
     outputs = {_checked_name(key): output for key, output in answer.items() if key not in _RESERVED}
     if "value" not in answer:
         raise ObjectiveError(f'the objective returned {show(answer)}, which lacks the key "value"')
-    return answer["value"], [(answer[key], *limits) for key, limits in _LIMITS.items() if key in answer], outputs
+    limits = [Limited(answer[key], *limits) for key, limits in _LIMITS.items() if key in answer]
+    return answer["value"], limits, outputs
 
 
-def limited_output(outputs: Outputs, limit: Constraint) -> Limited:
-    if limit.name not in outputs:
+def as_answer(answer: Any) -> Mapping[Any, Any] | None:
+    """What an objective returned as a dict, if it is one, or has labels among which is "value"."""
+    named = _as_mapping(answer)
+    return named if named is answer or (named is not None and "value" in named) else None
+
+
+def _as_mapping(answer: Any) -> Mapping[Any, Any] | None:
+    """A dict, a named tuple, or a pandas Series or DataFrame with text as labels. None for anything else."""
+    if isinstance(answer, Mapping):
+        return answer
+    if isinstance(answer, tuple) and hasattr(answer, "_asdict"):
+        return dict(answer._asdict())
+    if hasattr(answer, "iloc") and answer.size and all(isinstance(label, str) for label in answer.keys()):  # noqa: SIM118
+        return dict(answer.items())
+    return None
+
+
+def limited_output(outputs: Outputs, limit: Constraint, has_value: bool, count: int) -> Limited:
+    """A call that gives no value need not give its outputs either."""
+    if has_value and limit.name not in outputs:
         names = ", ".join(outputs) or "none"
         raise ObjectiveError(f'the objective returned no output "{limit.name}", which has a limit; it gave {names}')
-    return outputs[limit.name], limit.lower, limit.upper
+    given = outputs.get(limit.name)
+    return Limited(
+        np.full(count, math.nan) if given is None else given, limit.lower, limit.upper, limit.name, is_output=True
+    )
 
 
 def as_outputs(outputs: Outputs, count: int | None) -> list[Outputs]:
     """Those of one call or, with `count`, of each point of a vectorised call."""
     if count is None:
         return [_checked_outputs(outputs)]
+    outputs = {name: _in_order(column) if hasattr(column, "iloc") else column for name, column in outputs.items()}
     for name, column in outputs.items():
         if not isinstance(column, np.ndarray | list | tuple) or np.ndim(_as_array(column)) == 0 or len(column) != count:
             raise ObjectiveError(f'the output "{name}" is {show(column)}; for {count} points it must have {count} rows')
@@ -94,7 +125,9 @@ def as_number(value: Any) -> float:
     """The one number that `value` holds."""
     if isinstance(value, float):
         return float(value)
-    single = value.reshape(-1) if isinstance(value, np.ndarray) else value
+    if _is_missing(value):
+        return math.nan
+    single = _as_array(value).reshape(-1) if isinstance(value, np.ndarray) or hasattr(value, "iloc") else value
     if isinstance(single, np.ndarray | list | tuple) and len(single) == 1:
         return as_number(single[0])
     if not isinstance(single, str | bytes | complex | np.complexfloating | np.ndarray):
@@ -109,7 +142,7 @@ def as_number(value: Any) -> float:
 
 def as_numbers(values: Any, count: int) -> Floats:
     """The `count` numbers that a vectorised objective returned."""
-    array = _as_array(values)
+    array = _as_array(_in_order(values))
     if array.shape == (count,) and array.dtype == float:
         return array
     if array.dtype.kind in "fiub" and array.size == count and (array.ndim < 2 or count in array.shape):
@@ -123,18 +156,40 @@ def as_numbers(values: Any, count: int) -> Floats:
 def as_constraints(limits: list[Limited], count: int, tolerance: float) -> Floats:
     """The values of all constraints side by side, with a row for each of `count` points."""
     if count == 1:
-        usual = [given for given, lower, upper in limits if isinstance(given, float) and is_usual(lower, upper)]
+        usual = [own.given for own in limits if isinstance(own.given, float) and is_usual(own.lower, own.upper)]
         if len(usual) == len(limits):
             return np.array([usual])
-    tables = [
-        constraint_values(_as_table(given, count, low, high), low, high, tolerance) for given, low, high in limits
-    ]
-    return np.concatenate(tables, axis=1)
+    tables = [constraint_values(_as_table(own, count), own.lower, own.upper, tolerance) for own in _by_name(limits)]
+    return np.concatenate(tables, axis=1) if tables else np.empty((count, 0))
 
 
-def _as_table(values: Any, count: int, lower: Any, upper: Any) -> Floats:
+def describe_constraints(limits: list[Limited], count: int, tolerance: float) -> tuple[Limits, ...]:
+    """What the columns of `as_constraints` stand for."""
+
+    def describe(own: Limited) -> Limits:
+        lower, upper = (tuple(np.ravel(limit).astype(float).tolist()) for limit in (own.lower, own.upper))
+        return Limits(own.name, _as_table(own, count).shape[1], lower, upper, tolerance, own.is_output)
+
+    return tuple(map(describe, _by_name(limits)))
+
+
+def _by_name(limits: list[Limited]) -> Iterator[Limited]:
+    """Named values are sorted, so that a column means the same in whatever order a call gives them."""
+    for own in limits:
+        named = None if isinstance(own.given, _PLAIN) else _as_mapping(own.given)
+        if named is None or np.size(own.lower) > 1 or np.size(own.upper) > 1:
+            yield own
+            continue
+        for name in sorted(named, key=str):
+            if not str(name).isprintable():
+                raise ObjectiveError(f"a constraint returned a dict with the key {name!r}; a name must be plain text")
+            yield own._replace(given=named[name], name=str(name))
+
+
+def _as_table(limited: Limited, count: int) -> Floats:
     """What a constraint returned for `count` points, with one row per point."""
-    array = _as_array(values)
+    values, lower, upper, name, _ = limited
+    array = _as_array(_in_order(values))
     if array.dtype.kind == "b":
         remedy = "return by how much it is broken, not whether: it holds at or below 0"
     elif array.dtype.kind not in "fiu":
@@ -145,14 +200,47 @@ def _as_table(values: Any, count: int, lower: Any, upper: Any) -> Floats:
         remedy = f"its bounds are for {max(np.size(lower), np.size(upper))} numbers"
     else:
         return array.reshape(count, array.size // count).astype(float)
-    raise ObjectiveError(f"a constraint returned {show(values)}; {remedy}")
+    which = f'the constraint "{name}"' if name else "a constraint"
+    raise ObjectiveError(f"{which} returned {show(values)}; {remedy}")
 
 
 def _as_array(values: Any) -> np.ndarray:
-    try:
+    """With NaN for each number that is masked or missing."""
+    if type(values) is float or (type(values) is np.ndarray and not values.dtype.hasobject):
         return np.asarray(values)
-    except ValueError:
+    try:
+        return np.asarray(_filled(values))
+    except (ValueError, RecursionError):
         return np.asarray(None)
+
+
+def _filled(values: Any) -> Any:
+    if isinstance(values, float):
+        return values
+    if _is_missing(values):
+        return math.nan
+    if isinstance(values, list | tuple):
+        return list(map(_filled, values))
+    # NumPy would show what lies under a mask. Its module of masked arrays is slow to import, so they go by their looks.
+    if isinstance(values, np.ndarray) and hasattr(values, "mask") and np.any(values.mask):
+        return np.where(values.mask, math.nan, np.asarray(values))
+    if hasattr(values, "__array__") and (array := np.asarray(values)).dtype == object:
+        return _filled(array.tolist())
+    return values
+
+
+def _is_missing(value: Any) -> bool:
+    """Whether it is the NA of pandas."""
+    return type(value).__name__ == "NAType"
+
+
+def _in_order(values: Any) -> Any:
+    """The rows of a pandas object whose labels are the numbers of the points, even if it has been sorted."""
+    if not hasattr(values, "iloc"):
+        return values
+    labels = np.asarray(values.index)
+    is_numbered = labels.dtype.kind in "iu" and np.array_equal(np.sort(labels), np.arange(len(labels)))
+    return _as_array(values.iloc[labels.argsort()] if is_numbered else values)
 
 
 def _likely_cause(value: Any) -> str:

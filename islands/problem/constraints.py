@@ -1,11 +1,12 @@
 """Constraints, and how each becomes values that are at most 0 where it holds."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..serialization import Floats
+from ..serialization import Floats, Natural, Record
 from .objective import Objective
 
 DEFAULT_TOLERANCE = 1e-4
@@ -24,6 +25,36 @@ class Constraint:
     key: str = "constraints"
     """The key under which the user gave it."""
     name: str = ""
+    required: Any = False
+    """Whether it must hold before the objective is called: one mark for all its numbers, or an array of marks."""
+
+
+def split_preconditions(constraints: Sequence[Constraint]) -> tuple[list[Constraint], list[Constraint]]:
+    """The limits that are required, and the others. The columns of a call's constraint values come in that order."""
+
+    def part(constraint: Constraint, marks: Any) -> Constraint:
+        if np.all(marks):
+            return constraint
+        lower, upper = np.where(marks, constraint.lower, -np.inf), np.where(marks, constraint.upper, np.inf)
+        return replace(constraint, lower=lower, upper=upper)
+
+    return (
+        [part(own, own.required) for own in constraints if np.any(own.required)],
+        [part(own, np.logical_not(own.required)) for own in constraints if not np.all(own.required)],
+    )
+
+
+class Limits(Record, frozen=True, array_like=True):
+    """What some neighbouring columns of constraint values stand for: `size` numbers that one constraint gave."""
+
+    name: str
+    """Empty if the user gave none."""
+    size: Natural
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    """Each has one number for all, or one for each."""
+    tolerance: float
+    is_output: bool = False
 
 
 def is_usual(lower: Any, upper: Any) -> bool:

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..serialization import Floats
 from .checksums import checksum
-from .constraints import DEFAULT_TOLERANCE, Constraint
+from .constraints import DEFAULT_TOLERANCE, Constraint, split_preconditions
 from .known import KnownPoints, KnownSource
 from .objective import Given, Objective
 from .space import Space
+
+PRECONDITIONS = "the list of constraints that are preconditions"
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,14 @@ class Problem:
     """The key under which the user gave the objective."""
 
     def without_code(self) -> "Problem":
-        """For a process that hands out points but never evaluates one."""
-        return replace(self, objective=Given(_elsewhere), args=(), constraints=())
+        """For a process that hands out points but never evaluates one. It does apply the preconditions."""
+        kept = self.preconditions
+        args = self.args if any(own.args is None for own in kept) else ()
+        return replace(self, objective=Given(_elsewhere), args=args, constraints=kept)
+
+    @property
+    def preconditions(self) -> tuple[Constraint, ...]:
+        return tuple(split_preconditions(self.constraints)[0])
 
     def identity(self) -> dict[str, str]:
         """What two hosts, or a run and its continuation, must agree on besides the space."""
@@ -59,6 +67,9 @@ class Problem:
             identity[f"constraint {number}'s range"] = (
                 f"{_fingerprint(constraint.lower)} to {_fingerprint(constraint.upper)}"
             )
+        if self.constraints:
+            marks = [number for number, own in enumerate(self.constraints, start=1) if np.any(own.required)]
+            identity[PRECONDITIONS] = ", ".join(map(str, marks)) or "none"
         return identity
 
 

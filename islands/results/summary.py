@@ -118,6 +118,8 @@ def _explain(reason: Reason, description: Description) -> str:
             return "every island's flag is up: none is making progress"
         case "stagnation":
             return f"stagnation: the best value has not improved in {stop.stagnation:,} generations"
+        case "exhausted" if description.has_preconditions:
+            return "evaluated every point that it could find to pass the preconditions"
         case "exhausted":
             return f"evaluated every one of the space's {description.space.size:,} points"
         case "callback":

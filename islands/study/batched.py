@@ -35,7 +35,7 @@ def can_batch(plan: Plan, runs: int) -> bool:
         )
         and not (stop.ends_on_flags or stop.stagnation or stop.max_time or description.starts)
         and description.space.size is None
-        and not description.noisy
+        and not (description.noisy or description.has_preconditions)
         and members <= (description.budget or 0)
         and runs * (members + 2 * description.memespace.size) * len(description.space.lower) <= _MOST_NUMBERS
     )

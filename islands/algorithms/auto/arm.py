@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from msgspec.structs import replace
 
-from ...evaluation.record import Evaluations, Trials
+from ...evaluation.record import Evaluations, Trials, widened
 from ...evaluation.sample import FAILED, Sample
 from ...serialization import Floats
 from .. import parameters as p
@@ -85,7 +85,7 @@ class Arm(Stateful, ABC):
         if (batch := self.batch) is not None:
             batch.put(rows := number + np.arange(len(evaluations)), evaluations)
             if (width := evaluations.constraints.shape[1]) > self.constraints.shape[1]:
-                self.constraints = np.full((len(batch), width), np.nan)
+                self.constraints = widened(self.constraints, width)
             self.constraints[rows, :width] = evaluations.constraints
             self.told += len(rows)
             if self.told < len(batch):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...evaluation.record import Evaluations
-from ...evaluation.sample import Score
+from ...evaluation.record import Evaluations, widened
+from ...evaluation.sample import NO_VALUE, Score
 from ...serialization import Floats
 from .. import parameters as p
 from ..bounds import Box
@@ -54,16 +54,20 @@ class Descent(LocalSearch):
 
     def _results(self, evaluations: Evaluations) -> Floats:
         """The rows that SQP works on. Calls that gave another number of constraints count as failed."""
-        if evaluations.constraints.shape[1] != self.constraints:
+        values, constraints = evaluations.values, evaluations.constraints
+        if constraints.shape[1] < self.constraints and not (values < NO_VALUE).any():
+            constraints = widened(constraints, self.constraints)
+        if constraints.shape[1] != self.constraints:
             return np.full((len(evaluations), 1 + self.constraints), np.nan)
         # A constraint at -inf holds by a wide margin, and must not look like a failure.
-        return np.column_stack([evaluations.values, np.maximum(evaluations.constraints, -1e100)])
+        return np.column_stack([values, np.maximum(constraints, -1e100)])
 
     def _begin(self, start: Evaluations) -> None:
         self.constraints = start.constraints.shape[1]
         point, result = start.points[0, self._axes], self._results(start)[0]
         too_large = self.constraints > 0 and len(result) * len(point) > _LARGEST_JACOBIAN
-        self.done = too_large or not np.isfinite(result).all()
+        is_outside = result[0] == NO_VALUE and bool((result[1:] > 0).any())
+        self.done = too_large or not (is_outside or (result[0] < NO_VALUE and np.isfinite(result).all()))
         if not self.done and self.constraints:
             self.sqp.start(point, result, self._large)
         elif not self.done:
@@ -80,7 +84,10 @@ class Descent(LocalSearch):
 
     def _tell(self, evaluations: Evaluations) -> None:
         self.precision.see(evaluations.values)
-        if self.constraints:
+        if evaluations.constraints.shape[1] > self.constraints > 0 and self.sqp.is_entering:
+            # The objective has been called at last, and has constraints of its own.
+            self._begin(evaluations.rows(np.array([evaluations.best()])))
+        elif self.constraints:
             self.sqp.tell(self._results(evaluations))
             self.done = self.sqp.done
         else:

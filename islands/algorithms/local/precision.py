@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...evaluation.sample import NO_VALUE
 from ...serialization import Floats
 from .. import parameters as p
 from ..state import Stateful
@@ -33,7 +34,7 @@ class Precision(Stateful):
     def see(self, values: Floats) -> None:
         if self.digits >= _FULL_DIGITS and not self.is_single:
             return
-        for value in values[np.isfinite(values) & (values != 0)][:_LOOKED_AT].tolist():
+        for value in values[(abs(values) < NO_VALUE) & (values != 0)][:_LOOKED_AT].tolist():
             mantissa, _, exponent = np.format_float_scientific(abs(value), trim="-").partition("e")
             digits = len(mantissa.replace(".", ""))
             self.digits, self.decimals = max(self.digits, digits), max(self.decimals, digits - 1 - int(exponent))

@@ -1,9 +1,8 @@
 """The evaluations to which models are fitted."""
 
-import math
-
 import numpy as np
 
+from ...evaluation.record import widened
 from ...evaluation.sample import Sample
 from ...serialization import Floats, Indices
 from .. import parameters as p
@@ -31,10 +30,5 @@ class Archive(Stateful):
             constraints = np.empty((len(sample), 0))
         kept, width = slice(-p.ARCHIVE_SIZE, None), max(constraints.shape[1], self.constraints.shape[1])
         self.sample = Sample.joined([self.sample, Sample(shares, sample.values, sample.violations)]).take(kept)
-        self.constraints = np.concatenate([_widened(self.constraints, width), _widened(constraints, width)])[kept]
+        self.constraints = np.concatenate([widened(self.constraints, width), widened(constraints, width)])[kept]
         self.runs = np.append(self.runs, np.full(len(sample), run))[kept]
-
-
-def _widened(table: Floats, width: int) -> Floats:
-    missing = width - table.shape[1]
-    return np.hstack([table, np.full((len(table), missing), math.nan)]) if missing else table

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...evaluation.sample import Sample
+from ...evaluation.sample import NO_VALUE, Sample
 from ...serialization import Floats, Indices
 from .. import parameters as p
 from .kernel import KernelModel
@@ -87,11 +87,11 @@ class LocalModel:
 
 def _are_usable(values: Floats) -> np.ndarray:
     """Not those that failed, nor those so far above the rest that they must be a penalty."""
-    finite = np.sort(values[values < math.inf])
+    finite = np.sort(values[values < NO_VALUE])
     if not len(finite):
         return np.zeros(len(values), bool)
     usual = finite[len(finite) // 4] / 2 - finite[0] / 2
-    return np.asarray(((values / 2 - finite[0] / 2) / p.PENALTY <= usual) if usual else values < math.inf)
+    return np.asarray(((values / 2 - finite[0] / 2) / p.PENALTY <= usual) if usual else values < NO_VALUE)
 
 
 def _limits(violations: Floats, constraints: Floats) -> Floats:
