@@ -9,6 +9,8 @@ from typing import Any
 from islands.archipelago.plan import Description
 from islands.archipelago.topology import BROKER, Graph
 from islands.problem.variables import levels
+from islands.results.printout import constraint_lines, output_lines
+from islands.results.result import plain
 from islands.runs.check import Check
 
 _MOST_VARIABLES = 30
@@ -30,6 +32,8 @@ def as_data(check: Check) -> dict[str, Any]:
         "fun": call.value,
         "feasible": call.failure is None and not call.violation,
         "violation": _plain(call.violation),
+        "outputs": plain(call.outputs),
+        "constraints": plain(call.constraints),
         "seconds": call.seconds,
         "variables": {space.label(index): str(variable) for index, variable in enumerate(space.variables)},
         "islands": [
@@ -55,10 +59,11 @@ def as_data(check: Check) -> dict[str, Any]:
 
 
 def as_text(check: Check) -> str:
-    description = check.plan.description
+    description, call = check.plan.description, check.call
     algorithms = Counter(island.algorithm for island in description.islands)
     sections = {
         "value": [_value(check)],
+        "read": [*output_lines(call.outputs, call.constraints), *constraint_lines(call.constraints)],
         "variables": _variables(check),
         "islands": [", ".join(f"{count:,} with {name}" for name, count in algorithms.items())],
         "hosts": _hosts(check),
@@ -87,7 +92,7 @@ def _plain(value: Any) -> Any:
 
 def _value(check: Check) -> str:
     call = check.call
-    point = "a random point" if check.plan.problem.starts is None else "x0"
+    point = "x0" if check.is_x0 else "a random point"
     if call.failure is not None:
         return f"none: the call at {point} failed"
     text = f"{call.value!r} at {point}, in {_time(call.seconds)}"

@@ -43,6 +43,10 @@ class EvaluationCache:
         self._pending: set[int] = set()
 
     @property
+    def size(self) -> int:
+        return self._size
+
+    @property
     def exhausted(self) -> bool:
         return len(self._scores) == self._size
 

@@ -14,7 +14,7 @@ from ..evaluation.constraints_only import ConstraintCaller
 from ..evaluation.record import OK, Evaluations, Trials, widened
 from ..evaluation.sample import NO_VALUE, Sample
 from ..evaluation.values import show
-from ..problem.constraint_columns import named_constraints
+from ..problem.constraint_columns import NamedConstraints
 from ..problem.problem import Problem
 from ..serialization import Floats
 
@@ -121,13 +121,12 @@ class Preconditions:
         """`least` has the lowest that each constraint value was anywhere."""
         if nearest.status[0] != OK and not (nearest.constraints > 0).any():
             return f"They must give numbers, but failed {self._call.failure}"
-        table, blocking = nearest.constraints, []
-        for own in named_constraints(nearest.limits, table.shape[1]):
-            if (excess := own.excess(table).item()) > 0:
-                blocking.append((own.excess(least).item() <= 0, -excess, own.name))
+        rules = NamedConstraints(nearest.limits, width := nearest.constraints.shape[1])
+        excess, has_held = rules.excess(nearest.constraints)[0], rules.excess(least[:, :width])[0] <= 0
+        blocking = [rule for rule in np.lexsort((-excess, has_held)) if excess[rule] > 0]
         named = [
-            f"{name} by {-shortfall:.3g}" + ("" if has_held else " (it held at no point)")
-            for has_held, shortfall, name in sorted(blocking)[:_MOST_NAMED]
+            f"{rules.names[rule]} by {excess[rule]:.3g}" + ("" if has_held[rule] else " (it held at no point)")
+            for rule in blocking[:_MOST_NAMED]
         ]
         return (
             f"The nearest point breaks {', '.join(named)}{' and more' * (len(blocking) > _MOST_NAMED)}. "

@@ -8,8 +8,8 @@ from ..serialization import Floats
 from .cache import EvaluationCache
 from .preconditions import Preconditions
 
-_MOST_UNSEEN = 10_000
-"""New points of a discrete space that are held against the preconditions one by one. So a small space is complete."""
+_SMALL_SPACE, _TRIES = 10_000, 100
+"""Every point of a small discrete space is held against the preconditions, and so many new ones of a larger space."""
 
 
 def scout(
@@ -26,7 +26,7 @@ def scout(
         return point[None]
     if cache.is_new(near):
         return near[None].copy()
-    for _ in range(_MOST_UNSEEN):
+    for _ in range(_SMALL_SPACE if cache.size <= _SMALL_SPACE else _TRIES):
         if (points := cache.unseen(near)) is None:
             return None
         if (refused := preconditions.refusals(Trials(np.zeros(1, np.intp), points), 0)) is None:

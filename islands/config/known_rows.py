@@ -31,7 +31,7 @@ ABSENT: Any = object()
 _VALUE_NAMES = ("fun", "value")
 _LOG_COLUMNS = ["island", "fun", "violation", "failure"]
 """Those with which evaluations.csv starts. A variable may have one of these names too."""
-_BOOKKEEPING = frozenset({"", "id", "index", "island", "seconds", "algorithm", "ended", "unnamed:0"})
+_BOOKKEEPING = frozenset({"", "id", "index", "island", "seconds", "algorithm", "ended", "binding", "unnamed:0"})
 _LIMIT_COLUMNS = {
     "constraints": re.compile(r"constraints?\[?\d*\]?"),
     "equalities": re.compile(r"equalit(y|ies)\[?\d*\]?"),

@@ -11,85 +11,87 @@ from ..serialization import Floats
 from .constraints import Limits
 
 _BINDING_SHARE = 1e-3
-TYPICAL_ROWS = 32
-"""The typical size of a constraint's values is taken from so many of a run's first evaluations."""
+"""Of a limit or, if that is 0, of the upper quartile of the constraint's sizes."""
+_NO_COLUMN = -1
 
 
-class NamedConstraint(NamedTuple):
-    """One number that has limits. Its methods take a table of constraint values, and give a result for each row."""
+class _Number(NamedTuple):
+    """One number that has limits, and the columns that say by how much it is above the upper and below the lower."""
 
     name: str
     lower: float
     upper: float
     tolerance: float
-    """0 unless it is an equality."""
-    above: int | None
-    below: int | None
-    """The columns that say by how much it passes the upper and the lower limit, if it has them."""
+    above: int
+    below: int
     is_output: bool
 
+
+class NamedConstraints:
+    """Its methods take a table of constraint values, and give a table with a column for each name."""
+
+    def __init__(self, described: Iterable[Limits], width: int) -> None:
+        """If `described` does not fit a table of this width, each column is a constraint without a name."""
+        numbers = list(_numbers(described))
+        if sum(math.isfinite(own.lower) + math.isfinite(own.upper) for own in numbers) != width:
+            numbers = list(_numbers([Limits("", width, (-math.inf,), (0.0,), 0.0)]))
+        self.names = list(_distinct_names(numbers))
+        self.is_output = [own.is_output for own in numbers]
+        self.lower, self.upper, self._tolerance = np.array([own[1:4] for own in numbers], float).reshape(-1, 3).T
+        self._columns = np.array([own[4:6] for own in numbers], np.intp).reshape(-1, 2).T
+
     def values(self, table: Floats) -> Floats:
-        if self.above is None:
-            return self.lower - self.tolerance - table[:, self.below]
-        from_above = self.upper + self.tolerance + table[:, self.above]
-        if self.below is None:
-            return from_above
+        above, below = self._excesses(table)
+        with np.errstate(invalid="ignore"):
+            from_above, from_below = self.upper + self._tolerance + above, self.lower - self._tolerance - below
         # The nearer limit loses fewer digits.
-        from_below = self.lower - self.tolerance - table[:, self.below]
-        return np.where(abs(table[:, self.above]) <= abs(table[:, self.below]), from_above, from_below)
+        return np.asarray(np.where((above > below) | np.isinf(self.lower), from_above, from_below))
 
     def excess(self, table: Floats) -> Floats:
-        """At most 0 where it holds."""
-        return np.asarray(table[:, self._columns].max(axis=1))
+        """At most 0 where a constraint holds."""
+        return np.asarray(np.maximum(*self._excesses(table)))
 
-    def binds(self, table: Floats, first: Floats) -> np.ndarray:
-        """Whether it holds, but is at a limit or very near it. `first` has the first evaluations of the run."""
-        binds = np.full(len(table), self.lower == self.upper)
-        for column, limit in ((self.above, self.upper), (self.below, self.lower)):
-            if column is not None:
-                sizes = abs(self.values(first))
-                typical = np.median(sizes) if len(sizes := sizes[np.isfinite(sizes)]) else 0.0
-                binds |= -table[:, column] <= _BINDING_SHARE * (abs(limit) or typical)
-        return np.asarray(binds & (self.excess(table) <= 0))
+    def binds(self, table: Floats, usual: Floats) -> np.ndarray:
+        """Whether each holds, but is at a limit or very near it. `usual` has rows from all over the box."""
+        sizes = np.nan_to_num(abs(self.values(usual)), posinf=0.0)
+        typical = np.quantile(sizes, 0.75, axis=0) if len(sizes) else 0.0
+        above, below = self._excesses(table)
+        limits, excess = np.abs(np.where(above > below, self.upper, self.lower)), np.maximum(above, below)
+        is_near = -excess <= _BINDING_SHARE * np.where(limits > 0, limits, typical)
+        return np.asarray((is_near | (self.lower == self.upper)) & (excess <= 0) & np.isfinite(excess))
 
-    @property
-    def _columns(self) -> list[int]:
-        return [column for column in (self.above, self.below) if column is not None]
+    def _excesses(self, table: Floats) -> list[Floats]:
+        return [np.where(columns == _NO_COLUMN, -math.inf, table[:, columns]) for columns in self._columns]
 
 
-def named_constraints(described: Iterable[Limits], width: int) -> list[NamedConstraint]:
-    """Those of a table with so many columns. If `described` does not fit it, each column is one without a name."""
-    found = list(_each(described))
-    if sum(len(own._columns) for own in found) != width:
-        found = list(_each([Limits("", width, (-math.inf,), (0.0,), 0.0)]))
-    taken = {own.name for own in found if own.is_output}
-    for index, own in enumerate(found):
-        while not own.is_output and own.name in taken:
-            found[index] = own = own._replace(name=own.name + "_")
-        taken.add(own.name)
-    return found
-
-
-def _each(described: Iterable[Limits]) -> Iterator[NamedConstraint]:
-    """The columns are laid out as `constraint_values` does it: first all upper limits, then all lower ones."""
+def _numbers(described: Iterable[Limits]) -> Iterator[_Number]:
+    """The columns are laid out as `constraint_values` does it: first the upper limits, then the lower ones."""
     start, counts = 0, Counter[str]()
     for limits in described:
         lowers, uppers = (own * limits.size if len(own) == 1 else own for own in (limits.lower, limits.upper))
         next_above, next_below = start, start + sum(map(math.isfinite, uppers))
         for index, (lower, upper) in enumerate(zip(lowers, uppers, strict=False)):
-            above, below = next_above if math.isfinite(upper) else None, next_below if math.isfinite(lower) else None
-            if above is None and below is None:
+            has_lower, has_upper = math.isfinite(lower), math.isfinite(upper)
+            if not has_lower and not has_upper:
                 continue
-            next_above, next_below = next_above + (above is not None), next_below + (below is not None)
             if limits.name:
                 name = limits.name if limits.size == 1 else f"{limits.name}[{index}]"
             else:
-                kind = _kind(lower, upper)
+                kind = {(-math.inf, 0.0): "constraint", (0.0, 0.0): "equality"}.get((lower, upper), "bounded")
                 name, counts[kind] = f"{kind}[{counts[kind]}]", counts[kind] + 1
+            above, below = next_above if has_upper else _NO_COLUMN, next_below if has_lower else _NO_COLUMN
+            next_above, next_below = next_above + has_upper, next_below + has_lower
             tolerance = limits.tolerance if lower == upper else 0.0
-            yield NamedConstraint(name, lower, upper, tolerance, above, below, limits.is_output and limits.size == 1)
+            yield _Number(name, lower, upper, tolerance, above, below, limits.is_output)
         start = next_below
 
 
-def _kind(lower: float, upper: float) -> str:
-    return {(-math.inf, 0.0): "constraint", (0.0, 0.0): "equality"}.get((lower, upper), "bounded")
+def _distinct_names(numbers: list[_Number]) -> Iterator[str]:
+    taken, copies = {own.name for own in numbers if own.is_output}, Counter[str]()
+    for own in numbers:
+        name = own.name
+        while not own.is_output and name in taken:
+            copies[own.name] += 1
+            name = f"{own.name}_{copies[own.name] + 1}"
+        taken.add(name)
+        yield name

@@ -8,6 +8,7 @@ from ..archipelago.history import OPTIMA_APART
 from ..archipelago.topology import BROKER
 from ..errors import IslandsError
 from ..results.plots import colours, draw_convergence
+from ..results.printout import constraint_rows, output_rows
 from ..storage.files import write_atomically
 from . import points, recipe, words
 from .figures import draw_islands, shown_islands, svg
@@ -39,6 +40,9 @@ def _render(run: StoredRun) -> str:
         state=_state(run),
         colour=colour,
         variables=points.variable_rows(run, good),
+        constraints=constraint_rows(result.constraints),
+        outputs=output_rows(result.outputs, result.constraints),
+        most_rows=points.MOST_VARIABLES,
         on_bounds=len(points.bounds_touched(run)),
         good=len(good),
         worst_good=description.sign * good.values[-1] if len(good) and result.feasible else None,

@@ -1,5 +1,6 @@
 """What is needed to repeat a run."""
 
+import re
 import shlex
 from pathlib import PurePosixPath
 
@@ -11,6 +12,7 @@ from .words import shortened
 
 _MOST_KINDS = 16
 _LONGEST_FACT = 1000
+_UNSHOWN = re.compile("checksum|the number of constraints")
 
 
 def command(run: StoredRun) -> str | None:
@@ -40,8 +42,9 @@ def facts(run: StoredRun) -> list[tuple[str, str]]:
         ("seed", str(run.result.seed)),
         ("versions", ", ".join(f"{name} {version}" for name, version in info.versions.items())),
         ("started", f"{info.began} by {info.source.command}{workers}{', sync' * description.sync}"),
-        # There is a checksum for every function and constant that the objective uses.
-        *((label, fact) for label, fact in description.problem.items() if "checksum" not in label),
+        # There is a checksum for every function and constant that the objective uses. The number of constraints is
+        # only that of the functions, so it would mislead where the objective returns some.
+        *((label, fact) for label, fact in description.problem.items() if not _UNSHOWN.search(label)),
         ("stop", _listed(description.stop) or "the default rules"),
         *([("memespace", _listed(description.memespace))] if description.graph.has_broker else []),
         *((name_islands(islands), settings) for settings, islands in list(kinds.items())[:_MOST_KINDS]),

@@ -1,6 +1,7 @@
 """What a run folder says of its run."""
 
 import contextlib
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from ..archipelago.topology import Graph
 from ..errors import InputError
 from ..monitor.progress import Progress, ResultFields
 from ..monitor.status import read_status
-from ..results.rows import AlgorithmResult, HistoryEntry
+from ..results.rows import AlgorithmResult, ConstraintResult, HistoryEntry
 from ..storage.folder import RESULT, TOPOLOGY, RunInfo, read_checkpoint, read_run_info
 
 
@@ -30,6 +31,8 @@ class StoredResult(ResultFields, frozen=True):
     first_failure: str | None
     algorithms: list[AlgorithmResult]
     history: list[HistoryEntry]  # type: ignore[assignment]
+    outputs: dict[str, Any] = msgspec.field(default_factory=dict)
+    constraints: dict[str, ConstraintResult] = msgspec.field(default_factory=dict)
 
     @property
     def values(self) -> list[Any]:
@@ -67,7 +70,7 @@ def read_run(path: Path) -> StoredRun:
     info = read_run_info(path)
     description, checkpoint = info.description, read_checkpoint(path, info.description)
     try:
-        result = msgspec.convert(_with_finite_history(data), StoredResult)
+        result = msgspec.convert(_without_gaps(data), StoredResult)
         if description.graph.per_node:
             # Who was whose neighbour changed as nodes came and went, so the picture is of all pairs.
             shown = description.laid_out_as(Graph("ladder", len(result.islands)))
@@ -79,7 +82,7 @@ def read_run(path: Path) -> StoredRun:
             raise ValueError("its islands do not fit the topology")
         if result.finder not in (None, *range(description.graph.islands)):
             raise ValueError("its history names an island that does not exist")
-    except (ValueError, KeyError, msgspec.ValidationError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError, msgspec.ValidationError) as error:
         raise InputError(f"{path / RESULT} is damaged ({error!s:.100}); resuming the run writes it again") from None
     bests, states, text = [], {}, None
     if checkpoint is not None:
@@ -97,5 +100,12 @@ def read_run(path: Path) -> StoredRun:
     return StoredRun(path.resolve().name, info, progress, result, bests, states, text)
 
 
-def _with_finite_history(data: dict[str, Any]) -> dict[str, Any]:
-    return data | {"history": [entry for entry in data["history"] if None not in entry.values()]}
+def _without_gaps(data: dict[str, Any]) -> dict[str, Any]:
+    """JSON has None for every number that is not finite."""
+    gaps = {"value": math.nan, "lower": -math.inf, "upper": math.inf}
+    constraints = {
+        name: own | {key: gap for key, gap in gaps.items() if own[key] is None}
+        for name, own in data.get("constraints", {}).items()
+    }
+    history = [entry for entry in data["history"] if None not in entry.values()]
+    return data | {"history": history, "constraints": constraints}

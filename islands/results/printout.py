@@ -1,13 +1,17 @@
 """The parts of a printed result. They fit a screen or two, however large the run."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from .rows import AlgorithmResult, IslandResult
+import numpy as np
+
+from .rows import AlgorithmResult, ConstraintResult, IslandResult
 
 _MOST_NAMES, _MOST_NUMBERS, _MOST_ISLANDS = 40, 100, 16
 _LONGEST_CELL = 60
+_TEXT_COLUMNS = ("algorithm", "output", "constraint", "limits", "state")
 
 
 def printable(text: str) -> str:
@@ -27,6 +31,55 @@ def point_lines(x: Any) -> list[str]:
     width = max(len(name) for name, _ in shown)
     lines = [f"{'' if row else 'x':<6}{name:<{width}} = {value}" for row, (name, value) in enumerate(shown)]
     return lines + [f"      ... and {len(x) - _MOST_NAMES:,} more"] * (len(x) > _MOST_NAMES)
+
+
+def output_lines(outputs: dict[str, Any], constraints: dict[str, ConstraintResult]) -> list[str]:
+    return _first_of(("output", "value"), output_rows(outputs, constraints))
+
+
+def constraint_lines(constraints: dict[str, ConstraintResult]) -> list[str]:
+    return _first_of(("constraint", "value", "limits", "state"), constraint_rows(constraints))
+
+
+def output_rows(outputs: dict[str, Any], constraints: dict[str, ConstraintResult]) -> list[tuple[str, ...]]:
+    """An output that has limits is shown with the constraints."""
+    return [
+        (name, _shown(value))
+        for name, value in outputs.items()
+        if not (name in constraints and isinstance(value, int | float) and value == constraints[name].value)
+    ]
+
+
+def constraint_rows(constraints: dict[str, ConstraintResult]) -> list[tuple[str, ...]]:
+    """Of many, those that are broken or that bind come first."""
+    items = list(constraints.items())
+    if len(items) > _MOST_NAMES:
+        items.sort(key=lambda item: (item[1].holds, not item[1].binds))
+    return [
+        (name, f"{own.value:.7g}", _limits(own), "binds" if own.binds else "holds" if own.holds else "broken")
+        for name, own in items
+    ]
+
+
+def _limits(own: ConstraintResult) -> str:
+    if own.lower == own.upper:
+        return f"equal to {own.upper:.7g}"
+    if math.isinf(own.lower):
+        return f"at most {own.upper:.7g}"
+    return f"at least {own.lower:.7g}" if math.isinf(own.upper) else f"{own.lower:.7g} to {own.upper:.7g}"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, np.ndarray | list):
+        return " ".join(
+            np.array2string(np.array(value, float), threshold=4, edgeitems=2, precision=5, separator=", ").split()
+        )
+    return f"{value:.7g}" if isinstance(value, float) else str(value)
+
+
+def _first_of(heads: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    more = [f"... and {len(rows) - _MOST_NAMES:,} more"] * (len(rows) > _MOST_NAMES)
+    return _table(heads, rows[:_MOST_NAMES]) + more if rows else []
 
 
 def island_lines(islands: list[IslandResult], finder: int) -> list[str]:
@@ -55,9 +108,9 @@ def algorithm_lines(algorithms: list[AlgorithmResult]) -> list[str]:
 def _table(heads: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
     cells = [list(map(_cell, row)) for row in (heads, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    aligns = ["<" if head == "algorithm" else ">" for head in heads]
+    aligns = ["<" if head in _TEXT_COLUMNS else ">" for head in heads]
     return [
-        "  ".join(f"{cell:{align}{width}}" for cell, align, width in zip(row, aligns, widths, strict=True))
+        "  ".join(f"{cell:{align}{width}}" for cell, align, width in zip(row, aligns, widths, strict=True)).rstrip()
         for row in cells
     ]
 

@@ -13,8 +13,8 @@ import numpy as np
 from ..archipelago.plan import Description
 from ..evaluation.log_entry import LogEntry
 from ..serialization import pack, unpack
-from .printout import algorithm_lines, island_lines, point_lines, printable
-from .rows import AlgorithmResult, HistoryEntry, IslandResult
+from .printout import algorithm_lines, constraint_lines, island_lines, output_lines, point_lines, printable
+from .rows import AlgorithmResult, ConstraintResult, HistoryEntry, IslandResult
 from .table import evaluation_table
 
 if TYPE_CHECKING:
@@ -76,6 +76,8 @@ class Result(_WithLog):
     history: list[HistoryEntry]
     outputs: dict[str, Any] = field(default_factory=dict)
     """What the objective returned at `x` beside its value and constraints, by name."""
+    constraints: dict[str, ConstraintResult] = field(default_factory=dict)
+    """How each constraint stands at `x`, by name."""
 
     @property
     def evaluations(self) -> np.ndarray:
@@ -102,7 +104,9 @@ class Result(_WithLog):
         islands = island_lines(self.islands, self.history[-1].island if self.history else 0)
         dropped = self.dropped_messages
         foot = [f"{dropped:,} malformed or misdirected messages were dropped."] if dropped else []
-        return "\n\n".join("\n".join(part) for part in (head, islands, algorithm_lines(self.algorithms), foot) if part)
+        details = output_lines(self.outputs, self.constraints), constraint_lines(self.constraints)
+        parts = head, *details, islands, algorithm_lines(self.algorithms), foot
+        return "\n\n".join("\n".join(part) for part in parts if part)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the best value over the evaluations, on these matplotlib axes or on those of a new figure."""
@@ -127,7 +131,7 @@ def with_evaluations(result: Result, entries: Iterable[LogEntry], description: D
 
 
 def plain(value: Any) -> Any:
-    if isinstance(value, Result | IslandResult | AlgorithmResult | HistoryEntry):
+    if isinstance(value, Result | IslandResult | AlgorithmResult | ConstraintResult | HistoryEntry):
         return {own.name: plain(getattr(value, own.name)) for own in fields(value)}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}

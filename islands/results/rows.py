@@ -42,3 +42,16 @@ class AlgorithmResult:
     """Its entries in the history."""
     fun: float | None
     """The last new best value that it found."""
+
+
+@dataclass(frozen=True)
+class ConstraintResult:
+    """How one constraint stands at the best point."""
+
+    value: float
+    lower: float
+    upper: float
+    """The limits of the value. They are equal for an equality, and infinite where there is none."""
+    holds: bool
+    binds: bool
+    """It holds, but the value is at a limit or very near it."""

@@ -10,6 +10,7 @@ from ..archipelago.run_state import RunState
 from ..archipelago.termination import Reason
 from ..archipelago.topology import name_islands
 from ..problem.known import KNOWN
+from .constraints import constraint_results, usual_rows
 from .result import Result, with_evaluations
 from .rows import AlgorithmResult, HistoryEntry, IslandResult
 
@@ -61,6 +62,10 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
         HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in statistics.history
     ]
     spent = statistics.spent().most_common() + [(KNOWN, 0)] * any(entry.algorithm == KNOWN for entry in history)
+    entries, constraints = run_state.evaluations(), {}
+    if best is not None and best.constraint_values:
+        usual = usual_rows(entries, description.space, len(best.constraint_values))
+        constraints = constraint_results(best.constraint_values, best.limits, best.outputs, usual)
     result = Result(
         x=None if best is None else description.space.decode(best.point),
         fun=sign * (math.inf if best is None else best.value),
@@ -95,8 +100,9 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
         algorithms=[_credit(name, nfev, history) for name, nfev in spent],
         history=history,
         outputs={} if best is None else copy.deepcopy(best.outputs),
+        constraints=constraints,
     )
-    return with_evaluations(result, run_state.evaluations(), description)
+    return with_evaluations(result, entries, description)
 
 
 def _credit(name: str, nfev: int, history: list[HistoryEntry]) -> AlgorithmResult:

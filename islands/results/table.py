@@ -1,5 +1,6 @@
 """The table of a run's evaluations, as the user sees it."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -9,6 +10,9 @@ import numpy as np
 from ..archipelago.plan import Description
 from ..evaluation.log_entry import LogEntry, LoggedChunk
 from ..evaluation.record import CUT_SHORT, FAILURE_KINDS, OK, Evaluations, Outputs
+from ..problem.constraint_columns import NamedConstraints
+from ..serialization import Floats
+from .constraints import usual_rows
 
 _STATUS_NAMES = np.array(["ok", *(FAILURE_KINDS[status] for status in range(OK + 1, CUT_SHORT))], object)
 
@@ -31,8 +35,9 @@ def evaluation_table(entries: Iterable[LogEntry], description: Description) -> n
     values = {
         "fun": np.where(is_ok, description.sign * finished.values, math.nan),
         "violation": np.where(is_ok, finished.violations, math.nan),
-    } | {f"constraint[{number}]": column for number, column in enumerate(finished.constraints.T)}
-    after = {
+    }
+    constraints, binding = _constraint_columns(finished, usual_rows(entries, space, finished.constraints.shape[1]))
+    after = binding | {
         "status": _STATUS_NAMES[finished.status],
         "seconds": finished.seconds,
         "island": finished.ids % description.graph.islands,
@@ -40,10 +45,11 @@ def evaluation_table(entries: Iterable[LogEntry], description: Description) -> n
         "ended": np.array([chunk.ended for chunk in chunks], float).repeat(repeats)[rows],
     }
     taken = set(variables)
-    before, values, after, outputs = (
-        dict(_renamed(group, taken)) for group in (before, values, after, _output_columns(finished.outputs))
+    before, values, after, outputs, constraints = (
+        dict(_renamed(group, taken))
+        for group in (before, values, after, _output_columns(finished.outputs), constraints)
     )
-    columns = before | variables | values | outputs | after
+    columns = before | variables | values | constraints | outputs | after
     table = np.empty(len(finished), [(name or "_", column.dtype) for name, column in columns.items()])
     for name, column in columns.items():
         table[name or "_"] = column
@@ -56,6 +62,17 @@ def _renamed(columns: dict[str, Any], taken: set[str]) -> Iterator[tuple[str, An
             name += "_"
         taken.add(name)
         yield name, column
+
+
+def _constraint_columns(finished: Evaluations, usual: Floats) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The value of each constraint that is no output, and a column that names those which bind."""
+    if not (table := finished.constraints).size:
+        return {}, {}
+    named = NamedConstraints(finished.limits, table.shape[1])
+    columns = zip(named.names, named.values(table).T, named.is_output, strict=True)
+    binding = (", ".join(itertools.compress(named.names, row)) for row in named.binds(table, usual))
+    values = {name: column for name, column, is_output in columns if not is_output}
+    return values, {"binding": np.fromiter(binding, object, len(table))}
 
 
 def _output_columns(rows: tuple[Outputs, ...]) -> dict[str, np.ndarray]:

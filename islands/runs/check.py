@@ -2,21 +2,24 @@
 
 import contextlib
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..archipelago.plan import Plan
-from ..archipelago.seeds import ALGORITHM_STREAM, OBJECTIVE_STREAM, generator
+from ..archipelago.preconditions import Preconditions
+from ..archipelago.seeds import ALGORITHM_STREAM, OBJECTIVE_STREAM, PRECONDITION_STREAM, generator
 from ..config.file import read_plan
 from ..config.known import with_known
 from ..errors import ObjectiveError
 from ..evaluation.pool import single_worker
-from ..evaluation.record import Evaluations, Trials
+from ..evaluation.record import Evaluations, Outputs, Trials
 from ..network.launch.ranks import cores
 from ..network.settings import NetworkSettings
 from ..problem.objective import Builtin
+from ..results.constraints import constraint_results
+from ..results.rows import ConstraintResult
 from ..serialization import Floats
 
 _WAIT_SECONDS = 0.05
@@ -31,6 +34,8 @@ class Call:
     violation: float | None = None
     """None without constraints."""
     failure: str | None = None
+    outputs: Outputs = field(default_factory=dict)
+    constraints: dict[str, ConstraintResult] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Check:
     plan: Plan
     network: NetworkSettings
     point: Floats
+    is_x0: bool
     call: Call
     cores: int
 
@@ -61,10 +67,13 @@ def check(file: str | Path) -> Check:
     seed, space, starts = plan.description.seed or 0, plan.problem.space, plan.problem.starts
     point = generator(seed, ALGORITHM_STREAM).uniform(space.lower, space.upper) if starts is None else starts[0]
     try:
+        if plan.problem.preconditions:
+            preconditions = Preconditions(plan.problem, generator(seed, PRECONDITION_STREAM))
+            point, starts = preconditions.first_point, None if starts is None else preconditions.passing_starts(starts)
         call = _call_once(plan, point, seed)
     except ObjectiveError as error:
         call = Call(failure=str(error))
-    return Check(plan, network, point, call, cores())
+    return Check(plan, network, point, starts is not None, call, cores())
 
 
 def _call_once(plan: Plan, point: Floats, seed: int) -> Call:
@@ -88,4 +97,6 @@ def _read(evaluation: Evaluations, sign: float) -> Call:
         return Call(seconds, failure="the objective's process ended before the call")
     if evaluation.failures():
         return Call(seconds, failure="the objective gave NaN or infinity, or a constraint gave NaN")
-    return Call(seconds, sign * score.value, score.violation if evaluation.constraints.size else None)
+    outputs = evaluation.outputs[0] if evaluation.outputs else {}
+    constraints = constraint_results(evaluation.constraints[0].tolist(), evaluation.limits, outputs)
+    return Call(seconds, sign * score.value, score.violation if constraints else None, None, outputs, constraints)

@@ -172,12 +172,12 @@ class Node(Member):
         )
 
     def _statuses(self) -> tuple[IslandStatus, ...]:
-        """Outputs can be large, so only the best of this node's points has them."""
+        """Outputs and constraint values can be many, so only the best of this node's points has them."""
         statuses = [island.status() for island in (*self._retired, *self.islands.values())]
         leader = min((status.best.rank for status in statuses if status.best), default=None)
         return tuple(
-            replace(status, best=replace(best, outputs={}))
-            if (best := status.best) and best.outputs and best.rank != leader
+            replace(status, best=replace(best, outputs={}, constraint_values=(), limits=()))
+            if (best := status.best) and (best.outputs or best.constraint_values) and best.rank != leader
             else status
             for status in statuses
         )
