@@ -97,7 +97,8 @@ def parameters(function):
 def test_the_parameters():
     assert parameters(islands.minimize) == [
         "fun", "bounds", "args", "x0", "max_evals", "max_time", "target", "algorithm", "topology", "n_islands",
-        "workers", "sync", "seed", "vectorized", "constraints", "equalities", "equality_tolerance", "integrality",
+        "workers", "sync", "seed", "vectorized", "constraints", "equalities", "equality_tolerance", "preconditions",
+        "integrality",
         "maximize", "noisy", "timeout", "retries", "max_outage", "fresh_folder", "run_dir", "log_evaluations",
         "callback", "progress", "cluster", "known", "same_values",
     ]  # fmt: skip

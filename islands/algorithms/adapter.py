@@ -68,7 +68,8 @@ class Adapter(Search):
         if evaluations.constraints.shape[1]:
             algorithm._constrained = True
             evaluated = ~np.isnan(evaluations.constraints[:, 0]) & (evaluations.values < NO_VALUE)
-            algorithm.note_constraints(np.where(evaluated, evaluations.values, math.nan), evaluations.constraints)
+            excesses = np.where(evaluated[:, None], evaluations.constraints, math.nan)
+            algorithm.note_constraints(np.where(evaluated, evaluations.values, math.nan), excesses)
         algorithm.tell(self._pack(evaluations))
         self._has_population = self._has_population or not algorithm.mid_generation
         return not algorithm.mid_generation

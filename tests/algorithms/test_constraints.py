@@ -72,7 +72,7 @@ def test_a_users_algorithm_gets_packed_scores_and_what_they_were_made_of():
 
     class Probe(islands.Algorithm):
         def ask(self):
-            return [[0.0], [1.0], [2.0], [3.0]]
+            return [[0.0], [1.0], [2.0], [3.0], [0.25]]
 
         def note_constraints(self, values, excesses):
             told.extend([values, excesses])
@@ -80,7 +80,7 @@ def test_a_users_algorithm_gets_packed_scores_and_what_they_were_made_of():
         def tell(self, values):
             told.append(values)
 
-    loss = lambda x: {"value": np.nan if x[0] == 3 else -x[0], "constraints": [x[0] - 0.5]}  # noqa: E731
-    islands.minimize(loss, [(0, 3)], algorithm=Probe, n_islands=1, max_evals=4)
-    np.testing.assert_equal(told[:2], [[0, -1, -2, np.nan], [[-0.5], [0.5], [1.5], [np.nan]]])
-    assert told[2][0] == 0 and 1e150 < told[2][1] < told[2][2] < told[2][3] == np.inf
+    loss = lambda x: {"value": np.nan if x[0] in (0.25, 3) else -x[0], "constraints": [x[0] - 0.5]}  # noqa: E731
+    islands.minimize(loss, [(0, 3)], algorithm=Probe, n_islands=1, max_evals=5)
+    np.testing.assert_equal(told[:2], [[0, -1, -2, np.nan, np.nan], [[-0.5], [0.5], [1.5], [np.nan], [np.nan]]])
+    assert told[2][0] == 0 and 1e150 < told[2][1] < told[2][2] < told[2][3] < told[2][4] == np.inf

@@ -56,7 +56,7 @@ def test_the_table_has_all_that_each_call_gave(designed):
     table = pandas.DataFrame(result.evaluations)
     assert list(table) == [
         *("id", "width", "layers", "kind", "fun", "violation", "constraint[0]", "mass", "note", "modes", "seconds_"),
-        *("status", "seconds", "island", "algorithm", "ended"),
+        *("binding", "status", "seconds", "island", "algorithm", "ended"),
     ]
     good, bad = table[table.status == "ok"], table[table.status != "ok"]
     assert len(table) == table.id.nunique() == 150 and len(bad) == result.failures["raised"] > 0
