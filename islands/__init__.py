@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .api import minimize as minimize
     from .api import minimize_async as minimize_async
     from .api import run as run
-    from .config.objective import Command as Command
+    from .config.command import Command as Command
     from .errors import InputError as InputError
     from .errors import IslandsError as IslandsError
     from .errors import ObjectiveError as ObjectiveError
@@ -52,7 +52,7 @@ else:
         "algorithms.papers.pso": ("PSO",),
         "algorithms.papers.steady": ("SGGA", "SSGA"),
         "api": ("minimize", "minimize_async", "run"),
-        "config.objective": ("Command",),
+        "config.command": ("Command",),
         "errors": ("InputError", "IslandsError", "ObjectiveError"),
         "optimizer": ("Optimizer",),
         "problem.objective": ("PerWorker",),

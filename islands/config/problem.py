@@ -16,8 +16,9 @@ from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.test_functions import FUNCTIONS
 from ..serialization import Natural, NonNegative, Record, Seconds
+from .command import COMMAND_OPTIONS, Command, read_command
 from .location import MAX_DIMENSION, Location
-from .objective import COMMAND_OPTIONS, Command, is_reference, read_command, read_constraints, read_reference
+from .objective import is_reference, read_constraints, read_reference
 from .records import read_record
 from .text import MAX_NESTING, is_too_deep, match_name
 from .variables import is_one_pair, read_space, read_starts, read_variable, with_integrality
