@@ -1,5 +1,6 @@
 """An external program as the user describes it, and the checks that need neither the program nor its files."""
 
+import logging
 import os
 import re
 import tempfile
@@ -10,11 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from ..problem.external.command import Program, Runner
+from ..problem.external.placeholders import BRACES
 from ..problem.external.templates import is_below
 from ..problem.space import Space
 from ..problem.variables import Choice, Integer, Real
 from .location import Location
 from .records import read_record
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Command:
         stdin: Also give the point as JSON on standard input.
         output: The file from which the value is read, in place of standard output.
         pattern: A regular expression whose last match holds the value. Without it, the last line is the value.
+        delimiters: What stands before and after a variable's name in place of braces, as in ("<<", ">>").
     """
 
     command: Sequence[str | Path | float]
@@ -38,6 +43,7 @@ class Command:
     stdin: bool = False
     output: str | Path | None = None
     pattern: str | None = None
+    delimiters: Sequence[str] = BRACES
 
     def __call__(self, x: Any) -> Any:
         """Run the program once, in a temporary folder, and return its value."""
@@ -63,7 +69,10 @@ def read_command(given: Command, space: Space, folder: Path, where: Location) ->
         stdin=read_record(given.stdin, bool, where.key("stdin")),
         output=None if given.output is None else _output(given.output, where.key("output")),
         pattern=None if given.pattern is None else _pattern(given.pattern, where.key("pattern")),
+        delimiters=_delimiters(given.delimiters, where.key("delimiters")),
     )
+    for remark in program.remarks():
+        log.warning("%s", remark)
     with where.key("command").blamed(": "):
         program.check_variables([])
     return program
@@ -91,6 +100,13 @@ def _path(given: Any, where: Location) -> str:
     if not isinstance(given, str | Path) or not str(given).strip() or "\0" in str(given):
         raise where.refuse(given, "must be the path of a file")
     return str(given).strip().replace("\\", "/")
+
+
+def _delimiters(given: Any, where: Location) -> tuple[str, str]:
+    match given:
+        case [str(opening), str(closing)] if all(mark.strip() and mark.isprintable() for mark in given):
+            return opening, closing
+    raise where.refuse(given, 'must be the two texts around a name, as in ["<<", ">>"] or ["@", "@"]')
 
 
 def _output(given: Any, where: Location) -> str:

@@ -46,12 +46,13 @@ class ProblemSection(_Options, frozen=True, kw_only=True):
 
     objective: str | None = None
     command: Any = None
-    """This and the next five are the arguments of `Command`, which `read_command` checks."""
+    """This and the keys up to `dimension` are the arguments of `Command`, which `read_command` checks."""
     template: Any = None
     files: Any = None
     stdin: Any = None
     output: Any = None
     pattern: Any = None
+    delimiters: Any = None
     dimension: Annotated[int, Meta(ge=1, le=MAX_DIMENSION)] | None = None
     bounds: Any = None
     """One pair for all variables, or a pair for each."""

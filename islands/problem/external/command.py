@@ -1,5 +1,6 @@
 """An external program as the objective."""
 
+import contextlib
 import itertools
 import json
 import os
@@ -9,6 +10,7 @@ import shutil
 import subprocess
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +21,8 @@ from ...launchers import environment_without_rank
 from ..checksums import file_facts, imports, module_facts, text_checksum
 from ..space import Space
 from .outputs import NoValueError, read_answer, tail
-from .templates import (
-    Template,
-    cleared,
-    copy,
-    destination_of,
-    fill,
-    is_below,
-    names_of,
-    names_used,
-    target_of,
-    values_of,
-)
+from .placeholders import BRACES, Placeholders
+from .templates import Template, cleared, copy, destination_of, is_below, is_run_folder, target_of
 
 _STDIN, _STDOUT, _STDERR = "islands.stdin", "islands.stdout", "islands.stderr"
 _SHOWN_BYTES = 2000
@@ -39,6 +31,7 @@ _OUTPUT_OPTIONS = ("-o", "--out")
 _LOG_SUFFIXES = (".log", ".out", ".err")
 _MOST_COMPARED = 1000
 """Files of one folder, when a run is resumed."""
+_LARGEST_INCLUDED = 2**20
 _OPTION_AND_VALUE = re.compile(r"(-{0,2}[\w-]+=)?(.*)", re.DOTALL)
 
 
@@ -57,6 +50,7 @@ class Program:
     stdin: bool
     output: str | None
     pattern: re.Pattern[str] | None
+    delimiters: tuple[str, str] = BRACES
 
     def load(self, rng: np.random.Generator) -> Callable[..., Any]:
         runner = Runner(self)
@@ -71,6 +65,9 @@ class Program:
             "output": self.output or "standard output",
             "pattern": self.pattern.pattern if self.pattern else "none",
         }
+        # Under a label that every run has, since one that a stored run lacks is not compared.
+        if self.delimiters != BRACES:
+            identity["template"] += f", with {self.placeholders.written('name')}"
         for name, path in self._inputs():
             identity |= file_facts(_portable(name), path, may_differ=Path(name).is_absolute())
             if path.suffix == ".py" and name in self.words:
@@ -97,18 +94,38 @@ class Program:
         written = {target_of(name, self.home) for name in self.templates} | {Path(self.output or _STDOUT)}
         return [(name, path) for name, path in inputs if Path(name) not in written]
 
+    @cached_property
+    def placeholders(self) -> Placeholders:
+        return Placeholders(self.space, self.delimiters)
+
     def check_variables(self, templates: list[Template]) -> None:
         """Refuse a variable that the program would never see. Only possible with all its templates at hand."""
-        used = set().union(
-            *(names_used(word, self.space, "the command") for word in self.words[1:]),
-            *(names_used(template.text, self.space, f'the template "{template.name}"') for template in templates),
-        )
-        unused = [name for name in names_of(self.space) if name not in used]
+        used = self.placeholders.names_used(self._texts(templates), self._included())
+        unused = [name for name in self.placeholders.variables if name not in used]
         if unused and not self.stdin and len(templates) == len(self.templates):
             raise InputError(
                 f"the program never gets {', '.join(unused[:10])}{', ...' * (len(unused) > 10)}; "
-                f"put {{{unused[0]}}} in an argument or a template, or set stdin"
+                f"put {self.placeholders.written(unused[0])} in an argument or a template, or set stdin"
             )
+
+    def remarks(self) -> list[str]:
+        """On variables whose names stand where they are not filled in, in the templates that this host has."""
+        templates = []
+        for name in self.templates:
+            with contextlib.suppress(InputError):
+                templates.append(Template(name, self.home))
+        return [] if self.stdin and not templates else list(self.placeholders.left_alone(self._texts(templates)))
+
+    def _texts(self, templates: list[Template]) -> dict[str, str]:
+        texts = {f"argument {number} of the command": word for number, word in enumerate(self.words[1:], start=1)}
+        return texts | {f'the template "{template.name}"': template.text for template in templates}
+
+    def _included(self) -> Iterator[str]:
+        """The texts of the small input files, in which the parameters of a deck may be defined."""
+        for _, path in self._inputs():
+            with contextlib.suppress(OSError, InputError):
+                if path.is_file() and path.stat().st_size <= _LARGEST_INCLUDED:
+                    yield Template(str(path), self.home).text
 
 
 class Runner:
@@ -127,14 +144,18 @@ class Runner:
         self._executable = f"./{Path(first)}" if Path(first) in targets else _find_executable(first, program.home)
 
     def run(self, x: Any, folder: Path) -> Any:
-        program, values = self._program, values_of(x, self._program.space)
+        program, placeholders = self._program, self._program.placeholders
+        values = placeholders.values_of(x)
         for name in program.files:
             copy(program.home / name, folder / destination_of(name, program.home))
-        words = [self._executable, *self._provide([fill(word, values) for word in program.words[1:]], folder)]
+        words = [
+            self._executable,
+            *self._provide([placeholders.fill(word, values) for word in program.words[1:]], folder),
+        ]
         if program.output:
             cleared(folder / program.output)  # a copied folder may hold the result of an earlier run
         for template in self._templates:
-            template.write(values, folder)
+            template.write(placeholders.fill(template.text, values), folder)
         if program.stdin:
             point = values if program.space.names else list(values.values())
             (folder / _STDIN).write_text(json.dumps(point, default=str) + "\n")
@@ -181,9 +202,9 @@ def _files_below(name: str, home: Path) -> Iterator[tuple[str, Path]]:
     # The folder of the topology file also holds that file, notes and results.
     only_scripts = home.is_relative_to(os.path.normpath(home / name))
     for folder, folders, files in os.walk(home / name):
-        is_run_folder = "run.json" in files and "lock" in files
-        folders[:] = [] if is_run_folder else sorted(f for f in folders if not f.startswith((".", "__pycache__")))
-        for file in [] if is_run_folder else sorted(files):
+        is_skipped = is_run_folder(Path(folder))
+        folders[:] = [] if is_skipped else sorted(f for f in folders if not f.startswith((".", "__pycache__")))
+        for file in [] if is_skipped else sorted(files):
             is_wanted = file.lower().endswith(_SCRIPT_SUFFIXES) if only_scripts else not file.endswith(_LOG_SUFFIXES)
             if is_wanted and not file.startswith("."):
                 path = Path(folder, file)
