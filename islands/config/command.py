@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
@@ -11,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from ..problem.external.command import Program, Runner
+from ..problem.external.outputs import STDOUT, Place
 from ..problem.external.placeholders import BRACES
-from ..problem.external.templates import is_below
 from ..problem.space import Space
 from ..problem.variables import Choice, Integer, Real
 from .location import Location
+from .outputs import read_output_file, read_outputs, read_path, read_pattern
 from .records import read_record
 
 log = logging.getLogger(__name__)
@@ -33,6 +33,10 @@ class Command:
         stdin: Also give the point as JSON on standard input.
         output: The file from which the value is read, in place of standard output.
         pattern: A regular expression whose last match holds the value. Without it, the last line is the value.
+        outputs: Named numbers to read, as in {"drag": {"pattern": "CD = (.*)", "goal": "min"}}. Each is found in its
+            "file" by a "pattern", a JSON "key", or a "column" and a "row". It may have a "goal", which is "min" or
+            "max", and the limits "at_most" and "at_least".
+        decimal: The program's decimal mark, "." or ",". Needed only for numbers such as 1,234.
         delimiters: What stands before and after a variable's name in place of braces, as in ("<<", ">>").
     """
 
@@ -43,10 +47,12 @@ class Command:
     stdin: bool = False
     output: str | Path | None = None
     pattern: str | None = None
+    outputs: Mapping[str, Mapping[str, Any]] | None = None
+    decimal: str | None = None
     delimiters: Sequence[str] = BRACES
 
     def __call__(self, x: Any) -> Any:
-        """Run the program once, in a temporary folder, and return its value."""
+        """Run the program once, in a temporary folder, and return its value, or a dict that also has its outputs."""
         if isinstance(x, Mapping):
             space = Space(tuple(Choice([value]) for value in x.values()), tuple(x))
         else:
@@ -60,6 +66,12 @@ COMMAND_OPTIONS = tuple(field.name for field in fields(Command) if field.kw_only
 
 def read_command(given: Command, space: Space, folder: Path, where: Location) -> Program:
     """Check all that needs neither the program nor its files, which this host may not have."""
+    file = STDOUT if given.output is None else read_output_file(given.output, where.key("output"))
+    outputs = () if given.outputs is None else read_outputs(given.outputs, file, where.key("outputs"))
+    if given.pattern is not None and any(output.goal for output in outputs):
+        raise where.both("pattern", "an output with a goal")
+    if given.decimal not in (None, ".", ","):
+        raise where.key("decimal").refuse(given.decimal, 'must be "." or ","')
     program = Program(
         _words(given.command, where.key("command")),
         space,
@@ -67,8 +79,9 @@ def read_command(given: Command, space: Space, folder: Path, where: Location) ->
         templates=_paths(given.template, where.key("template")),
         files=_paths(given.files, where.key("files")),
         stdin=read_record(given.stdin, bool, where.key("stdin")),
-        output=None if given.output is None else _output(given.output, where.key("output")),
-        pattern=None if given.pattern is None else _pattern(given.pattern, where.key("pattern")),
+        value=Place(file, None if given.pattern is None else read_pattern(given.pattern, where.key("pattern"))),
+        outputs=outputs,
+        decimal=given.decimal,
         delimiters=_delimiters(given.delimiters, where.key("delimiters")),
     )
     for remark in program.remarks():
@@ -92,14 +105,8 @@ def _words(command: Any, where: Location) -> tuple[str, ...]:
 
 def _paths(given: Any, where: Location) -> tuple[str, ...]:
     if isinstance(given, list | tuple):
-        return tuple(_path(entry, where.item(index)) for index, entry in enumerate(given))
-    return () if given is None else (_path(given, where),)
-
-
-def _path(given: Any, where: Location) -> str:
-    if not isinstance(given, str | Path) or not str(given).strip() or "\0" in str(given):
-        raise where.refuse(given, "must be the path of a file")
-    return str(given).strip().replace("\\", "/")
+        return tuple(read_path(entry, where.item(index)) for index, entry in enumerate(given))
+    return () if given is None else (read_path(given, where),)
 
 
 def _delimiters(given: Any, where: Location) -> tuple[str, str]:
@@ -107,22 +114,3 @@ def _delimiters(given: Any, where: Location) -> tuple[str, str]:
         case [str(opening), str(closing)] if all(mark.strip() and mark.isprintable() for mark in given):
             return opening, closing
     raise where.refuse(given, 'must be the two texts around a name, as in ["<<", ">>"] or ["@", "@"]')
-
-
-def _output(given: Any, where: Location) -> str:
-    name = _path(given, where)
-    if not is_below(name) or not Path(name).name:
-        raise where.refuse(given, "must be a file inside the call's own folder; calls would share any other")
-    return name
-
-
-def _pattern(given: Any, where: Location) -> re.Pattern[str]:
-    if not isinstance(given, str) or not given:
-        raise where.refuse(given, r"must be a regular expression, as in 'drag = (\S+)'")
-    try:
-        pattern = re.compile(given, re.MULTILINE)
-    except (re.error, OverflowError, RecursionError) as error:
-        raise where.refuse(given, f"is no regular expression: {error}") from None
-    if pattern.groups > 1:
-        raise where.refuse(given, "has several groups; keep the one around the value and write the others as (?:...)")
-    return pattern

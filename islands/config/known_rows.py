@@ -18,12 +18,12 @@ from ..evaluation.sample import FAILED
 from ..problem.known import KNOWN
 from ..problem.space import Space
 from ..problem.variables import Choice, levels
+from ..reading.tables import Table, read_table
+from ..reading.text import essence_of, quoted, refuse_undecoded
 from ..storage.folder import RunFolder, read_run_info
 from ..storage.recovery import recover
-from .location import Location, quoted
+from .location import Location
 from .records import is_list
-from .tables import Table, read_table
-from .text import essence_of, refuse_undecoded
 
 ABSENT: Any = object()
 """In the place of a fixed variable that a row leaves out."""

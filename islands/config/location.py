@@ -1,6 +1,5 @@
 """Where a value came from, how a message shows it, and the sizes past which input is refused."""
 
-import json
 import reprlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError
+from ..reading.text import SHOWN_CHARACTERS, quoted
 from .text import DottedThousands
 
 MAX_FILE_BYTES = 16_000_000
@@ -16,8 +16,6 @@ MAX_NUMBERS = 500_000_000
 """Members times variables, summed over the islands."""
 INTEGER_END = 2**63
 """Integers are sent and stored in 64 bits."""
-
-_SHOWN_CHARACTERS = 80
 
 
 @dataclass(frozen=True)
@@ -62,18 +60,13 @@ class Location:
             raise InputError(f"{self}{joint}{error}") from error.__cause__
 
 
-def quoted(text: str) -> str:
-    shortened = text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "..."
-    return json.dumps(shortened, ensure_ascii=False)
-
-
 def _shown(value: Any) -> str:
     if isinstance(value, str):
         return quoted(value)
     if isinstance(value, DottedThousands):
         return f"{value:.3f}"
     shortener = reprlib.Repr()
-    shortener.maxlevel, shortener.maxother = 2, _SHOWN_CHARACTERS
+    shortener.maxlevel, shortener.maxother = 2, SHOWN_CHARACTERS
     try:
         return shortener.repr(value)
     except ValueError:  # Python refuses to print an integer of thousands of digits.

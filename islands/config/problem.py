@@ -10,6 +10,7 @@ from msgspec import Meta
 
 from ..errors import suggest
 from ..problem.constraints import DEFAULT_TOLERANCE
+from ..problem.external.outputs import Output
 from ..problem.known import KnownSource
 from ..problem.objective import Builtin, Given, Named, Objective
 from ..problem.problem import Problem
@@ -19,6 +20,7 @@ from ..serialization import Natural, NonNegative, Record, Seconds
 from .command import COMMAND_OPTIONS, Command, read_command
 from .location import MAX_DIMENSION, Location
 from .objective import is_reference, read_constraints, read_reference
+from .outputs import limits_of, maximizes
 from .records import read_record
 from .text import MAX_NESTING, is_too_deep, match_name
 from .variables import is_one_pair, read_space, read_starts, read_variable, with_integrality
@@ -52,6 +54,8 @@ class ProblemSection(_Options, frozen=True, kw_only=True):
     stdin: Any = None
     output: Any = None
     pattern: Any = None
+    outputs: Any = None
+    decimal: Any = None
     delimiters: Any = None
     dimension: Annotated[int, Meta(ge=1, le=MAX_DIMENSION)] | None = None
     bounds: Any = None
@@ -92,13 +96,15 @@ def _assemble(
         )
     if options.integrality is not None:
         space = with_integrality(space, options.integrality, where.key("integrality"))
-    external = isinstance(objective, Command)
+    external, outputs = isinstance(objective, Command), tuple[Output, ...]()
     if isinstance(objective, Command):
         if options.vectorized or args:
             raise where.key("args" if args else "vectorized").error("does not apply to a command; remove it")
         objective = read_command(objective, space, folder, where)
+        outputs = objective.outputs
     fresh_folder = options.fresh_folder or external
     vectorized = bool(options.vectorized) or isinstance(objective, Builtin)
+    constraints = read_constraints(options.constraints, options.equalities, space, folder, vectorized, where)
     return Problem(
         objective,
         space,
@@ -108,9 +114,9 @@ def _assemble(
         known_source=None if options.known is None else KnownSource(options.known, folder),
         timeout=options.timeout,
         retries=options.retries,
-        constraints=read_constraints(options.constraints, options.equalities, space, folder, vectorized, where),
+        constraints=constraints + limits_of(outputs),
         equality_tolerance=options.equality_tolerance,
-        maximize=options.maximize,
+        maximize=maximizes(outputs, options.maximize, where),
         noisy=options.noisy,
         folders=Path(tempfile.gettempdir(), f"islands-{secrets.token_hex(6)}") if fresh_folder else None,
         external=external,

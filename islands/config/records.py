@@ -13,7 +13,8 @@ import numpy as np
 from msgspec import inspect as info
 
 from ..errors import InputError, suggest
-from .location import INTEGER_END, Location, quoted
+from ..reading.text import quoted
+from .location import INTEGER_END, Location
 from .text import DottedThousands, match_name, parse_number, parse_seconds, parse_truth
 
 _RECORDS = (info.StructType, info.DataclassType)

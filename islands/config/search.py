@@ -15,7 +15,8 @@ from ..archipelago.plan import AlgorithmChoice
 from ..archipelago.settings import MigrationSettings
 from ..errors import suggest
 from ..problem.references import load
-from .location import Location, quoted
+from ..reading.text import quoted
+from .location import Location
 from .objective import is_reference, read_reference
 from .records import is_record, read_record
 from .text import match_name

@@ -1,15 +1,13 @@
 """Reading TOML, names, numbers and times in the ways that people write and editors save them."""
 
-import json
 import re
 import tomllib
-import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
 from ..errors import InputError
+from ..reading.text import decode_text, essence_of, line_of, refuse_undecoded
 
-_SPELLINGS = {"neighbor": "neighbour", "ised": "ized"}
 _ALIASES = {
     "5neighbour": "ladder5",
     "5neighbours": "ladder5",
@@ -44,14 +42,6 @@ def match_name(word: str, names: Iterable[str]) -> str | None:
     essence = essence_of(word)
     meanings = (essence, _ALIASES.get(essence))
     return next((name for name in candidates if essence_of(name) in meanings), None)
-
-
-def essence_of(word: str) -> str:
-    """What the spellings of one name have in common."""
-    essence = re.sub(r"[-_\s]", "", unicodedata.normalize("NFKC", word).casefold())
-    for variant, spelling in _SPELLINGS.items():
-        essence = essence.replace(variant, spelling)
-    return essence
 
 
 def parse_float(text: str) -> float:
@@ -91,7 +81,6 @@ _STRING_COMMENT_OR_SPACE = re.compile(
     r"|(?P<blank>#[^\n]*+|[\u00a0\u2009\u200b\u202f\u3000\ufeff])",
     re.DOTALL,
 )
-_UNDECODED = re.compile("[\udc80-\udcff]")
 _DELIBERATE_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}")
 _LOOKS_LIKE_PATH = re.compile(r"^(?:[A-Za-z]:|\.\.?)\\|\.py:")
 _BACKSLASH_REMEDY = "use forward slashes, or put the text in 'single quotes'"
@@ -133,7 +122,7 @@ def parse_toml(raw: bytes, file: str) -> dict[str, Any]:
     # Looked for before parsing, whose time and memory grow with the square of a key's parts.
     if deep := _DEEP_KEY.search(_STRING_COMMENT_OR_SPACE.sub(lambda found: "s" + "\n" * found[0].count("\n"), text)):
         raise InputError(
-            f"{file}: line {_line_of(deep)} has a key that is nested too deeply, with more than {_MAX_KEY_PARTS} "
+            f"{file}: line {line_of(deep)} has a key that is nested too deeply, with more than {_MAX_KEY_PARTS} "
             "parts; use fewer dots, or put the key in quotes if the dots belong to its name"
         )
     try:
@@ -149,33 +138,13 @@ def parse_toml(raw: bytes, file: str) -> dict[str, Any]:
     return tables
 
 
-def refuse_undecoded(text: str, file: str, first_line: int = 1) -> None:
-    if undecoded := _UNDECODED.search(text):
-        byte = ord(undecoded[0]) - 0xDC00
-        raise InputError(
-            f"{file}: line {_line_of(undecoded) + first_line - 1} has the byte 0x{byte:02X}, which is not UTF-8 and "
-            "means something else in each code page; save the file as UTF-8"
-        )
-
-
-def decode_text(raw: bytes, file: str) -> str:
-    """With plain line ends. Bytes that are not UTF-8 stay for `refuse_undecoded`, as they do no harm in a comment."""
-    # JSON's rule fits TOML and CSV too: a byte-order mark, or else the zero bytes around a first ASCII character.
-    encoding = json.detect_encoding(raw)
-    try:
-        text = raw.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "strict")
-    except UnicodeDecodeError:
-        raise InputError(f"{file}: is not text, or is damaged {encoding.upper()}; save it as UTF-8") from None
-    return re.sub(r"\r*+\n|\r", "\n", text).rstrip("\0\x1a")
-
-
 def _without_comments(text: str, file: str) -> str:
     def tidy(found: re.Match[str]) -> str:
         body = found["basic"] or ""
         # Looked for before parsing, as "C:\temp\new.py" is valid TOML with a tab and a line break in it.
         if "\\" in _DELIBERATE_ESCAPE.sub("", body) and _LOOKS_LIKE_PATH.search(body):
             raise InputError(
-                f"{file}: line {_line_of(found)} has a Windows path with single backslashes, "
+                f"{file}: line {line_of(found)} has a Windows path with single backslashes, "
                 f"{_printable(found[0])}; {_BACKSLASH_REMEDY}"
             )
         return " " if found["blank"] else found[0]
@@ -196,10 +165,6 @@ def _explain(message: str, text: str) -> str:
     else:
         remedy = next((f"; {remedy}" for sign, remedy in _REMEDIES if re.search(sign, line[:200])), "")
     return f"line {number} is not valid TOML ({cause[:1].lower()}{cause[1:100]}): {_printable(line)}{remedy}"
-
-
-def _line_of(found: re.Match[str]) -> int:
-    return found.string.count("\n", 0, found.start()) + 1
 
 
 def _printable(text: str) -> str:

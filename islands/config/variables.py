@@ -10,8 +10,9 @@ import numpy as np
 from ..errors import suggest
 from ..problem.space import Space
 from ..problem.variables import Choice, Integer, Real, Variable, levels, position
+from ..reading.text import quoted
 from ..serialization import Floats, Record
-from .location import MAX_DIMENSION, Location, quoted
+from .location import MAX_DIMENSION, Location
 from .records import MAY_BE_NON_FINITE, is_list, read_record
 from .text import DottedThousands, match_name, parse_number
 

@@ -20,11 +20,12 @@ from ...errors import InputError, describe_ending
 from ...launchers import environment_without_rank
 from ..checksums import file_facts, imports, module_facts, text_checksum
 from ..space import Space
-from .outputs import NoValueError, read_answer, tail
+from .outputs import STDOUT, AnswerReader, NoValueError, Output, Place
 from .placeholders import BRACES, Placeholders
+from .streams import tail
 from .templates import Template, cleared, copy, destination_of, is_below, is_run_folder, target_of
 
-_STDIN, _STDOUT, _STDERR = "islands.stdin", "islands.stdout", "islands.stderr"
+_STDIN, _STDERR = "islands.stdin", "islands.stderr"
 _SHOWN_BYTES = 2000
 _SCRIPT_SUFFIXES = (".py", ".sh", ".bash", ".r", ".jl", ".js", ".pl", ".rb", ".lua", ".tcl", ".jar")
 _OUTPUT_OPTIONS = ("-o", "--out")
@@ -39,7 +40,7 @@ _OPTION_AND_VALUE = re.compile(r"(-{0,2}[\w-]+=)?(.*)", re.DOTALL)
 class Program:
     """An external program as an objective, made from a `Command` that has been checked.
 
-    Relative paths start at `home`, except `output`, which is in the call's folder.
+    Relative paths start at `home`, except those of the value and the outputs, which are in the call's folder.
     """
 
     words: tuple[str, ...]
@@ -48,8 +49,10 @@ class Program:
     templates: tuple[str, ...]
     files: tuple[str, ...]
     stdin: bool
-    output: str | None
-    pattern: re.Pattern[str] | None
+    value: Place
+    """Where the value is, unless an output is the goal."""
+    outputs: tuple[Output, ...] = ()
+    decimal: str | None = None
     delimiters: tuple[str, str] = BRACES
 
     def load(self, rng: np.random.Generator) -> Callable[..., Any]:
@@ -62,12 +65,17 @@ class Program:
             "template": shlex.join(map(_portable, self.templates)) or "none",
             "files": shlex.join(map(_portable, self.files)) or "none",
             "stdin": json.dumps(self.stdin),
-            "output": self.output or "standard output",
-            "pattern": self.pattern.pattern if self.pattern else "none",
+            "output": "standard output" if self.value.file == STDOUT else self.value.file,
+            "pattern": self.value.pattern.pattern if self.value.pattern else "none",
         }
-        # Under a label that every run has, since one that a stored run lacks is not compared.
+        # Under labels that every run has, since one that a stored run lacks is not compared.
         if self.delimiters != BRACES:
             identity["template"] += f", with {self.placeholders.written('name')}"
+        for output in self.outputs:
+            if output.is_needed:
+                identity["output"] += f"; {'the goal ' * bool(output.goal)}{output.name} from {output.place}"
+        if self.decimal is not None:
+            identity["output"] += f'; the decimal mark "{self.decimal}"'
         for name, path in self._inputs():
             identity |= file_facts(_portable(name), path, may_differ=Path(name).is_absolute())
             if path.suffix == ".py" and name in self.words:
@@ -91,8 +99,12 @@ class Program:
         inputs = [(name, self.home / name) for name in (*names, *self.files)]
         for name in self.files:
             inputs += itertools.islice(_files_below(name, self.home), _MOST_COMPARED)
-        written = {target_of(name, self.home) for name in self.templates} | {Path(self.output or _STDOUT)}
+        written = {target_of(name, self.home) for name in self.templates} | self.output_files
         return [(name, path) for name, path in inputs if Path(name) not in written]
+
+    @cached_property
+    def output_files(self) -> set[Path]:
+        return {Path(place.file) for place in (self.value, *(output.place for output in self.outputs))}
 
     @cached_property
     def placeholders(self) -> Placeholders:
@@ -139,7 +151,8 @@ class Runner:
             if not os.access(program.home / name, os.R_OK):
                 raise InputError(f'files names "{name}", but {program.home / name} is missing or cannot be read')
         targets = [template.target for template in self._templates]
-        self._made_by_the_call = {*targets, *([Path(program.output)] if program.output else [])}
+        self._made_by_the_call = {*targets, *program.output_files}
+        self._reader = AnswerReader(program.value, program.outputs, program.decimal)
         first = program.words[0]
         self._executable = f"./{Path(first)}" if Path(first) in targets else _find_executable(first, program.home)
 
@@ -148,12 +161,10 @@ class Runner:
         values = placeholders.values_of(x)
         for name in program.files:
             copy(program.home / name, folder / destination_of(name, program.home))
-        words = [
-            self._executable,
-            *self._provide([placeholders.fill(word, values) for word in program.words[1:]], folder),
-        ]
-        if program.output:
-            cleared(folder / program.output)  # a copied folder may hold the result of an earlier run
+        arguments = [placeholders.fill(word, values) for word in program.words[1:]]
+        words = [self._executable, *self._provide(arguments, folder)]
+        for file in program.output_files:
+            cleared(folder / file)  # a copied folder may hold the result of an earlier run
         for template in self._templates:
             template.write(placeholders.fill(template.text, values), folder)
         if program.stdin:
@@ -162,7 +173,7 @@ class Runner:
         # Files, unlike pipes, take any amount and are not held open by what the program leaves running.
         with (
             (folder / _STDIN if program.stdin else Path(os.devnull)).open("rb") as stdin,
-            (folder / _STDOUT).open("wb") as stdout,
+            (folder / STDOUT).open("wb") as stdout,
             (folder / _STDERR).open("wb") as stderr,
         ):
             environment = environment_without_rank() | {"PWD": str(folder)}
@@ -170,9 +181,9 @@ class Runner:
         ending = describe_ending(status)
         if status == 0:
             try:
-                return read_answer(folder / (program.output or _STDOUT), program.pattern)
+                return self._reader.read(folder)
             except NoValueError as error:
-                ending += f", but {program.output or 'its standard output'} {error}"
+                ending += f", but {error}"
         raise ChildProcessError(f"{shlex.join(words)} ended with {ending}{_last_words(folder)}")
 
     def _provide(self, arguments: list[str], folder: Path) -> list[str]:
@@ -250,7 +261,7 @@ def _is_file(path: Path) -> bool:
 
 def _last_words(folder: Path) -> str:
     # Many simulators report their errors on standard output.
-    for name, stream in ((_STDERR, "error"), (_STDOUT, "output")):
+    for name, stream in ((_STDERR, "error"), (STDOUT, "output")):
         if (folder / name).is_file() and (text := tail(folder / name, _SHOWN_BYTES)):
             return f"\nIts standard {stream} ends with:\n{text}"
     return ""

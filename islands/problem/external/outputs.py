@@ -1,80 +1,230 @@
-"""Finding the value in what a program wrote, which may be huge and need not be UTF-8."""
+"""Finding the value and the named outputs in what a program wrote."""
 
 import json
+import logging
 import math
-import os
 import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-_BLOCK = 2**20
-_LONGEST_MATCH = 2**16
+from ...errors import InputError
+from ...reading.numbers import is_number, read_number
+from ...reading.tables import DECIMAL_REMEDY, Table, find_table
+from ...reading.text import quoted
+from .streams import last_match, tail, whole_text
+
+log = logging.getLogger(__name__)
+
+STDOUT = "islands.stdout"
+
 _LONGEST_SHOWN = 200
-# Fortran drops the letter to make room for a third digit of the exponent.
-_NUMBER = re.compile(r"([-+]?(?:\d++\.?\d*+|\.\d++))(?:[edq]([-+]?\d+)|([-+]\d{3}))?", re.IGNORECASE)
-_NO_NUMBER = re.compile(r"\*+|[-+]?(nan[qs]?(\(\w*\))?|inf(inity)?|1\.#\w+)", re.IGNORECASE)
+_EXPONENT = re.compile(r"[edq][-+]\d", re.IGNORECASE)
+# Fortran starts its lines with a space. An object that is indented further is a part of another.
+_OBJECT_START = re.compile(r"\A\s*\{|^ ?\{", re.MULTILINE)
+_ABSENT = object()
 
 
 class NoValueError(Exception):
-    """A program's output holds no value. The text ends a sentence that starts with the name of the output."""
+    """A program's output lacks a number. The text starts with the name of the file."""
 
 
-def read_answer(path: Path, pattern: re.Pattern[str] | None) -> Any:
-    """A number, or a dict with the value and constraints."""
-    if not path.is_file():
-        raise NoValueError("was not written")
-    if pattern is not None:
-        text = _last_match(path, pattern)
-        if (answer := _parse(text)) is None:
-            raise NoValueError(f"matches the pattern with {text[:_LONGEST_SHOWN]!r}, which is no number")
-        return answer
-    end = tail(path)
-    if not end:
-        raise NoValueError("is empty")
-    line = re.split(r"[\r\n]", end)[-1]
-    # A JSON object that is the whole output may take several lines.
-    for text in (line, end):
-        if (answer := _parse(text)) is not None:
-            return answer
-    raise NoValueError(
-        f'ends with {line[-_LONGEST_SHOWN:]!r}, which is neither a number nor a JSON object with a "value"; '
-        "a pattern can pick the value out of other text"
-    )
+@dataclass(frozen=True)
+class Place:
+    """Where a number stands in a file: at a pattern's last match, under a JSON key, in a cell, or on the last line."""
+
+    file: str = STDOUT
+    pattern: re.Pattern[str] | None = None
+    key: str | None = None
+    column: int | str | None = None
+    row: int | str = -1
+    may_stand_alone: bool = False
+    """Whether the last line serves in the place of the key, in a file that has no JSON."""
+
+    def __str__(self) -> str:
+        cell = self.column and f"column {self.column}, row {self.row}"
+        return f"{self.pattern.pattern if self.pattern else self.key or cell or 'the last line'} in {self.file}"
 
 
-def tail(path: Path, size: int = _BLOCK) -> str:
-    """The last `size` bytes or so, without the blank space that follows them."""
-    with path.open("rb") as file:
-        end = file.seek(0, os.SEEK_END)
-        while end:
-            start = file.seek(max(0, end - size))
-            end = start + len(file.read(end - start).rstrip())
-            if end > start:
-                break
-        start = file.seek(max(0, end - size))
-        return file.read(end - start).decode("utf-8-sig", "replace")
+@dataclass(frozen=True)
+class Output:
+    """A named number that is read after each call. Without a goal and limits, it is only recorded."""
+
+    name: str
+    place: Place
+    goal: Literal["min", "max"] | None = None
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    @property
+    def is_limited(self) -> bool:
+        return self.lower > -math.inf or self.upper < math.inf
+
+    @property
+    def is_needed(self) -> bool:
+        return self.goal is not None or self.is_limited
 
 
-def _last_match(path: Path, pattern: re.Pattern[str]) -> str:
-    last, overlap = None, ""
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        while block := file.read(_BLOCK) + file.readline(_BLOCK):
-            window = overlap + block
-            for found in pattern.finditer(window):
-                if found.end() > len(overlap):
-                    last = found[pattern.groups] or ""
-            overlap = window[-_LONGEST_MATCH:]
-    if last is None:
-        raise NoValueError(f"has no match for the pattern {pattern.pattern}")
-    return last
+class AnswerReader:
+    """Makes of a call's files what a Python objective would return. `value` is its place if no output is the goal."""
 
+    def __init__(self, value: Place, outputs: Sequence[Output], decimal: str | None) -> None:
+        self._value, self._outputs, self._decimal = value, outputs, decimal
+        self._goal = next((output.name for output in outputs if output.goal), None)
+        self._missed: set[str] = set()
 
-def _parse(text: str) -> Any:
-    text = text.strip()
-    if number := _NUMBER.fullmatch(text):
-        return float(f"{number[1]}e{number[2] or number[3] or 0}")
-    if _NO_NUMBER.fullmatch(text):
+    def read(self, folder: Path) -> Any:
+        files: dict[str, _File] = {}
+
+        def at(place: Place) -> Any:
+            return files.setdefault(place.file, _File(folder, place.file, self._decimal)).at(place)
+
+        named = {}
+        for output in self._outputs:
+            try:
+                named[output.name] = _checked(at(output.place), output)
+            except NoValueError as error:
+                named[output.name] = self._do_without(output, error)
+        try:
+            answer = at(self._value) if self._goal is None else named[self._goal]
+        except NoValueError as error:
+            remedy = ". If one of the outputs is the value, give it a goal" if named else ""
+            raise NoValueError(f"{error}{remedy}") from None
+        if isinstance(answer, dict):
+            return answer | named
+        value = answer if math.isfinite(answer) else math.nan
+        return named | {"value": value} if named else value
+
+    def _do_without(self, output: Output, error: NoValueError) -> float:
+        if output.is_needed:
+            raise NoValueError(f"the output {quoted(output.name)} cannot be read: {error}") from None
+        if output.name not in self._missed:
+            self._missed.add(output.name)
+            log.warning("the output %s is recorded as NaN where it cannot be read: %s", quoted(output.name), error)
         return math.nan
+
+
+def _checked(found: Any, output: Output) -> Any:
+    """JSON may hold more than a number: a list can be limited, and a text or a truth can be recorded."""
+    entries = found if isinstance(found, list) and not output.goal else [found]
+    if all(isinstance(entry, float) or type(entry) is int for entry in entries):
+        return found
+    if isinstance(found, str | bool) and not output.is_needed:
+        return found
+    raise NoValueError(f"it is {json.dumps(found)[:_LONGEST_SHOWN]}, which is no number")
+
+
+class _File:
+    """One file of a call's folder. It is parsed once for all the outputs in it."""
+
+    def __init__(self, folder: Path, name: str, decimal: str | None) -> None:
+        self._path, self._decimal = folder / name, decimal
+        self._name = "its standard output" if name == STDOUT else name
+        self._tables: dict[int | str, Table] = {}
+
+    def at(self, place: Place) -> Any:
+        if not self._path.is_file():
+            raise self._error("was not written")
+        if place.pattern is not None:
+            return self._at_pattern(place.pattern)
+        if place.key is not None and (self._objects or not place.may_stand_alone):
+            return self._at_key(place.key)
+        return self._at_end() if place.column is None else self._at_cell(place.column, place.row)
+
+    def _at_pattern(self, pattern: re.Pattern[str]) -> Any:
+        if (found := last_match(self._path, pattern)) is None:
+            raise self._error(f"has no match for the pattern {pattern.pattern}")
+        text = found.text.strip()
+        shown = f"matches the pattern in line {found.line} with {found.text[:_LONGEST_SHOWN]!r}"
+        is_cut = _EXPONENT.match(found.after) or (self._decimal == "," and re.match(r",\d", found.after))
+        if is_cut and found.text[-1:].isdigit():
+            raise self._error(rf"{shown}, but the number goes on with {found.after!r}; match all of it, as (\S+) does")
+        answer = self._number(text.rstrip(",;"), shown, grouped=True)
+        if answer is None and (answer := _as_answer(text)) is None:
+            raise self._error(f"{shown}, which is no number")
+        return answer
+
+    def _at_end(self) -> Any:
+        if not (end := tail(self._path)):
+            raise self._error("is empty")
+        *earlier, line = (line.strip() for line in re.split(r"[\r\n]+", end)[-2:])
+        shown = f"ends with {line[-_LONGEST_SHOWN:]!r}"
+        is_below_cells = any(re.fullmatch(r"[^\s,]+,[^\s,]+", above) and not is_number(above) for above in earlier)
+        if is_below_cells and re.fullmatch(r"[-+]?\d+,\d+", line) and self._decimal != ",":
+            raise self._error(f'{shown}, which is ambiguous; give the column if it is a row, or set decimal = ","')
+        # Not grouped, as 100 200 is more likely two numbers. A JSON object that is all may take several lines.
+        answer = self._number(line, shown, grouped=False)
+        if answer is None and (answer := _as_answer(line) or _as_answer(end)) is None:
+            raise self._error(
+                f'{shown}, which is neither a number nor a JSON object with a "value"; '
+                "a pattern can pick the value out of other text"
+            )
+        return answer
+
+    def _at_key(self, key: str) -> Any:
+        for candidate in reversed(self._objects):
+            if (found := _under(candidate, key)) is not _ABSENT:
+                number = self._number(found, f"has {quoted(found)}", grouped=True) if isinstance(found, str) else None
+                return _with_nan(found) if number is None else number
+        if not self._objects:
+            raise self._error("has no JSON object; for other text, give a pattern or a column")
+        raise self._error(f"has no JSON key {quoted(key)}, only {', '.join(map(quoted, list(self._objects[-1])[:10]))}")
+
+    def _at_cell(self, column: int | str, row: int | str) -> float:
+        try:
+            if column not in self._tables:
+                self._tables[column] = find_table(self._text, self._name, column, self._decimal)
+            table = self._tables[column]
+            return table.number(table.line(row), table.column(column))
+        except InputError as error:
+            raise NoValueError(str(error)) from None
+
+    def _number(self, text: str, shown: str, grouped: bool) -> float | None:
+        def is_decimal(mark: str) -> bool:
+            if mark == "," and self._decimal is None:
+                raise self._error(f"{shown}, which is ambiguous; {DECIMAL_REMEDY}")
+            return mark == (self._decimal or ".")
+
+        return read_number(text, is_decimal, grouped)
+
+    @cached_property
+    def _text(self) -> str:
+        return whole_text(self._path)
+
+    @cached_property
+    def _objects(self) -> list[dict[str, Any]]:
+        return list(_objects_in(self._text))
+
+    def _error(self, complaint: str) -> NoValueError:
+        return NoValueError(f"{self._name} {complaint}")
+
+
+def _objects_in(text: str) -> Iterator[dict[str, Any]]:
+    """The JSON objects that start a line."""
+    decoder, end = json.JSONDecoder(), 0
+    while start := _OBJECT_START.search(text, end):
+        try:
+            found, end = decoder.raw_decode(text, start.end() - 1)
+        except (ValueError, RecursionError):
+            end = start.end()
+        else:
+            yield found
+
+
+def _under(found: Any, key: str) -> Any:
+    """What a key such as "wing.loads[0]" leads to."""
+    for part in [key] if key in found else re.findall(r"[^.\[\]]+", key) or [key]:
+        try:
+            found = found[int(part)] if isinstance(found, list) else found[part]
+        except (LookupError, TypeError, ValueError):
+            return _ABSENT
+    return found
+
+
+def _as_answer(text: str) -> dict[str, Any] | None:
+    """A JSON object with the value, and perhaps with constraints and outputs."""
     try:
         answer = json.loads(text)
     except (ValueError, RecursionError):

@@ -3,7 +3,7 @@
 import difflib
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ...errors import InputError
@@ -16,9 +16,13 @@ _WORD = re.compile(r"[^\W\d][\w.\[\]-]*")
 _FORMAT = re.compile(r"[<>^=+ #0-9.,_]*[a-zA-Z%]?")
 _SIMILARITY_OF_A_TYPO = 0.75
 _COMMENT = re.compile(r"^[ \t]*(?:[*;!%]|//|#(?!define)).*", re.MULTILINE)
-_DEFINITION = re.compile(r"(\w++)[ \t]*=(?!=)|(?:#define|\.?param(?:eter)?|\bset|\bvariable)[ \t]+(\w+)", re.IGNORECASE)
+_DEFINITION = re.compile(r"\b(\w++)[ \t]*=(?!=)|\b(?:define|param|parameter|set|variable)[ \t]+(\w+)", re.IGNORECASE)
 _FILLED = "\0"
 """Stands where a placeholder was."""
+_FIRST_WORD = re.compile(rf"[^\w\n{_FILLED}]*+(\w+)")
+_ASSIGNMENT = re.compile(
+    rf"""(?:\b(\w++)["']?[ \t]*[=:]|(?:define|param|set)[ \t]+(\w+)[ \t])[ \t"'({{]*{_FILLED}""", re.IGNORECASE
+)
 
 
 class Placeholders:
@@ -31,10 +35,8 @@ class Placeholders:
         opening, closing = map(re.escape, delimiters)
         self._inside = rf"(?:(?!{opening}|{closing})[^\n])"
         # ${name} belongs to a shell script, which may well call its variables what we do.
-        not_a_shells = r"(?<!\$)" if delimiters == BRACES else ""
-        self._pattern = re.compile(
-            rf"{not_a_shells}{opening}((?:(?!:){self._inside})++)(?::({self._inside}*+))?{closing}"
-        )
+        start = r"(?<!\$)" * (delimiters == BRACES) + opening
+        self._pattern = re.compile(rf"{start}((?:(?!:){self._inside})++)(?::({self._inside}*+))?{closing}")
 
     def written(self, name: str) -> str:
         return name.join(self._delimiters)
@@ -71,7 +73,7 @@ class Placeholders:
             return used
         defined = _defined([*texts.values(), *included])
         folded = {word.lower() for word in defined} - {name.lower() for name in self.variables}
-        own = folded | self._passed_on(list(texts.values()))
+        own = folded | _passed_on(map(self._marked, texts.values()))
         for source, found in suspects:
             if found[1] not in defined and found[1].lower() not in own:
                 meant = self._likely_meant(found[1])
@@ -83,15 +85,15 @@ class Placeholders:
 
     def left_alone(self, texts: Mapping[str, str]) -> Iterator[str]:
         """A remark for each source and variable whose name stands in an expression that is not filled in."""
-        passed_on = self._passed_on(list(texts.values()))
-        stale = {name.lower(): name for name in self.variables if name.lower() not in passed_on}
+        marked = {source: self._marked(text) for source, text in texts.items()}
+        defined = {word.lower() for word in _defined(marked.values())}
+        following = _passed_on(marked.values()) - defined
+        stale = {name.lower(): name for name in self.variables if name.lower() not in following}
         opening, closing = map(re.escape, self._delimiters)
         enclosed = re.compile(rf"\$?\{{[^{{}}\n]*+\}}|{opening}{self._inside}*+{closing}|'[^'\n]*+'")
-        for source, text in texts.items():
-            if not stale:
-                return
-            defined, reported = {word.lower() for word in _defined([text])}, set()
-            for number, line in enumerate(_COMMENT.sub("", self._marked(text)).splitlines(), start=1):
+        for source, text in marked.items():
+            reported = set[str]()
+            for number, line in enumerate(_COMMENT.sub("", text).splitlines(), start=1):
                 for expression in enclosed.findall(line):
                     for word in sorted(set(re.findall(r"\w+", expression.lower())) & stale.keys() - reported):
                         # A shell's variable is at home where it is set. Quotes hold an expression only in such a deck.
@@ -116,14 +118,6 @@ class Placeholders:
 
     def _marked(self, text: str) -> str:
         return self.fill(text.replace(_FILLED, " "), dict.fromkeys(self.variables, _Mark()))
-
-    def _passed_on(self, texts: Sequence[str]) -> set[str]:
-        """In lower case, the words to which the texts give a placeholder's value, as in R1={R1} or "n": {n}."""
-        assignment = re.compile(
-            rf"""(?:(\w++)["']?[ \t]*[=:]|(?:define|param|parameter|set)[ \t]+(\w+)[ \t])[ \t"'({{]*{_FILLED}""", re.I
-        )
-        marked = (_COMMENT.sub("", self._marked(text)) for text in texts)
-        return {(one or other).lower() for text in marked for one, other in assignment.findall(text)}
 
     def _check_format(self, found: re.Match[str], source: str) -> None:
         variable = self.variables[found[1]]
@@ -154,14 +148,19 @@ def _format(value: Any, spec: str | None) -> str:
     return format(json.dumps(value) if isinstance(value, bool) and not spec else value, spec or "")
 
 
-def _defined(texts: Sequence[str]) -> set[str]:
+def _defined(texts: Iterable[str]) -> set[str]:
     """The words that the texts give a value of their own. R3={R3} gives none."""
     defined = set()
     for text in texts:
         text = _COMMENT.sub("", text)
         for found in _DEFINITION.finditer(text):
             word = found[1] or found[2]
-            value = re.search(r"\w+", text[found.end() : found.end() + 200])
-            if value and value[0] != word:
+            value = _FIRST_WORD.match(text, found.end())
+            if value and value[1] != word:
                 defined.add(word)
     return defined
+
+
+def _passed_on(marked: Iterable[str]) -> set[str]:
+    """In lower case, the words to which the texts give a placeholder's value, as in R1={R1} or "n": {n}."""
+    return {(one or other).lower() for text in marked for one, other in _ASSIGNMENT.findall(_COMMENT.sub("", text))}

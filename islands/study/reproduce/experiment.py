@@ -14,10 +14,10 @@ from typing import Any, Literal, TypeAlias
 import msgspec
 from msgspec import field
 
-from ...config.location import quoted
 from ...config.text import match_name
 from ...errors import InputError, suggest
 from ...problem.test_functions import FUNCTIONS, Benchmark
+from ...reading.text import quoted
 from ...serialization import Count, Natural, Positive, Probability, Record
 
 Measure: TypeAlias = Literal["evaluations", "generations", "afe"]

@@ -71,7 +71,7 @@ def test_a_variable_in_an_expression_is_pointed_out_unless_the_deck_gets_its_val
     body = f"\nRa a b {{R1}} {{R2}}\nRb b 0 {expression}\n* not {{2*R2}}\nRc b 0 {{2*R10}}"
     filled(".param R1={R1}" + body)
     assert not caplog.messages
-    filled(".param R1=1k" + body)
+    filled(".param R1=1k" + body + "\nX1 a b filter R1={R1}")
     [remark] = caplog.messages
     assert remark.startswith('line 3 of the template "deck" has') and "R1={R1}" in remark
 

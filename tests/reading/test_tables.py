@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from islands import InputError
-from islands.config.tables import parse_table
+from islands.reading.tables import parse_table
 
 NAMES = ["gain", "rate", "value"]
 

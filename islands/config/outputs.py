@@ -1,0 +1,127 @@
+"""Checking where a program's value and its named outputs are to be found."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from ..errors import ObjectiveError
+from ..evaluation.values import split_answer
+from ..problem.constraints import Constraint
+from ..problem.external.outputs import Output, Place
+from ..problem.external.templates import is_below
+from ..serialization import Record
+from .location import Location
+from .records import read_record
+
+
+class _Entry(Record, frozen=True):
+    """One line of [problem.outputs]."""
+
+    file: Any = None
+    pattern: Any = None
+    key: str | None = None
+    column: int | str | None = None
+    row: int | str | None = None
+    goal: Literal["min", "max"] | None = None
+    at_most: float | None = None
+    at_least: float | None = None
+    fit: Any = None
+
+
+def read_outputs(given: Any, default_file: str, where: Location) -> tuple[Output, ...]:
+    if not isinstance(given, Mapping):
+        raise where.refuse(given, "must be a table with lines like drag = { column = 2, at_most = 5 }")
+    outputs = tuple(_output(name, entry, default_file, where.key(str(name))) for name, entry in given.items())
+    if len(goals := [output.name for output in outputs if output.goal]) > 1:
+        raise where.error(
+            f"has the goals {' and '.join(goals)}, but several goals are not supported; "
+            "keep one, and give the others at_most or at_least"
+        )
+    return outputs
+
+
+def limits_of(outputs: tuple[Output, ...]) -> tuple[Constraint, ...]:
+    return tuple(
+        Constraint(None, output.lower, output.upper, key="outputs", name=output.name)
+        for output in outputs
+        if output.is_limited
+    )
+
+
+def maximizes(outputs: tuple[Output, ...], maximize: bool, where: Location) -> bool:
+    goal = next((output for output in outputs if output.goal), None)
+    if goal is not None and goal.goal == "min" and maximize:
+        raise where.key("maximize").error(f'contradicts the goal "min" of {goal.name}; remove it, as the goal decides')
+    return maximize if goal is None else goal.goal == "max"
+
+
+def _output(name: Any, given: Any, default_file: str, where: Location) -> Output:
+    entry = read_record(given, _Entry, where)
+    if entry.fit is not None:
+        raise where.key("fit").error(
+            "is not supported, as an output is one number; have the program print its misfit, and make that the goal"
+        )
+    lower = -math.inf if entry.at_least is None else entry.at_least
+    upper = math.inf if entry.at_most is None else entry.at_most
+    if lower > upper:
+        raise where.error(f"has at_least = {lower:g} above at_most = {upper:g}, which nothing meets; swap them")
+    output = Output(name, _place(name, entry, default_file, where), entry.goal, lower, upper)
+    if name != "value" or not output.goal or output.is_limited:
+        _check_name(name, where)
+    return output
+
+
+def _check_name(name: Any, where: Location) -> None:
+    """By the rule for what a function returns, but before any call is paid for."""
+    try:
+        is_free = bool(name) and name in split_answer({name: 0.0, "value": 0.0})[2]
+    except ObjectiveError:
+        is_free = False
+    if not is_free:
+        raise where.error('needs another name: a text that is not like "value", "constraints" or "equalities"')
+
+
+def _place(name: str, entry: _Entry, default_file: str, where: Location) -> Place:
+    ways = [way for way in ("pattern", "key", "column") if getattr(entry, way) is not None]
+    if len(ways) > 1:
+        raise where.both(*ways[:2])
+    if entry.row is not None and entry.column is None:
+        raise where.error('has a row, and so needs the key "column"')
+    for way in ("key", "column", "row"):
+        if (written := getattr(entry, way)) in (0, ""):
+            raise where.key(way).refuse(written, "must be a name" + ", or a number counted from 1" * (way != "key"))
+    return Place(
+        default_file if entry.file is None else read_output_file(entry.file, where.key("file")),
+        None if entry.pattern is None else read_pattern(entry.pattern, where.key("pattern")),
+        entry.key if ways else name,
+        entry.column,
+        entry.row or -1,
+        may_stand_alone=entry.file is not None and not ways,
+    )
+
+
+def read_path(given: Any, where: Location) -> str:
+    if not isinstance(given, str | Path) or not str(given).strip() or "\0" in str(given):
+        raise where.refuse(given, "must be the path of a file")
+    return str(given).strip().replace("\\", "/")
+
+
+def read_output_file(given: Any, where: Location) -> str:
+    name = read_path(given, where)
+    if not is_below(name) or not Path(name).name:
+        raise where.refuse(given, "must be a file inside the call's own folder; calls would share any other")
+    return name
+
+
+def read_pattern(given: Any, where: Location) -> re.Pattern[str]:
+    if not isinstance(given, str) or not given:
+        raise where.refuse(given, r"must be a regular expression, as in 'drag = (\S+)'")
+    try:
+        pattern = re.compile(given, re.MULTILINE)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise where.refuse(given, f"is no regular expression: {error}") from None
+    if pattern.groups > 1:
+        raise where.refuse(given, "has several groups; keep the one around the value and write the others as (?:...)")
+    return pattern

@@ -1,0 +1,157 @@
+"""Finding a table among lines of text: its header, its delimiter and its rows."""
+
+import collections
+import csv
+import heapq
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from .numbers import is_number
+from .text import essence_of
+
+DELIMITERS = ";\t|, "
+"""Of two that fit equally well, the first is taken. A space stands for any run of spaces and tabs."""
+BLANK = " \t\n\u00a0\u2009\u200b\u202f\u3000\ufeff"
+NO_NUMBER = re.compile(r"|-+|n/?a|<na>|none|null|#[a-z/0]+[!?]?", re.IGNORECASE)
+"""How spreadsheets, R, pandas and people write that there is no number."""
+
+_MOST_HEADERS = 100
+_LINES_BELOW_HEADER = 4
+"""A header's first row is among these, after its units and a rule."""
+_LINES_FOR_DELIMITER = 50
+_COMMENT_OR_RULE = re.compile(r"\s*(?:#(?!\w+[!?/])|[%!]|//|[-=+|_:;,\s]*$)")
+
+
+class Header(NamedTuple):
+    """The line that names the columns, counted from 1."""
+
+    line: int
+    delimiter: str
+    names: list[str]
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    line = line.replace("\t", " ").strip(BLANK) if delimiter == " " else line
+    if '"' not in line:
+        return line.split() if delimiter == " " else [cell.strip(BLANK) for cell in line.split(delimiter)]
+    try:
+        return [cell.strip(BLANK) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def without_empty_end(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def fits(cells: list[str], width: int) -> bool:
+    return len(without_empty_end(cells)) <= width <= len(cells)
+
+
+def find_header(lines: Sequence[str], names: Sequence[str]) -> Header | None:
+    """Of the lines that have some of `names` as cells, the one that heads rows of numbers, and has most of them."""
+    wanted = set(map(essence_of, names))
+    likely = (index for index, line in enumerate(lines) if any(map(essence_of(line).__contains__, wanted)))
+    best, found = (False, False, 0, 0), None
+    for index in itertools.islice(likely, _MOST_HEADERS):
+        for delimiter, cells in _ways_to_split_header(lines[index]):
+            if matches := len(wanted.intersection(map(essence_of, cells))):
+                below = (split(line, delimiter) for line in lines[index + 1 : index + 1 + _LINES_BELOW_HEADER])
+                has_row = any(fits(row, len(cells)) and any(map(is_number, row)) for row in below)
+                # Spaces come last, since a title has them too.
+                if (score := (has_row, delimiter != " ", matches, len(cells))) > best:
+                    best, found = score, Header(index + 1, delimiter, cells)
+    return found
+
+
+def _ways_to_split_header(line: str) -> Iterator[tuple[str, list[str]]]:
+    line = line.lstrip("#%!")  # as numpy.savetxt writes it
+    for delimiter in ",;\t| ":
+        yield delimiter, without_empty_end(split(line, delimiter))
+    yield " ", re.split(r"\s{2,}|\t", line.strip(BLANK))  # names such as "Time (s)"
+
+
+def find_delimiter(lines: Sequence[str], candidates: str) -> str:
+    """The one that gives the most cells that are numbers, and the fewest that only hold digits."""
+    with_digits = (line for line in lines if re.search(r"\d", line) and not _COMMENT_OR_RULE.match(line))
+    sample = heapq.nsmallest(_LINES_FOR_DELIMITER, with_digits, key=_share_of_letters)
+
+    def score(delimiter: str) -> float:
+        total = 0.0
+        for cells in (split(line, delimiter) for line in sample):
+            numbers = sum(is_number(cell) and "," not in (cell[0], cell[-1]) for cell in cells)
+            # A sentence with a number in it says little.
+            total += (2 * numbers - sum(bool(re.search(r"\d", cell)) for cell in cells)) * numbers / len(cells or " ")
+        return total
+
+    return max(candidates, key=score)
+
+
+def find_rows(lines: Sequence[str], delimiter: str, header: Header | None) -> tuple[dict[int, list[str]], list[int]]:
+    """The rows amid a program's other words, by line; and the lines that may or may not be rows.
+
+    A line is a row if it has numbers in the most usual places. A doubtful one is listed as a row too if it is as wide.
+    """
+    start = header.line if header else 0
+    found = {
+        number: split(line, delimiter)
+        for number, line in enumerate(lines[start:], start + 1)
+        if not _COMMENT_OR_RULE.match(line)
+    }
+    if header:
+        width = len(header.names)
+        found = {line: cells[:width] if fits(cells, width) else cells for line, cells in found.items()}
+    shapes = {line: tuple(map(_is_numeric, cells)) for line, cells in found.items()}
+    votes = collections.Counter[tuple[bool, ...]]()
+    for line, shape in shapes.items():
+        if any(map(is_number, found[line])) and (not header or len(shape) == width):
+            votes[shape] += sum(shape) ** 2 * 100 // len(shape) + 1
+    if not votes:
+        return {}, [line for line, cells in found.items() if cells and is_number(cells[0])]
+    usual = votes.most_common(1)[0][0]
+
+    def is_row(line: int) -> bool:
+        shape = shapes[line]
+        return shape == usual or (len(shape) == len(usual) and usual[0] and is_number(found[line][0]))
+
+    rows = {line: found[line] for line in found if is_row(line)}
+    first, last = min(rows), max(rows)
+    headings = [cells for line, cells in found.items() if line < first][-_LINES_BELOW_HEADER:]
+    headings += [header.names] if header else []
+
+    def is_doubtful(line: int) -> bool:
+        cells, is_as_wide = found[line], len(shapes[line]) == len(usual)
+        numbers = sum(map(is_number, cells))
+        if line < first:
+            return 2 * numbers >= len(cells) > (not header) and is_number(cells[0])
+        # Between rows, words in every column may head another table.
+        is_in_columns = is_as_wide and len(usual) > 1 and (line < last or not usual[0])
+        return cells not in headings and (2 * numbers >= len(cells) or is_number(cells[0]) or is_in_columns)
+
+    doubtful = [line for line in found if found[line] and line not in rows and is_doubtful(line)]
+    if header:
+        doubtful = sorted({*doubtful, *_under_other_headers(found, doubtful, header)})
+    rows |= {line: found[line] for line in doubtful if len(found[line]) == len(usual)}
+    return dict(sorted(rows.items())), doubtful
+
+
+def _under_other_headers(found: dict[int, list[str]], doubtful: list[int], header: Header) -> Iterator[int]:
+    others = {line for line in doubtful if not any(map(is_number, found[line]))}
+    is_other = False
+    for line, cells in found.items():
+        is_other = cells != header.names and (is_other or line in others)
+        if is_other and any(map(is_number, cells)):
+            yield line
+
+
+def _is_numeric(cell: str) -> bool:
+    return is_number(cell) or bool(NO_NUMBER.fullmatch(cell))
+
+
+def _share_of_letters(line: str) -> float:
+    return sum(map(str.isalpha, line)) / len(line)
