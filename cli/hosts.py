@@ -27,7 +27,7 @@ def node(
     secret_file: options.SecretFile = None,
     insecure: options.Insecure = False,
     run_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to save the islands if the coordinator is gone.")
+        Path | None, typer.Option(metavar="DIR", help="Where to keep the node's log and the calls' folders.")
     ] = None,
 ) -> None:
     """Run the islands that the file, the scheduler or the coordinator puts on this host.

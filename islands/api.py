@@ -43,6 +43,7 @@ def minimize(
     retries: int = 0,
     max_outage: float | str | None = None,
     fresh_folder: bool = False,
+    keep_folders: str = "best",
     run_dir: str | Path | None = None,
     log_evaluations: bool = False,
     callback: CallbackFunction | None = None,
@@ -86,6 +87,7 @@ def minimize(
         max_outage: How long to wait if `fun` stops working even where it worked before; the run then fails. By
             default ten times as long as the run has lasted, but at least 30 s and at most 6 h.
         fresh_folder: Make each call in an empty working folder of its own.
+        keep_folders: Whose working folders stay in `run_dir`: that of the "best" call, those of "all", or "none".
         run_dir: Keep the run in this folder, or carry on the one that is there. The budget counts the whole run.
         log_evaluations: Also write every point and its value to evaluations.csv in `run_dir`.
         callback: Gets the best so far, as a `Result` with `reason` "running", once there is a valid point. It is called

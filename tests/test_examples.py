@@ -1,6 +1,8 @@
 """Each example runs as it is and finds its answer."""
 
+import os
 import runpy
+import shutil
 from pathlib import Path
 
 import pytest
@@ -30,3 +32,11 @@ def test_the_external_program_finds_the_best_can_and_leaves_no_file():
     assert result.success and not result.failures
     assert result.x["radius"] == pytest.approx(5.419, rel=0.02)
     assert set((EXAMPLES / "external").iterdir()) == before
+
+
+@pytest.mark.skipif(not shutil.which("ngspice") and os.environ.get("CI") != "true", reason="needs ngspice")
+def test_the_filter_meets_its_limits_and_its_netlist_is_kept(tmp_path):
+    result = islands.run(EXAMPLES / "circuit" / "lowpass.toml", workers=1, max_evals=100, run_dir=tmp_path)
+    assert result.feasible and not result.failures and -39.5 < result.fun == result.outputs["stop"] < -38
+    assert result.outputs["peak"] <= 0.5 and result.outputs["edge"] >= -1
+    assert f"R1 in a {result.x['R1']}\n" in (tmp_path / "best" / "lowpass.cir").read_text()

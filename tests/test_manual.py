@@ -98,8 +98,8 @@ def test_the_parameters():
     assert parameters(islands.minimize) == [
         "fun", "bounds", "args", "x0", "max_evals", "max_time", "target", "algorithm", "topology", "n_islands",
         "workers", "sync", "seed", "vectorized", "constraints", "equalities", "equality_tolerance", "integrality",
-        "maximize", "noisy", "timeout", "retries", "max_outage", "fresh_folder", "run_dir", "log_evaluations",
-        "callback", "progress", "cluster", "known", "same_values",
+        "maximize", "noisy", "timeout", "retries", "max_outage", "fresh_folder", "keep_folders", "run_dir",
+        "log_evaluations", "callback", "progress", "cluster", "known", "same_values",
     ]  # fmt: skip
     assert parameters(islands.run) == [
         "topology", "workers", "seed", "max_evals", "max_time", "sync", "run_dir", "log_evaluations", "callback",

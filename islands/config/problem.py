@@ -4,7 +4,7 @@ import secrets
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
@@ -13,7 +13,7 @@ from ..problem.constraints import DEFAULT_TOLERANCE
 from ..problem.external.outputs import Output
 from ..problem.known import KnownSource
 from ..problem.objective import Builtin, Given, Named, Objective
-from ..problem.problem import Problem
+from ..problem.problem import Keeping, Problem
 from ..problem.space import Space
 from ..problem.test_functions import FUNCTIONS
 from ..serialization import Natural, NonNegative, Record, Seconds
@@ -41,6 +41,7 @@ class _Options(Record, frozen=True):
     timeout: Seconds | None = None
     retries: Natural = 0
     fresh_folder: bool = False
+    keep_folders: Literal["best", "all", "none"] = "best"
 
 
 class ProblemSection(_Options, frozen=True, kw_only=True):
@@ -103,6 +104,8 @@ def _assemble(
         objective = read_command(objective, space, folder, where)
         outputs = objective.outputs
     fresh_folder = options.fresh_folder or external
+    if options.keep_folders == "all" and not fresh_folder:
+        raise where.key("keep_folders").error("needs calls that have folders; set fresh_folder too")
     vectorized = bool(options.vectorized) or isinstance(objective, Builtin)
     constraints = read_constraints(options.constraints, options.equalities, space, folder, vectorized, where)
     return Problem(
@@ -119,6 +122,7 @@ def _assemble(
         maximize=maximizes(outputs, options.maximize, where),
         noisy=options.noisy,
         folders=Path(tempfile.gettempdir(), f"islands-{secrets.token_hex(6)}") if fresh_folder else None,
+        keeping=Keeping(options.keep_folders),
         external=external,
         origin=f"{where} " if str(where) else "",
         key="command" if external else "objective",

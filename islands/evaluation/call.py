@@ -49,7 +49,7 @@ class Caller:
             if limit.function is not None
         ]
         self._output_limits = [limit for limit in problem.constraints if limit.function is None]
-        self._folders = None if problem.folders is None else WorkDirs(problem.folders)
+        self._folders = None if problem.folders is None else WorkDirs(problem)
         self._sign = -1.0 if problem.maximize else 1.0
         self._stop_at = -math.inf
         self._on_failure = on_failure
@@ -102,7 +102,7 @@ class Caller:
     def _call_in_full(self, argument: Any, points: Floats, row: int, buffer: ResultBuffer) -> Any:
         """One call, for one point or for a table of them, with its folder and its constraints. See `_write`."""
         stop, raised, violations = row + len(points), None, 0.0
-        with contextlib.chdir(self._folders.make()) if self._folders else _STAY:
+        with contextlib.chdir(self._folders.make(row)) if self._folders else _STAY:
             if not row:
                 buffer.time_cells[0] = time.perf_counter()
             buffer.header[RUNNING] = len(points)
@@ -121,7 +121,7 @@ class Caller:
         kept = None
         if self._folders:
             failed = not np.isfinite(buffer.values[row:stop]).all() or np.isnan(violations).any()
-            kept = self._folders.clear(os.getpid(), bool(failed))
+            kept = self._folders.end_call(os.getpid(), row, bool(failed))
         self._first_kept = self._first_kept or kept
         if raised is not None:
             self._note(raised, points[0], kept)

@@ -74,7 +74,7 @@ class InlineWorker:
         self._first_failure: Failure | None = None
         self._done: list[tuple[Any, Evaluations]] = []
         self._calling = False
-        self._folders = problem.folders and WorkDirs(problem.folders)
+        self._folders = problem.folders and WorkDirs(problem)
         self._callers_generators = random.getstate(), np.random.get_state()
         self._seeds_globals = seeds_globals
         self.sizer = ChunkSizer(1, problem.vectorized)
@@ -107,6 +107,8 @@ class InlineWorker:
             evaluations = self._buffer.read(trials, self._first_failure)
             self._first_failure = None
             self._done.append((ticket, evaluations))
+            if self._folders:
+                self._folders.end_chunk(os.getpid(), evaluations)
         self.sizer.note(evaluations.calls, time.perf_counter() - began)
 
     def interrupt(self) -> None:
@@ -130,7 +132,7 @@ class InlineWorker:
             random.setstate(self._callers_generators[0])
             np.random.set_state(self._callers_generators[1])
         if self._folders:
-            self._folders.clear(os.getpid(), failed=False)
+            self._folders.remove(os.getpid())
             self._folders.tidy()
 
     def recall(self) -> None:

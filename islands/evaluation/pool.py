@@ -4,7 +4,6 @@ import itertools
 import tempfile
 import time
 from collections import deque
-from pathlib import Path
 from typing import Any
 
 from ..errors import IslandsError, ObjectiveError
@@ -46,7 +45,7 @@ class WorkerPool:
         self.sizer = ChunkSizer(size, problem.vectorized)
         self._problem = problem
         self._pickled = pickled
-        self._folders = problem.folders and WorkDirs(problem.folders)
+        self._folders = problem.folders and WorkDirs(problem, size)
         self._stream: list[int] = []
         self._stop_at: float | None = None
         self._supervisor = Supervisor(program.__name__)
@@ -178,7 +177,9 @@ class WorkerPool:
 
     def _replace(self, worker: _Worker, status: int, cause: str) -> None:
         """For a worker whose process has ended."""
-        kept = self._clear_folder(worker, failed=True)
+        kept = None
+        if self._folders and worker.chunk:
+            kept = self._folders.end_call(worker.child.process.pid, worker.buffer.finished, failed=True)
         if worker.chunk and worker.failure is None and worker.buffer.running_seconds is not None:
             point = show(self._problem.space.decode(worker.chunk[1].points[worker.buffer.finished]))
             worker.failure = Failure(FAILURE_KINDS[status], point, f"the objective {cause}{where_kept(kept)}")
@@ -191,16 +192,16 @@ class WorkerPool:
             ticket, trials = worker.chunk
             self._done.append((ticket, worker.buffer.read(trials, worker.failure, unfinished)))
             worker.chunk = worker.failure = None
+            if self._folders:
+                self._folders.end_chunk(worker.child.process.pid, self._done[-1][1])
 
     def _remove(self, worker: _Worker) -> None:
-        self._clear_folder(worker, failed=False)
+        if self._folders:
+            self._folders.remove(worker.child.process.pid)
         worker.file.close()
         del self._workers[worker.child]
         if worker in self._idle:
             self._idle.remove(worker)
-
-    def _clear_folder(self, worker: _Worker, failed: bool) -> Path | None:
-        return self._folders.clear(worker.child.process.pid, failed) if self._folders else None
 
 
 def single_worker(problem: Problem, seeds_globals: bool = True) -> Workers:

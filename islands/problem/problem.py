@@ -1,8 +1,8 @@
 """A problem: an objective, how to call it, and its space."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,6 +12,17 @@ from .constraints import DEFAULT_TOLERANCE, Constraint
 from .known import KnownPoints, KnownSource
 from .objective import Given, Objective
 from .space import Space
+
+
+@dataclass(frozen=True)
+class Keeping:
+    """Which of the calls' folders are kept, and where."""
+
+    which: Literal["best", "all", "none"] = "best"
+    place: Path | None = None
+    """None until the run has a place for them."""
+    islands: int = 1
+    """Their number, by which a call's id tells its island."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +46,18 @@ class Problem:
     noisy: bool = False
     folders: Path | None = None
     """If set, each call runs in a fresh folder below this one."""
+    keeping: Keeping = field(default_factory=Keeping)
     external: bool = False
     """The objective starts a program, so it runs in a process whose whole tree can be ended."""
     origin: str = ""
     """The section in which the user described the problem, as the start of a message."""
     key: str = "objective"
     """The key under which the user gave the objective."""
+
+    def keeping_folders(self, place: Path, working: Path, islands: int) -> "Problem":
+        """With its calls made below `working` and kept in `place`, which must be on one file system."""
+        keeping = replace(self.keeping, place=None if self.keeping.which == "none" else place, islands=islands)
+        return self if self.folders is None else replace(self, folders=working, keeping=keeping)
 
     def without_code(self) -> "Problem":
         """For a process that hands out points but never evaluates one."""

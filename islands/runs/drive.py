@@ -15,6 +15,7 @@ from ..archipelago.plan import Plan
 from ..errors import InputError
 from ..evaluation.inline import InlineWorker
 from ..evaluation.pool import single_worker
+from ..evaluation.workdirs import remove_leftovers
 from ..interrupts import Interrupts
 from ..monitor.callback import Callback
 from ..monitor.display import Display
@@ -108,6 +109,8 @@ def complete(work: Coroutine[Any, Any, T]) -> T:
 @contextlib.contextmanager
 def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, StorageOptions | None]]:
     plan.warn_of_bias()
+    if plan.problem.keeping.which == "all" and (run_options.run_dir is None or run_options.cluster is not None):
+        raise InputError('keep_folders = "all" needs a run folder, and no Dask cluster, whose workers cannot reach it')
     if run_options.run_dir is None:
         if run_options.source.log_evaluations:
             raise InputError("the evaluations are logged in the run folder; give one")
@@ -117,7 +120,8 @@ def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, Storage
         description = folder.continued(plan.description, run_options.new_objective)
         problem = plan.problem
         if problem.folders is not None and run_options.cluster is None:
-            problem = dataclasses.replace(problem, folders=folder.path / FAILED)
+            remove_leftovers(folder.path / FAILED)
+            problem = problem.keeping_folders(folder.path, folder.path / FAILED, description.graph.islands)
         plan = dataclasses.replace(plan.with_description(description), problem=problem)
         log.info("%s the run in %s", "carrying on" if folder.info else "keeping", folder.shown)
         yield plan, StorageOptions(folder, recover(folder, plan), run_options.source, run_options.topology)

@@ -10,6 +10,8 @@ from msgspec.structs import replace
 
 from ..archipelago.run_state import RunState
 from ..archipelago.statistics import Best
+from ..evaluation.kept_folders import keep_best, settle_best
+from ..evaluation.sample import Score
 from ..results.result import Result, plain
 from ..results.summary import summarise
 from .evaluations_csv import EvaluationsCsv
@@ -84,7 +86,7 @@ class Checkpointer:
             self.folder.discard()
             return False
         self._best = self._run_state.statistics.best
-        self._write_best()
+        self._write_best(is_final=True)
         try:
             self._write_checkpoint()
         finally:
@@ -129,7 +131,7 @@ class Checkpointer:
             self._absorbed = []
         return written
 
-    def _write_best(self) -> None:
+    def _write_best(self, is_final: bool = False) -> None:
         with self._best_lock:
             self._best_timer = None
             best, description = self._best, self._run_state.description
@@ -137,6 +139,14 @@ class Checkpointer:
                 known = {"x": description.space.decode(best.point), "fun": description.sign * best.value}
                 exact = msgspec.structs.asdict(best) | {"point": best.point.tolist()}
                 self.folder.write_json(BEST, plain(known | {"violation": best.violation, "record": exact}))
+                with self.folder.guarded():
+                    self.folder.check_lock()
+                    score = Score(best.violation, best.value)
+                    if is_final:
+                        settle_best(self.folder.path, best.point, score)
+                    else:
+                        # With noise, a point that was unlucky in one call may yet be the best.
+                        keep_best(self.folder.path, best.point, None if description.noisy else score)
 
 
 class LockStepCheckpointer(Checkpointer):

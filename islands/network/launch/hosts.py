@@ -4,16 +4,18 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...archipelago.plan import Description, Plan
 from ...archipelago.topology import BROKER, name_islands
 from ...errors import InputError
+from ...evaluation.kept_folders import CANDIDATES
 from ...monitor.monitor import Monitor
 from ...results.result import Result
 from ...storage.checkpoints import StorageOptions
-from ...storage.folder import DEFAULT_ROOT, RunFolder, Source, find_run, new_default_folder
+from ...storage.files import exists
+from ...storage.folder import DEFAULT_ROOT, FAILED, RUN, RunFolder, Source, find_run, new_default_folder
 from ...storage.recovery import recover
 from ..coordinator.server import Coordinator
 from ..coordinator.state import CoordinatorState
@@ -93,7 +95,14 @@ async def serve_islands(
         endpoint(coordinator, port), listen, network, number, ranks, (host_options.run_dir or DEFAULT_ROOT).absolute()
     )
     log.info("running %s", name_islands(islands) or "the islands that the coordinator deals to this node")
+    if (temporary := plan.problem.folders) is not None:
+        # Files do not travel. They reach the coordinator only if this is its run folder.
+        place = host_options.run_dir.absolute() if host_options.run_dir else temporary
+        working = place / FAILED if host_options.run_dir else temporary
+        plan = replace(plan, problem=plan.problem.keeping_folders(place, working, count))
     await run_jobs(make_jobs(plan, options, workers, host_options.security), interrupted)
+    if (kept := plan.problem.keeping.place) and exists(kept / CANDIDATES) and not exists(kept / RUN):
+        log.info("the folders of this node's best calls are kept in %s", kept / CANDIDATES)
 
 
 def _default_workers(islands: int) -> int:

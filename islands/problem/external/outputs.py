@@ -141,7 +141,7 @@ class _File:
         is_cut = _EXPONENT.match(found.after) or (self._decimal == "," and re.match(r",\d", found.after))
         if is_cut and found.text[-1:].isdigit():
             raise self._error(rf"{shown}, but the number goes on with {found.after!r}; match all of it, as (\S+) does")
-        answer = self._number(text.rstrip(",;"), shown, grouped=True)
+        answer: Any = self._number(text.rstrip(",;"), shown, grouped=True)
         if answer is None and (answer := _as_answer(text)) is None:
             raise self._error(f"{shown}, which is no number")
         return answer
@@ -155,7 +155,7 @@ class _File:
         if is_below_cells and re.fullmatch(r"[-+]?\d+,\d+", line) and self._decimal != ",":
             raise self._error(f'{shown}, which is ambiguous; give the column if it is a row, or set decimal = ","')
         # Not grouped, as 100 200 is more likely two numbers. A JSON object that is all may take several lines.
-        answer = self._number(line, shown, grouped=False)
+        answer: Any = self._number(line, shown, grouped=False)
         if answer is None and (answer := _as_answer(line) or _as_answer(end)) is None:
             raise self._error(
                 f'{shown}, which is neither a number nor a JSON object with a "value"; '
