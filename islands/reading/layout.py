@@ -128,7 +128,9 @@ def find_rows(lines: Sequence[str], delimiter: str, header: Header | None) -> tu
         cells, is_as_wide = found[line], len(shapes[line]) == len(usual)
         numbers = sum(map(is_number, cells))
         if line < first:
-            return 2 * numbers >= len(cells) > (not header) and is_number(cells[0])
+            # A lone number above a table without a header is likely its length.
+            is_numeric = 2 * numbers >= len(cells) > (0 if header else 1)
+            return (is_numeric and (is_as_wide or is_number(cells[0]))) or bool(header and numbers and is_as_wide)
         # Between rows, words in every column may head another table.
         is_in_columns = is_as_wide and len(usual) > 1 and (line < last or not usual[0])
         return cells not in headings and (2 * numbers >= len(cells) or is_number(cells[0]) or is_in_columns)

@@ -188,7 +188,7 @@ def _header(lines: Sequence[str], names: list[str], file: str) -> Header:
         return header
     first = next((index for index, line in enumerate(lines) if line.strip(f"\n{DELIMITERS}")), None)
     if first is None:
-        raise InputError(f"{file}: is empty; it needs a header and a row for each point")
+        raise InputError(f"{file}: is empty; it needs a header and rows of numbers")
     refuse_undecoded(lines[first], file, first + 1)
     raise InputError(
         f"{file}: has no header that names its columns, such as {', '.join(names[:5])}; "

@@ -119,6 +119,7 @@ def test_where_a_number_is_found(content, place, number):
         ("1 2\n3 4\nElapsed 9", {"column": 2}, "ambiguous whether line 3 is a row"),
         ("t f\n1 2\n\nt g\n3 4", {"column": "f"}, "ambiguous whether line 5 is a row"),
         ("1,2.0,3\n4,diverged,-", {"column": 2}, 'line 2 has "diverged" in column 2, which is no number'),
+        ("t,f,g\nca. 1,2,3\n4,5,6\n7,8,9", {"column": "f", "row": 1}, "ambiguous whether line 2 is a row"),
         ("f,f\n1,2", {"column": "f"}, "line 1 has 2 columns"),
         ("1 2", {"column": 3}, "has no column 3"),
         ("1 2", {"column": 1, "row": 2}, "has no row 2"),
