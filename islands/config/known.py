@@ -19,6 +19,7 @@ from ..evaluation.inline import InlineWorker
 from ..evaluation.record import RAISED, Evaluations, Outputs, Trials
 from ..evaluation.sample import Sample
 from ..evaluation.values import as_constraints, as_number, as_outputs, split_answer
+from ..problem.constraints import constraint_values
 from ..problem.known import KnownPoints
 from ..problem.objective import Given
 from ..problem.problem import Problem
@@ -100,8 +101,9 @@ def _read_known(rows: list[Row], problem: Problem, where: Location) -> tuple[Kno
     points, values = np.array([point for point, _ in inside]), np.array([outcome.value for outcome in outcomes])
     violations = np.array([outcome.violation for outcome in outcomes])
     usable = np.ones(len(points), bool)
-    if problem.constraints and len(valid := np.flatnonzero(np.isfinite(values))):
-        judged = _apply_constraints(points[valid], problem, where)
+    functions = tuple(constraint for constraint in problem.constraints if constraint.function is not None)
+    if functions and len(valid := np.flatnonzero(np.isfinite(values))):
+        judged = _apply_constraints(points[valid], replace(problem, constraints=functions), where)
         violations[valid] += judged.violations
         usable[valid] = judged.status != RAISED
         values[valid[~np.isfinite(judged.values)]] = math.inf
@@ -161,9 +163,20 @@ def _outcome(row: Row, problem: Problem) -> _Outcome:
     except ObjectiveError as error:
         raise InputError(f"{row.where} cannot be used, since it says that {error}") from None
     violation = float(np.maximum(table, 0).sum())
-    if not math.isfinite(value) or math.isnan(violation):
+    if not math.isfinite(value) or math.isnan(violation := violation + _violation_of_limits(row, outputs, problem)):
         return _Outcome()
     return _Outcome(-value if problem.maximize else value, violation, outputs)
+
+
+def _violation_of_limits(row: Row, outputs: Outputs, problem: Problem) -> float:
+    violation = 0.0
+    for limit in problem.constraints:
+        if limit.function is None:
+            if isinstance(output := outputs.get(limit.name), str | None):
+                raise InputError(f'{row.where} has no number for "{limit.name}", which has a limit; give one')
+            values = constraint_values(np.ravel(output), limit.lower, limit.upper, problem.equality_tolerance)
+            violation += float(np.maximum(values, 0).sum())
+    return violation
 
 
 def _recorded_violation(row: Row) -> float:

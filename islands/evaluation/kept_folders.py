@@ -29,6 +29,8 @@ BEST_FOLDER, CALLS, CANDIDATES, LABEL = "best", "calls", "best-candidates", "isl
 
 _CANDIDATES_PER_ISLAND = 3
 """With noise, an island's best is one of the last points that it has repeated."""
+_CALLS_OF_A_REPEAT = 6
+"""Fewer than a noisy best rests on, and more than a search spends on a point to which it merely returns."""
 _REMEMBERED_POINTS = 10_000
 
 
@@ -51,8 +53,9 @@ class FolderKeeper:
         """The score and the id of each island's best call."""
         self._candidates: dict[bytes, Path] = {}
         """By their points, oldest first."""
-        self._seen: dict[int, None] = {}
-        self._has_warned = False
+        self._seen: dict[int, int] = {}
+        """How often each of the latest points was called, by its hash."""
+        self._has_repeats = self._has_warned = False
 
     def pick(self, chunk: Path, evaluations: Evaluations) -> None:
         """`chunk` has a folder for each row, or one for a vectorised call. Its worker removes what is left in it."""
@@ -78,15 +81,18 @@ class FolderKeeper:
                 leader = self._leaders.setdefault(island := call % self._problem.keeping.islands, (FAILED, 0))
                 if leads := score <= self._best and (score, call) < leader:
                     self._best, self._leaders[island] = score, (score, call)
-                if (self._problem.noisy and self._is_repeat(evaluations.points[row])) or leads:
+                if self._problem.noisy and self._is_repeat(evaluations.points[row]):
+                    self._has_repeats = True
+                    yield row
+                elif leads and not self._has_repeats:  # one lucky call never beats a repeated point
                     yield row
 
     def _is_repeat(self, point: Floats) -> bool:
-        is_repeat = self._seen.pop(key := hash(point.tobytes()), True) is None
-        self._seen[key] = None
+        key = hash(point.tobytes())
+        calls = self._seen[key] = self._seen.pop(key, 0) + 1
         if len(self._seen) > _REMEMBERED_POINTS:
             del self._seen[next(iter(self._seen))]
-        return is_repeat
+        return calls >= _CALLS_OF_A_REPEAT
 
     def _nominate(self, folder: Path, evaluations: Evaluations, row: int, is_shared: bool) -> None:
         call, score, point = evaluations.ids.item(row), evaluations.score(row), evaluations.points[row]

@@ -52,6 +52,13 @@ def test_the_best_folder_is_that_of_the_result_despite_ties_and_better_infeasibl
     assert folders_in(run) == {"best"} and result.evaluations["folders"].max() < 20
 
 
+def test_lucky_calls_do_not_push_out_the_folder_of_a_noisy_best(tmp_path):
+    values = iter(range(0, -100, -1))  # each call seems the best so far
+    options = {"noisy": True, "fresh_folder": True, "run_dir": tmp_path, "max_evals": 40, "seed": 1}
+    result = islands.minimize(writing(lambda x: next(values)), BOX, **options)
+    assert result.standard_error and kept_point(tmp_path / "best") == list(result.x)
+
+
 def test_all_folders_are_kept_under_the_ids_of_the_table(tmp_path):
     def fragile(x):
         if x[0] == 1:

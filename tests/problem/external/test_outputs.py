@@ -198,6 +198,14 @@ def test_a_goal_and_limits_from_several_files_on_two_workers(write, tmp_path):
     assert {row["rest"]: row["violation"] for row in result.evaluations}.items() >= {(9, 3.5), (2, 9.5)}
 
 
+def test_known_points_are_held_to_the_limits():
+    command = Command(["echo", "9 {x0}"], outputs={"f": {"column": 1, "goal": "min"}, "g": {"column": 2, "at_most": 1}})
+    known = [([2], {"value": 0, "g": 2}), ([0.5], {"value": 1, "g": 0.5})]
+    assert islands.minimize(command, [(0, 3)], known=known, max_evals=1, seed=1).fun == 1
+    with pytest.raises(InputError, match=r'known\[0\] has no number for "g"'):
+        islands.minimize(command, [(0, 3)], known=[([2], 0)])
+
+
 def test_a_json_object_gives_further_outputs_but_no_misspelt_key():
     def run(key):
         return islands.minimize(Command(["echo", json.dumps({"value": 1, key: 2})], stdin=True), [(0, 1)], max_evals=1)
