@@ -4,21 +4,24 @@ import secrets
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
 from ..errors import suggest
 from ..problem.constraints import DEFAULT_TOLERANCE
+from ..problem.external.outputs import Output
 from ..problem.known import KnownSource
 from ..problem.objective import Builtin, Given, Named, Objective
-from ..problem.problem import Problem
+from ..problem.problem import Keeping, Problem
 from ..problem.space import Space
 from ..problem.test_functions import FUNCTIONS
 from ..serialization import Natural, NonNegative, Record, Seconds
+from .command import COMMAND_OPTIONS, Command, read_command
 from .constraints import CONSTRAINT_KEYS, read_constraints
 from .location import MAX_DIMENSION, Location
-from .objective import COMMAND_OPTIONS, Command, is_reference, read_command, read_reference
+from .objective import is_reference, read_reference
+from .outputs import limits_of, maximizes
 from .records import read_record
 from .text import MAX_NESTING, is_too_deep, match_name
 from .variables import is_one_pair, read_space, read_starts, read_variable, with_integrality
@@ -40,6 +43,7 @@ class _Options(Record, frozen=True):
     timeout: Seconds | None = None
     retries: Natural = 0
     fresh_folder: bool = False
+    keep_folders: Literal["best", "all", "none"] = "best"
 
 
 class ProblemSection(_Options, frozen=True, kw_only=True):
@@ -47,12 +51,15 @@ class ProblemSection(_Options, frozen=True, kw_only=True):
 
     objective: str | None = None
     command: Any = None
-    """This and the next five are the arguments of `Command`, which `read_command` checks."""
+    """This and the keys up to `dimension` are the arguments of `Command`, which `read_command` checks."""
     template: Any = None
     files: Any = None
     stdin: Any = None
     output: Any = None
     pattern: Any = None
+    outputs: Any = None
+    decimal: Any = None
+    delimiters: Any = None
     dimension: Annotated[int, Meta(ge=1, le=MAX_DIMENSION)] | None = None
     bounds: Any = None
     """One pair for all variables, or a pair for each."""
@@ -92,12 +99,15 @@ def _assemble(
         )
     if options.integrality is not None:
         space = with_integrality(space, options.integrality, where.key("integrality"))
-    external = isinstance(objective, Command)
+    external, outputs = isinstance(objective, Command), tuple[Output, ...]()
     if isinstance(objective, Command):
         if options.vectorized or args:
             raise where.key("args" if args else "vectorized").error("does not apply to a command; remove it")
         objective = read_command(objective, space, folder, where)
+        outputs = objective.outputs
     fresh_folder = options.fresh_folder or external
+    if options.keep_folders == "all" and not fresh_folder:
+        raise where.key("keep_folders").error("needs calls that have folders; set fresh_folder too")
     vectorized = bool(options.vectorized) or isinstance(objective, Builtin)
     given = {key: getattr(options, key) for key in CONSTRAINT_KEYS}
     return Problem(
@@ -109,11 +119,12 @@ def _assemble(
         known_source=None if options.known is None else KnownSource(options.known, folder),
         timeout=options.timeout,
         retries=options.retries,
-        constraints=read_constraints(given, space, folder, vectorized, where),
+        constraints=read_constraints(given, space, folder, vectorized, where) + limits_of(outputs),
         equality_tolerance=options.equality_tolerance,
-        maximize=options.maximize,
+        maximize=maximizes(outputs, options.maximize, where),
         noisy=options.noisy,
         folders=Path(tempfile.gettempdir(), f"islands-{secrets.token_hex(6)}") if fresh_folder else None,
+        keeping=Keeping(options.keep_folders),
         external=external,
         origin=f"{where} " if str(where) else "",
         key="command" if external else "objective",

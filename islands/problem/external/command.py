@@ -1,5 +1,6 @@
 """An external program as the objective."""
 
+import contextlib
 import itertools
 import json
 import os
@@ -9,6 +10,7 @@ import shutil
 import subprocess
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,27 +20,19 @@ from ...errors import InputError, describe_ending
 from ...launchers import environment_without_rank
 from ..checksums import file_facts, imports, module_facts, text_checksum
 from ..space import Space
-from .outputs import NoValueError, read_answer, tail
-from .templates import (
-    Template,
-    cleared,
-    copy,
-    destination_of,
-    fill,
-    is_below,
-    names_of,
-    names_used,
-    target_of,
-    values_of,
-)
+from .outputs import STDOUT, AnswerReader, NoValueError, Output, Place
+from .placeholders import BRACES, Placeholders
+from .streams import tail
+from .templates import Template, cleared, copy, destination_of, is_below, is_run_folder, target_of
 
-_STDIN, _STDOUT, _STDERR = "islands.stdin", "islands.stdout", "islands.stderr"
+_STDIN, _STDERR = "islands.stdin", "islands.stderr"
 _SHOWN_BYTES = 2000
 _SCRIPT_SUFFIXES = (".py", ".sh", ".bash", ".r", ".jl", ".js", ".pl", ".rb", ".lua", ".tcl", ".jar")
 _OUTPUT_OPTIONS = ("-o", "--out")
 _LOG_SUFFIXES = (".log", ".out", ".err")
 _MOST_COMPARED = 1000
 """Files of one folder, when a run is resumed."""
+_LARGEST_INCLUDED = 2**20
 _OPTION_AND_VALUE = re.compile(r"(-{0,2}[\w-]+=)?(.*)", re.DOTALL)
 
 
@@ -46,7 +40,7 @@ _OPTION_AND_VALUE = re.compile(r"(-{0,2}[\w-]+=)?(.*)", re.DOTALL)
 class Program:
     """An external program as an objective, made from a `Command` that has been checked.
 
-    Relative paths start at `home`, except `output`, which is in the call's folder.
+    Relative paths start at `home`, except those of the value and the outputs, which are in the call's folder.
     """
 
     words: tuple[str, ...]
@@ -55,8 +49,11 @@ class Program:
     templates: tuple[str, ...]
     files: tuple[str, ...]
     stdin: bool
-    output: str | None
-    pattern: re.Pattern[str] | None
+    value: Place
+    """Where the value is, unless an output is the goal."""
+    outputs: tuple[Output, ...] = ()
+    decimal: str | None = None
+    delimiters: tuple[str, str] = BRACES
 
     def load(self, rng: np.random.Generator) -> Callable[..., Any]:
         runner = Runner(self)
@@ -68,9 +65,17 @@ class Program:
             "template": shlex.join(map(_portable, self.templates)) or "none",
             "files": shlex.join(map(_portable, self.files)) or "none",
             "stdin": json.dumps(self.stdin),
-            "output": self.output or "standard output",
-            "pattern": self.pattern.pattern if self.pattern else "none",
+            "output": "standard output" if self.value.file == STDOUT else self.value.file,
+            "pattern": self.value.pattern.pattern if self.value.pattern else "none",
         }
+        # Under labels that every run has, since one that a stored run lacks is not compared.
+        if self.delimiters != BRACES:
+            identity["template"] += f", with {self.placeholders.written('name')}"
+        for output in self.outputs:
+            if output.is_needed:
+                identity["output"] += f"; {'the goal ' * bool(output.goal)}{output.name} from {output.place}"
+        if self.decimal is not None:
+            identity["output"] += f'; the decimal mark "{self.decimal}"'
         for name, path in self._inputs():
             identity |= file_facts(_portable(name), path, may_differ=Path(name).is_absolute())
             if path.suffix == ".py" and name in self.words:
@@ -94,21 +99,45 @@ class Program:
         inputs = [(name, self.home / name) for name in (*names, *self.files)]
         for name in self.files:
             inputs += itertools.islice(_files_below(name, self.home), _MOST_COMPARED)
-        written = {target_of(name, self.home) for name in self.templates} | {Path(self.output or _STDOUT)}
+        written = {target_of(name, self.home) for name in self.templates} | self.output_files
         return [(name, path) for name, path in inputs if Path(name) not in written]
+
+    @cached_property
+    def output_files(self) -> set[Path]:
+        return {Path(place.file) for place in (self.value, *(output.place for output in self.outputs))}
+
+    @cached_property
+    def placeholders(self) -> Placeholders:
+        return Placeholders(self.space, self.delimiters)
 
     def check_variables(self, templates: list[Template]) -> None:
         """Refuse a variable that the program would never see. Only possible with all its templates at hand."""
-        used = set().union(
-            *(names_used(word, self.space, "the command") for word in self.words[1:]),
-            *(names_used(template.text, self.space, f'the template "{template.name}"') for template in templates),
-        )
-        unused = [name for name in names_of(self.space) if name not in used]
+        used = self.placeholders.names_used(self._texts(templates), self._included())
+        unused = [name for name in self.placeholders.variables if name not in used]
         if unused and not self.stdin and len(templates) == len(self.templates):
             raise InputError(
                 f"the program never gets {', '.join(unused[:10])}{', ...' * (len(unused) > 10)}; "
-                f"put {{{unused[0]}}} in an argument or a template, or set stdin"
+                f"put {self.placeholders.written(unused[0])} in an argument or a template, or set stdin"
             )
+
+    def remarks(self) -> list[str]:
+        """On variables whose names stand where they are not filled in, in the templates that this host has."""
+        templates = []
+        for name in self.templates:
+            with contextlib.suppress(InputError):
+                templates.append(Template(name, self.home))
+        return [] if self.stdin and not templates else list(self.placeholders.left_alone(self._texts(templates)))
+
+    def _texts(self, templates: list[Template]) -> dict[str, str]:
+        texts = {f"argument {number} of the command": word for number, word in enumerate(self.words[1:], start=1)}
+        return texts | {f'the template "{template.name}"': template.text for template in templates}
+
+    def _included(self) -> Iterator[str]:
+        """The texts of the small input files, in which the parameters of a deck may be defined."""
+        for _, path in self._inputs():
+            with contextlib.suppress(OSError, InputError):
+                if path.is_file() and path.stat().st_size <= _LARGEST_INCLUDED:
+                    yield Template(str(path), self.home).text
 
 
 class Runner:
@@ -122,26 +151,29 @@ class Runner:
             if not os.access(program.home / name, os.R_OK):
                 raise InputError(f'files names "{name}", but {program.home / name} is missing or cannot be read')
         targets = [template.target for template in self._templates]
-        self._made_by_the_call = {*targets, *([Path(program.output)] if program.output else [])}
+        self._made_by_the_call = {*targets, *program.output_files}
+        self._reader = AnswerReader(program.value, program.outputs, program.decimal)
         first = program.words[0]
         self._executable = f"./{Path(first)}" if Path(first) in targets else _find_executable(first, program.home)
 
     def run(self, x: Any, folder: Path) -> Any:
-        program, values = self._program, values_of(x, self._program.space)
+        program, placeholders = self._program, self._program.placeholders
+        values = placeholders.values_of(x)
         for name in program.files:
             copy(program.home / name, folder / destination_of(name, program.home))
-        words = [self._executable, *self._provide([fill(word, values) for word in program.words[1:]], folder)]
-        if program.output:
-            cleared(folder / program.output)  # a copied folder may hold the result of an earlier run
+        arguments = [placeholders.fill(word, values) for word in program.words[1:]]
+        words = [self._executable, *self._provide(arguments, folder)]
+        for file in program.output_files:
+            cleared(folder / file)  # a copied folder may hold the result of an earlier run
         for template in self._templates:
-            template.write(values, folder)
+            template.write(placeholders.fill(template.text, values), folder)
         if program.stdin:
             point = values if program.space.names else list(values.values())
             (folder / _STDIN).write_text(json.dumps(point, default=str) + "\n")
         # Files, unlike pipes, take any amount and are not held open by what the program leaves running.
         with (
             (folder / _STDIN if program.stdin else Path(os.devnull)).open("rb") as stdin,
-            (folder / _STDOUT).open("wb") as stdout,
+            (folder / STDOUT).open("wb") as stdout,
             (folder / _STDERR).open("wb") as stderr,
         ):
             environment = environment_without_rank() | {"PWD": str(folder)}
@@ -149,9 +181,9 @@ class Runner:
         ending = describe_ending(status)
         if status == 0:
             try:
-                return read_answer(folder / (program.output or _STDOUT), program.pattern)
+                return self._reader.read(folder)
             except NoValueError as error:
-                ending += f", but {program.output or 'its standard output'} {error}"
+                ending += f", but {error}"
         raise ChildProcessError(f"{shlex.join(words)} ended with {ending}{_last_words(folder)}")
 
     def _provide(self, arguments: list[str], folder: Path) -> list[str]:
@@ -181,9 +213,9 @@ def _files_below(name: str, home: Path) -> Iterator[tuple[str, Path]]:
     # The folder of the topology file also holds that file, notes and results.
     only_scripts = home.is_relative_to(os.path.normpath(home / name))
     for folder, folders, files in os.walk(home / name):
-        is_run_folder = "run.json" in files and "lock" in files
-        folders[:] = [] if is_run_folder else sorted(f for f in folders if not f.startswith((".", "__pycache__")))
-        for file in [] if is_run_folder else sorted(files):
+        is_skipped = is_run_folder(Path(folder))
+        folders[:] = [] if is_skipped else sorted(f for f in folders if not f.startswith((".", "__pycache__")))
+        for file in [] if is_skipped else sorted(files):
             is_wanted = file.lower().endswith(_SCRIPT_SUFFIXES) if only_scripts else not file.endswith(_LOG_SUFFIXES)
             if is_wanted and not file.startswith("."):
                 path = Path(folder, file)
@@ -229,7 +261,7 @@ def _is_file(path: Path) -> bool:
 
 def _last_words(folder: Path) -> str:
     # Many simulators report their errors on standard output.
-    for name, stream in ((_STDERR, "error"), (_STDOUT, "output")):
+    for name, stream in ((_STDERR, "error"), (STDOUT, "output")):
         if (folder / name).is_file() and (text := tail(folder / name, _SHOWN_BYTES)):
             return f"\nIts standard {stream} ends with:\n{text}"
     return ""

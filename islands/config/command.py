@@ -1,0 +1,116 @@
+"""An external program as the user describes it, and the checks that need neither the program nor its files."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from ..problem.external.command import Program, Runner
+from ..problem.external.outputs import STDOUT, Place
+from ..problem.external.placeholders import BRACES
+from ..problem.space import Space
+from ..problem.variables import Choice, Integer, Real
+from .location import Location
+from .outputs import read_output_file, read_outputs, read_path, read_pattern
+from .records import read_record
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Command:
+    """An external program, to pass as `fun`. Each call runs it in a fresh folder, without a shell.
+
+    Args:
+        command: The program and its arguments, in which {gain} or {gain:12.5E} stands for a variable.
+            Variables without names are {x0}, {x1} and so on.
+        template: An input file with such placeholders, or several. "deck.inp.template" is written as "deck.inp".
+        files: Further files or folders to copy into the folder.
+        stdin: Also give the point as JSON on standard input.
+        output: The file from which the value is read, in place of standard output.
+        pattern: A regular expression whose last match holds the value. Without it, the last line is the value.
+        outputs: Named numbers to read, as in {"drag": {"pattern": "CD = (.*)", "goal": "min"}}. Each is found in its
+            "file" by a "pattern", a JSON "key", or a "column" and a "row". It may have a "goal", which is "min" or
+            "max", and the limits "at_most" and "at_least".
+        decimal: The program's decimal mark, "." or ",". Needed only for numbers such as 1,234.
+        delimiters: What stands before and after a variable's name in place of braces, as in ("<<", ">>").
+    """
+
+    command: Sequence[str | Path | float]
+    _: KW_ONLY
+    template: str | Path | Sequence[str | Path] | None = None
+    files: str | Path | Sequence[str | Path] | None = None
+    stdin: bool = False
+    output: str | Path | None = None
+    pattern: str | None = None
+    outputs: Mapping[str, Mapping[str, Any]] | None = None
+    decimal: str | None = None
+    delimiters: Sequence[str] = BRACES
+
+    def __call__(self, x: Any) -> Any:
+        """Run the program once, in a temporary folder, and return its value, or a dict that also has its outputs."""
+        if isinstance(x, Mapping):
+            space = Space(tuple(Choice([value]) for value in x.values()), tuple(x))
+        else:
+            space = Space(tuple(Integer(0, 0) if isinstance(value, Integral) else Real(0, 0) for value in x))
+        with tempfile.TemporaryDirectory() as folder:
+            return Runner(read_command(self, space, Path.cwd(), Location())).run(x, Path(folder))
+
+
+COMMAND_OPTIONS = tuple(field.name for field in fields(Command) if field.kw_only)
+
+
+def read_command(given: Command, space: Space, folder: Path, where: Location) -> Program:
+    """Check all that needs neither the program nor its files, which this host may not have."""
+    file = STDOUT if given.output is None else read_output_file(given.output, where.key("output"))
+    outputs = () if given.outputs is None else read_outputs(given.outputs, file, where.key("outputs"))
+    if given.pattern is not None and any(output.goal for output in outputs):
+        raise where.both("pattern", "an output with a goal")
+    if given.decimal not in (None, ".", ","):
+        raise where.key("decimal").refuse(given.decimal, 'must be "." or ","')
+    program = Program(
+        _words(given.command, where.key("command")),
+        space,
+        folder.absolute(),
+        templates=_paths(given.template, where.key("template")),
+        files=_paths(given.files, where.key("files")),
+        stdin=read_record(given.stdin, bool, where.key("stdin")),
+        value=Place(file, None if given.pattern is None else read_pattern(given.pattern, where.key("pattern"))),
+        outputs=outputs,
+        decimal=given.decimal,
+        delimiters=_delimiters(given.delimiters, where.key("delimiters")),
+    )
+    for remark in program.remarks():
+        log.warning("%s", remark)
+    with where.key("command").blamed(": "):
+        program.check_variables([])
+    return program
+
+
+def _words(command: Any, where: Location) -> tuple[str, ...]:
+    if not isinstance(command, list | tuple) or not command or command[0] == "":
+        raise where.refuse(command, 'must list the program and each argument, as in ["./sim", "--gain", "{gain}"]')
+    for index, word in enumerate(command):
+        if isinstance(word, bool) or not isinstance(word, str | Path | int | float) or "\0" in str(word):
+            raise where.item(index).refuse(word, "must be a text or a number")
+    first, *arguments = command
+    # Path drops the "./" that tells a program here from one on the PATH.
+    is_here = isinstance(first, Path) and not first.is_absolute()
+    return (f"./{first}" if is_here else os.path.expanduser(str(first)), *map(str, arguments))  # noqa: PTH111
+
+
+def _paths(given: Any, where: Location) -> tuple[str, ...]:
+    if isinstance(given, list | tuple):
+        return tuple(read_path(entry, where.item(index)) for index, entry in enumerate(given))
+    return () if given is None else (read_path(given, where),)
+
+
+def _delimiters(given: Any, where: Location) -> tuple[str, str]:
+    match given:
+        case [str(opening), str(closing)] if all(mark.strip() and mark.isprintable() for mark in given):
+            return opening, closing
+    raise where.refuse(given, 'must be the two texts around a name, as in ["<<", ">>"] or ["@", "@"]')
