@@ -26,12 +26,12 @@ def as_data(check: Check) -> dict[str, Any]:
     return {
         "success": call.failure is None,
         "failure": call.failure,
-        "x": values if space.names is None else dict(zip(space.names, values, strict=True)),
+        "x": list(values.values()) if space.names is None else values,
         "fun": call.value,
         "feasible": call.failure is None and not call.violation,
         "violation": _plain(call.violation),
         "seconds": call.seconds,
-        "variables": {space.label(index): str(variable) for index, variable in enumerate(space.variables)},
+        "variables": {space.label(index): space.describe(index) for index in range(len(space.variables))},
         "islands": [
             {"id": number, "algorithm": island.algorithm, "host": check.network.host_of(number, graph.islands)}
             for number, island in enumerate(description.islands)
@@ -71,9 +71,12 @@ def as_text(check: Check) -> str:
     )
 
 
-def _values(check: Check) -> list[Any]:
-    x = check.plan.problem.space.decode(check.point)
-    return [_plain(value) for value in (x.values() if isinstance(x, dict) else x.tolist())]
+def _values(check: Check) -> dict[str, Any]:
+    """Of the active variables, by their labels."""
+    space = check.plan.problem.space
+    x = space.decode(check.point)
+    pairs = x.items() if isinstance(x, dict) else ((space.label(i), value) for i, value in enumerate(x.tolist()))
+    return {label: _plain(value) for label, value in pairs}
 
 
 def _plain(value: Any) -> Any:
@@ -98,11 +101,12 @@ def _value(check: Check) -> str:
 
 def _variables(check: Check) -> list[str]:
     space = check.plan.problem.space
-    settings = [f"{space.label(index)} = {value!r}" for index, value in enumerate(_values(check)[:_MOST_VARIABLES])]
+    values, labels = _values(check), map(space.label, range(min(len(space.variables), _MOST_VARIABLES)))
+    settings = [f"{label} = {values[label]!r}" if label in values else f"{label} is inactive" for label in labels]
     width = max(map(len, settings))
     lines = (
-        f"{setting:<{width}}  {variable if levels(variable) > 1 else 'fixed'}"
-        for setting, variable in zip(settings, space.variables, strict=False)
+        f"{setting:<{width}}  {space.describe(index) if levels(space.variables[index]) > 1 else 'fixed'}"
+        for index, setting in enumerate(settings)
     )
     return _first(lines, len(space.variables), _MOST_VARIABLES)
 

@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from .archipelago.plan import Plan
-from .config.arguments import plan_from_arguments, read_same_values
+from .config.arguments import explaining_args, plan_from_arguments, read_same_values
 from .config.file import find_file, read_plan
 from .config.known import with_known
+from .config.seeds import Seed, read_seed
 from .errors import InputError
 from .monitor.callback import Callback, CallbackFunction
 from .monitor.display import Display, progress_bar
@@ -31,7 +32,7 @@ def minimize(
     n_islands: int | None = None,
     workers: int = 1,
     sync: bool = False,
-    seed: int | None = None,
+    seed: Seed = None,
     vectorized: bool = False,
     constraints: Any = (),
     equalities: Any = (),
@@ -63,8 +64,8 @@ def minimize(
             It may also return {"value": ..., "constraints": [...], "equalities": [...]}. Or a `Command`.
         bounds: A (low, high) pair per variable, or SciPy's `Bounds`. Or a dict from names to pairs, `Real`, `Integer`,
             `Choice` or fixed values; `fun` then gets a dict, and `x` is one.
-        args: Further arguments of `fun`.
-        x0: One point, or several, to evaluate first.
+        args: A tuple of further arguments of `fun`. Anything else, even a list, is one argument.
+        x0: One point, or several, to evaluate first. A pandas Series or DataFrame is read by its labels.
         max_evals: The budget: `fun` is never called more often. Without it and `max_time`, 10,000 per variable.
         max_time: Seconds, or a text such as "90s" or "2h".
         target: Stop at a value this low. With no stop rule at all, the run ends when no island makes progress.
@@ -73,7 +74,7 @@ def minimize(
         n_islands: The number of islands.
         workers: 1 runs in this process, repeatably. More, or -1 for all cores, run as processes.
         sync: Give the same `x` and `nfev` on any number of workers, at the price of waiting for the slowest.
-        seed: Repeats a run, if it has one worker or `sync`.
+        seed: Repeats a run, if it has one worker or `sync`. A whole number, or a NumPy generator to draw one from.
         vectorized: `fun` takes an (m, n) array, one point per row, and returns m values.
         constraints: Functions of `(x, *args)` that return one or more numbers, all at most 0 where `x` is feasible,
             or SciPy's constraint objects.
@@ -105,7 +106,8 @@ def minimize(
         InputError: An argument cannot be used. It is also a `ValueError`.
         ObjectiveError: `fun` always fails, has stopped working, or returns something that is not a number.
     """
-    return drive(*_prepare(**locals()))
+    with explaining_args(args):
+        return drive(*_prepare(**locals()))
 
 
 async def minimize_async(
@@ -117,14 +119,15 @@ async def minimize_async(
     """
     defaults = minimize.__kwdefaults__ or {}
     plan, run_options, display, callback = _prepare(fun=fun, bounds=bounds, args=args, x0=x0, **(defaults | options))
-    return await drive_async(plan, run_options, Monitor(display=display, callback=callback))
+    with explaining_args(args):
+        return await drive_async(plan, run_options, Monitor(display=display, callback=callback))
 
 
 def run(
     topology: str | Path,
     *,
     workers: int = -1,
-    seed: int | None = None,
+    seed: Seed = None,
     max_evals: float | None = None,
     max_time: float | str | None = None,
     sync: bool | None = None,
@@ -136,8 +139,9 @@ def run(
 ) -> Result:
     """Run a topology file on this machine, by default on all cores. The arguments are those of `minimize`."""
     count, islands = count_workers(workers), stored_islands(folder_path(run_dir))
+    number = read_seed(seed, folder_path(run_dir))
     plan, _ = read_plan(
-        topology, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync, default_islands=islands, workers=count
+        topology, seed=number, max_evals=max_evals, max_time=max_time, sync=sync, default_islands=islands, workers=count
     )
     source = Source("run", None, int(workers), bool(log_evaluations))
     return drive(
@@ -167,6 +171,7 @@ def _prepare(
 
         count = max(2, cluster_threads(cluster))
     islands = stored_islands(run_options.run_dir)
+    arguments["seed"] = read_seed(arguments["seed"], run_options.run_dir)
     plan = plan_from_arguments(**arguments, default_islands=islands, workers=count, on_nodes=cluster is not None)
     return with_known(plan, resumed=islands is not None), run_options, *_observers(progress, callback)
 

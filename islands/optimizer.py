@@ -17,6 +17,7 @@ from .archipelago.lockstep import LockStep
 from .archipelago.plan import Plan
 from .config.arguments import plan_from_arguments, read_same_values
 from .config.known import with_known
+from .config.seeds import Seed, read_seed
 from .errors import InputError, IslandsError, ObjectiveError
 from .evaluation.inline import InlineWorker
 from .evaluation.record import Evaluations, Trials
@@ -94,7 +95,7 @@ class Optimizer:
         n_islands: int | None = None,
         workers: int = 1,
         sync: bool = False,
-        seed: int | None = None,
+        seed: Seed = None,
         constraints: Any = (),
         equalities: Any = (),
         equality_tolerance: float = 1e-4,
@@ -115,7 +116,7 @@ class Optimizer:
         if log_evaluations and path is None:
             raise InputError("the evaluations are logged in the run folder; give one")
         self._told = _Told()
-        islands = stored_islands(path)
+        islands, options["seed"] = stored_islands(path), read_seed(seed, path)
         plan = plan_from_arguments(self._told, default_islands=islands, **options)
         plan = with_known(plan, resumed=islands is not None)
         self._plan = plan.described(stop=replace(plan.description.stop, max_time=None))

@@ -6,7 +6,6 @@ import msgspec
 import numpy as np
 
 from ..evaluation.record import Evaluations, Trials
-from ..evaluation.sample import Sample
 from ..serialization import Floats
 
 Purpose: TypeAlias = Literal["starts", "algorithm", "repeats", "scout", "probe", "retries"]
@@ -94,9 +93,8 @@ class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
             self.parts = [Evaluations.in_order(self.parts)]
         return self.parts[0]
 
-    def completed(self, known: Sample) -> Evaluations:
-        """The whole batch with the scores of `known`. Its cached points have no constraint values and no outputs."""
-        whole = Evaluations.without_calls(Trials(self.ids, self.points), known)
+    def completed(self, whole: Evaluations) -> Evaluations:
+        """Given what the cache has of the whole batch, that with what it lacks of the batch's own calls."""
         if not self.parts or not ((own := self.evaluations()).constraints.size or own.outputs):
             return whole
         return Evaluations.in_order([own, whole.rows(np.flatnonzero(self.stages == CACHED))])

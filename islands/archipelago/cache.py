@@ -1,17 +1,29 @@
-"""The scores that an island knows in a discrete space, so that it pays for no point twice."""
+"""The scores that an island knows, so that it does not pay twice for points that are the same to the objective."""
 
 import itertools
+import math
+from collections.abc import Iterator
+from typing import TypeVar
 
 import numpy as np
+from msgspec.structs import replace
 
+from ..evaluation.record import Evaluations, Trials
 from ..evaluation.sample import FAILED, Sample, Score
 from ..problem.space import Space
 from ..serialization import Floats, Record
 
 REMEMBERED = 1_000_000
 """Points, over all islands. Beyond it the oldest are forgotten, which keeps memory flat."""
+_REMEMBERED_IF_ENDLESS = 100_000
+"""The same in a space that cannot be exhausted, where a search seldom returns to an old point."""
+_REMEMBERED_CONSTRAINTS = 200_000
+"""Numbers, over all islands. A search needs them only of its latest points."""
+
+T = TypeVar("T")
 
 _TRIES = 32
+_ODD = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, whose bits have no pattern
 
 
 class CacheState(Record, frozen=True):
@@ -20,42 +32,48 @@ class CacheState(Record, frozen=True):
     keys: np.ndarray
     values: np.ndarray
     violations: np.ndarray
+    constraint_keys: np.ndarray | None = None
+    constraints: np.ndarray | None = None
+    """A row for each of `constraint_keys`."""
 
 
 class EvaluationCache:
     """Knows each point that has been evaluated or is pending, by a key."""
 
     def __init__(self, space: Space, islands: int, rng: np.random.Generator) -> None:
-        assert space.size is not None
-        self._space = space
-        self._size = space.size
-        self._capacity = max(1000, REMEMBERED // islands)
-        self._rng = rng
-        self._levels = (space.upper - space.lower).astype(np.uint64)
-        if space.size <= 2**63:
-            self._weights: np.ndarray = np.cumprod(np.append(np.uint64(1), self._levels[:-1]))
+        self._space, self._islands, self._rng = space, islands, rng
+        self._size = space.size or math.inf
+        self._capacity = max(1000, (REMEMBERED if space.size else _REMEMBERED_IF_ENDLESS) // islands)
+        self._is_continuous = bool(np.isinf(space.axis_levels).any())
+        if not self._is_continuous and math.prod(map(int, space.axis_levels)) <= 2**63:
+            self._weights: np.ndarray = np.cumprod(np.append(1, space.axis_levels[:-1]).astype(np.uint64))
         else:
             # Too many points to number: two then share a key with a chance of about 2⁻⁶⁴.
-            self._weights = np.random.default_rng(0).integers(
-                2**64, size=len(self._levels), dtype=np.uint64
-            ) | np.uint64(1)
+            count = len(space.lower)
+            self._weights = np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64) | np.uint64(1)
         self._scores: dict[int, Score] = {}
+        self._constraints: dict[int, list[float]] = {}
+        self._width = 0
+        """Of each row of constraints."""
         self._pending: set[int] = set()
+        self._leftovers = self._sweep()
 
     @property
     def exhausted(self) -> bool:
         return len(self._scores) == self._size
 
     def _keys(self, points: Floats) -> list[int]:
-        cells = (self._space.rounded(points) - (self._space.lower + 0.5)).astype(np.uint64)
-        keys: list[int] = (cells @ self._weights).tolist()
+        cells = self._space.cells(points)
+        numbers = _scrambled(cells) if self._is_continuous else cells.astype(np.uint64)
+        keys: list[int] = (numbers @ self._weights).tolist()
         return keys
 
     def claim(self, points: Floats) -> np.ndarray:
         """Marks the first copy of each point that is new. Those are pending from now on."""
         if len(self._scores) > self._capacity:
-            forgotten = len(self._scores) - self._capacity * 3 // 4
-            self._scores = dict(itertools.islice(self._scores.items(), forgotten, None))
+            self._scores, self._leftovers = _latest(self._scores, self._capacity), self._sweep()
+        if self._width and len(self._constraints) > (room := _REMEMBERED_CONSTRAINTS // (self._islands * self._width)):
+            self._constraints = _latest(self._constraints, room)
         new, scores, pending = np.zeros(len(points), bool), self._scores, self._pending
         for row, key in enumerate(self._keys(points)):
             if key not in scores and key not in pending:
@@ -67,13 +85,26 @@ class EvaluationCache:
         keys = self._keys(sample.points)
         self._scores.update(zip(keys, map(Score, sample.violations.tolist(), sample.values.tolist()), strict=True))
         self._pending.difference_update(keys)
+        if isinstance(sample, Evaluations) and sample.constraints.size:
+            self._keep_constraints(keys, sample.constraints)
 
-    def look_up(self, points: Floats) -> Sample | None:
-        """What is known of points that have been claimed; None while any is still pending."""
-        keys = self._keys(points)
+    def _keep_constraints(self, keys: list[int], table: Floats) -> None:
+        if table.shape[1] != self._width:
+            self._constraints, self._width = {}, table.shape[1]
+        self._constraints.update(zip(keys, table.tolist(), strict=True))
+
+    def look_up(self, trials: Trials) -> Evaluations | None:
+        """What is known of points that have been claimed, outputs aside; None while any is still pending."""
+        keys = self._keys(trials.points)
         if not self._pending.isdisjoint(keys):
             return None
-        return Sample(points, *_columns([self._scores.get(key, FAILED) for key in keys]))
+        sample = Sample(trials.points, *_columns([self._scores.get(key, FAILED) for key in keys]))
+        known = Evaluations.without_calls(trials, sample)
+        if not self._width:
+            return known
+        # A descent under constraints cannot start from a point without them.
+        unknown = [math.nan] * self._width
+        return replace(known, constraints=np.array([self._constraints.get(key, unknown) for key in keys]))
 
     def unseen(self, near: Floats | None) -> Floats | None:
         """One new point: next to `near` if there is one, or else anywhere. None if all that are left are pending."""
@@ -82,25 +113,51 @@ class EvaluationCache:
             return None
         points = rng.uniform(space.lower, space.upper, (_TRIES, len(space.lower)))
         if near is not None:
-            steps = rng.choice([-1, 1], points.shape) * (rng.random(points.shape) < 1.5 / len(near))
-            points = np.concatenate([space.rounded(near + steps), points])
+            moves = rng.choice([-1, 1], points.shape) * (rng.random(points.shape) < 1.5 / len(near))
+            points = np.concatenate([space.moved(near, moves), points])
         for row, key in enumerate(self._keys(points)):
             if self._is_new(key):
                 return points[row : row + 1].copy()
-        # Hardly any are left, so the space is small enough to be numbered.
-        first = int(rng.integers(self._size))
-        key = next(filter(self._is_new, itertools.chain(range(first, self._size), range(first))))
-        return np.asarray((np.uint64(key) // self._weights % self._levels + space.lower + 0.5)[None])
+        if (point := next(self._leftovers, None)) is not None or self._pending:
+            return point
+        # The space could not be counted, yet has no point left. Paying again is better than waiting for ever.
+        self._scores, self._leftovers = {}, self._sweep()
+        return points[:1].copy()
+
+    def _sweep(self) -> Iterator[Floats]:
+        """The first new point in a fixed order, for when there are too few to be found by chance."""
+        shares = (np.arange(1, self._capacity if self._is_continuous else 1, dtype=np.uint64) * _ODD) / 2.0**64
+        for points in self._space.every_point(shares):
+            for row, key in enumerate(self._keys(points)):
+                while self._is_new(key):
+                    yield points[row : row + 1].copy()
 
     def state(self) -> CacheState:
-        return CacheState(np.array(list(self._scores), np.uint64), *_columns(list(self._scores.values())))
+        state = CacheState(np.array(list(self._scores), np.uint64), *_columns(list(self._scores.values())))
+        if not self._constraints:
+            return state
+        keys, table = np.array(list(self._constraints), np.uint64), np.array(list(self._constraints.values()))
+        return replace(state, constraint_keys=keys, constraints=table)
 
     def restore(self, state: CacheState) -> None:
         scores = map(Score, state.violations.tolist(), state.values.tolist())
         self._scores = dict(zip(state.keys.tolist(), scores, strict=True))
+        if state.constraint_keys is not None and state.constraints is not None:
+            self._keep_constraints(state.constraint_keys.tolist(), state.constraints)
 
     def _is_new(self, key: int) -> bool:
         return key not in self._scores and key not in self._pending
+
+
+def _scrambled(numbers: Floats) -> np.ndarray:
+    """Round numbers differ only in their first bits, which a product with a weight would mostly lose."""
+    bits = (numbers + 0.0).view(np.uint64)  # the sum turns -0 into 0
+    bits = (bits ^ bits >> 32) * _ODD
+    return np.asarray(bits ^ bits >> 32)
+
+
+def _latest(entries: dict[int, T], room: int) -> dict[int, T]:
+    return dict(itertools.islice(entries.items(), len(entries) - room * 3 // 4, None))
 
 
 def _columns(scores: list[Score]) -> tuple[Floats, Floats]:

@@ -67,8 +67,8 @@ class Island:
         context = search_context(island, plan, seed, state)
         self._search = make_search(choice.kind, choice.settings, context)
         self._migration = Migration(island, description, self._search, seed)
-        discrete = space.size is not None and not description.noisy
-        self._cache = EvaluationCache(space, self._islands, self._migration.rng) if discrete else None
+        is_cached = space.has_repeats and not description.noisy
+        self._cache = EvaluationCache(space, self._islands, self._migration.rng) if is_cached else None
         self._resampler = Resampler() if description.noisy else None
         self._flag = Stagnation.flag(description.stop, len(space.lower))
         self._history = HistoryRecorder(description)
@@ -440,7 +440,7 @@ class Island:
             self._cache.learn(batch.evaluations())
         if CACHED not in batch.stages.tobytes():
             return batch.evaluations()
-        known = self._cache.look_up(batch.points)
+        known = self._cache.look_up(Trials(batch.ids, batch.points))
         return None if known is None else batch.completed(known)
 
     def _end_batch(self, batch: Batch, results: Evaluations) -> None:

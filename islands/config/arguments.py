@@ -1,7 +1,8 @@
 """The arguments of `minimize`, and the plan that they give."""
 
+import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, get_args
@@ -11,7 +12,7 @@ import msgspec
 from ..algorithms.registry import AUTO
 from ..archipelago.plan import Plan
 from ..archipelago.settings import MAX_ISLANDS, Shape, Topology
-from ..errors import suggest
+from ..errors import ObjectiveError, suggest
 from ..serialization import Record
 from .file import find_file, read_file, shipped_files
 from .location import Location
@@ -64,6 +65,20 @@ def plan_from_arguments(
     elif algorithm is not None and not (isinstance(algorithm, str) and match_name(algorithm, [AUTO])):
         config = _with_one_algorithm(config, algorithm)
     return make_plan(config, problem, default_islands, workers, on_nodes)
+
+
+@contextlib.contextmanager
+def explaining_args(args: Any) -> Iterator[None]:
+    """Adds a likely cause to the error of an objective that never worked, if `args` is a sequence but no tuple."""
+    try:
+        yield
+    except ObjectiveError as error:
+        if error.result is None and is_list(args) and not isinstance(args, tuple):
+            error.args = (
+                f"{error}\nargs is of the type {type(args).__name__} and no tuple, so it was passed as one argument, "
+                "unlike in SciPy's differential_evolution. To pass its items one by one, write args=tuple(...)",
+            )
+        raise
 
 
 def read_same_values(given: Any) -> bool:

@@ -23,10 +23,11 @@ from ..problem.known import KnownPoints
 from ..problem.objective import Given
 from ..problem.problem import Problem
 from ..problem.space import Space
-from ..problem.variables import Choice, Integer, position
+from ..problem.variables import Choice, levels, position, steps, takes
 from ..serialization import Floats, Indices
 from .known_rows import ABSENT, Row, is_path, read_rows
-from .location import Location
+from .labels import is_missing
+from .location import Location, quoted
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,10 @@ _MOST_MIGRANTS = 64
 """Known points that join a population. More would cost time, and hardly any population has room for them."""
 _MOST_COMPARED = 5_000_000
 """Numbers, of the best known points, among which the migrants are chosen."""
-_OUTSIDE = object()
+
+
+class _OutsideError(Exception):
+    """A known point has a value that its variable does not take."""
 
 
 class _Outcome(NamedTuple):
@@ -61,7 +65,8 @@ def with_known(plan: Plan, resumed: bool = False, on_node: bool = False) -> Plan
         given = [entry for entry in entries if not _is_lacking(entry, source.folder)]
         given = source.given if len(given) == len(entries) else given
     try:
-        known, remarks = _read_known(list(read_rows(given, problem.space, source.folder, where)), problem, where)
+        rows = list(read_rows(given, problem.space, source.folder, where, source.labels))
+        known, remarks = _read_known(rows, problem, where)
     except InputError:
         if not resumed:
             raise
@@ -93,7 +98,8 @@ def _read_known(rows: list[Row], problem: Problem, where: Location) -> tuple[Kno
     encoded = [(_encode(row, problem.space), row) for row in rows]
     inside = [(point, row) for point, row in encoded if point is not None]
     outside = [row.where for point, row in encoded if point is None]
-    notes = [f"skipped {len(outside):,} outside the bounds, the first at {outside[0]}"] if outside else []
+    where_not = "outside the bounds" + " or between steps" * any(map(steps, problem.space.variables))
+    notes = [f"skipped {len(outside):,} {where_not}, the first at {outside[0]}"] if outside else []
     if not inside:
         return None, notes
     outcomes = [_outcome(row, problem) for _, row in inside]
@@ -123,30 +129,36 @@ def _read_known(rows: list[Row], problem: Problem, where: Location) -> tuple[Kno
 
 def _encode(row: Row, space: Space) -> Floats | None:
     """None for a point outside the bounds."""
-    values = [_value(row, index, space) for index in range(len(space.variables))]
-    return None if any(value is _OUTSIDE for value in values) else space.encode(values)
+    try:
+        return space.encode_from(lambda index: _value(row, index, space))
+    except _OutsideError:
+        return None
 
 
 def _value(row: Row, index: int, space: Space) -> Any:
     given, variable = row.x[index], space.variables[index]
-    if given is ABSENT:
+    if given is ABSENT and levels(variable) == 1:
         return given
+    if given is ABSENT:
+        name, condition = quoted(space.label(index)), space.condition(index)
+        raise InputError(f"{row.where} lacks {name}, which applies when {condition}; give it a value")
     if isinstance(variable, Choice):
         with contextlib.suppress(ValueError):
             return variable.options[position(variable, given)]
         # A run folder has only the labels of options that are objects.
         with contextlib.suppress(ValueError):
             return variable.options[position(Choice(variable.plain_fields()["options"]), given)]
-        return _OUTSIDE
+        raise _OutsideError
     try:
-        number = as_number(given)
+        number = math.nan if is_missing(given) else as_number(given)
     except ObjectiveError:
         number = math.nan
     if math.isnan(number):
         shown = "nothing" if isinstance(given, float) else f"{given!r:.80}"
         raise InputError(f"{row.where} has {shown} for {space.label(index)}; give a number, or remove the row")
-    is_inside = variable.low <= number <= variable.high and (not isinstance(variable, Integer) or number.is_integer())
-    return number if is_inside else _OUTSIDE
+    if not takes(variable, number):
+        raise _OutsideError
+    return number
 
 
 def _outcome(row: Row, problem: Problem) -> _Outcome:

@@ -20,13 +20,14 @@ from ..problem.space import Space
 from ..problem.variables import Choice, levels
 from ..storage.folder import RunFolder, read_run_info
 from ..storage.recovery import recover
+from .labels import by_label, columns_of, in_order, is_frame, is_missing, is_series, once_each
 from .location import Location, quoted
 from .records import is_list
 from .tables import Table, read_table
 from .text import essence_of, refuse_undecoded
 
 ABSENT: Any = object()
-"""In the place of a fixed variable that a row leaves out."""
+"""In the place of a fixed or inactive variable that a row leaves out."""
 
 _VALUE_NAMES = ("fun", "value")
 _LOG_COLUMNS = ["island", "fun", "violation", "failure"]
@@ -58,7 +59,10 @@ def is_path(given: Any) -> bool:
     return isinstance(given, str | os.PathLike)
 
 
-def read_rows(given: Any, space: Space, folder: Path, where: Location) -> Iterator[Row]:
+def read_rows(
+    given: Any, space: Space, folder: Path, where: Location, labels: Sequence[str] | None = None
+) -> Iterator[Row]:
+    """`labels` are those of bounds that give no names."""
     if is_path(given):
         path = folder / Path(os.fsdecode(given)).expanduser()
         if not os.path.exists(path):  # noqa: PTH110, as Path raises for a name that is too long
@@ -69,17 +73,25 @@ def read_rows(given: Any, space: Space, folder: Path, where: Location) -> Iterat
         yield from _rows_of_columns({name: given[name] for name in given.dtype.names}, space, where)
     elif isinstance(given, Mapping):
         yield from _rows_of_columns(given, space, where)
-    elif hasattr(given, "columns"):  # a DataFrame, known by its looks
-        yield from _rows_of_columns({name: given[name] for name in given.columns}, space, where)
+    elif is_frame(given):
+        places = {label: space.label(index) for index, label in enumerate(labels or ())}
+        columns = columns_of(given, where)
+        if not places.keys() <= columns.keys():
+            places = {}
+        yield from _rows_of_columns({places.get(name, name): own for name, own in columns.items()}, space, where)
     elif isinstance(given, Iterable) and not isinstance(given, bytes) and getattr(given, "ndim", None) != 0:
         for index, entry in enumerate(given):
             at = where.item(index)
+            if is_series(entry) and all(isinstance(label, str) for label in entry.index):
+                entry = dict(zip(once_each(entry.index, at), entry, strict=True))
             if is_path(entry):
                 yield from read_rows(entry, space, folder, at)
             elif isinstance(entry, Mapping):
                 yield _Columns(list(map(str, entry)), space, str(at)).row(str(at), list(entry.values()))
             elif is_list(entry) and len(entry) == 2:
                 x, answer = entry
+                if isinstance(x := by_label(x, space.names or labels, at), Mapping) and labels and is_series(entry[0]):
+                    x = in_order(x, labels, at)
                 yield Row(str(at), _point(x, space, str(at)), answer)
             else:
                 raise at.refuse(entry, "must be a pair of a point and its value, as in ([0.5, 2], 1.7)")
@@ -96,10 +108,15 @@ def _point(x: Any, space: Space, where: str) -> list[Any]:
     labels = _labels(space)
     if strangers := x.keys() - set(labels):
         raise InputError(f"{where} has the variable {quoted(min(map(str, strangers)))}, which bounds lacks; remove it")
-    for label, variable in zip(labels, space.variables, strict=True):
-        if label not in x and levels(variable) > 1:
+    for index, label in enumerate(labels):
+        if label not in x and _is_needed(space, index):
             raise InputError(f"{where} lacks {quoted(label)}; give a value for every variable that is not fixed")
     return [x.get(label, ABSENT) for label in labels]
+
+
+def _is_needed(space: Space, index: int) -> bool:
+    """Whether every point must give it."""
+    return levels(space.variables[index]) > 1 and not space.is_conditional(index)
 
 
 def _labels(space: Space) -> list[str]:
@@ -133,7 +150,7 @@ class _Columns:
         else:
             x = [ABSENT if column is None else cells[column] for column in self.variables]
         answer = cells[self.value]
-        if _is_missing(answer) or self._says_failed(cells):
+        if is_missing(answer) or self._says_failed(cells):
             return Row(where, x, None)
         further = {self._header[column]: cells[column] for column in self.outputs if _is_output(cells[column])}
         for key, columns in self.limits.items():
@@ -141,7 +158,7 @@ class _Columns:
                 further[key] = np.concatenate(limits)
         if further and not isinstance(answer, Exception):
             answer = further | (dict(answer) if isinstance(answer, Mapping) else {"value": answer})
-        violation = 0.0 if self.violation is None or _is_missing(cells[self.violation]) else cells[self.violation]
+        violation = 0.0 if self.violation is None or is_missing(cells[self.violation]) else cells[self.violation]
         return Row(where, x, answer, violation)
 
     def _says_failed(self, cells: Sequence[Any]) -> bool:
@@ -175,8 +192,8 @@ class _Columns:
         columns = {label: self._claim(label) for label in sorted(labels, key=lambda label: label not in exact)}
         if set(columns.values()) == {None} and (whole := self._claim("x")) is not None:
             return whole
-        for label, variable in zip(labels, space.variables, strict=True):
-            if columns[label] is None and levels(variable) > 1:
+        for index, label in enumerate(labels):
+            if columns[label] is None and _is_needed(space, index):
                 raise InputError(
                     f"{self._where} has no column {quoted(label)}, only {self._shown(range(len(self._header)))}; "
                     "give one for every variable that is not fixed"
@@ -204,13 +221,9 @@ class _Columns:
         )
 
 
-def _is_missing(cell: Any) -> bool:
-    return cell is None or type(cell).__name__ == "NAType" or (isinstance(cell, float) and math.isnan(cell))
-
-
 def _is_output(cell: Any) -> bool:
     """Dates and the like are no reason to refuse a table."""
-    return isinstance(cell, str | int | float | np.number | np.ndarray | list) and not _is_missing(cell)
+    return isinstance(cell, str | int | float | np.number | np.ndarray | list) and not is_missing(cell)
 
 
 def _rows_of_columns(table: Mapping[Any, Any], space: Space, where: Location) -> Iterator[Row]:
@@ -219,6 +232,9 @@ def _rows_of_columns(table: Mapping[Any, Any], space: Space, where: Location) ->
             raise where.key(str(name)).refuse(column, "must be a column, with an entry for each point")
     if len(lengths := sorted({len(column) for column in table.values()})) > 1:
         raise where.error(f"has columns of {lengths[0]} and of {lengths[-1]} entries; give each one for every point")
+    indexes = [column.index for column in table.values() if is_series(column)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise where.error("has Series whose labels differ or are in another order; put them in one DataFrame")
     if any(lengths):
         columns = _Columns(list(map(str, table)), space, str(where))
         for index, cells in enumerate(zip(*table.values(), strict=True)):
@@ -238,8 +254,10 @@ def _rows_of_csv(path: Path, space: Space) -> Iterator[Row]:
     readers.update(dict.fromkeys(columns.outputs, _output_cell))
     readers[columns.value] = _value_cell
     variable_columns = [columns.variables] if isinstance(columns.variables, int) else columns.variables
-    for column, variable in zip(variable_columns, space.variables, strict=False):
-        readers[column] = _option_reader(variable) if isinstance(variable, Choice) else Table.number
+    for index, (column, variable) in enumerate(zip(variable_columns, space.variables, strict=False)):
+        readers[column] = (
+            _option_reader(variable, space.is_conditional(index)) if isinstance(variable, Choice) else Table.number
+        )
     for line in table.rows:
         cells = [readers[c](table, line, c) if c in readers else cell for c, cell in enumerate(table.rows[line])]
         yield columns.row(f"{path}: line {line}", cells)
@@ -256,7 +274,7 @@ def _output_cell(table: Table, line: int, column: int) -> Any:
         return table.rows[line][column]
 
 
-def _option_reader(choice: Choice) -> Callable[[Table, int, int], Any]:
+def _option_reader(choice: Choice, may_be_empty: bool) -> Callable[[Table, int, int], Any]:
     """A cell stands for the option that is written like it, or else for its number."""
     written = {_as_written(str(option)): option for option in reversed(choice.options)}
     folded = {_folded(text): option for text, option in written.items()}
@@ -267,6 +285,8 @@ def _option_reader(choice: Choice) -> Callable[[Table, int, int], Any]:
         for spelling in (text, text.removeprefix("'")):  # evaluations.csv marks what looks like a formula
             if spelling in written or _folded(spelling) in folded:
                 return written.get(spelling, folded[_folded(spelling)])
+        if not text and may_be_empty:
+            return ABSENT
         if not text:
             raise table.error(line, column, "where an option is needed; give one, or remove the row")
         is_number = has_numbers and not re.search(r"[^-+\d.,eE]", text)

@@ -182,6 +182,9 @@ def _from_scipy(entry: Any, space: Space, vectorized: bool, where: Location) -> 
             "or one of SciPy's constraint objects",
         )
     # SciPy's functions take one point, whatever the objective takes.
+    if vectorized and space.conditions:
+        conditional = tuple(space.label(index) for index in range(len(space.variables)) if space.is_conditional(index))
+        function = functools.partial(_without_inactive, function, conditional)
     each = functools.partial(_row_by_row, function) if vectorized else function
     return Constraint(Given(each), lower, upper, args)
 
@@ -202,6 +205,8 @@ def _matrix(entry: Any, space: Space, where: Location) -> Any:
     for index, variable in enumerate(space.variables):
         if isinstance(variable, Choice) and not all(isinstance(option, numbers.Real) for option in variable.options):
             raise where.error(f"is linear in all variables, but {space.label(index)} is no number; write a function")
+        if space.is_conditional(index):
+            raise where.error(f"is linear in all variables, but {space.label(index)} has `when`; write a function")
     matrix = getattr(entry, "A", None)
     if matrix is not None:
         matrix = np.atleast_2d(np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float))
@@ -213,6 +218,11 @@ def _matrix(entry: Any, space: Space, where: Location) -> Any:
 def _linear(matrix: Any, x: Any) -> Any:
     values = np.array(list(x.values()), float).T if isinstance(x, dict) else x
     return values if matrix is None else values @ matrix.T
+
+
+def _without_inactive(function: Callable[..., Any], conditional: tuple[str, ...], x: dict[str, Any], *args: Any) -> Any:
+    gaps = {name for name in conditional if isinstance(x[name], float) and math.isnan(x[name])}
+    return function({name: value for name, value in x.items() if name not in gaps}, *args)
 
 
 def _row_by_row(function: Callable[..., Any], table: Any, *args: Any) -> list[Any]:

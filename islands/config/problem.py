@@ -19,8 +19,9 @@ from ..serialization import Natural, NonNegative, Record, Seconds
 from .location import MAX_DIMENSION, Location
 from .objective import COMMAND_OPTIONS, Command, is_reference, read_command, read_constraints, read_reference
 from .records import read_record
+from .starts import read_starts
 from .text import MAX_NESTING, is_too_deep, match_name
-from .variables import is_one_pair, read_space, read_starts, read_variable, with_integrality
+from .variables import is_one_pair, labels_of, read_space, read_variable, with_integrality
 
 
 class _Options(Record, frozen=True):
@@ -72,7 +73,8 @@ def problem_from_arguments(fun: Any, bounds: Any, args: Any, options: Mapping[st
     checked = read_record(options, _Options, Location())
     space = read_space(bounds, Location(path="bounds"))
     objective = fun if isinstance(fun, Command) else Given(fun)
-    return _assemble(objective, space, args if isinstance(args, tuple) else (args,), checked, Path.cwd(), Location())
+    args = args if isinstance(args, tuple) else (args,)
+    return _assemble(objective, space, args, checked, Path.cwd(), Location(), labels_of(bounds))
 
 
 def _assemble(
@@ -82,6 +84,7 @@ def _assemble(
     options: _Options,
     folder: Path,
     where: Location,
+    labels: list[str] | None = None,
 ) -> Problem:
     if is_too_deep(args):
         raise where.key("args").error(
@@ -89,7 +92,7 @@ def _assemble(
             "flatten it, or pass it inside an object of your own"
         )
     if options.integrality is not None:
-        space = with_integrality(space, options.integrality, where.key("integrality"))
+        space = with_integrality(space, options.integrality, where.key("integrality"), labels)
     external = isinstance(objective, Command)
     if isinstance(objective, Command):
         if options.vectorized or args:
@@ -102,8 +105,8 @@ def _assemble(
         space,
         args=args,
         vectorized=vectorized,
-        starts=None if options.x0 is None else read_starts(options.x0, space, where.key("x0")),
-        known_source=None if options.known is None else KnownSource(options.known, folder),
+        starts=None if options.x0 is None else read_starts(options.x0, space, where.key("x0"), labels),
+        known_source=None if options.known is None else KnownSource(options.known, folder, labels),
         timeout=options.timeout,
         retries=options.retries,
         constraints=read_constraints(options.constraints, options.equalities, space, folder, vectorized, where),

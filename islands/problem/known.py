@@ -17,6 +17,8 @@ class KnownSource:
     given: Any
     folder: Path
     """Where relative paths start."""
+    labels: list[str] | None = None
+    """Those of bounds that give no names."""
 
 
 @dataclass(frozen=True)

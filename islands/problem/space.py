@@ -1,28 +1,62 @@
 """The variables of a problem, and the box in which algorithms search for them."""
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..serialization import Floats, Indices, Record
-from .variables import Choice, Integer, Real, Variable, coordinate, ends, levels, span
+from .conditions import Condition, Hierarchy
+from .variables import (
+    Choice,
+    Integer,
+    Real,
+    Variable,
+    coordinate,
+    ends,
+    is_logarithmic,
+    level_of,
+    levels,
+    span,
+    steps,
+    value_at,
+)
+
+FINE_STEPS = 1000
+"""With more steps than this, a variable is searched as a continuous one is, and rounded only for the objective."""
+_POINTS_AT_ONCE = 256
 
 
 class Space(Record, frozen=True, dict=True):
     """Maps between the box that algorithms see and the arguments that the objective gets.
 
     A variable with only one value is fixed, and is no part of the box. Without names, the objective gets an array.
+    A variable whose conditions do not hold is inactive: it keeps its axis, but the objective does not get it.
     """
 
     variables: tuple[Variable, ...]
     names: tuple[str, ...] | None = None
+    conditions: tuple[Condition, ...] = ()
+    """What the variables' `when` came to. It names no option, so it holds also where options are only labels."""
 
     def __post_init__(self) -> None:
         if not self.variables or (self.names is not None and len(self.names) != len(self.variables)):
             raise ValueError("a space needs variables, and a name for each or for none")
+        for own in self.conditions:
+            is_named = max(own.variable, own.parent) < len(self.names or ())
+            if not (is_named and own.levels and max(own.levels) < levels(self.variables[own.parent]) < math.inf):
+                raise ValueError("a condition must be on the values of a named variable")
+
+    def plain_fields(self) -> dict[str, Any]:
+        always = {"variables": self.variables, "names": self.names}
+        return always | {"conditions": self.conditions} if self.conditions else always
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy(len(self.variables), self.conditions)
 
     @cached_property
     def _free(self) -> Indices:
@@ -42,9 +76,20 @@ class Space(Record, frozen=True, dict=True):
         return np.array([span(variable)[1] for variable in self._searched], float)
 
     @cached_property
+    def axis_levels(self) -> Floats:
+        """For each axis of the box, how many values it has."""
+        return np.array([levels(variable) for variable in self._searched], float)
+
+    @cached_property
+    def _whole(self) -> Any:
+        """For each axis, whether its values lie at the integers."""
+        return np.isfinite(self.axis_levels) & [not is_logarithmic(variable) for variable in self._searched]
+
+    @cached_property
     def integer(self) -> Any:
-        """For each axis of the box, whether it is rounded to integers."""
-        return np.array([not isinstance(variable, Real) for variable in self._searched])
+        """For each axis of the box, whether a search is to treat it as rounded to integers."""
+        is_fine = [steps(variable) is not None and levels(variable) > FINE_STEPS for variable in self._searched]
+        return self._whole & ~np.array(is_fine)
 
     @cached_property
     def choice(self) -> Any:
@@ -53,12 +98,36 @@ class Space(Record, frozen=True, dict=True):
 
     @cached_property
     def size(self) -> int | None:
-        """The number of points, or None if any variable is continuous."""
-        return math.prod(int(levels(variable)) for variable in self._searched) if self.integer.all() else None
+        """The number of distinct points. None if any variable is continuous, or the conditions defy counting."""
+        if not np.isfinite(self.axis_levels).all():
+            return None
+        sizes = [int(levels(variable)) for variable in self.variables]
+        return self.hierarchy.count(sizes) if self.conditions else math.prod(sizes)
+
+    @cached_property
+    def has_repeats(self) -> bool:
+        """Whether a search is likely to propose points that are the same to the objective."""
+        return bool(self.conditions or self.size or len(self._stepped) or len(self._log_integers))
+
+    def _axes(self, test: Callable[[Variable], Any]) -> Indices:
+        return np.flatnonzero([bool(test(variable)) for variable in self._searched])
 
     @cached_property
     def _logarithmic(self) -> Indices:
-        return np.flatnonzero([isinstance(variable, Real) and variable.log for variable in self._searched])
+        return self._axes(lambda variable: isinstance(variable, Real) and variable.log)
+
+    @cached_property
+    def _log_integers(self) -> Indices:
+        return self._axes(lambda variable: isinstance(variable, Integer) and variable.log)
+
+    @cached_property
+    def _stepped(self) -> Indices:
+        return self._axes(steps)
+
+    @cached_property
+    def _steps(self) -> Any:
+        """A row for each field of `Steps`, as Python's integers, and a column for each stepped axis."""
+        return np.array([steps(self._searched[axis]) for axis in self._stepped], object).T
 
     @cached_property
     def _ends(self) -> Floats:
@@ -71,16 +140,37 @@ class Space(Record, frozen=True, dict=True):
 
     @cached_property
     def _is_the_box(self) -> bool:
-        return len(self._free) == len(self.variables) and not self.integer.any() and not len(self._logarithmic)
+        is_plain = not (np.isfinite(self.axis_levels).any() or len(self._logarithmic))
+        return is_plain and len(self._free) == len(self.variables)
+
+    @cached_property
+    def _middle(self) -> Floats:
+        """Where inactive variables are put."""
+        return self._snapped((self.lower / 2 + self.upper / 2)[None]).ravel()
 
     def label(self, index: int) -> str:
         return f"x[{index}]" if self.names is None else self.names[index]
 
+    def is_conditional(self, index: int) -> bool:
+        return bool(self.conditions and self.hierarchy.parents[index])
+
+    def condition(self, index: int) -> str:
+        """Where a variable applies, as in "kernel is 'rbf' or 'poly'". Empty if it always does."""
+        clauses = []
+        for parent, allowed in sorted(self.hierarchy.parents[index].items()) if self.conditions else ():
+            values = Choice([value_at(self.variables[parent], level) for level in sorted(allowed)])
+            clauses.append(f"{self.label(parent)} is {' or '.join(map(repr, values.plain_fields()['options']))}")
+        return ", and ".join(clauses)
+
+    def describe(self, index: int) -> str:
+        condition = self.condition(index)
+        return f"{self.variables[index]} when {condition}" if condition else str(self.variables[index])
+
     def facts(self) -> Iterable[tuple[str, str]]:
         """Labels and values by which two spaces can be compared."""
         yield "the list of names", ", ".join(self.names or ["none"])
-        for index, variable in enumerate(self.variables):
-            yield f"the range of {self.label(index)}", str(variable)
+        for index in range(len(self.variables)):
+            yield f"the range of {self.label(index)}", self.describe(index)
 
     def contains(self, points: Floats) -> bool:
         """Whether `points` is a table of points inside the box."""
@@ -89,21 +179,100 @@ class Space(Record, frozen=True, dict=True):
         return bool(((points >= self.lower) & (points <= self.upper)).all())
 
     def encode(self, values: Sequence[Any]) -> Floats:
-        """The point of the box that stands for one valid value of each variable."""
-        point = np.array([coordinate(self.variables[index], values[index]) for index in self._free] or [0.0])
-        return np.asarray(point.clip(self.lower, self.upper))
+        """The point of the box that stands for one valid value of each active variable."""
+        return self.encode_from(values.__getitem__)
+
+    def encode_from(self, value_of: Callable[[int], Any]) -> Floats:
+        """`value_of` is asked for each active variable by its index. For a fixed one, it may give anything."""
+        coordinates, chosen = dict[int, float](), dict[int, int]()
+        for index in self.hierarchy.order:
+            if self.conditions and not self.hierarchy.applies(index, chosen):
+                continue
+            variable, value = self.variables[index], value_of(index)
+            if (count := levels(variable)) > 1:
+                coordinates[index] = coordinate(variable, value)
+            if self.conditions and count < math.inf:
+                chosen[index] = level_of(variable, value) if count > 1 else 0
+        point = [coordinates.get(index, self._middle[axis]) for axis, index in enumerate(self._free.tolist())] or [0.0]
+        return np.asarray(np.clip(point, self.lower, self.upper))
+
+    def _nearest(self, points: Floats) -> Floats:
+        """A copy with integers on the axes that have them. Those on a log scale are no longer logarithms."""
+        nearest = np.where(self._whole, np.floor(points + 0.5).clip(self.lower + 0.5, self.upper - 0.5), points)
+        if len(axes := self._log_integers):
+            nearest[:, axes] = np.floor(10.0 ** points[:, axes] + 0.5).clip(*self._ends[:, self._free[axes]])
+        return nearest
+
+    @cached_property
+    def _first(self) -> Floats:
+        """What `_nearest` gives for level 0; on a continuous axis, 0."""
+        return np.where(np.isfinite(self.axis_levels), self._nearest(self.lower[None])[0], 0.0)
+
+    def _snapped(self, points: Floats) -> Floats:
+        snapped = self._nearest(points)
+        if len(axes := self._log_integers):
+            snapped[:, axes] = np.log10(snapped[:, axes])
+        return snapped
+
+    def active(self, points: Floats) -> np.ndarray:
+        """A column for every variable, which says where it applies."""
+        table = np.zeros((len(points), len(self.variables)))
+        table[:, self._free] = (self._nearest(points) - self._first)[:, : len(self._free)]
+        return self.hierarchy.active(table)
+
+    def _at_rest(self, table: Floats, points: Floats, rest: Floats | float) -> Floats:
+        """`table` has a column for each axis, and gets `rest` where that is inactive."""
+        if not self.conditions or not len(self._free):
+            return table
+        return np.where(self.active(points)[:, self._free], table, rest)
 
     def rounded(self, points: Floats) -> Floats:
-        """A copy with integers on the axes that have them."""
-        return np.where(self.integer, np.floor(points + 0.5).clip(self.lower + 0.5, self.upper - 0.5), points)
+        """A copy in which points that are the same to the objective are equal."""
+        return self._at_rest(self._snapped(points), points, self._middle)
+
+    def cells(self, points: Floats) -> Floats:
+        """For each axis its level or, if it is continuous, its value. An inactive one has 0."""
+        cells = self._nearest(points) - self._first
+        if len(self._logarithmic):
+            cells[:, self._logarithmic] = self._powers(cells[:, self._logarithmic])
+        return self._at_rest(cells, points, 0.0)
+
+    def _at_cells(self, cells: Floats) -> Floats:
+        """The points with these levels. What is on a continuous axis stays as it is."""
+        points = cells + self._first
+        points[:, self._log_integers] = np.log10(points[:, self._log_integers])
+        return points
+
+    def moved(self, point: Floats, moves: np.ndarray) -> Floats:
+        """For each row of `moves`, the point so many levels away on each axis that has levels."""
+        cells = self._nearest(point[None]) - self._first
+        shifted = np.where(np.isinf(self.axis_levels), cells, (cells + moves).clip(0, self.axis_levels - 1))
+        return self._at_cells(shifted)
+
+    def every_point(self, samples: Floats) -> Iterator[Floats]:
+        """Each distinct point, in tables of a few. A continuous axis takes the shares of its range in `samples`."""
+        sizes = [len(samples) if (count := levels(own)) == math.inf else int(count) for own in self.variables]
+        combinations, continuous = self.hierarchy.combinations(sizes), np.isinf(self.axis_levels)
+        while rows := list(itertools.islice(combinations, _POINTS_AT_ONCE)):
+            cells = np.array(rows)[:, self._free if len(self._free) else [0]]
+            points, shares = self._at_cells(cells), samples[cells[:, continuous]]
+            points[:, continuous] = self.lower[continuous] * (1 - shares) + self.upper[continuous] * shares
+            yield points.clip(self.lower, self.upper)
 
     def numbers(self, points: Floats) -> Floats:
-        """A new table with a column for every variable, in the user's units; for a choice, the index."""
+        """A new table with a column for every variable, in the user's units; for a choice, the index.
+
+        It has a number also where a variable is inactive.
+        """
         if self._is_the_box:
             return points.copy()
-        searched = self.rounded(points)
+        searched = self._nearest(points)
         if len(self._logarithmic):
             searched[:, self._logarithmic] = self._powers(searched[:, self._logarithmic])
+        if len(self._stepped):
+            first, stride, denominator, _ = self._steps
+            taken = searched[:, self._stepped].astype(np.int64).astype(object)
+            searched[:, self._stepped] = (first + taken * stride) / denominator
         table = np.tile(self._ends[0], (len(points), 1))
         table[:, self._free] = searched[:, : len(self._free)]
         return np.asarray(table.clip(*self._ends))
@@ -116,20 +285,34 @@ class Space(Record, frozen=True, dict=True):
             powers = 10.0**exponents
         return np.where(exponents <= self.lower[axes], low, np.where(exponents >= self.upper[axes], high, powers))
 
-    def table(self, points: Floats) -> Any:
-        """What a vectorised objective gets: an array or, with names, a column per name. It may change or keep it."""
+    def _columns(self, points: Floats) -> Any:
         numbers = self.numbers(points)
         if self.names is None:
             return numbers
         return dict(zip(self.names, map(_column, self.variables, self._options, numbers.T), strict=True))
 
+    def table(self, points: Floats) -> Any:
+        """What a vectorised objective gets: an array or, with names, a column per name. It may change or keep it.
+
+        A column has NaN where its variable is inactive.
+        """
+        table = self._columns(points)
+        if self.conditions:
+            for index, (name, active) in enumerate(zip(table, self.active(points).T, strict=True)):
+                if self.is_conditional(index):
+                    table[name] = _with_gaps(table[name], active)
+        return table
+
     def arguments(self, points: Floats) -> Iterable[Any]:
         """What the objective gets for each of these points."""
-        table = self.table(points)
+        table = self._columns(points)
         if self.names is None:
             return table  # type: ignore[no-any-return]
         rows = zip(*(column.tolist() for column in table.values()), strict=True)
-        return [dict(zip(self.names, row, strict=True)) for row in rows]
+        if not self.conditions:
+            return [dict(zip(self.names, row, strict=True)) for row in rows]
+        pairs = zip(rows, self.active(points).tolist(), strict=True)
+        return [dict(itertools.compress(zip(self.names, row, strict=True), active)) for row, active in pairs]
 
     def decode(self, point: Floats) -> Any:
         """One point as the user knows it."""
@@ -146,3 +329,9 @@ def _column(variable: Variable, options: Any, numbers: Floats) -> Any:
     if options is not None:
         return options[numbers.astype(np.intp)]
     return numbers.astype(np.int64) if isinstance(variable, Integer) else numbers
+
+
+def _with_gaps(column: Any, active: np.ndarray) -> Any:
+    """Integers become floats, unless a float is too short for them."""
+    is_too_long = column.dtype == np.int64 and np.abs(column).max(initial=0) > 2**53
+    return np.where(active, column.astype(object) if is_too_long else column, math.nan)

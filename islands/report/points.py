@@ -1,5 +1,6 @@
 """The best point, the spread of the good ones, and the other optima, in the user's units."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ..archipelago.history import OPTIMA_APART, POINTS_APART
 from ..evaluation.sample import Sample
-from ..problem.variables import Choice, Integer, Real, Variable, coordinate, ends, levels, position, span
+from ..problem.variables import Choice, Integer, Variable, ends, is_logarithmic, levels, position
 from ..serialization import Floats
 from .stored import StoredRun
 from .words import number, shortened
@@ -27,7 +28,7 @@ class VariableRow:
     name: str
     value: str
     mark: str
-    """Says that it is on or near a bound, or fixed."""
+    """Says that it is on or near a bound, fixed or inactive."""
     low: str
     high: str
     scale: str
@@ -55,21 +56,28 @@ def good_points(run: StoredRun) -> Sample:
 
 
 def bounds_touched(run: StoredRun) -> dict[int, str]:
-    pairs = enumerate(zip(run.description.space.variables, run.result.values, strict=False))
-    return {index: mark for index, (variable, value) in pairs if (mark := _bound(variable, value))}
+    space = run.description.space
+    values = run.result.values(space)
+    return {index: mark for index, value in values.items() if (mark := _bound(space.variables[index], value))}
 
 
 def variable_rows(run: StoredRun, good: Sample) -> list[VariableRow]:
     """Of very many variables, those on a bound go first."""
-    space, values, touched = run.description.space, run.result.values, bounds_touched(run)
-    indices = list(range(len(values)))
+    space, values, touched = run.description.space, run.result.values(run.description.space), bounds_touched(run)
+    indices = list(range(len(space.variables))) if values else []
     if len(indices) > MOST_VARIABLES:
         indices = sorted(indices, key=lambda index: index not in touched)[:MOST_VARIABLES]
-    table = space.numbers(good.points)
+    table, active = space.numbers(good.points), space.active(good.points)
     return [
-        _row(space.label(index), space.variables[index], values[index], touched.get(index, ""), table[:, index])
-        for index in indices
+        _row(space.label(i), space.variables[i], values[i], touched.get(i, ""), table[active[:, i], i])
+        if i in values
+        else VariableRow(shortened(space.label(i)), "", "inactive", "", "", "", None, [], _applies(space.condition(i)))
+        for i in indices
     ]
+
+
+def _applies(condition: str) -> str:
+    return shortened(f"applies when {condition}", 120)
 
 
 def other_optima(run: StoredRun) -> list[Optimum]:
@@ -80,10 +88,12 @@ def other_optima(run: StoredRun) -> list[Optimum]:
     found = pool.distinct(space, OPTIMA_APART, _MOST_OPTIMA + 1)
     free = [index for index, variable in enumerate(space.variables) if levels(variable) > 1]
     shares = (space.rounded(found.points) / 2 - space.lower / 2) / (space.upper / 2 - space.lower / 2)
-    optima = []
-    for numbers, share, score in zip(space.numbers(found.points)[1:], shares[1:], found.values[1:], strict=True):
-        distances = abs(share - shares[0])
+    optima, table, active = [], space.numbers(found.points), space.active(found.points)[:, free]
+    for row in range(1, len(found)):
+        numbers, score = table[row], found.values[row]
+        distances = np.where(active[0], abs(shares[row] - shares[0]), 1.0)
         axes = np.argsort(-distances, kind="stable")
+        axes = axes[active[row, axes]]
         if len(axes) > _MOST_DIFFERENCES:
             axes = axes[(distances > np.where(space.integer, 0, OPTIMA_APART))[axes]]
         named = sorted(free[axis] for axis in axes[:_MOST_DIFFERENCES])
@@ -107,8 +117,8 @@ def _pool(run: StoredRun, samples: list[Sample]) -> Sample:
 def _bound(variable: Variable, value: Any) -> str | None:
     if isinstance(variable, Choice) or levels(variable) == 1:
         return None
-    if isinstance(variable, Integer):
-        return {variable.low: "on lower bound", variable.high: "on upper bound"}.get(value)
+    if isinstance(variable, Integer) or variable.step:
+        return dict(zip(ends(variable), ("on lower bound", "on upper bound"), strict=True)).get(value)
     share = _share(variable, value)
     gap, side = min((share, "lower"), (1 - share, "upper"))
     return f"{'on' if gap <= _ON_BOUND else 'near'} {side} bound" if gap <= _NEAR_BOUND else None
@@ -128,7 +138,7 @@ def _row(name: str, variable: Variable, value: Any, mark: str, good: Floats) -> 
         mark=mark,
         low=low,
         high=high,
-        scale="log" if isinstance(variable, Real) and variable.log else "",
+        scale="log" if is_logarithmic(variable) else "",
         best_at=None if best is None else round(STRIP_WIDTH * _share(variable, best)),
         good_at=sorted({round(STRIP_WIDTH * _share(variable, each)) for each in good.tolist()}),
         spread=_spread(variable, good) if len(good) > 1 else "",
@@ -144,10 +154,9 @@ def _index(choice: Choice, value: Any, good: Floats) -> float | None:
 
 def _share(variable: Variable, value: float) -> float:
     """Where in its range a number lies, from 0 to 1; for a choice, an index."""
-    if isinstance(variable, Real):
-        (low, high), value = span(variable), coordinate(variable, value)
-    else:
-        low, high = ends(variable)
+    low, high = ends(variable)
+    if is_logarithmic(variable):
+        low, high, value = map(math.log10, (low, high, value))
     return (value / 2 - low / 2) / (high / 2 - low / 2)
 
 

@@ -14,6 +14,7 @@ from ..archipelago.topology import Graph
 from ..errors import InputError
 from ..monitor.progress import Progress, ResultFields
 from ..monitor.status import read_status
+from ..problem.space import Space
 from ..results.rows import AlgorithmResult, HistoryEntry
 from ..storage.folder import RESULT, TOPOLOGY, RunInfo, read_checkpoint, read_run_info
 
@@ -31,10 +32,16 @@ class StoredResult(ResultFields, frozen=True):
     algorithms: list[AlgorithmResult]
     history: list[HistoryEntry]  # type: ignore[assignment]
 
-    @property
-    def values(self) -> list[Any]:
-        """Of each variable at the best point."""
-        return list(self.x.values()) if isinstance(self.x, dict) else self.x or []
+    def values(self, space: Space) -> dict[int, Any]:
+        """Of each variable that is active at the best point, by its index."""
+        if not isinstance(self.x, dict):
+            return dict(enumerate(self.x or ()))
+        return {index: self.x[name] for index, name in enumerate(space.names or ()) if name in self.x}
+
+    def fits(self, space: Space) -> bool:
+        values = self.values(space)
+        is_whole = all(index in values or space.is_conditional(index) for index in range(len(space.variables)))
+        return self.x is None or (is_whole and len(self.x) == len(values) <= len(space.variables))
 
     @property
     def finder(self) -> int | None:
@@ -73,7 +80,7 @@ def read_run(path: Path) -> StoredRun:
             shown = description.laid_out_as(Graph("ladder", len(result.islands)))
             description = msgspec.structs.replace(shown, graph=Graph("complete", len(result.islands)))
             info = msgspec.structs.replace(info, description=description)
-        if result.x is not None and len(result.values) != len(description.space.variables):
+        if not result.fits(description.space):
             raise ValueError("its point does not fit the variables")
         if [island.id for island in result.islands] != list(range(description.graph.islands)):
             raise ValueError("its islands do not fit the topology")

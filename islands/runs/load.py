@@ -3,8 +3,9 @@
 import dataclasses
 import json
 import math
+import operator
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -13,6 +14,8 @@ import numpy as np
 from ..archipelago.run_state import RunState
 from ..errors import InputError
 from ..monitor.status import read_status
+from ..problem.space import Space
+from ..problem.variables import Choice, Integer
 from ..results.result import Result, plain, with_evaluations
 from ..results.summary import summarise
 from ..storage.evaluations_csv import as_csv
@@ -66,10 +69,27 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
 
 def csv_blocks(result: Result) -> Iterator[bytes]:
     """A result's evaluations as CSV in UTF-8. A missing value is an empty cell, and an array is a JSON list."""
-    table, first = result.evaluations, 1 + len(result._description.space.variables)
+    table, space = result.evaluations, result._description.space
+    writers = [_same, *(_variable_writer(space, index) for index in range(len(space.variables)))]
+    writers += [_cell] * (len(table.dtype.names or ()) - len(writers))
     yield as_csv([table.dtype.names or ()])
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        yield as_csv([*row[:first], *map(_cell, row[first:])] for row in table[start : start + _ROWS_AT_ONCE].tolist())
+        yield as_csv(map(operator.call, writers, row) for row in table[start : start + _ROWS_AT_ONCE].tolist())
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _variable_writer(space: Space, index: int) -> Callable[[Any], Any]:
+    """The table has NaN where a variable is inactive, and so has floats for its integers."""
+    if not space.is_conditional(index):
+        return _same
+    variable = space.variables[index]
+    is_whole = isinstance(variable, Integer) or (
+        isinstance(variable, Choice) and set(map(type, variable.options)) == {int}
+    )
+    return lambda value: "" if isinstance(value, float) and math.isnan(value) else int(value) if is_whole else value
 
 
 def _cell(value: Any) -> Any:

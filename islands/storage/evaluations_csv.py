@@ -46,11 +46,12 @@ class EvaluationsCsv:
         if not entry.chunks:
             return
         description, finished = self._description, entry.ended().finished()
+        names = description.space.names
         islands = (finished.ids % description.graph.islands).tolist()
         for row, x in enumerate(description.space.arguments(finished.points)):
             score, failure = finished.score(row), FAILURE_KINDS.get(finished.status.item(row))
             outcome = ["", "", failure] if failure else [description.sign * score.value, score.violation, ""]
-            yield [islands[row], *outcome, *(x.values() if isinstance(x, dict) else x.tolist())]
+            yield [islands[row], *outcome, *(x.tolist() if names is None else (x.get(name, "") for name in names))]
 
 
 def as_csv(rows: Iterable[Iterable[Any]]) -> bytes:

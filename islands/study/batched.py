@@ -34,7 +34,7 @@ def can_batch(plan: Plan, runs: int) -> bool:
             island.migration.share is None and island.migration.count in (None, 1) for island in description.islands
         )
         and not (stop.ends_on_flags or stop.stagnation or stop.max_time or description.starts)
-        and description.space.size is None
+        and not description.space.has_repeats
         and not description.noisy
         and members <= (description.budget or 0)
         and runs * (members + 2 * description.memespace.size) * len(description.space.lower) <= _MOST_NUMBERS

@@ -29,7 +29,7 @@ class TimedOutcome(RunOutcome):
 def run_timed(plan: Plan, seeds: Sequence[int]) -> list[TimedOutcome]:
     """One run for each seed. It is meant for the test functions, and its only stop rules are target and budget."""
     description = plan.description
-    assert not (description.graph.has_broker or description.noisy or description.space.size)
+    assert not (description.graph.has_broker or description.noisy or description.space.has_repeats)
     with contextlib.closing(InlineWorker(plan.problem)) as worker:
         return [_Simulation(plan, seed, worker).run() for seed in seeds]
 

@@ -167,7 +167,7 @@ def test_arguments_override_a_file(folder):
         ({"bounds": SimpleNamespace(lb=[0, 0], ub=[1, 1, 1])}, "bounds must have as many values in lb as"),
         ({"x0": [0, 2]}, "x0 has 2 values, but bounds has 3 variables"),
         ({"x0": [0, 2, 6]}, "x0[2] = 6.0 is outside its bounds, 0.0 to 5.0"),
-        ({"x0": [[0, 2, 1], [math.nan, 2, 1]]}, "x0[1][0] = nan is outside its bounds, -1.0 to 1.0"),
+        ({"x0": [[0, 2, 1], [math.nan, 2, 1]]}, "x0[1][0] is missing (nan); give it a value"),
         ({"max_evals": True}, "max_evals = True must be a whole number of at least 1"),
         ({"max_time": math.inf}, "max_time = inf must be a finite number"),
         ({"target": math.nan}, "target = nan must be a finite number"),
