@@ -13,6 +13,9 @@ quietly = np.errstate(all="ignore")
 class Box:
     """The bounds of a search. It draws points between them and moves points back inside."""
 
+    grain: Floats | float = 0.0
+    """The least move along each axis, as a share of its width."""
+
     @quietly
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self.lower = lower

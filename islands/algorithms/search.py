@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..evaluation.record import Evaluations
 from ..evaluation.sample import Sample
 from ..serialization import Floats, Indices
+from . import parameters as p
 from .state import Stateful
 
 Emigrant: TypeAlias = Literal["best", "random"]
@@ -34,6 +36,15 @@ class Context:
     """The whole-numbered axes whose numbers stand for options, and so have no order."""
     shares: bool = False
     """Whether the island passes evaluations on to its neighbours, and gets theirs."""
+    stepped: np.ndarray | None = None
+    """The whole-numbered axes whose numbers count the steps of a quantity."""
+
+    @cached_property
+    def coarse(self) -> np.ndarray:
+        """The whole-numbered axes that a descent cannot move, which are all but those with many steps."""
+        if self.stepped is None:
+            return self.integer
+        return np.asarray(self.integer & ~(self.stepped & (self.upper / 2 - self.lower / 2 > p.FINE_STEPS / 2)))
 
 
 class Pace(NamedTuple):

@@ -24,6 +24,7 @@ def search_context(island: int, plan: Plan, seed: int, state: IslandState | None
         place=(alike.index(island), len(alike)),
         max_evals=description.stop.max_evals,
         choice=space.choice,
+        stepped=space.stepped,
         shares=island in others and len(others) > 1 and bool(description.graph.targets(island)),
     )
 

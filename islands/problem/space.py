@@ -25,8 +25,6 @@ from .variables import (
     value_at,
 )
 
-FINE_STEPS = 1000
-"""With more steps than this, a variable is searched as a continuous one is, and rounded only for the objective."""
 _POINTS_AT_ONCE = 256
 
 
@@ -81,15 +79,14 @@ class Space(Record, frozen=True, dict=True):
         return np.array([levels(variable) for variable in self._searched], float)
 
     @cached_property
-    def _whole(self) -> Any:
-        """For each axis, whether its values lie at the integers."""
+    def integer(self) -> Any:
+        """For each axis of the box, whether it is rounded to integers."""
         return np.isfinite(self.axis_levels) & [not is_logarithmic(variable) for variable in self._searched]
 
     @cached_property
-    def integer(self) -> Any:
-        """For each axis of the box, whether a search is to treat it as rounded to integers."""
-        is_fine = [steps(variable) is not None and levels(variable) > FINE_STEPS for variable in self._searched]
-        return self._whole & ~np.array(is_fine)
+    def stepped(self) -> Any:
+        """For each axis of the box, whether its integers count steps."""
+        return np.array([steps(variable) is not None for variable in self._searched])
 
     @cached_property
     def choice(self) -> Any:
@@ -122,7 +119,7 @@ class Space(Record, frozen=True, dict=True):
 
     @cached_property
     def _stepped(self) -> Indices:
-        return self._axes(steps)
+        return np.flatnonzero(self.stepped)
 
     @cached_property
     def _steps(self) -> Any:
@@ -198,7 +195,7 @@ class Space(Record, frozen=True, dict=True):
 
     def _nearest(self, points: Floats) -> Floats:
         """A copy with integers on the axes that have them. Those on a log scale are no longer logarithms."""
-        nearest = np.where(self._whole, np.floor(points + 0.5).clip(self.lower + 0.5, self.upper - 0.5), points)
+        nearest = np.where(self.integer, np.floor(points + 0.5).clip(self.lower + 0.5, self.upper - 0.5), points)
         if len(axes := self._log_integers):
             nearest[:, axes] = np.floor(10.0 ** points[:, axes] + 0.5).clip(*self._ends[:, self._free[axes]])
         return nearest

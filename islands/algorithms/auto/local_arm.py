@@ -56,7 +56,7 @@ class LocalArm(Arm):
     def _gives_way(self) -> bool:
         """Models do better than sweeps where real variables interact. A descent on ripples gets nowhere."""
         if self.sweeping:
-            return self._commons.uses_models and not (self.is_separable or self._context.integer.any())
+            return self._commons.uses_models and not (self.is_separable or self._context.coarse.any())
         return self.descent.is_on_ripples
 
     @property
@@ -103,7 +103,7 @@ class LocalArm(Arm):
         optima = self._optima
         unpolished = optima.best.gains_on(self.polished, p.LEAST_GAIN)
         sweep_is_due = optima.best < FAILED and not unpolished and self.runs >= self.next_sweep
-        self.sweeping = sweep_is_due or bool(self._context.integer.all())
+        self.sweeping = sweep_is_due or bool(self._context.coarse.all())
         self.under_way, self.best_at_start = True, optima.best
         if unpolished or sweep_is_due:
             self.polished = optima.best

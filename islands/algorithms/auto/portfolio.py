@@ -174,7 +174,7 @@ class Portfolio(Search):
         self.clocks = [float(n * delay) for delay in (p.MODELLED_DELAYS if self._commons.uses_models else p.DELAYS)]
         self.clocks[_EVOLUTION] *= min(n, p.EVOLUTION_DELAY_VARIABLES)
         if self._commons.uses_models:
-            self.clocks[_LOCAL] += p.INTEGER_DELAY * float(self._context.integer.sum())
+            self.clocks[_LOCAL] += p.INTEGER_DELAY * float(self._context.coarse.sum())
         if self._context.shares and self._commons.uses_models and self._context.place[0]:
             self.clocks[_LOCAL] = p.LATER_ISLAND_DELAY * n
         if self._context.noisy:

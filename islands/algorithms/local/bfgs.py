@@ -14,6 +14,7 @@ from .. import parameters as p
 from ..bounds import Box
 from ..state import Stateful
 from .differences import EPSILON, derivatives, fit_offsets
+from .lattice import Lattice
 from .precision import Precision
 from .quasi_newton import QuasiNewton
 
@@ -142,6 +143,8 @@ class ConjugateBFGS(QuasiNewton):
             wanted = np.full(len(point), self.first_probe)
         grain = (64 * EPSILON) * np.abs(point) / box.width + 1e-30
         wanted = np.maximum(wanted, 1 / (sizes @ (1 / grain)))
+        if isinstance(box, Lattice):
+            wanted = np.fmax(wanted, box.least_probes(self.directions))
         above, below = (box.upper - point) / box.width, (point - box.lower) / box.width
         self.has_pairs = False
         if (wanted @ sizes < np.minimum(above, below)).all():
@@ -164,6 +167,9 @@ class ConjugateBFGS(QuasiNewton):
 
     def _tell_probes(self, values: Floats) -> bool:
         rises = values[: self.offsets.size].reshape(self.offsets.shape) - self.value
+        if isinstance(self._box, Lattice):
+            moves = self._ask_probes()[: rises.size] - self.point
+            rises = self._box.unrounded(rises, moves, self.directions, self.offsets)
         gradient, curvatures = derivatives(self.offsets, rises, 1.0)
         is_unresolved = self.central and self.iterations and np.mean(rises == 0) > p.UNRESOLVED_SHARE
         if is_unresolved and self._meets_noise(p.UNRESOLVED * self.noise):

@@ -10,6 +10,7 @@ from ..bounds import Box
 from ..search import Context
 from .base import LocalSearch
 from .bfgs import ConjugateBFGS
+from .lattice import Lattice
 from .lbfgs import LimitedBFGS
 from .precision import Precision
 from .sqp import SQP
@@ -19,11 +20,12 @@ _LARGEST_JACOBIAN = 2**24
 
 
 class Descent(LocalSearch):
-    """Goes down to the nearest minimum by BFGS or, under constraints, by SQP. Integer axes stay as they are."""
+    """Goes down to the nearest minimum by BFGS or, under constraints, by SQP. Coarse axes stay as they are."""
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context, np.flatnonzero((context.lower < context.upper) & ~context.integer))
-        box = Box(context.lower[self._axes], context.upper[self._axes])
+        super().__init__(context, np.flatnonzero((context.lower < context.upper) & ~context.coarse))
+        lower, upper, integer = (each[self._axes] for each in (context.lower, context.upper, context.integer))
+        self._box = box = Lattice(lower, upper, integer) if integer.any() else Box(lower, upper)
         self.precision = precision = Precision()
         self.dense, self.limited, self.sqp = (
             ConjugateBFGS(box, precision),
@@ -61,7 +63,7 @@ class Descent(LocalSearch):
 
     def _begin(self, start: Evaluations) -> None:
         self.constraints = start.constraints.shape[1]
-        point, result = start.points[0, self._axes], self._results(start)[0]
+        point, result = self._box.clip(start.points[0, self._axes]), self._results(start)[0]
         too_large = self.constraints > 0 and len(result) * len(point) > _LARGEST_JACOBIAN
         self.done = too_large or not np.isfinite(result).all()
         if not self.done and self.constraints:

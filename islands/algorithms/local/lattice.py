@@ -1,0 +1,47 @@
+"""What lets a descent move variables that go in fine steps."""
+
+import contextlib
+
+import numpy as np
+
+from ...serialization import Floats
+from .. import parameters as p
+from ..bounds import Box
+
+
+class Lattice(Box):
+    """A box in which some axes have only their integers. `clip` moves points to these, as the objective sees them.
+
+    Directions are rows, in shares of the widths, along each of which the curvature is about 1.
+    """
+
+    def __init__(self, lower: Floats, upper: Floats, integer: np.ndarray) -> None:
+        super().__init__(np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper))
+        self._integer, self.grain = integer, np.where(integer, 1 / self.width, 0.0)
+
+    def clip(self, points: Floats) -> Floats:
+        return super().clip(np.rint(points, out=points, where=self._integer))
+
+    def least_probes(self, directions: Floats) -> Floats:
+        """For each direction, a length that is well above what rounding can add to it."""
+        return np.asarray(p.PROBE_STEPS * np.linalg.norm(_inverse(directions).T * self.grain, axis=1))
+
+    def unrounded(self, rises: Floats, moves: Floats, directions: Floats, offsets: Floats) -> Floats:
+        """The rises at `offsets` along the directions, given those at the `moves` to which they were rounded.
+
+        In a narrow valley, half a step up the wall would hide the slope of the floor.
+        """
+        made = moves / self.width @ _inverse(directions)
+        meant = (offsets[:, :, None] * np.eye(len(directions))).reshape(made.shape)
+        bends = 0.5 * np.vecdot(made, made)
+        if not np.isfinite(bends.sum() + rises.sum()):
+            return rises
+        gradient = np.linalg.lstsq(made, rises.ravel() - bends)[0]
+        corrections = (meant - made) @ gradient + 0.5 * np.vecdot(meant, meant) - bends
+        return np.asarray(rises + corrections.reshape(rises.shape))
+
+
+def _inverse(directions: Floats) -> Floats:
+    with contextlib.suppress(np.linalg.LinAlgError):
+        return np.asarray(np.linalg.inv(directions), float)
+    return np.full(directions.shape, np.nan)
