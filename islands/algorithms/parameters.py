@@ -45,7 +45,7 @@ LONGEST_SWEEP_PAUSE = 64  # up to this
 COUPLED_SWEEP_PAUSE = 4  # the factor on that pause if moves along different axes did not add up
 
 # Descents
-FINE_STEPS = 200  # they also move a variable that has more steps than this,
+FINE_STEPS = 500  # they also move a variable that has more steps than this,
 PROBE_STEPS = 3  # with probes that are at least so many steps long
 WIDE_PROBE = 0.2  # the first probes from a new point, which look past ripples at the trend
 NEAR_PROBE = 1e-4  # those from a point that is to be polished

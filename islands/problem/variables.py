@@ -146,7 +146,8 @@ def position(choice: Choice, value: Any) -> int:
 
 def _equal(option: Any, value: Any) -> bool:
     if isinstance(option, np.ndarray) or isinstance(value, np.ndarray):
-        return option is value or np.array_equal(option, value)
+        is_masked = np.any(getattr(value, "mask", False))  # NumPy would compare what lies under the mask
+        return option is value or (not is_masked and np.array_equal(option, value))
     return option is value or (option == value) is True or (option == value) is np.True_
 
 

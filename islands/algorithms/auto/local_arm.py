@@ -75,7 +75,8 @@ class LocalArm(Arm):
         return self._solver.ask()
 
     def _learn(self, evaluations: Evaluations) -> None:
-        self.lacks_constraints |= not evaluations.constraints.size and bool(np.isfinite(evaluations.values).any())
+        self.lacks_constraints |= bool(np.isfinite(evaluations.values).any())
+        self.lacks_constraints &= not evaluations.constraints.size  # a known point comes from the cache without them
         if (base := self.test_base) is not None:
             self.test_base = None
             self.is_separable = separability.adds_up(base.on_scale_of(base), evaluations.on_scale_of(base))
