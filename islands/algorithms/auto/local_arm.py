@@ -56,7 +56,7 @@ class LocalArm(Arm):
     def _gives_way(self) -> bool:
         """Models do better than sweeps where real variables interact. A descent on ripples gets nowhere."""
         if self.sweeping:
-            return self._commons.uses_models and not (self.is_separable or self._context.integer.any())
+            return self._commons.uses_models and not (self.is_separable or self._context.coarse.any())
         return self.descent.is_on_ripples
 
     @property
@@ -75,7 +75,8 @@ class LocalArm(Arm):
         return self._solver.ask()
 
     def _learn(self, evaluations: Evaluations) -> None:
-        self.lacks_constraints |= not evaluations.constraints.size and bool(np.isfinite(evaluations.values).any())
+        self.lacks_constraints |= bool(np.isfinite(evaluations.values).any())
+        self.lacks_constraints &= not evaluations.constraints.size  # a known point comes from the cache without them
         if (base := self.test_base) is not None:
             self.test_base = None
             self.is_separable = separability.adds_up(base.on_scale_of(base), evaluations.on_scale_of(base))
@@ -103,7 +104,7 @@ class LocalArm(Arm):
         optima = self._optima
         unpolished = optima.best.gains_on(self.polished, p.LEAST_GAIN)
         sweep_is_due = optima.best < FAILED and not unpolished and self.runs >= self.next_sweep
-        self.sweeping = sweep_is_due or bool(self._context.integer.all())
+        self.sweeping = sweep_is_due or bool(self._context.coarse.all())
         self.under_way, self.best_at_start = True, optima.best
         if unpolished or sweep_is_due:
             self.polished = optima.best
