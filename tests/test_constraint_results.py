@@ -73,6 +73,19 @@ def test_constraints_without_names_are_numbered_and_a_dict_gives_names():
     assert states["equality[0]"] == (True, True) and states["constraint[1]"] == (False, False)
 
 
+def test_a_known_point_that_stays_the_best_has_its_constraints():
+    known = [([0.5], {"value": -1.0, "constraints": {"heat": -3.0}})]
+    result = islands.minimize(
+        lambda x: {"value": x[0], "constraints": {"heat": -1.0}},
+        [(0, 1)],
+        constraints={"size": lambda x: x[0] - 0.5},
+        known=known,
+        max_evals=5,
+    )
+    found = {name: (own.value, own.binds) for name, own in result.constraints.items()}
+    assert result.fun == -1 and found == {"size": (0, True), "heat": (-3, False)}
+
+
 LIMITS = st.sampled_from(
     [(-math.inf, 0.0), (0.0, 0.0), (1.0, math.inf), (-2.0, 3.0), (-math.inf, math.inf), (4.0, 4.0)]
 )

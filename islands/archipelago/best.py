@@ -5,9 +5,9 @@ from collections import deque
 import numpy as np
 
 from ..algorithms.bounds import LARGEST
-from ..evaluation.record import Evaluations, Outputs
-from ..evaluation.sample import FAILED, Sample, Score
-from ..problem.known import KNOWN
+from ..evaluation.record import Evaluations
+from ..evaluation.sample import FAILED, Score
+from ..problem.known import KNOWN, KnownPoints
 from .resampling import Candidate
 from .statistics import LONGEST_HISTORY, Best, Improvement
 
@@ -75,12 +75,22 @@ class BestKeeper:
             limits=self.best.limits if self.best else (),
         )
 
-    def keep_known(self, good: Sample, outputs: Outputs) -> None:
-        """`good` has the best of the known points first."""
-        score = good.score(0)
-        value, bound = score.value, self._bound_of_one(score.value)
+    def keep_known(self, known: KnownPoints) -> None:
+        row = known.good[0]
+        value = known.values.item(row)
         self.best = Best(
-            good.points[0], value, score.violation, value, bound, self._island, 0, 0, method=KNOWN, outputs=outputs
+            point=known.points[row].copy(),
+            value=value,
+            violation=known.violations.item(row),
+            mean=value,
+            bound=self._bound_of_one(value),
+            island=self._island,
+            generation=0,
+            call=0,
+            method=KNOWN,
+            outputs=known.outputs,
+            constraint_values=known.constraint_values,
+            limits=known.limits,
         )
 
     def take_improvements(self) -> tuple[Improvement, ...]:

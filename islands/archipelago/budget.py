@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+_SURE_SHARE = 0.9
+"""Islands differ in speed, so each counts only on this much of an even share of the budget."""
+_LEAST_SHARE_OVER_CLOSING = 2.5
 UNLIMITED = 2**63 - 1
 _MOST_IN_HAND = 0.04
 """The share of the budget that is reserved and unspent, in all accounts together. A lost log wastes no more."""
@@ -116,3 +119,9 @@ class Budget:
     def unspent(self, holder: str) -> int:
         account = self.accounts.get(holder)
         return 0 if account is None else account.allowance - account.spent
+
+
+def closing_point(budget: int, islands: int, calls: int) -> int | None:
+    """The count at which an island must begin so many last calls, if it is to finish them. None if too few are left."""
+    share = budget if islands == 1 else int(_SURE_SHARE * budget / islands)
+    return share - calls if share >= _LEAST_SHARE_OVER_CLOSING * calls else None

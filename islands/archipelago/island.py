@@ -14,6 +14,7 @@ from ..serialization import Floats, pack
 from .backlog import Backlog, SpareResults
 from .batch import CACHED, PENDING, WAITING, Batch, Purpose
 from .best import BestKeeper
+from .budget import UNLIMITED, closing_point
 from .cache import EvaluationCache
 from .call_counts import CallCounts
 from .failures import FailureReview
@@ -23,7 +24,7 @@ from .migration import Migrants, Migration
 from .open_batches import OpenBatches
 from .plan import Plan
 from .preconditions import Preconditions
-from .resampling import Resampler
+from .resampling import Resampler, closing_repeats
 from .scout import scout
 from .search_context import search_context
 from .search_store import SearchStore
@@ -75,6 +76,9 @@ class Island:
         is_cached = space.has_repeats and not description.noisy
         self._cache = EvaluationCache(space, self._islands, self._migration.rng) if is_cached else None
         self._resampler = Resampler() if description.noisy else None
+        self._budget = description.budget
+        self._closing_at: int | None = None
+        """The count of calls at which it judges its best point for the last time."""
         self._flag = Stagnation.flag(description.stop, len(space.lower))
         self._history = HistoryRecorder(description)
         self._starts = plan.problem.starts if island == 0 else None
@@ -102,6 +106,7 @@ class Island:
             self._learn(plan.problem.known)
         if self._preconditions is not None and self._starts is not None:
             self._starts = self._preconditions.passing_starts(self._starts)
+        self.share_budget_among(len(description.graph.local))
         if state is not None or plan.problem.known is not None:
             self._look_ahead()
 
@@ -134,17 +139,25 @@ class Island:
         """Those to which it sends, in a graph that has an island for each node."""
         self._migration.set_neighbours(targets)
 
+    def share_budget_among(self, islands: int) -> None:
+        """So many islands are searching, which tells it when its own part of the budget will end."""
+        if self._resampler is not None and self._budget is not None:
+            self._closing_at = closing_point(self._budget, islands, closing_repeats(self._budget // islands))
+            self._closing_repeats = closing_repeats(self._budget // islands)
+
     def ready(self, ahead: bool = False) -> int:
         """How many points it can give now. With `ahead`, it may begin a batch beside pending ones."""
-        if self.backlog:
+        if self.backlog or not (room := UNLIMITED if self._closing_at is None else self._room()):
             return 0
         if not self._batches or (ahead and not self._batches.has_waiting):
             self._begin_batch()
-        return sum([batch.waiting for batch in self._batches])
+        return min(room, sum([batch.waiting for batch in self._batches]))
 
     def ask(self, limit: int, ahead: bool = False) -> Trials | None:
         """Up to `limit` points, or None if it must wait. With `ahead`, it may begin a batch beside pending ones."""
         if self.backlog:
+            return None
+        if self._closing_at is not None and not self.review.outage and not (limit := min(limit, self._room())):
             return None
         if self.review.outage and self.review.point is not None:
             self._open_probe(self.review.point)
@@ -201,6 +214,8 @@ class Island:
     def _claim(self, chunk: Evaluations) -> Iterator[tuple[Batch, Evaluations]]:
         """The parts of a logged chunk, each under the ids of the batch that has its points."""
         stages = (PENDING, WAITING) if chunk.calls else (WAITING, PENDING)
+        if self._closing_at is not None:
+            self._room()
         for may_begin in (not self._restarted, False):
             for batch in self._batches.copy():
                 found, ids = batch.claim(chunk.points, stages)
@@ -349,7 +364,7 @@ class Island:
             self._history.keep(good)
             self._migration.bring(good)
             self._lowest = good.score(0)
-            self._keeper.keep_known(good, known.outputs)
+            self._keeper.keep_known(known)
 
     def _start_afresh(self, good: Sample) -> None:
         known = [good, *([self.best.as_sample()] if self.best else [])]
@@ -366,6 +381,25 @@ class Island:
         self._history.keep(sample)
         self._migration.bring(sample)
         self._take_migrants()
+
+    def _room(self) -> int:
+        """How many points may go out before the closing batch. When that is due, it is opened ahead of all others."""
+        assert self._closing_at is not None
+        pending = sum(batch.pending for batch in self._batches)
+        if (room := self._closing_at - self._evaluations - self.generation_evals - pending) > 0:
+            return room
+        if room == 0 and self._sync and pending:
+            return 0  # the batch must not depend on which of them have come back
+        self._closing_at, busy = None, {batch.purpose for batch in self._batches}
+        resampler = self._resampler if room == 0 and "repeats" not in busy else None
+        if resampler and (repeats := resampler.close(self._closing_repeats)) is not None:
+            self._open_first(repeats, "repeats")
+        return UNLIMITED
+
+    def _open_first(self, points: Floats, purpose: Purpose) -> None:
+        """Only a probe stays ahead of it."""
+        self._open(points, purpose)
+        self._batches.insert(self._batches[0].purpose == "probe" != purpose, self._batches.pop())
 
     def _begin_batch(self) -> None:
         """Begins one with a point to evaluate, unless the search must wait or no point is left."""
@@ -443,8 +477,7 @@ class Island:
     def _open_probe(self, point: Floats) -> None:
         """It goes before all other points. One is enough."""
         if not self._batches or self._batches[0].purpose != "probe":
-            self._open(point[None].copy(), "probe")
-            self._batches.insert(0, self._batches.pop())
+            self._open_first(point[None].copy(), "probe")
 
     def _holds_back(self, batch: Batch, told: Evaluations) -> bool:
         verdict = self.review.judge(batch, told)

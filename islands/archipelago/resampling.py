@@ -18,6 +18,13 @@ _LEAST = 8
 """Repeats before a verdict, and in each batch."""
 _DOUBT = 2.0
 """In standard errors."""
+_CLOSING_SHARE = 0.04
+"""Of an island's budget."""
+
+
+def closing_repeats(budget: int) -> int:
+    """How many of an island's last calls repeat the search's final estimate."""
+    return max(_LEAST, int(_CLOSING_SHARE * budget))
 
 
 class Candidate(msgspec.Struct, forbid_unknown_fields=True):
@@ -83,20 +90,22 @@ class Resampler(msgspec.Struct, forbid_unknown_fields=True):
     repeats: int = 0
     is_estimated: bool = False
     """Whether challengers are the search's own estimates. These rest on far more calls than the repeats do."""
+    is_closing: bool = False
+    """Whether the repeats that are under way are the last, so that they must give a verdict."""
 
     def see(self, batch: Sample, estimate: Floats | None) -> None:
         """Take note of a batch of the search, and of where the search takes the minimum to be."""
         row = batch.best()
         self.is_estimated |= estimate is not None
         self.credit += (_SHARE_WITH_ESTIMATES if self.is_estimated else _SHARE) * len(batch)
-        if estimate is not None:
+        if estimate is not None and np.median(batch.violations) == 0:
             self.nominee = Sample.of(estimate, Score(0.0, -LARGEST))
         elif batch.values[row] < NO_VALUE and batch.score(row) < (self.nominee.score(0) if self.nominee else FAILED):
             self.nominee = batch.take([row])
 
     def ask(self) -> Floats | None:
         """The points to repeat now, if it is time to: the challenger's rows, then the incumbent's."""
-        if self.credit < (_LEAST if self.incumbent else 1):
+        if self.credit < (_LEAST if self.incumbent or self.is_estimated else 1):
             return None
         if self.challenger is None:
             if self.nominee is None:
@@ -108,6 +117,14 @@ class Resampler(msgspec.Struct, forbid_unknown_fields=True):
         self.credit -= count
         return np.array([candidate.point for candidate in self._candidates(count)])
 
+    def close(self, count: int) -> Floats | None:
+        """The last repeats of a run. Without them, the answer would be an estimate that the search has long left."""
+        if not self.is_estimated or self.nominee is None:
+            return None
+        self.challenger, self.nominee, self.is_closing = Candidate(self.nominee.points[0]), None, True
+        self.credit = 0.0
+        return np.array([candidate.point for candidate in self._candidates(count)])
+
     def tell(self, repeats: Evaluations) -> None:
         incumbent, challenger = self.incumbent, self.challenger
         self.repeats += len(repeats)
@@ -116,10 +133,13 @@ class Resampler(msgspec.Struct, forbid_unknown_fields=True):
                 candidate.add(score.value, score.violation)
                 candidate.outputs = repeats.outputs[row] if repeats.outputs else {}
                 candidate.constraint_values = tuple(repeats.constraints[row].tolist())
+        enough = max(_LEAST, min(incumbent.count if incumbent else 0, self.repeats // 10))
+        enough = _LEAST // 2 if self.is_closing else enough
         if not challenger or not challenger.count or (incumbent and self._loses(challenger, incumbent)):
             self.challenger = None
-        elif challenger.count >= max(_LEAST, min(incumbent.count if incumbent else 0, self.repeats // 10)):
+        elif challenger.count >= enough:
             self.incumbent, self.challenger = challenger, None
+        self.is_closing = False
 
     def _loses(self, challenger: Candidate, incumbent: Candidate) -> bool:
         """A later estimate has the benefit of the doubt."""

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,8 +17,16 @@ from ..errors import InputError, ObjectiveError
 from ..evaluation.constraints_only import ConstraintCaller
 from ..evaluation.record import RAISED, Evaluations, Outputs
 from ..evaluation.sample import Sample
-from ..evaluation.values import as_constraints, as_number, as_outputs, split_answer
-from ..problem.constraints import constraint_values
+from ..evaluation.values import (
+    Limited,
+    as_constraints,
+    as_number,
+    as_outputs,
+    describe_constraints,
+    limited_output,
+    split_answer,
+)
+from ..problem.constraints import Limits
 from ..problem.known import KnownPoints
 from ..problem.problem import Problem
 from ..problem.space import Space
@@ -47,6 +55,7 @@ class _Outcome(NamedTuple):
     value: float = math.inf
     violation: float = math.inf
     outputs: Outputs | None = None
+    limits: tuple[Limited, ...] = ()
 
 
 def with_known(plan: Plan, resumed: bool = False, on_node: bool = False) -> Plan:
@@ -106,9 +115,8 @@ def _read_known(rows: list[Row], problem: Problem, where: Location) -> tuple[Kno
     points, values = np.array([point for point, _ in inside]), np.array([outcome.value for outcome in outcomes])
     violations = np.array([outcome.violation for outcome in outcomes])
     usable = np.ones(len(points), bool)
-    functions = tuple(constraint for constraint in problem.constraints if constraint.function is not None)
-    if functions and len(valid := np.flatnonzero(np.isfinite(values))):
-        judged = _apply_constraints(points[valid], replace(problem, constraints=functions), where)
+    if any(own.function for own in problem.constraints) and len(valid := np.flatnonzero(np.isfinite(values))):
+        judged = _apply_constraints(points[valid], problem, where)
         violations[valid] += judged.violations
         usable[valid] = judged.status != RAISED
         values[valid[~np.isfinite(judged.values)]] = math.inf
@@ -124,7 +132,9 @@ def _read_known(rows: list[Row], problem: Problem, where: Location) -> tuple[Kno
     good = leading.distinct(problem.space, OPTIMA_APART, _MOST_MIGRANTS)
     rows_by_point = {point.tobytes(): row for row, point in enumerate(leading.points)}
     good_rows = np.array([rows_by_point[point.tobytes()] for point in good.points], np.intp)
-    known = KnownPoints(sample.points, sample.values, sample.violations, good_rows, outcomes[order[0]].outputs or {})
+    best = outcomes[order[0]]
+    constraints = _constraints_of(sample.points[0], best, problem)
+    known = KnownPoints(sample.points, sample.values, sample.violations, good_rows, best.outputs or {}, *constraints)
     return known, notes
 
 
@@ -168,26 +178,30 @@ def _outcome(row: Row, problem: Problem) -> _Outcome:
         return _Outcome()
     try:
         answer, limits, outputs = split_answer(answer) if isinstance(answer, Mapping) else (answer, [], {})
-        value = as_number(answer)
+        value, outputs = as_number(answer), as_outputs(outputs, None)[0]
+        limits += _output_limits(row, outputs, problem) if math.isfinite(value) else ()
         table = as_constraints(limits, 1, problem.equality_tolerance) if limits else np.empty(0)
-        outputs = as_outputs(outputs, None)[0]
     except ObjectiveError as error:
         raise InputError(f"{row.where} cannot be used, since it says that {error}") from None
     violation = float(np.maximum(table, 0).sum())
-    if not math.isfinite(value) or math.isnan(violation := violation + _violation_of_limits(row, outputs, problem)):
+    if not math.isfinite(value) or math.isnan(violation):
         return _Outcome()
-    return _Outcome(-value if problem.maximize else value, violation, outputs)
+    return _Outcome(-value if problem.maximize else value, violation, outputs, tuple(limits))
 
 
-def _violation_of_limits(row: Row, outputs: Outputs, problem: Problem) -> float:
-    violation = 0.0
+def _output_limits(row: Row, outputs: Outputs, problem: Problem) -> Iterator[Limited]:
     for limit in problem.constraints:
         if limit.function is None:
-            if isinstance(output := outputs.get(limit.name), str | None):
+            if isinstance(outputs.get(limit.name), str | None):
                 raise InputError(f'{row.where} has no number for "{limit.name}", which has a limit; give one')
-            values = constraint_values(np.ravel(output), limit.lower, limit.upper, problem.equality_tolerance)
-            violation += float(np.maximum(values, 0).sum())
-    return violation
+            yield limited_output(outputs, limit, True, 1)
+
+
+def _constraints_of(point: Floats, outcome: _Outcome, problem: Problem) -> tuple[tuple[float, ...], tuple[Limits, ...]]:
+    """The constraint values of one known point, as far as they can be had, and what they stand for."""
+    judged, given = ConstraintCaller(problem, problem.constraints)(point[None]), list(outcome.limits)
+    values = np.append(judged.constraints, as_constraints(given, 1, problem.equality_tolerance))
+    return tuple(values.tolist()), judged.limits + describe_constraints(given, 1, problem.equality_tolerance)
 
 
 def _recorded_violation(row: Row) -> float:

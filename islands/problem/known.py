@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..serialization import Floats, Indices
+from .constraints import Limits
 
 KNOWN = "known"
 """What a result credits with a known point, in the place of an algorithm."""
@@ -31,4 +32,6 @@ class KnownPoints:
     good: Indices
     """The rows that join the populations: good points that lie apart from each other."""
     outputs: dict[str, Any]
-    """Those of the best."""
+    constraint_values: tuple[float, ...]
+    limits: tuple[Limits, ...]
+    """These three are of the best."""

@@ -175,6 +175,16 @@ def test_a_constraint_that_says_yes_or_no_is_refused():
         islands.minimize(square, BOX, constraints=lambda x: x[0] > 1)
 
 
+@pytest.mark.parametrize("options", [{}, {"n_islands": 2}, {"n_islands": 2, "sync": True, "workers": 2}], ids=str)
+def test_a_short_noisy_run_answers_with_its_last_estimate(options):
+    def gain(x):
+        return x.sum() + 0.07 * np.sin(1e6 * x[0])
+
+    options = options | {"maximize": True, "noisy": True, "constraints": lambda x: x[0] - 0.5, "max_evals": 100}
+    result = islands.minimize(gain, [(0, 1)] * 2, seed=1, **options)
+    assert result.feasible and result.x.sum() > 1.4 and result.standard_error is not None and result.nfev == 100
+
+
 def test_a_noisy_best_is_reported_without_the_luck_that_chose_it():
     deviations = []
     for seed in range(12):

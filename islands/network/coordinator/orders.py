@@ -84,6 +84,7 @@ class Orders:
             tuple(backlogs.items()),
             tuple(member.forked.intersection(new)),
             tuple(member.leaving),
+            len(self._membership.searching()),
         )
 
     def _probe_for(self, member: MemberRecord) -> tuple[float, ...]:

@@ -94,6 +94,7 @@ class Node(Member):
         self._behind = [island for island in self._queue if island.backlog]
         for number, island in self.islands.items() if self.description.graph.per_node else ():
             island.set_neighbours(self.peers.targets[number])
+            island.share_budget_among(max(1, directory.searching))
         self._set_pace()
         self._outage.include(self._queue)
         self._vacated, self._news = (), True

@@ -76,6 +76,8 @@ class Directory(Record, frozen=True):
     """Those of them that a missing node may still be running."""
     leaving: tuple[int, ...] = ()
     """Its islands that are to begin no more calls, so that they can move."""
+    searching: Natural = 1
+    """The number of islands that share the budget."""
 
 
 class Welcome(Record, frozen=True, tag="welcome"):
