@@ -5,18 +5,21 @@ from typing import NamedTuple
 
 
 class Launcher(NamedTuple):
-    """The names of a launcher's variables for the rank, the number of ranks, and the number of those on this host."""
+    """The names of a launcher's variables for the rank and the number of ranks, and for the same on this host."""
 
     rank: str
     size: str
     local_size: str = ""
+    local_rank: str = ""
 
 
-SLURM = Launcher("SLURM_PROCID", "SLURM_NTASKS")
+SLURM = Launcher("SLURM_PROCID", "SLURM_NTASKS", local_rank="SLURM_LOCALID")
 # MPI comes first, since mpirun inside a Slurm job passes Slurm's variables on unchanged.
 _LAUNCHERS = (
-    Launcher("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_LOCAL_SIZE"),
-    Launcher("PMI_RANK", "PMI_SIZE", "MPI_LOCALNRANKS"),
+    Launcher(
+        "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_LOCAL_SIZE", "OMPI_COMM_WORLD_LOCAL_RANK"
+    ),
+    Launcher("PMI_RANK", "PMI_SIZE", "MPI_LOCALNRANKS", "MPI_LOCALRANKID"),
     SLURM,
     Launcher("JOB_COMPLETION_INDEX", "ISLANDS_NODES"),
 )

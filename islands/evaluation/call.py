@@ -8,6 +8,7 @@ import time
 import traceback
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from types import CoroutineType
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..problem.objective import Objective, PerWorker
 from ..problem.problem import Problem
 from ..serialization import Floats
 from .buffer import RUNNING, ResultBuffer
+from .coroutines import Awaiter, is_async
 from .record import Failure
 from .values import Limited, as_constraints, as_number, as_numbers, as_outputs, limited_output, show, split_answer
 from .workdirs import WorkDirs, where_kept
@@ -37,6 +39,7 @@ class Caller:
     def __init__(self, problem: Problem, on_failure: Callable[[Failure], None]) -> None:
         self.rng = np.random.default_rng()
         self.is_out_of_memory = False
+        self.awaiter, self.is_async = Awaiter(), False
         self._problem = problem
         self._function = self._load(problem.key, problem.objective, problem.args)
         self._constraints = [
@@ -86,6 +89,8 @@ class Caller:
         for row, x in enumerate(arguments):
             try:
                 answer = function(x)
+                if type(answer) is CoroutineType:
+                    answer = self.awaiter.value(answer)
             except (Exception, SystemExit) as error:
                 values[row], buffer.raised[row], ends[row] = math.nan, True, clock()
                 self._note(error, points[row], None)
@@ -109,10 +114,10 @@ class Caller:
             try:
                 if self._constraints:
                     # Each gets a copy of its own, which it may change.
-                    answer = self._function(self._copy(argument))
+                    answer = self.awaiter.value(self._function(self._copy(argument)))
                     limits = [(function(self._copy(argument)), low, high) for function, low, high in self._constraints]
                 else:
-                    answer, limits = self._function(argument), []
+                    answer, limits = self.awaiter.value(self._function(argument)), []
             except (Exception, SystemExit) as error:
                 raised, buffer.values[row:stop], buffer.raised[row:stop] = error, math.nan, True
         if raised is None:
@@ -167,6 +172,9 @@ class Caller:
                 function = function.built()
             except Exception as error:
                 raise ObjectiveError(f"building the objective failed:\n{_users_traceback(error)}") from error
+        if is_async(function):
+            self.is_async = True
+            return lambda x: self.awaiter.value(function(x, *args))
         return (lambda x: function(x, *args)) if args else function
 
     def _note(self, error: BaseException, point: Floats, kept: Path | None) -> None:

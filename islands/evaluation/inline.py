@@ -1,5 +1,6 @@
 """What a driver asks of its workers, and the worker that runs in the driver's own process."""
 
+import contextlib
 import os
 import random
 import time
@@ -11,6 +12,7 @@ from ..problem.problem import Problem
 from .buffer import ResultBuffer
 from .call import Caller, seed_global_generators
 from .chunks import ChunkSizer
+from .own_process import OwnProcess
 from .record import Evaluations, Failure, Trials
 from .workdirs import WorkDirs
 
@@ -64,12 +66,20 @@ class InlineWorker:
     """Calls the objective in this process, during `submit`.
 
     With `seeds_globals`, it seeds `random` and `np.random` for the objective, and puts them back when it closes.
+    With `is_alone`, it is the one worker of a run: it has a number, and ends the processes that calls leave behind.
     """
 
     size = 1
 
-    def __init__(self, problem: Problem, seeds_globals: bool = False) -> None:
-        self._caller = Caller(problem, self._keep)
+    def __init__(self, problem: Problem, seeds_globals: bool = False, is_alone: bool = False) -> None:
+        self._process = OwnProcess() if is_alone else None
+        self._marking: contextlib.AbstractContextManager[None] = self._process or contextlib.nullcontext()
+        try:
+            self._caller = Caller(problem, self._keep)
+        except BaseException:
+            if self._process:
+                self._process.close()
+            raise
         self._buffer = ResultBuffer()
         self._first_failure: Failure | None = None
         self._done: list[tuple[Any, Evaluations]] = []
@@ -98,9 +108,10 @@ class InlineWorker:
         self._buffer.clear(len(trials.ids))
         began = time.perf_counter()
         try:
-            self._calling = True
-            self._caller.fill(trials.points, self._buffer)
-            self._calling = False  # already here, so that no interrupt can cut the next block short
+            with self._marking:
+                self._calling = True
+                self._caller.fill(trials.points, self._buffer)
+                self._calling = False  # already here, so that no interrupt can cut the next blocks short
         finally:
             # Also after an error or Ctrl-C: the calls were made, and `abandon` gives them.
             self._calling = False
@@ -122,10 +133,13 @@ class InlineWorker:
     def abandon(self) -> list[tuple[Any, Evaluations]]:
         return self.collect()
 
-    def fileno(self) -> None:
+    def fileno(self) -> int | None:
         return None
 
     def close(self) -> None:
+        self._caller.awaiter.close()
+        if self._process:
+            self._process.close()
         if self._seeds_globals:
             random.setstate(self._callers_generators[0])
             np.random.set_state(self._callers_generators[1])

@@ -14,7 +14,7 @@ from .buffer import ResultBuffer
 from .chunks import ChunkSizer
 from .inline import InlineWorker, Workers
 from .pickling import pickle_for_child
-from .processes import AVAILABLE, EXIT_SECONDS, Child, Supervisor
+from .processes import AVAILABLE, EXIT_SECONDS, Child, Supervisor, own_worker_number
 from .record import CRASHED, CUT_SHORT, FAILURE_KINDS, TIMEOUT, Evaluations, Failure, Trials
 from .values import show
 from .workdirs import WorkDirs, where_kept
@@ -25,10 +25,11 @@ _LOAD_RETRIES = 1
 class _Worker:
     """A worker process, its buffer, and the chunk that it is evaluating."""
 
-    def __init__(self, supervisor: Supervisor) -> None:
+    def __init__(self, supervisor: Supervisor, number: int) -> None:
+        self.number = number
         self.file = tempfile.TemporaryFile()  # noqa: SIM115 (closed when the worker is removed)
         self.buffer = ResultBuffer(self.file.fileno())
-        self.child = supervisor.start(self.file.fileno())
+        self.child = supervisor.start(self.file.fileno(), worker=number)
         self.loaded = False
         self.chunk: tuple[Any, Trials] | None = None
         self.began = 0.0
@@ -39,10 +40,12 @@ class WorkerPool:
     """`size` worker processes. One that dies, or overruns the problem's timeout, is replaced.
 
     Of `problem`, only the space and the limits are used here. The workers load theirs from `pickled`.
+    They are numbered from `first`, and one that replaces another takes its number.
     """
 
-    def __init__(self, problem: Problem, pickled: bytes, size: int) -> None:
+    def __init__(self, problem: Problem, pickled: bytes, size: int, first: int = 0) -> None:
         self.size = size
+        self._numbers = range(first, first + size)
         self.sizer = ChunkSizer(size, problem.vectorized)
         self._problem = problem
         self._pickled = pickled
@@ -57,7 +60,7 @@ class WorkerPool:
         self._done: list[tuple[Any, Evaluations]] = []
         self._streams = itertools.count(1)
         self._failed_loads = 0
-        self._start(size)
+        self._fill()
 
     @property
     def idle(self) -> int:
@@ -96,7 +99,7 @@ class WorkerPool:
         self._waiting.clear()
 
     def replace_idle(self) -> None:
-        self._start(self._retire(self._idle.copy()))
+        self._renew(self._idle.copy())
 
     def collect(self, timeout: float = 0) -> list[tuple[Any, Evaluations]]:
         self.attend(0 if self._done else timeout)
@@ -120,29 +123,30 @@ class WorkerPool:
         return done
 
     def close(self) -> None:
-        self._retire(self._idle.copy())
-        for worker in list(self._workers.values()):
+        for worker in [worker for worker in self._workers.values() if worker not in self._idle]:
             self._supervisor.end(worker.child)
+        self._supervisor.close(EXIT_SECONDS)
+        for worker in list(self._workers.values()):
             self._remove(worker)
-        self._supervisor.close()
         if self._folders:
             self._folders.tidy()
 
-    def _start(self, count: int) -> None:
+    def _fill(self) -> None:
+        taken = {worker.number for worker in self._workers.values()}
         # All are started before any is spoken to, so that they load Python side by side.
-        for worker in [_Worker(self._supervisor) for _ in range(count)]:
+        for worker in [_Worker(self._supervisor, number) for number in self._numbers if number not in taken]:
             self._workers[worker.child] = worker
             worker.child.send(self._pickled)
             self._configure(worker)
 
-    def _retire(self, workers: list[_Worker]) -> int:
-        """End workers that have no chunk, and give their number. They exit by themselves, side by side."""
+    def _renew(self, workers: list[_Worker]) -> None:
+        """Replace workers that have no chunk. They exit by themselves, side by side."""
         for worker in workers:
             worker.child.commands.close()
         for worker in workers:
             self._supervisor.end(worker.child, EXIT_SECONDS)
             self._remove(worker)
-        return len(workers)
+        self._fill()
 
     def _configure(self, worker: _Worker) -> None:
         if self._stream:
@@ -169,7 +173,7 @@ class WorkerPool:
                 self.sizer.note(worker.buffer.finished, time.monotonic() - worker.began)
                 self._finish(worker)
             if kind == "out of memory":
-                self._start(self._retire([worker]))
+                self._renew([worker])
                 return
             if not worker.loaded:
                 worker.loaded, self._failed_loads = True, 0
@@ -184,7 +188,7 @@ class WorkerPool:
             worker.failure = Failure(FAILURE_KINDS[status], point, f"the objective {cause}{where_kept(kept)}")
         self._finish(worker, status)
         self._remove(worker)
-        self._start(1)
+        self._fill()
 
     def _finish(self, worker: _Worker, unfinished: int = CUT_SHORT) -> None:
         if worker.chunk:
@@ -203,8 +207,12 @@ class WorkerPool:
         return self._folders.clear(worker.child.process.pid, failed) if self._folders else None
 
 
-def single_worker(problem: Problem, seeds_globals: bool = True) -> Workers:
-    """One worker: this process, unless a timeout or an external program calls for one that can be killed."""
-    if problem.timeout is None and not (problem.external and AVAILABLE):
-        return InlineWorker(problem, seeds_globals)
-    return WorkerPool(problem, pickle_for_child(problem), 1)
+def needs_a_process(problem: Problem) -> bool:
+    """Whether even a single worker must be one that can be killed, as for a timeout or an external program."""
+    return problem.timeout is not None or (problem.external and AVAILABLE)
+
+
+def single_worker(problem: Problem) -> Workers:
+    if not needs_a_process(problem):
+        return InlineWorker(problem, seeds_globals=True, is_alone=True)
+    return WorkerPool(problem, pickle_for_child(problem), 1, own_worker_number())

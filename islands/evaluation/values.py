@@ -163,7 +163,7 @@ def _likely_cause(value: Any) -> str:
     if isinstance(value, complex | np.complexfloating):
         return "that is a complex number; return its real part or its magnitude"
     if hasattr(value, "__await__"):
-        return "it is async; pass a plain function that calls asyncio.run on it"
+        return "it has yet to be awaited; pass an async def function that awaits it"
     if hasattr(value, "__len__"):
         return (
             "it must return one number. Of residuals, return the sum of their squares; "

@@ -25,6 +25,7 @@ def main(parent: Parent, buffer_file: int) -> None:
     os.register_at_fork(after_in_child=restore_default_signals)
     buffer = ResultBuffer(buffer_file)
     problem = _load_problem(parent.receive())
+    parent.logs.set_levels()
     caller = Caller(problem, lambda failure: parent.send("failure", failure))
     parent.send("ready")
     while True:

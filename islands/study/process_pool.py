@@ -50,7 +50,7 @@ class ProcessPool:
     def _hand_out(self) -> None:
         children = self._supervisor.children
         while len(children) < min(self.workers, len(self._tickets) + len(self._waiting)):
-            self._supervisor.start()
+            self._supervisor.start(worker=len(children))
         for child in children:
             if self._waiting and child not in self._tickets:
                 self._tickets[child], function, arguments = self._waiting.popleft()

@@ -3,12 +3,14 @@
 import asyncio
 import contextlib
 import dataclasses
+import itertools
 import logging
 import pickle
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import Future
 from typing import Any
+from urllib.parse import urlsplit
 
 from ...archipelago.plan import Plan
 from ...errors import InputError, IslandsError
@@ -56,6 +58,7 @@ class _NodeTasks:
         self._job = _PickledJob(job)
         self._state = state
         self._tasks: dict[str, Any] = {}
+        self._numbers: dict[str, range] = {}
         self._failed: set[str] = set()
         self._workers: Future[dict[str, int]] | None = None
         self._due = 0.0
@@ -96,10 +99,20 @@ class _NodeTasks:
             with contextlib.suppress(OSError):  # it is asked again
                 for worker, threads in answered.result().items():
                     if worker not in self._tasks:
-                        self._tasks[worker] = client.submit(_run_node, self._job, threads, workers=[worker], pure=False)
+                        numbers = self._numbers_for(worker, threads, answered.result())
+                        self._tasks[worker] = client.submit(_run_node, self._job, numbers, workers=[worker], pure=False)
         if self._workers is None and time.monotonic() >= self._due and client.status == "running":
             self._due = time.monotonic() + _LOOK_SECONDS
             self._workers = asyncio.run_coroutine_threadsafe(client.scheduler.ncores(), client.loop.asyncio_loop)
+
+    def _numbers_for(self, worker: str, threads: int, alive: Collection[str]) -> range:
+        """The lowest numbers for its worker processes that no other Dask worker on its host has."""
+        host = urlsplit(worker).hostname
+        neighbours = [other for other in self._numbers if other in alive and urlsplit(other).hostname == host]
+        taken = {number for other in neighbours for number in self._numbers[other]}
+        first = next(first for first in itertools.count() if taken.isdisjoint(range(first, first + threads)))
+        self._numbers[worker] = range(first, first + threads)
+        return self._numbers[worker]
 
     def _note_failures(self) -> None:
         state = self._state
@@ -139,13 +152,14 @@ async def run_on_cluster(plan: Plan, client: Any, storage: StorageOptions | None
     return coordinator.result()
 
 
-def _run_node(pickled_job: _PickledJob, threads: int) -> None:
+def _run_node(pickled_job: _PickledJob, numbers: range) -> None:
     from distributed import get_worker
 
     worker: Any = get_worker()
     job: Job = pickle.loads(pickled_job.pickled)
     listen = listen_towards(split_endpoint(job.options.coordinator)[0])
-    job = dataclasses.replace(job, workers=threads, options=dataclasses.replace(job.options, listen=listen))
+    options = dataclasses.replace(job.options, listen=listen)
+    job = dataclasses.replace(job, workers=len(numbers), first_worker=numbers.start, options=options)
 
     def is_over() -> bool:
         return bool(worker.status.name.startswith("clos") or worker.state.tasks[key].state == "cancelled")

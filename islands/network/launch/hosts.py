@@ -24,7 +24,7 @@ from ..transport.addresses import Listen, endpoint, is_local, is_wildcard, liste
 from ..transport.sockets import Security, Sockets
 from ..transport.wire import Hello
 from .local import open_coordinator, serve
-from .ranks import Rank, cores, find_rank, is_confined
+from .ranks import Rank, cores, find_rank, is_confined, rank_on_host
 from .supervisor import Job, NodeSupervisor, make_jobs
 
 log = logging.getLogger(__name__)
@@ -93,7 +93,7 @@ async def serve_islands(
         endpoint(coordinator, port), listen, network, number, ranks, (host_options.run_dir or DEFAULT_ROOT).absolute()
     )
     log.info("running %s", name_islands(islands) or "the islands that the coordinator deals to this node")
-    await run_jobs(make_jobs(plan, options, workers, host_options.security), interrupted)
+    await run_jobs(make_jobs(plan, options, workers, host_options.security, rank_on_host() * workers), interrupted)
 
 
 def _default_workers(islands: int) -> int:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from ...archipelago.plan import Description, Plan
 from ...errors import IslandsError
-from ...evaluation.pool import single_worker
+from ...evaluation.loop_worker import LoopWorker
+from ...evaluation.pool import needs_a_process, single_worker
 from ...monitor.monitor import Monitor
 from ...results.result import Result
 from ...storage.checkpoints import Checkpointer, StorageOptions
@@ -87,7 +88,8 @@ def _log_folder(storage: StorageOptions | None) -> Path | None:
 
 async def run_in_loop(plan: Plan, storage: StorageOptions | None, monitor: Monitor) -> Result:
     """The whole run as tasks of the running event loop, over inproc."""
-    with Sockets() as sockets, contextlib.closing(single_worker(plan.problem, False)) as pool:
+    make_worker = single_worker if needs_a_process(plan.problem) else LoopWorker
+    with Sockets() as sockets, contextlib.closing(make_worker(plan.problem)) as pool:
         state = open_coordinator(plan.description, storage, monitor)
         coordinator = Coordinator(sockets, Listen("inproc://coordinator"), state, monitor)
         listen = dict.fromkeys(plan.description.graph.local, Listen("inproc://islands"))

@@ -54,6 +54,14 @@ def find_rank() -> Rank | None:
     return found
 
 
+def rank_on_host() -> int:
+    """This process's number among the ranks on its host, or 0 if no launcher says."""
+    if (launcher := find_launcher()) is None:
+        return 0
+    # "srun --mpi=pmi2" sets PMI_RANK, but only Slurm's own variable for this.
+    return _number(launcher.local_rank, _number(SLURM.local_rank, 0) if is_slurm_task() else 0)
+
+
 def _share_of_cores(launcher: Launcher) -> int:
     if launcher.local_size not in os.environ and is_slurm_task():
         # Also under "srun --mpi=pmi2", which sets PMI_RANK.

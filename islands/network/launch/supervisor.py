@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import dataclasses
 import itertools
-import logging
 import pickle
 import signal
 import time
@@ -24,12 +23,9 @@ from ..node.member import MemberOptions, new_name
 from ..node.node import Node
 from ..transport.sockets import Security, Sockets
 
-log = logging.getLogger(__name__)
-
 _ISLANDS_PER_SHARED_POOL = 8
 _DEATHS_PER_NODE, _DEATHS_SECONDS = 10, 60.0
 """Nodes that die more often than this are not worth restarting."""
-_REPEAT_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -42,13 +38,15 @@ class Job:
     options: MemberOptions
     workers: int
     security: Security
+    first_worker: int = 0
+    """The number on this host of its first worker."""
     name: str = ""
 
     def sent_to(self, coordinator: str) -> "Job":
         return dataclasses.replace(self, options=dataclasses.replace(self.options, coordinator=coordinator))
 
 
-def make_jobs(plan: Plan, options: MemberOptions, workers: int, security: Security) -> list[Job]:
+def make_jobs(plan: Plan, options: MemberOptions, workers: int, security: Security, first_worker: int = 0) -> list[Job]:
     listen = options.listen
     parts = [(options, workers)]
     if isinstance(listen, dict):
@@ -62,7 +60,8 @@ def make_jobs(plan: Plan, options: MemberOptions, workers: int, security: Securi
     if pickled is not None:
         # Only workers load the user's objective, with all that it imports.
         plan = dataclasses.replace(plan, problem=problem.without_code())
-    return [Job(plan, pickled, own, share, security) for own, share in parts]
+    firsts = itertools.accumulate((share for _, share in parts), initial=first_worker)
+    return [Job(plan, pickled, own, share, security, first) for (own, share), first in zip(parts, firsts, strict=False)]
 
 
 def divide(islands: Sequence[int], workers: int) -> list[tuple[Sequence[int], int]]:
@@ -88,7 +87,6 @@ class NodeSupervisor:
         self._supervisor = Supervisor(__name__)
         self._running: dict[Child, Job] = {}
         self._deaths: deque[float] = deque(maxlen=_DEATHS_PER_NODE * len(jobs))
-        self._said: dict[str, float] = {}
         self._finishing = False
         self.error: IslandsError | None = None
 
@@ -108,7 +106,7 @@ class NodeSupervisor:
         return bool(self._running)
 
     def look(self, revive_all: bool = False) -> None:
-        """Pass on what the nodes have said. Restart those that died and, with `revive_all`, those that left."""
+        """Pass on what the nodes have logged. Restart those that died and, with `revive_all`, those that left."""
         try:
             heard = True
             while heard:
@@ -153,13 +151,6 @@ class NodeSupervisor:
 
     def _hear(self, child: Child, message: list[object], revive_all: bool) -> None:
         match message:
-            case ["log", int(level), str(text)]:
-                # All the nodes of a host tend to have the same to say.
-                now = time.monotonic()
-                self._said = {line: when for line, when in self._said.items() if now - when < _REPEAT_SECONDS}
-                if text not in self._said:
-                    log.log(level, "%s", text)
-                self._said[text] = now
             case ["ended", str(ending)]:
                 job = self._running.pop(child)
                 if (child.process.returncode or revive_all) and not self._finishing and self.error is None:
@@ -171,24 +162,15 @@ def main(parent: Parent) -> None:
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, frame: signals.append(number))
-    logging.getLogger("islands").addHandler(_ToParent(parent))
-    logging.getLogger("islands").setLevel(logging.INFO)
     asyncio.run(_run_job(pickle.loads(parent.receive()), lambda: bool(signals)))
 
 
 async def _run_job(job: Job, interrupted: Callable[[], bool]) -> None:
     problem = job.plan.problem
-    pool: Workers = InlineWorker(problem) if job.pickled is None else WorkerPool(problem, job.pickled, job.workers)
+    pool: Workers = (
+        InlineWorker(problem)
+        if job.pickled is None
+        else WorkerPool(problem, job.pickled, job.workers, job.first_worker)
+    )
     with contextlib.closing(pool), Sockets(job.security) as sockets:
         await Node(sockets, job.plan, job.options, pool, job.name).run(interrupted)
-
-
-class _ToParent(logging.Handler):
-    """Passes a node's log on to the process that started it."""
-
-    def __init__(self, parent: Parent) -> None:
-        super().__init__()
-        self._parent = parent
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._parent.send("log", record.levelno, record.getMessage())
