@@ -9,6 +9,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,6 +21,8 @@ MARKS = "ISLANDS_MARKS"
 _HAS_PROC = sys.platform == "linux"
 _MOST_SWEEPS = 20
 """A process may start another just before it is killed, so we look again until none is left."""
+_FRESH_SECONDS = 10.0
+"""For this long, an id that was in use when a mark was made is taken to be the same process, and is not read."""
 
 
 class Mark:
@@ -27,6 +30,8 @@ class Mark:
 
     def __init__(self, word: str = "") -> None:
         self.word = word or os.urandom(8).hex()
+        self.earlier = set() if word else process_ids()
+        self._made = time.monotonic()
         self.environment = {MARKS: f"{os.environ.get(MARKS, '')} {self.word}".lstrip()}
 
     def find(self, skipped: Collection[int] = (), but: Collection[int] = ()) -> list["psutil.Process"]:
@@ -35,7 +40,8 @@ class Mark:
         Those in `skipped` are not looked at. Those in `but` count, but are left out of the answer.
         """
         word = self.word.encode()
-        others = {pid: facts for pid in process_ids().difference(skipped) if (facts := _facts(pid))}
+        earlier = self.earlier if time.monotonic() - self._made < _FRESH_SECONDS else ()
+        others = {pid: facts for pid in process_ids().difference(skipped, earlier) if (facts := _facts(pid))}
         found = {pid for pid, facts in others.items() if word in facts.environment}
         while more := {
             pid
@@ -64,6 +70,8 @@ def process_ids() -> set[int]:
     if _HAS_PROC:
         with contextlib.suppress(OSError):
             return {int(name) for name in os.listdir("/proc") if name.isdecimal()}  # noqa: PTH208 (for speed)
+        return set()
+    if os.name != "posix":
         return set()
     import psutil
 

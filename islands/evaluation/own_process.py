@@ -8,8 +8,8 @@ import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .descendants import MARKS, Mark, process_ids
-from .processes import AVAILABLE, WORKER_VARIABLE
+from .descendants import MARKS, Mark
+from .processes import WORKER_VARIABLE
 
 if TYPE_CHECKING:
     import psutil
@@ -35,7 +35,6 @@ class OwnProcess:
             os.environ.setdefault(WORKER_VARIABLE, "0")
         self._mark = Mark()
         self._outer_marks = os.environ.get(MARKS)
-        self._earlier = process_ids() if AVAILABLE else set()
         self._has_other_threads = False
 
     def __enter__(self) -> None:
@@ -59,14 +58,13 @@ class OwnProcess:
             if self._has_number and not OwnProcess._numbered:
                 os.environ.pop(WORKER_VARIABLE, None)
             self._has_number = False
-        if AVAILABLE:
-            self._mark.kill(self._earlier, self._is_spared)
+        self._mark.kill(is_spared=self._is_spared)
 
     def _is_spared(self, process: "psutil.Process") -> bool:
         import psutil
 
         try:
-            line = [process, *(parent for parent in process.parents() if parent.pid not in self._earlier)]
+            line = [process, *(parent for parent in process.parents() if parent.pid not in self._mark.earlier)]
             is_the_objectives = not self._has_other_threads or any(_has_thread_mark(member.pid) for member in line)
             return not is_the_objectives or any(map(_serves_this_process, line))
         except (psutil.Error, OSError):

@@ -1,49 +1,207 @@
-"""Packing the user's code for our own child processes. It travels only through pipes."""
+"""Packing the user's code for our own child processes. It travels only through pipes, and `pickle.loads` unpacks it."""
 
 import io
+import pickle
 import sys
-from types import FunctionType, ModuleType
+from collections.abc import Iterable
+from pathlib import Path
+from types import CodeType
 from typing import Any
 
-import cloudpickle
-
 from ..errors import InputError
+from ..problem import references
+from ..problem.code_facts import nested
+from ..problem.objective import Named
+from ..problem.sources import IMPORTS_BY_TEXT, Sources, import_from, is_users, own_file, own_modules
+from .module_state import DECORATED, Part, Parts
+from .module_update import ModuleState, ModuleUpdate
+from .pickler import ObjectivePickler, Pickler
+from .survey import Survey, SurveyOfPart, imported_names
+from .unsendable import culprit
+
+REMEDY = "build it in each worker with islands.PerWorker(make_objective)"
+_PLUMBING = frozenset(
+    {"_thread", "threading", "queue", "logging", "multiprocessing", "concurrent", "asyncio", "subprocess", "tempfile"}
+)
+_IN_THIS_PROCESS = "call the objective in this process, with workers=1 and no timeout"
 
 
-def pickle_for_child(value: Any, what: str = "the objective") -> bytes:
-    stream = io.BytesIO()
-    pickler = _Pickler(stream)
+def pickle_plainly(value: Any, what: str) -> bytes:
+    """For a process that does not call the objective. It imports the user's modules as they are on disk."""
     try:
-        pickler.dump(value)
+        return _dumps(Pickler, value)
     except Exception as error:
+        raise InputError(f"{what} cannot be sent to another process ({error}); use workers=1") from error
+
+
+def pickle_for_child(value: Any, same_host: bool = True) -> bytes:
+    """`value` together with the user's own modules that it uses, as they are now."""
+    survey = Survey(value, same_host)
+    with ObjectivePickler(io.BytesIO()) as judge:
+        modules = _Modules(judge, same_host)
+        modules.gather(survey)
+    state = _dumps(Pickler, modules.state())
+    numbers = {key: part.number for key, part in modules.parts.by_id.items()}
+
+    def dumps(value: Any) -> bytes:
+        return (
+            _dumps(_PartsPickler, value, numbers, same_host) if numbers else _dumps(ObjectivePickler, value, same_host)
+        )
+
+    def can_be_sent(value: Any) -> bool:
+        try:
+            return bool(dumps(value))
+        except Exception:
+            return False
+
+    script = vars(sys.modules["__main__"])
+    # With these, a pool of new interpreters inside the objective can import the script.
+    place = {name: script[name] for name in ("__file__", "__package__") if name in script and survey.of_the_script}
+    try:
+        pickled = dumps((value, survey.of_the_script | place))
+    except Exception as error:
+        holds = f": it uses {name}" if (name := culprit(value, can_be_sent)) else ""
         raise InputError(
-            f"{what} cannot be sent to a worker process ({error}); build what it holds "
-            "in each worker with islands.PerWorker(make_objective), or use workers=1"
+            f"the objective cannot be sent to a worker process{holds} ({error}); {REMEDY}, or {_IN_THIS_PROCESS}"
         ) from error
-    finally:
-        for module in pickler.copied:
-            cloudpickle.unregister_pickle_by_value(module)
+    return pickle.dumps(_Unpacking(modules.sources, state, pickled))
+
+
+class _Unpacking:
+    def __init__(self, *arguments: Any) -> None:
+        self._arguments = arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpack, self._arguments
+
+
+def _unpack(sources: Sources, state: bytes, pickled: bytes) -> Any:
+    import_from(sources)
+    update = ModuleUpdate(pickle.loads(state))
+    update.run()
+    value, of_the_script = update.load(pickled)
+    # A process pool inside the objective looks up the script's functions there.
+    vars(sys.modules["__main__"]).update(of_the_script)
+    return value
+
+
+def _dumps(kind: type[Pickler], value: Any, *arguments: Any) -> bytes:
+    stream = io.BytesIO()
+    with kind(stream, *arguments) as pickler:
+        pickler.dump(value)
     return stream.getvalue()
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Also copies code from modules that were loaded by path, which a child could not import."""
+class _PartsPickler(ObjectivePickler):
+    """Writes the parts of modules as their numbers, so that the reader uses its modules' objects and no copies."""
 
-    def __init__(self, stream: io.BytesIO) -> None:
-        super().__init__(stream)
-        self.copied: list[ModuleType] = []
-        self._seen = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    def __init__(self, stream: io.BytesIO, numbers: dict[int, int], same_host: bool) -> None:
+        super().__init__(stream, same_host)
+        self._numbers = numbers
 
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, FunctionType | type) and value.__module__ not in self._seen:
-            self._seen.add(value.__module__)
-            module = sys.modules.get(value.__module__)
-            if module is not None and not _can_be_imported(value.__module__):
-                cloudpickle.register_pickle_by_value(module)
-                self.copied.append(module)
-        return super().reducer_override(value)
+    def persistent_id(self, value: Any) -> int | None:
+        return self._numbers.get(id(value))
 
 
-def _can_be_imported(name: str) -> bool:
-    package = name.partition(".")[0]
-    return any(finder.find_spec(package, None) for finder in sys.meta_path if hasattr(finder, "find_spec"))
+class _Modules:
+    """Finds the user's modules that a value uses, directly or through others, and copies their files and variables."""
+
+    def __init__(self, judge: ObjectivePickler, same_host: bool) -> None:
+        self.sources = Sources()
+        self.parts = Parts(judge)
+        self._judge = judge
+        self._same_host = same_host
+        self._texts: set[str] = set()
+        self._imports_by_text = False
+        self._surveys: dict[int, SurveyOfPart] = {}
+        self._numbers: dict[int, int] = {}
+
+    def gather(self, survey: Survey) -> None:
+        for named in survey.objects():
+            if type(named) is Named:
+                references.add_sources(named.reference, named.folder, self.sources)
+        self._follow(survey)
+        while self._take_new_modules():
+            while self._take_new_modules():
+                pass
+            parts = self.parts.by_id.items()
+            self._numbers = {key: part.number for key, part in parts if part.kind != "whole"}
+            for part in self._wholes():
+                self._surveys[part.number] = found = SurveyOfPart(
+                    self.parts.objects[part.number], self._numbers, self._same_host
+                )
+                self._follow(found)
+        self.sources.loaded = {name: name in self.parts.modules for name in own_modules()}
+
+    def state(self) -> ModuleState:
+        for part in self._wholes():
+            survey = self._surveys[part.number]
+            part.error, part.checksum = survey.error, survey.checksum
+            # The insides of a queue or a thread differ from one process to the next, and hold none of the user's data.
+            if part.error and part.type_name.partition(".")[0] in _PLUMBING:
+                part.checksum = None
+            elif part.detail == DECORATED:
+                part.error, part.checksum = "it was decorated after the import", None
+        wholes = []
+        for group in self._groups():
+            try:
+                objects = [self.parts.objects[part.number] for part in group]
+                pickled = _dumps(_PartsPickler, objects, self._numbers, self._same_host)
+            except Exception as error:
+                for part in group:
+                    part.error = str(error)
+            else:
+                wholes.append(([part.number for part in group], pickled))
+        modules = {name: self.parts.modules[name] for name in list(sys.modules) if name in self.parts.modules}
+        return ModuleState(modules, wholes, self._same_host)
+
+    def _wholes(self) -> list[Part]:
+        return [part for part in self.parts.by_id.values() if part.kind == "whole"]
+
+    def _groups(self) -> Iterable[list[Part]]:
+        """The wholes that can be sent, with those together that share an object."""
+        group_of: dict[int, list[Part]] = {}
+        holder: dict[int, Part] = {}
+        for part in self._wholes():
+            if part.error is None:
+                group = group_of[part.number] = [part]
+                for other in {holder.setdefault(key, part) for key in self._surveys[part.number].changeable()}:
+                    if (joined := group_of[other.number]) is not group:
+                        joined += group
+                        group_of |= dict.fromkeys((member.number for member in group), joined)
+                        group = joined
+        return {id(group): group for group in group_of.values()}.values()
+
+    def _follow(self, survey: Survey) -> None:
+        self.sources.add_modules(name for name in survey.modules if self._is_sent(name))
+        for code in survey.codes:
+            if is_users(code.co_filename):
+                self.sources.add_modules(imported_names(code))
+                if self._note_imports_by_text(code) and Path(code.co_filename).is_file():
+                    self.sources.add_folder(Path(code.co_filename).parent)
+        self._texts.update(value for value in survey.objects() if type(value) is str)
+
+    def _note_imports_by_text(self, code: CodeType) -> bool:
+        does = any(name in inner.co_names for inner in nested(code) for name in IMPORTS_BY_TEXT)
+        self._imports_by_text |= does
+        return does
+
+    def _is_sent(self, name: str) -> bool:
+        return own_file(sys.modules.get(name)) is not None and self._judge.is_imported(name)
+
+    def _take_new_modules(self) -> bool:
+        if self._imports_by_text:
+            self.sources.add_modules(name for name in own_modules() if {name, name.rpartition(".")[2]} & self._texts)
+        files = self.sources.files.items()
+        new = [name for name, file in files if name not in self.parts.modules and file.endswith(".py")]
+        new, known = list(filter(self._is_sent, new)), len(self.parts.by_id)
+        for name in new:
+            self.parts.add_module(name)
+        self.sources.add_modules(self.parts.uses)
+        for part in [*list(self.parts.by_id.values())[known:], *(self.parts.modules[name] for name in new)]:
+            held: Iterable[Any] = part.contents.values()
+            if part.kind == "function":
+                self._note_imports_by_text(part.detail[0])
+                held = [constant for code in nested(part.detail[0]) for constant in code.co_consts]
+            self._texts.update(value for value in held if type(value) is str)
+        return bool(new)

@@ -20,7 +20,7 @@ from ..errors import InputError, IslandsError, ObjectiveError, describe_ending
 from ..launchers import environment_without_rank
 from ..serialization import pack, unpack
 from .child_logging import LogReceiver, LogSender, logging_setup
-from .descendants import MARKS, Mark, Watchdog, kill, process_ids
+from .descendants import MARKS, Mark, Watchdog, kill
 
 AVAILABLE = os.name == "posix"
 """Whether this system has the process groups and inherited descriptors that a `Child` needs."""
@@ -125,8 +125,6 @@ class Supervisor:
         self._logs = LogReceiver()
         self._mark = Mark()
         self._inheritance = {_INHERITANCE: json.dumps([sys.path, sys.argv, logging_setup()], default=str)}
-        self._earlier = process_ids()
-        """These cannot descend from a child, so their environments are never read."""
         self._watchdog: Watchdog | None = None
         self._module = module
         self._selector = selectors.DefaultSelector()
@@ -181,7 +179,7 @@ class Supervisor:
             self._watchdog = None
 
     def _end(self, children: list[Child], mark: Mark, grace: float) -> None:
-        others = self._earlier | {child.process.pid for child in self.children if child not in children}
+        others = {child.process.pid for child in self.children if child not in children}
         # One that has dropped its environment can be found only while its parent lives.
         descendants = mark.find(others, but={child.process.pid for child in children})
         for child in children:

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..interrupts import restore_default_signals
-from ..problem.objective import Given
 from ..problem.problem import Problem
 from ..serialization import Floats, pack, unpack
 from .buffer import ResultBuffer
 from .call import Caller, seed_global_generators
+from .pickling import REMEDY
 from .processes import Parent
 
 
@@ -51,11 +51,10 @@ def configure_command(stream: list[int], stop_at: float | None) -> bytes:
 def _load_problem(pickled: bytes) -> Problem:
     try:
         problem: Problem = pickle.loads(pickled)
+    except InputError:
+        raise
     except Exception as error:
-        raise InputError(f"a worker could not load the objective: {error!r}") from error
-    if isinstance(problem.objective, Given):
-        # A process pool inside the objective looks up the script's functions in __main__.
-        names = getattr(problem.objective.function, "__globals__", {})
-        if names.get("__name__") == "__main__":
-            vars(sys.modules["__main__"]).update(names)
+        raise InputError(
+            f"a worker could not load the objective: {error!r}; for what cannot be copied, {REMEDY}"
+        ) from error
     return problem

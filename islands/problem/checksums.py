@@ -61,11 +61,11 @@ def module_facts(folder: Path, modules: list[str]) -> dict[str, str]:
     return facts
 
 
-def imports(source: Path, package: tuple[str, ...] = ()) -> list[str]:
-    """The full names of all that a Python file imports. It is not run."""
+def imports(source: Path | bytes, package: tuple[str, ...] = ()) -> list[str]:
+    """The full names of all that a Python file, or its text, imports. It is not run."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source.read_bytes())
+            tree = ast.parse(source if isinstance(source, bytes) else source.read_bytes())
     except (OSError, SyntaxError, ValueError, RecursionError, MemoryError):
         return []
     names = []

@@ -13,24 +13,23 @@ import inspect
 import platform
 import re
 import sys
-import sysconfig
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from .checksums import checksum
+from .sources import is_users
 
 _MOST_PARTS = 500
 """The nearest are taken first. It bounds the time, and the size of a run's description."""
 _DEEPEST_CONSTANT = 8
 _DIGITS_OF_A_TYPED_NUMBER = 4
 _COMPILER = f"{platform.python_implementation()} {platform.python_version()}" + " -O" * sys.flags.optimize
-_LIBRARIES = (Path(__file__).parents[1], Path(sysconfig.get_path("stdlib")))
 _LAYOUT = frozenset({"NOP", "EXTENDED_ARG", "PUSH_NULL", "NOT_TAKEN"})
 """Instructions that depend on how the lines are broken, or on where a module was imported."""
 _WRAPPED = ("__wrapped__", "py_func", "pyfunc")
@@ -109,7 +108,7 @@ class _Survey:
             self._waiting.append((path, value.__func__))
         elif isinstance(value, property):
             self._waiting.append((path, value.fget))
-        elif isinstance(value, FunctionType) and _is_users(value.__code__.co_filename):
+        elif isinstance(value, FunctionType) and is_users(value.__code__.co_filename):
             self._read_function(path, value)
         elif not isinstance(value, FunctionType) and _is_users_holder(value):
             self._holders.append((path, value, set()))
@@ -135,7 +134,7 @@ class _Survey:
             self._namespaces.add(id(namespace))
             self._note_assignments(namespace.values(), only_globals=True)
         names = {step.argval for step in _all_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-        self._used.update(name for inner in _nested(code) for name in inner.co_names)
+        self._used.update(name for inner in nested(code) for name in inner.co_names)
         parts = {name: namespace[name] for name in names if name in namespace}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # not yet assigned
@@ -150,10 +149,10 @@ class _Survey:
         wanted = _GLOBAL_ASSIGNMENTS if only_globals else _ASSIGNMENTS
         for candidate in list(candidates):
             function = candidate.fset if type(candidate) is property else candidate
-            if type(function) is not FunctionType or not _is_users(function.__code__.co_filename):
+            if type(function) is not FunctionType or not is_users(function.__code__.co_filename):
                 continue
             code = function.__code__
-            if all(wanted.isdisjoint(inner.co_code[::2]) for inner in _nested(code)):
+            if all(wanted.isdisjoint(inner.co_code[::2]) for inner in nested(code)):
                 continue
             previous = None
             for step in _all_instructions(code):
@@ -179,16 +178,9 @@ class _Survey:
                         self._waiting.append((f"{path}.{name}", value))
 
 
-@functools.lru_cache(maxsize=1024)
-def _is_users(file: str) -> bool:
-    path = Path(file)
-    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-    return not (is_installed or file.startswith("<frozen") or any(map(path.is_relative_to, _LIBRARIES)))
-
-
 def _is_users_holder(value: Any) -> bool:
     if isinstance(value, ModuleType):
-        return _is_users(vars(value).get("__file__") or "<frozen>")
+        return is_users(vars(value).get("__file__") or "<frozen>")
     kind = value if isinstance(value, type) else type(value)
     module = sys.modules.get(kind.__module__)
     return module is None or kind.__module__ == "__main__" or _is_users_holder(module)
@@ -223,15 +215,15 @@ def _is_incidental(value: Any) -> bool:
     return any(0 <= clock() - value <= age for clock in (time.time, time.monotonic, time.perf_counter))
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from nested(constant)
 
 
 def _all_instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    for inner in _nested(code):
+    for inner in nested(code):
         yield from dis.get_instructions(inner)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 from ..errors import IslandsError
-from ..evaluation.pickling import pickle_for_child
+from ..evaluation.pickling import pickle_for_child, pickle_plainly
 from ..evaluation.processes import Child, Parent, Supervisor
 
 
@@ -67,4 +67,4 @@ def main(parent: Parent) -> None:
             raise
         except Exception:
             raise IslandsError(f"a worker failed:\n{traceback.format_exc()}") from None
-        parent.send("result", pickle_for_child(result))
+        parent.send("result", pickle_plainly(result, "the result"))

@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 
 from ...archipelago.plan import Plan
 from ...errors import InputError, IslandsError
-from ...evaluation.pickling import pickle_for_child
+from ...evaluation.pickling import pickle_plainly
 from ...monitor.monitor import Monitor
 from ...results.result import Result
 from ...storage.checkpoints import StorageOptions
@@ -131,7 +131,7 @@ class _PickledJob:
     """A node's job in a form whose `repr` shows nothing: it holds the run's keys, and Dask logs a task's arguments."""
 
     def __init__(self, job: Job) -> None:
-        self.pickled = pickle_for_child(job)
+        self.pickled = pickle_plainly(job, "the algorithm")
 
 
 async def run_on_cluster(plan: Plan, client: Any, storage: StorageOptions | None, monitor: Monitor) -> Result:
@@ -140,7 +140,7 @@ async def run_on_cluster(plan: Plan, client: Any, storage: StorageOptions | None
     listen = listen_towards("127.0.0.1" if scheme == "inproc" else split_address(address)[0])
     options = MemberOptions("", listen, _NETWORK, ranks=ranks)
     # More than one worker, so that the objective is pickled for worker processes whatever a Dask worker has.
-    (job,) = make_jobs(plan, options, 2, security)
+    (job,) = make_jobs(plan, options, 2, security, same_host=False)
     with Sockets(security) as sockets:
         if storage is not None and (saved := storage.recovery.saved) is not None:
             recovery = dataclasses.replace(storage.recovery, saved=saved.without_members())

@@ -15,7 +15,7 @@ from typing import Self
 from ...archipelago.plan import Plan
 from ...errors import IslandsError
 from ...evaluation.inline import InlineWorker, Workers
-from ...evaluation.pickling import pickle_for_child
+from ...evaluation.pickling import pickle_for_child, pickle_plainly
 from ...evaluation.pool import WorkerPool
 from ...evaluation.processes import Child, Parent, Supervisor
 from ...problem.objective import Builtin
@@ -46,7 +46,9 @@ class Job:
         return dataclasses.replace(self, options=dataclasses.replace(self.options, coordinator=coordinator))
 
 
-def make_jobs(plan: Plan, options: MemberOptions, workers: int, security: Security, first_worker: int = 0) -> list[Job]:
+def make_jobs(
+    plan: Plan, options: MemberOptions, workers: int, security: Security, first_worker: int = 0, same_host: bool = True
+) -> list[Job]:
     listen = options.listen
     parts = [(options, workers)]
     if isinstance(listen, dict):
@@ -56,7 +58,7 @@ def make_jobs(plan: Plan, options: MemberOptions, workers: int, security: Securi
         ]
     problem = plan.problem
     harmless = isinstance(problem.objective, Builtin) and not problem.constraints and workers == len(parts)
-    pickled = None if harmless else pickle_for_child(problem)
+    pickled = None if harmless else pickle_for_child(problem, same_host)
     if pickled is not None:
         # Only workers load the user's objective, with all that it imports.
         plan = dataclasses.replace(plan, problem=problem.without_code())
@@ -147,7 +149,7 @@ class NodeSupervisor:
         started = {self._supervisor.start(): dataclasses.replace(job, name=new_name()) for job in jobs}
         self._running |= started
         for child, job in started.items():
-            child.send(pickle_for_child(job, "the algorithm"))
+            child.send(pickle_plainly(job, "the algorithm"))
 
     def _hear(self, child: Child, message: list[object], revive_all: bool) -> None:
         match message:
