@@ -21,7 +21,7 @@ from .pickler import ObjectivePickler, file_map, is_filled, is_found_by_name, is
 Kind = Literal["module", "class", "function", "cell", "object", "dict", "list", "set", "array", "view", "whole"]
 
 DECORATED = "decorated"
-"""The detail of a module's function under a library's decorator. A worker keeps its own, with what that has compiled."""
+"""The detail of a module's function under a library's decorator. A worker keeps its own, which may hold a cache."""
 _ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes, np.float64, np.int64})
 LONGEST, _DEEPEST = 1000, 40
 """A container that is longer or lies deeper is sent whole, which is much quicker, unless it holds only atoms."""
@@ -133,23 +133,23 @@ class Parts:
     def add_module(self, name: str) -> None:
         module = sys.modules[name]
         part = self.modules[name] = self._new(module, "module", name)
-        del self.by_id[id(module)]  # elsewhere a module is sent as its name
         for key, value in contents("module", module).items():
             # A package holds all its modules that anyone has imported, which the objective may not need.
             if value is None or value is not sys.modules.get(f"{name}.{key}"):
                 part.contents[key] = self._take(value, 0)
 
     def _new(self, value: Any, kind: Kind, detail: Any) -> Part:
-        part = self.by_id[id(value)] = Part(len(self.objects), kind, type_name(value), detail)
         self.objects.append(value)
-        return part
+        return Part(len(self.objects) - 1, kind, type_name(value), detail)
 
     def _take(self, value: Any, depth: int) -> Any:
         if is_atom(value):
             return value
         if id(value) in self.by_id:
             return self.by_id[id(value)]
-        part = self._new(value, *(self._classify(value) if depth < _DEEPEST else ("whole", None)))
+        kind: Kind
+        kind, detail = self._classify(value) if depth < _DEEPEST else ("whole", None)
+        part = self.by_id[id(value)] = self._new(value, kind, detail)
         if part.detail is not value and depth < _DEEPEST:
             part.contents = {key: self._take(held, depth + 1) for key, held in contents(part.kind, value).items()}
         return part

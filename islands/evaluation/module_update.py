@@ -59,7 +59,9 @@ class ModuleUpdate:
     def run(self) -> None:
         modules = {name: importlib.import_module(name) for name in self._state.modules}
         for name, part in self._state.modules.items():
-            self._pair(part, modules[name], name)
+            self._parts[part.number], self._objects[part.number] = part, modules[name]
+            for key, inner in part.contents.items():
+                self._pair(inner, vars(modules[name]).get(key, _ABSENT), f"{name}.{key}")
         for part in self._parts.values():
             self._make(part)
         changed = {part.number for part in self._parts.values() if part.kind == "whole" and self._differs(part)}
@@ -67,7 +69,7 @@ class ModuleUpdate:
         self._fill_all(changed)
         for numbers, pickled in self._state.wholes:
             if not changed.isdisjoint(numbers):
-                self._load_wholes(numbers, pickled)
+                self._load_wholes(numbers, pickled, changed)
         self._fill_all(set())
         for loss in dict.fromkeys(self._lost.values()):
             log.warning(
@@ -150,29 +152,33 @@ class ModuleUpdate:
 
     @functools.cached_property
     def _numbers(self) -> dict[int, int]:
-        return {id(ours): number for number, ours in self._objects.items() if self._parts[number].kind != "whole"}
+        return {
+            id(ours): number
+            for number, ours in self._objects.items()
+            if self._parts[number].kind not in ("whole", "module")
+        }
 
     def _lose(self, number: int, cause: str) -> None:
         self._lost[number] = f"{self._paths[number]} cannot be sent to a worker process ({cause})"
 
-    def _load_wholes(self, numbers: list[int], pickled: bytes) -> None:
+    def _load_wholes(self, numbers: list[int], pickled: bytes, changed: set[int]) -> None:
         try:
             copies = self.load(pickled)
         except InputError:
             raise
         except Exception as error:
-            for number in numbers:
+            for number in changed.intersection(numbers):
                 self._lose(number, f"unpickling it raised {error!r:.200}")
         else:
             self._objects.update(zip(numbers, copies, strict=True))
 
     def _fill_all(self, pending: set[int]) -> None:
-        made = [part for part in self._parts.values() if self._paired.get(id(self._objects.get(part.number))) is None]
+        made = [part for part in self._parts.values() if id(self._objects.get(part.number)) not in self._paired]
         # A new object that lacks one of its parts is of no use.
         while broken := {
             part.number: self._lost[inner.number]
             for part in made
-            if part.number not in self._lost and part.kind != "whole"
+            if part.number not in self._lost and part.kind not in ("whole", "module")
             for inner in _parts_in(part)
             if inner.number in self._lost
         }:
@@ -216,13 +222,13 @@ class ModuleUpdate:
             kept |= per_process_names(sys.modules[part.detail])
         wanted = {}
         for key, value in sent.items():
-            ours, is_pending = held.get(key, _ABSENT), type(value) is Part and value.number in pending
-            if type(value) is Part:
-                value = self._objects.get(value.number)
-            if not (key in kept or is_pending or is_scratch(ours, value, self._began)):
-                wanted[key] = value
-            elif ours is not _ABSENT:
-                wanted[key] = ours
+            ours, is_part = held.get(key, _ABSENT), type(value) is Part
+            if key in kept or (is_part and value.number in pending):
+                value = ours
+            elif is_part:
+                value = self._objects[value.number]
+            if value is not _ABSENT:
+                wanted[key] = ours if is_scratch(ours, value, self._began) else value
         return wanted
 
     def _set_up_with(self, names: set[Any]) -> set[str]:

@@ -1,5 +1,6 @@
 """cloudpickle, taught what objectives hold: functions of modules that are sent, caches, memory maps and bars."""
 
+import ctypes
 import functools
 import importlib
 import logging
@@ -81,6 +82,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 self.of_the_script[value.__qualname__] = value
             if kind is CACHED and not (is_imported and is_found_by_name(value)):
                 return _cached, (value.__wrapped__, value.cache_parameters()), _attributes(value)
+        elif issubclass(kind, ctypes.CDLL):  # a copy could be made, but not loaded
+            raise TypeError("it is a library loaded by ctypes")
         elif kind is functools.cached_property:  # it holds a lock
             return kind, (value.func,), {"attrname": value.attrname}
         elif kind in (np.ndarray, np.memmap) and self._same_host and (recipe := _map_recipe(value)):
