@@ -9,8 +9,9 @@ import enum
 import functools
 import sys
 import typing
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from types import CellType, FunctionType, MethodType, SimpleNamespace
+from types import CellType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
@@ -46,6 +47,8 @@ class Part:
     checksum: bytes | None = None
     error: str | None = None
     """Why a whole cannot be sent."""
+    library: tuple[str, str] | None = None
+    """The module and name of a whole that is a library's own, as after `from os import environ`."""
 
 
 def is_atom(value: Any) -> bool:
@@ -116,6 +119,15 @@ def geometry(view: np.ndarray) -> tuple[Any, ...]:
     """Where a view lies in the array that it is a view of."""
     assert isinstance(view.base, np.ndarray)
     return view.shape, view.dtype, view.ctypes.data - view.base.ctypes.data, view.strides
+
+
+def library_variables(ids: Collection[int]) -> dict[int, tuple[str, str]]:
+    """Those of these objects that a library holds as a variable, each with the module and the name."""
+    found = {}
+    for name, module in reversed(sys.modules.copy().items()) if ids else ():
+        if type(module) is ModuleType and name != "__main__" and own_file(module) is None:
+            found |= {id(value): (name, key) for key, value in vars(module).copy().items() if id(value) in ids}
+    return found
 
 
 class Parts:

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..problem.objective import PER_WORKER_REMEDY
 from .module_state import LONGEST, Part, contents, geometry, type_name, wraps
 from .per_process import is_scratch, per_process_names
 from .pickler import empty_function
@@ -73,9 +74,9 @@ class ModuleUpdate:
         self._fill_all(set())
         for loss in dict.fromkeys(self._lost.values()):
             log.warning(
-                "%s. A worker has what importing the module gives instead. If the objective needs yours, "
-                "set it up in each worker with islands.PerWorker(make_objective)",
+                "%s. A worker has what importing the module gives instead. If the objective needs yours, %s",
                 loss,
+                PER_WORKER_REMEDY,
             )
 
     def load(self, pickled: bytes) -> Any:
@@ -140,9 +141,9 @@ class ModuleUpdate:
     def _differs(self, part: Part) -> bool:
         """Whether a whole is to be replaced. One that differs but cannot be sent is noted as lost."""
         ours = self._objects.get(part.number, _ABSENT)
-        if ours is not _ABSENT and part.checksum is None:
-            return False
         if ours is not _ABSENT:
+            if part.checksum is None or (part.library and _find(*part.library) is ours):
+                return False
             with contextlib.suppress(Exception):
                 if SurveyOfPart(ours, self._numbers, self._state.same_host).checksum == part.checksum:
                     return False
@@ -272,7 +273,7 @@ def _fits(part: Part, ours: Any) -> bool:
 
 def _find(module: str, qualified_name: str) -> Any:
     return functools.reduce(
-        lambda owner, name: getattr(owner, name, _ABSENT), qualified_name.split("."), sys.modules[module]
+        lambda owner, name: getattr(owner, name, _ABSENT), qualified_name.split("."), sys.modules.get(module)
     )
 
 

@@ -6,6 +6,8 @@ import importlib
 import logging
 import marshal
 import mmap
+import operator
+import pkgutil
 import sys
 from collections.abc import Callable
 from types import CellType, CodeType, FunctionType, ModuleType
@@ -20,6 +22,10 @@ from ..problem.sources import find_spec, own_file, stamp
 log = logging.getLogger(__name__)
 
 CACHED = type(functools.cache(abs))
+_GLOBAL_GENERATORS = {
+    id(pkgutil.resolve_name(name)): name for name in ("random:random.__self__", "numpy.random:rand.__self__")
+}
+"""Each worker seeds its own, and a function that was imported from one of these modules must draw from that."""
 
 
 def is_importable(module: ModuleType) -> bool:
@@ -76,6 +82,10 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         kind = type(value)
         if kind is CodeType:  # cloudpickle drops the name of the file
             return marshal.loads, (marshal.dumps(value),)
+        if kind is type(ctypes.Array) and value.__bases__ == (ctypes.Array,) and "_Array_" in value.__name__:
+            return operator.mul, (value._type_, value._length_)
+        if id(value) in _GLOBAL_GENERATORS:
+            return pkgutil.resolve_name, (_GLOBAL_GENERATORS[id(value)],)
         if issubclass(kind, FunctionType | type | CACHED):
             is_imported = self.is_imported(value.__module__)
             if value.__module__ == "__main__" and is_found_by_name(value) and "." not in value.__qualname__:

@@ -5,21 +5,20 @@ import pickle
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any
 
 from ..errors import InputError
 from ..problem import references
 from ..problem.code_facts import nested
-from ..problem.objective import Named
+from ..problem.objective import PER_WORKER_REMEDY, Named
 from ..problem.sources import IMPORTS_BY_TEXT, Sources, import_from, is_users, own_file, own_modules
-from .module_state import DECORATED, Part, Parts
+from .module_state import DECORATED, Part, Parts, library_variables
 from .module_update import ModuleState, ModuleUpdate
 from .pickler import ObjectivePickler, Pickler
 from .survey import Survey, SurveyOfPart, imported_names
 from .unsendable import culprit
 
-REMEDY = "build it in each worker with islands.PerWorker(make_objective)"
 _PLUMBING = frozenset(
     {"_thread", "threading", "queue", "logging", "multiprocessing", "concurrent", "asyncio", "subprocess", "tempfile"}
 )
@@ -62,7 +61,7 @@ def pickle_for_child(value: Any, same_host: bool = True) -> bytes:
     except Exception as error:
         holds = f": it uses {name}" if (name := culprit(value, can_be_sent)) else ""
         raise InputError(
-            f"the objective cannot be sent to a worker process{holds} ({error}); {REMEDY}, or {_IN_THIS_PROCESS}"
+            f"the objective cannot be sent to a worker process{holds} ({error}); {PER_WORKER_REMEDY}, or {_IN_THIS_PROCESS}"
         ) from error
     return pickle.dumps(_Unpacking(modules.sources, state, pickled))
 
@@ -134,6 +133,9 @@ class _Modules:
         self.sources.loaded = {name: name in self.parts.modules for name in own_modules()}
 
     def state(self) -> ModuleState:
+        objects = (self.parts.objects[part.number] for part in self._wholes())
+        for key, place in library_variables({id(value) for value in objects if type(value) is not ModuleType}).items():
+            self.parts.by_id[key].library = place
         for part in self._wholes():
             survey = self._surveys[part.number]
             part.error, part.checksum = survey.error, survey.checksum
@@ -187,7 +189,8 @@ class _Modules:
         return does
 
     def _is_sent(self, name: str) -> bool:
-        return own_file(sys.modules.get(name)) is not None and self._judge.is_imported(name)
+        module = sys.modules.get(name)
+        return own_file(module) is not None and vars(module).get("__name__") == name and self._judge.is_imported(name)
 
     def _take_new_modules(self) -> bool:
         if self._imports_by_text:

@@ -13,7 +13,6 @@ from . import worker as program
 from .buffer import ResultBuffer
 from .chunks import ChunkSizer
 from .inline import InlineWorker, Workers
-from .pickling import pickle_for_child
 from .processes import AVAILABLE, EXIT_SECONDS, Child, Supervisor, own_worker_number
 from .record import CRASHED, CUT_SHORT, FAILURE_KINDS, TIMEOUT, Evaluations, Failure, Trials
 from .values import show
@@ -215,4 +214,6 @@ def needs_a_process(problem: Problem) -> bool:
 def single_worker(problem: Problem) -> Workers:
     if not needs_a_process(problem):
         return InlineWorker(problem, seeds_globals=True, is_alone=True)
+    from .pickling import pickle_for_child  # a run in this process starts sooner without it
+
     return WorkerPool(problem, pickle_for_child(problem), 1, own_worker_number())

@@ -68,7 +68,7 @@ class Survey(ObjectivePickler):
             self.modules.add(value.__module__)
             if not (self.is_imported(value.__module__) and is_found_by_name(value)) and value.__module__ != "builtins":
                 # cloudpickle would give it a random id.
-                state = super().reducer_override(value)[2]
+                state = super().reducer_override(value)[2:3]
                 return list, (), None, iter([value.__qualname__, value.__bases__, state])
         reduced = super().reducer_override(value)
         if reduced is NotImplemented and not issubclass(kind, FunctionType | type):

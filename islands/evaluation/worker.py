@@ -9,11 +9,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..interrupts import restore_default_signals
+from ..problem.objective import PER_WORKER_REMEDY
 from ..problem.problem import Problem
 from ..serialization import Floats, pack, unpack
 from .buffer import ResultBuffer
 from .call import Caller, seed_global_generators
-from .pickling import REMEDY
 from .processes import Parent
 
 
@@ -55,6 +55,6 @@ def _load_problem(pickled: bytes) -> Problem:
         raise
     except Exception as error:
         raise InputError(
-            f"a worker could not load the objective: {error!r}; for what cannot be copied, {REMEDY}"
+            f"a worker could not load the objective: {error!r}; for what cannot be copied, {PER_WORKER_REMEDY}"
         ) from error
     return problem

@@ -14,6 +14,8 @@ from .checksums import imports, module_facts, text_checksum
 from .code_facts import code_facts
 from .test_functions import FUNCTIONS
 
+PER_WORKER_REMEDY = "build it in each worker with islands.PerWorker(make_objective)"
+
 
 class Objective(Protocol):
     """A recipe from which a worker makes the function to call, for an objective or a constraint."""

@@ -9,6 +9,8 @@ PLANT = """
     import ctypes, dataclasses, enum, functools, logging, os, sqlite3, tempfile, threading, types
     import numpy as np
     import settings
+    from os import environ
+    from random import random
 
     LOCK, LOG, LIBC = threading.Lock(), logging.getLogger("plant"), ctypes.CDLL(None)
     JOURNAL = open(os.devnull, "w")
@@ -17,6 +19,7 @@ PLANT = """
     GPU = int(os.environ.get("ISLANDS_WORKER", -1))
     LIBC.strdup.restype = ctypes.c_void_p
     ADDRESS = LIBC.strdup(b"four")
+    BUFFER = (ctypes.c_int * 2)()
     NOISE = np.random.default_rng()
     SETPOINT, DATA, PARAMETERS, ROWS, NAMES, TABLE = 0.0, None, {"gain": 1, "old": 1}, [1], {"a"}, np.zeros(4)
     TAIL, POINTER = TABLE[2:], TABLE.ctypes.data_as(ctypes.POINTER(ctypes.c_double))
@@ -79,6 +82,7 @@ PLANT = """
             SIMULATOR.output, LATE.output, OPTIONS.depth, read(), cached(), patched(), wrapped(), edited(), HOOK(),
             isinstance(pump, Pump), pump.rate * pump.scale, settings.LONG[-1], lazy.VALUE, library().abs(-3),
             LIBC.strlen(ctypes.c_void_p(ADDRESS)), __import__("plug" + "in").VALUE,
+            BUFFER[1], environ is os.environ, random is __import__("random").random,
         ]
     """
 
@@ -94,7 +98,7 @@ SCRIPT = """
 
     plant.SETPOINT, plant.DATA, plant.MODE, plant.Pump.scale = 3.0, np.arange(2), plant.Mode.EXACT, 10
     plant.ROWS.append(2), plant.NAMES.add("b"), plant.write(7), plant.library(), PARAMETERS.pop("old")
-    plant.TABLE[:] = 1, 2, 3, 4
+    plant.TABLE[:], plant.BUFFER[1] = (1, 2, 3, 4), 11
     plant.SIMULATOR.gain, plant.LATE, plant.OPTIONS = 5, plant.Simulator(6), types.SimpleNamespace(depth=8)
     plant.patched, plant.wrapped, plant.HOOK = lambda: "patched", doubled(plant.wrapped), lambda: gain
     plant.DATABASE.execute("create table runs (x)"), plant.DATABASE.execute("insert into runs values (1)")
@@ -122,7 +126,7 @@ def test_a_worker_gets_what_was_put_into_modules_and_keeps_its_own_handles(start
     assert workers == callers
     assert workers == [
         *(3.0, [0, 1], {"gain": 2}, [1, 2], ["a", "b"], [3, 4], 4, True, 10, 12, 8, 7, 3.0, "patched", 2),
-        *("as imported", 2, True, 20, 9, "set", 3, 4, "plugin"),
+        *("as imported", 2, True, 20, 9, "set", 3, 4, "plugin", 11, True, True),
     ]
     assert workers_own[0] == 0 and all(mine != theirs for mine, theirs in zip(workers_own, callers_own, strict=True))
     lost = [line.partition(" cannot be sent")[0] for line in program.err.splitlines()]
