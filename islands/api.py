@@ -113,7 +113,8 @@ async def minimize_async(
 ) -> Result:
     """`minimize`, with the same arguments, by the network driver inside the running event loop.
 
-    With `workers=1` the objective is called in the loop, which waits meanwhile. Cancelling ends all processes.
+    With `workers=1` the objective is called in the loop, which waits meanwhile unless it is an `async def` function.
+    Cancelling ends all processes.
     """
     defaults = minimize.__kwdefaults__ or {}
     plan, run_options, display, callback = _prepare(fun=fun, bounds=bounds, args=args, x0=x0, **(defaults | options))

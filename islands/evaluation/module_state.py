@@ -123,7 +123,7 @@ def geometry(view: np.ndarray) -> tuple[Any, ...]:
 
 def library_variables(ids: Collection[int]) -> dict[int, tuple[str, str]]:
     """Those of these objects that a library holds as a variable, each with the module and the name."""
-    found = {}
+    found: dict[int, tuple[str, str]] = {}
     for name, module in reversed(sys.modules.copy().items()) if ids else ():
         if type(module) is ModuleType and name != "__main__" and own_file(module) is None:
             found |= {id(value): (name, key) for key, value in vars(module).copy().items() if id(value) in ids}

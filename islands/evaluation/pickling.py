@@ -22,7 +22,6 @@ from .unsendable import culprit
 _PLUMBING = frozenset(
     {"_thread", "threading", "queue", "logging", "multiprocessing", "concurrent", "asyncio", "subprocess", "tempfile"}
 )
-_IN_THIS_PROCESS = "call the objective in this process, with workers=1 and no timeout"
 
 
 def pickle_plainly(value: Any, what: str) -> bytes:
@@ -61,7 +60,8 @@ def pickle_for_child(value: Any, same_host: bool = True) -> bytes:
     except Exception as error:
         holds = f": it uses {name}" if (name := culprit(value, can_be_sent)) else ""
         raise InputError(
-            f"the objective cannot be sent to a worker process{holds} ({error}); {PER_WORKER_REMEDY}, or {_IN_THIS_PROCESS}"
+            f"the objective cannot be sent to a worker process{holds} ({error}); {PER_WORKER_REMEDY}, "
+            "or call the objective in this process, with workers=1 and no timeout"
         ) from error
     return pickle.dumps(_Unpacking(modules.sources, state, pickled))
 
@@ -133,8 +133,8 @@ class _Modules:
         self.sources.loaded = {name: name in self.parts.modules for name in own_modules()}
 
     def state(self) -> ModuleState:
-        objects = (self.parts.objects[part.number] for part in self._wholes())
-        for key, place in library_variables({id(value) for value in objects if type(value) is not ModuleType}).items():
+        held = (self.parts.objects[part.number] for part in self._wholes())
+        for key, place in library_variables({id(value) for value in held if type(value) is not ModuleType}).items():
             self.parts.by_id[key].library = place
         for part in self._wholes():
             survey = self._surveys[part.number]

@@ -7,6 +7,7 @@ import itertools
 import linecache
 import logging
 import os
+import re
 import sys
 import sysconfig
 import time
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 
 IMPORTS_BY_TEXT = ("import_module", "__import__")
 _LIBRARIES = tuple(f"{folder}{os.sep}" for folder in (Path(__file__).parents[1], sysconfig.get_path("stdlib")))
+_CHANGE_OF_PATH, _QUOTED = re.compile(rb"sys\.path\.(?:insert|append)\(.*"), re.compile(rb"""["']([^"'\0]+)["']""")
 _MOST_FOLDERS, _MOST_FILES, _LARGEST_FILE = 100, 300, 2**20
 """Limits on copying a whole folder, which is done for code whose imports cannot be read from its text."""
 
@@ -107,6 +109,10 @@ class Sources:
         if str(folder) not in self._seen and any(word.encode() in text for word in (*IMPORTS_BY_TEXT, "sys.path")):
             self._seen.add(str(folder))
             self.add_folder(folder)
+        for line in _CHANGE_OF_PATH.findall(text):
+            named = Path(*map(os.fsdecode, _QUOTED.findall(line)))
+            for added in {start / named for start in (folder, folder.parent, Path())} if named.name else ():
+                self.add_folder(added)
         return _imports(text, tuple(package))
 
     def _locate(self, name: str) -> str | None:

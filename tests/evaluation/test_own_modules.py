@@ -134,23 +134,26 @@ def test_a_worker_gets_what_was_put_into_modules_and_keeps_its_own_handles(start
 
 
 MODEL = """
-    import os, pathlib
+    import os, pathlib, sys
     HERE = pathlib.Path(__file__).parent
+    sys.path.append(str(HERE / "my-lib"))
 
     def loss(x):
         if x[0] == 4.5:
             (HERE / "model.py").unlink()
-            for name in ("parts/floor.py", "parts/base.py"):
+            for name in ("parts/floor.py", "parts/base.py", "my-lib/extra.py"):
                 (HERE / name).write_text("VALUE = -100")
             os._exit(1)
         from parts import floor
-        return (x[0] - 1) ** 2 + floor.VALUE
+        import extra
+        return (x[0] - 1) ** 2 + floor.VALUE + extra.VALUE
     """
 
 
 @pytest.mark.parametrize(("workers", "limit"), [(1, "timeout = 60"), (2, "")])
 def test_a_restarted_worker_keeps_to_the_files_as_they_were(cli, write, tmp_path, workers, limit):
-    (tmp_path / "parts").mkdir()
+    (tmp_path / "parts").mkdir(), (tmp_path / "my-lib").mkdir()
+    write("my-lib/extra.py", "VALUE = 1")
     write("model.py", MODEL), write("parts/floor.py", "from .base import VALUE"), write("parts/base.py", "VALUE = 5")
     write(
         "problem.toml",
@@ -165,7 +168,7 @@ def test_a_restarted_worker_keeps_to_the_files_as_they_were(cli, write, tmp_path
         """,
     )
     result = json.loads(cli("run", "problem.toml", "--workers", workers, "--json", "--seed", 1).finish().out)
-    assert (result["fun"], result["failures"]) == (5, {"crashed": 1})
+    assert (result["fun"], result["failures"]) == (6, {"crashed": 1})
 
 
 def test_a_second_run_of_a_topology_file_uses_the_saved_model_and_the_data_put_into_it(start, write):
