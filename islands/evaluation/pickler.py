@@ -9,6 +9,7 @@ import mmap
 import operator
 import pkgutil
 import sys
+import weakref
 from collections.abc import Callable
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import IO, Any
@@ -94,6 +95,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 return _cached, (value.__wrapped__, value.cache_parameters()), _attributes(value)
         elif issubclass(kind, ctypes.CDLL):  # a copy could be made, but not loaded
             raise TypeError("it is a library loaded by ctypes")
+        elif kind is weakref.WeakKeyDictionary:  # as in functools.singledispatch
+            return kind, (), None, None, iter(list(value.items()))
         elif kind is functools.cached_property:  # it holds a lock
             return kind, (value.func,), {"attrname": value.attrname}
         elif kind in (np.ndarray, np.memmap) and self._same_host and (recipe := _map_recipe(value)):

@@ -141,6 +141,7 @@ def test_a_script_may_use_caches_pools_maps_and_bars_and_is_named_in_tracebacks(
             def size(self):
                 return 4
 
+        @functools.singledispatch
         def square(value):
             plant.log.warning("squared")
             return value * value
@@ -161,7 +162,7 @@ def test_a_script_may_use_caches_pools_maps_and_bars_and_is_named_in_tracebacks(
     program = start(sys.executable, write("script.py", script)).finish()
     facts, _, failure = program.out.partition("\n")
     assert json.loads(facts) == [23416728348467685, 4, [81, 25, 1], "memmap", False, "r"]
-    assert 'script.py", line 24, in loss\n    return {}["gain"]' in failure
+    assert 'script.py", line 25, in loss\n    return {}["gain"]' in failure
     assert (tmp_path / "plant.log").read_text() == "squared\n" * 3 and "progress=True" in program.err
 
 

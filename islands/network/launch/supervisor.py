@@ -89,6 +89,7 @@ class NodeSupervisor:
         self._supervisor = Supervisor(__name__)
         self._running: dict[Child, Job] = {}
         self._deaths: deque[float] = deque(maxlen=_DEATHS_PER_NODE * len(jobs))
+        self._heard: deque[tuple[Child, list[object]]] = deque()
         self._finishing = False
         self.error: IslandsError | None = None
 
@@ -96,11 +97,14 @@ class NodeSupervisor:
         try:
             self._start(self._jobs)
         except BaseException:
-            self.__exit__()
+            self._supervisor.close()
             raise
+        # A node that logs much would stand still if its pipe were read only at each `look`.
+        asyncio.get_running_loop().add_reader(self._supervisor.fileno(), self._listen)
         return self
 
     def __exit__(self, *_: object) -> None:
+        asyncio.get_running_loop().remove_reader(self._supervisor.fileno())
         self._supervisor.close()
 
     @property
@@ -108,16 +112,10 @@ class NodeSupervisor:
         return bool(self._running)
 
     def look(self, revive_all: bool = False) -> None:
-        """Pass on what the nodes have logged. Restart those that died and, with `revive_all`, those that left."""
-        try:
-            heard = True
-            while heard:
-                heard = False
-                for child, message in self._supervisor.poll():
-                    heard = True
-                    self._hear(child, message, revive_all)
-        except IslandsError as error:
-            self.error = self.error or error
+        """Restart the nodes that have died and, with `revive_all`, those that have left."""
+        self._listen()
+        while self._heard:
+            self._hear(*self._heard.popleft(), revive_all)
 
     def kill(self, names: set[str]) -> None:
         """End frozen nodes, so that they are restarted."""
@@ -135,6 +133,13 @@ class NodeSupervisor:
                 while self._running:
                     await asyncio.sleep(0.01)
                     self.look()
+
+    def _listen(self) -> None:
+        try:
+            for heard in self._supervisor.poll():
+                self._heard.append(heard)
+        except IslandsError as error:
+            self.error = self.error or error
 
     def _restart(self, job: Job, ending: str) -> None:
         self._on_death(job.name, f"its process ended with {ending}")

@@ -47,6 +47,7 @@ def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(
     log.touch()
 
     def loss(x):
+        (tmp_path / f"number-{os.environ['ISLANDS_WORKER']}").touch()
         with log.open("a") as stream:
             stream.write(f"{os.getpid()}\n")
         if not go.exists():
@@ -63,6 +64,7 @@ def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(
         )
         try:
             until(lambda: len(pool()) == 2 or running.done())
+            assert {path.name for path in tmp_path.glob("number-*")} == {"number-0", "number-1"}
             family = [child for worker in workers for child in worker.children(recursive=True)]
             workers[0].kill()
             # Dask starts another worker, which must be given a node too.
