@@ -72,7 +72,7 @@ class InlineWorker:
     size = 1
 
     def __init__(self, problem: Problem, seeds_globals: bool = False, is_alone: bool = False) -> None:
-        self._process = OwnProcess() if is_alone else None
+        self._process = OwnProcess.open() if is_alone else None
         self._marking: contextlib.AbstractContextManager[None] = self._process or contextlib.nullcontext()
         try:
             self._caller = Caller(problem, self._keep)

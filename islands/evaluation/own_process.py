@@ -21,20 +21,30 @@ _HELPERS = ("resource_tracker", "forkserver")
 
 
 class OwnProcess:
-    """Sets the worker's number until it is closed. What is started within `with` is killed when it is closed."""
+    """Sets the worker's number until it is closed. What is started within `with` is killed when it is closed.
 
-    _numbered = 0
-    """How many runs, in different threads, rely on the number that the first of them has set."""
+    Runs in different threads share the environment, so they share one of these, and the last to end closes it.
+    """
+
+    _shared: "OwnProcess | None" = None
     _lock = threading.Lock()
 
+    @classmethod
+    def open(cls) -> "OwnProcess":
+        with cls._lock:
+            cls._shared = cls._shared or cls()
+            cls._shared._runs += 1
+            return cls._shared
+
     def __init__(self) -> None:
-        with self._lock:
-            # Inside another run's worker, that worker's number holds.
-            self._has_number = OwnProcess._numbered > 0 or WORKER_VARIABLE not in os.environ
-            OwnProcess._numbered += self._has_number
-            os.environ.setdefault(WORKER_VARIABLE, "0")
+        self._runs = 0
+        self._has_number = WORKER_VARIABLE not in os.environ  # inside another run's worker, that one's number holds
+        os.environ.setdefault(WORKER_VARIABLE, "0")
         self._mark = Mark()
-        self._outer_marks = os.environ.get(MARKS)
+        # The mark comes and goes with each chunk. Through the methods of os.environ, that slows cheap runs by 5%.
+        self._variables = vars(os.environ)["_data"]
+        self._key, self._marks = os.environ.encodekey(MARKS), os.environ.encodevalue(self._mark.environment[MARKS])
+        self._outer_marks = self._variables.get(self._key)
         self._has_other_threads = False
 
     def __enter__(self) -> None:
@@ -42,22 +52,27 @@ class OwnProcess:
         self._has_other_threads |= threading.active_count() > 1
         if self._has_other_threads and _THREAD_MARK:
             signal.pthread_sigmask(signal.SIG_BLOCK, [_THREAD_MARK])
-        os.environ.update(self._mark.environment)
+        self._variables[self._key] = self._marks
+        os.putenv(self._key, self._marks)
 
     def __exit__(self, *_: object) -> None:
         if self._outer_marks is None:
-            os.environ.pop(MARKS, None)
+            self._variables.pop(self._key, None)
+            os.unsetenv(self._key)
         else:
-            os.environ[MARKS] = self._outer_marks
+            self._variables[self._key] = self._outer_marks
+            os.putenv(self._key, self._outer_marks)
         if self._has_other_threads and _THREAD_MARK:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, [_THREAD_MARK])
 
     def close(self) -> None:
         with self._lock:
-            OwnProcess._numbered -= self._has_number
-            if self._has_number and not OwnProcess._numbered:
+            self._runs -= 1
+            if self._runs:
+                return
+            OwnProcess._shared = None
+            if self._has_number:
                 os.environ.pop(WORKER_VARIABLE, None)
-            self._has_number = False
         self._mark.kill(is_spared=self._is_spared)
 
     def _is_spared(self, process: "psutil.Process") -> bool:

@@ -5,10 +5,12 @@ import functools
 import json
 import logging
 import os
+import signal
 import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import cloudpickle
 import psutil
@@ -87,6 +89,27 @@ def test_the_callers_process_is_worker_0_and_only_the_objectives_processes_are_e
         for process in others:
             with process:
                 process.kill()
+
+
+def test_a_run_in_another_thread_keeps_its_number_and_its_processes():
+    started, other_has_ended = threading.Event(), threading.Event()
+
+    def loss(x):
+        with subprocess.Popen(["sleep", "600"]) as simulator:
+            started.set(), other_has_ended.wait()
+            simulator.terminate()
+        return simulator.returncode + int(os.environ["ISLANDS_WORKER"])
+
+    with ThreadPoolExecutor(1) as thread:
+        runs = []
+
+        def start_the_other(x):
+            runs.append(thread.submit(islands.minimize, loss, LINE, max_evals=1))
+            return started.wait()
+
+        islands.minimize(start_the_other, LINE, max_evals=1)
+        other_has_ended.set()
+    assert runs[0].result().fun == -signal.SIGTERM and not os.environ.keys() & {"ISLANDS_WORKER", "ISLANDS_MARKS"}
 
 
 def test_a_run_that_is_killed_leaves_no_process_of_an_external_program(start, write, tmp_path, all_gone):
