@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 from ..errors import IslandsError
-from ..evaluation.pickling import pickle_for_child
+from ..evaluation.pickling import pickle_for_child, pickle_plainly
 from ..evaluation.processes import Child, Parent, Supervisor
 
 
@@ -50,7 +50,7 @@ class ProcessPool:
     def _hand_out(self) -> None:
         children = self._supervisor.children
         while len(children) < min(self.workers, len(self._tickets) + len(self._waiting)):
-            self._supervisor.start()
+            self._supervisor.start(worker=len(children))
         for child in children:
             if self._waiting and child not in self._tickets:
                 self._tickets[child], function, arguments = self._waiting.popleft()
@@ -67,4 +67,4 @@ def main(parent: Parent) -> None:
             raise
         except Exception:
             raise IslandsError(f"a worker failed:\n{traceback.format_exc()}") from None
-        parent.send("result", pickle_for_child(result))
+        parent.send("result", pickle_plainly(result, "the result"))

@@ -26,7 +26,7 @@ from ..transport.addresses import Listen, endpoint, is_local, is_wildcard, liste
 from ..transport.sockets import Security, Sockets
 from ..transport.wire import Hello
 from .local import open_coordinator, serve
-from .ranks import Rank, cores, find_rank, is_confined
+from .ranks import Rank, cores, find_rank, is_confined, rank_on_host
 from .supervisor import Job, NodeSupervisor, make_jobs
 
 log = logging.getLogger(__name__)
@@ -100,7 +100,7 @@ async def serve_islands(
         place = host_options.run_dir.absolute() if host_options.run_dir else temporary
         working = place / FAILED if host_options.run_dir else temporary
         plan = replace(plan, problem=plan.problem.keeping_folders(place, working, count))
-    await run_jobs(make_jobs(plan, options, workers, host_options.security), interrupted)
+    await run_jobs(make_jobs(plan, options, workers, host_options.security, rank_on_host() * workers), interrupted)
     if (kept := plan.problem.keeping.place) and exists(kept / CANDIDATES) and not exists(kept / RUN):
         log.info("the folders of this node's best calls are kept in %s", kept / CANDIDATES)
 
