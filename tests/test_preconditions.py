@@ -1,5 +1,6 @@
 """Constraints that protect the objective, and constraints that guide the search where the objective fails."""
 
+import importlib
 import itertools
 import logging
 
@@ -55,6 +56,15 @@ def test_workers_obey_preconditions_and_a_sync_run_repeats():
     options = {"preconditions": ordered, "max_evals": 150, "seed": 1, "sync": True, "n_islands": 2}
     one, two = (islands.minimize(spline, BOX, workers=workers, **options) for workers in (1, 2))
     assert not two.failures and two.nfev == 150 and two.x.tolist() == one.x.tolist()
+
+
+def test_a_node_applies_the_preconditions_with_the_data_that_their_module_was_given(tmp_path, monkeypatch):
+    (tmp_path / "site_rules.py").write_text("LEAST = 0.0\ndef clearance(x):\n    return LEAST - x[0]\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    rules = importlib.import_module("site_rules")
+    rules.LEAST = 0.7
+    result = islands.minimize(np.sum, BOX[:2], preconditions=rules.clearance, max_evals=40, workers=2, seed=1)
+    assert result.evaluations["x[0]"].min() >= 0.7
 
 
 def test_a_file_names_its_preconditions_and_the_run_is_resumed(tmp_path):

@@ -16,7 +16,7 @@ _LARGEST_READ = 256 * 2**20
 _BLOCK = 2**20
 
 
-def checksum(content: bytes) -> str:
+def checksum(content: bytes | memoryview) -> str:
     return hashlib.sha256(content).hexdigest()[:12]
 
 

@@ -61,9 +61,9 @@ class Problem:
         keeping = replace(self.keeping, place=None if self.keeping.which == "none" else place, islands=islands)
         return self if self.folders is None else replace(self, folders=working, keeping=keeping)
 
-    def without_code(self) -> "Problem":
-        """For a process that hands out points but never evaluates one. It does apply the preconditions."""
-        kept = self.preconditions
+    def without_code(self, keeps_preconditions: bool = False) -> "Problem":
+        """For a process that hands out points but never evaluates one."""
+        kept = self.preconditions if keeps_preconditions else ()
         args = self.args if any(own.args is None for own in kept) else ()
         return replace(self, objective=Given(_elsewhere), args=args, constraints=kept)
 
@@ -93,7 +93,9 @@ class Problem:
 def _fingerprint(value: Any) -> str:
     """Short, and the same in every process. Of an arbitrary object, only its type is known."""
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        content = value.tobytes()
+        # A memory map may be larger than the memory, so it is not copied.
+        is_mapped = isinstance(value, np.memmap) and value.flags.c_contiguous
+        content = value.reshape(-1).view(np.uint8).data if is_mapped else value.tobytes()
     elif isinstance(value, list | tuple | dict):
         items = value.items() if isinstance(value, dict) else value
         content = ",".join(map(_fingerprint, items)).encode()

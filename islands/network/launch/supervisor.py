@@ -35,6 +35,8 @@ class Job:
     plan: Plan
     pickled: bytes | None
     """The problem for its worker processes; None if the node may call the objective itself."""
+    preconditions: bytes | None
+    """The problem with no code but its preconditions, which the node applies itself."""
     options: MemberOptions
     workers: int
     security: Security
@@ -59,11 +61,15 @@ def make_jobs(
     problem = plan.problem
     harmless = isinstance(problem.objective, Builtin) and not problem.constraints and workers == len(parts)
     pickled = None if harmless else pickle_for_child(problem, same_host)
+    preconditions = pickle_for_child(problem.without_code(True), same_host) if problem.preconditions else None
     if pickled is not None:
         # Only workers load the user's objective, with all that it imports.
         plan = dataclasses.replace(plan, problem=problem.without_code())
     firsts = itertools.accumulate((share for _, share in parts), initial=first_worker)
-    return [Job(plan, pickled, own, share, security, first) for (own, share), first in zip(parts, firsts, strict=False)]
+    return [
+        Job(plan, pickled, preconditions, own, share, security, first)
+        for (own, share), first in zip(parts, firsts, strict=False)
+    ]
 
 
 def divide(islands: Sequence[int], workers: int) -> list[tuple[Sequence[int], int]]:
@@ -173,11 +179,13 @@ def main(parent: Parent) -> None:
 
 
 async def _run_job(job: Job, interrupted: Callable[[], bool]) -> None:
-    problem = job.plan.problem
+    problem = job.plan.problem if job.preconditions is None else pickle.loads(job.preconditions)
     pool: Workers = (
         InlineWorker(problem)
         if job.pickled is None
         else WorkerPool(problem, job.pickled, job.workers, job.first_worker)
     )
     with contextlib.closing(pool), Sockets(job.security) as sockets:
-        await Node(sockets, job.plan, job.options, pool, job.name).run(interrupted)
+        await Node(sockets, dataclasses.replace(job.plan, problem=problem), job.options, pool, job.name).run(
+            interrupted
+        )
