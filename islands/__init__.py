@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .algorithms.papers.pso import PSO as PSO
     from .algorithms.papers.steady import SGGA as SGGA
     from .algorithms.papers.steady import SSGA as SSGA
+    from .api import least_squares as least_squares
     from .api import minimize as minimize
     from .api import minimize_async as minimize_async
     from .api import run as run
@@ -51,7 +52,7 @@ else:
         "algorithms.papers.pga": ("PGA",),
         "algorithms.papers.pso": ("PSO",),
         "algorithms.papers.steady": ("SGGA", "SSGA"),
-        "api": ("minimize", "minimize_async", "run"),
+        "api": ("least_squares", "minimize", "minimize_async", "run"),
         "config.command": ("Command",),
         "errors": ("InputError", "IslandsError", "ObjectiveError"),
         "optimizer": ("Optimizer",),

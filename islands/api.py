@@ -13,6 +13,7 @@ from .errors import InputError
 from .monitor.callback import Callback, CallbackFunction
 from .monitor.display import Display, progress_bar
 from .monitor.monitor import Monitor
+from .problem.fit import Loss
 from .results.result import Result
 from .runs.drive import RunOptions, count_workers, drive, drive_async, folder_path
 from .storage.folder import Source, stored_islands
@@ -112,6 +113,48 @@ def minimize(
     """
     with explaining_args(args):
         return drive(*_prepare(**locals()))
+
+
+def least_squares(
+    residuals: Callable[..., Any],
+    bounds: Any,
+    args: Any = (),
+    x0: Any = None,
+    *,
+    sigma: Any = None,
+    loss: Loss = "linear",
+    f_scale: float = 1.0,
+    absolute_sigma: bool = False,
+    **options: Any,
+) -> Result:
+    """Fit a model to data: find the `x` within `bounds` at which `residuals(x, *args)` has the least sum of squares.
+
+    >>> import islands, numpy as np
+    >>> t, y = np.array([0, 1, 2, 3, 4]), np.array([5.1, 2.9, 1.9, 1.1, 0.7])
+    >>> bounds = {"height": (0, 10), "rate": (0, 2)}
+    >>> fit = islands.least_squares(lambda x: x["height"] * np.exp(-x["rate"] * t) - y, bounds, max_evals=100, seed=1)
+    >>> print(f"{fit.x['rate']:.2f} ± {fit.x_errors['rate']:.2f}")
+    0.51 ± 0.02
+
+    The result's `fun` is the sum of squares. It also has `residuals`, `x_errors`, `covariance`, `reduced_chi2` and
+    `n_data`. The few calls that measure the errors come out of the budget.
+
+    Args:
+        residuals: Takes a point and returns an array of differences between the model and the data, always equally
+            many. A call with a NaN among them has failed. It may also return {"residuals": ..., "constraints": [...]}
+            with further outputs. Or a `Command` whose outputs have the key "fit".
+        sigma: The uncertainty of the data, by which the residuals are divided: one number, or one for each.
+        loss: "soft_l1", "huber", "cauchy" or "arctan" weaken the pull of outliers, as in SciPy's `least_squares`.
+        f_scale: The size of a residual, after the division by `sigma`, from which such a loss treats it as an outlier.
+        absolute_sigma: Take `sigma` as the true scatter of the data. By default only its ratios count, and the errors
+            are scaled to the scatter that the fit leaves, as in SciPy's `curve_fit`.
+
+    All other arguments are those of `minimize`, except `maximize`.
+    """
+    fit = {"least_squares": True, "sigma": sigma, "loss": loss, "f_scale": f_scale, "absolute_sigma": absolute_sigma}
+    options = (minimize.__kwdefaults__ or {}) | options | fit
+    with explaining_args(args):
+        return drive(*_prepare(fun=residuals, bounds=bounds, args=args, x0=x0, **options))
 
 
 async def minimize_async(

@@ -21,6 +21,7 @@ from .config.seeds import Seed, read_seed
 from .errors import InputError, IslandsError, ObjectiveError
 from .evaluation.inline import InlineWorker
 from .evaluation.record import Evaluations, Trials
+from .problem.fit import Loss
 from .problem.known import KNOWN
 from .results.result import Result
 from .results.summary import summarise
@@ -79,9 +80,10 @@ class Optimizer:
         run_dir: Keep the run in this folder, or carry on the one that is there. Every `ask` and `tell` is on disk
             when it returns, and several processes may use the folder at once.
         sync: Make the search independent of the order of the results, at the price of waiting for each generation.
+        least_squares: Make it a fit, whose trials are told their residuals.
 
-    The other arguments are those of `minimize`. The functions in `constraints` and `equalities` are called in `tell`,
-    and `ask` gives no point that breaks one of the `preconditions`.
+    The other arguments are those of `minimize` and `least_squares`. The functions in `constraints` and `equalities`
+    are called in `tell`, and `ask` gives no point that breaks one of the `preconditions`.
     """
 
     def __init__(
@@ -108,6 +110,11 @@ class Optimizer:
         log_evaluations: bool = False,
         known: Any = None,
         same_values: bool = False,
+        least_squares: bool = False,
+        sigma: Any = None,
+        loss: Loss = "linear",
+        f_scale: float = 1.0,
+        absolute_sigma: bool = False,
     ) -> None:
         options = {
             name: value for name, value in locals().items() if name not in ("self", "run_dir", "log_evaluations")

@@ -163,3 +163,40 @@ CORRECTION_REACH = 2.5  # which reaches over so many median distances
 NUGGETS = (1e-7, 1e-3, 0.03, 1.0, 30.0)  # the variances of noise that are tried
 FORMS = ((0, 1.0), (0, 0.1), (2, 0.3), (0.5, 0.1))  # the powers (0 for the logarithm) and shifts of values that are
 FORM_HANDICAP = 1.15  # tried, and used if they predict so many times better than the values themselves
+
+# The arm of a fit
+FIT_OPENING = 60  # it has the first so many evaluations per variable,
+FIT_SHARE = 3.0  # and then so many for each that the other arms make
+FIT_NEW_BEST = 1e-8  # a best point with this relative gain is worth another descent
+MOST_FIT_STARTS = 20  # of the points in x0, so many of the best are descended from
+
+# Gauss-Newton descents. Their lengths are shares of a variable's size, which is its distance from 0,
+LEAST_SIZE = 0.05  # but at least this share of its range,
+LEAST_EFFECT = 0.1  # or else the way in which it has this share of the strongest variable's effect
+FIT_FIRST_RADIUS = 1.0  # of the trust region
+FIT_GOOD = 0.6  # a step that gains this share of its promise keeps its slopes, and widens the region
+FIT_GROWTH = 2.5  # to so many times its length
+FIT_POOR = 0.2  # one that gains less than this share narrows the region
+FIT_EASE = 0.5  # to this share of its length,
+FIT_SHRINK = 0.3  # and one that gains nothing to this share
+FIT_CORRECTIONS = 4  # the most corrections of one step,
+FIT_BEND = 0.5  # each at most this share of its length,
+FIT_BEND_DAMPING = 0.1  # with at least this share of its damping,
+FIT_WORTH = 0.3  # and only if it is expected to add this share of the promise
+BOUND_REACHES = (0.9, 0.9, 0.99, 1.0)  # the shares of the way to a bound that steps in a row may go
+FIT_GUESS_WORKERS = 0.7  # with more workers per variable, a trial's probes go out with it
+FIT_LEAST_GAIN = 1e-11  # a descent ends when a step promises less than this share of the value,
+FIT_TRAILING = 1e-2  # or of what it lacks to the best;
+FIT_MISSES = (8, 4)  # after so many steps in a row without a gain, with fine and with coarse probes;
+FIT_SLOW_STEPS = 2  # or after so many that gained less than
+FIT_SLOW = 0.01  # this share of what it lacks to the best,
+FIT_CRAWL = 1e-7  # or this share of the value
+FIT_PROBE = 1e-7  # the length of probes on residuals with all their digits
+FIT_UNRESOLVED = 0.2  # the noise is measured if no probe changes this share of the residuals,
+FIT_DOUBT = 3  # after so many steps in a row without a gain, and before the leading descent ends,
+NOISE_PROBE = 1e-5  # by three points about this far apart
+FIT_NOISY_PROBE = 2.0  # probes are then so many times the root of the relative noise,
+FIT_OTHER_PROBE = 3.0  # if that differs from their length by this factor,
+FIT_LEAST_FRESH_RADIUS = 30  # and the trust region is widened to so many probes
+FIT_COARSE_PROBE = 3e-5  # longer probes go both ways once the leading descent is stuck
+MOST_FIT_VARIABLES = 500  # above this, the arm is left out

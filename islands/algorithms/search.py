@@ -10,6 +10,7 @@ import numpy as np
 
 from ..evaluation.record import Evaluations
 from ..evaluation.sample import Sample
+from ..problem.fit import Fit
 from ..serialization import Floats, Indices
 from . import parameters as p
 from .state import Stateful
@@ -38,6 +39,10 @@ class Context:
     """Whether the island passes evaluations on to its neighbours, and gets theirs."""
     stepped: np.ndarray | None = None
     """The whole-numbered axes whose numbers count the steps of a quantity."""
+    fit: Fit | None = None
+    """If there is one, the outputs of evaluations have residuals."""
+    has_starts: bool = False
+    """Whether the island evaluates starting points first, of which `note_starts` then tells."""
 
     @cached_property
     def coarse(self) -> np.ndarray:
@@ -120,6 +125,9 @@ class Search(Stateful, ABC):
         """Put migrants in the place of members. Of more than fit, the best are taken."""
         rows = choose_members(self.population.order(), len(migrants), replace, self.rng)
         self._replace_members(rows, migrants.take(migrants.order()[: len(rows)]))
+
+    def note_starts(self, evaluations: Evaluations) -> None:
+        """Take all that came of the starting points, or of the best known point. They also arrive as migrants."""
 
     def news(self, key: int, evaluations: Evaluations) -> int | None:
         """Before `tell`: a topic under which the neighbours are to get this batch at once, or None."""

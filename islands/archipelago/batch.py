@@ -8,7 +8,7 @@ import numpy as np
 from ..evaluation.record import Evaluations, Trials
 from ..serialization import Floats
 
-Purpose: TypeAlias = Literal["starts", "algorithm", "repeats", "scout", "probe", "retries"]
+Purpose: TypeAlias = Literal["starts", "algorithm", "repeats", "scout", "probe", "retries", "errors"]
 WAITING, PENDING, FINISHED, CACHED, DROPPED, REFUSED = range(6)
 """The stages of a point. A cached one gets the value of an earlier copy, a dropped one is no longer needed,
 and a refused one breaks a precondition."""
@@ -74,7 +74,7 @@ class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
             self.stages[self.ids.searchsorted(finished.ids)] = FINISHED
         self.waiting, self.pending = self.waiting + len(ids) - len(finished.ids), self.pending - len(ids)
         if len(finished.ids):
-            self.parts.append(finished)
+            self.parts.append(finished.brief() if finished.outputs else finished)
 
     def reopen(self, ids: np.ndarray) -> None:
         """Forget the results of the finished points with these ids, and hand them out again."""

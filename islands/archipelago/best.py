@@ -3,12 +3,14 @@
 from collections import deque
 
 import numpy as np
+from msgspec.structs import replace
 
 from ..algorithms.bounds import LARGEST
 from ..evaluation.record import Evaluations
 from ..evaluation.sample import FAILED, Score
 from ..problem.known import KNOWN, KnownPoints
 from .resampling import Candidate
+from .slopes import Slopes
 from .statistics import LONGEST_HISTORY, Best, Improvement
 
 _ERRORS_OF_DOUBT = 2
@@ -53,6 +55,7 @@ class BestKeeper:
             outputs=finished.outputs[row] if finished.outputs else {},
             constraint_values=tuple(finished.constraints[row].tolist()),
             limits=finished.limits,
+            slopes=best.slopes if best else None,
         )
         return True
 
@@ -73,6 +76,7 @@ class BestKeeper:
             outputs=incumbent.outputs,
             constraint_values=incumbent.constraint_values,
             limits=self.best.limits if self.best else (),
+            slopes=self.best.slopes if self.best else None,
         )
 
     def keep_known(self, known: KnownPoints) -> None:
@@ -92,6 +96,15 @@ class BestKeeper:
             constraint_values=known.constraint_values,
             limits=known.limits,
         )
+
+    def keep_slopes(self, slopes: Slopes | None) -> Best:
+        assert self.best is not None
+        self.best = replace(self.best, slopes=slopes or self.best.slopes)
+        return self.best
+
+    def await_slopes(self, awaits: bool) -> None:
+        if self.best is not None and self.best.awaits_slopes != awaits:
+            self.best = replace(self.best, awaits_slopes=awaits)
 
     def take_improvements(self) -> tuple[Improvement, ...]:
         taken = tuple(self._improvements)

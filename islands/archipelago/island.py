@@ -17,6 +17,7 @@ from .best import BestKeeper
 from .budget import UNLIMITED, closing_point
 from .cache import EvaluationCache
 from .call_counts import CallCounts
+from .error_probes import ErrorProbes
 from .failures import FailureReview
 from .history import HistoryRecorder
 from .island_state import IslandState
@@ -70,21 +71,25 @@ class Island:
         self.stint = stint
         self._name = description.islands[island].algorithm
         self._restarted = state is not None and state.search_version != choice.kind.state_version
-        context = search_context(island, plan, seed, state)
+        self._starts = plan.problem.starts if island == 0 and (state is None or state.starting) else None
+        self._preconditions: Preconditions | None = None
+        if plan.problem.preconditions:
+            self._preconditions = Preconditions(plan.problem, generator(seed, PRECONDITION_STREAM))
+            self._starts = None if self._starts is None else self._preconditions.passing_starts(self._starts)
+        context = search_context(island, plan, seed, state, self._starts is not None)
         self._search = make_search(choice.kind, choice.settings, context)
         self._migration = Migration(island, description, self._search, seed)
         is_cached = space.has_repeats and not description.noisy
         self._cache = EvaluationCache(space, self._islands, self._migration.rng) if is_cached else None
         self._resampler = Resampler() if description.noisy else None
+        self._errors: ErrorProbes | None = None
+        if description.fit is not None:
+            self._errors = ErrorProbes(space, description.fit, context.coarse, description.target_value)
         self._budget = description.budget
         self._closing_at: int | None = None
-        """The count of calls at which it judges its best point for the last time."""
+        """The count of calls at which it repeats its best point, or measures its errors, for the last time."""
         self._flag = Stagnation.flag(description.stop, len(space.lower))
         self._history = HistoryRecorder(description)
-        self._starts = plan.problem.starts if island == 0 else None
-        self._preconditions: Preconditions | None = None
-        if plan.problem.preconditions:
-            self._preconditions = Preconditions(plan.problem, generator(seed, PRECONDITION_STREAM))
         self._most_refusals = _REFUSALS_PER_VARIABLE * (len(space.lower) + 2)
         self._found_nothing = False
         """Whether its last search for a new point that passes the preconditions was in vain."""
@@ -104,8 +109,6 @@ class Island:
             self._restore(state)
         elif plan.problem.known is not None:
             self._learn(plan.problem.known)
-        if self._preconditions is not None and self._starts is not None:
-            self._starts = self._preconditions.passing_starts(self._starts)
         self.share_budget_among(len(description.graph.local))
         if state is not None or plan.problem.known is not None:
             self._look_ahead()
@@ -141,9 +144,10 @@ class Island:
 
     def share_budget_among(self, islands: int) -> None:
         """So many islands are searching, which tells it when its own part of the budget will end."""
-        if self._resampler is not None and self._budget is not None:
-            self._closing_at = closing_point(self._budget, islands, closing_repeats(self._budget // islands))
-            self._closing_repeats = closing_repeats(self._budget // islands)
+        if self._budget is not None:
+            self._closing_repeats = closing_repeats(self._budget // islands) if self._resampler else 0
+            if calls := self._closing_repeats + (self._errors.calls if self._errors else 0):
+                self._closing_at = closing_point(self._budget, islands, calls)
 
     def ready(self, ahead: bool = False) -> int:
         """How many points it can give now. With `ahead`, it may begin a batch beside pending ones."""
@@ -330,6 +334,7 @@ class Island:
                 failures=self.review.state(),
                 backlog=self.backlog,
                 spare=self._spare,
+                error_probes=self._errors.state if self._errors else None,
             )
         )
 
@@ -337,8 +342,9 @@ class Island:
         self.generation, self.generation_evals, self._keeper.best = state.generation, state.generation_evals, state.best
         self._batches.proposed, self._evaluations, self._lowest = state.proposed, state.evaluations, state.lowest
         self._batches[:], self._flag.state, self._resampler = state.batches, state.flag, state.resampler
-        self._starts, self.backlog = self._starts if state.starting else None, state.backlog
-        self._spare = state.spare
+        self.backlog, self._spare = state.backlog, state.spare
+        if self._errors is not None and state.error_probes is not None:
+            self._errors.state = state.error_probes
         self.pending = sum(batch.pending for batch in self._batches)
         self._migration.restore(state.migration)
         self._history.restore(state.history)
@@ -365,6 +371,10 @@ class Island:
             self._migration.bring(good)
             self._lowest = good.score(0)
             self._keeper.keep_known(known)
+            if self._errors is not None and self.best is not None:
+                if self.id == 0:
+                    self._search.note_starts(self.best.as_evaluation())
+                self._keeper.await_slopes(self._errors.holds_up(self.best))
 
     def _start_afresh(self, good: Sample) -> None:
         known = [good, *([self.best.as_sample()] if self.best else [])]
@@ -394,7 +404,17 @@ class Island:
         resampler = self._resampler if room == 0 and "repeats" not in busy else None
         if resampler and (repeats := resampler.close(self._closing_repeats)) is not None:
             self._open_first(repeats, "repeats")
+        if room == 0 and (probes := self._error_probes(is_closing=True)) is not None:
+            self._open_first(probes, "errors")
         return UNLIMITED
+
+    def _error_probes(self, is_closing: bool = False) -> Floats | None:
+        """An island that has heard of a better point leaves them to the one that found it."""
+        if self._errors is None or (best := self.best) is None:
+            return None
+        if not (self._resampler or best.awaits_slopes) and self._lowest < best.as_sample().score(0):
+            return None
+        return self._errors.ask(best, self._evaluations + self.generation_evals, is_closing)
 
     def _open_first(self, points: Floats, purpose: Purpose) -> None:
         """Only a probe stays ahead of it."""
@@ -409,7 +429,9 @@ class Island:
             self._open(starts, "starts")
         elif self._resampler and "repeats" not in busy and (repeats := self._resampler.ask()) is not None:
             self._open(repeats, "repeats")
-        elif self.exhausted or self._found_nothing:
+        elif self._errors is not None and (probes := self._error_probes()) is not None:
+            self._open_first(probes, "errors")
+        elif self.exhausted or self._found_nothing or ("errors" in busy and self.best and self.best.awaits_slopes):
             return
         elif self._search.concurrent or busy.isdisjoint(("algorithm", "scout")):
             self._ask_search()
@@ -451,10 +473,10 @@ class Island:
 
     def _open(self, points: Floats, purpose: Purpose, key: int = 0, method: str = "") -> Batch:
         batch = self._batches.open(points, purpose, key, method)
-        if self._cache is not None and purpose not in ("probe", "retries"):
+        if self._cache is not None and purpose not in ("probe", "retries", "errors"):
             new = self._cache.claim(points)
             batch.stages[~new], batch.waiting = CACHED, int(np.count_nonzero(new))
-        if self._preconditions is not None and purpose == "algorithm" and batch.waiting:
+        if self._preconditions is not None and purpose in ("algorithm", "errors") and batch.waiting:
             width = len(self.best.constraint_values) if self.best else 0
             if (refused := self._preconditions.refusals(batch.trials(WAITING), width)) is not None:
                 batch.refuse(refused)
@@ -492,6 +514,8 @@ class Island:
     def _take(self, batch: Batch, evaluations: Evaluations, is_counted: bool = False) -> None:
         finished, method = evaluations.finished(), self._method(batch)
         self.review.is_needed |= finished is not evaluations and bool(evaluations.failures())
+        if self._errors is not None:
+            self._errors.note(finished, batch.purpose == "errors")
         batch.take_back(evaluations.ids, finished)
         if len(finished.ids):
             row = finished.best()
@@ -503,6 +527,8 @@ class Island:
             may_be_best = best is None or (score.violation, score.value) <= (best.violation, best.mean)
             if may_be_best and self._keeper.offer(finished, row, method, self.generation, self.nfev):
                 self._history.found_at = self._evaluations + self.generation_evals + row + 1
+                if self._errors is not None and self.best is not None:
+                    self._keeper.await_slopes(self._errors.holds_up(self.best))
         if not is_counted:
             self._counts.add(evaluations, method)
         self.generation_evals += len(finished.ids)
@@ -519,6 +545,9 @@ class Island:
         return None if known is None else batch.completed(known)
 
     def _end_batch(self, batch: Batch, results: Evaluations) -> None:
+        if batch.purpose == "errors":
+            self._keep_slopes(results)
+            return
         if self._resampler is not None:
             if batch.purpose == "repeats":
                 self._resampler.tell(results)
@@ -535,6 +564,8 @@ class Island:
             ended = self._search.tell(batch.key, results)
         elif batch.purpose in ("starts", "retries"):
             self._migration.bring(results)
+            if batch.purpose == "starts":
+                self._search.note_starts(results)
             if batch.purpose == "retries" and self._resampler is None:
                 self._spare = SpareResults.added(self._spare, results)
         else:
@@ -544,6 +575,11 @@ class Island:
                 self._migration.bring(results)
         if ended or self.exhausted:
             self._end_generation()
+
+    def _keep_slopes(self, results: Evaluations) -> None:
+        assert self._errors is not None
+        best = self._keeper.keep_slopes(self._errors.tell(results))
+        self._keeper.await_slopes(self._errors.holds_up(best))
 
     def _end_generation(self) -> None:
         self.generation += 1

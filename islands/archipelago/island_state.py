@@ -7,6 +7,7 @@ from ..serialization import Natural, Record, unpack
 from .backlog import Backlog, SpareResults
 from .batch import Batch
 from .cache import CacheState
+from .error_probes import ErrorProbesState
 from .failures import FailureState
 from .history import IslandHistory
 from .migration import MigrationState
@@ -41,6 +42,7 @@ class IslandState(Record, frozen=True):
     """None until a call has failed."""
     backlog: Backlog | None = None
     spare: SpareResults | None = None
+    error_probes: ErrorProbesState | None = None
 
 
 def read_island_state(packed: bytes) -> IslandState:

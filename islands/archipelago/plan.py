@@ -12,6 +12,7 @@ from ..algorithms.base import Algorithm
 from ..algorithms.search import Search
 from ..problem import references
 from ..problem.checksums import OF_THIS_HOST
+from ..problem.fit import Fit
 from ..problem.objective import Builtin
 from ..problem.problem import PRECONDITIONS, Problem
 from ..problem.space import Space
@@ -45,6 +46,7 @@ class Description(Record, frozen=True):
     """How many starting points island 0 evaluates first."""
     maximize: bool = False
     noisy: bool = False
+    fit: Fit | None = None
 
     def laid_out_as(self, graph: Graph) -> "Description":
         """One that leaves the number of islands to the nodes fits any ladder, and so a run that has begun with one."""
@@ -68,7 +70,12 @@ class Description(Record, frozen=True):
     @property
     def stop_at(self) -> float | None:
         """The value at which workers need not finish their chunk."""
-        return None if self.sync or self.noisy else self.target_value
+        return None if self.noisy else self.final_value
+
+    @property
+    def final_value(self) -> float | None:
+        """The value at which a node stops without being told. A fit has yet to measure its errors then."""
+        return None if self.sync or self.fit is not None else self.target_value
 
     @property
     def budget(self) -> int | None:
@@ -146,6 +153,10 @@ def _facts(description: Description) -> Iterator[tuple[str, Any]]:
     yield from description.problem.items()
     yield "maximize", description.maximize
     yield "noisy", description.noisy
+    yield (
+        "the loss of the fit",
+        "none" if (fit := description.fit) is None else f"{fit.loss} at a scale of {fit.f_scale}",
+    )
     yield "dimension", len(description.space.variables)
     yield from description.space.facts()
     yield from _fields("[topology]", description.graph)

@@ -11,7 +11,7 @@ from .seeds import ALGORITHM_STREAM, generator
 from .sharing import sharers
 
 
-def search_context(island: int, plan: Plan, seed: int, state: IslandState | None) -> Context:
+def search_context(island: int, plan: Plan, seed: int, state: IslandState | None, has_starts: bool) -> Context:
     description, space = plan.description, plan.description.space
     name, others = description.islands[island].algorithm, sharers(description, island)
     alike = [other for other, described in enumerate(description.islands) if described.algorithm == name]
@@ -25,6 +25,8 @@ def search_context(island: int, plan: Plan, seed: int, state: IslandState | None
         max_evals=description.stop.max_evals,
         choice=space.choice,
         stepped=space.stepped,
+        fit=description.fit,
+        has_starts=has_starts,
         shares=island in others and len(others) > 1 and bool(description.graph.targets(island)),
     )
 

@@ -9,10 +9,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ..evaluation.record import Failure, FailureKind, most_telling
+from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_telling
 from ..evaluation.sample import FAILED, Sample, Score
 from ..problem.constraints import Limits
 from ..serialization import Natural, Record
+from .slopes import Slopes
 from .topology import Graph
 
 
@@ -43,6 +44,10 @@ class Best(Record, frozen=True):
     constraint_values: tuple[float, ...] = ()
     limits: tuple[Limits, ...] = ()
     """Both as in `Evaluations`, if they are known."""
+    slopes: Slopes | None = None
+    """In a fit, the latest that the island has measured. They may be those of an earlier best point."""
+    awaits_slopes: bool = False
+    """Whether it has reached the target, and the run is to go on until its error bars have been measured."""
 
     @property
     def merit(self) -> tuple[float, float, float]:
@@ -59,6 +64,10 @@ class Best(Record, frozen=True):
 
     def as_sample(self) -> Sample:
         return Sample.of(self.point, Score(self.violation, self.mean))
+
+    def as_evaluation(self) -> Evaluations:
+        bare = Evaluations.without_calls(Trials(np.zeros(1, np.int64), self.point[None]), self.as_sample())
+        return msgspec.structs.replace(bare, constraints=np.array([self.constraint_values]), outputs=(self.outputs,))
 
 
 class IslandStatus(Record, frozen=True):

@@ -119,7 +119,8 @@ class Termination:
 
     def urgent(self) -> Reason | None:
         """A reason after which no further call is of use."""
-        if self._target is not None and self.on_target:
+        best = self._statistics.best
+        if self._target is not None and best is not None and self.on_target and not best.awaits_slopes:
             return "target"
         if self.always_fails(self.hopeless_calls) and self.always_fails(self.hopeless_calls + self._excused_calls()):
             return "failed"

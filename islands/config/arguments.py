@@ -50,10 +50,12 @@ def plan_from_arguments(
     default_islands: int | None = None,
     workers: int | None = None,
     on_nodes: bool = False,
+    least_squares: Any = False,
     **problem_options: Any,
 ) -> Plan:
     """Check the arguments. Those that are not at their default override what a topology file says."""
-    problem = problem_from_arguments(fun, bounds, args, problem_options)
+    is_fit = read_record(least_squares, bool, Location(path="least_squares"))
+    problem = problem_from_arguments(fun, bounds, args, problem_options, is_fit)
     layout = read_record({"n_islands": n_islands, "sync": sync}, _Layout, Location())
     config = _read_topology(topology).overridden(
         seed, layout.sync or None, max_evals=max_evals, max_time=max_time, max_outage=max_outage, target=target

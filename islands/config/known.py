@@ -16,9 +16,11 @@ from ..archipelago.plan import Plan
 from ..errors import InputError, ObjectiveError
 from ..evaluation.constraints_only import ConstraintCaller
 from ..evaluation.record import RAISED, Evaluations, Outputs
+from ..evaluation.residuals import ResidualReader
 from ..evaluation.sample import Sample
 from ..evaluation.values import (
     Limited,
+    as_array,
     as_constraints,
     as_number,
     as_outputs,
@@ -27,6 +29,7 @@ from ..evaluation.values import (
     split_answer,
 )
 from ..problem.constraints import Limits
+from ..problem.fit import RESIDUALS
 from ..problem.known import KnownPoints
 from ..problem.problem import Problem
 from ..problem.space import Space
@@ -177,6 +180,8 @@ def _outcome(row: Row, problem: Problem) -> _Outcome:
     if answer is None or isinstance(answer, Exception):
         return _Outcome()
     try:
+        if problem.fit is not None and _has_only_residuals(answer):
+            answer = ResidualReader(problem).read(answer)
         answer, limits, outputs = split_answer(answer) if isinstance(answer, Mapping) else (answer, [], {})
         value, outputs = as_number(answer), as_outputs(outputs, None)[0]
         limits += _output_limits(row, outputs, problem) if math.isfinite(value) else ()
@@ -187,6 +192,11 @@ def _outcome(row: Row, problem: Problem) -> _Outcome:
     if not math.isfinite(value) or math.isnan(violation):
         return _Outcome()
     return _Outcome(-value if problem.maximize else value, violation, outputs, tuple(limits))
+
+
+def _has_only_residuals(answer: Any) -> bool:
+    """A value beside them, as a run records it, shows that they have been weighted and summed already."""
+    return RESIDUALS in answer and "value" not in answer if isinstance(answer, Mapping) else as_array(answer).size > 1
 
 
 def _output_limits(row: Row, outputs: Outputs, problem: Problem) -> Iterator[Limited]:

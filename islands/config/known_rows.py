@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from ..errors import InputError
-from ..evaluation.record import Evaluations, Trials
 from ..evaluation.sample import FAILED
+from ..problem.fit import SKETCH
 from ..problem.known import KNOWN
 from ..problem.space import Space
 from ..problem.variables import Choice, levels
@@ -313,8 +312,7 @@ def _rows_of_run(path: Path, space: Space) -> Iterator[Row]:
     best = recovery.saved.reservation.best if recovery.saved else None
     parts = [entry.ended().finished() for entry in recovery.log.view() if entry.chunks]
     if best is not None and best.method == KNOWN:
-        known = Evaluations.without_calls(Trials(np.zeros(1, np.int64), best.point[None]), best.as_sample())
-        parts.append(msgspec.structs.replace(known, outputs=(best.outputs,)))
+        parts.append(best.as_evaluation())
     # Where the violations are all due to constraint functions, only the new run's functions count.
     functions = int(earlier.problem.get("the number of constraints", 0))
     is_outdated, labels = best is not None and 0 < functions == best.constraints, _labels(earlier.space)
@@ -322,6 +320,8 @@ def _rows_of_run(path: Path, space: Space) -> Iterator[Row]:
         for row, x in enumerate(earlier.space.arguments(part.points)):
             point = _point(x if isinstance(x, dict) else dict(zip(labels, x, strict=True)), space, str(path))
             score, outputs = part.score(row), part.outputs[row] if part.outputs else {}
+            if best is not None and best.id == part.ids[row] and SKETCH in outputs:
+                outputs = best.outputs  # the log lacks its residuals
             value = earlier.sign * score.value
             if score == FAILED:
                 yield Row(str(path), point, None)

@@ -106,6 +106,7 @@ def make_plan(
         starts=0 if problem.starts is None else len(problem.starts),
         maximize=problem.maximize,
         noisy=problem.noisy,
+        fit=problem.fit,
     )
     return Plan(description, problem, algorithms)
 

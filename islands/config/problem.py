@@ -16,9 +16,10 @@ from ..problem.objective import Builtin, Given, Named, Objective
 from ..problem.problem import Keeping, Problem
 from ..problem.space import Space
 from ..problem.test_functions import FUNCTIONS
-from ..serialization import Natural, NonNegative, Record, Seconds
+from ..serialization import Natural, NonNegative, Seconds
 from .command import COMMAND_OPTIONS, Command, read_command
 from .constraints import CONSTRAINT_KEYS, read_constraints
+from .fit import FitOptions, read_fit, refuse_fit_options
 from .location import MAX_DIMENSION, Location
 from .objective import is_reference, read_reference
 from .outputs import limits_of, maximizes
@@ -28,7 +29,7 @@ from .text import MAX_NESTING, is_too_deep, match_name
 from .variables import is_one_pair, labels_of, read_space, read_variable, with_integrality
 
 
-class _Options(Record, frozen=True):
+class _Options(FitOptions, frozen=True):
     """The options of a problem that a file and `minimize` both take, under the same names."""
 
     x0: Any = None
@@ -51,6 +52,8 @@ class ProblemSection(_Options, frozen=True, kw_only=True):
     """The [problem] section of a topology file."""
 
     objective: str | None = None
+    residuals: str | None = None
+    """In the place of `objective`, for a fit."""
     command: Any = None
     """This and the keys up to `dimension` are the arguments of `Command`, which `read_command` checks."""
     template: Any = None
@@ -73,17 +76,20 @@ def problem_from_section(data: Any, folder: Path, where: Location) -> Problem:
     section = read_record(data, ProblemSection, where)
     objective, space = _objective(section, folder, where)
     args = () if section.args is None else tuple(section.args) if isinstance(section.args, list) else (section.args,)
-    return _assemble(objective, space, args, section, folder, where)
+    return _assemble(objective, space, args, section, section.residuals is not None, folder, where)
 
 
-def problem_from_arguments(fun: Any, bounds: Any, args: Any, options: Mapping[str, Any]) -> Problem:
+def problem_from_arguments(
+    fun: Any, bounds: Any, args: Any, options: Mapping[str, Any], is_fit: bool = False
+) -> Problem:
     if not callable(fun):
-        raise Location(path="fun").refuse(fun, "must be a function that takes a point and returns a number")
+        name, answer = ("residuals", "an array") if is_fit else ("fun", "a number")
+        raise Location(path=name).refuse(fun, f"must be a function that takes a point and returns {answer}")
     checked = read_record(options, _Options, Location())
     space = read_space(bounds, Location(path="bounds"))
     objective = fun if isinstance(fun, Command) else Given(fun)
     args = args if isinstance(args, tuple) else (args,)
-    return _assemble(objective, space, args, checked, Path.cwd(), Location(), labels_of(bounds))
+    return _assemble(objective, space, args, checked, is_fit, Path.cwd(), Location(), labels_of(bounds))
 
 
 def _assemble(
@@ -91,6 +97,7 @@ def _assemble(
     space: Space,
     args: tuple[Any, ...],
     options: _Options,
+    is_fit: bool,
     folder: Path,
     where: Location,
     labels: list[str] | None = None,
@@ -112,6 +119,11 @@ def _assemble(
     if options.keep_folders == "all" and not fresh_folder:
         raise where.key("keep_folders").error("needs calls that have folders; set fresh_folder too")
     vectorized = bool(options.vectorized) or isinstance(objective, Builtin)
+    fit, sigma = read_fit(options, 0, where) if is_fit else (None, None)
+    if not is_fit:
+        refuse_fit_options(options, 'give the key "residuals"' if str(where) else "set least_squares=True", where)
+    elif options.maximize:
+        raise where.key("maximize").error("does not apply to a fit, whose sum of squares is minimised; remove it")
     given = {key: getattr(options, key) for key in CONSTRAINT_KEYS}
     return Problem(
         objective,
@@ -126,27 +138,29 @@ def _assemble(
         equality_tolerance=options.equality_tolerance,
         maximize=maximizes(outputs, options.maximize, where),
         noisy=options.noisy,
+        fit=fit,
+        sigma=sigma,
         folders=Path(tempfile.gettempdir(), f"islands-{secrets.token_hex(6)}") if fresh_folder else None,
         keeping=Keeping(options.keep_folders),
         external=external,
         origin=f"{where} " if str(where) else "",
-        key="command" if external else "objective",
+        key="command" if external else "residuals" if is_fit else "objective",
     )
 
 
 def _objective(section: ProblemSection, folder: Path, where: Location) -> tuple[Objective | Command, Space]:
     options = {key: getattr(section, key) for key in COMMAND_OPTIONS if getattr(section, key) is not None}
+    if len(given := [key for key in ("objective", "residuals", "command") if getattr(section, key) is not None]) > 1:
+        raise where.both(*given[:2])
     if section.command is not None:
-        if section.objective is not None:
-            raise where.both("objective", "command")
         return Command(section.command, **options), _users_space(section, where)
-    if section.objective is None:
+    if not given:
         raise where.error('needs the key "objective", or "command" for an external program')
     if options:
         raise where.only_for(next(iter(options)), "a command")
-    if not is_reference(section.objective):
+    if section.objective is not None and not is_reference(section.objective):
         return _builtin(section.objective, section, where)
-    reference = read_reference(section.objective, folder, where.key("objective"))
+    reference = read_reference(getattr(section, given[0]), folder, where.key(given[0]))
     return Named(reference, folder), _users_space(section, where)
 
 

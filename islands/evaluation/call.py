@@ -22,6 +22,7 @@ from ..serialization import Floats
 from .buffer import RUNNING, ResultBuffer
 from .coroutines import Awaiter, is_async
 from .record import Failure, Outputs
+from .residuals import ResidualReader
 from .values import (
     Limited,
     as_answer,
@@ -62,6 +63,7 @@ class Caller:
         ]
         self._output_limits = [limit for limit in problem.constraints if limit.function is None]
         self._folders = None if problem.folders is None else WorkDirs(problem)
+        self._residuals = None if problem.fit is None else ResidualReader(problem)
         self._sign = -1.0 if problem.maximize else 1.0
         self._stop_at = -math.inf
         self._on_failure = on_failure
@@ -82,7 +84,7 @@ class Caller:
         self._described_columns = 0
         if self._problem.vectorized:
             self._call_in_full(self._problem.space.table(points), points, 0, buffer)
-        elif self._problem.constraints or self._folders:
+        elif self._problem.constraints or self._folders or self._residuals:
             for row, x in enumerate(self._problem.space.arguments(points)):
                 violations = self._call_in_full(x, points[row : row + 1], row, buffer)
                 if buffer.raised[row] or (-math.inf < buffer.value_cells[row] <= self._stop_at and not violations):
@@ -159,6 +161,8 @@ class Caller:
         """Write what a call returned. Gives the violation of each of its points, or just 0."""
         problem, count, outputs = self._problem, len(points), dict[str, Any]()
         try:
+            if self._residuals is not None:
+                answer = self._residuals.read(answer, count if problem.vectorized else None)
             # The first test is much the quicker.
             if not isinstance(answer, _NUMERIC) and (named := as_answer(answer)) is not None:
                 answer, own, outputs = split_answer(named)

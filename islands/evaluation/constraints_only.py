@@ -22,7 +22,9 @@ class ConstraintCaller:
     def __init__(self, problem: Problem, constraints: Sequence[Constraint]) -> None:
         functions = tuple(own for own in constraints if own.function is not None)
         zero = Given(_zeros if problem.vectorized else lambda x, *args: 0.0)
-        self._caller = Caller(replace(problem, objective=zero, constraints=functions, folders=None), self._keep)
+        self._caller = Caller(
+            replace(problem, objective=zero, constraints=functions, folders=None, fit=None), self._keep
+        )
         self._buffer = ResultBuffer()
         self.failure: Failure | None = None
         """The first exception that a function raised, or else the first point at which one gave NaN."""

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ..problem.constraints import Limits
+from ..problem.fit import SKETCH, without_many_residuals
 from ..problem.space import Space
 from ..serialization import Floats, Indices, Record
 from .sample import NO_VALUE, Sample
@@ -130,6 +131,12 @@ class Evaluations(Sample, frozen=True):
     def finished(self) -> "Evaluations":
         """Those that gave a value or failed."""
         return self if self.all_ok else self.rows(np.flatnonzero(self.status < CUT_SHORT))
+
+    def brief(self) -> "Evaluations":
+        """As they are stored: many residuals only as their sketch."""
+        if not any(SKETCH in own for own in self.outputs):
+            return self
+        return replace(self, outputs=tuple(map(without_many_residuals, self.outputs)))
 
     def for_search(self) -> "Evaluations":
         """With the scores by which a search is guided: a failed call that broke a constraint ranks by how much."""

@@ -67,7 +67,7 @@ class Recorder:
         self._ended += rows
         self._chunks.append(LoggedChunk(rows, stint, method, time.time()))
         self._columns.append(raw_columns(evaluations))  # copies, since a search may reuse its arrays
-        self._outputs += evaluations.outputs
+        self._outputs += evaluations.outputs and evaluations.brief().outputs
         if evaluations.failure is not None:
             self._failure = most_telling(self._failure, evaluations.failure)
         if self.mark.is_slow or time.monotonic() >= self._due:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import ObjectiveError
 from ..problem.constraints import Constraint, Limits, constraint_values, is_usual
+from ..problem.fit import SKETCH
 from ..serialization import Floats
 from .record import Outputs
 
@@ -81,14 +82,14 @@ def as_outputs(outputs: Outputs, count: int | None) -> list[Outputs]:
         return [_checked_outputs(outputs)]
     outputs = {name: _in_order(column) if hasattr(column, "iloc") else column for name, column in outputs.items()}
     for name, column in outputs.items():
-        if not isinstance(column, np.ndarray | list | tuple) or np.ndim(_as_array(column)) == 0 or len(column) != count:
+        if not isinstance(column, np.ndarray | list | tuple) or np.ndim(as_array(column)) == 0 or len(column) != count:
             raise ObjectiveError(f'the output "{name}" is {show(column)}; for {count} points it must have {count} rows')
     return [_checked_outputs({name: column[row] for name, column in outputs.items()}) for row in range(count)]
 
 
 @functools.lru_cache(maxsize=1024)
 def _checked_name(key: Any) -> str:
-    if not isinstance(key, str) or not key.isprintable():
+    if not isinstance(key, str) or not (key.isprintable() or key == SKETCH):
         raise ObjectiveError(f"the objective returned a dict with the key {key!r}; an output's name must be text")
     if meant := difflib.get_close_matches(key.lower(), _RESERVED, n=1, cutoff=_SIMILARITY_OF_A_TYPO):
         raise ObjectiveError(
@@ -112,7 +113,7 @@ def _checked_outputs(outputs: Outputs) -> Outputs:
 def _as_output(name: str, output: Any) -> Any:
     if isinstance(output, str):
         return output.encode(errors="backslashreplace").decode()
-    array = _as_array(output)
+    array = as_array(output)
     if array.dtype.kind in "fiub":
         array = array.astype(float if array.dtype.kind == "f" or array.ndim else array.dtype)
         return array if array.ndim else array.item()
@@ -127,7 +128,7 @@ def as_number(value: Any) -> float:
         return float(value)
     if _is_missing(value):
         return math.nan
-    single = _as_array(value).reshape(-1) if isinstance(value, np.ndarray) or hasattr(value, "iloc") else value
+    single = as_array(value).reshape(-1) if isinstance(value, np.ndarray) or hasattr(value, "iloc") else value
     if isinstance(single, np.ndarray | list | tuple) and len(single) == 1:
         return as_number(single[0])
     if not isinstance(single, str | bytes | complex | np.complexfloating | np.ndarray):
@@ -142,7 +143,7 @@ def as_number(value: Any) -> float:
 
 def as_numbers(values: Any, count: int) -> Floats:
     """The `count` numbers that a vectorised objective returned."""
-    array = _as_array(_in_order(values))
+    array = as_array(_in_order(values))
     if array.shape == (count,) and array.dtype == float:
         return array
     if array.dtype.kind in "fiub" and array.size == count and (array.ndim < 2 or count in array.shape):
@@ -189,7 +190,7 @@ def _by_name(limits: list[Limited]) -> Iterator[Limited]:
 def _as_table(limited: Limited, count: int) -> Floats:
     """What a constraint returned for `count` points, with one row per point."""
     values, lower, upper, name, _ = limited
-    array = _as_array(_in_order(values))
+    array = as_array(_in_order(values))
     if array.dtype.kind == "b":
         remedy = "return by how much it is broken, not whether: it holds at or below 0"
     elif array.dtype.kind not in "fiu":
@@ -204,7 +205,7 @@ def _as_table(limited: Limited, count: int) -> Floats:
     raise ObjectiveError(f"{which} returned {show(values)}; {remedy}")
 
 
-def _as_array(values: Any) -> np.ndarray:
+def as_array(values: Any) -> np.ndarray:
     """With NaN for each number that is masked or missing."""
     if type(values) is float or (type(values) is np.ndarray and not values.dtype.hasobject):
         return np.asarray(values)
@@ -240,7 +241,7 @@ def _in_order(values: Any) -> Any:
         return values
     labels = np.asarray(values.index)
     is_numbered = labels.dtype.kind in "iu" and np.array_equal(np.sort(labels), np.arange(len(labels)))
-    return _as_array(values.iloc[labels.argsort()] if is_numbered else values)
+    return as_array(values.iloc[labels.argsort()] if is_numbered else values)
 
 
 def _likely_cause(value: Any) -> str:
@@ -254,7 +255,7 @@ def _likely_cause(value: Any) -> str:
         return "it has yet to be awaited; pass an async def function that awaits it"
     if hasattr(value, "__len__"):
         return (
-            "it must return one number. Of residuals, return the sum of their squares; "
+            "it must return one number. To fit residuals, use least_squares; "
             'with constraints, return {"value": ..., "constraints": [...]}'
         )
     return "it must return one number"

@@ -9,6 +9,7 @@ import numpy as np
 from ..serialization import Floats
 from .checksums import checksum
 from .constraints import DEFAULT_TOLERANCE, Constraint, split_preconditions
+from .fit import Fit
 from .known import KnownPoints, KnownSource
 from .objective import Given, Objective
 from .space import Space
@@ -46,6 +47,9 @@ class Problem:
     equality_tolerance: float = DEFAULT_TOLERANCE
     maximize: bool = False
     noisy: bool = False
+    fit: Fit | None = None
+    """If there is one, the objective returns residuals, which are divided by `sigma`."""
+    sigma: Floats | None = None
     folders: Path | None = None
     """If set, each call runs in a fresh folder below this one."""
     keeping: Keeping = field(default_factory=Keeping)
@@ -84,6 +88,8 @@ class Problem:
             identity[f"constraint {number}'s range"] = (
                 f"{_fingerprint(constraint.lower)} to {_fingerprint(constraint.upper)}"
             )
+        if self.fit is not None:
+            identity["sigma"] = _fingerprint(self.sigma)
         if self.constraints:
             marks = [number for number, own in enumerate(self.constraints, start=1) if np.any(own.required)]
             identity[PRECONDITIONS] = ", ".join(map(str, marks)) or "none"

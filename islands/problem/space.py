@@ -217,6 +217,21 @@ class Space(Record, frozen=True, dict=True):
         table[:, self._free] = (self._nearest(points) - self._first)[:, : len(self._free)]
         return self.hierarchy.active(table)
 
+    def active_axes(self, point: Floats) -> np.ndarray:
+        """For each axis of the box, whether its variable applies at this point."""
+        return self._at_rest(np.ones((1, len(point))), point[None], 0.0).ravel() > 0
+
+    def variables_of(self, axes: Indices) -> Indices:
+        return self._free[axes]
+
+    def units(self, point: Floats) -> Floats:
+        """For each axis, by how much its variable changes per unit of the axis at this point."""
+        units, logarithmic = np.ones(len(point)), np.concatenate([self._logarithmic, self._log_integers])
+        units[logarithmic] = math.log(10) * 10.0 ** point[logarithmic]
+        if len(self._stepped):
+            units[self._stepped] = self._steps[1] / self._steps[2]
+        return units
+
     def _at_rest(self, table: Floats, points: Floats, rest: Floats | float) -> Floats:
         """`table` has a column for each axis, and gets `rest` where that is inactive."""
         if not self.conditions or not len(self._free):

@@ -11,7 +11,9 @@ from .rows import AlgorithmResult, ConstraintResult, IslandResult
 
 _MOST_NAMES, _MOST_NUMBERS, _MOST_ISLANDS = 40, 100, 16
 _LONGEST_CELL = 60
-_TEXT_COLUMNS = ("algorithm", "output", "constraint", "limits", "state")
+_TEXT_COLUMNS = ("algorithm", "output", "constraint", "limits", "state", "strongly correlated")
+_STRONG, _MOST_PAIRS = 0.9, 10
+_MOST_DIGITS, _PLAIN_POWERS = 12, range(-4, 7)
 
 
 def printable(text: str) -> str:
@@ -27,7 +29,49 @@ def point_lines(x: Any) -> list[str]:
         if len(x) > _MOST_NUMBERS:
             text = f"{text[:-1]}, ... and {len(x) - _MOST_NUMBERS:,} more]"
         return textwrap.wrap(text, 100, initial_indent="x     ", subsequent_indent=" " * 7, break_on_hyphens=False)
-    shown = [(_cell(name), _cell(repr(value))) for name, value in list(x.items())[:_MOST_NAMES]]
+    return _named_lines({name: repr(value) for name, value in x.items()})
+
+
+def estimate_lines(x: Any, errors: Any) -> list[str]:
+    errors = _by_name(errors)
+    return _named_lines({name: with_error(value, errors[name]) for name, value in _by_name(x).items()})
+
+
+def with_error(value: Any, error: float) -> str:
+    """Both to the second digit of the error."""
+    if not error > 0:
+        return (f"{value:.7g}" if isinstance(value, float) else repr(value)) + " (no error bar)" * math.isnan(error)
+    last = math.floor(math.log10(float(f"{error:.1e}"))) - 1
+    first = math.floor(math.log10(max(abs(value), error)))
+    if first - last >= _MOST_DIGITS:
+        return f"{value:.{_MOST_DIGITS}g} ± {error:.2g}"
+    if first in _PLAIN_POWERS and last <= 0:
+        return f"{value:.{-last}f} ± {error:.{-last}f}"
+    digits = max(0, first - last)
+    return f"{value / 10.0**first:.{digits}f}e{first:+03d} ± {error / 10.0**first:.{digits}f}e{first:+03d}"
+
+
+def scatter_lines(reduced_chi2: float | None, count: int | None) -> list[str]:
+    return [] if count is None else [f"data  {count:,} points, with a reduced χ² of {reduced_chi2:.4g}"]
+
+
+def correlation_lines(x: Any, covariance: np.ndarray | None) -> list[str]:
+    if covariance is None:
+        return []
+    names, errors = list(_by_name(x)), np.sqrt(covariance.diagonal())
+    with np.errstate(all="ignore"):
+        correlations = np.triu(np.nan_to_num(covariance / errors / errors[:, None]), 1)
+    pairs = sorted(np.argwhere(abs(correlations) >= _STRONG).tolist(), key=lambda pair: -abs(correlations[*pair]))
+    rows = [(f"{names[one]} and {names[other]}", f"{correlations[one, other]:+.3f}") for one, other in pairs]
+    return _first_of(("strongly correlated", "by"), rows, _MOST_PAIRS)
+
+
+def _by_name(x: Any) -> dict[str, Any]:
+    return x if isinstance(x, dict) else {f"x[{index}]": value for index, value in enumerate(x.tolist())}
+
+
+def _named_lines(x: dict[str, str]) -> list[str]:
+    shown = [(_cell(name), _cell(value)) for name, value in list(x.items())[:_MOST_NAMES]]
     width = max(len(name) for name, _ in shown)
     lines = [f"{'' if row else 'x':<6}{name:<{width}} = {value}" for row, (name, value) in enumerate(shown)]
     return lines + [f"      ... and {len(x) - _MOST_NAMES:,} more"] * (len(x) > _MOST_NAMES)
@@ -77,9 +121,9 @@ def _shown(value: Any) -> str:
     return f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
-def _first_of(heads: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
-    more = [f"... and {len(rows) - _MOST_NAMES:,} more"] * (len(rows) > _MOST_NAMES)
-    return _table(heads, rows[:_MOST_NAMES]) + more if rows else []
+def _first_of(heads: Sequence[str], rows: Sequence[Sequence[str]], most: int = _MOST_NAMES) -> list[str]:
+    more = [f"... and {len(rows) - most:,} more"] * (len(rows) > most)
+    return _table(heads, rows[:most]) + more if rows else []
 
 
 def island_lines(islands: list[IslandResult], finder: int) -> list[str]:

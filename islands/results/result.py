@@ -13,7 +13,17 @@ import numpy as np
 from ..archipelago.plan import Description
 from ..evaluation.log_entry import LogEntry
 from ..serialization import pack, unpack
-from .printout import algorithm_lines, constraint_lines, island_lines, output_lines, point_lines, printable
+from .printout import (
+    algorithm_lines,
+    constraint_lines,
+    correlation_lines,
+    estimate_lines,
+    island_lines,
+    output_lines,
+    point_lines,
+    printable,
+    scatter_lines,
+)
 from .rows import AlgorithmResult, ConstraintResult, HistoryEntry, IslandResult
 from .table import evaluation_table
 
@@ -78,6 +88,16 @@ class Result(_WithLog):
     """What the objective returned at `x` beside its value and constraints, by name."""
     constraints: dict[str, ConstraintResult] = field(default_factory=dict)
     """How each constraint stands at `x`, by name."""
+    residuals: np.ndarray | None = None
+    """In a fit, those at `x`, divided by `sigma`. This and the fields below are None in any other run."""
+    x_errors: Any = None
+    """One standard error of each variable, shaped like `x`. It is 0 for a fixed one, and NaN where there is none."""
+    covariance: np.ndarray | None = None
+    """Of the variables in the order of `x`, in their own units."""
+    reduced_chi2: float | None = None
+    """`fun` over the number of data less that of the parameters. It is near 1 if the model and `sigma` are right."""
+    n_data: int | None = None
+    """The number of residuals."""
 
     @property
     def evaluations(self) -> np.ndarray:
@@ -98,14 +118,22 @@ class Result(_WithLog):
         head = [
             f"{'Success' if self.success else 'No success'}: {printable(self.message)}.",
             f"fun   {self.fun!r}{error}",
-            *point_lines(self.x),
+            *scatter_lines(self.reduced_chi2, self.n_data),
+            *(point_lines(self.x) if self.x_errors is None else estimate_lines(self.x, self.x_errors)),
             f"nfev  {self.nfev:,} in {self.seconds:,.1f} s, with seed {self.seed}",
         ]
         islands = island_lines(self.islands, self.history[-1].island if self.history else 0)
         dropped = self.dropped_messages
         foot = [f"{dropped:,} malformed or misdirected messages were dropped."] if dropped else []
         details = output_lines(self.outputs, self.constraints), constraint_lines(self.constraints)
-        parts = head, *details, islands, algorithm_lines(self.algorithms), foot
+        parts = (
+            head,
+            correlation_lines(self.x, self.covariance),
+            *details,
+            islands,
+            algorithm_lines(self.algorithms),
+            foot,
+        )
         return "\n\n".join("\n".join(part) for part in parts if part)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

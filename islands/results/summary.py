@@ -9,8 +9,10 @@ from ..archipelago.plan import Description
 from ..archipelago.run_state import RunState
 from ..archipelago.termination import Reason
 from ..archipelago.topology import name_islands
+from ..problem.fit import further_outputs
 from ..problem.known import KNOWN
 from .constraints import constraint_results, usual_rows
+from .error_bars import FitSummary, summarise_fit
 from .result import Result, with_evaluations
 from .rows import AlgorithmResult, HistoryEntry, IslandResult
 
@@ -58,6 +60,11 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
     if by_rule and reason != "target" and termination.ends_in_failures():
         by_rule = False
         notes.append(f"the last {statistics.failing:,} calls all failed, so the objective may have stopped working")
+    fit = FitSummary()
+    if best is not None and description.fit is not None:
+        measured = [best.slopes, *(own.best.slopes for own in statistics.statuses.values() if own.best)]
+        fit, said = summarise_fit(description.fit, description.space, best, measured, reason != "running")
+        notes += said
     history = [
         HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in statistics.history
     ]
@@ -99,8 +106,9 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
         ],
         algorithms=[_credit(name, nfev, history) for name, nfev in spent],
         history=history,
-        outputs={} if best is None else copy.deepcopy(best.outputs),
+        outputs={} if best is None else copy.deepcopy(further_outputs(best.outputs, description.fit is not None)),
         constraints=constraints,
+        **fit._asdict(),
     )
     return with_evaluations(result, entries, description)
 

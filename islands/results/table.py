@@ -11,6 +11,7 @@ from ..archipelago.plan import Description
 from ..evaluation.log_entry import LogEntry, LoggedChunk
 from ..evaluation.record import CUT_SHORT, FAILURE_KINDS, OK, Evaluations, Outputs
 from ..problem.constraint_columns import NamedConstraints
+from ..problem.fit import SKETCH
 from ..serialization import Floats
 from .constraints import usual_rows
 
@@ -76,7 +77,8 @@ def _constraint_columns(finished: Evaluations, usual: Floats) -> tuple[dict[str,
 
 
 def _output_columns(rows: tuple[Outputs, ...]) -> dict[str, np.ndarray]:
-    return {name: _output_column([row.get(name) for row in rows]) for name in {n: 0 for row in rows for n in row}}
+    names = {name: 0 for row in rows for name in row if name != SKETCH}
+    return {name: _output_column([row.get(name) for row in rows]) for name in names}
 
 
 def _output_column(cells: list[Any]) -> np.ndarray:

@@ -17,6 +17,7 @@ from ..evaluation.pool import single_worker
 from ..evaluation.record import Evaluations, Outputs, Trials
 from ..network.launch.ranks import cores
 from ..network.settings import NetworkSettings
+from ..problem.fit import SKETCH
 from ..problem.objective import Builtin
 from ..results.constraints import constraint_results
 from ..results.rows import ConstraintResult
@@ -97,6 +98,6 @@ def _read(evaluation: Evaluations, sign: float) -> Call:
         return Call(seconds, failure="the objective's process ended before the call")
     if evaluation.failures():
         return Call(seconds, failure="the objective gave NaN or infinity, or a constraint gave NaN")
-    outputs = evaluation.outputs[0] if evaluation.outputs else {}
+    outputs = {name: own for row in evaluation.outputs for name, own in row.items() if name != SKETCH}
     constraints = constraint_results(evaluation.constraints[0].tolist(), evaluation.limits, outputs)
     return Call(seconds, sign * score.value, score.violation if constraints else None, None, outputs, constraints)

@@ -1,5 +1,6 @@
 """Decides when checkpoints and the best point are written."""
 
+import dataclasses
 import threading
 import time
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from ..archipelago.run_state import RunState
 from ..archipelago.statistics import Best
 from ..evaluation.kept_folders import keep_best, settle_best
 from ..evaluation.sample import Score
+from ..problem.fit import SKETCH, without_many_residuals
 from ..results.result import Result, plain
 from ..results.summary import summarise
 from .evaluations_csv import EvaluationsCsv
@@ -24,6 +26,8 @@ _BEST_SECONDS = 0.4
 _CHECKPOINT_SECONDS = 3.0
 _SOONEST_SECONDS = 0.2
 """Between checkpoints while the log is over its cap, since only what lies before a checkpoint can be thinned."""
+_MOST_RESIDUALS_AS_TEXT = 10_000
+"""More are left out of result.json. The checkpoint has them."""
 _SHARE_OF_TIME = 0.005
 """Checkpoints of a very large run come less often, so that they take no more than this."""
 
@@ -104,6 +108,8 @@ class Checkpointer:
         return True
 
     def write_result(self, result: Result) -> None:
+        if result.residuals is not None and len(result.residuals) > _MOST_RESIDUALS_AS_TEXT:
+            result = dataclasses.replace(result, residuals=None)
         self.folder.write_json(RESULT, result.to_dict(), durable=result.reason != "running")
 
     def _save(self) -> None:
@@ -137,7 +143,10 @@ class Checkpointer:
             best, description = self._best, self._run_state.description
             if best is not None:
                 known = {"x": description.space.decode(best.point), "fun": description.sign * best.value}
-                exact = msgspec.structs.asdict(best) | {"point": best.point.tolist()}
+                exact = msgspec.structs.asdict(best) | {"point": best.point.tolist(), "slopes": None}
+                exact["outputs"] = {
+                    name: own for name, own in without_many_residuals(best.outputs).items() if name != SKETCH
+                }
                 self.folder.write_json(BEST, plain(known | {"violation": best.violation, "record": exact}))
                 with self.folder.guarded():
                     self.folder.check_lock()

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ...evaluation.record import Evaluations
 from ...evaluation.sample import FAILED, Sample
 from ...serialization import Floats, Record, State
@@ -10,6 +12,7 @@ from ..bounds import UnitCube
 from ..search import Context, Emigrant, Pace, Proposal, Replaced, Search
 from ..surrogate.archive import NO_RUN, Archive
 from .arm import Arm, Commons
+from .fit_arm import FitArm
 from .local_arm import LocalArm
 from .optima import Optima
 from .restarts import EvolutionArm, NarrowArm, WideArm
@@ -17,6 +20,7 @@ from .restarts import EvolutionArm, NarrowArm, WideArm
 _LOCAL, _NARROW, _WIDE, _EVOLUTION = range(_ARMS := 4)
 _KEY_STRIDE = 2**16
 """A batch's key is its arm, plus this many times the number that the arm has given it."""
+_FIT = _KEY_STRIDE - 1
 
 
 class Auto(Record, frozen=True):
@@ -41,6 +45,10 @@ class Portfolio(Search):
         self._commons = commons = Commons(context, self.store, self.archive)
         self._local, self._wide = LocalArm(commons), WideArm(commons, _WIDE)
         self.arms: list[Arm] = [self._local, NarrowArm(commons, _NARROW), self._wide, EvolutionArm(commons, _EVOLUTION)]
+        axes = np.count_nonzero(~context.coarse)
+        self.fit = FitArm(commons) if context.fit and not context.noisy and 0 < axes <= p.MOST_FIT_VARIABLES else None
+        self.given = 0
+        """The points that the arms other than the fit's have given."""
         self.clocks: list[float] = []
         """Each arm's evaluations, divided by its share at the time. The one that is behind goes next."""
         self.heat = [0.0] * _ARMS
@@ -68,9 +76,12 @@ class Portfolio(Search):
     def ask(self) -> Proposal:
         if not self.clocks:
             self._set_clocks()
+        if self.fit is not None and (asked := self.fit.ask(self.given)) is not None:
+            return Proposal(asked[0], _FIT + _KEY_STRIDE * asked[1], self.fit.name)
         index = self._next_arm()
         arm = self.arms[index]
         points, number = arm.ask()
+        self.given += len(points)
         if index < _ARMS:
             share = (p.MODELLED_SHARES if self._commons.uses_models else p.SHARES)[index] * arm.favour
             self.clocks[index] += len(points) / (
@@ -83,12 +94,18 @@ class Portfolio(Search):
         row, count = evaluations.best(), len(evaluations.ids)
         before, previous = store.best, store.best_point
         improved = (score := evaluations.score(row)) < before and store.see(evaluations.points[row], score)
-        arm = self.arms[index]
-        arm.tell(number, evaluations)
+        if self.fit is not None and improved:
+            self.fit.note_best(evaluations, row)
+        if self.fit is not None and index == _FIT:
+            self.fit.tell(number, evaluations)
+            if improved and not evaluations.constraints.size:
+                self._local.polished = store.best
+        else:
+            self.arms[index].tell(number, evaluations)
         if index < _ARMS:
             if improved and index != self.finder and len(previous) and store.apart(previous, store.best_point):
                 self.finder = index
-            if improved and store.best.gains_on(before, p.LEAST_GAIN) and (boost := arm.boost):
+            if improved and store.best.gains_on(before, p.LEAST_GAIN) and (boost := self.arms[index].boost):
                 self.heat[index] = boost
             else:
                 self.heat[index] *= math.exp(
@@ -117,9 +134,15 @@ class Portfolio(Search):
         row = sample.best()
         if self.store.see(sample.points[row], sample.score(row)):
             self._local.polished = self.store.best  # the island that found it does that
+            if self.fit is not None:
+                self.fit.polished = self.store.best
         if topic != NO_RUN:
             self.archive.add(sample, constraints, topic)
             self._wide.hear(topic, len(sample))
+
+    def note_starts(self, evaluations: Evaluations) -> None:
+        if self.fit is not None:
+            self.fit.note_starts(evaluations)
 
     def estimate(self) -> Floats | None:
         return self._wide.estimate()
@@ -177,6 +200,8 @@ class Portfolio(Search):
             self.clocks[_LOCAL] += p.INTEGER_DELAY * float(self._context.coarse.sum())
         if self._context.shares and self._commons.uses_models and self._context.place[0]:
             self.clocks[_LOCAL] = p.LATER_ISLAND_DELAY * n
+        if self.fit is not None:
+            self.clocks[_LOCAL] = max(self.clocks[_LOCAL], p.LATER_ISLAND_DELAY * n)
         if self._context.noisy:
             # Only a population can average the noise out, and the longer its run, the better.
             self.clocks = [0.0 if index == _WIDE else math.inf for index in range(_ARMS)]

@@ -6,11 +6,10 @@ from ...evaluation.record import Evaluations, widened
 from ...evaluation.sample import NO_VALUE, Score
 from ...serialization import Floats
 from .. import parameters as p
-from ..bounds import Box
 from ..search import Context
 from .base import LocalSearch
 from .bfgs import ConjugateBFGS
-from .lattice import Lattice
+from .lattice import box_of
 from .lbfgs import LimitedBFGS
 from .precision import Precision
 from .sqp import SQP
@@ -23,9 +22,9 @@ class Descent(LocalSearch):
     """Goes down to the nearest minimum by BFGS or, under constraints, by SQP. Coarse axes stay as they are."""
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context, np.flatnonzero((context.lower < context.upper) & ~context.coarse))
-        lower, upper, integer = (each[self._axes] for each in (context.lower, context.upper, context.integer))
-        self._box = box = Lattice(lower, upper, integer) if integer.any() else Box(lower, upper)
+        axes, box = box_of(context)
+        super().__init__(context, axes)
+        self._box = box
         self.precision = precision = Precision()
         self.dense, self.limited, self.sqp = (
             ConjugateBFGS(box, precision),

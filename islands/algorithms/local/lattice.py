@@ -4,9 +4,10 @@ import contextlib
 
 import numpy as np
 
-from ...serialization import Floats
+from ...serialization import Floats, Indices
 from .. import parameters as p
 from ..bounds import Box
+from ..search import Context
 
 
 class Lattice(Box):
@@ -39,6 +40,13 @@ class Lattice(Box):
         gradient = np.linalg.lstsq(made, rises.ravel() - bends)[0]
         corrections = (meant - made) @ gradient + 0.5 * np.vecdot(meant, meant) - bends
         return np.asarray(rises + corrections.reshape(rises.shape))
+
+
+def box_of(context: Context) -> tuple[Indices, Box]:
+    """The axes that a descent can move, and the box along these."""
+    axes = np.flatnonzero((context.lower < context.upper) & ~context.coarse)
+    lower, upper, integer = (each[axes] for each in (context.lower, context.upper, context.integer))
+    return axes, Lattice(lower, upper, integer) if integer.any() else Box(lower, upper)
 
 
 def _inverse(directions: Floats) -> Floats:

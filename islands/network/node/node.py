@@ -87,8 +87,8 @@ class Node(Member):
                     island.fork()
                 island.release()
                 self.islands[number] = island
-                if state is None and not self.description.sync and (best := island.best):
-                    self._done |= best.reaches(self.description.target_value)  # with a known point
+                if state is None and (best := island.best):
+                    self._done |= best.reaches(self.description.final_value)  # with a known point
         self._leaving = [self.islands[number] for number in directory.leaving if number in self.islands]
         self._queue = [island for island in self.islands.values() if island not in self._leaving]
         self._behind = [island for island in self._queue if island.backlog]
@@ -288,11 +288,13 @@ class Node(Member):
             self._queue.append(island)
         if self.description.sync:
             return
-        if island.exhausted or (island.best is not None and island.best.reaches(self.description.target_value)):
+        if island.exhausted or (island.best is not None and island.best.reaches(self.description.final_value)):
             self._done = self._news = True
             self._workers.recall()
         elif evaluations.failure or (island.best is None and evaluations.failures()):
             self._news = True
+        elif island.best is not None and island.best.reaches(self.description.target_value):
+            self._news = True  # the coordinator ends a fit, once the best of all islands has its errors
         elif generation_ended:
             self._news |= flag != island.flag and stop.ends_on_flags
             self._news |= stop.stagnation is not None and island.generation % stop.stagnation == 0

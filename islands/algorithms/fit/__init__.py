@@ -1,0 +1,1 @@
+"""Gauss-Newton descents on the residuals of a fit."""

@@ -1,0 +1,99 @@
+"""What makes a problem a fit: the loss on its residuals, and the short form in which a search sees them."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from ..serialization import Floats, Natural, Positive, Record
+
+Loss: TypeAlias = Literal["linear", "soft_l1", "huber", "cauchy", "arctan"]
+
+RESIDUALS = "residuals"
+"""The output that has a call's residuals, divided by their uncertainties."""
+SKETCH = "\0sketch"
+"""The output that stands for them if they are many. No output of the user's can have this name."""
+_LEAST_SKETCH, _SKETCH_PER_VARIABLE = 600, 20
+_SHARE_OF_BLOCKS = 1 / 3
+
+
+class Fit(Record, frozen=True):
+    """How residuals are summed, and what their errors mean. The losses are those of SciPy's `least_squares`."""
+
+    loss: Loss = "linear"
+    f_scale: Positive = 1.0
+    absolute_sigma: bool = False
+    missing: Natural = 0
+    """The measurements that the data files lack."""
+
+    def softened(self, residuals: Floats) -> Floats:
+        """Numbers whose squares are the losses of these residuals."""
+        if self.loss == "linear":
+            return residuals
+        return np.copysign(self.f_scale * np.sqrt(self._losses(residuals)[0]), residuals)
+
+    def efficiency(self, residuals: Floats) -> float:
+        """The factor on the covariance of a plain fit to the softened residuals that gives the one of Huber (1973)."""
+        if self.loss == "linear" or not residuals.any():
+            return 1.0
+        (_, slopes, bends), softened = self._losses(residuals), self.softened(residuals)
+        pulls = slopes * residuals
+        weights = np.divide(pulls, softened, out=np.ones(len(pulls)), where=softened != 0)
+        stiffness = np.mean(slopes + 2 * (residuals / self.f_scale) ** 2 * bends)
+        if not stiffness > 0:
+            return math.nan
+        return float(pulls @ pulls / (softened @ softened) * np.mean(weights**2) / stiffness**2)
+
+    def seen_by_search(self, outputs: Mapping[str, Any]) -> Floats | None:
+        """The softened residuals of a call, or their sketch. None if it gave neither."""
+        if (sketch := outputs.get(SKETCH)) is not None:
+            return np.asarray(sketch)
+        return None if (residuals := outputs.get(RESIDUALS)) is None else self.softened(residuals)
+
+    @np.errstate(all="ignore")
+    def _losses(self, residuals: Floats) -> tuple[Floats, Floats, Floats]:
+        """ρ(z) and its first two derivatives, where z is the square of a residual over `f_scale`."""
+        z = (residuals / self.f_scale) ** 2
+        if self.loss == "soft_l1":
+            root = np.sqrt(1 + z)
+            return 2 * z / (root + 1), 1 / root, -0.5 / root**3
+        if self.loss == "huber":
+            root = np.sqrt(np.maximum(z, 1))
+            return np.where(z <= 1, z, 2 * root - 1), 1 / root, np.where(z <= 1, 0, -0.5 / root**3)
+        if self.loss == "cauchy":
+            return np.log1p(z), 1 / (1 + z), -1 / (1 + z) ** 2
+        return np.arctan(z), 1 / (1 + z**2), -2 * z / (1 + z**2) ** 2
+
+
+def sketch_of(softened: Floats, variables: int) -> Floats | None:
+    """A few hundred numbers, linear in the residuals, whose squares add up to about the same. None if these are as few.
+
+    Sums over blocks keep exactly what is smooth along the data. The rest is added into buckets with random signs, as in
+    the count sketch of Clarkson and Woodruff (2013).
+    """
+    size = max(_LEAST_SKETCH, _SKETCH_PER_VARIABLE * variables)
+    if len(softened) <= size:
+        return None
+    starts, lengths, buckets, signs = _layout(len(softened), size)
+    sums = np.add.reduceat(softened, starts)
+    rest = np.bincount(buckets, signs * (softened - np.repeat(sums / lengths, lengths)), size - len(starts))
+    return np.concatenate([sums / np.sqrt(lengths), rest])
+
+
+@functools.lru_cache(maxsize=2)
+def _layout(count: int, size: int) -> tuple[np.ndarray, ...]:
+    blocks, rng = int(_SHARE_OF_BLOCKS * size), np.random.RandomState(0)  # whose stream NumPy will never change
+    ends = np.arange(blocks + 1) * count // blocks
+    return ends[:-1], np.diff(ends), rng.permutation(count) % (size - blocks), rng.choice([-1.0, 1.0], count)
+
+
+def without_many_residuals(outputs: dict[str, Any]) -> dict[str, Any]:
+    """What is stored of every call."""
+    return {name: own for name, own in outputs.items() if name != RESIDUALS} if SKETCH in outputs else outputs
+
+
+def further_outputs(outputs: Mapping[str, Any], is_fit: bool) -> dict[str, Any]:
+    """Those that the user has named."""
+    return {name: own for name, own in outputs.items() if name != SKETCH and not (is_fit and name == RESIDUALS)}
