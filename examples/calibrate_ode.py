@@ -1,4 +1,4 @@
-"""Calibrate a model of a drug's absorption and elimination, with named variables on log scales.
+"""Calibrate a model of a drug's absorption and elimination, and give each parameter an error bar.
 
 The data are synthetic: the model's own curve at absorption 1.2, elimination 0.15 and volume 30, with 1% noise.
 """
@@ -26,20 +26,20 @@ def concentrations(absorption: float, elimination: float, volume: float) -> NDAr
     return np.asarray(np.interp(HOURS, STEP * np.arange(len(curve)), curve))
 
 
-def misfit(parameters: dict[str, float]) -> float:
-    return float(np.mean((concentrations(**parameters) / MEASURED - 1) ** 2))
+def residuals(parameters: dict[str, float]) -> NDArray[np.float64]:
+    return concentrations(**parameters) - MEASURED
 
 
-result = islands.minimize(
-    misfit,
+result = islands.least_squares(
+    residuals,
     {
         # The ranges of the two rates do not overlap, because swapping them can give the same curve.
         "absorption": islands.Real(0.5, 10, log=True),  # per hour
         "elimination": islands.Real(0.005, 0.5, log=True),  # per hour
         "volume": (5, 100),  # litres
     },
-    target=1e-4,  # the variance of the noise
-    max_evals=3000,
+    sigma=0.01 * MEASURED,
+    max_evals=100,
     seed=1,
 )
 print(result)

@@ -9,7 +9,7 @@ from .config.arguments import explaining_args, plan_from_arguments, read_same_va
 from .config.file import find_file, read_plan
 from .config.known import with_known
 from .config.seeds import Seed, read_seed
-from .errors import InputError
+from .errors import InputError, suggest
 from .monitor.callback import Callback, CallbackFunction
 from .monitor.display import Display, progress_bar
 from .monitor.monitor import Monitor
@@ -152,7 +152,7 @@ def least_squares(
     All other arguments are those of `minimize`, except `maximize`.
     """
     fit = {"least_squares": True, "sigma": sigma, "loss": loss, "f_scale": f_scale, "absolute_sigma": absolute_sigma}
-    options = (minimize.__kwdefaults__ or {}) | options | fit
+    options = _with_defaults("least_squares", options) | fit
     with explaining_args(args):
         return drive(*_prepare(fun=residuals, bounds=bounds, args=args, x0=x0, **options))
 
@@ -165,8 +165,8 @@ async def minimize_async(
     With `workers=1` the objective is called in the loop, which waits meanwhile unless it is an `async def` function.
     Cancelling ends all processes.
     """
-    defaults = minimize.__kwdefaults__ or {}
-    plan, run_options, display, callback = _prepare(fun=fun, bounds=bounds, args=args, x0=x0, **(defaults | options))
+    options = _with_defaults("minimize_async", options)
+    plan, run_options, display, callback = _prepare(fun=fun, bounds=bounds, args=args, x0=x0, **options)
     with explaining_args(args):
         return await drive_async(plan, run_options, Monitor(display=display, callback=callback))
 
@@ -197,6 +197,13 @@ def run(
         RunOptions(count, None, folder_path(run_dir), source, find_file(topology), read_same_values(same_values)),
         *_observers(progress, callback),
     )
+
+
+def _with_defaults(function: str, options: dict[str, Any]) -> dict[str, Any]:
+    defaults = minimize.__kwdefaults__ or {}
+    if unknown := next((name for name in options if name not in defaults), None):
+        raise InputError(f'{function} has no argument "{unknown}"; {suggest(unknown, defaults)}')
+    return defaults | options
 
 
 def _prepare(

@@ -249,11 +249,12 @@ class Optimizer:
         self._told.value = value
         try:
             self._worker.submit(None, Trials(np.array([number]), self._pending[number][None]))
+            evaluation = self._worker.collect()[0][1]
+            self._driver.islands[number % len(self._driver.islands)].check(evaluation)
         except ObjectiveError as error:
+            self._worker = InlineWorker(self._plan.problem)  # it must not hold later values to the form of this one
             raise InputError(f"trial {number} is still pending, since {error}") from None
-        finally:
-            done = self._worker.collect()
-        evaluation, best = done[0][1], self._driver.statistics.best
+        best = self._driver.statistics.best
         best = None if best is None or best.method == KNOWN else best  # it may have come without its constraint values
         if evaluation.all_ok and best is not None and (count := evaluation.constraints.size) != best.constraints:
             raise InputError(

@@ -15,7 +15,8 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 def test_the_calibration_recovers_the_parameters_behind_its_data():
     result = runpy.run_path(str(EXAMPLES / "calibrate_ode.py"))["result"]
     assert result.success
-    assert result.x == pytest.approx({"absorption": 1.2, "elimination": 0.15, "volume": 30}, rel=0.05)
+    for name, truth in {"absorption": 1.2, "elimination": 0.15, "volume": 30}.items():
+        assert abs(result.x[name] - truth) < 3 * result.x_errors[name] < 0.06 * truth
 
 
 def test_the_pressure_vessel_is_sound_and_near_the_cheapest():

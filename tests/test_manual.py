@@ -85,7 +85,7 @@ def test_the_public_names():
     assert sorted(islands.__all__) == [
         "Algorithm", "CMAES", "Choice", "Command", "DE", "EHC", "GA", "GASA", "GSA", "InputError", "Integer",
         "IslandsError", "Local", "NA", "ObjectiveError", "Optimizer", "PGA", "PSO", "PerWorker", "Real", "Result",
-        "SGGA", "SSGA", "load", "minimize", "minimize_async", "run", "tune",
+        "SGGA", "SSGA", "least_squares", "load", "minimize", "minimize_async", "run", "tune",
     ]  # fmt: skip
     assert all(callable(getattr(islands, name)) for name in islands.__all__)
 

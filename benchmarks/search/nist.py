@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy import arctan, cos, exp, pi, sin
@@ -74,16 +75,33 @@ MODELS: dict[str, Callable[..., np.ndarray]] = {
 }
 
 
-def residual_squares(name: str, response: np.ndarray, predictors: list[np.ndarray]) -> Objective:
-    model = MODELS[name]
+class Regression(NamedTuple):
+    """One of NIST's files. A sum of squares at or below `target` counts as solved."""
 
-    def objective(parameters: np.ndarray) -> float:
+    name: str
+    response: np.ndarray
+    predictors: list[np.ndarray]
+    bounds: list[tuple[float, float]]
+    parameters: np.ndarray
+    deviations: np.ndarray
+    target: float
+
+    def model(self, parameters: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            residuals = response - model(parameters, *predictors)
+            return MODELS[self.name](parameters, *self.predictors)
+
+    def residuals(self, parameters: np.ndarray) -> np.ndarray:
+        return self.response - self.model(parameters)
+
+    def squares(self, parameters: np.ndarray) -> float:
+        with np.errstate(all="ignore"):
+            residuals = self.residuals(parameters)
             total = float(residuals @ residuals)
         return total if total < WORST else WORST
 
-    return objective
+
+def residual_squares(regression: Regression) -> Objective:
+    return regression.squares
 
 
 def interval(values: np.ndarray) -> tuple[float, float]:
@@ -91,19 +109,25 @@ def interval(values: np.ndarray) -> tuple[float, float]:
     return 0.0 if (values > 0).all() else -reach, 0.0 if (values < 0).all() else reach
 
 
-def read_case(path: Path, seed: int) -> Case:
+def read_regression(path: Path) -> Regression:
     name, text = path.stem, path.read_text()
-    starts_and_certified = np.array(re.findall(r"^ *b\d+ *= +(\S+) +(\S+) +(\S+)", text, re.MULTILINE), dtype=float)
+    table = np.array(re.findall(r"^ *b\d+ *= +(\S+) +(\S+) +(\S+) +(\S+)", text, re.MULTILINE), dtype=float)
     certified = float(text.split("Residual Sum of Squares:")[1].split()[0])
     response, *predictors = np.loadtxt(text.splitlines()[FIRST_DATA_LINE:]).T.copy()
     if name == "Nelson":
         response = np.log(response)
     target = certified * (1 + 1e-6) + 1e-12 * float(((response - response.mean()) ** 2).sum())
-    build = partial(residual_squares, name, response, predictors)
-    if not certified * (1 - 1e-6) <= build()(starts_and_certified[:, 2]) <= target:
+    bounds = [interval(starts_and_certified) for starts_and_certified in table[:, :3]]
+    regression = Regression(name, response, predictors, bounds, table[:, 2], table[:, 3], target)
+    if not certified * (1 - 1e-6) <= regression.squares(regression.parameters) <= target:
         raise ValueError(f"{path}: the certified parameters do not give the certified sum of squares")
-    bounds = [interval(values) for values in starts_and_certified]
-    return Case("nist", name, seed, bounds, EVALUATIONS_PER_VARIABLE * len(bounds), build, (target,))
+    return regression
+
+
+def read_case(path: Path, seed: int) -> Case:
+    own = read_regression(path)
+    budget = EVALUATIONS_PER_VARIABLE * len(own.bounds)
+    return Case("nist", own.name, seed, own.bounds, budget, partial(residual_squares, own), (own.target,))
 
 
 def cases(folder: Path, seeds: Sequence[int]) -> Iterator[Case]:

@@ -97,9 +97,12 @@ class BestKeeper:
             limits=known.limits,
         )
 
-    def keep_slopes(self, slopes: Slopes | None) -> Best:
-        assert self.best is not None
-        self.best = replace(self.best, slopes=slopes or self.best.slopes)
+    def keep_slopes(self, slopes: Slopes | None, probes: Evaluations) -> Best:
+        """If the best point was known without its residuals, it is the last of the probes."""
+        best = self.best
+        assert best is not None
+        outputs = probes.outputs[-1] if probes.outputs and np.array_equal(probes.points[-1], best.point) else {}
+        self.best = replace(best, slopes=slopes or best.slopes, outputs=outputs | best.outputs)
         return self.best
 
     def await_slopes(self, awaits: bool) -> None:

@@ -19,14 +19,14 @@ MOST_AXES = 200
 """Above this no errors are measured, since every report of the island carries a square matrix."""
 _FIRST_LENGTH, _LONGEST, _SHORTEST, _LEAST_SIZE = 1e-4, 0.05, 1e-9, 0.02
 """Probes, as shares of a variable's size. That is its distance from 0, but at least this last share of its range."""
-_SAME_PLACE = 0.01
-"""Standard errors. Once the best point has moved further, the slopes are measured again."""
+_SAME_PLACE, _SAME_VALLEY = 0.01, 3.0
+"""Standard errors. Once the best point has moved further, the slopes are measured again, and the lengths forgotten."""
 _NOTABLE_GAIN = 0.01
 """Of χ²."""
 _QUIET_ROUNDS, _QUIET_SHARE = 1.5, 0.1
 """The best has settled if there was no such gain in so many times the number of probes, and this share of the calls."""
-_MOST_SHARE = 0.05
-"""Of the calls. Past it, only the end of the run is a reason to measure."""
+_MOST_SHARE, _FIRST_SHARE = 0.05, 0.2
+"""Of the calls: the most for the earlier measurements, and for the next, unless the run is about to end."""
 _GOOD_RESOLUTION, _OTHER_LENGTH = 100.0, 3.0
 """Below this resolution it measures once more, if that would change a length by this factor."""
 _MOST_RETRIES, _MOST_AT_TARGET = 2, 4
@@ -75,21 +75,29 @@ class ErrorProbes:
         if state.gained_to - best.value > _NOTABLE_GAIN * best.value / max(1, state.residuals):
             state.gained_at, state.gained_to = calls, best.value
         is_quiet = calls - state.gained_at >= max(_QUIET_ROUNDS * self.calls, _QUIET_SHARE * calls)
-        is_due = is_closing or state.retries or (is_quiet and state.calls <= _MOST_SHARE * calls)
+        has_share = state.calls <= _MOST_SHARE * calls and self.calls <= _FIRST_SHARE * calls
+        is_due = is_closing or (is_quiet and has_share)
         if state.centre is not None or not (self.holds_up(best) or (is_due and self._lacks_slopes(best))):
             return None
+        if not self._is_measured(best, _SAME_VALLEY):
+            state.lengths, state.retries = np.full(len(state.lengths), _FIRST_LENGTH), 0
         state.centre, points = replace(best, slopes=None), self._around(best)
         state.calls, state.at_target = state.calls + len(points), state.at_target + best.reaches(self._target)
         return points
 
+    def count_residuals(self, evaluations: Evaluations) -> int:
+        """Raises if their number has changed. Each worker can only compare it with its own earlier calls."""
+        count = self.state.residuals
+        for residuals in (outputs[RESIDUALS] for outputs in evaluations.outputs if RESIDUALS in outputs):
+            check_same_count(len(residuals), count := count or len(residuals))
+        return count
+
     def note(self, finished: Evaluations, are_probes: bool) -> None:
-        """Takes all of the island's calls. Each worker can only compare the number of residuals with its own."""
-        for point, outputs in zip(finished.points, finished.outputs, strict=False):
-            if (residuals := outputs.get(RESIDUALS)) is not None:
-                check_same_count(len(residuals), self.state.residuals or len(residuals))
-                self.state.residuals = len(residuals)
-                if are_probes and len(residuals) * self.calls <= _MOST_NUMBERS:
-                    self._whole[point.tobytes()] = residuals
+        """Takes all of the island's calls."""
+        self.state.residuals = self.count_residuals(finished)
+        if are_probes and self.state.residuals * self.calls <= _MOST_NUMBERS:
+            pairs = zip(finished.points, finished.outputs, strict=False)
+            self._whole |= {point.tobytes(): outputs[RESIDUALS] for point, outputs in pairs if RESIDUALS in outputs}
 
     def tell(self, results: Evaluations) -> Slopes | None:
         """Takes all probes, in their order. None if they show nothing."""
@@ -149,8 +157,11 @@ class ErrorProbes:
     def _lacks_slopes(self, best: Best) -> bool:
         if best.violation or not 0 < len(self._active(best.point)) <= MOST_AXES:
             return False
+        return bool(self.state.retries) or not self._is_measured(best, _SAME_PLACE)
+
+    def _is_measured(self, best: Best, standard_errors: float) -> bool:
         point = self._space.rounded(best.point[None])[0]
-        return bool(self.state.retries) or best.slopes is None or not best.slopes.holds_at(point, _SAME_PLACE)
+        return best.slopes is not None and best.slopes.holds_at(point, best.value, standard_errors)
 
     def _active(self, point: Floats) -> Indices:
         return self._axes.compress(self._space.active_axes(point)[self._axes])

@@ -181,6 +181,11 @@ class Island:
             self._take(batch, own)
         return self._end_batches(evaluations)
 
+    def check(self, evaluations: Evaluations) -> None:
+        """Raises the `ObjectiveError` that `tell` would, and changes nothing."""
+        if self._errors is not None:
+            self._errors.count_residuals(evaluations)
+
     def method_of(self, trial: int) -> str:
         """What is credited with the pending point that has this id."""
         batch = self._batches.holding(trial)
@@ -578,7 +583,7 @@ class Island:
 
     def _keep_slopes(self, results: Evaluations) -> None:
         assert self._errors is not None
-        best = self._keeper.keep_slopes(self._errors.tell(results))
+        best = self._keeper.keep_slopes(self._errors.tell(results), results)
         self._keeper.await_slopes(self._errors.holds_up(best))
 
     def _end_generation(self) -> None:

@@ -41,15 +41,16 @@ class Slopes(Record, frozen=True):
     constraint_values: np.ndarray
     efficiency: float
 
-    def holds_at(self, point: Floats, standard_errors: float) -> bool:
-        """Whether this point is so near that the same slopes will do."""
+    def holds_at(self, point: Floats, value: float, standard_errors: float) -> bool:
+        """Whether this point is so near that the same slopes will do. On a plateau, only its value can deny that."""
         move = point - self.point
         if np.delete(move, self.axes).any():
             return False
         change = self.factor @ move[self.axes]
         variance = self.value / max(1, self.count - len(self.axes))
         is_small = (abs(move[self.axes]) <= _SMALL_MOVE * self.sizes).all()
-        return bool(is_small or change @ change <= standard_errors**2 * variance)
+        surprise = abs(self.value + (2 * self.pull + change) @ change - value)
+        return bool(is_small or max(change @ change, surprise) <= standard_errors**2 * variance)
 
     @property
     def resolution(self) -> float:

@@ -265,4 +265,6 @@ def _improvement(best: Best, nfev: int, seconds: float) -> Improvement:
 
 
 def _best_of(statuses: Iterable[IslandStatus]) -> Best | None:
-    return min((status.best for status in statuses if status.best), key=lambda best: best.rank, default=None)
+    """A later stint may know more of the same point."""
+    latest_first = sorted(statuses, key=lambda status: -status.stint)
+    return min((status.best for status in latest_first if status.best), key=lambda best: best.rank, default=None)

@@ -40,7 +40,9 @@ def summarise_fit(
 ) -> tuple[FitSummary, list[str]]:
     """With remarks for the result's message. `measured` has the latest slopes of each island."""
     point, residuals = space.rounded(best.point[None])[0], best.outputs.get(RESIDUALS)
-    near = [own for own in measured if own is not None and not best.violation and own.holds_at(point, _NEAR)]
+    near = [
+        own for own in measured if own is not None and not best.violation and own.holds_at(point, best.value, _NEAR)
+    ]
     slopes = min(near, key=lambda own: own.value, default=None)
     count = slopes.count if slopes is not None else None if residuals is None else len(residuals)
     is_searched = np.array([levels(variable) > 1 for variable in space.variables])

@@ -14,6 +14,7 @@ from islands.algorithms.search import Context
 from islands.archipelago.island_state import IslandState
 from islands.archipelago.memespace import MemespaceState
 from islands.archipelago.run_state import Checkpoint
+from islands.problem.fit import RESIDUALS, Fit
 from islands.storage.folder import RunInfo, StoredReservation
 from islands.storage.migrations import FORMAT
 from islands.storage.node_log import KeptLog
@@ -54,7 +55,20 @@ def state_keys(name, evaluated):
             values = (steepness * (points[:, 1:] - points[:, :-1] ** 2) ** 2 + (points[:, :-1] - 1) ** 2).sum(axis=1)
             search.tell(key, evaluated(points, values, points[:, :1] - 0.5 if constrained else None))
         keys |= paths(search.state())
-    return " ".join(sorted(key for key in keys if "rng." not in key))
+    return " ".join(sorted(key for key in keys | fit_keys(name, evaluated) if "rng." not in key))
+
+
+def fit_keys(name, evaluated):
+    if name != "auto":
+        return set()
+    kind, box = ALGORITHMS[name], (np.full(3, -2.0), np.full(3, 2.0))
+    search = make_search(kind, kind.Settings(), Context(*box, np.random.default_rng(1), np.zeros(3, bool), fit=Fit()))
+    for _ in range(100):
+        points, key, _ = search.ask()
+        residuals = np.hstack([10 * (points[:, 1:] - points[:, :-1] ** 2), points - 1])
+        outputs = tuple({RESIDUALS: row} for row in residuals)
+        search.tell(key, msgspec.structs.replace(evaluated(points, (residuals**2).sum(axis=1)), outputs=outputs))
+    return {key for key in paths(search.state()) if key.startswith("fit.")}
 
 
 def test_the_stored_records_change_only_with_the_format():
