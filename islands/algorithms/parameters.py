@@ -181,7 +181,6 @@ FIT_EASE = 0.5  # to this share of its length,
 FIT_SHRINK = 0.3  # and one that gains nothing to this share
 FIT_CORRECTIONS = 4  # the most corrections of one step,
 FIT_BEND = 0.5  # each at most this share of its length,
-FIT_BEND_DAMPING = 0.1  # with at least this share of its damping,
 FIT_WORTH = 0.3  # and only if it is expected to add this share of the promise
 BOUND_REACHES = (0.9, 0.9, 0.99, 1.0)  # the shares of the way to a bound that steps in a row may go
 FIT_GUESS_WORKERS = 0.7  # with more workers per variable, a trial's probes go out with it

@@ -173,10 +173,10 @@ class GaussNewton(Stateful):
             return False
         self.has_walls |= score.value == NO_VALUE
         self.near = self._updated(self.near, point - earlier, row - earlier_row) if slopes is None else slopes
-        # Old slopes can be trusted only to undo the model's error, as in Transtrum and Sethna (2012).
-        wrong = row - np.where(np.arange(len(row)) <= self.size, self.aimed, 0.0) if slopes is None else row
+        # Only the model's error is undone, as in Transtrum and Sethna (2012). Going on would leave the valley again.
+        wrong = row - np.where(np.arange(len(row)) <= self.size, self.aimed, 0.0)
         model = LinearModel(wrong, self.near, self.size)
-        if (step := self._step_from(point, model, p.FIT_BEND * self.length, p.FIT_BEND_DAMPING * self.damping)) is None:
+        if (step := self._step_from(point, model, p.FIT_BEND * self.length, self.damping)) is None:
             return False
         expected = score.value - LinearModel(row, self.near, self.size).gain(step.shares)
         self.trial = self._box.clip(point + step.shares * self._box.width)
