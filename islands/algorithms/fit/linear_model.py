@@ -10,6 +10,8 @@ from ..local.qp import nearest
 
 _LEAST_DAMPING = 1e-26
 """Of the largest curvature. It keeps directions that have no effect from taking a step."""
+_SLOPE_ERROR = 3e-7
+"""Variables that cancel each other to within this share have no joint effect, and a step along them only drifts."""
 _REPAIRS = ((1.0, 0.1), (1.0, 1e-6), (1.0, 0.0), (0.5, 0.0), (0.1, 0.0), (0.01, 0.0))
 """Shares of the violations to ask for, in turn, until the linear constraints agree. The second number is a further
 share, with which a curved constraint is met in few steps. Without one, the step keeps no margin either."""
@@ -54,6 +56,7 @@ class LinearModel:
         # The triangular factor has the singular values of the slopes, without the loss of digits of a product.
         _, singular, axes = np.linalg.svd(np.linalg.qr(slopes[:size, free], mode="r"))
         curvatures, pull = np.pad(singular**2, (0, len(axes) - len(singular))), -axes @ gradient[free]
+        pull[curvatures < _SLOPE_ERROR**2 * axes**2 @ (slopes[:size, free] ** 2).sum(axis=0)] = 0.0
         damping = _damping(curvatures, pull, radius, least_damping)
         colouring, target = axes.T / np.sqrt(curvatures + damping), pull / np.sqrt(curvatures + damping)
         step, margins = np.zeros(len(scales)), abs(normals) @ (gaps * scales)
