@@ -9,15 +9,15 @@ from msgspec.structs import replace
 from ..algorithms.local.differences import fit_offsets
 from ..evaluation.record import Evaluations, widened
 from ..evaluation.residuals import check_same_count
-from ..problem.fit import RESIDUALS, SKETCH, Fit
-from ..problem.space import Space
+from ..problem.fit import RESIDUALS, SKETCH
 from ..serialization import Floats, Indices
+from .plan import Description
 from .slopes import DIAGONAL_SHARE, Differences, Slopes
 from .statistics import Best
 
 MOST_AXES = 200
 """Above this no errors are measured, since every report of the island carries a square matrix."""
-_FIRST_LENGTH, _LONGEST, _SHORTEST, _LEAST_SIZE = 1e-4, 0.05, 1e-9, 0.02
+_FIRST_LENGTH, _LONGEST, _SHORTEST, _LEAST_SIZE = 1e-4, 0.15, 1e-9, 0.02
 """Probes, as shares of a variable's size. That is its distance from 0, but at least this last share of its range."""
 _SAME_PLACE, _SAME_VALLEY = 0.01, 3.0
 """Standard errors. Once the best point has moved further, the slopes are measured again, and the lengths forgotten."""
@@ -54,12 +54,15 @@ class ErrorProbesState(msgspec.Struct, forbid_unknown_fields=True):
 class ErrorProbes:
     """Measures once the best point has settled, when it reaches the target, and before the budget ends."""
 
-    def __init__(self, space: Space, fit: Fit, coarse: np.ndarray, target: float | None) -> None:
-        self._space, self._fit, self._target = space, fit, target
+    def __init__(self, description: Description, coarse: np.ndarray) -> None:
+        assert description.fit is not None
+        space = self._space = description.space
+        self._fit, self._target = description.fit, description.target_value
+        self._first_lengths = np.full(len(space.lower), _LONGEST if description.noisy else _FIRST_LENGTH)
         self._axes = np.flatnonzero(~coarse & (np.isinf(space.axis_levels) | space.stepped))
         self.calls = 2 * len(self._axes) + 2 if 0 < len(self._axes) <= MOST_AXES else 0
         """Of one measurement."""
-        self.state = ErrorProbesState(np.full(len(space.lower), _FIRST_LENGTH))
+        self.state = ErrorProbesState(self._first_lengths.copy())
         self._whole: dict[bytes, Floats] = {}
         """By point, the residuals of which a batch and a checkpoint keep only the sketch."""
 
@@ -80,7 +83,7 @@ class ErrorProbes:
         if state.centre is not None or not (self.holds_up(best) or (is_due and self._lacks_slopes(best))):
             return None
         if not self._is_measured(best, _SAME_VALLEY):
-            state.lengths, state.retries = np.full(len(state.lengths), _FIRST_LENGTH), 0
+            state.lengths, state.retries = self._first_lengths.copy(), 0
         state.centre, points = replace(best, slopes=None), self._around(best)
         state.calls, state.at_target = state.calls + len(points), state.at_target + best.reaches(self._target)
         return points

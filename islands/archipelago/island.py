@@ -82,9 +82,7 @@ class Island:
         is_cached = space.has_repeats and not description.noisy
         self._cache = EvaluationCache(space, self._islands, self._migration.rng) if is_cached else None
         self._resampler = Resampler() if description.noisy else None
-        self._errors: ErrorProbes | None = None
-        if description.fit is not None:
-            self._errors = ErrorProbes(space, description.fit, context.coarse, description.target_value)
+        self._errors = None if description.fit is None else ErrorProbes(description, context.coarse)
         self._budget = description.budget
         self._closing_at: int | None = None
         """The count of calls at which it repeats its best point, or measures its errors, for the last time."""

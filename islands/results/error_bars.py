@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..archipelago.error_probes import MOST_AXES
+from ..archipelago.plan import Description
 from ..archipelago.slopes import Slopes
 from ..archipelago.statistics import Best
 from ..problem.fit import RESIDUALS, Fit
@@ -14,10 +15,12 @@ from ..problem.space import Space
 from ..problem.variables import levels
 from ..serialization import Floats
 
-_NEAR = 1.0
+_NEAR, _NEAR_WITH_NOISE = 1.0, 10.0
 """Standard errors. Slopes that were measured further from the best point are not used."""
 _LEAST_RESOLUTION = 5.0
 """A combination of parameters has no effect unless it has so many times the error with which that was measured."""
+_CLEAR_RESOLUTION = 500.0
+"""If not even the strongest combination has this, noise may be the reason for that."""
 _TOUCHING, _NEAREST_FREE = 1e-9, 1e-3
 """Shares of the sizes. Between them, a limit binds if it is also within `_BINDING` standard errors."""
 _BINDING = 0.1
@@ -36,12 +39,14 @@ class FitSummary(NamedTuple):
 
 
 def summarise_fit(
-    fit: Fit, space: Space, best: Best, measured: Iterable[Slopes | None], has_ended: bool
+    description: Description, best: Best, measured: Iterable[Slopes | None], has_ended: bool
 ) -> tuple[FitSummary, list[str]]:
     """With remarks for the result's message. `measured` has the latest slopes of each island."""
+    fit, space, reach = description.fit, description.space, _NEAR_WITH_NOISE if description.noisy else _NEAR
+    assert fit is not None
     point, residuals = space.rounded(best.point[None])[0], best.outputs.get(RESIDUALS)
     near = [
-        own for own in measured if own is not None and not best.violation and own.holds_at(point, best.value, _NEAR)
+        own for own in measured if own is not None and not best.violation and own.holds_at(point, best.value, reach)
     ]
     slopes = min(near, key=lambda own: own.value, default=None)
     count = slopes.count if slopes is not None else None if residuals is None else len(residuals)
@@ -101,6 +106,7 @@ class _Covariance:
         self.is_pinned = ~on_bound & (np.linalg.norm(free, axis=1) < _NEGLIGIBLE)
         is_vague = np.sqrt(self.matrix.diagonal()) > (space.upper - space.lower)[axes] / 2
         self.is_undetermined = (is_lost | is_vague) & ~on_bound & ~self.is_pinned
+        self.is_blurred = (is_lost & self.is_undetermined).any() and 0 < singular.max(initial=0) < _CLEAR_RESOLUTION
         lacking = on_bound | self.is_pinned | self.is_undetermined
         self.matrix[lacking], self.matrix[:, lacking] = math.nan, math.nan
         pull = (slopes.pull + slopes.factor @ self._move) @ left[:, is_resolved]
@@ -133,6 +139,8 @@ def _remarks(found: _Covariance, space: Space, unmeasured: Iterable[int]) -> Ite
     ):
         if len(which):
             yield f"{_named(list(map(space.label, which)))} {words}"
+    if found.is_blurred:
+        yield "the model's own noise may be the cause"
     if found.is_constrained:
         yield "a constraint binds, and the errors are those along it"
     if found.lacks_scatter and found.freedom <= 0:

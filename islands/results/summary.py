@@ -63,7 +63,7 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
     fit = FitSummary()
     if best is not None and description.fit is not None:
         measured = [best.slopes, *(own.best.slopes for own in statistics.statuses.values() if own.best)]
-        fit, said = summarise_fit(description.fit, description.space, best, measured, reason != "running")
+        fit, said = summarise_fit(description, best, measured, reason != "running")
         notes += said
     history = [
         HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in statistics.history

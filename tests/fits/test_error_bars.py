@@ -128,6 +128,12 @@ def test_a_probe_that_fails_leaves_the_one_on_the_other_side():
     assert result.failures and result.x_errors == pytest.approx(ERRORS, rel=0.01)
 
 
+def test_a_noisy_model_gets_errors_too():
+    rng = np.random.default_rng(1)
+    result = fit(lambda x: decay(T, *x) - Y + 0.01 * rng.normal(size=len(T)), noisy=True, max_evals=800)
+    assert result.x_errors == pytest.approx(ERRORS, rel=0.25)
+
+
 def test_as_many_data_as_parameters_give_errors_only_with_a_known_sigma():
     def residuals(x):
         return [x[0] + x[1] - 3, x[0] - x[1] - 1]

@@ -53,7 +53,7 @@ def test_a_worker_for_each_variable_gives_at_least_half_that_speed_up():
     def valley(x):
         return np.concatenate([10 * (x[1:] - x[:-1] ** 2), 1 - x])
 
-    one, many = ([rounds_to(1e-12, valley, [(-2, 3)] * 7, workers, seed) for seed in range(5)] for workers in (1, 8))
+    one, many = ([rounds_to(1e-12, valley, [(-2, 3)] * 7, workers, seed) for seed in range(15)] for workers in (1, 8))
     assert np.median(one) >= 4 * np.median(many)
 
 
