@@ -34,6 +34,11 @@ def as_data(check: Check) -> dict[str, Any]:
         "violation": _plain(call.violation),
         "outputs": plain(call.outputs),
         "constraints": plain(call.constraints),
+        "n_data": call.residuals,
+        "fitted": {
+            name: {"file": data.file, "points": len(data.values), "skipped": data.missing}
+            for name, data, _ in check.fitted
+        },
         "seconds": call.seconds,
         "variables": {space.label(index): space.describe(index) for index in range(len(space.variables))},
         "islands": [
@@ -63,6 +68,7 @@ def as_text(check: Check) -> str:
     algorithms = Counter(island.algorithm for island in description.islands)
     sections = {
         "value": [_value(check)],
+        "fit": _fit(check),
         "read": [*output_lines(call.outputs, call.constraints), *constraint_lines(call.constraints)],
         "variables": _variables(check),
         "islands": [", ".join(f"{count:,} with {name}" for name, count in algorithms.items())],
@@ -102,6 +108,13 @@ def _value(check: Check) -> str:
     if call.violation is None:
         return text
     return f"{text}; breaks the constraints by {call.violation:.6g}" if call.violation else f"{text}; feasible"
+
+
+def _fit(check: Check) -> list[str]:
+    lines = [f"{name}: {data}" for name, data, _ in check.fitted]
+    if not lines and (count := check.call.residuals) is not None:
+        return [f"{count:,} residual{'s' * (count != 1)}"]
+    return _first(lines, len(lines), _MOST_VARIABLES)
 
 
 def _variables(check: Check) -> list[str]:

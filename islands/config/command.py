@@ -1,4 +1,4 @@
-"""An external program as the user describes it, and the checks that need neither the program nor its files."""
+"""An external program as the user describes it, and the checks that need neither the program nor its input."""
 
 import logging
 import os
@@ -15,7 +15,8 @@ from ..problem.external.placeholders import BRACES
 from ..problem.space import Space
 from ..problem.variables import Choice, Integer, Real
 from .location import Location
-from .outputs import read_output_file, read_outputs, read_path, read_pattern
+from .outputs import read_output_file, read_outputs, read_pattern
+from .paths import read_path
 from .records import read_record
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,9 @@ class Command:
         pattern: A regular expression whose last match holds the value. Without it, the last line is the value.
         outputs: Named numbers to read, as in {"drag": {"pattern": "CD = (.*)", "goal": "min"}}. Each is found in its
             "file" by a "pattern", a JSON "key", or a "column" and a "row". It may have a "goal", which is "min" or
-            "max", and the limits "at_most" and "at_least".
+            "max", and the limits "at_most" and "at_least". With "fit", as in {"column": 2, "fit": "measured.txt"}, it
+            is fitted to a data file, a list or a number; "sigma" is then its uncertainty, and "along" the column to
+            interpolate on.
         decimal: The program's decimal mark, "." or ",". Needed only for numbers such as 1,234.
         delimiters: What stands before and after a variable's name in place of braces, as in ("<<", ">>").
     """
@@ -52,7 +55,10 @@ class Command:
     delimiters: Sequence[str] = BRACES
 
     def __call__(self, x: Any) -> Any:
-        """Run the program once, in a temporary folder, and return its value, or a dict that also has its outputs."""
+        """Run the program once, in a temporary folder, and return its value, or a dict that also has its outputs.
+
+        The dict of a fit has "residuals" in the place of "value".
+        """
         if isinstance(x, Mapping):
             space = Space(tuple(Choice([value]) for value in x.values()), tuple(x))
         else:
@@ -65,11 +71,13 @@ COMMAND_OPTIONS = tuple(field.name for field in fields(Command) if field.kw_only
 
 
 def read_command(given: Command, space: Space, folder: Path, where: Location) -> Program:
-    """Check all that needs neither the program nor its files, which this host may not have."""
+    """Check all that needs neither the program nor its input, which this host may not have. Read a fit's data."""
     file = STDOUT if given.output is None else read_output_file(given.output, where.key("output"))
-    outputs = () if given.outputs is None else read_outputs(given.outputs, file, where.key("outputs"))
+    outputs = () if given.outputs is None else read_outputs(given.outputs, file, folder, where.key("outputs"))
     if given.pattern is not None and any(output.goal for output in outputs):
         raise where.both("pattern", "an output with a goal")
+    if given.pattern is not None and any(output.data is not None for output in outputs):
+        raise where.both("pattern", "a fitted output")
     if given.decimal not in (None, ".", ","):
         raise where.key("decimal").refuse(given.decimal, 'must be "." or ","')
     program = Program(

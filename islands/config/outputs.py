@@ -11,8 +11,11 @@ from ..evaluation.values import split_answer
 from ..problem.constraints import Constraint
 from ..problem.external.outputs import Output, Place
 from ..problem.external.templates import is_below
-from ..serialization import Record
+from ..problem.fit import RESIDUALS
+from ..serialization import Positive, Record
 from .location import Location
+from .measurements import is_curve, read_measurements
+from .paths import read_path
 from .records import read_record
 
 
@@ -28,17 +31,28 @@ class _Entry(Record, frozen=True):
     at_most: float | None = None
     at_least: float | None = None
     fit: Any = None
+    along: int | str | None = None
+    sigma: Positive | None = None
 
 
-def read_outputs(given: Any, default_file: str, where: Location) -> tuple[Output, ...]:
+def read_outputs(given: Any, default_file: str, folder: Path, where: Location) -> tuple[Output, ...]:
+    """The data of fitted outputs are read here, from `folder`."""
     if not isinstance(given, Mapping):
         raise where.refuse(given, "must be a table with lines like drag = { column = 2, at_most = 5 }")
-    outputs = tuple(_output(name, entry, default_file, where.key(str(name))) for name, entry in given.items())
+    outputs = tuple(_output(name, entry, default_file, folder, where.key(str(name))) for name, entry in given.items())
     if len(goals := [output.name for output in outputs if output.goal]) > 1:
         raise where.error(
             f"has the goals {' and '.join(goals)}, but several goals are not supported; "
             "keep one, and give the others at_most or at_least"
         )
+    if fitted := [output.name for output in outputs if output.data is not None]:
+        if goals:
+            raise where.key(goals[0]).error(
+                f"has a goal, but the fit of {fitted[0]} makes the sum of squares the value; "
+                "remove the goal, or give at_most or at_least in its place"
+            )
+        if RESIDUALS in given:
+            raise where.key(RESIDUALS).error("needs another name, as a fit keeps its own residuals under this one")
     return outputs
 
 
@@ -57,20 +71,46 @@ def maximizes(outputs: tuple[Output, ...], maximize: bool, where: Location) -> b
     return maximize if goal is None else goal.goal == "max"
 
 
-def _output(name: Any, given: Any, default_file: str, where: Location) -> Output:
+def _output(name: Any, given: Any, default_file: str, folder: Path, where: Location) -> Output:
     entry = read_record(given, _Entry, where)
-    if entry.fit is not None:
-        raise where.key("fit").error(
-            "is not supported, as an output is one number; have the program print its misfit, and make that the goal"
-        )
+    _check_fit(entry, where)
     lower = -math.inf if entry.at_least is None else entry.at_least
     upper = math.inf if entry.at_most is None else entry.at_most
     if lower > upper:
         raise where.error(f"has at_least = {lower:g} above at_most = {upper:g}, which nothing meets; swap them")
-    output = Output(name, _place(name, entry, default_file, where), entry.goal, lower, upper)
+    place = _place(name, entry, default_file, where)
+    data = None if entry.fit is None else read_measurements(entry.fit, place, entry.sigma, folder, where)
+    output = Output(name, place, entry.goal, lower, upper, data)
     if name != "value" or not output.goal or output.is_limited:
         _check_name(name, where)
     return output
+
+
+def _check_fit(entry: _Entry, where: Location) -> None:
+    """Refuse the keys that do not go with this kind of fit, or with none."""
+
+    def first_given(*keys: str) -> str | None:
+        return next((key for key in keys if getattr(entry, key) is not None), None)
+
+    if entry.fit is None:
+        if key := first_given("along", "sigma"):
+            raise where.key(key).error('applies only to a fitted output; add fit = "measured.txt", or remove it')
+    elif entry.goal is not None:
+        raise where.error("has both fit and goal; remove the goal, as a fit minimises its sum of squares")
+    elif not is_curve(entry.fit):
+        if entry.along is not None:
+            raise where.key("along").error("applies only to a curve, but fit is one number; remove it")
+    elif key := first_given("pattern", "row"):
+        raise where.error(
+            f"has a {key}, which gives one number, but is fitted to a curve; "
+            "read a whole column or a JSON list, or give the measurement itself, as in fit = 3.2"
+        )
+    elif key := first_given("at_most", "at_least"):
+        raise where.key(key).error("does not apply to a fitted curve; put the limit on an output of its own")
+    elif entry.along is not None and entry.along in (entry.column, entry.key):
+        raise where.key("along").refuse(entry.along, "is the output itself; name the abscissae, such as the time")
+    elif isinstance(entry.along, int) and entry.column is None:
+        raise where.key("along").refuse(entry.along, 'needs the key "column" beside it; in JSON, name a key')
 
 
 def _check_name(name: Any, where: Location) -> None:
@@ -89,7 +129,7 @@ def _place(name: str, entry: _Entry, default_file: str, where: Location) -> Plac
         raise where.both(*ways[:2])
     if entry.row is not None and entry.column is None:
         raise where.error('has a row, and so needs the key "column"')
-    for way in ("key", "column", "row"):
+    for way in ("key", "column", "row", "along"):
         if (written := getattr(entry, way)) in (0, ""):
             raise where.key(way).refuse(written, "must be a name" + ", or a number counted from 1" * (way != "key"))
     return Place(
@@ -99,13 +139,9 @@ def _place(name: str, entry: _Entry, default_file: str, where: Location) -> Plac
         entry.column,
         entry.row or -1,
         may_stand_alone=entry.file is not None and not ways,
+        is_curve=is_curve(entry.fit),
+        along=entry.along,
     )
-
-
-def read_path(given: Any, where: Location) -> str:
-    if not isinstance(given, str | Path) or not str(given).strip() or "\0" in str(given):
-        raise where.refuse(given, "must be the path of a file")
-    return str(given).strip().replace("\\", "/")
 
 
 def read_output_file(given: Any, where: Location) -> str:

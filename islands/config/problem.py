@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from ..errors import suggest
 from ..problem.constraints import DEFAULT_TOLERANCE
-from ..problem.external.outputs import Output
+from ..problem.external.outputs import Output, fitted_outputs
 from ..problem.known import KnownSource
 from ..problem.objective import Builtin, Given, Named, Objective
 from ..problem.problem import Keeping, Problem
@@ -19,7 +19,7 @@ from ..problem.test_functions import FUNCTIONS
 from ..serialization import Natural, NonNegative, Seconds
 from .command import COMMAND_OPTIONS, Command, read_command
 from .constraints import CONSTRAINT_KEYS, read_constraints
-from .fit import FitOptions, read_fit, refuse_fit_options
+from .fit import FitOptions, read_fit, read_program_fit, refuse_fit_options
 from .location import MAX_DIMENSION, Location
 from .objective import is_reference, read_reference
 from .outputs import limits_of, maximizes
@@ -119,10 +119,15 @@ def _assemble(
     if options.keep_folders == "all" and not fresh_folder:
         raise where.key("keep_folders").error("needs calls that have folders; set fresh_folder too")
     vectorized = bool(options.vectorized) or isinstance(objective, Builtin)
-    fit, sigma = read_fit(options, 0, where) if is_fit else (None, None)
-    if not is_fit:
-        refuse_fit_options(options, 'give the key "residuals"' if str(where) else "set least_squares=True", where)
-    elif options.maximize:
+    if (fitted := fitted_outputs(outputs)) or (external and is_fit):
+        fit, sigma = read_program_fit(options, fitted, space, where)
+    elif is_fit:
+        fit, sigma = read_fit(options, 0, where)
+    else:
+        fit, sigma = None, None
+        remedy = 'give the key "residuals"' if str(where) else "set least_squares=True"
+        refuse_fit_options(options, 'give an output the key "fit"' if external else remedy, where)
+    if fit is not None and options.maximize:
         raise where.key("maximize").error("does not apply to a fit, whose sum of squares is minimised; remove it")
     given = {key: getattr(options, key) for key in CONSTRAINT_KEYS}
     return Problem(

@@ -2,13 +2,14 @@
 
 import collections
 import csv
+import functools
 import heapq
 import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from .numbers import is_number
+from .numbers import are_usual_numbers, is_number
 from .text import essence_of
 
 DELIMITERS = ";\t|, "
@@ -21,6 +22,9 @@ _MOST_HEADERS = 100
 _LINES_BELOW_HEADER = 4
 """A header's first row is among these, after its units and a rule."""
 _LINES_FOR_DELIMITER = 50
+_LINES_OF_LONG_SAMPLE = 2000
+"""Of a text that is many times longer, so many are looked at first, spread evenly."""
+_ONLY_FIGURES = re.compile(r"[-+0-9.,;|\seEdD]*+")
 _COMMENT_OR_RULE = re.compile(r"\s*(?:#(?!\w+[!?/])|[%!]|//|[-=+|_:;,\s]*$)")
 
 
@@ -56,7 +60,12 @@ def fits(cells: list[str], width: int) -> bool:
 def find_header(lines: Sequence[str], names: Sequence[str]) -> Header | None:
     """Of the lines that have some of `names` as cells, the one that heads rows of numbers, and has most of them."""
     wanted = set(map(essence_of, names))
-    likely = (index for index, line in enumerate(lines) if any(map(essence_of(line).__contains__, wanted)))
+    has_words = not any(map(_ONLY_FIGURES.fullmatch, wanted))
+    likely = (
+        index
+        for index, line in enumerate(lines)
+        if not (has_words and _ONLY_FIGURES.fullmatch(line)) and any(map(essence_of(line).__contains__, wanted))
+    )
     best, found = (False, False, 0, 0), None
     for index in itertools.islice(likely, _MOST_HEADERS):
         for delimiter, cells in _ways_to_split_header(lines[index]):
@@ -78,8 +87,9 @@ def _ways_to_split_header(line: str) -> Iterator[tuple[str, list[str]]]:
 
 def find_delimiter(lines: Sequence[str], candidates: str) -> str:
     """The one that gives the most cells that are numbers, and the fewest that only hold digits."""
-    with_digits = (line for line in lines if re.search(r"\d", line) and not _COMMENT_OR_RULE.match(line))
-    sample = heapq.nsmallest(_LINES_FOR_DELIMITER, with_digits, key=_share_of_letters)
+    sample = _most_numeric(lines[:: len(lines) // _LINES_OF_LONG_SAMPLE or 1])
+    if len(sample) < _LINES_FOR_DELIMITER or not all(map(_ONLY_FIGURES.fullmatch, sample)):
+        sample = _most_numeric(lines)
 
     def score(delimiter: str) -> float:
         total = 0.0
@@ -90,6 +100,11 @@ def find_delimiter(lines: Sequence[str], candidates: str) -> str:
         return total
 
     return max(candidates, key=score)
+
+
+def _most_numeric(lines: Sequence[str]) -> list[str]:
+    with_digits = (line for line in lines if re.search(r"\d", line) and not _COMMENT_OR_RULE.match(line))
+    return heapq.nsmallest(_LINES_FOR_DELIMITER, with_digits, key=_share_of_letters)
 
 
 def find_rows(lines: Sequence[str], delimiter: str, header: Header | None) -> tuple[dict[int, list[str]], list[int]]:
@@ -105,21 +120,21 @@ def find_rows(lines: Sequence[str], delimiter: str, header: Header | None) -> tu
     }
     if header:
         width = len(header.names)
-        found = {line: cells[:width] if fits(cells, width) else cells for line, cells in found.items()}
-    shapes = {line: tuple(map(_is_numeric, cells)) for line, cells in found.items()}
+        found |= {line: cells[:width] for line, cells in found.items() if len(cells) > width and fits(cells, width)}
+    shapes, counts = _shapes(found)
     votes = collections.Counter[tuple[bool, ...]]()
-    for line, shape in shapes.items():
-        if any(map(is_number, found[line])) and (not header or len(shape) == width):
-            votes[shape] += sum(shape) ** 2 * 100 // len(shape) + 1
+    for shape, count in counts.items():
+        if not header or len(shape) == width:
+            votes[shape] = count * (sum(shape) ** 2 * 100 // len(shape) + 1)
     if not votes:
         return {}, [line for line, cells in found.items() if cells and is_number(cells[0])]
     usual = votes.most_common(1)[0][0]
 
     def is_row(line: int) -> bool:
         shape = shapes[line]
-        return shape == usual or (len(shape) == len(usual) and usual[0] and is_number(found[line][0]))
+        return len(shape) == len(usual) and usual[0] and is_number(found[line][0])
 
-    rows = {line: found[line] for line in found if is_row(line)}
+    rows = {line: cells for line, cells in found.items() if shapes[line] == usual or is_row(line)}
     first, last = min(rows), max(rows)
     headings = [cells for line, cells in found.items() if line < first][-_LINES_BELOW_HEADER:]
     headings += [header.names] if header else []
@@ -135,11 +150,29 @@ def find_rows(lines: Sequence[str], delimiter: str, header: Header | None) -> tu
         is_in_columns = is_as_wide and len(usual) > 1 and (line < last or not usual[0])
         return cells not in headings and (2 * numbers >= len(cells) or is_number(cells[0]) or is_in_columns)
 
-    doubtful = [line for line in found if found[line] and line not in rows and is_doubtful(line)]
+    doubtful = [line for line in found if line not in rows and found[line] and is_doubtful(line)]
+    if not doubtful:
+        return rows, []
     if header:
         doubtful = sorted({*doubtful, *_under_other_headers(found, doubtful, header)})
     rows |= {line: found[line] for line in doubtful if len(found[line]) == len(usual)}
     return dict(sorted(rows.items())), doubtful
+
+
+def _shapes(found: dict[int, list[str]]) -> tuple[dict[int, tuple[bool, ...]], dict[tuple[bool, ...], int]]:
+    """Which cells of each line are numeric, and how many of the lines that have a number are of each such shape."""
+    shapes, with_numbers = {}, []
+    for line, cells in found.items():
+        is_usual = are_usual_numbers(cells)
+        shapes[line] = shape = _all_numeric(len(cells)) if is_usual else tuple(map(is_numeric, cells))
+        if is_usual or any(map(is_number, cells)):
+            with_numbers.append(shape)
+    return shapes, collections.Counter(with_numbers)
+
+
+@functools.lru_cache(maxsize=16)
+def _all_numeric(width: int) -> tuple[bool, ...]:
+    return (True,) * width
 
 
 def _under_other_headers(found: dict[int, list[str]], doubtful: list[int], header: Header) -> Iterator[int]:
@@ -151,7 +184,8 @@ def _under_other_headers(found: dict[int, list[str]], doubtful: list[int], heade
             yield line
 
 
-def _is_numeric(cell: str) -> bool:
+def is_numeric(cell: str) -> bool:
+    """Whether it is a number, or stands in the place of one."""
     return is_number(cell) or bool(NO_NUMBER.fullmatch(cell))
 
 

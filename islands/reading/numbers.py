@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 # Fortran drops the letter to make room for a third digit of the exponent.
 _NUMBER = re.compile(r"([-+]?(?:\d++[.,]?\d*+|[.,]\d++))(?:[edq]([-+]?\d+)|([-+]\d{3}))?")
@@ -11,9 +11,20 @@ _NAN = re.compile(r"\*+|[-+]?(?:nan[qs]?(?:\(\w*\))?|1\.#\w+)")
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 """As in 1.234, whose mark may be a decimal one or stand between thousands."""
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' _])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_USUAL = r"[-+]?+(?:[0-9]++[.,]?+[0-9]*+|[.,][0-9]++)(?:[eEdD][-+]?+[0-9]++)?+"
+_ALL_USUAL = re.compile(rf"{_USUAL}(?:\0{_USUAL})*+")
+_ZERO = "\x01"
+"""Keeps the place of a leading 0."""
+_LEADING_ZERO = re.compile(r"0(?<![\d.,]0)")
+_ALL_ONES = str.maketrans("023456789" + _ZERO, "1111111110")
+_FOR_PYTHON = str.maketrans(",dD", ".ee")
 _PLAIN_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\u00a0\u2009\u202f’", "--   '")
 _FULL_WIDTH = {ord("０") - ord("0") + code: code for code in range(ord("+"), ord("9") + 1)}
 _OTHER_MARK = {".": ",", ",": "."}
+_LEAST_ROUNDED_DIGITS = 3
+"""A number with fewer, such as 10.0 or 2.5, was most likely chosen and not rounded."""
+_MOST_ROUNDING, _MOST_ROUNDING_IF_CHOSEN = 1e-3, 5e-6
+"""Relative. The second is that of the format %g, which drops zeros at the end."""
 
 
 def read_number(written: str, is_decimal: Callable[[str], bool], grouped: bool = True) -> float | None:
@@ -36,10 +47,38 @@ def is_number(written: str) -> bool:
     return read_number(written, lambda mark: True) is not None
 
 
+def are_usual_numbers(cells: Sequence[str]) -> bool:
+    """A quick test for many cells at once. Those that fail it may still be numbers in a rarer form."""
+    joined = "\0".join(cells)
+    return bool(_ALL_USUAL.fullmatch(joined)) and joined.count("\0") < len(cells)
+
+
+def read_usual_numbers(cells: Sequence[str]) -> list[float]:
+    """Every point or comma is taken as a decimal mark."""
+    return list(map(float, "\0".join(cells).translate(_FOR_PYTHON).split("\0")))
+
+
+def has_either_mark(written: str) -> bool:
+    """Whether it is like 1,234, whose mark may be a decimal one or stand between thousands."""
+    return bool(_EITHER_MARK.fullmatch(written))
+
+
+def rounding_of(written: str, number: float) -> float:
+    """How far a finite number may have moved when it was written so: half a unit of its last digit."""
+    digits = re.sub(r"\D", "", re.split(r"[edq]|(?<=\d)[-+]", _plain(written))[0]).lstrip("0")
+    if not digits or not number:
+        return 0.0
+    half_unit = 0.5 * 10.0 ** (math.floor(math.log10(abs(number))) + 1 - len(digits))
+    is_chosen = len(digits.rstrip("0")) < _LEAST_ROUNDED_DIGITS
+    return min(half_unit, abs(number) * (_MOST_ROUNDING_IF_CHOSEN if is_chosen else _MOST_ROUNDING))
+
+
 def marks_in(cells: Iterable[str]) -> tuple[set[str], set[str]]:
     """Those that some cell uses beyond doubt as a decimal mark, and between thousands."""
     decimal, grouping = set[str](), set[str]()
-    for text in map(_plain, cells):
+    # Only the places of the digits matter, and whether the first is 0. So a long table has few forms to look at.
+    forms = _LEADING_ZERO.sub(_ZERO, "\0".join(cells)).translate(_ALL_ONES).split("\0")
+    for text in map(_plain, set(forms)):
         if _EITHER_MARK.fullmatch(text):
             continue
         if groups := _GROUPED.fullmatch(text):

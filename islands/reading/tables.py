@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import InputError
+from ..serialization import Floats
 from .layout import (
     BLANK,
     DELIMITERS,
@@ -21,10 +24,13 @@ from .layout import (
     split,
     without_empty_end,
 )
-from .numbers import is_number, marks_in, read_number
+from .numbers import are_usual_numbers, has_either_mark, is_number, marks_in, read_number, read_usual_numbers
 from .text import decode_text, essence_of, quoted, refuse_undecoded
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_LINES_AT_ONCE = 256
+"""A cell in a rare form slows the reading of so many."""
+_MOST_NAMES_SHOWN = 10
 DECIMAL_REMEDY = 'set decimal = "," if it has a decimal comma, or else decimal = "."'
 
 
@@ -56,6 +62,22 @@ class Table:
         remedy = "" if self.is_output else "; write a plain one, without a unit"
         raise self.error(line, column, f"which is no number{remedy}")
 
+    def numbers(self, lines: Sequence[int], column: int) -> Floats:
+        """As `number` for each of these lines, but much quicker."""
+        numbers = np.empty(len(lines))
+        for start in range(0, len(lines), _LINES_AT_ONCE):
+            numbers[start : start + _LINES_AT_ONCE] = self._block(lines[start : start + _LINES_AT_ONCE], column)
+        return numbers
+
+    def _block(self, lines: Sequence[int], column: int) -> list[float]:
+        cells = [self.rows[line][column] for line in lines]
+        if are_usual_numbers(cells):
+            # A mark means the same in all cells that leave it open, so one of them speaks for all.
+            open_marks = {cell[-4]: line for line, cell in zip(lines, cells, strict=True) if has_either_mark(cell)}
+            if all(self._is_decimal(mark, line, column) for mark, line in open_marks.items()):
+                return read_usual_numbers(cells)
+        return [self.number(line, column) for line in lines]
+
     def text(self, line: int, column: int) -> str:
         refuse_undecoded(cell := self.rows[line][column], self.file, line)
         return cell
@@ -71,13 +93,38 @@ class Table:
             if abs(key) > len(cells):
                 raise InputError(f"{self.file}: has no column {key}, as line {line} has {_count(len(cells), 'cell')}")
             return key - 1 if key > 0 else len(cells) + key
-        found = _matching(key, dict(enumerate(self.header)))
+        if not self.header:
+            raise InputError(f"{self.file}: has no header that names {quoted(key)}; give the number of the column")
+        if not (found := _matching(key, dict(enumerate(self.header)))):
+            names = ", ".join(map(quoted, self.header[:_MOST_NAMES_SHOWN]))
+            raise InputError(
+                f"{self.file}: has no column {quoted(key)}, as line {self.header_line} names {names}; "
+                "give one of these, or the number of the column"
+            )
         if len(found) != 1:
             raise InputError(
                 f"{self.file}: line {self.header_line} has {len(found)} columns for {quoted(key)}; "
                 "give the number of the column"
             )
         return found[0]
+
+    def has_column(self, name: str) -> bool:
+        return bool(_matching(name, dict(enumerate(self.header))))
+
+    @property
+    def width(self) -> int:
+        return len(next(iter(self.rows.values()), self.header))
+
+    def sure_lines(self) -> list[int]:
+        """Those of all rows, without the lines above and below them that are only like rows."""
+        doubtful = set(self.doubtful)
+        lines = [line for line in self.rows if line not in doubtful]
+        if among := [line for line in self.doubtful if not lines or lines[0] < line < lines[-1]]:
+            raise InputError(
+                f"{self.file}: it is ambiguous whether line {among[0]} is a row, as it is unlike the others; "
+                "have the program write the table to a file of its own"
+            )
+        return lines
 
     def line(self, key: int | str) -> int:
         """That of the last row that starts with this label, or of the row with this number, counted as a column is."""
@@ -116,19 +163,34 @@ class Table:
 
 def read_table(path: Path, names: Iterable[str]) -> Table:
     """See `parse_table`."""
+    return parse_table(read_bytes(path), str(path), names)
+
+
+def read_bytes(path: Path) -> bytes:
     try:
-        raw = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    return parse_table(raw, str(path), names)
 
 
 def parse_table(raw: bytes, file: str, names: Iterable[str]) -> Table:
     """A file whose header has some of `names`. What is above it is a title, and every line below must be a row."""
+    lines = lines_of(raw, file)
+    start, delimiter, header = _header(lines, list(names), file)
+    return Table(file, header, start, read_rows(lines, start, delimiter, header, len(header), file), delimiter)
+
+
+def lines_of(raw: bytes, file: str) -> list[str]:
+    """Those of a table that someone saved, each with its end."""
     if raw.startswith(_WORKBOOK_MARKS):
         raise InputError(f"{file}: is a workbook or an archive; save the table as CSV")
-    lines = io.StringIO(decode_text(raw, file)).readlines()
-    start, delimiter, header = _header(lines, list(names), file)
+    return io.StringIO(decode_text(raw, file)).readlines()
+
+
+def read_rows(
+    lines: Sequence[str], start: int, delimiter: str, header: list[str], width: int, file: str
+) -> dict[int, list[str]]:
+    """The lines after the first `start`. Each must have `width` cells, or be blank, a comment or the header again."""
     body = [line.replace("\t", " ").strip(" ") for line in lines[start:]] if delimiter == " " else lines[start:]
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=True)
     rows: dict[int, list[str]] = {}
@@ -136,14 +198,15 @@ def parse_table(raw: bytes, file: str, names: Iterable[str]) -> Table:
     try:
         for written in reader:
             cells = [cell.strip(BLANK) for cell in written]
-            if (filled := without_empty_end(cells)) and filled != header and not _is_comment(cells, header):
-                if not fits(cells, len(header)):
-                    raise _misfit(file, line, len(cells), len(header), delimiter)
-                rows[line] = cells[: len(header)]
+            if (filled := without_empty_end(cells)) and filled != header and not _is_comment(cells, width):
+                if not fits(cells, width):
+                    count = len(filled if delimiter == " " else cells)
+                    raise _misfit(file, line, count, width, delimiter, "the header" if header else "the table")
+                rows[line] = cells[:width]
             line = start + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{file}: line {line} is not valid CSV ({error}); check its quotes") from None
-    return Table(file, header, start, rows, delimiter)
+    return rows
 
 
 def find_table(text: str, file: str, column: int | str, decimal: str | None = None) -> Table:
@@ -202,16 +265,16 @@ def _matching(name: str, texts: dict[int, str]) -> list[int]:
     return [key for key in alike if texts[key] == name] or alike
 
 
-def _is_comment(cells: list[str], header: list[str]) -> bool:
+def _is_comment(cells: list[str], width: int) -> bool:
     """A cell may start with # too, as a colour does, but then its row is whole."""
-    return cells[0] == "#" or cells[0].startswith("# ") or (cells[0].startswith("#") and len(cells) != len(header))
+    return cells[0] == "#" or cells[0].startswith("# ") or (cells[0].startswith("#") and len(cells) != width)
 
 
-def _misfit(file: str, line: int, cells: int, columns: int, delimiter: str) -> InputError:
+def _misfit(file: str, line: int, cells: int, columns: int, delimiter: str, model: str = "the header") -> InputError:
     remedy = "give it a cell for each column, or remove it"
     if cells > columns and delimiter == ",":
         remedy = "if its numbers have decimal commas, write points, or put semicolons between the cells"
-    return InputError(f"{file}: line {line} has {_count(cells, 'cell')} where the header has {columns}; {remedy}")
+    return InputError(f"{file}: line {line} has {_count(cells, 'cell')} where {model} has {columns}; {remedy}")
 
 
 def _count(number: int, thing: str) -> str:

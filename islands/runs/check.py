@@ -17,7 +17,9 @@ from ..evaluation.pool import single_worker
 from ..evaluation.record import Evaluations, Outputs, Trials
 from ..network.launch.ranks import cores
 from ..network.settings import NetworkSettings
-from ..problem.fit import SKETCH
+from ..problem.external.command import Program
+from ..problem.external.outputs import Fitted
+from ..problem.fit import RESIDUALS, further_outputs
 from ..problem.objective import Builtin
 from ..results.constraints import constraint_results
 from ..results.rows import ConstraintResult
@@ -37,6 +39,8 @@ class Call:
     failure: str | None = None
     outputs: Outputs = field(default_factory=dict)
     constraints: dict[str, ConstraintResult] = field(default_factory=dict)
+    residuals: int | None = None
+    """Their number, if the problem is a fit."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,12 @@ class Check:
     is_x0: bool
     call: Call
     cores: int
+
+    @property
+    def fitted(self) -> list[Fitted]:
+        """The outputs of an external program that are fitted to data."""
+        objective = self.plan.problem.objective
+        return objective.fitted if isinstance(objective, Program) else []
 
     @property
     def expected_seconds(self) -> float | None:
@@ -87,10 +97,10 @@ def _call_once(plan: Plan, point: Floats, seed: int) -> Call:
         pool.submit(None, Trials(np.zeros(1, np.intp), point[None]))
         while not (done := pool.collect(_WAIT_SECONDS)):
             pass
-        return _read(done[0][1], plan.description.sign)
+        return _read(done[0][1], plan.description.sign, problem.fit is not None)
 
 
-def _read(evaluation: Evaluations, sign: float) -> Call:
+def _read(evaluation: Evaluations, sign: float, is_fit: bool) -> Call:
     seconds, score = evaluation.seconds.item(0), evaluation.score(0)
     if evaluation.failure is not None:
         return Call(seconds, failure=evaluation.failure.detail)
@@ -98,6 +108,9 @@ def _read(evaluation: Evaluations, sign: float) -> Call:
         return Call(seconds, failure="the objective's process ended before the call")
     if evaluation.failures():
         return Call(seconds, failure="the objective gave NaN or infinity, or a constraint gave NaN")
-    outputs = {name: own for row in evaluation.outputs for name, own in row.items() if name != SKETCH}
+    given = {name: own for row in evaluation.outputs for name, own in row.items()}
+    outputs = further_outputs(given, is_fit)
     constraints = constraint_results(evaluation.constraints[0].tolist(), evaluation.limits, outputs)
-    return Call(seconds, sign * score.value, score.violation if constraints else None, None, outputs, constraints)
+    violation = score.violation if constraints else None
+    residuals = len(given[RESIDUALS]) if is_fit and RESIDUALS in given else None
+    return Call(seconds, sign * score.value, violation, None, outputs, constraints, residuals)

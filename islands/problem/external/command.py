@@ -20,7 +20,7 @@ from ...errors import InputError, describe_ending
 from ...launchers import environment_without_rank
 from ..checksums import file_facts, imports, module_facts, text_checksum
 from ..space import Space
-from .outputs import STDOUT, AnswerReader, NoValueError, Output, Place
+from .outputs import STDOUT, AnswerReader, Fitted, NoValueError, Output, Place, fitted_outputs
 from .placeholders import BRACES, Placeholders
 from .streams import tail
 from .templates import Template, cleared, copy, destination_of, is_below, is_run_folder, target_of
@@ -50,7 +50,7 @@ class Program:
     files: tuple[str, ...]
     stdin: bool
     value: Place
-    """Where the value is, unless an output is the goal."""
+    """Where the value is, unless an output is the goal or is fitted."""
     outputs: tuple[Output, ...] = ()
     decimal: str | None = None
     delimiters: tuple[str, str] = BRACES
@@ -74,6 +74,9 @@ class Program:
         for output in self.outputs:
             if output.is_needed:
                 identity["output"] += f"; {'the goal ' * bool(output.goal)}{output.name} from {output.place}"
+            if output.data is not None:
+                identity["output"] += ", fitted"
+                identity[f"checksum of the data of {output.name}"] = output.data.checksum()
         if self.decimal is not None:
             identity["output"] += f'; the decimal mark "{self.decimal}"'
         for name, path in self._inputs():
@@ -101,6 +104,11 @@ class Program:
             inputs += itertools.islice(_files_below(name, self.home), _MOST_COMPARED)
         written = {target_of(name, self.home) for name in self.templates} | self.output_files
         return [(name, path) for name, path in inputs if Path(name) not in written]
+
+    @property
+    def fitted(self) -> list[Fitted]:
+        """In the order of the residuals. Empty if the problem is no fit."""
+        return fitted_outputs(self.outputs)
 
     @cached_property
     def output_files(self) -> set[Path]:

@@ -1,5 +1,6 @@
 """Finding the value and the named outputs in what a program wrote."""
 
+import contextlib
 import json
 import logging
 import math
@@ -8,12 +9,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from ...errors import InputError
 from ...reading.numbers import is_number, read_number
 from ...reading.tables import DECIMAL_REMEDY, Table, find_table
 from ...reading.text import quoted
+from ...serialization import Floats
+from ..fit import RESIDUALS
+from .interpolation import Grid, MismatchError
+from .measurements import Measurements
 from .streams import last_match, tail, whole_text
 
 log = logging.getLogger(__name__)
@@ -42,21 +49,28 @@ class Place:
     row: int | str = -1
     may_stand_alone: bool = False
     """Whether the last line serves in the place of the key, in a file that has no JSON."""
+    is_curve: bool = False
+    """Whether the whole column is meant, or the whole list under the key."""
+    along: int | str | None = None
+    """The column or the key that has a curve's abscissae."""
 
     def __str__(self) -> str:
-        cell = self.column and f"column {self.column}, row {self.row}"
-        return f"{self.pattern.pattern if self.pattern else self.key or cell or 'the last line'} in {self.file}"
+        cell = self.column and f"column {self.column}" + f", row {self.row}" * (not self.is_curve)
+        along = "" if self.along is None else f" along {self.along}"
+        return f"{self.pattern.pattern if self.pattern else self.key or cell or 'the last line'}{along} in {self.file}"
 
 
 @dataclass(frozen=True)
 class Output:
-    """A named number that is read after each call. Without a goal and limits, it is only recorded."""
+    """A named number or curve that is read after each call. Without a goal, limits and data, it is only recorded."""
 
     name: str
     place: Place
     goal: Literal["min", "max"] | None = None
     lower: float = -math.inf
     upper: float = math.inf
+    data: Measurements | None = None
+    """What it is fitted to."""
 
     @property
     def is_limited(self) -> bool:
@@ -64,11 +78,29 @@ class Output:
 
     @property
     def is_needed(self) -> bool:
-        return self.goal is not None or self.is_limited
+        return self.goal is not None or self.is_limited or self.data is not None
+
+
+class Fitted(NamedTuple):
+    """A fitted output, and which of a call's residuals are its own. `data.simulated` turns these into its values."""
+
+    name: str
+    data: Measurements
+    residuals: slice
+
+
+def fitted_outputs(outputs: Sequence[Output]) -> list[Fitted]:
+    fitted, start = [], 0
+    for output in outputs:
+        if output.data is not None:
+            fitted.append(Fitted(output.name, output.data, slice(start, start := start + len(output.data.values))))
+    return fitted
 
 
 class AnswerReader:
-    """Makes of a call's files what a Python objective would return. `value` is its place if no output is the goal."""
+    """Makes of a call's files what a Python objective would return. `value` is its place if no output is the goal,
+    and none is fitted.
+    """
 
     def __init__(self, value: Place, outputs: Sequence[Output], decimal: str | None) -> None:
         self._value, self._outputs, self._decimal = value, outputs, decimal
@@ -81,12 +113,24 @@ class AnswerReader:
         def at(place: Place) -> Any:
             return files.setdefault(place.file, _File(folder, place.file, self._decimal)).at(place)
 
-        named = {}
+        named, residuals = {}, []
         for output in self._outputs:
             try:
-                named[output.name] = _checked(at(output.place), output)
+                if output.place.is_curve:
+                    values, grid = at(output.place)
+                else:
+                    named[output.name] = values = _checked(at(output.place), output)
+                    grid = None
             except NoValueError as error:
                 named[output.name] = self._do_without(output, error)
+                continue
+            try:
+                if output.data is not None:
+                    residuals.append(output.data.residuals(np.array(values, float, ndmin=1), grid))
+            except MismatchError as error:
+                raise NoValueError(f"the output {quoted(output.name)} {error}") from None
+        if residuals:
+            return named | {RESIDUALS: np.concatenate(residuals)}
         try:
             answer = at(self._value) if self._goal is None else named[self._goal]
         except NoValueError as error:
@@ -108,6 +152,8 @@ class AnswerReader:
 
 def _checked(found: Any, output: Output) -> Any:
     """JSON may hold more than a number: a list can be limited, and a text or a truth can be recorded."""
+    if isinstance(found, list) and output.data is not None:
+        raise NoValueError("it is a list, but fit is one number; give fit a list or a file, or pick one as in key[0]")
     entries = found if isinstance(found, list) and not output.goal else [found]
     if all(isinstance(entry, float) or type(entry) is int for entry in entries):
         return found
@@ -127,6 +173,8 @@ class _File:
     def at(self, place: Place) -> Any:
         if not self._path.is_file():
             raise self._error("was not written")
+        if place.is_curve:
+            return self._curve(place)
         if place.pattern is not None:
             return self._at_pattern(place.pattern)
         if place.key is not None and (self._objects or not place.may_stand_alone):
@@ -174,12 +222,48 @@ class _File:
 
     def _at_cell(self, column: int | str, row: int | str) -> float:
         try:
-            if column not in self._tables:
-                self._tables[column] = find_table(self._text, self._name, column, self._decimal)
-            table = self._tables[column]
+            table = self._table(column)
             return table.number(table.line(row), table.column(column))
         except InputError as error:
             raise NoValueError(str(error)) from None
+
+    def _curve(self, place: Place) -> tuple[Floats, Grid | None]:
+        """Its values, and their abscissae if it is to be interpolated."""
+        if place.key is not None and (self._objects or not place.may_stand_alone):
+            values = self._list_at(place.key)
+            return values, None if place.along is None else Grid.of(self._list_at(str(place.along)))
+        column = place.column or 1
+        try:
+            table = self._table_of_curve(place.along or column, column)
+            if place.column is None and table.width > 1:
+                raise self._error(f'has {table.width} columns; say which is meant with the key "column"')
+            lines = table.sure_lines()
+            values = table.numbers(lines, table.column(column))
+            return values, None if place.along is None else Grid.in_table(table, lines, table.column(place.along))
+        except InputError as error:
+            raise NoValueError(str(error)) from None
+
+    def _list_at(self, key: str) -> Floats:
+        found = self._at_key(key)
+        entries = found if isinstance(found, list) else [found]
+        if set(map(type, entries)) <= {float, int}:
+            with contextlib.suppress(OverflowError):
+                return np.array(entries, float)
+        raise self._error(f"has {json.dumps(found)[:_LONGEST_SHOWN]} under {quoted(key)}, which is no list of numbers")
+
+    def _table_of_curve(self, *columns: int | str) -> Table:
+        """Curves are long, so one table serves all whose columns it has."""
+        names = [column for column in columns if isinstance(column, str)]
+        if not names:
+            # Only with the first column can a row such as 1,5 be a single number.
+            return self._table(1 if all(column in (1, -1) for column in columns) else 2)
+        found = (table for table in self._tables.values() if all(map(table.has_column, names)))
+        return next(found, None) or self._table(names[-1])
+
+    def _table(self, column: int | str) -> Table:
+        if column not in self._tables:
+            self._tables[column] = find_table(self._text, self._name, column, self._decimal)
+        return self._tables[column]
 
     def _number(self, text: str, shown: str, grouped: bool) -> float | None:
         def is_decimal(mark: str) -> bool:

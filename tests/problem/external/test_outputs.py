@@ -160,7 +160,6 @@ def test_an_output_that_is_only_recorded_may_be_missing(caplog):
     [
         ({"outputs": ["f"]}, "outputs = .* must be a table"),
         ({"outputs": {"f": {"goal": "min"}, "g": {"goal": "max"}}}, "several goals are not supported"),
-        ({"outputs": {"f": {"file": "a", "column": 2, "fit": "b"}}}, "outputs.f.fit is not supported"),
         ({"outputs": {"f": {"goal": "least"}}}, "outputs.f.goal"),
         ({"outputs": {"f": {"at_mots": 1}}}, 'did you mean "at_most"'),
         ({"outputs": {"f": {"at_least": 2, "at_most": 1}}}, "swap them"),

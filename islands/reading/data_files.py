@@ -1,0 +1,110 @@
+"""Finding the table in a file of measurements, which may have no header and may have gaps."""
+
+import re
+from collections.abc import Sequence
+
+from ..errors import InputError
+from .layout import BLANK, DELIMITERS, Header, find_delimiter, find_header, find_rows, is_numeric, split
+from .numbers import is_number
+from .tables import Table, lines_of, read_rows
+from .text import quoted
+
+_COMMENT = re.compile(r"\s*(?:#(?![\w/]+[!?]|N/A)|[%!]|//)", re.IGNORECASE)
+"""A spreadsheet's #N/A and #DIV/0! are cells."""
+_REMARK = re.compile(r"\s#\s.*")
+_RULE = re.compile(r"[-=+_|:\s]*[-=_]{3}[-=+_|:;,\s]*")
+_COMMA_IN_NUMBER = re.compile(r"[-+]?\d+,\d+(?:e[-+]?\d+)?", re.IGNORECASE)
+
+
+def parse_data(raw: bytes, file: str, names: Sequence[str], needs_several: bool = False) -> Table:
+    """Titles, a header and units may stand above the first row. From there on, every line must be a row or a comment.
+
+    `names` help to find the header. With `needs_several`, a row such as 1,5 is known to be two cells.
+    """
+    written = lines_of(raw, file)
+    lines = ["\n" if _COMMENT.match(line) else _REMARK.sub("", line) for line in written]
+    header = find_header(written, names) if names else None
+    delimiter = header.delimiter if header and len(header.names) > 1 else _delimiter(lines, needs_several, file)
+    start, width = _start_and_width(lines, delimiter, header, file)
+    header = header if header and len(header.names) == width else _header_above(written, start, delimiter, width)
+    if width > 1:
+        lines = ["\n" if _RULE.fullmatch(line) else line for line in lines]
+    rows = read_rows(lines, start, delimiter, header.names if header else [], width, file)
+    # An empty row keeps its place, for data that are paired by position. In a single column it is a blank line.
+    for line in range(min(rows, default=0), max(rows, default=0)):
+        text = written[line - 1]
+        if line not in rows and not text.strip(f'{BLANK}{delimiter}"') and (width == 1 or delimiter in text.strip(" ")):
+            rows[line] = [""] * width
+    if not rows:
+        raise _no_numbers(lines, file)
+    names, header_line = (header.names, header.line) if header else ([], 0)
+    return Table(file, names, header_line, dict(sorted(rows.items())), delimiter)
+
+
+def _delimiter(lines: Sequence[str], needs_several: bool, file: str) -> str:
+    delimiter = find_delimiter(lines, DELIMITERS)
+    rows = [line for line in lines if is_number((line.split(None, 1) or [""])[0])]
+    if delimiter == " " and rows and len(tabs := {line.count("\t") for line in rows}) == 1 and tabs != {0}:
+        # Spaces would swallow the empty cells between tabs.
+        return " " if any(" " in cell for line in rows for cell in split(line, "\t")) else "\t"
+    filled = {number: text for number, line in enumerate(lines, 1) if (text := line.strip(BLANK))}
+    numeric = {number: text for number, text in filled.items() if is_numeric(text.partition(",")[0])}
+    pairs = [number for number, text in numeric.items() if _COMMA_IN_NUMBER.fullmatch(text)]
+    if not pairs or not all(map(is_numeric, numeric.values())) or any("." in text for text in numeric.values()):
+        return delimiter
+    # Rows such as 1,5 are one number or two cells.
+    above = [text for number, text in filled.items() if number < min(numeric)]
+    if needs_several or (above and len(split(above[-1], ",")) == 2):
+        return ","
+    if above or any("," not in text for text in numeric.values()):
+        return ";"
+    raise InputError(
+        f"{file}: line {pairs[0]} has {quoted(filled[pairs[0]])}, which may be one number or two; "
+        "add a header line that names each column"
+    )
+
+
+def _start_and_width(lines: Sequence[str], delimiter: str, header: Header | None, file: str) -> tuple[int, int]:
+    """The number of lines above the first row, and the number of columns."""
+    rows, doubtful = find_rows(lines, delimiter, header)
+    if not (sure := rows.keys() - doubtful):
+        if header and doubtful:
+            return doubtful[0] - 1, len(header.names)  # whose misfit the reader of rows will explain
+        raise _no_numbers(lines, file)
+    first = min(sure)
+    usual = rows[first]
+    # Rows in which measurements are missing may come before the first that is like most.
+    for line in range(first - 1, header.line if header else 0, -1):
+        text = lines[line - 1]
+        if not text.strip(f"{BLANK}{DELIMITERS}") or _RULE.fullmatch(text):
+            continue
+        cells = split(text, delimiter)
+        is_like = all(is_numeric(cell) for cell, own in zip(cells, usual, strict=False) if is_number(own))
+        # A lone number above several columns is likely the number of rows.
+        if is_like and (len(cells) > 1 or len(usual) == 1) and any(cell and is_numeric(cell) for cell in cells):
+            first = line
+        elif line in doubtful:
+            raise InputError(
+                f"{file}: line {line} is {quoted(text.strip())}, which may be a title or a row; "
+                "put # before it if it is no row"
+            )
+        else:
+            break
+    return first - 1, len(usual)
+
+
+def _header_above(lines: Sequence[str], start: int, delimiter: str, width: int) -> Header | None:
+    """The nearest line above the rows that has a word for each column, for messages."""
+    for line in range(start, 0, -1):
+        cells = split(lines[line - 1].lstrip("#%!"), delimiter)
+        if len(cells) == width and not any(map(is_numeric, cells)):
+            return Header(line, delimiter, cells)
+    return None
+
+
+def _no_numbers(lines: Sequence[str], file: str) -> InputError:
+    filled = [(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip(BLANK)]
+    found = f"line {filled[-1][0]} is {quoted(filled[-1][1])}" if filled else "it is empty, or has only comments"
+    return InputError(
+        f"{file}: has no row of numbers; {found}. Give each measurement a row, without units in its cells"
+    )
