@@ -17,6 +17,7 @@ from .location import Location
 from .measurements import is_curve, read_measurements
 from .paths import read_path
 from .records import read_record
+from .text import parse_number
 
 
 class _Entry(Record, frozen=True):
@@ -72,6 +73,10 @@ def maximizes(outputs: tuple[Output, ...], maximize: bool, where: Location) -> b
 
 
 def _output(name: Any, given: Any, default_file: str, folder: Path, where: Location) -> Output:
+    if isinstance(given, Mapping) and isinstance(sigma := given.get("sigma"), str) and parse_number(sigma) is None:
+        raise where.key("sigma").refuse(
+            sigma, "must be a number; a column of uncertainties is named as in fit = { file = ..., sigma = ... }"
+        )
     entry = read_record(given, _Entry, where)
     _check_fit(entry, where)
     lower = -math.inf if entry.at_least is None else entry.at_least

@@ -1,5 +1,6 @@
 """Finding the table in a file of measurements, which may have no header and may have gaps."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -9,6 +10,7 @@ from .numbers import is_number
 from .tables import Table, lines_of, read_rows
 from .text import quoted
 
+_LINES_FOR_DELIMITER = 200
 _COMMENT = re.compile(r"\s*(?:#(?![\w/]+[!?]|N/A)|[%!]|//)", re.IGNORECASE)
 """A spreadsheet's #N/A and #DIV/0! are cells."""
 _REMARK = re.compile(r"\s#\s.*")
@@ -22,18 +24,19 @@ def parse_data(raw: bytes, file: str, names: Sequence[str], needs_several: bool 
     `names` help to find the header. With `needs_several`, a row such as 1,5 is known to be two cells.
     """
     written = lines_of(raw, file)
-    lines = ["\n" if _COMMENT.match(line) else _REMARK.sub("", line) for line in written]
+    lines = ["\n" if _COMMENT.match(line) else _REMARK.sub("", line) if "#" in line else line for line in written]
     header = find_header(written, names) if names else None
     delimiter = header.delimiter if header and len(header.names) > 1 else _delimiter(lines, needs_several, file)
     start, width = _start_and_width(lines, delimiter, header, file)
     header = header if header and len(header.names) == width else _header_above(written, start, delimiter, width)
+    if header is None and delimiter == "," and (header := _header_of_other_width(lines, start, width)):
+        width = len(header.names)
     if width > 1:
         lines = ["\n" if _RULE.fullmatch(line) else line for line in lines]
     rows = read_rows(lines, start, delimiter, header.names if header else [], width, file)
     # An empty row keeps its place, for data that are paired by position. In a single column it is a blank line.
     for line in range(min(rows, default=0), max(rows, default=0)):
-        text = written[line - 1]
-        if line not in rows and not text.strip(f'{BLANK}{delimiter}"') and (width == 1 or delimiter in text.strip(" ")):
+        if line not in rows and _is_empty_row(written[line - 1], delimiter, width):
             rows[line] = [""] * width
     if not rows:
         raise _no_numbers(lines, file)
@@ -41,25 +44,47 @@ def parse_data(raw: bytes, file: str, names: Sequence[str], needs_several: bool 
     return Table(file, names, header_line, dict(sorted(rows.items())), delimiter)
 
 
+def _is_empty_row(line: str, delimiter: str, width: int) -> bool:
+    return not line.strip(f'{BLANK}{delimiter}"') and (width == 1 or delimiter in line.strip(" "))
+
+
 def _delimiter(lines: Sequence[str], needs_several: bool, file: str) -> str:
-    delimiter = find_delimiter(lines, DELIMITERS)
-    rows = [line for line in lines if is_number((line.split(None, 1) or [""])[0])]
-    if delimiter == " " and rows and len(tabs := {line.count("\t") for line in rows}) == 1 and tabs != {0}:
-        # Spaces would swallow the empty cells between tabs.
-        return " " if any(" " in cell for line in rows for cell in split(line, "\t")) else "\t"
-    filled = {number: text for number, line in enumerate(lines, 1) if (text := line.strip(BLANK))}
-    numeric = {number: text for number, text in filled.items() if is_numeric(text.partition(",")[0])}
-    pairs = [number for number, text in numeric.items() if _COMMA_IN_NUMBER.fullmatch(text)]
-    if not pairs or not all(map(is_numeric, numeric.values())) or any("." in text for text in numeric.values()):
-        return delimiter
-    # Rows such as 1,5 are one number or two cells.
-    above = [text for number, text in filled.items() if number < min(numeric)]
-    if needs_several or (above and len(split(above[-1], ",")) == 2):
-        return ","
-    if above or any("," not in text for text in numeric.values()):
-        return ";"
+    """Gaps, dates and labels would mislead `find_delimiter`, so the plain cases are decided first."""
+    filled = {number: line for number, line in enumerate(lines, 1) if line.strip(BLANK)}
+    sample = list(itertools.islice(filled.values(), _LINES_FOR_DELIMITER))
+    delimiter = next((mark for mark in DELIMITERS if _splits_well(sample, mark)), None)
+    delimiter = delimiter or find_delimiter(lines, DELIMITERS)
+    return ";" if delimiter == "," and not needs_several and _has_decimal_commas(filled, file) else delimiter
+
+
+def _splits_well(lines: Sequence[str], delimiter: str) -> bool:
+    cut = [split(line, delimiter) for line in lines]
+    with_numbers = [cells for cells in cut if any(map(is_number, cells))]
+    rows = [cells for cells in with_numbers if len(cells) > 1]
+    if 2 * len(rows) <= len(with_numbers):
+        return False
+    widths = set(map(len, rows))
+    if delimiter == "\t" and (len(widths) > 1 or not any(cells[0] for cells in rows)):
+        return False  # the tabs only indent or align
+    spaced = [cell.split() for row in rows for cell in row if " " in cell and (delimiter == "," or not is_number(cell))]
+    if any(all(map(is_numeric, words)) for words in spaced):
+        return False  # as "5 2" is what commas leave of 1,5 2,5
+    has_header = any(len(cells) in widths and all(cells) and not any(map(is_numeric, cells)) for cells in cut)
+    return has_header or not any(is_number(words[-1]) for words in spaced if words)
+
+
+def _has_decimal_commas(filled: dict[int, str], file: str) -> bool:
+    """Whether rows such as 1,5 are one number each, and not two cells."""
+    rows = {number: line.strip(BLANK) for number, line in filled.items() if is_numeric(split(line, ",")[0])}
+    if not rows or not all(_COMMA_IN_NUMBER.fullmatch(row) or "," not in row for row in rows.values()):
+        return False
+    first = min(rows)
+    if above := [line for number, line in filled.items() if number < first]:
+        return len(split(above[-1], ",")) != 2
+    if any("," not in row for row in rows.values()):
+        return True
     raise InputError(
-        f"{file}: line {pairs[0]} has {quoted(filled[pairs[0]])}, which may be one number or two; "
+        f"{file}: line {first} has {quoted(rows[first])}, which may be one number or two; "
         "add a header line that names each column"
     )
 
@@ -99,6 +124,15 @@ def _header_above(lines: Sequence[str], start: int, delimiter: str, width: int) 
         cells = split(lines[line - 1].lstrip("#%!"), delimiter)
         if len(cells) == width and not any(map(is_numeric, cells)):
             return Header(line, delimiter, cells)
+    return None
+
+
+def _header_of_other_width(lines: Sequence[str], start: int, width: int) -> Header | None:
+    """One that shows that decimal commas have split the cells, or that most rows are short. They are then refused."""
+    names = split(lines[start - 1], ",") if start else []
+    is_split = len(names) < width and "." not in lines[start]
+    if len(names) > 1 and not any(map(is_numeric, names)) and (is_split or len(names) == len(split(lines[start], ","))):
+        return Header(start, ",", names)
     return None
 
 

@@ -1,5 +1,6 @@
 """The ways in which a number is written."""
 
+import functools
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -10,8 +11,10 @@ _INFINITY = re.compile(r"([-+]?)(?:inf(?:inity)?|1\.#inf\w*)")
 _NAN = re.compile(r"\*+|[-+]?(?:nan[qs]?(?:\(\w*\))?|1\.#\w+)")
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 """As in 1.234, whose mark may be a decimal one or stand between thousands."""
+_OPEN_MARKS = {mark: re.compile(rf"\0[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}\0") for mark in ".,"}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' _])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _USUAL = r"[-+]?+(?:[0-9]++[.,]?+[0-9]*+|[.,][0-9]++)(?:[eEdD][-+]?+[0-9]++)?+"
+_ONE_USUAL = re.compile(_USUAL)
 _ALL_USUAL = re.compile(rf"{_USUAL}(?:\0{_USUAL})*+")
 _ZERO = "\x01"
 """Keeps the place of a leading 0."""
@@ -44,6 +47,12 @@ def read_number(written: str, is_decimal: Callable[[str], bool], grouped: bool =
 
 
 def is_number(written: str) -> bool:
+    return bool(_ONE_USUAL.fullmatch(written)) or _is_rare_number(written)
+
+
+@functools.lru_cache(maxsize=256)
+def _is_rare_number(written: str) -> bool:
+    """Cached, since the words in a table tend to come back in every row."""
     return read_number(written, lambda mark: True) is not None
 
 
@@ -58,9 +67,11 @@ def read_usual_numbers(cells: Sequence[str]) -> list[float]:
     return list(map(float, "\0".join(cells).translate(_FOR_PYTHON).split("\0")))
 
 
-def has_either_mark(written: str) -> bool:
-    """Whether it is like 1,234, whose mark may be a decimal one or stand between thousands."""
-    return bool(_EITHER_MARK.fullmatch(written))
+def open_marks(cells: Sequence[str]) -> dict[str, int]:
+    """The marks in usual numbers like 1,234, which may be decimal or not, each with the index of such a cell."""
+    joined = "\0".join(["", *cells, ""])
+    found = {mark: pattern.search(joined) for mark, pattern in _OPEN_MARKS.items() if mark in joined}
+    return {mark: joined.count("\0", 0, cell.start()) for mark, cell in found.items() if cell}
 
 
 def rounding_of(written: str, number: float) -> float:

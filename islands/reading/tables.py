@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +25,7 @@ from .layout import (
     split,
     without_empty_end,
 )
-from .numbers import are_usual_numbers, has_either_mark, is_number, marks_in, read_number, read_usual_numbers
+from .numbers import are_usual_numbers, is_number, marks_in, open_marks, read_number, read_usual_numbers
 from .text import decode_text, essence_of, quoted, refuse_undecoded
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -71,11 +72,11 @@ class Table:
 
     def _block(self, lines: Sequence[int], column: int) -> list[float]:
         cells = [self.rows[line][column] for line in lines]
-        if are_usual_numbers(cells):
-            # A mark means the same in all cells that leave it open, so one of them speaks for all.
-            open_marks = {cell[-4]: line for line, cell in zip(lines, cells, strict=True) if has_either_mark(cell)}
-            if all(self._is_decimal(mark, line, column) for mark, line in open_marks.items()):
-                return read_usual_numbers(cells)
+        # A mark means the same in all cells that leave it open, so one of them speaks for all.
+        if are_usual_numbers(cells) and all(
+            self._is_decimal(mark, lines[index], column) for mark, index in open_marks(cells).items()
+        ):
+            return read_usual_numbers(cells)
         return [self.number(line, column) for line in lines]
 
     def text(self, line: int, column: int) -> str:
@@ -146,15 +147,24 @@ class Table:
     def _is_decimal(self, mark: str, line: int, column: int) -> bool:
         if self.decimal is not None:
             return mark == self.decimal
+        # People use semicolons where the comma is the decimal mark, so these cast doubt on a point.
+        trusts_point = mark == "." and (self.is_output or self.delimiter != ";")
+        if trusts_point and self._has_only_points:
+            return True
         decimal, grouping = self._marks
         if (mark in decimal) != (mark in grouping):
             return mark in decimal
-        # People use semicolons where the comma is the decimal mark, so these cast doubt on a point.
-        if mark == "." and not decimal and not grouping and (self.is_output or self.delimiter != ";"):
+        if trusts_point and not decimal and not grouping:
             return True
         text = self.rows[line][column]
         remedy = DECIMAL_REMEDY if self.is_output else f"write {text}0 or {text.replace(mark, '')}"
         raise self.error(line, column, f"which is ambiguous; {remedy}")
+
+    @cached_property
+    def _has_only_points(self) -> bool:
+        """Whether no cell can speak against a decimal point. That is much quicker to see than what they speak for."""
+        cells = "\0".join(map("\0".join, self.rows.values()))
+        return "," not in cells and not re.search(r"\.\d{3}\.", cells)
 
     @cached_property
     def _marks(self) -> tuple[set[str], set[str]]:
