@@ -40,3 +40,12 @@ def test_the_filter_meets_its_limits_and_its_netlist_is_kept(tmp_path):
     assert result.feasible and not result.failures and -39.5 < result.fun == result.outputs["stop"] < -38
     assert result.outputs["peak"] <= 0.5 and result.outputs["edge"] >= -1
     assert f"R1 in a {result.x['R1']}\n" in (tmp_path / "best" / "lowpass.cir").read_text()
+
+
+@pytest.mark.skipif(not shutil.which("ngspice") and os.environ.get("CI") != "true", reason="needs ngspice")
+def test_the_fit_finds_the_capacitors_behind_its_data():
+    result = islands.run(EXAMPLES / "circuit" / "response.toml", workers=1)
+    assert result.success and not result.failures and "skipped 1 missing measurement" in result.message
+    assert result.n_data == 41 and 0.5 < result.reduced_chi2 < 1.5
+    for name, true in {"C1": 22e-9, "C2": 10e-9}.items():
+        assert abs(result.x[name] - true) < 3 * result.x_errors[name] < 0.01 * true
