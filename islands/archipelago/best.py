@@ -97,13 +97,12 @@ class BestKeeper:
             limits=known.limits,
         )
 
-    def keep_slopes(self, slopes: Slopes | None, probes: Evaluations) -> Best:
+    def keep_slopes(self, slopes: Slopes | None, probes: Evaluations) -> None:
         """If the best point was known without its residuals, it is the last of the probes."""
         best = self.best
         assert best is not None
         outputs = probes.outputs[-1] if probes.outputs and np.array_equal(probes.points[-1], best.point) else {}
         self.best = replace(best, slopes=slopes or best.slopes, outputs=outputs | best.outputs)
-        return self.best
 
     def await_slopes(self, awaits: bool) -> None:
         if self.best is not None and self.best.awaits_slopes != awaits:

@@ -14,10 +14,10 @@ from ..serialization import Floats, pack
 from .backlog import Backlog, SpareResults
 from .batch import CACHED, PENDING, WAITING, Batch, Purpose
 from .best import BestKeeper
-from .budget import UNLIMITED, closing_point
+from .best_checks import BestChecks
+from .budget import UNLIMITED
 from .cache import EvaluationCache
 from .call_counts import CallCounts
-from .error_probes import ErrorProbes
 from .failures import FailureReview
 from .history import HistoryRecorder
 from .island_state import IslandState
@@ -25,7 +25,6 @@ from .migration import Migrants, Migration
 from .open_batches import OpenBatches
 from .plan import Plan
 from .preconditions import Preconditions
-from .resampling import Resampler, closing_repeats
 from .scout import scout
 from .search_context import search_context
 from .search_store import SearchStore
@@ -81,11 +80,7 @@ class Island:
         self._migration = Migration(island, description, self._search, seed)
         is_cached = space.has_repeats and not description.noisy
         self._cache = EvaluationCache(space, self._islands, self._migration.rng) if is_cached else None
-        self._resampler = Resampler() if description.noisy else None
-        self._errors = None if description.fit is None else ErrorProbes(description, context.coarse)
-        self._budget = description.budget
-        self._closing_at: int | None = None
-        """The count of calls at which it repeats its best point, or measures its errors, for the last time."""
+        self._checks = BestChecks(description, self._keeper, context.coarse)
         self._flag = Stagnation.flag(description.stop, len(space.lower))
         self._history = HistoryRecorder(description)
         self._most_refusals = _REFUSALS_PER_VARIABLE * (len(space.lower) + 2)
@@ -142,14 +137,11 @@ class Island:
 
     def share_budget_among(self, islands: int) -> None:
         """So many islands are searching, which tells it when its own part of the budget will end."""
-        if self._budget is not None:
-            self._closing_repeats = closing_repeats(self._budget // islands) if self._resampler else 0
-            if calls := self._closing_repeats + (self._errors.calls if self._errors else 0):
-                self._closing_at = closing_point(self._budget, islands, calls)
+        self._checks.share_budget_among(islands)
 
     def ready(self, ahead: bool = False) -> int:
         """How many points it can give now. With `ahead`, it may begin a batch beside pending ones."""
-        if self.backlog or not (room := UNLIMITED if self._closing_at is None else self._room()):
+        if self.backlog or not (room := UNLIMITED if self._checks.closing_at is None else self._room()):
             return 0
         if not self._batches or (ahead and not self._batches.has_waiting):
             self._begin_batch()
@@ -159,7 +151,7 @@ class Island:
         """Up to `limit` points, or None if it must wait. With `ahead`, it may begin a batch beside pending ones."""
         if self.backlog:
             return None
-        if self._closing_at is not None and not self.review.outage and not (limit := min(limit, self._room())):
+        if self._checks.closing_at is not None and not self.review.outage and not (limit := min(limit, self._room())):
             return None
         if self.review.outage and self.review.point is not None:
             self._open_probe(self.review.point)
@@ -181,8 +173,8 @@ class Island:
 
     def check(self, evaluations: Evaluations) -> None:
         """Raises the `ObjectiveError` that `tell` would, and changes nothing."""
-        if self._errors is not None:
-            self._errors.count_residuals(evaluations)
+        if self._checks.errors is not None:
+            self._checks.errors.count_residuals(evaluations)
 
     def method_of(self, trial: int) -> str:
         """What is credited with the pending point that has this id."""
@@ -221,7 +213,7 @@ class Island:
     def _claim(self, chunk: Evaluations) -> Iterator[tuple[Batch, Evaluations]]:
         """The parts of a logged chunk, each under the ids of the batch that has its points."""
         stages = (PENDING, WAITING) if chunk.calls else (WAITING, PENDING)
-        if self._closing_at is not None:
+        if self._checks.closing_at is not None:
             self._room()
         for may_begin in (not self._restarted, False):
             for batch in self._batches.copy():
@@ -333,21 +325,21 @@ class Island:
                 migration=self._migration.state(),
                 history=self._history.state(self._search.optima()),
                 cache=self._cache.state() if self._cache else None,
-                resampler=self._resampler,
+                resampler=self._checks.resampler,
                 failures=self.review.state(),
                 backlog=self.backlog,
                 spare=self._spare,
-                error_probes=self._errors.state if self._errors else None,
+                error_probes=self._checks.errors.state if self._checks.errors else None,
             )
         )
 
     def _restore(self, state: IslandState) -> None:
         self.generation, self.generation_evals, self._keeper.best = state.generation, state.generation_evals, state.best
         self._batches.proposed, self._evaluations, self._lowest = state.proposed, state.evaluations, state.lowest
-        self._batches[:], self._flag.state, self._resampler = state.batches, state.flag, state.resampler
+        self._batches[:], self._flag.state, self._checks.resampler = state.batches, state.flag, state.resampler
         self.backlog, self._spare = state.backlog, state.spare
-        if self._errors is not None and state.error_probes is not None:
-            self._errors.state = state.error_probes
+        if self._checks.errors is not None and state.error_probes is not None:
+            self._checks.errors.state = state.error_probes
         self.pending = sum(batch.pending for batch in self._batches)
         self._migration.restore(state.migration)
         self._history.restore(state.history)
@@ -374,10 +366,9 @@ class Island:
             self._migration.bring(good)
             self._lowest = good.score(0)
             self._keeper.keep_known(known)
-            if self._errors is not None and self.best is not None:
-                if self.id == 0:
-                    self._search.note_starts(self.best.as_evaluation())
-                self._keeper.await_slopes(self._errors.holds_up(self.best))
+            self._checks.note_best()
+            if self.id == 0 and self.best is not None:
+                self._search.note_starts(self.best.as_evaluation())
 
     def _start_afresh(self, good: Sample) -> None:
         known = [good, *([self.best.as_sample()] if self.best else [])]
@@ -397,27 +388,20 @@ class Island:
 
     def _room(self) -> int:
         """How many points may go out before the closing batch. When that is due, it is opened ahead of all others."""
-        assert self._closing_at is not None
+        assert self._checks.closing_at is not None
         pending = sum(batch.pending for batch in self._batches)
-        if (room := self._closing_at - self._evaluations - self.generation_evals - pending) > 0:
+        if (room := self._checks.closing_at - self._evaluations - self.generation_evals - pending) > 0:
             return room
         if room == 0 and self._sync and pending:
             return 0  # the batch must not depend on which of them have come back
-        self._closing_at, busy = None, {batch.purpose for batch in self._batches}
-        resampler = self._resampler if room == 0 and "repeats" not in busy else None
-        if resampler and (repeats := resampler.close(self._closing_repeats)) is not None:
-            self._open_first(repeats, "repeats")
-        if room == 0 and (probes := self._error_probes(is_closing=True)) is not None:
-            self._open_first(probes, "errors")
+        self._checks.closing_at = None
+        for points, purpose in self._due_checks(is_closing=True) if room == 0 else ():
+            self._open_first(points, purpose)
         return UNLIMITED
 
-    def _error_probes(self, is_closing: bool = False) -> Floats | None:
-        """An island that has heard of a better point leaves them to the one that found it."""
-        if self._errors is None or (best := self.best) is None:
-            return None
-        if not (self._resampler or best.awaits_slopes) and self._lowest < best.as_sample().score(0):
-            return None
-        return self._errors.ask(best, self._evaluations + self.generation_evals, is_closing)
+    def _due_checks(self, is_closing: bool = False) -> Iterator[tuple[Floats, Purpose]]:
+        busy = {batch.purpose for batch in self._batches}
+        return self._checks.due(busy, self._evaluations + self.generation_evals, self._lowest, is_closing)
 
     def _open_first(self, points: Floats, purpose: Purpose) -> None:
         """Only a probe stays ahead of it."""
@@ -430,10 +414,8 @@ class Island:
         if self._starts is not None:
             starts, self._starts = self._starts, None
             self._open(starts, "starts")
-        elif self._resampler and "repeats" not in busy and (repeats := self._resampler.ask()) is not None:
-            self._open(repeats, "repeats")
-        elif self._errors is not None and (probes := self._error_probes()) is not None:
-            self._open_first(probes, "errors")
+        elif self._checks.are_needed and (check := next(self._due_checks(), None)) is not None:
+            self._open(*check)
         elif self.exhausted or self._found_nothing or ("errors" in busy and self.best and self.best.awaits_slopes):
             return
         elif self._search.concurrent or busy.isdisjoint(("algorithm", "scout")):
@@ -517,8 +499,8 @@ class Island:
     def _take(self, batch: Batch, evaluations: Evaluations, is_counted: bool = False) -> None:
         finished, method = evaluations.finished(), self._method(batch)
         self.review.is_needed |= finished is not evaluations and bool(evaluations.failures())
-        if self._errors is not None:
-            self._errors.note(finished, batch.purpose == "errors")
+        if self._checks.errors is not None:
+            self._checks.errors.note(finished, batch.purpose == "errors")
         batch.take_back(evaluations.ids, finished)
         if len(finished.ids):
             row = finished.best()
@@ -530,8 +512,7 @@ class Island:
             may_be_best = best is None or (score.violation, score.value) <= (best.violation, best.mean)
             if may_be_best and self._keeper.offer(finished, row, method, self.generation, self.nfev):
                 self._history.found_at = self._evaluations + self.generation_evals + row + 1
-                if self._errors is not None and self.best is not None:
-                    self._keeper.await_slopes(self._errors.holds_up(self.best))
+                self._checks.note_best()
         if not is_counted:
             self._counts.add(evaluations, method)
         self.generation_evals += len(finished.ids)
@@ -549,17 +530,17 @@ class Island:
 
     def _end_batch(self, batch: Batch, results: Evaluations) -> None:
         if batch.purpose == "errors":
-            self._keep_slopes(results)
+            self._checks.end_probes(results)
             return
-        if self._resampler is not None:
+        if (resampler := self._checks.resampler) is not None:
             if batch.purpose == "repeats":
-                self._resampler.tell(results)
-                if self._resampler.incumbent is not None:
+                resampler.tell(results)
+                if resampler.incumbent is not None:
                     self._history.found_at = self._evaluations + self.generation_evals
-                    self._keeper.keep_incumbent(self._resampler.incumbent, self.generation, self.nfev)
+                    self._keeper.keep_incumbent(resampler.incumbent, self.generation, self.nfev)
                 return
             estimate = self._search.estimate()
-            self._resampler.see(results, estimate if estimate is not None and self._passes(estimate) else None)
+            resampler.see(results, estimate if estimate is not None and self._passes(estimate) else None)
         ended = False
         if batch.purpose == "algorithm":
             if self._migration.listeners and (topic := self._search.news(batch.key, results)) is not None:
@@ -569,7 +550,7 @@ class Island:
             self._migration.bring(results)
             if batch.purpose == "starts":
                 self._search.note_starts(results)
-            if batch.purpose == "retries" and self._resampler is None:
+            if batch.purpose == "retries" and self._checks.resampler is None:
                 self._spare = SpareResults.added(self._spare, results)
         else:
             ended = self._search.takes_migrants
@@ -578,11 +559,6 @@ class Island:
                 self._migration.bring(results)
         if ended or self.exhausted:
             self._end_generation()
-
-    def _keep_slopes(self, results: Evaluations) -> None:
-        assert self._errors is not None
-        best = self._keeper.keep_slopes(self._errors.tell(results), results)
-        self._keeper.await_slopes(self._errors.holds_up(best))
 
     def _end_generation(self) -> None:
         self.generation += 1

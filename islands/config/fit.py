@@ -1,6 +1,5 @@
 """Checking the options that make a problem a fit."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from ..evaluation.values import as_array
 from ..problem.external.outputs import Fitted
 from ..problem.fit import Fit, Loss
 from ..problem.space import Space
-from ..problem.variables import levels
 from ..serialization import Floats, Positive, Record
 from .location import Location
 
@@ -39,9 +37,7 @@ def read_program_fit(
             "for a program that prints its own misfit, use minimize"
         )
     count, missing = fitted[-1].residuals.stop, sum(own.data.missing for own in fitted)
-    parameters = sum(
-        levels(own) == math.inf and not space.is_conditional(index) for index, own in enumerate(space.variables)
-    )
+    parameters = space.least_data
     if count < parameters:
         sources = ", ".join(f"{own.name} has {own.data}" for own in fitted)
         raise where.key("outputs").error(

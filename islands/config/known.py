@@ -29,13 +29,14 @@ from ..evaluation.values import (
     split_answer,
 )
 from ..problem.constraints import Limits
-from ..problem.fit import RESIDUALS
+from ..problem.fit import RESIDUALS, SKETCH
 from ..problem.known import KnownPoints
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.variables import Choice, levels, position, steps, takes
 from ..reading.text import quoted
 from ..serialization import Floats, Indices
+from ..storage.folder import read_run_info
 from .known_rows import ABSENT, Row, is_path, read_rows
 from .labels import is_missing
 from .location import Location
@@ -77,6 +78,7 @@ def with_known(plan: Plan, resumed: bool = False, on_node: bool = False) -> Plan
         given = [entry for entry in entries if not _is_lacking(entry, source.folder)]
         given = source.given if len(given) == len(entries) else given
     try:
+        _check_weights(given, source.folder, problem, where)
         rows = list(read_rows(given, problem.space, source.folder, where, source.labels))
         known, remarks = _read_known(rows, problem, where)
     except InputError:
@@ -180,8 +182,7 @@ def _outcome(row: Row, problem: Problem) -> _Outcome:
     if answer is None or isinstance(answer, Exception):
         return _Outcome()
     try:
-        if problem.fit is not None and _has_only_residuals(answer):
-            answer = ResidualReader(problem).read(answer)
+        answer = answer if problem.fit is None else _summed(answer, problem)
         answer, limits, outputs = split_answer(answer) if isinstance(answer, Mapping) else (answer, [], {})
         value, outputs = as_number(answer), as_outputs(outputs, None)[0]
         limits += _output_limits(row, outputs, problem) if math.isfinite(value) else ()
@@ -194,9 +195,27 @@ def _outcome(row: Row, problem: Problem) -> _Outcome:
     return _Outcome(-value if problem.maximize else value, violation, outputs, tuple(limits))
 
 
-def _has_only_residuals(answer: Any) -> bool:
-    """A value beside them, as a run records it, shows that they have been weighted and summed already."""
-    return RESIDUALS in answer and "value" not in answer if isinstance(answer, Mapping) else as_array(answer).size > 1
+def _summed(answer: Any, problem: Problem) -> Any:
+    """With the value that this fit gives to its residuals, if it has any."""
+    if isinstance(answer, Mapping) and isinstance(answer.get(RESIDUALS), np.ndarray | list) and "value" in answer:
+        # As a run records them, so they have been weighted already.
+        rest = {name: own for name, own in answer.items() if name not in ("value", SKETCH)}
+        return ResidualReader(replace(problem, sigma=None)).read(rest)
+    is_summed = "value" in answer if isinstance(answer, Mapping) else as_array(answer).size <= 1
+    return answer if is_summed else ResidualReader(problem).read(answer)
+
+
+def _check_weights(given: Any, folder: Path, problem: Problem, where: Location) -> None:
+    """The sums of a fit with other weights cannot be compared with those of this one."""
+    for entry in filter(is_path, given if isinstance(given, list) else [given]):
+        if (fit := problem.fit) is None or not os.path.isdir(path := folder / os.path.expanduser(entry)):  # noqa: PTH111, PTH112
+            continue
+        earlier = read_run_info(path).description
+        if earlier.fit is not None and (
+            (earlier.fit.loss, earlier.fit.f_scale) != (fit.loss, fit.f_scale)
+            or earlier.problem.get("sigma") != problem.identity()["sigma"]
+        ):
+            raise where.error(f"names {path}, which is a fit with another sigma or loss; give its best point as x0")
 
 
 def _output_limits(row: Row, outputs: Outputs, problem: Problem) -> Iterator[Limited]:

@@ -10,7 +10,6 @@ import numpy as np
 from ..errors import ObjectiveError
 from ..problem.fit import RESIDUALS, SKETCH, sketch_of
 from ..problem.problem import Problem
-from ..problem.variables import levels
 from ..serialization import Floats
 from .values import as_array, show
 
@@ -21,10 +20,7 @@ class ResidualReader:
     def __init__(self, problem: Problem) -> None:
         assert problem.fit is not None
         self._fit, self._sigma, space = problem.fit, problem.sigma, problem.space
-        self._axes = len(space.lower)
-        self._parameters = sum(
-            levels(own) == math.inf and not space.is_conditional(index) for index, own in enumerate(space.variables)
-        )
+        self._axes, self._parameters = len(space.lower), space.least_data
         self._count: int | None = None
 
     def read(self, answer: Any, points: int | None = None) -> dict[Any, Any]:

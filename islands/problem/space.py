@@ -145,6 +145,11 @@ class Space(Record, frozen=True, dict=True):
         """Where inactive variables are put."""
         return self._snapped((self.lower / 2 + self.upper / 2)[None]).ravel()
 
+    @cached_property
+    def least_data(self) -> int:
+        """How many data a fit needs: one for each continuous variable that always applies."""
+        return sum(levels(own) == math.inf and not self.is_conditional(i) for i, own in enumerate(self.variables))
+
     def label(self, index: int) -> str:
         return f"x[{index}]" if self.names is None else self.names[index]
 

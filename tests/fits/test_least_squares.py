@@ -151,6 +151,14 @@ def test_a_known_solution_needs_only_its_probes(form, tmp_path, usual):
     assert result.x_errors == pytest.approx(usual.x_errors, rel=1e-3)
 
 
+def test_known_sums_with_other_weights_are_not_taken_for_true(tmp_path, usual):
+    robust = islands.least_squares(residuals, BOX, loss="cauchy", f_scale=0.01, max_evals=60, seed=2, run_dir=tmp_path)
+    with pytest.raises(islands.InputError, match="another sigma or loss"):
+        islands.least_squares(residuals, BOX, known=tmp_path)
+    assert robust.fun < usual.fun / 2
+    assert_agrees(islands.least_squares(residuals, BOX, known=robust.evaluations, max_evals=60, seed=1), usual)
+
+
 def test_100_000_residuals_swell_nothing_and_give_exact_errors(tmp_path):
     design = np.random.default_rng(1).normal(size=(100_000, 4)) * [1, 10, 0.1, 1]
     data = design[:, :3] @ [1, 2, 3] + design[:, 3]
