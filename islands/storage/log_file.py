@@ -3,6 +3,7 @@
 import io
 import struct
 import threading
+import weakref
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,9 +46,8 @@ class LogFile:
     def __init__(self, stream: io.RawIOBase, path: Path) -> None:
         self.stream, self._path = stream, path
         self._lock = threading.Lock()
-
-    def __del__(self) -> None:
-        self.stream.close()
+        # Not __del__: in a cycle of garbage, the stream may be finalised first, and then warns that it is open.
+        weakref.finalize(self, stream.close).atexit = False
 
     def read(self, offset: int, size: int) -> bytes:
         with self._lock:
