@@ -18,6 +18,7 @@ from ..archipelago.run_state import Checkpoint, Reservation
 from ..archipelago.statistics import Best
 from ..errors import InputError
 from ..serialization import Record, pack, unpack
+from ..version import VERSION
 from .files import UnreadableError, as_json, exists, framed, read_bytes, read_frames, read_json, write_atomically
 from .lock import LOCK, FolderLock
 
@@ -233,11 +234,7 @@ class RunFolder:
         return read_bytes(self.path / CHECKPOINT, 8)
 
     def describe(self, run: str, description: Description, source: Source, topology: Path | None) -> None:
-        from importlib import metadata
-
-        versions = {name: metadata.version(name) for name in ("islands", "numpy")} | {
-            "python": platform.python_version()
-        }
+        versions = {"islands": VERSION, "numpy": np.__version__, "python": platform.python_version()}
         began = self.info.began if self.info else time.strftime("%Y-%m-%dT%H:%M:%S%z")
         if topology is not None:
             with contextlib.suppress(ValueError):  # on another drive
