@@ -14,17 +14,19 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from hypothesis import settings
 
 from islands.evaluation.record import Evaluations, Trials
-
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
-settings.load_profile("seeded")
 
 
 def pytest_configure(config):
     # For the processes that the tests start, whose idle BLAS threads would spin on the few cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with pytest.MonkeyPatch.context() as patch:
+        # Hypothesis is a plugin, so every worker of pytest would rewrite its assertions unless the bytecode is kept.
+        patch.setattr(sys, "dont_write_bytecode", False)
+        from hypothesis import settings
+    settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+    settings.load_profile("seeded")
     if not hasattr(config, "workerinput"):
         # The tests start hundreds of interpreters, which under PYTHONDONTWRITEBYTECODE would each compile the package.
         for package in ("islands", "cli"):
@@ -42,6 +44,11 @@ def pytest_collection():
         finally:
             gc.freeze()  # or every full collection would search all the imported libraries
             gc.enable()
+
+
+def pytest_collection_modifyitems(items):
+    """The tests that wait longest go first, where others fill the cores meanwhile."""
+    items.sort(key=lambda item: item.path.name not in ("test_four_hosts.py", "test_faults.py"))
 
 
 class Program:
