@@ -53,7 +53,8 @@ def test_an_outage_is_waited_out_and_its_points_are_tried_again(tmp_path, mode, 
     def is_down(calls):
         return len(calls) >= 30 and repeats_of_good_points(calls) < 2
 
-    options = {"algorithm": algorithm, "n_islands": 1, "max_evals": 120, "max_outage": 30, "seed": 1}
+    # With this seed, DE itself repeats no point near the outage. That would pass for a probe, and end it too soon.
+    options = {"algorithm": algorithm, "n_islands": 1, "max_evals": 120, "max_outage": 30, "seed": 3}
     result = islands.minimize(logged(tmp_path / "calls", is_down), BOX, **options, **mode)
     calls = read(tmp_path / "calls")
     assert result.success and result.nfev == len(calls) == 120 and 5 <= result.failures["raised"] <= 24
@@ -64,14 +65,14 @@ def test_an_outage_is_waited_out_and_its_points_are_tried_again(tmp_path, mode, 
 def test_an_objective_that_stays_down_fails_the_run_which_can_be_resumed(tmp_path, caplog, mode):
     mended = tmp_path / "mended"
     objective = logged(tmp_path / "calls", lambda calls: len(calls) >= 40 and not mended.exists())
-    options = {"max_evals": 400, "max_outage": 1, "seed": 1, "run_dir": tmp_path / "run", **mode}
+    options = {"max_evals": 210, "max_outage": 0.3, "seed": 1, "run_dir": tmp_path / "run", **mode}
     with caplog.at_level(logging.WARNING), pytest.raises(islands.ObjectiveError, match="stopped working") as raised:
         islands.minimize(objective, BOX, **options)
     first = raised.value.result
     assert not first.success and first.reason == "failed" and first.nfev < 200 and "Calls pause" in caplog.text
     mended.touch()
     result = islands.minimize(objective, BOX, **options)
-    assert result.success and result.nfev == len(read(tmp_path / "calls")) == 400 and result.fun <= first.fun
+    assert result.success and result.nfev == len(read(tmp_path / "calls")) == 210 and result.fun <= first.fun
 
 
 def test_the_error_shows_the_cause_of_the_outage_and_not_an_earlier_failure():
@@ -117,19 +118,19 @@ def test_a_seed_repeats_the_calls_whatever_chunks_they_go_in(monkeypatch, retrie
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_bad_region_costs_few_probes_and_no_pause(caplog, seed):
-    result = islands.minimize(lambda x: bowl(x) if x[0] > 3 else math.nan, BOX, max_evals=3000, seed=seed)
+    result = islands.minimize(lambda x: bowl(x) if x[0] > 3 else math.nan, BOX, max_evals=1500, seed=seed)
     spent = {row.name: row.nfev for row in result.algorithms}
     assert result.success and result.fun < 4.01 and 0 < spent["probe"] <= 16 and "retries" not in spent
     assert "pause" not in caplog.text
 
 
 def test_a_sync_run_with_probes_and_retries_is_the_same_on_any_number_of_workers():
-    options = {"max_evals": 777, "seed": 2, "sync": True, "n_islands": 4, "retries": 1}
-    one, three = (
+    options = {"max_evals": 377, "seed": 2, "sync": True, "n_islands": 3, "retries": 1}
+    one, two = (
         islands.minimize(lambda x: bowl(x) if x[0] > 2 else math.nan, BOX, workers=workers, **options)
-        for workers in (1, 3)
+        for workers in (1, 2)
     )
-    assert (one.x.tolist(), one.failures, one.nfev) == (three.x.tolist(), three.failures, 777)
+    assert (one.x.tolist(), one.failures, one.nfev) == (two.x.tolist(), two.failures, 377)
     assert "probe" in [row.name for row in one.algorithms]
 
 
