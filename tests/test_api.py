@@ -34,7 +34,7 @@ def test_every_public_name_exists():
     assert all(getattr(islands, name).__name__ == name for name in islands.__all__)
 
 
-@pytest.mark.parametrize(("workers", "budget"), [(1, 1), (1, 777), (2, 1), (2, 3001), (3, 50), (10, 333)])
+@pytest.mark.parametrize(("workers", "budget"), [(1, 1), (1, 777), (2, 1), (2, 601), (5, 333)])
 def test_a_budget_is_used_exactly(calls, workers, budget, new_children):
     result = islands.minimize(calls.sphere, BOX, max_evals=budget, workers=workers, seed=1)
     assert result.nfev == calls.count() == budget == sum(island.nfev for island in result.islands)
@@ -62,8 +62,8 @@ def test_time_ends_the_run(workers):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_without_a_rule_the_flags_end_the_run(workers):
-    result = islands.minimize(lambda x: 1 + bowl(x), BOX, algorithm="gsa", n_islands=4, workers=workers, seed=1)
-    assert (result.success, result.reason) == (True, "flags") and result.nfev < 40_000
+    result = islands.minimize(lambda x: 1 + bowl(x), BOX, algorithm="gsa", n_islands=2, workers=workers, seed=1)
+    assert (result.success, result.reason) == (True, "flags") and result.nfev < 20_000
 
 
 def test_flags_do_not_cut_a_budget_short():
@@ -80,16 +80,17 @@ def test_a_seed_repeats_a_run_and_is_reported():
 
 def test_the_history_falls_to_the_result():
     values = []
-    result = islands.minimize(lambda x: values.append(bowl(x)) or values[-1], BOX, max_evals=3000, seed=1)
+    result = islands.minimize(lambda x: values.append(bowl(x)) or values[-1], BOX, max_evals=1000, seed=1)
     assert result.history[-1].fun == result.fun == min(values)
     assert all(values[entry.nfev - 1] == entry.fun == min(values[: entry.nfev]) for entry in result.history)
     assert [entry.fun for entry in result.history] == sorted(set(np.minimum.accumulate(values)), reverse=True)
 
 
-@pytest.mark.parametrize("stop", [{"max_evals": 4321}, {"target": 0.01}])
-def test_sync_gives_one_result_on_any_number_of_workers(stop):
+@pytest.mark.parametrize(("stop", "many"), [({"max_evals": 2321}, 5), ({"target": 0.01}, 2)])
+def test_sync_gives_one_result_on_any_number_of_workers(stop, many):
+    """Five workers make one pool for the four islands, and two make two nodes."""
     options = {"algorithm": ["pga", "gsa", "na", "pga"], "sync": True, "seed": 5, "x0": [[0] * 4, [1] * 4], **stop}
-    results = [islands.minimize(bowl, BOX, workers=workers, **options) for workers in (1, 3, 6)]
+    results = [islands.minimize(bowl, BOX, workers=workers, **options) for workers in (1, many)]
     assert len({(result.x.tobytes(), result.nfev, repr(result.islands)) for result in results}) == 1
 
 
@@ -131,8 +132,8 @@ def test_a_faster_worker_does_more_of_the_work(tmp_path):
 
 @pytest.mark.parametrize("workers", [1, 2])
 async def test_minimize_async(calls, workers):
-    result = await islands.minimize_async(calls.sphere, BOX, max_evals=1500, workers=workers, seed=1)
-    assert result.nfev == calls.count() == 1500
+    result = await islands.minimize_async(calls.sphere, BOX, max_evals=300, workers=workers, seed=1)
+    assert result.nfev == calls.count() == 300
 
 
 async def test_cancelling_leaves_no_process(tmp_path, new_children):

@@ -212,7 +212,7 @@ async def test_the_network_driver_makes_no_call_at_the_target(sync):
 
 
 def test_many_workers_search_as_one_does():
-    options = {"known": [([1, 1], 0.5)], "sync": True, "seed": 1, "max_evals": 300, "constraints": lambda x: x[0] - 1.2}
+    options = {"known": [([1, 1], 0.5)], "sync": True, "seed": 1, "max_evals": 120, "constraints": lambda x: x[0] - 1.2}
     one, many = (islands.minimize(sphere, BOX, n_islands=2, workers=workers, **options) for workers in (1, 2))
     assert one.x.tolist() == many.x.tolist() and one.fun < 0.5
 

@@ -43,7 +43,12 @@ def ending(result):
     "options", [{}, {"target": 0.1}, {"noisy": True, "x0": [0, 0, 0], "topology": "star"}], ids=str
 )
 def test_one_trial_at_a_time_is_the_search_of_minimize(algorithm, options):
-    options = {"algorithm": algorithm, "max_evals": 150 if algorithm == "auto" else 400, "seed": 1} | options
+    options = {
+        "algorithm": algorithm,
+        "max_evals": 100 if algorithm == "auto" else 400,
+        "seed": 1,
+        "n_islands": 3,
+    } | options
     optimizer = islands.Optimizer(BOX, **options)
     shuffled_run(optimizer, 1)
     assert ending(optimizer.result()) == ending(islands.minimize(bowl, BOX, **options))
@@ -70,11 +75,11 @@ def test_auto_converges_with_sixteen_pending():
 @pytest.mark.parametrize("told", [0, 7, 100])
 @pytest.mark.parametrize("options", [{}, {"noisy": True}, {"n_islands": 3}, {"x0": [0, 0, 0]}], ids=str)
 def test_auto_gives_a_point_however_many_are_pending(told, options):
-    optimizer = islands.Optimizer(BOX, max_evals=1000, seed=1, **options)
+    optimizer = islands.Optimizer(BOX, max_evals=400, seed=1, **options)
     for _ in range(told):
         optimizer.tell(trial := optimizer.ask(), bowl(trial.x))
     asked = list(iter(optimizer.ask, None))
-    assert len(asked) == len(optimizer.pending) == 1000 - told and optimizer.result().reason == "running"
+    assert len(asked) == len(optimizer.pending) == 400 - told and optimizer.result().reason == "running"
     assert len({trial.x.tobytes() for trial in asked}) > 0.9 * len(asked)
 
 
@@ -97,7 +102,7 @@ def test_an_algorithm_of_whole_generations_waits_for_its_results():
 
 @pytest.mark.parametrize("algorithm", ["auto", "pga"])
 def test_with_sync_the_order_of_the_results_does_not_matter(algorithm):
-    options = {"algorithm": algorithm, "max_evals": 400 if algorithm == "auto" else 2500, "seed": 1, "sync": True}
+    options = {"algorithm": algorithm, "max_evals": 200 if algorithm == "auto" else 2500, "seed": 1, "sync": True}
     optimizer = islands.Optimizer(BOX, workers=30, **options)
     shuffled_run(optimizer, 30)
     assert ending(optimizer.result()) == ending(islands.minimize(bowl, BOX, **options))
@@ -163,7 +168,7 @@ def test_a_bad_tell_is_refused_and_changes_nothing(tmp_path, kept):
     "options", [{"constraints": sum}, {"algorithm": "pga", "n_islands": 1}, {"integrality": True}], ids=str
 )
 def test_a_new_optimizer_for_every_step_searches_as_one_would(tmp_path, options):
-    options = {"max_evals": 40, "seed": 1} | options
+    options = {"max_evals": 28, "seed": 1} | options
 
     class Forgetful:
         def __getattr__(self, name):

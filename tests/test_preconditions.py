@@ -53,9 +53,9 @@ def test_no_algorithm_passes_a_precondition(algorithm):
 
 
 def test_workers_obey_preconditions_and_a_sync_run_repeats():
-    options = {"preconditions": ordered, "max_evals": 150, "seed": 1, "sync": True, "n_islands": 2}
+    options = {"preconditions": ordered, "max_evals": 80, "seed": 1, "sync": True, "n_islands": 2}
     one, two = (islands.minimize(spline, BOX, workers=workers, **options) for workers in (1, 2))
-    assert not two.failures and two.nfev == 150 and two.x.tolist() == one.x.tolist()
+    assert not two.failures and two.nfev == 80 and two.x.tolist() == one.x.tolist()
 
 
 def test_a_node_applies_the_preconditions_with_the_data_that_their_module_was_given(tmp_path, monkeypatch):

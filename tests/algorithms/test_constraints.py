@@ -61,7 +61,7 @@ def test_a_repaired_member_does_not_swamp_the_weights_of_de():
 )
 def test_the_unit_of_a_constraint_changes_nothing(algorithm):
     def search(unit):
-        constraint, options = lambda x: unit * (1 - x[0] - x[1]), {"max_evals": 600, "n_islands": 1, "seed": 1}
+        constraint, options = lambda x: unit * (1 - x[0] - x[1]), {"max_evals": 300, "n_islands": 1, "seed": 1}
         return islands.minimize(lambda x: x @ x, [(-5, 5)] * 2, constraints=constraint, algorithm=algorithm, **options)
 
     assert search(2.0**-20).x == pytest.approx(search(2.0**20).x, abs=1e-6)

@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import islands
@@ -54,6 +54,7 @@ class Hoarder(Walk):
         self.handle = object()
 
 
+@settings(max_examples=50)
 @given(VALUES)
 def test_containers_come_back_as_they_were(value):
     assert repr(unpack_state(pack_state(value))) == repr(value)

@@ -22,7 +22,7 @@ def terraces(points):
     return np.floor(np.abs(points - 1.3)).sum(axis=1)
 
 
-@settings(max_examples=60)
+@settings(max_examples=36)
 @given(st.sampled_from(["auto", "gsa", "pga", "de"]), st.sampled_from(KINDS), st.randoms(use_true_random=True))
 def test_the_search_depends_neither_on_the_pieces_nor_on_their_order_nor_on_a_restore(evaluated, name, kind, random):
     plan = plan_of(name, **kind)

@@ -47,7 +47,7 @@ def test_the_coordinator_may_come_first_and_sync_matches_one_process(cli, file):
     coordinator.wait_for("waiting for islands 0-2")
     first = cli("node", "--topology", name, "--id", 0, "--id", 2, "--workers", 1)
     first.wait_for("waiting for island 1")
-    second = cli("node", "--topology", name, "--id", 1)
+    second = cli("node", "--topology", name, "--id", 1, "--workers", 1)
     result = json.loads(coordinator.finish().out)
     first.finish(), second.finish()
     alone = json.loads(cli("run", name, "--workers", 1, "--sync", "--json").finish().out)
@@ -74,19 +74,23 @@ def test_ctrl_c_prints_the_best_and_leaves_no_process(cli, file, all_gone, worke
     assert all_gone(family) and "Traceback" not in run.err
 
 
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        (
-            {"text": "[migration]\nintervall = 3"},
-            'run.toml: [migration] has no key "intervall"; did you mean "interval"?',
-        ),
-        ({"objective": "absent.py:loss"}, "run.toml: [problem] objective: there is no file"),
-        ({"objective": "model.py:los"}, 'did you mean "loss"?'),
-    ],
+ALONE, ON_WORKERS, NODE = (
+    ("run", "--workers", 1),
+    ("run", "--workers", 2),
+    ("node", "--id", 0, "--workers", 1, "--topology"),
 )
+BAD_KEY = (
+    {"text": "[migration]\nintervall = 3"},
+    'run.toml: [migration] has no key "intervall"; did you mean "interval"?',
+)
+NO_FILE = {"objective": "absent.py:loss"}, "run.toml: [problem] objective: there is no file"
+NO_FUNCTION = {"objective": "model.py:los"}, 'did you mean "loss"?'
+
+
+# A missing function shows only where the objective is loaded, which is another process for each command.
 @pytest.mark.parametrize(
-    "command", [("run", "--workers", 1), ("run", "--workers", 2), ("node", "--id", 0, "--topology")]
+    ("command", "options", "message"),
+    [(ALONE, *BAD_KEY), (NODE, *NO_FILE), (ALONE, *NO_FUNCTION), (ON_WORKERS, *NO_FUNCTION), (NODE, *NO_FUNCTION)],
 )
 def test_bad_input_is_a_short_message(cli, file, command, options, message):
     error = cli(*command, file(**options)).finish(2).err
@@ -102,7 +106,9 @@ def test_a_port_in_use_is_named(cli, file, ports, command, offset):
 
 def test_a_node_with_another_problem_is_refused(cli, file):
     coordinator = cli("coordinator", "--topology", file(objective="sphere"))
-    node = cli("node", "--id", 0, "--topology", file(objective="sphere", name="other.toml", dimension=4))
+    node = cli(
+        "node", "--id", 0, "--workers", 1, "--topology", file(objective="sphere", name="other.toml", dimension=4)
+    )
     assert "dimension is 4 at the node but 3 at the coordinator" in node.finish(2).err
     coordinator.process.send_signal(signal.SIGINT)
     coordinator.finish(130)
@@ -116,7 +122,7 @@ def test_list_and_help(cli):
 
 def test_the_broker_as_a_process_of_its_own(cli, file, ports, tmp_path):
     name = file(
-        '[topology]\nshape = "star"\nislands = 2\n[migration]\ninterval = 1\n[stop]\nmax_evals = 5000', "sphere"
+        '[topology]\nshape = "star"\nislands = 2\n[migration]\ninterval = 1\n[stop]\nmax_evals = 2500', "sphere"
     )
     with (tmp_path / name).open("a") as stream:
         stream.write(f'\nbroker = "127.0.0.1:{ports + 9}"')

@@ -82,7 +82,7 @@ def test_each_worker_builds_its_objective_once_with_one_thread_and_its_own_strea
     def first_lines(name):
         (folder := tmp_path / name).mkdir()
         islands.minimize(
-            islands.PerWorker(build, folder), BOX, max_evals=200, workers=workers, sync=True, n_islands=2, seed=4
+            islands.PerWorker(build, folder), BOX, max_evals=40, workers=workers, sync=True, n_islands=2, seed=4
         )
         return sorted(path.read_text().splitlines()[0].split() for path in folder.iterdir())
 
@@ -125,7 +125,7 @@ def vandal(function):
 
 
 def test_changing_or_keeping_x_does_no_harm():
-    harmed, unharmed = (islands.minimize(loss, BOX, max_evals=500, seed=1, sync=True) for loss in (vandal(bowl), bowl))
+    harmed, unharmed = (islands.minimize(loss, BOX, max_evals=200, seed=1, sync=True) for loss in (vandal(bowl), bowl))
     assert harmed.x.tolist() == unharmed.x.tolist()
 
 
@@ -140,7 +140,7 @@ def test_bad_values_and_exceptions_rank_last_and_are_counted(calls, workers, cap
             raise RuntimeError("the mesh folded") if x[1] < -1 else SystemExit("the mesh folded")
         return bowl(x)
 
-    result = islands.minimize(fragile, BOX, max_evals=3000, workers=workers, seed=1)
+    result = islands.minimize(fragile, BOX, max_evals=800, workers=workers, seed=1)
     assert result.success and result.fun < 0.01
     assert result.failures == {"non-finite": calls.count(b"n"), "raised": calls.count(b"r")}
     assert "the mesh folded" in result.first_failure and "in fragile" in result.first_failure

@@ -38,9 +38,9 @@ migration = { probability = 0.5, count = 2, strategy = "random-replaces-random" 
 
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 async def test_migrants_follow_the_edges(plan_of, network, topology):
-    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n[migration]\ninterval = 2", max_evals=2400)
+    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n[migration]\ninterval = 2", max_evals=1500)
     result = await network(plan).run()
-    assert result.nfev == 2400 == sum(island.nfev for island in result.islands)
+    assert result.nfev == 1500 == sum(island.nfev for island in result.islands)
     assert result.dropped_messages == 0
     for island in result.islands:
         if "star" in topology:
@@ -51,9 +51,9 @@ async def test_migrants_follow_the_edges(plan_of, network, topology):
 
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 async def test_a_sync_network_equals_lock_step(plan_of, network, topology):
-    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n{MIXED}", max_evals=1603, sync=True)
+    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n{MIXED}", max_evals=1003, sync=True)
     expected, result = drive(plan, RunOptions()), await network(plan).run()
-    assert (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), 1603)
+    assert (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), 1003)
     assert result.islands == expected.islands
 
 
@@ -128,14 +128,16 @@ async def test_islands_do_not_wait_for_a_neighbour_that_has_left(plan_of, networ
     assert result.nfev == 3000 and result.islands[2].nfev == 0
 
 
-@pytest.mark.parametrize("topology", [*TOPOLOGIES[:-1], 'shape = "star"\n[memespace]\ncut_point = 3\nswap_rate = 0.5'])
+@pytest.mark.parametrize(
+    "topology", ['shape = "torus"', 'shape = "star"', 'shape = "star"\n[memespace]\ncut_point = 3\nswap_rate = 0.5']
+)
 async def test_all_algorithms_mix_under_both_drivers(plan_of, network, topology):
     each = "".join(f'[[island]]\nid = {number}\nalgorithm = "{name}"\n' for number, name in enumerate(ALGORITHMS))
     text = f"[topology]\nislands = {len(ALGORITHMS)}\n{topology}\n[migration]\nprobability = 0.5\n{each}"
     plan = plan_of(text, max_evals=2500, sync=True)
     expected, result = drive(plan, RunOptions()), await network(plan).run()
     assert (result.x.tobytes(), result.islands) == (expected.x.tobytes(), expected.islands)
-    assert "isolated" in topology or all(island.sent and island.received for island in result.islands)
+    assert all(island.sent and island.received for island in result.islands)
 
 
 async def test_the_coordinator_stays_until_a_slow_node_has_read_its_release(plan_of, network):

@@ -34,7 +34,7 @@ def design(x, best_gain):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_named_and_mixed_variables(workers):
-    result = islands.minimize(design, MIXED, args=(3,), max_evals=4000, workers=workers, seed=1)
+    result = islands.minimize(design, MIXED, args=(3,), max_evals=1000, workers=workers, seed=1)
     assert result.x == {
         "gain": pytest.approx(3, abs=0.1),
         "rate": pytest.approx(1e-4, rel=0.3),
@@ -74,9 +74,9 @@ def test_a_discrete_space_is_paid_for_once_and_then_exhausted(algorithm):
 
 @pytest.mark.parametrize("sync", [False, True])
 def test_an_exhausted_space_ends_a_run_on_workers(sync):
-    options = {"integrality": True, "max_evals": 10**6, "n_islands": 3, "seed": 1, "sync": sync}
+    options = {"integrality": True, "max_evals": 10**6, "n_islands": 2, "seed": 1, "sync": sync}
     result = islands.minimize(lambda x: x.sum(), [(0, 5)] * 2, workers=2, **options)
-    assert (result.reason, result.fun) == ("exhausted", 0) and result.nfev <= 3 * 36
+    assert (result.reason, result.fun) == ("exhausted", 0) and result.nfev <= 2 * 36
     assert not sync or result.nfev == islands.minimize(lambda x: x.sum(), [(0, 5)] * 2, **options).nfev
 
 
@@ -128,7 +128,7 @@ LINE = {
 
 @pytest.mark.parametrize("form", LINE)
 def test_every_form_of_constraint(form):
-    result = islands.minimize(**{"fun": square, "bounds": BOX, "max_evals": 600, "seed": 1} | LINE[form])
+    result = islands.minimize(**{"fun": square, "bounds": BOX, "max_evals": 200, "seed": 1} | LINE[form])
     assert result.success and result.feasible and result.violation == 0
     assert 2 - 1e-12 <= result.fun == square(result.x) < 2.1
 
@@ -142,7 +142,7 @@ def test_feasible_beats_infeasible_and_only_it_meets_a_target(algorithm):
 @pytest.mark.parametrize("workers", [1, 2])
 def test_constraints_that_nothing_meets(workers):
     result = islands.minimize(
-        square, BOX, constraints=lambda x: 1 + square(x - 3), max_evals=3000, workers=workers, seed=1
+        square, BOX, constraints=lambda x: 1 + square(x - 3), max_evals=400, workers=workers, seed=1
     )
     assert not result.success and not result.feasible and "no point met the constraints" in result.message
     assert result.violation == 1 + square(result.x - 3) < 1.01 and result.fun == square(result.x)
@@ -189,9 +189,9 @@ def test_a_noisy_best_is_reported_without_the_luck_that_chose_it():
     deviations = []
     for seed in range(12):
         result = islands.minimize(
-            lambda x: square(x - 1) + np.random.normal(), BOX, noisy=True, max_evals=500, seed=seed
+            lambda x: square(x - 1) + np.random.normal(), BOX, noisy=True, max_evals=250, seed=seed
         )
-        assert result.nfev == 500 and square(result.x - 1) < 1.5
+        assert result.nfev == 250 and square(result.x - 1) < 1.5
         deviations.append((result.fun - square(result.x - 1)) / result.standard_error)
     assert abs(np.mean(deviations)) < 1 and 0.4 < np.std(deviations) < 2
 

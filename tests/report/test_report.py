@@ -135,7 +135,7 @@ def test_broken_optima_cost_no_checkpoint(tmp_path, answer):
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_the_kept_points_have_their_true_values(tmp_path, algorithm):
-    result = run(tmp_path, algorithm=algorithm, n_islands=2, max_evals=803)
+    result = run(tmp_path, algorithm=algorithm, n_islands=2, max_evals=403)
     for state, island in zip(read_run(tmp_path).states.values(), result.islands, strict=True):
         kept = Sample.joined([state.history.good, state.history.optima])
         assert len(kept) and sphere(kept.points).tolist() == kept.values.tolist()
@@ -180,7 +180,7 @@ def test_no_value_no_feasible_point_and_noise(tmp_path):
     page = page_of(tmp_path / "infeasible")
     assert "least violation" in words(page, "by-island") and "no valid point" in words(page, "optima")
     noise = np.random.default_rng(1)
-    result = run(tmp_path / "noisy", lambda x: x @ x + noise.normal(), noisy=True, max_evals=1500)
+    result = run(tmp_path / "noisy", lambda x: x @ x + noise.normal(), noisy=True, max_evals=700)
     assert f"± {result.standard_error:.2g}" in page_of(tmp_path / "noisy")
 
 

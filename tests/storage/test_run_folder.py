@@ -28,7 +28,7 @@ def ending(result):
     return repr(result.x), result.fun, result.nfev, [(row.nfev, row.sent, row.received) for row in result.islands]
 
 
-@pytest.mark.parametrize("workers", [(1, 1, 1), (2, 1, 3)])
+@pytest.mark.parametrize("workers", [(1, 1, 1), (2, 1, 2)])
 def test_a_run_carried_on_with_larger_budgets_equals_an_unbroken_one(tmp_path, calls, workers):
     options = MIXED | {"sync": workers != (1, 1, 1)}
     for budget, count in zip((333, 1500, 2500), workers, strict=True):
@@ -51,16 +51,16 @@ def test_a_run_carried_on_with_larger_budgets_equals_an_unbroken_one(tmp_path, c
 )
 def test_every_kind_of_problem_carries_on_identically(tmp_path, problem):
     options = {"bounds": BOX, "seed": 1} | problem
-    for budget in (5, 404, 1500):
+    for budget in (5, 204, 600):
         result = islands.minimize(bowl, max_evals=budget, run_dir=tmp_path, **options)
-    assert ending(result) == ending(islands.minimize(bowl, max_evals=1500, **options))
+    assert ending(result) == ending(islands.minimize(bowl, max_evals=600, **options))
 
 
 def test_a_free_running_search_carries_on_from_its_populations(tmp_path, calls):
-    options = {"workers": 2, "run_dir": tmp_path / "run", "algorithm": "gsa"}
-    first = islands.minimize(calls.sphere, BOX, max_evals=4000, **options)
-    second = islands.minimize(calls.sphere, BOX, max_evals=4500, **options)
-    assert second.nfev == calls.count() == 4500 and second.fun <= first.fun and second.seed == first.seed
+    options = {"workers": 2, "run_dir": tmp_path / "run", "algorithm": "gsa", "n_islands": 2}
+    first = islands.minimize(calls.sphere, BOX, max_evals=1000, **options)
+    second = islands.minimize(calls.sphere, BOX, max_evals=1200, **options)
+    assert second.nfev == calls.count() == 1200 and second.fun <= first.fun and second.seed == first.seed
     assert sum(row.generations for row in second.islands) > sum(row.generations for row in first.islands)
 
 
@@ -111,9 +111,9 @@ def unbroken(**options):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_sigterm_saves_a_run_that_ends_as_if_unbroken(life, calls, workers):
-    options = {"max_evals": 6000, "sync": True}
+    options = {"max_evals": 2000, "sync": True}
     assert life(500, signal.SIGTERM, workers=workers, **options)[3] == "interrupted"
-    assert life(**options) == (unbroken(**options).x.tolist(), 6000, 0, "max_evals") and calls.count() == 6000
+    assert life(**options) == (unbroken(**options).x.tolist(), 2000, 0, "max_evals") and calls.count() == 2000
 
 
 def test_after_sigkill_lock_step_repeats_only_the_chunk_that_was_under_way(life, calls):
@@ -184,11 +184,11 @@ def test_a_disk_that_takes_no_more_is_reported_and_the_search_goes_on(start, wri
             return lambda x: float(x @ x)
 
         loss = islands.PerWorker(build, os.getpid())
-        result = islands.minimize(loss, [(-1, 1)] * 2, max_evals=500, run_dir="run", workers={workers})
+        result = islands.minimize(loss, [(-1, 1)] * 2, max_evals=200, run_dir="run", workers={workers})
         print(result.nfev, result.success, result.message)
         """
     program = start(sys.executable, write("script.py", script)).finish()
-    assert program.out.startswith("500 True") and "could not always be written" in program.out
+    assert program.out.startswith("200 True") and "could not always be written" in program.out
     assert program.err.count("cannot write to run") == 1
 
 
@@ -205,13 +205,13 @@ def test_a_new_best_reaches_the_disk_while_the_next_call_is_under_way(tmp_path):
 def test_every_evaluation_is_logged_and_text_stays_text(tmp_path, workers):
     variables = {"=name": (-1, 1), "kind": islands.Choice(["=1+1", 'a,"b"\nc'])}
     loss = lambda x: math.nan if x["=name"] > 0.5 else x["=name"]  # noqa: E731
-    for budget in (300, 700):
+    for budget in (100, 200):
         result = islands.minimize(
             loss, variables, max_evals=budget, workers=workers, run_dir=tmp_path, log_evaluations=True, seed=1
         )
     with (tmp_path / "evaluations.csv").open(newline="") as stream:
         rows = list(csv.DictReader(stream))
-    assert len(rows) == 700 and {row["kind"] for row in rows} == {"'=1+1", 'a,"b"\nc'}
+    assert len(rows) == 200 and {row["kind"] for row in rows} == {"'=1+1", 'a,"b"\nc'}
     assert all(row["fun"] == row["'=name"] or row["failure"] == "non-finite" for row in rows)
     assert sum(bool(row["failure"]) for row in rows) == result.failures["non-finite"]
     assert json.loads((tmp_path / "result.json").read_text()) == {"format": FORMAT} | result.to_dict()

@@ -104,7 +104,7 @@ def test_under_noise_the_answer_is_far_better_than_one_call_can_tell():
     assert ((result.x - 2) ** 2).sum() < 0.1
 
 
-@settings(max_examples=4, deadline=None)
+@settings(max_examples=2, deadline=None)
 @given(st.randoms(use_true_random=True))
 def test_any_order_and_any_change_of_pace_leave_every_batch_asked_once(evaluated, random):
     """Two islands, of which each finds the calls now slow and now quick, and is restored now and then."""

@@ -38,7 +38,7 @@ def assert_traded(result):
 def test_a_clean_run_on_hosts_known_by_name_with_one_behind_a_forwarded_port(network, run, begin):
     network.filter(1, "tcp dport 9000 counter redirect to :7500", "prerouting", "nat")
     forwarded = {1: ("--bind", "0.0.0.0:7500", "--advertise", "host1:9000")}
-    coordinator, nodes = begin(forwarded, coordinator="host0:7400", hosts=network.names)
+    coordinator, nodes = begin(forwarded, coordinator="host0:7400", hosts=network.names, budget=1200)
     result = run.finish(coordinator, nodes)
     assert_exact(result, run)
     assert network.matched(1) and not result["dropped_messages"] and "missing" not in coordinator.err
