@@ -491,7 +491,9 @@ class Island:
         if verdict == "suspicious" and (point := self._point_to_probe()) is not None:
             self._open_probe(point)
             return True
-        return verdict == "held"
+        # A success that comes late may break a run of failures, but the probe that they called for has the last word.
+        awaits_probe = self._batches[0].purpose == "probe" and bool(batch.evaluations().failures())
+        return verdict == "held" or awaits_probe
 
     def _method(self, batch: Batch) -> str:
         return batch.method or self._name if batch.purpose == "algorithm" else batch.purpose
