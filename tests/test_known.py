@@ -230,3 +230,24 @@ def test_hosts_that_lack_the_file(file, cli, ports, tmp_path):
     ]
     assert json.loads(coordinator.finish().out)["fun"] == -1
     assert "this host has no old.csv" in nodes[0].finish().err
+
+
+@pytest.mark.parametrize("variables", [1, 5])
+def test_a_known_minimum_at_a_kink_is_not_paid_for_again(variables):
+    seen = []
+
+    def objective(x):
+        seen.append(tuple(x))
+        return float(abs(x - 0.25).sum())
+
+    known = (0.25,) * variables
+    result = islands.minimize(objective, [(0, 1)] * variables, known=[(known, 0.0)], max_evals=60, seed=1)
+    assert result.fun == 0 and known not in seen and len(set(seen)) == len(seen) == 60
+
+
+def test_a_descent_from_a_known_point_follows_the_constraints_that_the_point_lacks():
+    def objective(x):
+        return {"value": float(x.sum()), "constraints": [x @ x - 1]}
+
+    result = islands.minimize(objective, [(-5, 5)] * 4, known=[([-0.1, -0.2, -0.3, -0.4], -1.0)], max_evals=150, seed=1)
+    assert result.fun == pytest.approx(-2, abs=1e-4)

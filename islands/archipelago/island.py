@@ -78,7 +78,9 @@ class Island:
         context = search_context(island, plan, seed, state, self._starts is not None)
         self._search = make_search(choice.kind, choice.settings, context)
         self._migration = Migration(island, description, self._search, seed)
-        is_cached = space.has_repeats and not description.noisy
+        # A fit needs the residuals of a known point, which the cache lacks.
+        knows_points = plan.problem.known is not None and not context.fit
+        is_cached = (space.has_repeats or knows_points or bool(state and state.cache)) and not description.noisy
         self._cache = EvaluationCache(space, self._islands, self._migration.rng) if is_cached else None
         self._checks = BestChecks(description, self._keeper, context.coarse)
         self._flag = Stagnation.flag(description.stop, len(space.lower))

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ...evaluation.record import Evaluations
 from ...evaluation.sample import FAILED, Score
 from ...serialization import Floats
@@ -26,8 +24,8 @@ class LocalArm(Arm):
         self.next_sweep = self.vain_sweeps = self.evaluations = 0
         self.is_separable: bool | None = None
         """None until it has been tested."""
-        self.lacks_constraints = False
-        """Whether it has seen that a point's score is all there is to know of it."""
+        self.lacks_constraints = True
+        """Until a result shows otherwise, a point's score is all there is to know of it."""
         self.test_base: Score | None = None
         """That of the point from which the test is under way."""
 
@@ -75,8 +73,6 @@ class LocalArm(Arm):
         return self._solver.ask()
 
     def _learn(self, evaluations: Evaluations) -> None:
-        self.lacks_constraints |= bool(np.isfinite(evaluations.values).any())
-        self.lacks_constraints &= not evaluations.constraints.size  # a known point comes from the cache without them
         if (base := self.test_base) is not None:
             self.test_base = None
             self.is_separable = separability.adds_up(base.on_scale_of(base), evaluations.on_scale_of(base))

@@ -16,6 +16,7 @@ from .sqp import SQP
 
 _MOST_DENSE = 100
 _LARGEST_JACOBIAN = 2**24
+_BESIDE = 1e-6
 
 
 class Descent(LocalSearch):
@@ -24,7 +25,7 @@ class Descent(LocalSearch):
     def __init__(self, context: Context) -> None:
         axes, box = box_of(context)
         super().__init__(context, axes)
-        self._box = box
+        self._box, self._spans = box, (context.upper - context.lower)[axes]
         self.precision = precision = Precision()
         self.dense, self.limited, self.sqp = (
             ConjugateBFGS(box, precision),
@@ -66,6 +67,12 @@ class Descent(LocalSearch):
     def _begin(self, start: Evaluations) -> None:
         self.constraints = start.constraints.shape[1]
         point, result = self._box.clip(start.points[0, self._axes]), self._results(start)[0]
+        if self.constraints and result[0] < NO_VALUE and start.violations[0] < np.inf and np.isnan(result[1:]).all():
+            # Only its score is known, so the constraints are measured beside it.
+            beside = self.point.copy()
+            beside[self._axes] = self._box.clip(point + _BESIDE * self._spans * self._rng.uniform(-1, 1, len(point)))
+            self.start(beside)
+            return
         too_large = self.constraints > 0 and len(result) * len(point) > _LARGEST_JACOBIAN
         is_outside = result[0] == NO_VALUE and bool((result[1:] > 0).any())
         self.done = too_large or not (is_outside or (result[0] < NO_VALUE and np.isfinite(result).all()))
@@ -85,8 +92,8 @@ class Descent(LocalSearch):
 
     def _tell(self, evaluations: Evaluations) -> None:
         self.precision.see(evaluations.values)
-        if evaluations.constraints.shape[1] > self.constraints > 0 and self.sqp.is_entering:
-            # The objective has been called at last, and has constraints of its own.
+        if evaluations.constraints.shape[1] > self.constraints and (not self.constraints or self.sqp.is_entering):
+            # The start lacked constraints: its value was known, or the objective that returns them was not called.
             self._begin(evaluations.rows(np.array([evaluations.best()])))
         elif self.constraints:
             self.sqp.tell(self._results(evaluations))
