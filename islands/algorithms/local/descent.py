@@ -17,6 +17,7 @@ from .sqp import SQP
 _MOST_DENSE = 100
 _LARGEST_JACOBIAN = 2**24
 _BESIDE = 1e-6
+"""The share of each range by which a start moves off a known point."""
 
 
 class Descent(LocalSearch):
@@ -25,7 +26,7 @@ class Descent(LocalSearch):
     def __init__(self, context: Context) -> None:
         axes, box = box_of(context)
         super().__init__(context, axes)
-        self._box, self._spans = box, (context.upper - context.lower)[axes]
+        self._box, self._nudges = box, (_BESIDE * context.upper - _BESIDE * context.lower)[axes]
         self.precision = precision = Precision()
         self.dense, self.limited, self.sqp = (
             ConjugateBFGS(box, precision),
@@ -70,7 +71,7 @@ class Descent(LocalSearch):
         if self.constraints and result[0] < NO_VALUE and start.violations[0] < np.inf and np.isnan(result[1:]).all():
             # Only its score is known, so the constraints are measured beside it.
             beside = self.point.copy()
-            beside[self._axes] = self._box.clip(point + _BESIDE * self._spans * self._rng.uniform(-1, 1, len(point)))
+            beside[self._axes] = self._box.clip(point + self._nudges * self._rng.uniform(-1, 1, len(point)))
             self.start(beside)
             return
         too_large = self.constraints > 0 and len(result) * len(point) > _LARGEST_JACOBIAN
