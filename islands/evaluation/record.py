@@ -151,6 +151,11 @@ class Evaluations(Sample, frozen=True):
         return [FAILURE_KINDS[status] for status in self.status.tolist() if status in FAILURE_KINDS]
 
 
+def floored(constraints: Floats) -> Floats:
+    """For taking slopes. A constraint at -inf holds by a wide margin, and must not look like a failure."""
+    return np.maximum(constraints, -1e100)
+
+
 def widened(table: Floats, width: int) -> Floats:
     """A table of constraint values, with NaN in the columns that it lacks."""
     missing = width - table.shape[1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...evaluation.record import Evaluations, widened
+from ...evaluation.record import Evaluations, floored, widened
 from ...evaluation.sample import FAILED, Score
 from ...serialization import Floats, State
 from .. import parameters as p
@@ -56,11 +56,11 @@ class FitArm(Stateful):
         running = [own for own in self.descents if not own.method.done]
         ready = [own for own in running if not own.is_pending and (has_share or own.best <= optima.best)]
         is_new_best = optima.best.gains_on(min([self.polished, *(own.best for own in running)]), p.FIT_NEW_BEST)
-        has_room = len(running) < max(1, workers // (n + 1))
-        if is_new_best and has_share and not self.starts and len(running) <= max(1, workers // (n + 1)):
+        side_by_side = max(1, workers // (n + 1))
+        if is_new_best and has_share and not self.starts and len(running) <= side_by_side:
             known = self.best if self.best is not None and self.best[1] == optima.best else None
             ready = [self._start(known or (optima.best_point, optima.best, None, 0))]
-        elif not ready and has_room and (self.starts or (has_share and not self.awaits_starts)):
+        elif not ready and len(running) < side_by_side and (self.starts or (has_share and not self.awaits_starts)):
             ready = [self._start(self.starts.pop(0) if self.starts else self._anywhere())]
         if not ready:
             return None
@@ -130,5 +130,5 @@ class FitArm(Stateful):
                 residuals[row] = own
         rest = evaluations.values - np.vecdot(residuals, residuals)
         rest[abs(rest) < 1e-13 * evaluations.values] = 0.0  # rounding, and no sketch
-        rows = np.column_stack([residuals, rest, np.maximum(evaluations.constraints, -1e100)])
+        rows = np.column_stack([residuals, rest, floored(evaluations.constraints)])
         return widened(rows[:, :width], width) if width else rows, size

@@ -72,6 +72,11 @@ class LocalArm(Arm):
         self.descent.set_workers(self._commons.pace.workers)
         return self._solver.ask()
 
+    def note_constraints(self, evaluations: Evaluations) -> None:
+        """Takes the results of every arm, and those of the starting points."""
+        if evaluations.constraints.size:
+            self.lacks_constraints = False
+
     def _learn(self, evaluations: Evaluations) -> None:
         if (base := self.test_base) is not None:
             self.test_base = None

@@ -94,8 +94,7 @@ class Portfolio(Search):
         row, count = evaluations.best(), len(evaluations.ids)
         before, previous = store.best, store.best_point
         improved = (score := evaluations.score(row)) < before and store.see(evaluations.points[row], score)
-        if evaluations.constraints.size:
-            self._local.lacks_constraints = False
+        self._local.note_constraints(evaluations)
         if self.fit is not None and improved:
             self.fit.note_best(evaluations, row)
         if self.fit is not None and index == _FIT:
@@ -143,8 +142,7 @@ class Portfolio(Search):
             self._wide.hear(topic, len(sample))
 
     def note_starts(self, evaluations: Evaluations) -> None:
-        if evaluations.constraints.size:
-            self._local.lacks_constraints = False
+        self._local.note_constraints(evaluations)
         if self.fit is not None:
             self.fit.note_starts(evaluations)
 

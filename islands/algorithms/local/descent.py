@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...evaluation.record import Evaluations, widened
+from ...evaluation.record import Evaluations, floored, widened
 from ...evaluation.sample import NO_VALUE, Score
 from ...serialization import Floats
 from .. import parameters as p
@@ -62,8 +62,7 @@ class Descent(LocalSearch):
             constraints = widened(constraints, self.constraints)
         if constraints.shape[1] != self.constraints:
             return np.full((len(evaluations), 1 + self.constraints), np.nan)
-        # A constraint at -inf holds by a wide margin, and must not look like a failure.
-        return np.column_stack([values, np.maximum(constraints, -1e100)])
+        return np.column_stack([values, floored(constraints)])
 
     def _begin(self, start: Evaluations) -> None:
         self.constraints = start.constraints.shape[1]
