@@ -29,7 +29,7 @@ def as_data(check: Check) -> dict[str, Any]:
         "success": call.failure is None,
         "failure": call.failure,
         "x": list(values.values()) if space.names is None else values,
-        "fun": call.value,
+        "fun": list(call.value.values()) if isinstance(call.value, dict) else call.value,
         "feasible": call.failure is None and not call.violation,
         "violation": _plain(call.violation),
         "outputs": plain(call.outputs),
@@ -104,7 +104,9 @@ def _value(check: Check) -> str:
     point = "x0" if check.is_x0 else "a random point"
     if call.failure is not None:
         return f"none: the call at {point} failed"
-    text = f"{call.value!r} at {point}, in {_time(call.seconds)}"
+    named = call.value.items() if isinstance(call.value, dict) else ()
+    value = ", ".join(f"{name} = {own!r}" for name, own in named) or repr(call.value)
+    text = f"{value} at {point}, in {_time(call.seconds)}"
     if call.violation is None:
         return text
     return f"{text}; breaks the constraints by {call.violation:.6g}" if call.violation else f"{text}; feasible"

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .algorithms.cmaes import CMAES as CMAES
     from .algorithms.de import DE as DE
     from .algorithms.local.multistart import Local as Local
+    from .algorithms.nsga2 import NSGA2 as NSGA2
     from .algorithms.papers.ehc import EHC as EHC
     from .algorithms.papers.ga import GA as GA
     from .algorithms.papers.gasa import GASA as GASA
@@ -44,6 +45,7 @@ else:
         "algorithms.cmaes": ("CMAES",),
         "algorithms.de": ("DE",),
         "algorithms.local.multistart": ("Local",),
+        "algorithms.nsga2": ("NSGA2",),
         "algorithms.papers.ehc": ("EHC",),
         "algorithms.papers.ga": ("GA",),
         "algorithms.papers.gasa": ("GASA",),

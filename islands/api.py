@@ -1,6 +1,6 @@
 """The functions that start a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,8 @@ def minimize(
     equality_tolerance: float = 1e-4,
     preconditions: Any = (),
     integrality: Any = None,
-    maximize: bool = False,
+    objectives: int | Sequence[str] | None = None,
+    maximize: bool | Sequence[bool] | Sequence[str] = False,
     noisy: bool = False,
     timeout: float | str | None = None,
     retries: int = 0,
@@ -84,7 +85,10 @@ def minimize(
         equalities: Functions whose numbers must be within `equality_tolerance` of 0.
         preconditions: Cheap constraints that protect `fun`: it is never called where one is above 0.
         integrality: Which variables are whole numbers, as in SciPy.
-        maximize: Look for the highest value; `target` is then a value to reach or exceed.
+        objectives: The number of values that `fun` returns, or a list of their names, if there are several to trade
+            off. The result's `front` then has the best compromises, and its `x` and `fun` are a balanced one.
+        maximize: Look for the highest value; `target` is then a value to reach or exceed. With several objectives,
+            a list of True or False for each, or of the names of those to maximise.
         noisy: Repeat the best points, and report a mean with its `standard_error`.
         timeout: The longest that one call may take; it then counts as failed.
         retries: How often a failed call is repeated before its point ranks last. Every attempt counts.
@@ -149,7 +153,7 @@ def least_squares(
         absolute_sigma: Take `sigma` as the true scatter of the data. By default only its ratios count, and the errors
             are scaled to the scatter that the fit leaves, as in SciPy's `curve_fit`.
 
-    All other arguments are those of `minimize`, except `maximize`.
+    All other arguments are those of `minimize`, except `maximize` and `objectives`.
     """
     fit = {"least_squares": True, "sigma": sigma, "loss": loss, "f_scale": f_scale, "absolute_sigma": absolute_sigma}
     options = _with_defaults("least_squares", options) | fit

@@ -5,7 +5,7 @@ import math
 import operator
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -104,7 +104,8 @@ class Optimizer:
         equality_tolerance: float = 1e-4,
         preconditions: Any = (),
         integrality: Any = None,
-        maximize: bool = False,
+        objectives: int | Sequence[str] | None = None,
+        maximize: bool | Sequence[bool] | Sequence[str] = False,
         noisy: bool = False,
         run_dir: str | Path | None = None,
         log_evaluations: bool = False,

@@ -5,6 +5,7 @@ from .base import Algorithm
 from .cmaes import CovarianceAdaptation
 from .de import DifferentialEvolution
 from .local.multistart import MultistartLocal
+from .nsga2 import NondominatedSorting
 from .papers.ehc import HillClimber
 from .papers.ga import BitStringGenetic
 from .papers.gasa import ThermodynamicGenetic
@@ -31,4 +32,5 @@ ALGORITHMS: dict[str, type[Search | Algorithm]] = {
     "sgga": SteadyGenerational,
     "pso": ParticleSwarm,
     "local": MultistartLocal,
+    "nsga2": NondominatedSorting,
 }

@@ -43,6 +43,7 @@ class Context:
     """If there is one, the outputs of evaluations have residuals."""
     has_starts: bool = False
     """Whether the island evaluates starting points first, of which `note_starts` then tells."""
+    objectives: int = 1
 
     @cached_property
     def coarse(self) -> np.ndarray:
@@ -86,6 +87,10 @@ class Search(Stateful, ABC):
     """Whether it may be asked again while batches are pending. They then come back in any order."""
     has_news: ClassVar[bool] = False
     """Whether `news` can give anything for other islands with the same algorithm."""
+    finds_fronts: ClassVar[bool] = False
+    """Whether it can search with several objectives."""
+    usual_migrants: ClassVar[int] = 1
+    """How many leave at a time, unless the user says otherwise."""
     state_version: int = 1
     """Raise it whenever the state's keys or their meaning change. An older state is then set aside."""
 
@@ -135,6 +140,11 @@ class Search(Stateful, ABC):
 
     def hear(self, topic: int, sample: Sample, constraints: Floats) -> None:
         """Take a batch that another island with this algorithm has evaluated."""
+
+    @property
+    def front_gain(self) -> float:
+        """With several objectives: the sum of all gains in hypervolume, each on the scale of the front at the time."""
+        return 0.0
 
     def estimate(self) -> Floats | None:
         """With noise: where the search takes the minimum to be, if it knows better than its luckiest point."""

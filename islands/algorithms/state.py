@@ -35,7 +35,10 @@ _KINDS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
         lambda parts: np.frombuffer(parts[2], np.lib.format.descr_to_dtype(parts[0])).reshape(parts[1]).copy(),
     ),
     Score: (lambda score: [score.violation, score.value], lambda parts: Score(*parts)),
-    Sample: (lambda sample: [sample.points, sample.values, sample.violations], lambda parts: Sample(*parts)),
+    Sample: (
+        lambda sample: [sample.points, sample.values, sample.violations, sample.objectives],
+        lambda parts: Sample(*parts[:3], objectives=parts[3] if len(parts) > 3 else None),  # format 2 has three
+    ),
 }
 _MAKERS = {kind.__name__: make for kind, (_, make) in _KINDS.items()}
 # The same for classes of the user's, which are found again by name among the subclasses of these.

@@ -56,6 +56,7 @@ class BestKeeper:
             constraint_values=tuple(finished.constraints[row].tolist()),
             limits=finished.limits,
             slopes=best.slopes if best else None,
+            objectives=() if finished.objectives is None else tuple(finished.objectives[row].tolist()),
         )
         return True
 
@@ -95,6 +96,7 @@ class BestKeeper:
             outputs=known.outputs,
             constraint_values=known.constraint_values,
             limits=known.limits,
+            objectives=() if known.objectives is None else tuple(known.objectives[row].tolist()),
         )
 
     def keep_slopes(self, slopes: Slopes | None, probes: Evaluations) -> None:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -35,15 +35,19 @@ class CacheState(Record, frozen=True):
     constraint_keys: np.ndarray | None = None
     constraints: np.ndarray | None = None
     """A row for each of `constraint_keys`."""
+    objectives: np.ndarray | None = None
+    """If there are several, a row for each of `keys`."""
 
 
 class EvaluationCache:
     """Knows each point that has been evaluated or is pending, by a key."""
 
-    def __init__(self, space: Space, islands: int, rng: np.random.Generator) -> None:
+    def __init__(self, space: Space, islands: int, rng: np.random.Generator, objectives: int = 1) -> None:
         self._space, self._islands, self._rng = space, islands, rng
+        self._objectives: dict[int, list[float]] = {}
+        self._no_objectives = [math.inf] * objectives if objectives > 1 else None
         self._size = space.size or math.inf
-        self._capacity = max(1000, (REMEMBERED if space.size else _REMEMBERED_IF_ENDLESS) // islands)
+        self._capacity = max(1000, (REMEMBERED if space.size else _REMEMBERED_IF_ENDLESS) // (islands * objectives))
         self._is_continuous = bool(np.isinf(space.axis_levels).any())
         if not self._is_continuous and math.prod(map(int, space.axis_levels)) <= 2**63:
             self._weights: np.ndarray = np.cumprod(np.append(1, space.axis_levels[:-1]).astype(np.uint64))
@@ -76,6 +80,7 @@ class EvaluationCache:
         """Marks the first copy of each point that is new. Those are pending from now on."""
         if len(self._scores) > self._capacity:
             self._scores, self._leftovers = _latest(self._scores, self._capacity), self._sweep()
+            self._objectives = {key: own for key, own in self._objectives.items() if key in self._scores}
         if self._width and len(self._constraints) > (room := _REMEMBERED_CONSTRAINTS // (self._islands * self._width)):
             self._constraints = _latest(self._constraints, room)
         new, scores, pending = np.zeros(len(points), bool), self._scores, self._pending
@@ -89,6 +94,8 @@ class EvaluationCache:
         keys = self._keys(sample.points)
         self._scores.update(zip(keys, map(Score, sample.violations.tolist(), sample.values.tolist()), strict=True))
         self._pending.difference_update(keys)
+        if sample.objectives is not None:
+            self._objectives.update(zip(keys, sample.objectives.tolist(), strict=True))
         if isinstance(sample, Evaluations) and sample.constraints.size:
             self._keep_constraints(keys, sample.constraints)
 
@@ -102,13 +109,19 @@ class EvaluationCache:
         keys = self._keys(trials.points)
         if not self._pending.isdisjoint(keys):
             return None
-        sample = Sample(trials.points, *_columns([self._scores.get(key, FAILED) for key in keys]))
+        scores = _columns([self._scores.get(key, FAILED) for key in keys])
+        sample = Sample(trials.points, *scores, objectives=self._objectives_of(keys))
         known = Evaluations.without_calls(trials, sample)
         if not self._width:
             return known
         # A descent under constraints cannot start from a point without them.
         unknown = [math.nan] * self._width
         return replace(known, constraints=np.array([self._constraints.get(key, unknown) for key in keys]))
+
+    def _objectives_of(self, keys: Collection[int]) -> Floats | None:
+        if self._no_objectives is None or not keys:
+            return None
+        return np.array([self._objectives.get(key, self._no_objectives) for key in keys])
 
     def is_new(self, point: Floats) -> bool:
         return self._is_new(self._keys(point[None])[0])
@@ -140,7 +153,8 @@ class EvaluationCache:
                     yield points[row : row + 1].copy()
 
     def state(self) -> CacheState:
-        state = CacheState(np.array(list(self._scores), np.uint64), *_columns(list(self._scores.values())))
+        columns = (np.array(list(self._scores), np.uint64), *_columns(list(self._scores.values())))
+        state = CacheState(*columns, objectives=self._objectives_of(self._scores))
         if not self._constraints:
             return state
         keys, table = np.array(list(self._constraints), np.uint64), np.array(list(self._constraints.values()))
@@ -149,6 +163,8 @@ class EvaluationCache:
     def restore(self, state: CacheState) -> None:
         scores = map(Score, state.violations.tolist(), state.values.tolist())
         self._scores = dict(zip(state.keys.tolist(), scores, strict=True))
+        if state.objectives is not None:
+            self._objectives = dict(zip(self._scores, state.objectives.tolist(), strict=True))
         if state.constraint_keys is not None and state.constraints is not None:
             self._keep_constraints(state.constraint_keys.tolist(), state.constraints)
 

@@ -33,8 +33,8 @@ class IslandHistory(Record, frozen=True):
     good: Sample
     optima: Sample
 
-    def fits(self, space: Space) -> bool:
-        return self.curve.shape[1:] == (3,) and self.good.fits(space) and self.optima.fits(space)
+    def fits(self, space: Space, objectives: int) -> bool:
+        return self.curve.shape[1:] == (3,) and all(own.fits(space, objectives) for own in (self.good, self.optima))
 
     def curve_to(self, best: Best | None) -> np.ndarray:
         if best is None or (len(self.curve) and self.curve[-1, 0] == self.found_at):

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from ..algorithms.adapter import make_search
 from ..algorithms.search import Pace
 from ..evaluation.record import Evaluations, Trials
-from ..evaluation.sample import FAILED, Sample
+from ..evaluation.sample import FAILED, Sample, Score
 from ..problem.known import KNOWN, KnownPoints
 from ..serialization import Floats, pack
 from .backlog import Backlog, SpareResults
@@ -81,9 +81,12 @@ class Island:
         # A fit needs the residuals of a known point, which the cache lacks.
         knows_points = plan.problem.known is not None and not context.fit
         is_cached = (space.has_repeats or knows_points or bool(state and state.cache)) and not description.noisy
-        self._cache = EvaluationCache(space, self._islands, self._migration.rng) if is_cached else None
+        self._cache = (
+            EvaluationCache(space, self._islands, self._migration.rng, context.objectives) if is_cached else None
+        )
         self._checks = BestChecks(description, self._keeper, context.coarse)
-        self._flag = Stagnation.flag(description.stop, len(space.lower))
+        self._flag = Stagnation.flag(description.stop, len(space.lower), is_relative=context.objectives == 1)
+        self._has_front = context.objectives > 1
         self._history = HistoryRecorder(description)
         self._most_refusals = _REFUSALS_PER_VARIABLE * (len(space.lower) + 2)
         self._found_nothing = False
@@ -360,7 +363,7 @@ class Island:
                 self.end_outage()  # this is another process, or a later time
 
     def _learn(self, known: KnownPoints) -> None:
-        sample = Sample(known.points, known.values, known.violations)
+        sample = Sample(known.points, known.values, known.violations, objectives=known.objectives)
         if self._cache is not None:
             self._cache.learn(sample.take(slice(None, None, -1)))  # the best are forgotten last
         if len(good := sample.take(known.good)):
@@ -558,8 +561,8 @@ class Island:
                 self._spare = SpareResults.added(self._spare, results)
         else:
             ended = self._search.takes_migrants
-            if results.score(0) < self._lowest:
-                self._lowest = results.score(0)
+            if results.score(0) < self._lowest or self._has_front:
+                self._lowest = min(self._lowest, results.score(0))
                 self._migration.bring(results)
         if ended or self.exhausted:
             self._end_generation()
@@ -570,6 +573,7 @@ class Island:
         self.generation_evals = 0
         if self._evaluations >= self._history.due:
             self._history.note(self.best, self._evaluations)
-        self._flag.note(self.generation, self._evaluations, self._lowest)
+        standing = Score(0.0, -self._search.front_gain) if self._has_front else self._lowest
+        self._flag.note(self.generation, self._evaluations, standing)
         if not self.exhausted:
             self._migration.emigrate(self.generation)

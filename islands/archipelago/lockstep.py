@@ -12,6 +12,7 @@ from ..evaluation.record import Evaluations, Trials
 from ..evaluation.recorder import Recorder
 from ..evaluation.shutdown import ShutdownFilter
 from ..interrupts import GRACE_SECONDS
+from .front import RunFront, known_front
 from .island import Island
 from .island_state import read_island_state
 from .logged import Log, LogPlaces
@@ -74,6 +75,8 @@ class LockStep(RunState):
             positions = {island: dict(saved.log.states).get(island, 0) for island in graph.local}
             for number, backlog in self.backlogs(positions).items():
                 self.islands[number].catch_up(backlog)
+        if self._front is not None and saved is None:
+            self._front.add_known(known_front(plan.problem.known))
         self._outage = Outage(plan.description.stop.max_outage)
         self.pending = sum(island.pending for island in self.islands)
         self._memespace = Memespace(plan.description, self.seed) if graph.has_broker else None
@@ -195,9 +198,14 @@ class LockStep(RunState):
             self._recorder.flush()
         return super().evaluations()
 
+    def front(self) -> RunFront | None:
+        if self._front is not None and self._recorder is not None:
+            self._recorder.flush()
+        return self._front
+
     def _write(self, entry: LogEntry) -> None:
         assert self.log is not None
-        self.log.append(entry)
+        self.log_entry(entry)
         self.log.flush()
 
     def _states(self) -> tuple[dict[int, bytes], StagnationState | None, LogPlaces]:

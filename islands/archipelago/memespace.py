@@ -34,8 +34,11 @@ class Memespace:
         self._description, self._size = description, settings.size
         self._cut_point = settings.cut_point if settings.is_split(description.graph.islands) else math.inf
         self.rng = generator(seed, MEMESPACE_STREAM)
-        # Buffer 2k + b belongs to lane k. A migrant is one row: its point, value, violation and origin.
-        self.migrants = np.full((2 * lanes, settings.size, len(description.space.lower) + 3), math.inf)
+        # Buffer 2k + b belongs to lane k. A migrant is one row: its point, its objectives if there are several, and
+        # its value, violation and origin.
+        self._objectives = len(description.objectives or ())
+        width = len(description.space.lower) + self._objectives + 3
+        self.migrants = np.full((2 * lanes, settings.size, width), math.inf)
         self.filled = np.zeros(2 * lanes, np.int64)
 
     def trade(self, arrived: Migrants) -> list[Migrants]:
@@ -44,9 +47,9 @@ class Memespace:
             others = sorted(sharers(self._description, arrived.origin) - {arrived.origin})
             return [msgspec.structs.replace(arrived, to=to) for to in others]
         returned = []
-        for migrant in as_rows(arrived.sample, arrived.origin):
+        for migrant in as_rows(arrived.sample, arrived.origin, self._objectives):
             back = self.exchange(arrived.origin, _ONLY_LANE, migrant[None])
-            returned.append(Migrants(int(back[0, -1]), arrived.origin, from_rows(back)))
+            returned.append(Migrants(int(back[0, -1]), arrived.origin, from_rows(back, self._objectives)))
         if arrived.swap:
             self.swap(_ONLY_LANE)
         return returned
@@ -92,11 +95,13 @@ class Memespace:
         return returned
 
 
-def as_rows(sample: Sample, origin: int) -> Floats:
-    rows = np.empty((len(sample), sample.points.shape[1] + 3))
-    rows[:, :-3], rows[:, -3], rows[:, -2], rows[:, -1] = sample.points, sample.values, sample.violations, origin
+def as_rows(sample: Sample, origin: int, objectives: int = 0) -> Floats:
+    points = np.hstack([sample.points, sample.objective_table(objectives)]) if objectives else sample.points
+    rows = np.empty((len(sample), points.shape[1] + 3))
+    rows[:, :-3], rows[:, -3], rows[:, -2], rows[:, -1] = points, sample.values, sample.violations, origin
     return rows
 
 
-def from_rows(rows: Floats) -> Sample:
-    return Sample(rows[:, :-3], rows[:, -3], rows[:, -2])
+def from_rows(rows: Floats, objectives: int = 0) -> Sample:
+    end = -3 - objectives
+    return Sample(rows[:, :end], rows[:, -3], rows[:, -2], objectives=rows[:, end:-3] if objectives else None)

@@ -34,9 +34,9 @@ class Migrants(Record, frozen=True):
     """Makes the memespace's two buffers trade their best, after these migrants, if any, are stored."""
     news: News | None = None
 
-    def fits(self, space: Space) -> bool:
-        """Whether this could have come from an island that searches `space`."""
-        if not self.sample.fits(space):
+    def fits(self, space: Space, objectives: int) -> bool:
+        """Whether this could have come from an island that searches `space`, with so many objectives."""
+        if not self.sample.fits(space, objectives):
             return False
         if self.news is not None:
             return self.news.fits(self.sample)
@@ -61,11 +61,11 @@ def is_due(migration: MigrationSettings, generation: int, rng: np.random.Generat
     return generation % (migration.interval or DEFAULT_INTERVAL) == 0
 
 
-def migrant_count(migration: MigrationSettings, population: int) -> int:
+def migrant_count(migration: MigrationSettings, population: int, usual: int = 1) -> int:
     if migration.share is not None:
         # Rounded up, as in Wang et al. (2005), 3.3.4; the margin keeps 0.07 × 100 at 7.
         return max(1, math.ceil(migration.share * population - 1e-9))
-    return migration.count or 1
+    return migration.count or usual
 
 
 def roles(migration: MigrationSettings) -> tuple[Emigrant, Replaced]:
@@ -170,7 +170,7 @@ class Migration:
                 sample, steps = self._tile.border(side)
                 self.outbox.append(Migrants(self._island, to, sample, OPPOSITE[side], steps))
         if self._targets and is_due(self._migration, generation, self.rng):
-            count = migrant_count(self._migration, self._search.size)
+            count = migrant_count(self._migration, self._search.size, self._search.usual_migrants)
             if len(sample := self._search.emigrants(count, self._emigrant).valid()):
                 self.outbox += [Migrants(self._island, to, sample) for to in self._targets]
         if self._swap_rate and self.rng.random() < self._swap_rate:

@@ -10,13 +10,15 @@ import msgspec
 
 from ..algorithms.base import Algorithm
 from ..algorithms.search import Search
+from ..evaluation.sample import Sample
 from ..problem import references
 from ..problem.checksums import OF_THIS_HOST
 from ..problem.fit import Fit
 from ..problem.objective import Builtin
+from ..problem.objectives import Objectives
 from ..problem.problem import PRECONDITIONS, Problem
 from ..problem.space import Space
-from ..serialization import Natural, Record
+from ..serialization import Floats, Natural, Record
 from .settings import MemespaceSettings, MigrationSettings, StopRules
 from .topology import Graph
 
@@ -47,6 +49,8 @@ class Description(Record, frozen=True):
     maximize: bool = False
     noisy: bool = False
     fit: Fit | None = None
+    objectives: Objectives | None = None
+    """If there are several."""
 
     def laid_out_as(self, graph: Graph) -> "Description":
         """One that leaves the number of islands to the nodes fits any ladder, and so a run that has begun with one."""
@@ -59,9 +63,18 @@ class Description(Record, frozen=True):
         return self.problem.get(PRECONDITIONS, "none") != "none"
 
     @property
+    def objective_count(self) -> int:
+        return 1 if self.objectives is None else len(self.objectives)
+
+    @property
     def sign(self) -> float:
         """Turns the user's values into those that are minimised, and back."""
         return -1.0 if self.maximize else 1.0
+
+    def values_of(self, sample: Sample) -> Floats:
+        """As the user knows them, with a column for each objective."""
+        signs = self.sign if self.objectives is None else self.objectives.signs
+        return sample.objective_table(self.objective_count) * signs
 
     @property
     def target_value(self) -> float | None:
@@ -152,6 +165,7 @@ def differences(ours: Description, theirs: Description, here: str, there: str, r
 def _facts(description: Description) -> Iterator[tuple[str, Any]]:
     yield from description.problem.items()
     yield "maximize", description.maximize
+    yield "the list of objectives", str(description.objectives or "a single one")
     yield "noisy", description.noisy
     yield (
         "the loss of the fit",

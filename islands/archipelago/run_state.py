@@ -4,12 +4,16 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 from msgspec.structs import replace
 
 from ..evaluation.log_entry import LogEntry, LogMark
+from ..evaluation.pareto import balanced_row
 from ..serialization import Natural, Record
 from .backlog import Backlog, backlogs
+from .best import BestKeeper
 from .budget import Budget
+from .front import FrontState, RunFront
 from .logged import Log, LogPlaces
 from .plan import Description
 from .seeds import settle_seed
@@ -70,6 +74,8 @@ class Checkpoint(Record, frozen=True):
     log: LogPlaces | None = None
     """None in format 1, which had no log."""
     failing: Natural = 0
+    front: FrontState | None = None
+    """With several objectives. It has the entries of the log that the counts have."""
 
     def without_members(self) -> "Checkpoint":
         return replace(self, reservation=replace(self.reservation, members=()))
@@ -87,6 +93,7 @@ class RunState(ABC):
         """For how long the islands have searched."""
         self.statistics = RunStatistics()
         self.termination = Termination(description, self.statistics)
+        self._front = None if description.objectives is None else RunFront(saved.front if saved else None)
         self.marks = dict(saved.log.marks) if saved and saved.log else {}
         self.marks.pop(DRIVER, None)
         self.dropped = 0
@@ -131,6 +138,27 @@ class RunState(ABC):
         """Those that the statistics count."""
         return () if self.log is None else self.log.view()
 
+    def front(self) -> RunFront | None:
+        """With several objectives, that of the evaluations which the statistics count."""
+        return self._front
+
+    def answer(self) -> Best | None:
+        """The best point or, of a front, the balanced one."""
+        if (front := self.front()) is None or (points := front.points) is None:
+            return self.statistics.best
+        row, best = balanced_row(points.objectives), self.statistics.best
+        if best is not None and np.array_equal(best.point, points.rows.points[row]):
+            return best  # of a known point, only this has the constraint values
+        keeper = BestKeeper(max(0, points.rows.ids.item(row)) % self.description.graph.islands, noisy=False)
+        keeper.offer(points.rows.rows(slice(row, row + 1)), 0, points.methods[row], 0, 0)
+        return keeper.best
+
+    def log_entry(self, entry: LogEntry) -> None:
+        assert self.log is not None
+        self.log.append(entry)
+        if self._front is not None:
+            self._front.add(entry, self.seconds)
+
     def backlogs(self, positions: dict[int, int]) -> dict[int, Backlog]:
         """What the log has of each of these islands from its position on."""
         if self.log is None or not positions:
@@ -150,6 +178,7 @@ class RunState(ABC):
             stagnation,
             places,
             self.statistics.failing,
+            None if self._front is None else self._front.state,
         )
 
     def islands_down(self) -> list[int]:

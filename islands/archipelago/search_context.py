@@ -26,6 +26,7 @@ def search_context(island: int, plan: Plan, seed: int, state: IslandState | None
         choice=space.choice,
         stepped=space.stepped,
         fit=description.fit,
+        objectives=description.objective_count,
         has_starts=has_starts,
         shares=island in others and len(others) > 1 and bool(description.graph.targets(island)),
     )

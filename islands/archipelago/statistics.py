@@ -13,6 +13,7 @@ from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_
 from ..evaluation.sample import FAILED, Sample, Score
 from ..problem.constraints import Limits
 from ..serialization import Natural, Record
+from .plan import Description
 from .slopes import Slopes
 from .topology import Graph
 
@@ -48,6 +49,8 @@ class Best(Record, frozen=True):
     """In a fit, the latest that the island has measured. They may be those of an earlier best point."""
     awaits_slopes: bool = False
     """Whether it has reached the target, and the run is to go on until its error bars have been measured."""
+    objectives: tuple[float, ...] = ()
+    """If there are several. An island's best is then that in the first of them."""
 
     @property
     def merit(self) -> tuple[float, float, float]:
@@ -62,8 +65,14 @@ class Best(Record, frozen=True):
     def reaches(self, target: float | None) -> bool:
         return target is not None and not self.violation and self.bound <= target
 
+    def fun(self, description: Description) -> Any:
+        """As the user knows it: a number, or with several objectives an array."""
+        objectives = description.objectives
+        return description.sign * self.value if objectives is None else objectives.signs * self.objectives
+
     def as_sample(self) -> Sample:
-        return Sample.of(self.point, Score(self.violation, self.mean))
+        sample = Sample.of(self.point, Score(self.violation, self.mean))
+        return msgspec.structs.replace(sample, objectives=np.array([self.objectives])) if self.objectives else sample
 
     def as_evaluation(self) -> Evaluations:
         bare = Evaluations.without_calls(Trials(np.zeros(1, np.int64), self.point[None]), self.as_sample())

@@ -27,32 +27,31 @@ class StagnationState(Record, frozen=True):
 class Stagnation:
     """Tests once per window whether |f(k) − f(k − Δk)| ≤ ε |f(k)|.
 
-    This is the flag of Mühlenbein et al. (1991), 3.4, and inequality 1 of Wang et al. (2005).
+    This is the flag of Mühlenbein et al. (1991), 3.4, and inequality 1 of Wang et al. (2005). A hypervolume is a share
+    already, so for it the test is not relative.
     """
 
-    def __init__(self, generations: int, tolerance: float, evaluations: int = 0) -> None:
+    def __init__(self, generations: int, tolerance: float, evaluations: int = 0, is_relative: bool = True) -> None:
         self._generations = generations
         self._evaluations = evaluations
-        self._tolerance = tolerance
+        self._tolerance, self._is_relative = tolerance, is_relative
         self.state = StagnationState()
 
     @classmethod
-    def flag(cls, stop: StopRules, dimension: int) -> "Stagnation":
+    def flag(cls, stop: StopRules, dimension: int, is_relative: bool = True) -> "Stagnation":
         if stop.flag_generations is not None:
-            return cls(stop.flag_generations, stop.tolerance)
+            return cls(stop.flag_generations, stop.tolerance, 0, is_relative)
         # Fifty generations are too few for an algorithm that makes one evaluation in each.
-        return cls(
-            _FLAG_GENERATIONS, stop.tolerance, max(_FLAG_EVALUATIONS, _FLAG_EVALUATIONS_PER_VARIABLE * dimension)
-        )
+        evaluations = max(_FLAG_EVALUATIONS, _FLAG_EVALUATIONS_PER_VARIABLE * dimension)
+        return cls(_FLAG_GENERATIONS, stop.tolerance, evaluations, is_relative)
 
     def note(self, generation: float, evaluations: int, score: Score) -> None:
         """Take the best score after so many generations and evaluations in all."""
         last = self.state
         if generation - last.generation >= self._generations and evaluations - last.evaluations >= self._evaluations:
             now, before = score.on_scale_of(score), last.score.on_scale_of(score)
-            self.state = StagnationState(
-                abs(now - before) <= self._tolerance * abs(now), generation, evaluations, score
-            )
+            holds = abs(now - before) <= self._tolerance * (abs(now) if self._is_relative else 1)
+            self.state = StagnationState(holds, generation, evaluations, score)
 
 
 Reason: TypeAlias = Literal[

@@ -15,6 +15,8 @@ from ..archipelago.history import OPTIMA_APART
 from ..archipelago.plan import Plan
 from ..errors import InputError, ObjectiveError
 from ..evaluation.constraints_only import ConstraintCaller
+from ..evaluation.objective_values import ObjectivesReader
+from ..evaluation.pareto import FRONT_CAP, feasible_rows, nondominated, ranks, spread_evenly
 from ..evaluation.record import RAISED, Evaluations, Outputs
 from ..evaluation.residuals import ResidualReader
 from ..evaluation.sample import Sample
@@ -60,6 +62,7 @@ class _Outcome(NamedTuple):
     violation: float = math.inf
     outputs: Outputs | None = None
     limits: tuple[Limited, ...] = ()
+    objectives: Floats | None = None
 
 
 def with_known(plan: Plan, resumed: bool = False, on_node: bool = False) -> Plan:
@@ -79,7 +82,7 @@ def with_known(plan: Plan, resumed: bool = False, on_node: bool = False) -> Plan
         given = source.given if len(given) == len(entries) else given
     try:
         _check_weights(given, source.folder, problem, where)
-        rows = list(read_rows(given, problem.space, source.folder, where, source.labels))
+        rows = list(read_rows(given, problem, source.folder, where, source.labels))
         known, remarks = _read_known(rows, problem, where)
     except InputError:
         if not resumed:
@@ -129,18 +132,44 @@ def _read_known(rows: list[Row], problem: Problem, where: Location) -> tuple[Kno
             notes.append(f"skipped {np.count_nonzero(~usable):,} at which a constraint raised an error")
     # A recorded violation may be of a constraint that only the objective can compute.
     violations = np.maximum(violations, [_recorded_violation(row) for _, row in inside])
-    every = Sample(points, values, violations)
+    every = Sample(points, values, violations, objectives=_objective_table(outcomes, values, problem))
     order = every.order()
     order = _without_copies(order[usable[order]], points)
     sample = every.take(order)
-    leading = sample.take(slice(max(1, _MOST_COMPARED // points.shape[1])))
-    good = leading.distinct(problem.space, OPTIMA_APART, _MOST_MIGRANTS)
-    rows_by_point = {point.tobytes(): row for row, point in enumerate(leading.points)}
-    good_rows = np.array([rows_by_point[point.tobytes()] for point in good.points], np.intp)
+    good_rows = (
+        _good_rows(sample, problem.space) if sample.objectives is None else _front_rows(sample, sample.objectives)
+    )
     best = outcomes[order[0]]
     constraints = _constraints_of(sample.points[0], best, problem)
     known = KnownPoints(sample.points, sample.values, sample.violations, good_rows, best.outputs or {}, *constraints)
+    if sample.objectives is not None:
+        good_outputs = tuple(outcomes[row].outputs or {} for row in order[good_rows].tolist())
+        known = replace(known, objectives=sample.objectives, good_outputs=good_outputs)
     return known, notes
+
+
+def _objective_table(outcomes: list[_Outcome], values: Floats, problem: Problem) -> Floats | None:
+    if problem.objectives is None:
+        return None
+    none = np.full(len(problem.objectives), math.inf)
+    return np.array([own.objectives if value < math.inf else none for own, value in zip(outcomes, values, strict=True)])
+
+
+def _good_rows(sample: Sample, space: Space) -> Indices:
+    leading = sample.take(slice(max(1, _MOST_COMPARED // sample.points.shape[1])))
+    good = leading.distinct(space, OPTIMA_APART, _MOST_MIGRANTS)
+    rows_by_point = {point.tobytes(): row for row, point in enumerate(leading.points)}
+    return np.array([rows_by_point[point.tobytes()] for point in good.points], np.intp)
+
+
+def _front_rows(sample: Sample, table: Floats) -> Indices:
+    """The front, and for the models those that come nearest to it, as far as there is room."""
+    valid, feasible = np.flatnonzero(sample.values < math.inf), feasible_rows(sample)
+    layers = np.full(len(valid), len(valid))  # the sample has the feasible points first, and the failed ones last
+    layers[feasible] = ranks(objectives := table[feasible])
+    front = feasible[nondominated(objectives)]
+    chosen = [valid[:1], front[spread_evenly(objectives[front], FRONT_CAP)]]
+    return np.unique(np.concatenate([*chosen, layers.argsort(kind="stable")[: FRONT_CAP * (len(front) < FRONT_CAP)]]))
 
 
 def _encode(row: Row, space: Space) -> Floats | None:
@@ -183,8 +212,15 @@ def _outcome(row: Row, problem: Problem) -> _Outcome:
         return _Outcome()
     try:
         answer = answer if problem.fit is None else _summed(answer, problem)
-        answer, limits, outputs = split_answer(answer) if isinstance(answer, Mapping) else (answer, [], {})
-        value, outputs = as_number(answer), as_outputs(outputs, None)[0]
+        reader, objectives = None if problem.objectives is None else ObjectivesReader(problem.objectives), None
+        if reader is None:
+            answer, limits, outputs = split_answer(answer) if isinstance(answer, Mapping) else (answer, [], {})
+            value = as_number(answer)
+        else:
+            answer, limits, outputs = reader.split(answer)
+            objectives = reader.table(answer)[0]
+            value = objectives.item(0) if np.isfinite(objectives).all() else math.nan
+        outputs = as_outputs(outputs, None)[0]
         limits += _output_limits(row, outputs, problem) if math.isfinite(value) else ()
         table = as_constraints(limits, 1, problem.equality_tolerance) if limits else np.empty(0)
     except ObjectiveError as error:
@@ -192,7 +228,8 @@ def _outcome(row: Row, problem: Problem) -> _Outcome:
     violation = float(np.maximum(table, 0).sum())
     if not math.isfinite(value) or math.isnan(violation):
         return _Outcome()
-    return _Outcome(-value if problem.maximize else value, violation, outputs, tuple(limits))
+    outputs = outputs if reader is None else reader.further(outputs)
+    return _Outcome(-value if problem.maximize else value, violation, outputs, tuple(limits), objectives)
 
 
 def _summed(answer: Any, problem: Problem) -> Any:

@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from ..archipelago.plan import Description
 from ..errors import InputError
 from ..evaluation.sample import FAILED
 from ..problem.fit import SKETCH
 from ..problem.known import KNOWN
+from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.variables import Choice, levels
 from ..reading.tables import Table, read_table
@@ -29,8 +31,6 @@ ABSENT: Any = object()
 """In the place of a fixed or inactive variable that a row leaves out."""
 
 _VALUE_NAMES = ("fun", "value")
-_LOG_COLUMNS = ["island", "fun", "violation", "failure"]
-"""Those with which evaluations.csv starts. A variable may have one of these names too."""
 _BOOKKEEPING = frozenset({"", "id", "index", "island", "seconds", "algorithm", "ended", "binding", "unnamed:0"})
 _LIMIT_COLUMNS = {
     "constraints": re.compile(r"constraints?\[?\d*\]?"),
@@ -59,34 +59,35 @@ def is_path(given: Any) -> bool:
 
 
 def read_rows(
-    given: Any, space: Space, folder: Path, where: Location, labels: Sequence[str] | None = None
+    given: Any, problem: Problem, folder: Path, where: Location, labels: Sequence[str] | None = None
 ) -> Iterator[Row]:
     """`labels` are those of bounds that give no names."""
+    space = problem.space
     if is_path(given):
         path = folder / Path(os.fsdecode(given)).expanduser()
         if not os.path.exists(path):  # noqa: PTH110, as Path raises for a name that is too long
             raise where.error(f"names {path}, which does not exist; give a CSV file or a run folder")
         with where.blamed(": "):
-            yield from _rows_of_run(path, space) if path.is_dir() else _rows_of_csv(path, space)
+            yield from _rows_of_run(path, problem) if path.is_dir() else _rows_of_csv(path, problem)
     elif isinstance(given, np.ndarray) and given.dtype.names:
-        yield from _rows_of_columns({name: given[name] for name in given.dtype.names}, space, where)
+        yield from _rows_of_columns({name: given[name] for name in given.dtype.names}, problem, where)
     elif isinstance(given, Mapping):
-        yield from _rows_of_columns(given, space, where)
+        yield from _rows_of_columns(given, problem, where)
     elif is_frame(given):
         places = {label: space.label(index) for index, label in enumerate(labels or ())}
         columns = columns_of(given, where)
         if not places.keys() <= columns.keys():
             places = {}
-        yield from _rows_of_columns({places.get(name, name): own for name, own in columns.items()}, space, where)
+        yield from _rows_of_columns({places.get(name, name): own for name, own in columns.items()}, problem, where)
     elif isinstance(given, Iterable) and not isinstance(given, bytes) and getattr(given, "ndim", None) != 0:
         for index, entry in enumerate(given):
             at = where.item(index)
             if is_series(entry) and all(isinstance(label, str) for label in entry.index):
                 entry = dict(zip(once_each(entry.index, at), entry, strict=True))
             if is_path(entry):
-                yield from read_rows(entry, space, folder, at)
+                yield from read_rows(entry, problem, folder, at)
             elif isinstance(entry, Mapping):
-                yield _Columns(list(map(str, entry)), space, str(at)).row(str(at), list(entry.values()))
+                yield _Columns(list(map(str, entry)), problem, str(at)).row(str(at), list(entry.values()))
             elif is_list(entry) and len(entry) == 2:
                 x, answer = entry
                 if isinstance(x := by_label(x, space.names or labels, at), Mapping) and labels and is_series(entry[0]):
@@ -125,14 +126,20 @@ def _labels(space: Space) -> list[str]:
 class _Columns:
     """Finds in a table's header the columns of the variables, the value, the constraints and further outputs."""
 
-    def __init__(self, header: list[str], space: Space, where: str) -> None:
-        self._header, self._space, self._where = header, space, where
+    def __init__(self, header: list[str], problem: Problem, where: str) -> None:
+        self._header, self._space, self._where = header, problem.space, where
+        space, names = problem.space, problem.objectives.names if problem.objectives else ()
         self._unclaimed: dict[str, list[int]] = {}
-        first = len(_LOG_COLUMNS) if header[: len(_LOG_COLUMNS)] == _LOG_COLUMNS else 0
+        logged = ["island", *(names or ["fun"]), "violation", "failure"]  # a variable may have one of these names too
+        first = len(logged) if header[: len(logged)] == logged else 0
         is_log = first and len(header) - first >= len(space.variables)
         self._offer(range(first if is_log else 0, len(header)))
         self.variables = self._variable_columns()
         self._offer(range(first if is_log else 0))
+        self.objectives = {name: column for name in names if (column := self._claim(name)) is not None}
+        if 0 < len(self.objectives) < len(names):
+            missing = next(name for name in names if name not in self.objectives)
+            raise InputError(f"{where} has no column {quoted(missing)}; give one for each objective")
         self.violation, self.failure, self.status = map(self._claim, ("violation", "failure", "status"))
         self.limits = {
             key: [
@@ -140,7 +147,7 @@ class _Columns:
             ]
             for key, form in _LIMIT_COLUMNS.items()
         }
-        self.value = self._value_column()
+        self.value = None if self.objectives else self._value_column(names)
         self.outputs = [column for column in self._others() if header[column].isprintable()]
 
     def row(self, where: str, cells: Sequence[Any]) -> Row:
@@ -148,8 +155,8 @@ class _Columns:
             x = _point(cells[self.variables], self._space, where)
         else:
             x = [ABSENT if column is None else cells[column] for column in self.variables]
-        answer = cells[self.value]
-        if is_missing(answer) or self._says_failed(cells):
+        answer = {name: cells[c] for name, c in self.objectives.items()} if self.value is None else cells[self.value]
+        if any(map(is_missing, answer.values() if self.objectives else [answer])) or self._says_failed(cells):
             return Row(where, x, None)
         further = {self._header[column]: cells[column] for column in self.outputs if _is_output(cells[column])}
         for key, columns in self.limits.items():
@@ -199,8 +206,10 @@ class _Columns:
                 )
         return [columns[label] for label in labels]
 
-    def _value_column(self) -> int:
+    def _value_column(self, objectives: Sequence[str]) -> int:
         named = [column for name in _VALUE_NAMES if (column := self._claim(name)) is not None]
+        if objectives and not named:
+            raise InputError(f"{self._where} lacks the objectives; give it the columns {', '.join(objectives)}")
         candidates = named or self._others()
         if len(candidates) != 1:
             shown = self._shown(candidates or range(len(self._header)))
@@ -225,7 +234,7 @@ def _is_output(cell: Any) -> bool:
     return isinstance(cell, str | int | float | np.number | np.ndarray | list) and not is_missing(cell)
 
 
-def _rows_of_columns(table: Mapping[Any, Any], space: Space, where: Location) -> Iterator[Row]:
+def _rows_of_columns(table: Mapping[Any, Any], problem: Problem, where: Location) -> Iterator[Row]:
     for name, column in table.items():
         if not is_list(column):
             raise where.key(str(name)).refuse(column, "must be a column, with an entry for each point")
@@ -235,23 +244,24 @@ def _rows_of_columns(table: Mapping[Any, Any], space: Space, where: Location) ->
     if not all(index.equals(indexes[0]) for index in indexes):
         raise where.error("has Series whose labels differ or are in another order; put them in one DataFrame")
     if any(lengths):
-        columns = _Columns(list(map(str, table)), space, str(where))
+        columns = _Columns(list(map(str, table)), problem, str(where))
         for index, cells in enumerate(zip(*table.values(), strict=True)):
             yield columns.row(str(where.item(index)), cells)
 
 
-def _rows_of_csv(path: Path, space: Space) -> Iterator[Row]:
+def _rows_of_csv(path: Path, problem: Problem) -> Iterator[Row]:
+    space = problem.space
     names = [*_labels(space), *_VALUE_NAMES, *(() if space.names else ("x", "x0", "x1", "x2"))]
     table = read_table(path, names)
     try:
-        columns = _Columns(table.header, space, f"{path}: line {table.header_line}")
+        columns = _Columns(table.header, problem, f"{path}: line {table.header_line}")
     except InputError:
         refuse_undecoded("".join(table.header), table.file, table.header_line)
         raise
     numeric = [columns.violation, *columns.limits["constraints"], *columns.limits["equalities"]]
     readers: dict[int | None, Callable[[Table, int, int], Any]] = dict.fromkeys(numeric, Table.number)
     readers.update(dict.fromkeys(columns.outputs, _output_cell))
-    readers[columns.value] = _value_cell
+    readers.update(dict.fromkeys([columns.value, *columns.objectives.values()], _value_cell))
     variable_columns = [columns.variables] if isinstance(columns.variables, int) else columns.variables
     for index, (column, variable) in enumerate(zip(variable_columns, space.variables, strict=False)):
         readers[column] = (
@@ -302,29 +312,48 @@ def _as_written(text: str) -> str:
     return re.sub(r" at 0x[0-9a-fA-F]+", "", text).strip()
 
 
-def _rows_of_run(path: Path, space: Space) -> Iterator[Row]:
+def _objectives_in(earlier: Description, problem: Problem, path: Path) -> tuple[str, ...]:
+    """The names under which the earlier run's objectives count in this one, if it had several."""
+    theirs, ours = (own.names if own else () for own in (earlier.objectives, problem.objectives))
+    if theirs and ours and set(ours) <= set(theirs):
+        return theirs
+    if len(theirs) != len(ours) or not set(theirs).isdisjoint(ours):
+        had, has = (f"the objectives {', '.join(names)}" if names else "one objective" for names in (theirs, ours))
+        raise InputError(
+            f"the run in {path} has {had}, but this one has {has}; give a table of its evaluations with these columns"
+        )
+    return ours
+
+
+def _rows_of_run(path: Path, problem: Problem) -> Iterator[Row]:
     """The evaluations in a run's log, and its best point if that was only known to it."""
-    folder = RunFolder(path)
+    folder, space = RunFolder(path), problem.space
     folder.info = read_run_info(path)
     earlier, recovery = folder.info.description, recover(folder, None)
     if strangers := set(_labels(earlier.space)) - set(_labels(space)):
         raise InputError(f"the run in {path} has the variable {quoted(min(strangers))}, which bounds lacks; add it")
+    names = _objectives_in(earlier, problem, path)
     best = recovery.saved.reservation.best if recovery.saved else None
     parts = [entry.ended().finished() for entry in recovery.log.view() if entry.chunks]
-    if best is not None and best.method == KNOWN:
+    if recovery.saved and recovery.saved.front and (front := recovery.saved.front.points):
+        # Its known points, and those that a log past its cap has dropped.
+        logged = np.concatenate([part.ids for part in parts] or [np.empty(0)])
+        parts.append(front.rows.rows(np.flatnonzero(~np.isin(front.rows.ids, logged))))
+    elif best is not None and best.method == KNOWN:
         parts.append(best.as_evaluation())
     # Where the violations are all due to constraint functions, only the new run's functions count.
     functions = int(earlier.problem.get("the number of constraints", 0))
     is_outdated, labels = best is not None and 0 < functions == best.constraints, _labels(earlier.space)
     for part in parts:
+        values = earlier.values_of(part).tolist()
         for row, x in enumerate(earlier.space.arguments(part.points)):
             point = _point(x if isinstance(x, dict) else dict(zip(labels, x, strict=True)), space, str(path))
             score, outputs = part.score(row), part.outputs[row] if part.outputs else {}
             if best is not None and best.id == part.ids[row] and SKETCH in outputs:
                 outputs = best.outputs  # the log lacks its residuals
-            value = earlier.sign * score.value
+            value = dict(zip(names, values[row], strict=True)) if names else values[row][0]
             if score == FAILED:
                 yield Row(str(path), point, None)
             else:
-                answer = outputs | {"value": value} if outputs else value
+                answer = outputs | value if names else outputs | {"value": value} if outputs else value
                 yield Row(str(path), point, answer, 0.0 if is_outdated else score.violation)

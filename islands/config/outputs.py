@@ -41,11 +41,7 @@ def read_outputs(given: Any, default_file: str, folder: Path, where: Location) -
     if not isinstance(given, Mapping):
         raise where.refuse(given, "must be a table with lines like drag = { column = 2, at_most = 5 }")
     outputs = tuple(_output(name, entry, default_file, folder, where.key(str(name))) for name, entry in given.items())
-    if len(goals := [output.name for output in outputs if output.goal]) > 1:
-        raise where.error(
-            f"has the goals {' and '.join(goals)}, but several goals are not supported; "
-            "keep one, and give the others at_most or at_least"
-        )
+    goals = [output.name for output in outputs if output.goal]
     if fitted := [output.name for output in outputs if output.data is not None]:
         if goals:
             raise where.key(goals[0]).error(
@@ -65,13 +61,6 @@ def limits_of(outputs: tuple[Output, ...]) -> tuple[Constraint, ...]:
     )
 
 
-def maximizes(outputs: tuple[Output, ...], maximize: bool, where: Location) -> bool:
-    goal = next((output for output in outputs if output.goal), None)
-    if goal is not None and goal.goal == "min" and maximize:
-        raise where.key("maximize").error(f'contradicts the goal "min" of {goal.name}; remove it, as the goal decides')
-    return maximize if goal is None else goal.goal == "max"
-
-
 def _output(name: Any, given: Any, default_file: str, folder: Path, where: Location) -> Output:
     if isinstance(given, Mapping) and isinstance(sigma := given.get("sigma"), str) and parse_number(sigma) is None:
         raise where.key("sigma").refuse(
@@ -87,7 +76,7 @@ def _output(name: Any, given: Any, default_file: str, folder: Path, where: Locat
     data = None if entry.fit is None else read_measurements(entry.fit, place, entry.sigma, folder, where)
     output = Output(name, place, entry.goal, lower, upper, data)
     if name != "value" or not output.goal or output.is_limited:
-        _check_name(name, where)
+        check_name(name, where)
     return output
 
 
@@ -118,7 +107,7 @@ def _check_fit(entry: _Entry, where: Location) -> None:
         raise where.key("along").refuse(entry.along, 'needs the key "column" beside it; in JSON, name a key')
 
 
-def _check_name(name: Any, where: Location) -> None:
+def check_name(name: Any, where: Location) -> None:
     """By the rule for what a function returns, but before any call is paid for."""
     try:
         is_free = bool(name) and name in split_answer({name: 0.0, "value": 0.0})[2]

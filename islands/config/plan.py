@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from ..algorithms.auto.portfolio import Portfolio
+from ..algorithms.front.portfolio import FrontPortfolio
 from ..archipelago.plan import AlgorithmChoice, Description, IslandDescription, Plan
 from ..archipelago.settings import MAX_ISLANDS, MemespaceSettings, MigrationSettings, StopRules, Topology
 from ..archipelago.topology import DEFAULT_ISLANDS, MOST_NODES, Graph, build_graph
@@ -107,8 +108,33 @@ def make_plan(
         maximize=problem.maximize,
         noisy=problem.noisy,
         fit=problem.fit,
+        objectives=problem.objectives,
     )
+    if problem.objectives is not None:
+        _check_stop_rules_for_front(config)
+        algorithms = tuple(map(_for_front, algorithms))
     return Plan(description, problem, algorithms)
+
+
+def _check_stop_rules_for_front(config: Config) -> None:
+    where = config.location("stop") if config.file else Location()
+    if config.stop.target is not None:
+        raise where.key("target").error(
+            "does not apply to several objectives; end the run with max_evals, max_time or a callback, "
+            "and make a value that must be reached a constraint"
+        )
+    if config.stop.stagnation is not None:
+        raise where.key("stagnation").error(
+            "does not apply to several objectives; flags = true ends the run when the front has stopped growing"
+        )
+
+
+def _for_front(choice: AlgorithmChoice) -> AlgorithmChoice:
+    if choice.kind is Portfolio:
+        return replace(choice, kind=FrontPortfolio)
+    if not getattr(choice.kind, "finds_fronts", False):
+        raise InputError(f"the algorithm {name_of(choice)} knows only one objective; for several, use auto or nsga2")
+    return choice
 
 
 def _is_one_search(config: Config) -> bool:

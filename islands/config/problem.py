@@ -3,6 +3,7 @@
 import secrets
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,9 +11,11 @@ from msgspec import Meta
 
 from ..errors import suggest
 from ..problem.constraints import DEFAULT_TOLERANCE
+from ..problem.external.command import Program
 from ..problem.external.outputs import Output, fitted_outputs
 from ..problem.known import KnownSource
 from ..problem.objective import Builtin, Given, Named, Objective
+from ..problem.objectives import Objectives
 from ..problem.problem import Keeping, Problem
 from ..problem.space import Space
 from ..problem.test_functions import FUNCTIONS
@@ -22,7 +25,8 @@ from .constraints import CONSTRAINT_KEYS, read_constraints
 from .fit import FitOptions, read_fit, read_program_fit, refuse_fit_options
 from .location import MAX_DIMENSION, Location
 from .objective import is_reference, read_reference
-from .outputs import limits_of, maximizes
+from .objectives import read_goals, with_goals
+from .outputs import limits_of
 from .records import read_record
 from .starts import read_starts
 from .text import MAX_NESTING, is_too_deep, match_name
@@ -39,7 +43,8 @@ class _Options(FitOptions, frozen=True):
     equalities: Any = None
     preconditions: Any = None
     equality_tolerance: NonNegative = DEFAULT_TOLERANCE
-    maximize: bool = False
+    objectives: Any = None
+    maximize: Any = False
     noisy: bool = False
     vectorized: bool | None = None
     timeout: Seconds | None = None
@@ -115,6 +120,9 @@ def _assemble(
             raise where.key("args" if args else "vectorized").error("does not apply to a command; remove it")
         objective = read_command(objective, space, folder, where)
         outputs = objective.outputs
+    objectives, maximize = read_goals(options.objectives, options.maximize, outputs, space, where)
+    if objectives is not None:
+        objective = _with_objectives(objective, objectives, options, is_fit or bool(fitted_outputs(outputs)), where)
     fresh_folder = options.fresh_folder or external
     if options.keep_folders == "all" and not fresh_folder:
         raise where.key("keep_folders").error("needs calls that have folders; set fresh_folder too")
@@ -127,7 +135,7 @@ def _assemble(
         fit, sigma = None, None
         remedy = 'give the key "residuals"' if str(where) else "set least_squares=True"
         refuse_fit_options(options, 'give an output the key "fit"' if external else remedy, where)
-    if fit is not None and options.maximize:
+    if fit is not None and maximize:
         raise where.key("maximize").error("does not apply to a fit, whose sum of squares is minimised; remove it")
     given = {key: getattr(options, key) for key in CONSTRAINT_KEYS}
     return Problem(
@@ -141,7 +149,8 @@ def _assemble(
         retries=options.retries,
         constraints=read_constraints(given, space, folder, vectorized, where) + limits_of(outputs),
         equality_tolerance=options.equality_tolerance,
-        maximize=maximizes(outputs, options.maximize, where),
+        maximize=maximize,
+        objectives=objectives,
         noisy=options.noisy,
         fit=fit,
         sigma=sigma,
@@ -151,6 +160,28 @@ def _assemble(
         origin=f"{where} " if str(where) else "",
         key="command" if external else "residuals" if is_fit else "objective",
     )
+
+
+def _with_objectives(
+    objective: Objective, objectives: Objectives, options: _Options, is_fit: bool, where: Location
+) -> Objective:
+    """Refuses what makes no sense with several, and tells a program where to find them."""
+    if is_fit:
+        raise where.key("objectives").error(
+            "does not apply to a fit, which has one sum of squares; to trade off several, return them to minimize"
+        )
+    if options.noisy:
+        raise where.key("noisy").error(
+            "does not work with several objectives; remove it, and average a few runs inside the objective"
+        )
+    if isinstance(objective, Builtin):
+        raise where.only_for("objectives", "your own function")
+    if not isinstance(objective, Program):
+        return objective
+    if objective.value.pattern is not None:
+        raise where.key("pattern").error("finds only one value; give each objective an output with a goal")
+    value = replace(objective.value, has_several=True)
+    return replace(objective, value=value, outputs=with_goals(objective.outputs, objectives))
 
 
 def _objective(section: ProblemSection, folder: Path, where: Location) -> tuple[Objective | Command, Space]:

@@ -12,14 +12,17 @@ import msgspec
 import numpy as np
 
 from ..problem.constraints import Limits
+from ..problem.objectives import MOST_OBJECTIVES
 from ..serialization import Floats, pack, unpack
 from .chunks import MAX_POINTS
 from .record import CUT_SHORT, NON_FINITE, NOT_BEGUN, RAISED, Evaluations, Failure, Outputs, Trials
 
-_POINTS, RUNNING, _DETAIL_BYTES, _HEADER = range(4)
-"""The header has the number of points in the chunk, and of those that are being evaluated now."""
+_POINTS, RUNNING, _DETAIL_BYTES, _OBJECTIVES, _HEADER = range(5)
+"""The header has the number of points in the chunk, of those that are being evaluated now, and of the objectives."""
 _NUMBERS = _HEADER + 2 * MAX_POINTS + 1
-_BYTES = 8 * _NUMBERS + MAX_POINTS
+_OBJECTIVES_AT = 8 * _NUMBERS + MAX_POINTS
+_BYTES = _OBJECTIVES_AT + 8 * MOST_OBJECTIVES * MAX_POINTS
+"""Only the pages that are written to take memory."""
 
 Details: TypeAlias = tuple[int, Floats, Floats, list[Outputs], tuple[Limits, ...] | None]
 """The first row of a call, its violations, constraint values and outputs, and what the constraint values stand for."""
@@ -42,7 +45,8 @@ class ResultBuffer:
         self.header, self.value_cells, self.time_cells = cells, cells[_HEADER:], cells[_HEADER + MAX_POINTS :]
         self.values, self.times = np.split(np.frombuffer(memory, count=_NUMBERS)[_HEADER:], [MAX_POINTS])
         """The times are when the first call began, and when each ended. Writing one completes a row."""
-        self.raised = np.frombuffer(memory, bool, offset=8 * _NUMBERS)
+        self.raised = np.frombuffer(memory, bool, MAX_POINTS, 8 * _NUMBERS)
+        self._objectives = np.frombuffer(memory, offset=_OBJECTIVES_AT)
         self._details: list[Details] = []
 
     def clear(self, points: int) -> None:
@@ -73,8 +77,15 @@ class ResultBuffer:
 
     def has_a_value(self) -> bool:
         values = self.values[: self.finished].copy()
+        self._gather_objectives(values)
         self._gather_details(values, np.zeros(len(values)))
         return bool(np.isfinite(values).any())
+
+    def write_objectives(self, row: int, table: Floats) -> None:
+        """Their first is the value. That of a point which lacks one of the others is set right in `read`."""
+        count = self.header[_OBJECTIVES] = table.shape[1]
+        self._objectives[row * count : row * count + table.size] = table.ravel()
+        self.values[row : row + len(table)] = table[:, 0]
 
     def add_details(self, details: Details) -> None:
         if self._file < 0:
@@ -91,10 +102,12 @@ class ResultBuffer:
         """The results so far. A call that has not returned gets the status `unfinished`."""
         count, finished, header = len(trials.ids), self.finished, self.header
         values, seconds = self.values[:count].copy(), self.times[1 : count + 1] - self.times[:count]
+        objectives = self._gather_objectives(values) if header[_OBJECTIVES] else None
         is_plain = finished == count and not header[_DETAIL_BYTES] and not self._details
         if is_plain and b"\0" not in np.isfinite(values).tobytes():  # twice as quick as all()
             violations, status, constraints = _zeros(count)
-            return Evaluations(trials.points, values, violations, trials.ids, status, seconds, constraints, (), failure)
+            columns = (trials.points, values, violations, trials.ids, status, seconds, constraints)
+            return Evaluations(*columns, (), failure, objectives=objectives)
         started = finished + int(header[RUNNING])
         violations, status = np.zeros(count), np.zeros(count, np.uint8)
         constraints, outputs, limits = self._gather_details(values, violations)
@@ -106,10 +119,18 @@ class ResultBuffer:
             seconds[finished:started], seconds[started:] = self.running_seconds or 0.0, 0.0
             values[~valid] = violations[~valid] = math.inf
             constraints[finished:] = math.nan
+            if objectives is not None:
+                objectives[~valid] = math.inf
             self.raised[:started] = False
-        return Evaluations(
-            trials.points, values, violations, trials.ids, status, seconds, constraints, outputs, failure, limits
-        )
+        columns = (trials.points, values, violations, trials.ids, status, seconds, constraints)
+        return Evaluations(*columns, outputs, failure, limits, objectives=objectives)
+
+    def _gather_objectives(self, values: Floats) -> Floats:
+        """A point that lacks one loses its value."""
+        count = int(self.header[_OBJECTIVES])
+        objectives = self._objectives[: len(values) * count].reshape(len(values), count).copy()
+        values[~np.isfinite(objectives).all(axis=1)] = math.nan
+        return objectives
 
     def _gather_details(
         self, values: Floats, violations: Floats

@@ -21,6 +21,7 @@ from ..problem.problem import Problem
 from ..serialization import Floats
 from .buffer import RUNNING, ResultBuffer
 from .coroutines import Awaiter, is_async
+from .objective_values import ObjectivesReader
 from .record import Failure, Outputs
 from .residuals import ResidualReader
 from .values import (
@@ -64,6 +65,7 @@ class Caller:
         self._output_limits = [limit for limit in problem.constraints if limit.function is None]
         self._folders = None if problem.folders is None else WorkDirs(problem)
         self._residuals = None if problem.fit is None else ResidualReader(problem)
+        self._objectives = None if problem.objectives is None else ObjectivesReader(problem.objectives)
         self._sign = -1.0 if problem.maximize else 1.0
         self._stop_at = -math.inf
         self._on_failure = on_failure
@@ -98,7 +100,7 @@ class Caller:
         """The common case, which adds as little as it can to each call."""
         function, maximize, clock = self._function, self._problem.maximize, time.perf_counter
         values, ends, has_target = buffer.value_cells, buffer.time_cells[1:], self._stop_at > -math.inf
-        arguments = self._problem.space.arguments(points)
+        arguments, plain = self._problem.space.arguments(points), float if self._objectives is None else ()
         buffer.time_cells[0], buffer.header[RUNNING] = clock(), 1.0
         for row, x in enumerate(arguments):
             try:
@@ -109,7 +111,7 @@ class Caller:
                 values[row], buffer.raised[row], ends[row] = math.nan, True, clock()
                 self._note(error, points[row], None)
                 break
-            if isinstance(answer, float):
+            if isinstance(answer, plain):
                 values[row], violations = -answer if maximize else answer, 0.0
             else:
                 violations = self._write(answer, [], points[row : row + 1], row, buffer)
@@ -163,11 +165,16 @@ class Caller:
         try:
             if self._residuals is not None:
                 answer = self._residuals.read(answer, count if problem.vectorized else None)
+            if self._objectives is not None:
+                answer, own, outputs = self._objectives.split(answer)
+                limits = limits + own
             # The first test is much the quicker.
-            if not isinstance(answer, _NUMERIC) and (named := as_answer(answer)) is not None:
+            elif not isinstance(answer, _NUMERIC) and (named := as_answer(answer)) is not None:
                 answer, own, outputs = split_answer(named)
                 limits = limits + own
-            if problem.vectorized:
+            if self._objectives is not None:
+                buffer.write_objectives(row, self._objectives.table(answer, count if problem.vectorized else None))
+            elif problem.vectorized:
                 values = as_numbers(answer, count)
                 buffer.values[row : row + count] = -values if problem.maximize else values
             else:
@@ -175,6 +182,8 @@ class Caller:
             if self._output_limits:
                 has_value = bool(np.isfinite(buffer.values[row : row + count]).any())
                 limits = limits + [limited_output(outputs, limit, has_value, count) for limit in self._output_limits]
+            if outputs and self._objectives is not None:
+                outputs = self._objectives.further(outputs)
             return self._write_details(limits, outputs, points, row, buffer)
         except ObjectiveError as error:
             raise ObjectiveError(f"{error}. The point was {self._show(points[0])}") from None

@@ -23,7 +23,7 @@ class ConstraintCaller:
         functions = tuple(own for own in constraints if own.function is not None)
         zero = Given(_zeros if problem.vectorized else lambda x, *args: 0.0)
         self._caller = Caller(
-            replace(problem, objective=zero, constraints=functions, folders=None, fit=None), self._keep
+            replace(problem, objective=zero, constraints=functions, folders=None, fit=None, objectives=None), self._keep
         )
         self._buffer = ResultBuffer()
         self.failure: Failure | None = None

@@ -12,9 +12,9 @@ import logging
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -33,6 +33,8 @@ _CALLS_OF_A_REPEAT = 6
 """Fewer than a noisy best rests on, and more than a search spends on a point to which it merely returns."""
 _REMEMBERED_POINTS = 10_000
 
+PickFront: TypeAlias = Callable[[Path, Evaluations, bool, bool], None]
+
 
 class Label(NamedTuple):
     """Says of which call a folder is."""
@@ -45,7 +47,9 @@ class Label(NamedTuple):
 class FolderKeeper:
     """Picks the folders to keep from those of finished calls."""
 
-    def __init__(self, problem: Problem, workers: int) -> None:
+    def __init__(self, problem: Problem, workers: int, pick_front: PickFront | None) -> None:
+        """With several objectives, `pick_front` takes the place of its own choice of the best call."""
+        self._pick_front = pick_front
         assert problem.keeping.place is not None
         self._problem, self._place, self._workers = problem, problem.keeping.place, workers
         self._best = FAILED
@@ -61,13 +65,15 @@ class FolderKeeper:
         """`chunk` has a folder for each row, or one for a vectorised call. Its worker removes what is left in it."""
         vectorized, keeps_all = self._problem.vectorized, self._problem.keeping.which == "all"
         try:
-            for row in self._promising_rows(evaluations):
+            if self._pick_front is not None:
+                self._pick_front(chunk, evaluations, vectorized, vectorized or keeps_all)
+            for row in () if self._pick_front else self._promising_rows(evaluations):
                 self._nominate(chunk / str(0 if vectorized else row), evaluations, row, vectorized or keeps_all)
             for row in np.flatnonzero(evaluations.status < CUT_SHORT)[: 1 if vectorized else None] if keeps_all else ():
                 self._file(chunk / str(row), evaluations.ids.item(row))
             # Earlier ones stay for a while, since the run may end before it hears of the later.
             while len(self._candidates) > self._workers + _CANDIDATES_PER_ISLAND * len(self._leaders):
-                _discard(self._candidates.pop(next(iter(self._candidates))), chunk)
+                discard(self._candidates.pop(next(iter(self._candidates))), chunk)
         except OSError as error:
             if not self._has_warned:
                 self._has_warned = True
@@ -110,7 +116,7 @@ class FolderKeeper:
         (self._place / CANDIDATES).mkdir(parents=True, exist_ok=True)
         candidate = folder.rename(self._place / CANDIDATES / f"{call}-{secrets.token_hex(4)}")
         if earlier := self._candidates.pop(point.tobytes(), None):
-            _discard(earlier, folder.parent)
+            discard(earlier, folder.parent)
         self._candidates[point.tobytes()] = candidate
 
     def _file(self, folder: Path, call: int) -> None:
@@ -181,10 +187,10 @@ def _is_at(folder: Path, point: list[float]) -> bool:
     return (label := _label(folder)) is not None and label.point == point
 
 
-def _discard(folder: Path, trash: Path) -> None:
+def discard(folder: Path, trash: Path, name: str = "") -> None:
     """Move it, if it is still there, to where a worker removes it. That may take long, and a node must stay awake."""
     with contextlib.suppress(FileNotFoundError):
-        folder.rename(trash / folder.name)
+        folder.rename(trash / (name or folder.name))
 
 
 def _delete(folder: Path, place: Path) -> None:
@@ -192,5 +198,5 @@ def _delete(folder: Path, place: Path) -> None:
     removed = place / CANDIDATES / "removed"
     if folder.exists():
         (trash := removed / secrets.token_hex(4)).mkdir(parents=True)
-        _discard(folder, trash)
+        discard(folder, trash)
         shutil.rmtree(removed, ignore_errors=True)

@@ -70,6 +70,7 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
     started_ids: bytes = b""
     started_points: bytes = b""
     limits: tuple[Limits, ...] = ()
+    objectives: bytes = b""
 
     @staticmethod
     def of(source: str, mark: LogMark, chunks: Sequence[LoggedChunk], ended: Evaluations) -> "LogEntry":
@@ -85,7 +86,7 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
         failure: Failure | None,
         limits: tuple[Limits, ...],
     ) -> "LogEntry":
-        ids, points, values, violations, status, seconds, constraints = columns
+        ids, points, values, violations, status, seconds, constraints, objectives = columns
         packed = pack(outputs) if outputs else b""
         return LogEntry(
             source,
@@ -101,12 +102,15 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
             packed,
             failure,
             limits=limits,
+            objectives=objectives,
         )
 
     @property
     def size(self) -> int:
         """About the bytes that its rows take."""
-        return len(self.points) + 4 * len(self.values) + len(self.constraints) + len(self.outputs)
+        return (
+            len(self.points) + 4 * len(self.values) + len(self.constraints) + len(self.outputs) + len(self.objectives)
+        )
 
     def ended(self) -> Evaluations:
         """For an entry with chunks. The arrays cannot be written to."""
@@ -122,6 +126,7 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
             tuple(unpack(self.outputs)) if self.outputs else (),
             self.failure,
             self.limits,
+            objectives=np.frombuffer(self.objectives).reshape(count, -1) if self.objectives else None,
         )
 
     def started(self) -> Trials | None:
@@ -142,14 +147,14 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
         chunks = [replace(self.chunks[n], rows=rows) for n, rows in zip(numbers.tolist(), counts.tolist(), strict=True)]
         return LogEntry.of(self.source, self.mark, chunks, self.ended().rows(np.flatnonzero(kept)))
 
-    def fits(self, space: Space) -> bool:
-        """Whether it could have come from a search of `space`."""
+    def fits(self, space: Space, objectives: int) -> bool:
+        """Whether it could have come from a search of `space` with so many objectives."""
         try:
             ended, started = self.ended() if self.chunks else None, self.started()
         except (ValueError, TypeError, ZeroDivisionError):
             return False
         if ended is not None and not (
-            ended.fits(space)
+            ended.fits(space, objectives)
             and sum(chunk.rows for chunk in self.chunks) == len(ended)
             and all(chunk.rows for chunk in self.chunks)
             and ended.status.max() < NOT_BEGUN
@@ -169,4 +174,5 @@ def raw_columns(ended: Evaluations) -> tuple[bytes, ...]:
         ended.status.tobytes(),
         ended.seconds.tobytes(),
         ended.constraints.tobytes(),
+        b"" if ended.objectives is None else ended.objectives.tobytes(),
     )

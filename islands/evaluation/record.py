@@ -73,7 +73,8 @@ class Evaluations(Sample, frozen=True):
         count = len(trials.ids)
         values, violations = np.full((2, count), math.inf) if known is None else (known.values, known.violations)
         status = np.full(count, NOT_BEGUN if known is None else OK, np.uint8)
-        return Evaluations(trials.points, values, violations, trials.ids, status, np.zeros(count), np.empty((count, 0)))
+        columns = (trials.points, values, violations, trials.ids, status, np.zeros(count), np.empty((count, 0)))
+        return Evaluations(*columns, objectives=None if known is None else known.objectives)
 
     @staticmethod
     def empty_of(dimension: int) -> "Evaluations":
@@ -102,6 +103,7 @@ class Evaluations(Sample, frozen=True):
             tuple(outputs) if any(outputs) else (),
             next((part.failure for part in parts if part.failure), None),
             next((part.limits for part in parts if part.limits and part.constraints.shape[1] == width), ()),
+            objectives=both.objectives,
         )
 
     @property
@@ -109,10 +111,10 @@ class Evaluations(Sample, frozen=True):
         """The calls that were begun, all of which count against the budget."""
         return len(self.status) - self.status.tobytes().count(NOT_BEGUN)
 
-    def fits(self, space: Space) -> bool:
+    def fits(self, space: Space, objectives: int) -> bool:
         columns = (self.ids, self.status, self.seconds)
         whole = self.ids.dtype.kind == "i" and self.status.dtype.kind == "u"
-        return super().fits(space) and whole and all(column.shape == (len(self),) for column in columns)
+        return super().fits(space, objectives) and whole and all(column.shape == (len(self),) for column in columns)
 
     @property
     def all_ok(self) -> bool:
@@ -126,7 +128,8 @@ class Evaluations(Sample, frozen=True):
             self.outputs[rows] if isinstance(rows, slice) else tuple(self.outputs[r] for r in rows)
         )
         columns = (self.points[rows], self.values[rows], self.violations[rows], self.ids[rows], status)
-        return Evaluations(*columns, self.seconds[rows], self.constraints[rows], outputs, failure, self.limits)
+        details = (self.seconds[rows], self.constraints[rows], outputs, failure, self.limits)
+        return Evaluations(*columns, *details, objectives=None if self.objectives is None else self.objectives[rows])
 
     def finished(self) -> "Evaluations":
         """Those that gave a value or failed."""

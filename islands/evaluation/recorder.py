@@ -36,8 +36,9 @@ class Recorder:
         self._columns: list[tuple[bytes, ...]] = []
         self._outputs: list[Outputs] = []
         self._failure: Failure | None = None
-        self._shape: tuple[int, bool, tuple[Limits, ...]] = (0, False, ())
-        """The number of constraint values in the group's rows, whether they have outputs, and their limits."""
+        self._shape: tuple[int, bool, tuple[Limits, ...], bool] = (0, False, (), False)
+        """The number of constraint values in the group's rows, whether they have outputs, their limits, and whether
+        they lack several objectives."""
 
     def began(self, trials: Trials) -> bool:
         """True if others should hear of these calls before they begin."""
@@ -55,10 +56,8 @@ class Recorder:
             self._begun -= len(evaluations.ids) - evaluations.calls
             if not len(evaluations := evaluations.rows(np.flatnonzero(evaluations.status != NOT_BEGUN))):
                 return
-        rows, shape = (
-            len(evaluations.ids),
-            (evaluations.constraints.shape[1], bool(evaluations.outputs), evaluations.limits),
-        )
+        rows, width = evaluations.constraints.shape
+        shape = (width, bool(evaluations.outputs), evaluations.limits, evaluations.objectives is None)
         if shape != self._shape:
             self.flush()
             self._shape = shape

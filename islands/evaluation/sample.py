@@ -6,7 +6,7 @@ needs no weight between values and violations, so the two are never added up.
 
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
@@ -45,7 +45,17 @@ NO_VALUE = sys.float_info.max
 """Stands for the value of a point of which only the violation is known. A result never has it."""
 
 
-class Sample(Record, frozen=True):
+class _WithObjectives(Record, frozen=True, kw_only=True):
+    """Lets the columns that every sample has be given by position, and this one by name."""
+
+    objectives: np.ndarray | None = None
+    """With several objectives, a column for each, negated if it is maximised. `values` is then the first of them.
+
+    A point that has none has a row of infinities. If no point has any, this may be None.
+    """
+
+
+class Sample(_WithObjectives, frozen=True):
     """Evaluated points, one per row. Where a call failed, both the value and the violation are infinite."""
 
     points: np.ndarray
@@ -63,9 +73,11 @@ class Sample(Record, frozen=True):
         return Sample(point[None].copy(), np.array([score.value]), np.array([score.violation]))
 
     @staticmethod
-    def joined(samples: Iterable["Sample"]) -> "Sample":
+    def joined(samples: Sequence["Sample"]) -> "Sample":
         columns = zip(*((sample.points, sample.values, sample.violations) for sample in samples), strict=True)
-        return Sample(*map(np.concatenate, columns))
+        count = max([0 if sample.objectives is None else sample.objectives.shape[1] for sample in samples])
+        objectives = np.concatenate([sample.objective_table(count) for sample in samples]) if count else None
+        return Sample(*map(np.concatenate, columns), objectives=objectives)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -74,15 +86,25 @@ class Sample(Record, frozen=True):
     def all_feasible(self) -> bool:
         return not self.violations.tobytes().strip(b"\0")  # several times as quick as NumPy on a small batch
 
+    def objective_table(self, count: int) -> Floats:
+        """A column for each of the problem's `count` objectives."""
+        if count == 1:
+            return self.values[:, None]
+        return np.full((len(self), count), math.inf) if self.objectives is None else self.objectives
+
     def copy(self) -> "Sample":
-        return Sample(self.points.copy(), self.values.copy(), self.violations.copy())
+        objectives = None if self.objectives is None else self.objectives.copy()
+        return Sample(self.points.copy(), self.values.copy(), self.violations.copy(), objectives=objectives)
 
     def take(self, rows: Any) -> "Sample":
         """A copy of these rows, given as numbers or as a mask."""
-        return Sample(self.points[rows], self.values[rows], self.violations[rows])
+        objectives = None if self.objectives is None else self.objectives[rows]
+        return Sample(self.points[rows], self.values[rows], self.violations[rows], objectives=objectives)
 
     def put(self, rows: Indices, other: "Sample") -> None:
         self.points[rows], self.values[rows], self.violations[rows] = other.points, other.values, other.violations
+        if self.objectives is not None:
+            self.objectives[rows] = other.objective_table(self.objectives.shape[1])
 
     def valid(self) -> "Sample":
         """A copy without the calls that failed."""
@@ -117,9 +139,13 @@ class Sample(Record, frozen=True):
             return self.violations
         return self.values if self.all_feasible else np.where(self.violations, math.inf, self.values)
 
-    def fits(self, space: Space) -> bool:
-        """Whether it could have come from a search of `space`."""
-        columns = (self.values, self.violations)
+    def fits(self, space: Space, objectives: int) -> bool:
+        """Whether it could have come from a search of `space` with so many objectives."""
+        columns, table = (self.values, self.violations), self.objectives
+        if table is not None and not (
+            table.dtype == np.float64 and table.shape == (len(self.points), objectives) and (table > -math.inf).all()
+        ):
+            return False
         return (
             space.contains(self.points)
             and all(column.dtype == np.float64 and column.shape == (len(self.points),) for column in columns)

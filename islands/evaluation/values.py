@@ -50,11 +50,11 @@ def split_answer(answer: Mapping[Any, Any]) -> tuple[Any, list[Limited], Outputs
 
 def as_answer(answer: Any) -> Mapping[Any, Any] | None:
     """What an objective returned as a dict, if it is one, or has labels among which is "value"."""
-    named = _as_mapping(answer)
+    named = as_mapping(answer)
     return named if named is answer or (named is not None and "value" in named) else None
 
 
-def _as_mapping(answer: Any) -> Mapping[Any, Any] | None:
+def as_mapping(answer: Any) -> Mapping[Any, Any] | None:
     """A dict, a named tuple, or a pandas Series or DataFrame with text as labels. None for anything else."""
     if isinstance(answer, Mapping):
         return answer
@@ -80,7 +80,7 @@ def as_outputs(outputs: Outputs, count: int | None) -> list[Outputs]:
     """Those of one call or, with `count`, of each point of a vectorised call."""
     if count is None:
         return [_checked_outputs(outputs)]
-    outputs = {name: _in_order(column) if hasattr(column, "iloc") else column for name, column in outputs.items()}
+    outputs = {name: in_row_order(column) if hasattr(column, "iloc") else column for name, column in outputs.items()}
     for name, column in outputs.items():
         if not isinstance(column, np.ndarray | list | tuple) or np.ndim(as_array(column)) == 0 or len(column) != count:
             raise ObjectiveError(f'the output "{name}" is {show(column)}; for {count} points it must have {count} rows')
@@ -143,7 +143,7 @@ def as_number(value: Any) -> float:
 
 def as_numbers(values: Any, count: int) -> Floats:
     """The `count` numbers that a vectorised objective returned."""
-    array = as_array(_in_order(values))
+    array = as_array(in_row_order(values))
     if array.shape == (count,) and array.dtype == float:
         return array
     if array.dtype.kind in "fiub" and array.size == count and (array.ndim < 2 or count in array.shape):
@@ -177,7 +177,7 @@ def describe_constraints(limits: list[Limited], count: int, tolerance: float) ->
 def _by_name(limits: list[Limited]) -> Iterator[Limited]:
     """Named values are sorted, so that a column means the same in whatever order a call gives them."""
     for own in limits:
-        named = None if isinstance(own.given, _PLAIN) else _as_mapping(own.given)
+        named = None if isinstance(own.given, _PLAIN) else as_mapping(own.given)
         if named is None or np.size(own.lower) > 1 or np.size(own.upper) > 1:
             yield own
             continue
@@ -190,7 +190,7 @@ def _by_name(limits: list[Limited]) -> Iterator[Limited]:
 def _as_table(limited: Limited, count: int) -> Floats:
     """What a constraint returned for `count` points, with one row per point."""
     values, lower, upper, name, _ = limited
-    array = as_array(_in_order(values))
+    array = as_array(in_row_order(values))
     if array.dtype.kind == "b":
         remedy = "return by how much it is broken, not whether: it holds at or below 0"
     elif array.dtype.kind not in "fiu":
@@ -235,7 +235,7 @@ def _is_missing(value: Any) -> bool:
     return type(value).__name__ == "NAType"
 
 
-def _in_order(values: Any) -> Any:
+def in_row_order(values: Any) -> Any:
     """The rows of a pandas object whose labels are the numbers of the points, even if it has been sorted."""
     if not hasattr(values, "iloc"):
         return values
@@ -255,7 +255,8 @@ def _likely_cause(value: Any) -> str:
         return "it has yet to be awaited; pass an async def function that awaits it"
     if hasattr(value, "__len__"):
         return (
-            "it must return one number. To fit residuals, use least_squares; "
+            "it must return one number. For several objectives, give their number as objectives; "
+            "to fit residuals, use least_squares; "
             'with constraints, return {"value": ..., "constraints": [...]}'
         )
     return "it must return one number"

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 from ..problem.problem import Problem
+from .front_folders import FrontFolders
 from .kept_folders import FolderKeeper, link_tree
 from .record import Evaluations
 
@@ -23,7 +24,10 @@ class WorkDirs:
     def __init__(self, problem: Problem, workers: int = 1) -> None:
         assert problem.folders is not None
         self._root, self._keeps_all = problem.folders, problem.keeping.which == "all"
-        self._keeper = None if problem.keeping.place is None else FolderKeeper(problem, workers)
+        self._keeper: FolderKeeper | None = None
+        if (place := problem.keeping.place) is not None:
+            front = None if problem.objectives is None else FrontFolders(place, len(problem.objectives)).pick
+            self._keeper = FolderKeeper(problem, workers, front)
 
     def make(self, row: int) -> Path:
         if not row:

@@ -15,6 +15,8 @@ from ..results.result import Result
 from ..results.summary import summarise
 
 CallbackFunction: TypeAlias = Callable[[Result], object]
+Standing: TypeAlias = tuple[float, ...] | None
+"""Changes with every improvement."""
 
 _LONGEST_SILENCE_SECONDS = 1.0
 _PROMPT_IMPROVEMENTS = 100
@@ -34,10 +36,11 @@ class Callback:
         self.error: BaseException | None = None
         self._function = function
         self._reason: Reason | None = None
-        self._improvement: Best | None = None
+        self._improvement: Standing = None
+        self._generations = 0
         self._improvements = 0
         self._due_nfev = 0.0
-        self._told: Best | None = None
+        self._told: Standing = None
         self._due = time.monotonic() + _LONGEST_SILENCE_SECONDS
 
     def look(self, run_state: RunState, now: float) -> Reason | None:
@@ -45,8 +48,9 @@ class Callback:
         best = statistics.best
         if best is None or self._reason:
             return self._reason
-        if best is not self._improvement and statistics.nfev >= self._due_nfev and self._is_news(best, run_state):
-            self._improvement = best
+        is_due = self._has_new_generation(best, run_state) and statistics.nfev >= self._due_nfev
+        if is_due and (standing := _standing(run_state)) != self._improvement:
+            self._improvement = standing
             self._improvements += 1
             self._due_nfev = statistics.nfev * _GROWTH if self._improvements >= _PROMPT_IMPROVEMENTS else 0
             self._call(run_state)
@@ -56,17 +60,19 @@ class Callback:
 
     def finish(self, run_state: RunState) -> None:
         """Tell of the last improvement, if that is still to do."""
-        best = run_state.statistics.best
-        if best is not None and not self._reason and _differs(best, self._told):
+        if not self._reason and _standing(run_state) != self._told:
             self._call(run_state)
 
-    def _is_news(self, best: Best, run_state: RunState) -> bool:
-        # The chunks of a generation are sized by the clock, but its end is not.
-        finder = run_state.statistics.latest.get(best.island)
-        return (finder is None or finder.generation > best.generation) and _differs(best, self._improvement)
+    def _has_new_generation(self, best: Best, run_state: RunState) -> bool:
+        """Whether one has ended that may have brought news. Its chunks are sized by the clock, but its end is not."""
+        latest = run_state.statistics.latest
+        if run_state.description.objectives is None:
+            return best.island not in latest or latest[best.island].generation > best.generation
+        before, self._generations = self._generations, sum(status.generation for status in latest.values())
+        return self._generations > before
 
     def _call(self, run_state: RunState) -> None:
-        self._told = run_state.statistics.best
+        self._told = _standing(run_state)
         result = summarise(run_state, "running")
         try:
             answer = self._function(result)
@@ -82,5 +88,7 @@ class Callback:
         self._due = time.monotonic() + _LONGEST_SILENCE_SECONDS
 
 
-def _differs(best: Best, other: Best | None) -> bool:
-    return other is None or best.merit != other.merit
+def _standing(run_state: RunState) -> Standing:
+    if (front := run_state.front()) is not None and front.changed_at >= 0:
+        return (front.changed_at,)
+    return None if run_state.statistics.best is None else run_state.statistics.best.merit

@@ -50,6 +50,8 @@ class Progress(Record, frozen=True):
     maximize: bool = False
     islands: tuple[IslandProgress, ...] = ()
     flagged: tuple[Natural, ...] = ()
+    front_size: Natural | None = None
+    """With several objectives. `trend` is then that of the hypervolume, and there is no `fun`."""
 
     @property
     def share_done(self) -> float:
@@ -73,7 +75,13 @@ class _HistoryFields(msgspec.Struct):
     """The fields of a history entry from which the trend is drawn."""
 
     nfev: Natural
-    fun: float
+    fun: float | None = None
+    hypervolume: float | None = None
+    front_size: Natural = 0
+
+    @property
+    def level(self) -> float:
+        return self.hypervolume or self.fun or 0.0
 
 
 class ResultFields(msgspec.Struct, frozen=True):
@@ -82,7 +90,8 @@ class ResultFields(msgspec.Struct, frozen=True):
     message: str
     seconds: NonNegative
     nfev: Natural
-    fun: float | None
+    fun: Any
+    """With several objectives, a sequence."""
     violation: float | None
     failures: dict[str, Natural]
     islands: tuple[IslandProgress, ...]
@@ -106,7 +115,7 @@ def progress_of(
         nfev=known.nfev,
         rate=rate or (known.nfev / known.seconds if known.seconds else 0.0),
         failures=sum(known.failures.values()),
-        fun=known.fun,
+        fun=None if description.objectives else msgspec.convert(known.fun, float | None),
         violation=known.violation,
         trend=_trend(known.history, known.nfev),
         improved_at=known.history[-1].nfev if known.history else 0,
@@ -116,9 +125,10 @@ def progress_of(
         maximize=description.maximize,
         islands=known.islands,
         flagged=tuple(flagged),
+        front_size=None if description.objectives is None else known.history[-1].front_size if known.history else 0,
     )
 
 
 def _trend(history: list[_HistoryFields], nfev: int) -> tuple[float, ...]:
     steps = (nfev * step / (_TREND_POINTS - 1) for step in range(_TREND_POINTS if history else 0))
-    return tuple(history[max(0, bisect.bisect(history, step, key=lambda find: find.nfev) - 1)].fun for step in steps)
+    return tuple(history[max(0, bisect.bisect(history, step, key=lambda find: find.nfev) - 1)].level for step in steps)

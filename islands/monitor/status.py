@@ -36,7 +36,7 @@ def read_status(path: Path) -> tuple[Progress, dict[str, Any]]:
             state, remark = "running", f"as saved {age:,.0f} s ago"
         elif result["reason"] == "running":
             state, remark = "dead", "it was killed, or its machine stopped; it can be resumed"
-        if state != "ended":
+        if state != "ended" and description.objectives is None:
             result |= _newer_best(path, result, description)
         return progress_of(result, description, state, _flagged(path, description), remark), result
     except InputError:

@@ -11,6 +11,7 @@ _MOST_ROWS = 16
 _LINES_BESIDE_ROWS = 9
 _COLUMNS = ("island", "host", "algorithm", "evals", "best", "sent/got", "state")
 _NAME_COLUMNS, _NUMBER_COLUMNS = (1, 2), (0, 3, 4, 5)
+_BEST_COLUMN = _COLUMNS.index("best")
 _NARROWEST_NAME = 6
 _LEVELS = "▁▂▃▄▅▆▇█"
 _TO_ASCII = str.maketrans(_LEVELS + "━─…", "_.,-~=*##-~")
@@ -24,12 +25,20 @@ def encodable(text: str, encoding: str | None) -> str:
 
 def line(progress: Progress) -> str:
     missing = sum(island.missing for island in progress.islands)
-    parts = [f"best {_best(progress)}", _used(progress), _rate(progress), _left(progress), _failed(progress)]
+    parts = [
+        f"{_title(progress)} {_best(progress)}",
+        _used(progress),
+        _rate(progress),
+        _left(progress),
+        _failed(progress),
+    ]
     return f"{_clock(progress.seconds)} {_join(*parts, f'{missing} islands missing' if missing else '')}"
 
 
 def bar(progress: Progress, width: int) -> str:
-    words = _join(f"best {_best(progress)}", f"{_short(progress.nfev)} evals", _time(progress), _failed(progress))
+    words = _join(
+        f"{_title(progress)} {_best(progress)}", f"{_short(progress.nfev)} evals", _time(progress), _failed(progress)
+    )
     return f"{_gauge(progress, max(5, min(24, width - len(words) - 7)))}  {words}"
 
 
@@ -42,8 +51,8 @@ def view(progress: Progress, width: int, height: int) -> list[str]:
     found = f"last improved at {progress.improved_at:,}" if progress.trend else ""
     return [
         state,
-        f"best    {_join(_best(progress), target)}",
-        f"trend   {_sparkline(progress.trend)}  {found}".rstrip(),
+        f"{_title(progress):<8}{_join(_best(progress), target)}",
+        f"trend   {_sparkline(progress.trend, progress.front_size is None)}  {found}".rstrip(),
         f"budget  {_gauge(progress, 19)}  {_used(progress)}",
         f"time    {_join(_time(progress), _rate(progress), f'{progress.failures:,} failed')}",
         "",
@@ -61,6 +70,8 @@ def _table(progress: Progress, width: int, most_rows: int) -> list[str]:
         shown[most_rows - 1 :] = [[island for group in shown[most_rows - 1 :] for island in group]]
     heads = _COLUMNS if singly else ("islands", *_COLUMNS[1:])
     rows = [heads, *(_row(group, progress, singly) for group in shown)]
+    if progress.front_size is not None:  # an island has no best value
+        rows = [(*row[:_BEST_COLUMN], "", *row[_BEST_COLUMN + 1 :]) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     while sum(widths) + 2 * (len(widths) - 1) > width:
         widest = max(_NAME_COLUMNS, key=widths.__getitem__)
@@ -112,9 +123,9 @@ def _cell(text: str, width: int, is_number: bool) -> str:
     return text.rjust(width) if is_number else text.ljust(width)
 
 
-def _sparkline(values: Sequence[float]) -> str:
+def _sparkline(values: Sequence[float], may_be_logarithmic: bool = True) -> str:
     # Values that close in on 0 fall by orders of magnitude, of which a linear scale would show only the first.
-    if all(value > 0 for value in values):
+    if may_be_logarithmic and all(value > 0 for value in values):
         values = [math.log(value) for value in values]
     low, high = min(values, default=0.0), max(values, default=0.0)
     if not 0 < high - low < math.inf:
@@ -127,9 +138,16 @@ def _gauge(progress: Progress, width: int) -> str:
     return f"{('━' * int(share * width)).ljust(width, '─')} {int(100 * share):>3}%"
 
 
+def _title(progress: Progress) -> str:
+    return "best" if progress.front_size is None else "front"
+
+
 def _best(progress: Progress) -> str:
     breaks = progress.violation and math.isfinite(progress.violation)
-    return _value(progress.fun, 8) + (f" (infeasible by {progress.violation:.3g})" if breaks else "")
+    if size := progress.front_size:
+        return f"{size:,} point{'s' * (size > 1)}, hypervolume {_value(max(progress.trend, default=None), 4)}"
+    best = _value(progress.fun, 8) if size is None else "empty"
+    return best + (f" (infeasible by {progress.violation:.3g})" if breaks else "")
 
 
 def _value(fun: float | None, digits: int) -> str:

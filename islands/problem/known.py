@@ -35,3 +35,6 @@ class KnownPoints:
     constraint_values: tuple[float, ...]
     limits: tuple[Limits, ...]
     """These three are of the best."""
+    objectives: Floats | None = None
+    good_outputs: tuple[dict[str, Any], ...] = ()
+    """With several objectives, any of the good points may be in the result, so the outputs of each are kept."""

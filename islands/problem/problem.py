@@ -12,6 +12,7 @@ from .constraints import DEFAULT_TOLERANCE, Constraint, split_preconditions
 from .fit import Fit
 from .known import KnownPoints, KnownSource
 from .objective import Given, Objective
+from .objectives import Objectives
 from .space import Space
 
 PRECONDITIONS = "the list of constraints that are preconditions"
@@ -46,6 +47,8 @@ class Problem:
     constraints: tuple[Constraint, ...] = ()
     equality_tolerance: float = DEFAULT_TOLERANCE
     maximize: bool = False
+    objectives: Objectives | None = None
+    """If there are several. They then say themselves which are maximised."""
     noisy: bool = False
     fit: Fit | None = None
     """If there is one, the objective returns residuals, which are divided by `sigma`."""

@@ -100,7 +100,9 @@ def read_run(path: Path) -> StoredRun:
         for island, packed in checkpoint.states:
             # The coordinator stores what the nodes send without reading it.
             with contextlib.suppress(ValueError):
-                if island >= 0 and (state := read_island_state(packed)).history.fits(description.space):
+                if island >= 0 and (state := read_island_state(packed)).history.fits(
+                    description.space, description.objective_count
+                ):
                     states[island] = state
     with contextlib.suppress(OSError):
         text = (path / TOPOLOGY).read_text(encoding="utf-8", errors="replace")

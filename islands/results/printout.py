@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..evaluation.pareto import spread_evenly
+from ..serialization import Floats
 from .rows import AlgorithmResult, ConstraintResult, IslandResult
 
 _MOST_NAMES, _MOST_NUMBERS, _MOST_ISLANDS = 40, 100, 16
+_MOST_OF_A_FRONT = 9
 _LONGEST_CELL = 60
 _TEXT_COLUMNS = ("algorithm", "output", "constraint", "limits", "state", "strongly correlated")
 _STRONG, _MOST_PAIRS = 0.9, 10
@@ -30,6 +33,20 @@ def point_lines(x: Any) -> list[str]:
             text = f"{text[:-1]}, ... and {len(x) - _MOST_NUMBERS:,} more]"
         return textwrap.wrap(text, 100, initial_indent="x     ", subsequent_indent=" " * 7, break_on_hyphens=False)
     return _named_lines({name: repr(value) for name, value in x.items()})
+
+
+def value_lines(names: Sequence[str], values: Floats) -> list[str]:
+    return _named_lines({name: f"{value:.7g}" for name, value in zip(names, values.tolist(), strict=True)}, "fun")
+
+
+def front_lines(names: Sequence[str], values: Floats, balanced: int | None) -> list[str]:
+    """Some of its points, from end to end."""
+    if balanced is None or len(values) == 1:
+        return []
+    shown = sorted({*spread_evenly(values, max(_MOST_OF_A_FRONT, len(names))).tolist(), balanced})
+    rows = [(str(row), *(f"{own:.7g}" for own in values[row]), "balanced" * (row == balanced)) for row in shown]
+    more = [f"... and {len(values) - len(shown):,} more points"] * (len(values) > len(shown))
+    return _table(("front", *names, ""), rows) + more
 
 
 def estimate_lines(x: Any, errors: Any) -> list[str]:
@@ -70,10 +87,10 @@ def _by_name(x: Any) -> dict[str, Any]:
     return x if isinstance(x, dict) else {f"x[{index}]": value for index, value in enumerate(x.tolist())}
 
 
-def _named_lines(x: dict[str, str]) -> list[str]:
+def _named_lines(x: dict[str, str], title: str = "x") -> list[str]:
     shown = [(_cell(name), _cell(value)) for name, value in list(x.items())[:_MOST_NAMES]]
     width = max(len(name) for name, _ in shown)
-    lines = [f"{'' if row else 'x':<6}{name:<{width}} = {value}" for row, (name, value) in enumerate(shown)]
+    lines = [f"{'' if row else title:<6}{name:<{width}} = {value}" for row, (name, value) in enumerate(shown)]
     return lines + [f"      ... and {len(x) - _MOST_NAMES:,} more"] * (len(x) > _MOST_NAMES)
 
 
@@ -126,26 +143,30 @@ def _first_of(heads: Sequence[str], rows: Sequence[Sequence[str]], most: int = _
     return _table(heads, rows[:most]) + more if rows else []
 
 
-def island_lines(islands: list[IslandResult], finder: int) -> list[str]:
-    """`finder` is the island that found the best point, which is always shown."""
+def island_lines(islands: list[IslandResult], finder: int | None) -> list[str]:
+    """`finder` is the island that found the best point, which is always shown. A front has none, and no best value."""
     if len(islands) == 1:
         return []
-    shown = [*islands[: _MOST_ISLANDS - 1], *islands[max(finder, _MOST_ISLANDS - 1) :][:1]]
-    rows = [
+    shown = [*islands[: _MOST_ISLANDS - 1], *islands[max(finder or 0, _MOST_ISLANDS - 1) :][:1]]
+    rows: list[tuple[str, ...]] = [
         (str(row.id), row.algorithm, f"{row.nfev:,}", f"{row.fun:.7g}", f"{row.sent:,}", f"{row.received:,}")
         for row in shown
     ]
-    lines = _table(("island", "algorithm", "nfev", "best", "sent", "received"), rows)
+    heads: tuple[str, ...] = ("island", "algorithm", "nfev", "best", "sent", "received")
+    heads, *rows = [row[:3] + row[4:] if finder is None else row for row in (heads, *rows)]
+    lines = _table(heads, rows)
     return lines + [f"... and {len(islands) - len(shown):,} more islands"] * (len(islands) > len(shown))
 
 
-def algorithm_lines(algorithms: list[AlgorithmResult]) -> list[str]:
+def algorithm_lines(algorithms: list[AlgorithmResult], has_front: bool) -> list[str]:
     if len(algorithms) < 2:
         return []
     rows = [
         (row.name, f"{row.nfev:,}", f"{row.improvements:,}", "-" if row.fun is None else f"{row.fun:.7g}")
         for row in algorithms
     ]
+    if has_front:
+        return _table(("algorithm", "nfev", "on the front"), [row[:3] for row in rows])
     return _table(("algorithm", "nfev", "improvements", "last found"), rows)
 
 

@@ -5,7 +5,7 @@ import pickle
 import reprlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import msgspec
 import numpy as np
@@ -13,18 +13,21 @@ import numpy as np
 from ..archipelago.plan import Description
 from ..evaluation.log_entry import LogEntry
 from ..serialization import pack, unpack
+from .front import Front
 from .printout import (
     algorithm_lines,
     constraint_lines,
     correlation_lines,
     estimate_lines,
+    front_lines,
     island_lines,
     output_lines,
     point_lines,
     printable,
     scatter_lines,
+    value_lines,
 )
-from .rows import AlgorithmResult, ConstraintResult, HistoryEntry, IslandResult
+from .rows import AlgorithmResult, ConstraintResult, FrontHistoryEntry, HistoryEntry, IslandResult
 from .table import evaluation_table
 
 if TYPE_CHECKING:
@@ -59,8 +62,9 @@ class Result(_WithLog):
     """The best point of a run, and how the run went."""
 
     x: Any
-    """The best point; None if no evaluation gave a value."""
-    fun: float
+    """The best point, or the balanced point of a front; None if no evaluation gave a value."""
+    fun: float | Any
+    """The value at `x`. With several objectives, an array of them."""
     nfev: int
     """The calls of the objective that were made; for a vectorised one, the points."""
     success: bool
@@ -83,7 +87,8 @@ class Result(_WithLog):
     dropped_messages: int
     islands: list[IslandResult]
     algorithms: list[AlgorithmResult]
-    history: list[HistoryEntry]
+    history: list[HistoryEntry | Any]
+    """Each new best value. With several objectives, the hypervolume and the size of the front as it grew."""
     outputs: dict[str, Any] = field(default_factory=dict)
     """What the objective returned at `x` beside its value and constraints, by name."""
     constraints: dict[str, ConstraintResult] = field(default_factory=dict)
@@ -98,6 +103,8 @@ class Result(_WithLog):
     """`fun` over the number of data less that of the parameters. It is near 1 if the model and `sigma` are right."""
     n_data: int | None = None
     """The number of residuals."""
+    front: Front | None = None
+    """With several objectives, the feasible points that no other beats in all of them."""
 
     @property
     def evaluations(self) -> np.ndarray:
@@ -111,45 +118,57 @@ class Result(_WithLog):
     def __repr__(self) -> str:
         with np.printoptions(threshold=6, precision=6, linewidth=1000):
             x = reprlib.repr(self.x) if isinstance(self.x, dict) else repr(self.x)
-        return f"Result(fun={self.fun!r}, x={x}, nfev={self.nfev}, success={self.success}, reason={self.reason!r})"
+        front = "" if self.front is None else f", front={self.front!r}"
+        return (
+            f"Result(fun={self.fun!r}, x={x}{front}, nfev={self.nfev}, success={self.success}, reason={self.reason!r})"
+        )
 
     def __str__(self) -> str:
         error = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
         head = [
             f"{'Success' if self.success else 'No success'}: {printable(self.message)}.",
-            f"fun   {self.fun!r}{error}",
+            *(
+                [f"fun   {self.fun!r}{error}"]
+                if self.front is None
+                else value_lines(self.front.names, np.array(self.fun))
+            ),
             *scatter_lines(self.reduced_chi2, self.n_data),
             *(point_lines(self.x) if self.x_errors is None else estimate_lines(self.x, self.x_errors)),
             f"nfev  {self.nfev:,} in {self.seconds:,.1f} s, with seed {self.seed}",
         ]
-        islands = island_lines(self.islands, self.history[-1].island if self.history else 0)
+        front = self.front
+        finder = None if front is not None else self.history[-1].island if self.history else 0
         dropped = self.dropped_messages
         foot = [f"{dropped:,} malformed or misdirected messages were dropped."] if dropped else []
         details = output_lines(self.outputs, self.constraints), constraint_lines(self.constraints)
         parts = (
             head,
+            [] if front is None else front_lines(front.names, front.fun, front.balanced),
             correlation_lines(self.x, self.covariance),
             *details,
-            islands,
-            algorithm_lines(self.algorithms),
+            island_lines(self.islands, finder),
+            algorithm_lines(self.algorithms, front is not None),
             foot,
         )
         return "\n\n".join("\n".join(part) for part in parts if part)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the best value over the evaluations, on these matplotlib axes or on those of a new figure."""
-        from .plots import colours, draw_convergence
+        """Draw the best value, or the hypervolume, over the evaluations, on these matplotlib axes or on new ones."""
+        from .front_plots import draw_growth
+        from .plots import axes_or_new, colours, draw_convergence
 
-        if ax is None:
-            from matplotlib import pyplot
-
-            ax = pyplot.figure(layout="constrained").add_subplot()
-        draw_convergence(ax, self.history, self.nfev, colours(row.name for row in self.algorithms))
+        ax = axes_or_new(ax)
+        if self.front is None:
+            draw_convergence(ax, self.history, self.nfev, colours(row.name for row in self.algorithms))
+        else:
+            draw_growth(ax, cast(list[FrontHistoryEntry], self.history), self.nfev)
         return ax
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that JSON can hold: a value that is not finite becomes None."""
         data: dict[str, Any] = plain(self)
+        if self.front is None:
+            del data["front"]
         return data
 
 
@@ -159,7 +178,7 @@ def with_evaluations(result: Result, entries: Iterable[LogEntry], description: D
 
 
 def plain(value: Any) -> Any:
-    if isinstance(value, Result | IslandResult | AlgorithmResult | ConstraintResult | HistoryEntry):
+    if isinstance(value, Result | IslandResult | AlgorithmResult | ConstraintResult | HistoryEntry | FrontHistoryEntry):
         return {own.name: plain(getattr(value, own.name)) for own in fields(value)}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}

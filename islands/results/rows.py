@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class IslandResult:
-    """What one island did. `fun` is the best value that it evaluated itself."""
+    """What one island did. `fun` is the best value that it evaluated itself, and NaN with several objectives."""
 
     id: int
     algorithm: str
@@ -33,13 +33,24 @@ class HistoryEntry:
 
 
 @dataclass(frozen=True)
+class FrontHistoryEntry:
+    """The front of a run with several objectives, after `nfev` evaluations and `seconds`."""
+
+    nfev: int
+    seconds: float
+    hypervolume: float
+    """From 0 to 1, on the scale of the result's front."""
+    front_size: int
+
+
+@dataclass(frozen=True)
 class AlgorithmResult:
     """What one algorithm, or one of those within `auto`, spent and found."""
 
     name: str
     nfev: int
     improvements: int
-    """Its entries in the history."""
+    """Its entries in the history or, with several objectives, its points on the front."""
     fun: float | None
     """The last new best value that it found."""
 

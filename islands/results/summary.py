@@ -3,18 +3,25 @@
 import copy
 import math
 import socket
+from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
+import numpy as np
+
+from ..archipelago.front import RunFront
 from ..archipelago.plan import Description
 from ..archipelago.run_state import RunState
+from ..archipelago.statistics import RunStatistics
 from ..archipelago.termination import Reason
 from ..archipelago.topology import name_islands
 from ..problem.fit import further_outputs
 from ..problem.known import KNOWN
 from .constraints import constraint_results, usual_rows
 from .error_bars import FitSummary, summarise_fit
+from .front import front_of
 from .result import Result, with_evaluations
-from .rows import AlgorithmResult, HistoryEntry, IslandResult
+from .rows import AlgorithmResult, FrontHistoryEntry, HistoryEntry, IslandResult
 
 _MUCH_UNREPORTED = 0.2
 """Of the budget."""
@@ -25,8 +32,13 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
     missing, hosts = run_state.missing(), run_state.hosts()
     if termination.on_target and reason not in ("failed", "running"):
         reason = "target"
-    best, failures = statistics.best, statistics.failures()
+    entries, front = run_state.evaluations(), run_state.front()
+    if front is not None and reason != "running":
+        front.settle(entries)
+    best, failures = run_state.answer(), statistics.failures()
     notes = [_explain(reason, description), *remarks]
+    if front is not None:
+        notes += _front_notes(front)
     if best is None:
         notes.append("no evaluation gave a finite value")
     elif best.violation:
@@ -65,17 +77,16 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
         measured = [best.slopes, *(own.best.slopes for own in statistics.statuses.values() if own.best)]
         fit, said = summarise_fit(description, best, measured, reason != "running")
         notes += said
-    history = [
-        HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in statistics.history
-    ]
-    spent = statistics.spent().most_common() + [(KNOWN, 0)] * any(entry.algorithm == KNOWN for entry in history)
-    entries, constraints = run_state.evaluations(), {}
-    if best is not None and best.constraint_values:
-        usual = usual_rows(entries, description.space, len(best.constraint_values))
-        constraints = constraint_results(best.constraint_values, best.limits, best.outputs, usual)
+    history, algorithms = _improvements(statistics, sign) if front is None else _growth(statistics, front)
+    points = None if front is None else front.points
+    width = points.rows.constraints.shape[1] if points else len(best.constraint_values) if best else 0
+    usual, constraints = usual_rows(entries, description.space, width) if width else np.empty((0, 0)), {}
+    if best is not None and best.constraint_values and not np.isnan(best.constraint_values).all():
+        own = usual if len(best.constraint_values) == width else None
+        constraints = constraint_results(best.constraint_values, best.limits, best.outputs, own)
     result = Result(
         x=None if best is None else description.space.decode(best.point),
-        fun=sign * (math.inf if best is None else best.value),
+        fun=_no_value(description) if best is None else best.fun(description),
         nfev=statistics.nfev,
         success=reason == "target" or (by_rule and description.stop.target is None),
         message="; ".join(notes),
@@ -94,7 +105,7 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
                 id=status.id,
                 algorithm=description.islands[status.id].algorithm,
                 nfev=status.nfev,
-                fun=sign * (math.inf if status.best is None else status.best.value),
+                fun=math.nan if front else sign * (math.inf if status.best is None else status.best.value),
                 sent=status.sent,
                 received=status.received,
                 heard_from=list(status.heard_from),
@@ -104,13 +115,44 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
             )
             for status in statistics.by_island(description.graph)
         ],
-        algorithms=[_credit(name, nfev, history) for name, nfev in spent],
+        algorithms=algorithms,
         history=history,
         outputs={} if best is None else copy.deepcopy(further_outputs(best.outputs, description.fit is not None)),
         constraints=constraints,
         **fit._asdict(),
+        front=None if front is None else front_of(points, description, usual),
     )
     return with_evaluations(result, entries, description)
+
+
+def _no_value(description: Description) -> Any:
+    return math.inf * (description.sign if description.objectives is None else description.objectives.signs)
+
+
+def _front_notes(front: RunFront) -> list[str]:
+    if (points := front.points) is None:
+        return ["the front is empty"]
+    if len(points) == 1:
+        return ["the front is a single point, which is the best so far in every objective"]
+    is_thinned = front.state.was_thinned or len(front.state.points or ()) > len(points)
+    return [f"the front {'was thinned evenly to' if is_thinned else 'has'} {len(points):,} points"]
+
+
+def _improvements(statistics: RunStatistics, sign: float) -> tuple[list[Any], list[AlgorithmResult]]:
+    """The history, and who made it."""
+    history = [
+        HistoryEntry(e.nfev, e.seconds, sign * e.value, e.island, e.method, e.violation) for e in statistics.history
+    ]
+    spent = statistics.spent().most_common() + [(KNOWN, 0)] * any(entry.algorithm == KNOWN for entry in history)
+    return history, [_credit(name, nfev, history) for name, nfev in spent]
+
+
+def _growth(statistics: RunStatistics, front: RunFront) -> tuple[list[Any], list[AlgorithmResult]]:
+    """The same for a front."""
+    finds = Counter(front.points.methods if front.points else ())
+    spent = statistics.spent().most_common() + [(KNOWN, 0)] * (KNOWN in finds)
+    history = [FrontHistoryEntry(*step) for step in front.growth()]
+    return history, [AlgorithmResult(name, nfev, finds[name], None) for name, nfev in spent]
 
 
 def _credit(name: str, nfev: int, history: list[HistoryEntry]) -> AlgorithmResult:

@@ -30,31 +30,42 @@ def evaluation_table(entries: Iterable[LogEntry], description: Description) -> n
     del parts
     rows = np.flatnonzero(every.status < CUT_SHORT)
     finished = every if len(rows) == len(every) else every.rows(rows)
-    numbers, is_ok = space.table(finished.points), finished.status == OK
-    variables = numbers if isinstance(numbers, dict) else {space.label(i): own for i, own in enumerate(numbers.T)}
-    before = {"id": finished.ids}
-    values = {
-        "fun": np.where(is_ok, description.sign * finished.values, math.nan),
-        "violation": np.where(is_ok, finished.violations, math.nan),
-    }
-    constraints, binding = _constraint_columns(finished, usual_rows(entries, space, finished.constraints.shape[1]))
-    after = binding | {
+    after = {
         "status": _STATUS_NAMES[finished.status],
         "seconds": finished.seconds,
         "island": finished.ids % description.graph.islands,
         "algorithm": np.array([chunk.method for chunk in chunks], object).repeat(repeats)[rows],
         "ended": np.array([chunk.ended for chunk in chunks], float).repeat(repeats)[rows],
     }
-    taken = set(variables)
-    before, values, after, outputs, constraints = (
-        dict(_renamed(group, taken))
-        for group in (before, values, after, _output_columns(finished.outputs), constraints)
-    )
-    columns = before | variables | values | constraints | outputs | after
+    columns = point_columns(finished, description, usual_rows(entries, space, finished.constraints.shape[1]), after)
     table = np.empty(len(finished), [(name or "_", column.dtype) for name, column in columns.items()])
     for name, column in columns.items():
         table[name or "_"] = column
     return table
+
+
+def point_columns(
+    finished: Evaluations, description: Description, usual: Floats, further: dict[str, Any]
+) -> dict[str, np.ndarray]:
+    """Each under a name of its own. The `further` ones stand last; without any, the violation is left out too."""
+    space, is_ok = description.space, finished.status == OK
+    numbers = space.table(finished.points)
+    variables = numbers if isinstance(numbers, dict) else {space.label(i): own for i, own in enumerate(numbers.T)}
+    names = description.objectives.names if description.objectives else ("fun",)
+    values = dict(zip(names, np.where(is_ok, description.values_of(finished).T, math.nan), strict=True))
+    violation = {"violation": np.where(is_ok, finished.violations, math.nan)} if further else {}
+    constraints, binding = _constraint_columns(finished, usual)
+    groups = (
+        values,
+        {"id": finished.ids},
+        violation,
+        binding | further,
+        _output_columns(finished.outputs),
+        constraints,
+    )
+    taken = set(variables)
+    values, before, violation, after, outputs, constraints = (dict(_renamed(group, taken)) for group in groups)
+    return before | variables | values | violation | constraints | outputs | after
 
 
 def _renamed(columns: dict[str, Any], taken: set[str]) -> Iterator[tuple[str, Any]]:

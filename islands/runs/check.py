@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..archipelago.plan import Plan
+from ..archipelago.plan import Description, Plan
 from ..archipelago.preconditions import Preconditions
 from ..archipelago.seeds import ALGORITHM_STREAM, OBJECTIVE_STREAM, PRECONDITION_STREAM, generator
 from ..config.file import read_plan
@@ -33,7 +33,8 @@ class Call:
     """The outcome of one call of the objective: a `value` or a `failure`."""
 
     seconds: float = 0.0
-    value: float | None = None
+    value: float | dict[str, float] | None = None
+    """Several objectives are given by name."""
     violation: float | None = None
     """None without constraints."""
     failure: str | None = None
@@ -97,11 +98,11 @@ def _call_once(plan: Plan, point: Floats, seed: int) -> Call:
         pool.submit(None, Trials(np.zeros(1, np.intp), point[None]))
         while not (done := pool.collect(_WAIT_SECONDS)):
             pass
-        return _read(done[0][1], plan.description.sign, problem.fit is not None)
+        return _read(done[0][1], plan.description)
 
 
-def _read(evaluation: Evaluations, sign: float, is_fit: bool) -> Call:
-    seconds, score = evaluation.seconds.item(0), evaluation.score(0)
+def _read(evaluation: Evaluations, description: Description) -> Call:
+    seconds, score, is_fit = evaluation.seconds.item(0), evaluation.score(0), description.fit is not None
     if evaluation.failure is not None:
         return Call(seconds, failure=evaluation.failure.detail)
     if not len(evaluation.finished()):
@@ -113,4 +114,6 @@ def _read(evaluation: Evaluations, sign: float, is_fit: bool) -> Call:
     constraints = constraint_results(evaluation.constraints[0].tolist(), evaluation.limits, outputs)
     violation = score.violation if constraints else None
     residuals = len(given[RESIDUALS]) if is_fit and RESIDUALS in given else None
-    return Call(seconds, sign * score.value, violation, None, outputs, constraints, residuals)
+    values, objectives = description.values_of(evaluation)[0].tolist(), description.objectives
+    value = values[0] if objectives is None else dict(zip(objectives.names, values, strict=True))
+    return Call(seconds, value, violation, None, outputs, constraints, residuals)

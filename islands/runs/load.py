@@ -53,6 +53,8 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
         raise InputError(f"the run in {path} has not begun; try again in a moment")
     state = _StoredState(info.description, recovery.saved, recovery.log)
     has_ended = progress.state == "ended" and stored["nfev"] == state.statistics.nfev
+    if has_ended and (front := state.front()) is not None:
+        front.settle(state.evaluations())
     result = summarise(state, "running", [progress.remark] if progress.state == "dead" else [])
     # Hosts and the cause of the end are only in the result that the run wrote.
     changes = {key: stored[key] for key in ("success", "message", "reason", "unreported") if has_ended}

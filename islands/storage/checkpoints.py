@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from ..archipelago.run_state import RunState
 from ..archipelago.statistics import Best
+from ..evaluation.front_folders import settle_front
 from ..evaluation.kept_folders import keep_best, settle_best
 from ..evaluation.sample import Score
 from ..problem.fit import SKETCH, without_many_residuals
@@ -63,7 +64,7 @@ class Checkpointer:
 
     def look(self) -> None:
         best = self._run_state.statistics.best
-        if best is not self._best:
+        if best is not self._best and self._run_state.description.objectives is None:
             self._best = best
             # On a thread, since the next call of the objective may keep this one for an hour.
             if self._best_timer is None:
@@ -89,7 +90,12 @@ class Checkpointer:
         if self._is_new and not (run_state.statistics.nfev or run_state.unreported or run_state.termination.on_target):
             self.folder.discard()
             return False
-        self._best = self._run_state.statistics.best
+        if (front := run_state.front()) is not None:
+            front.settle(run_state.evaluations())
+            with self.folder.guarded():
+                self.folder.check_lock()
+                settle_front(self.folder.path, set(front.points.rows.ids.tolist() if front.points else ()))
+        self._best = run_state.answer()
         self._write_best(is_final=True)
         try:
             self._write_checkpoint()
@@ -101,9 +107,7 @@ class Checkpointer:
         """Store a run that reserves no calls ahead. False, and the folder is as it was, if that failed."""
         if not self._write_checkpoint():
             return False
-        if self._best is not self._run_state.statistics.best:
-            self._best = self._run_state.statistics.best
-            self._write_best()
+        self._catch_up_with_answer()
         self.write_result(result)
         return True
 
@@ -112,10 +116,16 @@ class Checkpointer:
             result = dataclasses.replace(result, residuals=None)
         self.folder.write_json(RESULT, result.to_dict(), durable=result.reason != "running")
 
+    def _catch_up_with_answer(self) -> None:
+        if self._best is not (answer := self._run_state.answer()):
+            self._best = answer
+            self._write_best()
+
     def _save(self) -> None:
         began = time.monotonic()
         self._write_checkpoint()
         self.store_reservation()
+        self._catch_up_with_answer()
         self.write_result(summarise(self._run_state, "running"))
         now = self._saved_at = time.monotonic()
         self._due = now + min(60.0, max(_CHECKPOINT_SECONDS, (now - began) / _SHARE_OF_TIME))
@@ -142,7 +152,7 @@ class Checkpointer:
             self._best_timer = None
             best, description = self._best, self._run_state.description
             if best is not None:
-                known = {"x": description.space.decode(best.point), "fun": description.sign * best.value}
+                known = {"x": description.space.decode(best.point), "fun": best.fun(description)}
                 exact = msgspec.structs.asdict(best) | {"point": best.point.tolist(), "slopes": None}
                 exact["outputs"] = {
                     name: own for name, own in without_many_residuals(best.outputs).items() if name != SKETCH

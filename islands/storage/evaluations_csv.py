@@ -37,7 +37,8 @@ class EvaluationsCsv:
             file.truncate(length)
             if not length:
                 labels = map(self._description.space.label, range(len(self._description.space.variables)))
-                write_all(file, as_csv([["island", "fun", "violation", "failure", *labels]]))
+                names = self._description.objectives.names if self._description.objectives else ["fun"]
+                write_all(file, as_csv([["island", *names, "violation", "failure", *labels]]))
             for entry in entries:
                 write_all(file, as_csv(self._rows(entry)))
             self.place, self._is_checked = (self._log.end, file.seek(0, io.SEEK_END)), True
@@ -46,11 +47,11 @@ class EvaluationsCsv:
         if not entry.chunks:
             return
         description, finished = self._description, entry.ended().finished()
-        names = description.space.names
+        names, values = description.space.names, description.values_of(finished).tolist()
         islands = (finished.ids % description.graph.islands).tolist()
         for row, x in enumerate(description.space.arguments(finished.points)):
             score, failure = finished.score(row), FAILURE_KINDS.get(finished.status.item(row))
-            outcome = ["", "", failure] if failure else [description.sign * score.value, score.violation, ""]
+            outcome = [*[""] * len(values[row]), "", failure] if failure else [*values[row], score.violation, ""]
             yield [islands[row], *outcome, *(x.tolist() if names is None else (x.get(name, "") for name in names))]
 
 

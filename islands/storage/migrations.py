@@ -8,11 +8,12 @@ from ..archipelago.plan import Description
 from ..errors import InputError
 from . import format_1
 
-FORMAT = 2
+FORMAT = 3
 """The version of everything that a run stores. docs/run-folder.md describes it."""
 
-_STEPS: dict[int, dict[str, Callable[[Any, Any], Any]]] = {1: format_1.STEPS}
-"""For each older format, what turns its plain data into that of the next. What is not listed has not changed."""
+_STEPS: dict[int, dict[str, Callable[[Any, Any], Any]]] = {1: format_1.STEPS, 2: {}}
+"""For each older format, what turns its plain data into that of the next. What is not listed has not changed,
+or has only gained fields with defaults."""
 
 
 def upgrade(kind: str, data: Any, version: Any, path: Path, description: Description | None = None) -> Any:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from ..archipelago.front import RunFront
 from ..archipelago.island_state import read_island_state
 from ..archipelago.logged import LogPlaces, count_entry
 from ..archipelago.plan import Description, Plan
@@ -52,8 +53,11 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
         evaluations.cut(places.end)  # a `tell` that did not return has changed nothing
     statistics, marks = RunStatistics(), dict(places.marks)
     statistics.restore(checkpoint.statuses, checkpoint.history, checkpoint.reservation.best, checkpoint.failing)
+    front = None if description.objectives is None else RunFront(checkpoint.front)
 
     def count(entry: LogEntry) -> None:
+        if front is not None:
+            front.add(entry, checkpoint.seconds)
         marks[entry.source] = entry.mark
         count_entry(entry, statistics, description, checkpoint.seconds)
 
@@ -81,6 +85,7 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
             history=tuple(statistics.history),
             log=replace(places, end=evaluations.end, marks=marks),
             failing=statistics.failing,
+            front=None if front is None else front.state,
         ),
         evaluations,
         list(kept_logs),
@@ -89,7 +94,11 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
 
 def missing_entries(kept: KeptLog, mark: LogMark, boot: str | None, description: Description) -> list[LogEntry]:
     """What a log that has the node up to `mark` lacks; and one that closes it, if nothing can have been lost."""
-    entries = [entry for entry in kept.entries if entry.mark.number > mark.number and entry.fits(description.space)]
+    entries = [
+        entry
+        for entry in kept.entries
+        if entry.mark.number > mark.number and entry.fits(description.space, description.objective_count)
+    ]
     last = entries[-1].mark if entries else mark
     closing = kept.closing_mark(last, boot) if kept.ended or last.number == mark.number + len(entries) else None
     return entries if closing in (None, last) else [*entries, LogEntry(kept.name, closing or last)]

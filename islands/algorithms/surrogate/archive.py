@@ -24,11 +24,19 @@ class Archive(Stateful):
         self.runs: Indices = np.empty(0, np.intp)
         """For each point, the label of the run that drew it."""
 
+    def has(self, points: Floats) -> np.ndarray:
+        """Marks those of these points of the box that it has."""
+        known = set(map(np.ndarray.tobytes, self.sample.points))
+        return np.array([own.tobytes() in known for own in self._shares(points)], bool)
+
+    def _shares(self, points: Floats) -> Floats:
+        return self._cube.rounded(self._cube.from_box(points), self._integer)
+
     def add(self, sample: Sample, constraints: Floats | None = None, run: int = NO_RUN) -> None:
-        shares = self._cube.rounded(self._cube.from_box(sample.points), self._integer)
         if constraints is None or constraints.shape[1] > p.MOST_MODELLED_CONSTRAINTS:
             constraints = np.empty((len(sample), 0))
         kept, width = slice(-p.ARCHIVE_SIZE, None), max(constraints.shape[1], self.constraints.shape[1])
-        self.sample = Sample.joined([self.sample, Sample(shares, sample.values, sample.violations)]).take(kept)
+        new = Sample(self._shares(sample.points), sample.values, sample.violations, objectives=sample.objectives)
+        self.sample = Sample.joined([self.sample, new]).take(kept)
         self.constraints = np.concatenate([widened(self.constraints, width), widened(constraints, width)])[kept]
         self.runs = np.append(self.runs, np.full(len(sample), run))[kept]

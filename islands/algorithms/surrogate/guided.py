@@ -1,9 +1,7 @@
 """CMA-ES that waits for no point, and that a model moves ahead between its generations (after Hansen 2019)."""
 
-import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -14,15 +12,9 @@ from ..bounds import UnitCube, clip_to_unit, quietly
 from ..cmaes import FEWEST_MEMBERS, CMAESRun, rates
 from ..search import Context
 from .archive import NO_RUN, Archive
+from .kernel import one_thread
 from .local_model import LocalModel, training_size
 from .options import Options
-
-
-@functools.cache
-def _linear_algebra() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
 
 
 class GuidedRun(CMAESRun):
@@ -75,8 +67,7 @@ class GuidedRun(CMAESRun):
         self.fresh = self.own = 0
         if len(results) < FEWEST_MEMBERS:
             return
-        # Threads would fight the workers for the cores, and their number would change the rounding.
-        with _linear_algebra().limit(limits=1):
+        with one_thread():
             try:
                 self._learn(results)
                 if not self.done:

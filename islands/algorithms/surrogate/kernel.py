@@ -1,9 +1,24 @@
 """A quadratic, plus a smooth correction that lets it pass through every point."""
 
+import functools
+from typing import Any
+
 import numpy as np
 
 from ...serialization import Floats
 from .. import parameters as p
+
+
+@functools.cache
+def _linear_algebra() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def one_thread() -> Any:
+    """A context for fitting. Threads would fight the workers for the cores, and their number changes the rounding."""
+    return _linear_algebra().limit(limits=1)
 
 
 class KernelModel:

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...evaluation.sample import NO_VALUE, Sample
+from ...evaluation.sample import Sample
 from ...serialization import Floats, Indices
 from .. import parameters as p
+from .forms import Forms, are_usable, limits_to_model
 from .kernel import KernelModel
 
 
@@ -33,22 +34,23 @@ class LocalModel:
         self.trust = -1.0
         distances = np.vecdot(known.points, known.points)
         near = distances.argsort(kind="stable")[:size]
-        self._works = _are_usable(known.values[near])
+        self._works = are_usable(known.values[near])
         rows = np.sort(near[self._works])
         self.radius = math.sqrt(np.median(distances[rows])) if len(rows) >= p.FEWEST_FITTED else 0.0
         if not 0 < self.radius < math.inf:
             return
         self._near = known.points[near] / self.radius
-        limits = _limits(known.violations[rows], constraints[rows])
+        limits = limits_to_model(known.violations[rows], constraints[rows])
         self._limit_scales = np.abs(limits).mean(axis=0) + 1e-300
-        forms, limits = _forms(known.values[rows]), limits / self._limit_scales
+        scales = Forms(known.values[rows])
+        forms, limits = scales.table, limits / self._limit_scales
         if not (np.isfinite(forms).all() and np.isfinite(limits).all()):
             return
         self._model = KernelModel(known.points[rows] / self.radius)
         attend()
         self._model.decompose()
         attend()
-        form, nugget, guesses = self._select(forms, attend)
+        form, nugget, guesses = scales.select(self._model, attend)
         self._model.fit(
             np.column_stack([forms[:, form], limits]), np.array([nugget] + [p.NUGGETS[0]] * limits.shape[1])
         )
@@ -72,40 +74,3 @@ class LocalModel:
         gradient, (curvatures, axes) = gradient[:free], np.linalg.eigh(np.nan_to_num(hessian[:free, :free]))
         dampings = np.linalg.norm(gradient) / np.array(p.NEWTON_REACHES)[:, None] + 1e-300
         return np.asarray(-self.radius * (gradient @ axes / np.maximum(np.abs(curvatures), dampings)) @ axes.T)
-
-    def _select(self, forms: Floats, attend: Callable[[], object]) -> tuple[int, float, Floats]:
-        """The form and the nugget with which each point's rank is best predicted from the others, and those guesses."""
-        ladders, ranks = np.sort(forms, axis=0), np.arange(len(forms))
-        true, trials = np.interp(forms[:, 0], ladders[:, 0], ranks), []
-        for nugget in p.NUGGETS:
-            attend()
-            for form, guesses in enumerate((forms - self._model.errors(forms, nugget)).T):
-                miss = np.abs(np.interp(guesses, ladders[:, form], ranks) - true).mean()
-                trials.append((miss * (p.FORM_HANDICAP if form else 1), form, nugget, guesses))
-        return min(trials, key=lambda trial: trial[0])[1:]
-
-
-def _are_usable(values: Floats) -> np.ndarray:
-    """Not those that failed, nor those so far above the rest that they must be a penalty."""
-    finite = np.sort(values[values < NO_VALUE])
-    if not len(finite):
-        return np.zeros(len(values), bool)
-    usual = finite[len(finite) // 4] / 2 - finite[0] / 2
-    return np.asarray(((values / 2 - finite[0] / 2) / p.PENALTY <= usual) if usual else values < NO_VALUE)
-
-
-def _limits(violations: Floats, constraints: Floats) -> Floats:
-    """What must stay at or below 0: the constraints that any point breaks or, if they are not known, the violation."""
-    if not violations.any():
-        return constraints[:, :0]
-    if constraints.size and np.isfinite(constraints).all():
-        return constraints[:, (constraints > 0).any(axis=0)]
-    return violations[:, None]
-
-
-def _forms(values: Floats) -> Floats:
-    """The values as they are and on other scales, each from 0 and with a median of 1."""
-    rises = values / 2 - values.min() / 2
-    rises /= np.median(rises) or rises.max() or 1.0
-    others = [(rises + shift) ** power - shift**power if power else np.log1p(rises / shift) for power, shift in p.FORMS]
-    return np.column_stack([rises, *(form / (np.median(form) or 1.0) for form in others)])

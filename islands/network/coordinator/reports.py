@@ -13,9 +13,13 @@ def fits(name: str, statuses: Iterable[IslandStatus], entries: Iterable[LogEntry
         best = status.best
         return status.id < description.graph.islands and (
             best is None
-            or (best.island == status.id and math.isfinite(best.bound) and description.space.contains(best.point[None]))
+            or (
+                best.island == status.id
+                and math.isfinite(best.bound)
+                and best.as_sample().fits(description.space, description.objective_count)
+            )
         )
 
     return all(map(is_sound, statuses)) and all(
-        entry.source == name and entry.fits(description.space) for entry in entries
+        entry.source == name and entry.fits(description.space, description.objective_count) for entry in entries
     )

@@ -284,7 +284,7 @@ class CoordinatorState(RunState):
         return bool(member.report.sequence) and self.silence_of(member) <= PROMPT_SECONDS
 
     def _append(self, entry: LogEntry) -> None:
-        self.log.append(entry)
+        self.log_entry(entry)
         self.marks[entry.source] = entry.mark
 
     def _close_log(self, name: str, mark: LogMark) -> None:
@@ -298,6 +298,8 @@ class CoordinatorState(RunState):
                 logger.warning("refused a node on %s: %s", hello.host, objection.cause)
             self._orders.outbox.append((name, objection))
             return None
+        if hello.known_front and not hello.known_front.fits(self.description.space, self.description.objective_count):
+            raise ValueError("it does not fit this run")
         addresses = dict(hello.addresses)
         for rival in self.membership.rivals(addresses):
             self.lose(rival.name, "another process has taken its place")
@@ -305,6 +307,8 @@ class CoordinatorState(RunState):
         member = MemberRecord(name, hello.host, hello.address, addresses, hello.workers, self._now, hello.rank)
         member.joined, member.is_direct = self._now, hello.is_direct
         self.membership.add(member)
+        if self._front is not None:
+            self._front.add_known(hello.known_front)
         self._start_rules.note_arrival(hello)
         if self.started:
             logger.info("%s joined", member if addresses else f"a node on {hello.host}")

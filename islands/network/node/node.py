@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from ...algorithms.search import Pace
 from ...archipelago.budget import CALLS_PER_WORKER
+from ...archipelago.front import known_front
 from ...archipelago.island import Island
 from ...archipelago.island_state import read_island_state
 from ...archipelago.outage import Outage
@@ -22,7 +23,7 @@ from ...evaluation.recorder import Recorder
 from ...evaluation.shutdown import ShutdownFilter
 from ...interrupts import GRACE_SECONDS
 from ..transport.sockets import Sockets
-from ..transport.wire import Directory, Report, Welcome
+from ..transport.wire import Directory, Hello, Report, Welcome
 from .member import TICK_SECONDS, Member, MemberOptions
 from .schedules import FreeRunning, InRounds, Schedule
 
@@ -55,6 +56,9 @@ class Node(Member):
         self._behind: list[Island] = []
         """Islands that have a backlog."""
         self._done = self._news = self._out_of_time = self._was_slow = False
+
+    def _hello(self) -> Hello:
+        return replace(super()._hello(), known_front=known_front(self._plan.problem.known))
 
     async def prepare(self, interrupted: Callable[[], bool]) -> None:
         self._shutdown = ShutdownFilter(interrupted)

@@ -89,6 +89,6 @@ class PeerSockets:
             group.to == mail.to
             and (group.origin < islands if mail.sender == BROKER else group.origin == mail.sender)
             and (group.side is None or mail.to != BROKER)
-            and group.fits(space)
+            and group.fits(space, self.description.objective_count)
             for group in mail.migrants
         )

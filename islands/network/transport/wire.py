@@ -14,12 +14,13 @@ from ...archipelago.statistics import Improvement, IslandStatus
 from ...archipelago.termination import Reason
 from ...archipelago.topology import Graph
 from ...evaluation.log_entry import LogEntry
+from ...evaluation.record import Evaluations
 from ...monitor.progress import Progress
 from ...serialization import Natural, Record, pack, unpack
 from ...storage.node_log import KeptLog
 from ..settings import NetworkSettings
 
-VERSION = 2
+VERSION = 3
 _BYTES_PER_SECOND = 10e6
 """What a slow network carries."""
 
@@ -45,6 +46,8 @@ class Hello(Record, frozen=True, tag="hello"):
     boot: str | None = None
     is_direct: bool = False
     """Whether it listens at its address itself, and not behind a forwarder."""
+    known_front: Evaluations | None = None
+    """With several objectives, the known points that belong in the result unless a call beats them."""
 
 
 class Waiting(Record, frozen=True, tag="waiting"):

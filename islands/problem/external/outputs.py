@@ -53,6 +53,8 @@ class Place:
     """Whether the whole column is meant, or the whole list under the key."""
     along: int | str | None = None
     """The column or the key that has a curve's abscissae."""
+    has_several: bool = False
+    """Whether the last line has a number for each of several objectives."""
 
     def __str__(self) -> str:
         cell = self.column and f"column {self.column}" + f", row {self.row}" * (not self.is_curve)
@@ -104,7 +106,7 @@ class AnswerReader:
 
     def __init__(self, value: Place, outputs: Sequence[Output], decimal: str | None) -> None:
         self._value, self._outputs, self._decimal = value, outputs, decimal
-        self._goal = next((output.name for output in outputs if output.goal), None)
+        self._goals = [output.name for output in outputs if output.goal]
         self._missed: set[str] = set()
 
     def read(self, folder: Path) -> Any:
@@ -131,13 +133,17 @@ class AnswerReader:
                 raise NoValueError(f"the output {quoted(output.name)} {error}") from None
         if residuals:
             return named | {RESIDUALS: np.concatenate(residuals)}
+        if len(self._goals) > 1:
+            return named
         try:
-            answer = at(self._value) if self._goal is None else named[self._goal]
+            answer = named[self._goals[0]] if self._goals else at(self._value)
         except NoValueError as error:
             remedy = ". If one of the outputs is the value, give it a goal" if named else ""
             raise NoValueError(f"{error}{remedy}") from None
         if isinstance(answer, dict):
             return answer | named
+        if isinstance(answer, list):
+            return named | {"value": answer}
         value = answer if math.isfinite(answer) else math.nan
         return named | {"value": value} if named else value
 
@@ -179,6 +185,8 @@ class _File:
             return self._at_pattern(place.pattern)
         if place.key is not None and (self._objects or not place.may_stand_alone):
             return self._at_key(place.key)
+        if place.has_several:
+            return self._several_at_end()
         return self._at_end() if place.column is None else self._at_cell(place.column, place.row)
 
     def _at_pattern(self, pattern: re.Pattern[str]) -> Any:
@@ -208,6 +216,20 @@ class _File:
             raise self._error(
                 f'{shown}, which is neither a number nor a JSON object with a "value"; '
                 "a pattern can pick the value out of other text"
+            )
+        return answer
+
+    def _several_at_end(self) -> Any:
+        if not (end := tail(self._path)):
+            raise self._error("is empty")
+        line = re.split(r"[\r\n]+", end)[-1].strip()
+        shown = f"ends with {line[-_LONGEST_SHOWN:]!r}"
+        cells = re.split(r"[\s;]+" if self._decimal == "," else r"[\s;,]+", line.strip("[]() "))
+        numbers = [self._number(cell, shown, grouped=False) for cell in cells]
+        if (answer := numbers if None not in numbers else _as_answer(line) or _as_answer(end)) is None:
+            raise self._error(
+                f'{shown}, which is neither a number for each objective nor a JSON object with a "value"; '
+                "outputs with goals can pick them out of other text"
             )
         return answer
 

@@ -74,6 +74,10 @@ def tune(
     start, _ = read_plan(topology, seed=seed)
     file = read_file(topology)
     budget = start.description.budget
+    if start.description.objectives is not None:
+        raise file.config.location("problem").error(
+            "has several objectives, but tuning compares runs by one value; tune on one of them, or use auto"
+        )
     if budget is None:
         raise file.config.location("stop").error("needs max_evals: tuning compares runs by evaluations, not by time")
     # A time limit would make the ranking depend on the machine's load.

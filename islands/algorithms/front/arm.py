@@ -1,0 +1,120 @@
+"""The arms among which the search for a front shares its budget, and the two that need no solver and no model."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...evaluation.record import Evaluations
+from ...serialization import Floats
+from ..bounds import UnitCube
+from ..search import Context, Pace
+from ..state import Stateful
+from ..surrogate.archive import Archive
+from . import parameters as p
+from .elite import Elite
+from .variation import Pool, Variation
+
+
+@dataclass
+class Commons:
+    """What the arms of one island share."""
+
+    context: Context
+    elite: Elite
+    variation: Variation
+    archive: Archive
+    pace: Pace = field(default_factory=Pace)
+    uses_models: bool = False
+    evaluations: int = 0
+    has_constraints: bool = False
+
+    @property
+    def goes_singly(self) -> bool:
+        """Whether each point is a batch of its own, so that no result waits for another."""
+        return self.uses_models and self.pace.workers > 1
+
+
+class FrontArm(Stateful, ABC):
+    """A way to propose points. All but the sample are asked only once the elite has a member."""
+
+    name: str
+    """What its points are credited to."""
+    fixed = ("name",)
+
+    def __init__(self, commons: Commons) -> None:
+        self._commons, self._context, self._elite = commons, commons.context, commons.elite
+        self._cube = UnitCube(self._context.lower, self._context.upper)
+        self._n, self._rng = self._cube.dimension, self._context.rng
+
+    @property
+    def floor(self) -> float:
+        """Its share of the budget while it gains nothing."""
+        return p.FLOORS[self.name]
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it has a point to give."""
+        return True
+
+    @abstractmethod
+    def ask(self) -> tuple[Floats, int]:
+        """Points, and a number by which it will know them."""
+
+    def tell(self, number: int, evaluations: Evaluations, gains: Floats) -> None:
+        """The elite has had them already, and has found these gains."""
+
+    def _pool(self) -> Pool:
+        elite = self._elite
+        shares = np.nan_to_num(elite.shares(elite.objectives), copy=False).clip(-p.FARTHEST, p.FARTHEST)
+        return Pool(self._cube.from_box(elite.members.points), shares, self._cube.from_box(elite.former))
+
+
+class SampleArm(FrontArm):
+    """Draws the first points, which give the objectives a scale and the model something to fit."""
+
+    name = "sample"
+
+    def __init__(self, commons: Commons) -> None:
+        super().__init__(commons)
+        sharers = self._context.place[1] if self._context.shares else 1
+        self._size = -(-(min(self._n, p.MOST_SAMPLE) + p.SAMPLE) // sharers)
+        self.given = 0
+
+    @property
+    def floor(self) -> float:
+        return 0.0
+
+    @property
+    def is_needed(self) -> bool:
+        known = len(self._commons.archive.sample) + len(self._elite.members)
+        return not len(self._elite.members) or max(self.given, known // 2) < self._size
+
+    def ask(self) -> tuple[Floats, int]:
+        count = 1 if self._commons.goes_singly else self._size
+        reach = p.SAMPLE_REACH if self.given < self._size else min(0.5, self._rng.uniform(p.SAMPLE_REACH, 0.75))
+        self.given += count
+        return self._cube.to_box(0.5 + reach * self._rng.uniform(-1, 1, (count, self._n))), 0
+
+
+class EvolutionArm(FrontArm):
+    """Applies one operator to members of the elite."""
+
+    name = "evolution"
+
+    def __init__(self, commons: Commons, operator: str) -> None:
+        super().__init__(commons)
+        self._operator = operator
+
+    def ask(self) -> tuple[Floats, int]:
+        commons = self._commons
+        if commons.uses_models:
+            count = 1 if commons.goes_singly else p.MODELLED_BATCH
+        else:
+            count = min(max(int(p.BATCH_SHARE * commons.evaluations), p.BATCH[0]), p.BATCH[1])
+        return self._cube.to_box(
+            commons.variation.offspring(self._operator, self._pool(), self._elite.parents(count))
+        ), 0
+
+    def tell(self, number: int, evaluations: Evaluations, gains: Floats) -> None:
+        self._commons.variation.learn(self._operator, gains)

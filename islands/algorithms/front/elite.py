@@ -1,0 +1,161 @@
+"""The front that one island knows, and the gain in hypervolume that new points bring it."""
+
+import functools
+
+import numpy as np
+
+from ...evaluation.pareto import feasible_rows, nondominated, scaled, spread_evenly
+from ...evaluation.sample import Sample
+from ...serialization import Floats, Indices
+from ..bounds import LARGEST, quietly
+from ..search import Context
+from ..state import Stateful
+from . import parameters as p
+
+_DRAWS_PER_DIRECTION = 20
+
+
+@functools.cache
+def _directions(objectives: int, count: int) -> Floats:
+    """Evenly spread over the positive part of the unit sphere, one in each column."""
+    if objectives == 2:
+        angles = (np.arange(count) + 0.5) / count * np.pi / 2
+        return np.array([np.cos(angles), np.sin(angles)])
+    draws = np.abs(np.random.default_rng(0).standard_normal((_DRAWS_PER_DIRECTION * count, objectives)))
+    draws /= np.linalg.norm(draws, axis=1)[:, None]
+    return np.ascontiguousarray(draws[spread_evenly(draws, count)].T)
+
+
+class Elite(Stateful):
+    """The feasible points that no other beats or, while there are none, those that break the constraints least.
+
+    A ray from the reference corner runs through what the members beat until it meets the front. With m objectives,
+    the hypervolume is in proportion to the mean m-th power of these reaches (Deng and Zhang 2019). So the cost of a
+    gain hardly grows with m, and the members that lead along the rays are spread evenly over the front.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._count, self._rng, n = context.objectives, context.rng, len(context.lower)
+        self._inverses = 1 / _directions(self._count, p.DIRECTIONS)
+        self.members = Sample(np.empty((0, n)), np.empty(0), np.empty(0), objectives=np.empty((0, self._count)))
+        self.is_feasible = False
+        self.former: Floats = np.empty((0, n))
+        """The points of the members that were last beaten."""
+        self.ideal, self.span = np.zeros((2, self._count))
+        """The scale of the objectives, in halves so that no difference overflows. A span is 0 until two differ."""
+        self.reaches = np.zeros(p.DIRECTIONS)
+        self.leaders: Indices = np.zeros(p.DIRECTIONS, np.intp)
+        """For each direction, the member that reaches farthest."""
+        self.gained = 0.0
+
+    @property
+    def objectives(self) -> Floats:
+        return self.members.objective_table(self._count)
+
+    @property
+    def units(self) -> Floats:
+        return np.where(self.span > 0, self.span, abs(self.ideal) + (self.ideal == 0))
+
+    @quietly
+    def shares(self, objectives: Floats) -> Floats:
+        """On the scale of the front."""
+        return (objectives / 2 - self.ideal) / self.units
+
+    @quietly
+    def reaches_of(self, objectives: Floats) -> Floats:
+        """A row for each point, and a column for each direction."""
+        # Beyond the front's worst, the room shrinks but never ends, so that a point which extends the front far gains.
+        shares, margin = self.shares(objectives), p.REFERENCE - 1
+        rooms = np.where(shares <= 1, p.REFERENCE - shares, margin**2 / (shares - 1 + margin))
+        reaches = rooms[:, :1] * self._inverses[0]
+        for column in range(1, self._count):
+            np.minimum(reaches, rooms[:, column, None] * self._inverses[column], out=reaches)
+        return np.asarray(reaches)
+
+    def parents(self, count: int) -> Indices:
+        """Members, of which those beside a gap are drawn more often, since they lead in more directions."""
+        if not self.is_feasible:
+            return self._rng.integers(len(self.members), size=count)
+        return self.leaders[self._rng.integers(p.DIRECTIONS, size=count)]
+
+    @quietly
+    def add(self, sample: Sample) -> Floats:
+        """What each point has gained in hypervolume or, before any is feasible, as a share of the violation."""
+        gains, rows, table = np.zeros(len(sample)), feasible_rows(sample), sample.objective_table(self._count)
+        if not self.span.all():
+            self._guess_scale(table)
+        if len(rows):
+            gains[rows] = self._add_feasible(sample if len(rows) == len(sample) else sample.take(rows))
+        elif not self.is_feasible and len(rows := np.flatnonzero((sample.violations > 0) & (sample.values < np.inf))):
+            least, row = self.members.violations.min(initial=np.inf), rows[sample.violations[rows].argmin()]
+            gains[row] = np.nan_to_num(1 - sample.violations[row] / least).clip(0, 1)
+            both = Sample.joined([self.members, sample.take(rows)])
+            self.members = both.take(both.order()[: p.INFEASIBLE])
+        self.gained += gains.sum().item()
+        return gains
+
+    def _add_feasible(self, sample: Sample) -> Floats:
+        if not self.is_feasible:
+            self._retire(self.members.points)
+            self.members, self.is_feasible = self.members.take(slice(0)), True
+        gains, old, table = np.zeros(len(sample)), len(self.members), sample.objective_table(self._count)
+        kept = nondominated(both := np.concatenate([self.objectives, table]))
+        if not len(rows := np.flatnonzero(kept[old:])):
+            return gains
+        if self._rescale(both[kept]) and old:
+            reaches = self.reaches_of(self.objectives)
+            self.reaches, self.leaders = reaches.max(axis=0), reaches.argmax(axis=0)
+        reaches = self.reaches_of(table[rows])
+        winners, longest = reaches.argmax(axis=0), reaches.max(axis=0)
+        won = (longest > self.reaches) | ~kept[self.leaders] | (not old)
+        volumes = np.nan_to_num(longest**self._count - self.reaches**self._count).clip(0, LARGEST / p.DIRECTIONS)
+        gains[rows] = np.bincount(winners[won], volumes[won], len(rows)) / p.DIRECTIONS
+        self.reaches, self.leaders = np.maximum(longest, self.reaches), np.where(won, old + winners, self.leaders)
+        self._retire(self.members.points[~kept[:old]])
+        self.members = Sample.joined([self.members, sample.take(rows)])
+        self._keep(np.append(kept[:old], np.ones(len(rows), bool)))
+        return gains
+
+    def _keep(self, kept: np.ndarray) -> None:
+        if len(kept) > p.CAPACITY:
+            # Those that set the scale stay too.
+            shares, needed = self.shares(self.objectives), np.zeros(len(kept), bool)
+            for rows in (shares, abs(shares), abs(shares - 1)):
+                needed[np.where(kept[:, None], rows, np.inf).argmin(axis=0)] = True
+            needed[self.leaders] = True
+            kept &= needed
+        if not kept.all():
+            self.members, self.leaders = self.members.take(kept), (np.cumsum(kept) - 1)[self.leaders]
+
+    def _retire(self, points: Floats) -> None:
+        if len(points):
+            self.former = np.concatenate([self.former, points])[-p.FORMER :]
+
+    def _guess_scale(self, objectives: Floats) -> None:
+        """A front of one point has none, so the first points stand in, whether they are feasible or not."""
+        halves = np.concatenate([self.objectives, objectives]) / 2
+        if len(halves := halves[np.isfinite(halves).all(axis=1)]):
+            ideal, is_known = halves.min(axis=0), self.span > 0
+            self.ideal = np.where(is_known, self.ideal, ideal)
+            self.span = np.where(is_known, self.span, np.median(halves - ideal, axis=0))
+            if self.is_feasible:
+                self.reaches = self.reaches_of(self.objectives).max(axis=0)
+
+    def _rescale(self, front: Floats) -> bool:
+        """A point may be far worse in one objective for a hair's gain in another, and would squeeze all the rest.
+
+        The test for such points is the α-dominance of Ikeda et al. (2001).
+        """
+        for _ in range(p.TRIMS):
+            shares = scaled(front)
+            proper = nondominated(shares + p.LEAST_TRADE * shares.sum(axis=1)[:, None])
+            if not 1 < np.count_nonzero(proper) < len(front):
+                break
+            front = front[proper]
+        ideal = front.min(axis=0) / 2
+        span = front.max(axis=0) / 2 - ideal
+        span = np.where(span > 0, span, self.span)
+        if (np.maximum(abs(ideal - self.ideal), abs(span - self.span)) <= p.RESCALE * self.span).all():
+            return False
+        self.ideal, self.span = ideal, span
+        return True

@@ -1,0 +1,136 @@
+"""The arm that evolves points on a model, and gives those which promise the most hypervolume."""
+
+import math
+
+import numpy as np
+from msgspec.structs import replace
+
+from ...evaluation.record import Evaluations
+from ...serialization import Floats, Indices
+from ..bounds import quietly
+from ..surrogate.kernel import one_thread
+from ..surrogate.options import Options
+from . import parameters as p
+from .arm import Commons, FrontArm
+from .model import FrontModel, NoModelError
+from .variation import OPERATORS, Pool
+
+_SAME = 1e-6
+"""A point that is nearer to a known one, as a share of the model's radius, is that point."""
+
+
+class ModelArm(FrontArm):
+    """Fits a model around a random member for every few points. It counts on what the pending ones promise."""
+
+    name = "model"
+
+    def __init__(self, commons: Commons) -> None:
+        super().__init__(commons)
+        self._options = Options(self._context)
+        self._ordered = np.setdiff1d(np.arange(self._n), self._options.axes)
+        self.points, self.promises = np.empty((0, self._n)), np.empty((0, self._context.objectives))
+        """Those that are chosen and not yet told, in the unit cube, with their predicted objectives."""
+        self.numbers: Indices = np.empty(0, np.intp)
+        """That of the batch of each, or 0 while it has none."""
+        self.batches = 0
+
+    @property
+    def floor(self) -> float:
+        """Nothing else is as good at first."""
+        return super().floor + p.OPENING_SHARE * math.exp(-self._commons.evaluations / (p.OPENING_LASTS * self._n))
+
+    @property
+    def is_ready(self) -> bool:
+        return self._commons.uses_models
+
+    def ask(self) -> tuple[Floats, int]:
+        if self.numbers.all():
+            self._choose(max(p.PROPOSED, self._commons.pace.workers // 2))
+        rows = np.flatnonzero(self.numbers == 0)[: 1 if self._commons.goes_singly else None]
+        self.numbers[rows] = self.batches = self.batches + 1
+        return self._cube.to_box(self.points[rows]), self.batches
+
+    def tell(self, number: int, evaluations: Evaluations, gains: Floats) -> None:
+        left = self.numbers != number
+        self.points, self.promises, self.numbers = self.points[left], self.promises[left], self.numbers[left]
+
+    @quietly
+    def _choose(self, count: int) -> None:
+        pool = self._pool()
+        try:
+            with one_thread():
+                points, promises = self._evolve(pool, count)
+        except (NoModelError, np.linalg.LinAlgError):
+            points = self._commons.variation.offspring("gaussian", pool, self._elite.parents(1))
+            promises = np.full((1, self._context.objectives), math.inf)
+        self.points, self.promises = np.vstack([self.points, points]), np.vstack([self.promises, promises])
+        self.numbers = np.append(self.numbers, np.zeros(len(points), np.intp))
+
+    def _evolve(self, members: Pool, count: int) -> tuple[Floats, Floats]:
+        elite, commons = self._elite, self._commons
+        origin = self._features(members.points[elite.parents(1)])
+        model, reach = self._fit(origin)
+        parents = elite.parents(p.DIRECTIONS)
+        offsets = self._features(members.points[parents]) - origin
+        parents = parents[(lengths := np.vecdot(offsets, offsets)) <= max(reach, lengths.min())]
+        reaches = np.maximum(elite.reaches, elite.reaches_of(self.promises).max(axis=0, initial=0))
+        least, pool = model.radius * max(_SAME, self._rng.choice(p.KEEP_OFF)), members
+        points, promises, violations = self.points[:0], self.promises[:0], np.empty(0)
+        for _ in range(p.GENERATIONS):
+            commons.pace.attend()
+            drawn = [
+                commons.variation.offspring(own, pool, self._rng.choice(parents, p.OFFSPRING)) for own in OPERATORS
+            ]
+            new = self._distinct(np.vstack(drawn), np.vstack([self.points, points]))
+            guesses, excesses, distances = model.predict(self._features(new) - origin)
+            usable = (distances >= least) & np.isfinite(guesses).all(axis=1)
+            points, promises = np.vstack([points, new[usable]]), np.vstack([promises, guesses[usable]])
+            if not len(violations := np.append(violations, excesses[usable])):
+                continue
+            rows = self._best(promises, violations, reaches, max(count, p.SURVIVORS))
+            points, promises, violations = points[rows], promises[rows], violations[rows]
+            shares = elite.shares(promises).clip(-p.FARTHEST, p.FARTHEST)
+            pool = Pool(np.vstack([members.points, points]), np.vstack([members.shares, shares]), members.former)
+            parents = len(members.points) + np.arange(len(points))
+        if not len(points):
+            raise NoModelError
+        return points[:count], np.where(violations[:count, None] > 0, math.inf, promises[:count])
+
+    def _fit(self, origin: Floats) -> tuple[FrontModel, float]:
+        """Also gives the square of the distance within which it has all evaluations."""
+        archive = self._commons.archive
+        if archive.sample.objectives is None:
+            raise NoModelError
+        offsets = self._features(archive.sample.points) - origin
+        lengths = np.vecdot(offsets, offsets)
+        rows = lengths.argsort(kind="stable")[: p.TRAINING]
+        known = replace(archive.sample.take(rows), points=offsets[rows])
+        return FrontModel(known, archive.constraints[rows], self._commons.pace.attend), lengths[rows[-1]]
+
+    def _features(self, points: Floats) -> Floats:
+        """What a model sees of points. Any two options of a choice are equally far apart."""
+        points = self._cube.rounded(points, self._context.integer)
+        if not len(self._options.axes):
+            return points
+        return np.hstack([points[:, self._ordered], p.OPTION_DISTANCE * self._options.marks(points)])
+
+    def _distinct(self, new: Floats, chosen: Floats) -> Floats:
+        """Without those that are the same to the objective as an earlier one."""
+        cells = self._cube.rounded(np.vstack([chosen, new]), self._context.integer)
+        firsts = np.unique(cells @ self._rng.random(self._n), return_index=True)[1]
+        return new[np.sort(firsts[firsts >= len(chosen)]) - len(chosen)]
+
+    def _best(self, promises: Floats, violations: Floats, reaches: Floats, count: int) -> Indices:
+        """Each adds the most to the front and to those before it. Where none adds anything, the nearest come first."""
+        own, power = self._elite.reaches_of(promises), self._context.objectives
+        nearness = (own / np.maximum(reaches, _SAME)).max(axis=1)
+        order = np.lexsort((self._elite.shares(promises).sum(axis=1), -nearness, violations))
+        gaining = np.count_nonzero((nearness > 1) & (violations == 0))
+        order = order[: max(count, min(p.SHORTLIST * count, gaining))]
+        volumes, covered, chosen = own[order] ** power * (violations[order, None] == 0), reaches**power, list[int]()
+        for _ in range(min(count, len(order))):
+            gains = np.nan_to_num(np.maximum(volumes - covered, 0).sum(axis=1))
+            gains[chosen] = -1
+            chosen.append(int(gains.argmax()))
+            covered = np.maximum(covered, volumes[chosen[-1]])
+        return order[chosen]

@@ -1,0 +1,156 @@
+"""The default search for several objectives: a portfolio whose arms all work on one elite. See docs/auto.md."""
+
+import math
+
+import numpy as np
+
+from ...evaluation.pareto import spread_evenly
+from ...evaluation.record import Evaluations
+from ...evaluation.sample import Sample
+from ...serialization import Floats, State
+from ..auto.portfolio import Auto
+from ..bounds import UnitCube
+from ..parameters import GENERATION, MOST_MODELLED_VARIABLES
+from ..search import Context, Emigrant, Pace, Proposal, Replaced, Search
+from ..surrogate.archive import NO_RUN, Archive
+from . import parameters as p
+from .arm import Commons, EvolutionArm, FrontArm, SampleArm
+from .elite import Elite
+from .model_arm import ModelArm
+from .scalar_arms import GapArm, PortfolioArm, SweepArm
+from .variation import OPERATORS, Variation
+
+_KEY_STRIDE = 64
+"""A batch's key is its arm, plus this many times the number that the arm has given it."""
+
+
+class FrontPortfolio(Search):
+    """Moves the budget towards the arms that have lately gained the most hypervolume for each evaluation."""
+
+    Settings = Auto
+    concurrent = has_news = finds_fronts = True
+    usual_migrants = p.MIGRANTS
+    fixed = ("population", "arms")
+
+    def __init__(self, settings: Auto, context: Context) -> None:
+        super().__init__(settings, context)
+        self._cube = UnitCube(context.lower, context.upper)
+        self.elite, self.variation, self.archive = Elite(context), Variation(context), Archive(context)
+        self._commons = commons = Commons(context, self.elite, self.variation, self.archive)
+        self._sample = SampleArm(commons)
+        self.arms: list[FrontArm] = [
+            self._sample,
+            ModelArm(commons),
+            PortfolioArm(commons),
+            *(EvolutionArm(commons, operator) for operator in OPERATORS),
+            *(PortfolioArm(commons, end) for end in range(context.objectives)),
+            GapArm(commons),
+            SweepArm(commons),
+        ]
+        self.clocks = np.array([math.inf, *(1 / arm.floor for arm in self.arms[1:])])
+        """Each arm's evaluations, divided by its share at the time. The one that is behind goes next."""
+        self.now = 0.0
+        """The clock of the arm that went last. One that could not go does not fall further behind."""
+        self.gains, self.costs = np.zeros((2, len(self.arms)))
+        self.evaluations = self.generation_evals = 0
+        self.has_constraints = False
+        self.sent: Floats = np.empty(0)
+        """The first objective of each member at the last emigration."""
+        self._update_commons()
+
+    @property
+    def size(self) -> int:
+        return len(self.elite.members)
+
+    @property
+    def takes_migrants(self) -> bool:
+        return True
+
+    @property
+    def front_gain(self) -> float:
+        return self.elite.gained
+
+    def set_pace(self, pace: Pace) -> None:
+        super().set_pace(pace)
+        self._update_commons()
+
+    def ask(self) -> Proposal:
+        if self._sample.is_needed:
+            return Proposal(self._sample.ask()[0], 0, self._sample.name)
+        index = next(index for index in self.clocks.argsort(kind="stable").tolist() if self.arms[index].is_ready)
+        arm = self.arms[index]
+        points, number = arm.ask()
+        rates = self.gains / (self.costs + self._cube.dimension)
+        self.now = max(self.now, self.clocks[index])
+        self.clocks[index] = self.now + len(points) / (arm.floor + (rates[index] and rates[index] / rates.sum()))
+        return Proposal(points, index + _KEY_STRIDE * number, arm.name)
+
+    def tell(self, key: int, evaluations: Evaluations) -> bool:
+        (number, index), count = divmod(key, _KEY_STRIDE), len(evaluations)
+        gains = self._learn(evaluations, evaluations.constraints)
+        if index:
+            fading = math.exp(-count / (p.MEMORY * self._cube.dimension + p.MEMORY_SHARE * self.evaluations))
+            self.gains *= fading
+            self.costs *= fading
+            self.gains[index] += min(gains.sum(), p.FARTHEST)
+            self.costs[index] += count
+        self.arms[index].tell(number, evaluations, gains)
+        self.generation_evals += count
+        # Islands that take turns must hear from each other after every batch.
+        is_turn = self._context.shares and self._commons.uses_models and self._pace.workers == 1
+        if self.generation_evals < GENERATION and not is_turn:
+            return False
+        self.generation_evals = 0
+        return True
+
+    def news(self, key: int, evaluations: Evaluations) -> int | None:
+        """While it uses models, every evaluation is of use to every island."""
+        return NO_RUN if self._commons.uses_models else None
+
+    def hear(self, topic: int, sample: Sample, constraints: Floats) -> None:
+        self._learn(sample, constraints)
+
+    def note_starts(self, evaluations: Evaluations) -> None:
+        self._learn(evaluations, evaluations.constraints)
+
+    def emigrants(self, count: int, choice: Emigrant) -> Sample:
+        """Members that have not been sent before, spread over the front."""
+        members = self.elite.members
+        if choice == "random" or not self.elite.is_feasible:
+            return members.take(self.rng.permutation(len(members))[:count])
+        rows = np.flatnonzero(~np.isin(members.values, self.sent))
+        rows = rows[spread_evenly(self.elite.objectives[rows], count)]
+        self.sent = np.append(np.intersect1d(self.sent, members.values), members.values[rows])
+        return members.take(rows)
+
+    def immigrate(self, migrants: Sample, replace: Replaced) -> None:
+        self.elite.add(migrants)
+        if self._commons.uses_models:
+            self.archive.add(migrants.take(~self.archive.has(migrants.points)))
+
+    def optima(self) -> Sample:
+        members = self.elite.members
+        return members.take(spread_evenly(self.elite.objectives, p.MIGRANTS)) if self.elite.is_feasible else members
+
+    def state(self) -> State:
+        return super().state() | {"arms": [arm.state() for arm in self.arms]}
+
+    def restore(self, state: State) -> None:
+        for arm, own in zip(self.arms, state["arms"], strict=True):
+            arm.restore(own)
+        super().restore({name: value for name, value in state.items() if name != "arms"})
+        self._update_commons()
+
+    def _learn(self, sample: Sample, constraints: Floats) -> Floats:
+        if self._commons.uses_models:
+            self.archive.add(sample, constraints)
+        self.evaluations += len(sample)
+        self.has_constraints |= bool(constraints.size)
+        self._update_commons()
+        return self.elite.add(sample)
+
+    def _update_commons(self) -> None:
+        commons, n, budget = self._commons, self._cube.dimension, self._context.max_evals
+        is_small = self.evaluations < p.MODELLED_OPENING * n if budget is None else budget <= p.MODELLED_BUDGET
+        commons.uses_models = n <= MOST_MODELLED_VARIABLES and (is_small or self._pace.is_slow)
+        commons.pace, commons.evaluations, commons.has_constraints = self._pace, self.evaluations, self.has_constraints

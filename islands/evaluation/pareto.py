@@ -1,0 +1,79 @@
+"""Dominance, scaling, thinning and hypervolume, for tables of objectives that are all minimised.
+
+`moocore` is imported where it is used, since it is slow to import and a run with one objective does not need it.
+"""
+
+import numpy as np
+
+from ..serialization import Floats, Indices
+from .sample import Sample
+
+FRONT_CAP = 1000
+"""The most points of a result's front."""
+_REFERENCE = 1.1
+_MOST_EXACT, _DIRECTIONS = 3, 1024
+"""The time of an exact hypervolume grows as a power of the number of objectives. Of more, it is estimated."""
+
+
+def nondominated(objectives: Floats) -> np.ndarray:
+    """Marks the rows that no other beats. Of equal rows, it marks the first."""
+    import moocore
+
+    return np.asarray(moocore.is_nondominated(objectives)) if len(objectives) else np.zeros(0, bool)
+
+
+def ranks(objectives: Floats) -> Indices:
+    """0 for the rows that no other beats, 1 for those that only these beat, and so on."""
+    import moocore
+
+    if objectives.shape[1] == 1 or not len(objectives):
+        return np.unique(objectives[:, 0], return_inverse=True)[1]
+    return np.asarray(moocore.pareto_rank(objectives), np.intp)
+
+
+def feasible_rows(sample: Sample) -> Indices:
+    """Those that can be on a front: they break no constraint, and have all their objectives."""
+    if sample.objectives is None:
+        return np.empty(0, np.intp)
+    return np.flatnonzero(np.isfinite(sample.objectives).all(axis=1) & (sample.violations == 0))
+
+
+def scaled(objectives: Floats, like: Floats | None = None) -> Floats:
+    """From 0 at the best to 1 at the worst of each column of `like`, by default the objectives themselves."""
+    like = objectives if like is None else like
+    low, high = like.min(axis=0) / 2, like.max(axis=0) / 2  # halves, whose difference cannot overflow
+    with np.errstate(over="ignore"):
+        return np.asarray((objectives / 2 - low) / np.where(high > low, high - low, abs(low) + (low == 0)))
+
+
+def balanced_row(front: Floats) -> int:
+    """The one whose worst scaled objective is least. Of equals, that with the least sum."""
+    shares = scaled(front)
+    return int(np.lexsort((shares.sum(axis=1), shares.max(axis=1)))[0])
+
+
+def spread_evenly(front: Floats, count: int) -> Indices:
+    """Up to `count` rows, in order: the best in each objective, and then always the farthest from those chosen."""
+    if len(front) <= count:
+        return np.arange(len(front))
+    shares = scaled(front)
+    chosen, lengths = list(dict.fromkeys(shares.argmin(axis=0).tolist()))[:count], np.vecdot(shares, shares) / 2
+    nearest = np.full(len(shares), np.inf)
+    for step in range(count):
+        if step == len(chosen):
+            chosen.append(int(nearest.argmax()))
+        row = chosen[step]
+        np.minimum(nearest, lengths - shares @ shares[row] + lengths[row], out=nearest)
+        nearest[row] = -np.inf
+    return np.sort(np.array(chosen, np.intp))
+
+
+def hypervolume(shares: Floats) -> float:
+    """The share of the box from 0 to 1.1 in each scaled objective that these points beat."""
+    import moocore
+
+    if not len(inside := shares[(shares < _REFERENCE).all(axis=1)] / _REFERENCE):
+        return 0.0
+    if shares.shape[1] <= _MOST_EXACT:
+        return float(moocore.hypervolume(inside, ref=1.0))
+    return float(moocore.hv_approx(inside, ref=1.0, nsamples=_DIRECTIONS))

@@ -1,0 +1,79 @@
+"""The front of a run with several objectives, as the user sees it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..archipelago.front import FrontPoints
+from ..archipelago.plan import Description
+from ..evaluation.pareto import balanced_row
+from ..serialization import Floats
+from .table import point_columns
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Front(list[dict[str, Any]]):
+    """The feasible points that no other beats in every objective, from best to worst in the first.
+
+    It is a list with a dict for each point, which has its `id`, variables, objectives, constraints and outputs by name.
+    So `pandas.DataFrame(front)` and `json.dumps(front)` take it as it is.
+
+    Attributes:
+        names: Those of the objectives.
+        x: A list of the points, each as the objective gets it.
+        fun: An array with a row for each point and a column for each objective.
+        balanced: The index of the point that is the result's `x`. None if the front is empty.
+    """
+
+    def __init__(
+        self,
+        rows: Iterable[dict[str, Any]] = (),
+        names: Sequence[str] = (),
+        x: Iterable[Any] = (),
+        fun: Floats | None = None,
+        balanced: int | None = None,
+    ) -> None:
+        super().__init__(rows)
+        self.names, self.x, self.balanced = list(names), list(x), balanced
+        self.fun: Floats = np.empty((0, len(names))) if fun is None else fun
+
+    def __repr__(self) -> str:
+        return f"<Front of {len(self):,} point{'s' * (len(self) != 1)} in {', '.join(self.names)}>"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the trade-off, on these matplotlib axes or on those of a new figure.
+
+        Two objectives are the axes, and a third is the colour. More are drawn as parallel coordinates.
+        """
+        from .front_plots import draw_front
+        from .plots import axes_or_new
+
+        draw_front(ax := axes_or_new(ax), self.names, self.fun, self.balanced)
+        return ax
+
+
+def front_of(points: FrontPoints | None, description: Description, usual: Floats) -> Front:
+    """`usual` are the run's `usual_rows` of constraint values."""
+    assert description.objectives is not None
+    if points is None:
+        return Front(names=description.objectives.names)
+    columns = point_columns(points.rows, description, usual, {})
+    cells = [list(map(_cell, column.tolist())) for name, column in columns.items()]
+    return Front(
+        (dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)),
+        description.objectives.names,
+        description.space.arguments(points.rows.points.copy()),
+        points.objectives * description.objectives.signs,
+        balanced_row(points.objectives),
+    )
+
+
+def _cell(value: Any) -> Any:
+    """JSON has neither arrays nor NaN."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value.tolist() if isinstance(value, np.ndarray) else value
