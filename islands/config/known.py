@@ -218,7 +218,7 @@ def _outcome(row: Row, problem: Problem) -> _Outcome:
             value = as_number(answer)
         else:
             answer, limits, outputs = reader.split(answer)
-            objectives = reader.table(answer)[0]
+            objectives = reader.table(answer)[0] * reader.signs
             value = objectives.item(0) if np.isfinite(objectives).all() else math.nan
         outputs = as_outputs(outputs, None)[0]
         limits += _output_limits(row, outputs, problem) if math.isfinite(value) else ()

@@ -21,7 +21,7 @@ _POINTS, RUNNING, _DETAIL_BYTES, _OBJECTIVES, _HEADER = range(5)
 """The header has the number of points in the chunk, of those that are being evaluated now, and of the objectives."""
 _NUMBERS = _HEADER + 2 * MAX_POINTS + 1
 _OBJECTIVES_AT = 8 * _NUMBERS + MAX_POINTS
-_BYTES = _OBJECTIVES_AT + 8 * MOST_OBJECTIVES * MAX_POINTS
+_BYTES = _OBJECTIVES_AT + 8 * MOST_OBJECTIVES * (MAX_POINTS + 1)
 """Only the pages that are written to take memory."""
 
 Details: TypeAlias = tuple[int, Floats, Floats, list[Outputs], tuple[Limits, ...] | None]
@@ -81,11 +81,11 @@ class ResultBuffer:
         self._gather_details(values, np.zeros(len(values)))
         return bool(np.isfinite(values).any())
 
-    def write_objectives(self, row: int, table: Floats) -> None:
-        """Their first is the value. That of a point which lacks one of the others is set right in `read`."""
-        count = self.header[_OBJECTIVES] = table.shape[1]
-        self._objectives[row * count : row * count + table.size] = table.ravel()
-        self.values[row : row + len(table)] = table[:, 0]
+    def table_for(self, signs: Floats) -> Floats:
+        """Where a worker writes several objectives, as the user gave them. A point's value need then only be finite."""
+        count = self.header[_OBJECTIVES] = len(signs)
+        self._objectives[:count] = signs
+        return self._objectives[count : count * (MAX_POINTS + 1)].reshape(MAX_POINTS, count)
 
     def add_details(self, details: Details) -> None:
         if self._file < 0:
@@ -102,7 +102,7 @@ class ResultBuffer:
         """The results so far. A call that has not returned gets the status `unfinished`."""
         count, finished, header = len(trials.ids), self.finished, self.header
         values, seconds = self.values[:count].copy(), self.times[1 : count + 1] - self.times[:count]
-        objectives = self._gather_objectives(values) if header[_OBJECTIVES] else None
+        objectives = self._gather_objectives(values)
         is_plain = finished == count and not header[_DETAIL_BYTES] and not self._details
         if is_plain and b"\0" not in np.isfinite(values).tobytes():  # twice as quick as all()
             violations, status, constraints = _zeros(count)
@@ -125,11 +125,13 @@ class ResultBuffer:
         columns = (trials.points, values, violations, trials.ids, status, seconds, constraints)
         return Evaluations(*columns, outputs, failure, limits, objectives=objectives)
 
-    def _gather_objectives(self, values: Floats) -> Floats:
-        """A point that lacks one loses its value."""
-        count = int(self.header[_OBJECTIVES])
-        objectives = self._objectives[: len(values) * count].reshape(len(values), count).copy()
-        values[~np.isfinite(objectives).all(axis=1)] = math.nan
+    def _gather_objectives(self, values: Floats) -> Floats | None:
+        """The first becomes the value. A point that lacks one has none."""
+        if not (count := int(self.header[_OBJECTIVES])):
+            return None
+        table = self._objectives[: (len(values) + 1) * count].reshape(-1, count)
+        objectives: Floats = table[1:] * table[0]
+        values[:] = np.where(np.isfinite(values) & np.isfinite(objectives).all(axis=1), objectives[:, 0], math.nan)
         return objectives
 
     def _gather_details(

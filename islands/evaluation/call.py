@@ -41,6 +41,7 @@ from .workdirs import WorkDirs, where_kept
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
 _CALLS_TO_WAIT_FOR_A_VALUE = 10
 _STAY = contextlib.nullcontext()
+_NO_TABLE = np.empty(0)
 _NUMERIC = (np.ndarray, float)
 
 
@@ -100,7 +101,8 @@ class Caller:
         """The common case, which adds as little as it can to each call."""
         function, maximize, clock = self._function, self._problem.maximize, time.perf_counter
         values, ends, has_target = buffer.value_cells, buffer.time_cells[1:], self._stop_at > -math.inf
-        arguments, plain = self._problem.space.arguments(points), float if self._objectives is None else ()
+        arguments, reader = self._problem.space.arguments(points), self._objectives
+        table = _NO_TABLE if reader is None else buffer.table_for(reader.signs)
         buffer.time_cells[0], buffer.header[RUNNING] = clock(), 1.0
         for row, x in enumerate(arguments):
             try:
@@ -111,8 +113,10 @@ class Caller:
                 values[row], buffer.raised[row], ends[row] = math.nan, True, clock()
                 self._note(error, points[row], None)
                 break
-            if isinstance(answer, plain):
+            if reader is None and isinstance(answer, float):
                 values[row], violations = -answer if maximize else answer, 0.0
+            elif reader is not None and reader.is_plain(answer):
+                table[row], values[row], violations = answer, 0.0, 0.0
             else:
                 violations = self._write(answer, [], points[row : row + 1], row, buffer)
             ends[row] = clock()
@@ -173,7 +177,9 @@ class Caller:
                 answer, own, outputs = split_answer(named)
                 limits = limits + own
             if self._objectives is not None:
-                buffer.write_objectives(row, self._objectives.table(answer, count if problem.vectorized else None))
+                table = self._objectives.table(answer, count if problem.vectorized else None)
+                buffer.table_for(self._objectives.signs)[row : row + count] = table
+                buffer.values[row : row + count] = np.where(np.isfinite(table).all(axis=1), 0.0, math.nan)
             elif problem.vectorized:
                 values = as_numbers(answer, count)
                 buffer.values[row : row + count] = -values if problem.maximize else values

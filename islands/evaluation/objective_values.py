@@ -12,12 +12,22 @@ from ..serialization import Floats
 from .record import Outputs
 from .values import Limited, as_array, as_mapping, in_row_order, show, split_answer
 
+_NUMBERS = frozenset({float, np.float64, np.float32, np.int64})
+
 
 class ObjectivesReader:
     """Finds the objectives in an answer: as a sequence, under "value", or under their own names."""
 
     def __init__(self, objectives: Objectives) -> None:
-        self._names, self._signs = objectives.names, objectives.signs
+        self._names, self.signs = objectives.names, objectives.signs
+
+    def is_plain(self, answer: Any) -> bool:
+        """Whether it is just the right number of floats, which need no reading."""
+        if type(answer) is np.ndarray:
+            return answer.shape == self.signs.shape and answer.dtype == float
+        if type(answer) not in (tuple, list) or len(answer) != len(self._names):
+            return False
+        return _NUMBERS.issuperset(map(type, answer)) or all(map(_is_number, answer))
 
     def split(self, answer: Any) -> tuple[Any, list[Limited], Outputs]:
         """As `split_answer`. Objectives that are given by name stay among the outputs, for their limits."""
@@ -35,10 +45,10 @@ class ObjectivesReader:
         return {name: own for name, own in outputs.items() if name not in self._names}
 
     def table(self, values: Any, points: int | None = None) -> Floats:
-        """A row for each point, negated where maximised. `points` is given for a vectorised call."""
-        if type(values) is tuple and points is None and set(map(type, values)) <= {float, np.float64}:
-            array = np.array(values)  # the usual case, and twice as quick
-        elif (named := as_mapping(values)) is not None and (named is values or self._names[0] in named):
+        """A row for each point. `points` is given for a vectorised call."""
+        if points is None and self.is_plain(values):
+            return np.array([values], float)
+        if (named := as_mapping(values)) is not None and (named is values or self._names[0] in named):
             if missing := [name for name in self._names if name not in named]:
                 raise ObjectiveError(f'the objective returned {show(values)}, which lacks "{missing[0]}"')
             array = as_array([in_row_order(named[name]) for name in self._names]).T
@@ -49,7 +59,7 @@ class ObjectivesReader:
         shape = (points or 1, len(self._names))
         if array.dtype.kind in "fiub":
             if array.shape == shape or (shape[0] == 1 and array.size == shape[1]):
-                return np.asarray(array.reshape(shape) * self._signs)
+                return array.reshape(shape).astype(float)
             if array.size and not np.isfinite(array).any():  # one NaN will do for a failure
                 return np.full(shape, math.nan)
         raise ObjectiveError(self._complaint(values, array, points))
@@ -69,3 +79,7 @@ class ObjectivesReader:
             return "the objective returned None; is a return statement missing? Return nan for a point without values"
         given = f", which is {array.size} number{'s' * (array.size != 1)}" if array.dtype.kind in "fiub" else ""
         return f"the objective returned {show(values)}{given}; it must return {count} numbers, for {self._listed}"
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in _NUMBERS or (type(value) is np.ndarray and not value.ndim and value.dtype == float)

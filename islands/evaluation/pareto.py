@@ -40,8 +40,8 @@ def feasible_rows(sample: Sample) -> Indices:
 
 def scaled(objectives: Floats, like: Floats | None = None) -> Floats:
     """From 0 at the best to 1 at the worst of each column of `like`, by default the objectives themselves."""
-    like = objectives if like is None else like
-    low, high = like.min(axis=0) / 2, like.max(axis=0) / 2  # halves, whose difference cannot overflow
+    columns = np.ascontiguousarray((objectives if like is None else like).T)  # several times as quick to reduce
+    low, high = columns.min(axis=1) / 2, columns.max(axis=1) / 2  # halves, whose difference cannot overflow
     with np.errstate(over="ignore"):
         return np.asarray((objectives / 2 - low) / np.where(high > low, high - low, abs(low) + (low == 0)))
 

@@ -1,12 +1,16 @@
 """Putting the page together, and writing it."""
 
 from pathlib import Path
+from typing import Any
 
 import jinja2
+import numpy as np
 
 from ..archipelago.history import OPTIMA_APART
 from ..archipelago.topology import BROKER
 from ..errors import IslandsError
+from ..evaluation.pareto import balanced_row
+from ..results.front_plots import draw_front, draw_growth
 from ..results.plots import colours, draw_convergence
 from ..results.printout import constraint_rows, output_rows
 from ..storage.files import write_atomically
@@ -45,7 +49,10 @@ def _render(run: StoredRun) -> str:
         most_rows=points.MOST_VARIABLES,
         on_bounds=len(points.bounds_touched(run)),
         good=len(good),
-        worst_good=description.sign * good.values[-1] if len(good) and result.feasible else None,
+        front=_front(run),
+        worst_good=description.sign * good.values[-1]
+        if len(good) and result.feasible and result.front is None
+        else None,
         strip_width=points.STRIP_WIDTH,
         optima=points.other_optima(run),
         optima_apart=f"{OPTIMA_APART:.0%}",
@@ -59,6 +66,20 @@ def _render(run: StoredRun) -> str:
         command=recipe.command(run),
         facts=recipe.facts(run),
     )
+
+
+def _front(run: StoredRun) -> dict[str, Any] | None:
+    if (objectives := run.description.objectives) is None:
+        return None
+    names, result = objectives.names, run.result
+    values = np.array([[row[name] for name in names] for row in result.front or ()], float).reshape(-1, len(names))
+    balanced = balanced_row(values * objectives.signs) if len(values) else None
+    return {
+        "size": len(values),
+        "balanced": list(zip(names, result.fun, strict=True)),
+        "chart": svg("Front", lambda axes: draw_front(axes, names, values, balanced)),
+        "growth": svg("Hypervolume", lambda axes: draw_growth(axes, result.growth, result.nfev)),
+    }
 
 
 def _template() -> jinja2.Template:

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..monitor.progress import Progress, ResultFields
 from ..monitor.status import read_status
 from ..problem.space import Space
-from ..results.rows import AlgorithmResult, ConstraintResult, HistoryEntry
+from ..results.rows import AlgorithmResult, ConstraintResult, FrontHistoryEntry, HistoryEntry
 from ..storage.folder import RESULT, TOPOLOGY, RunInfo, read_checkpoint, read_run_info
 
 
@@ -32,6 +32,9 @@ class StoredResult(ResultFields, frozen=True):
     first_failure: str | None
     algorithms: list[AlgorithmResult]
     history: list[HistoryEntry]  # type: ignore[assignment]
+    growth: list[FrontHistoryEntry] = msgspec.field(default_factory=list)
+    """With several objectives, this is the history."""
+    front: list[dict[str, Any]] | None = None
     outputs: dict[str, Any] = msgspec.field(default_factory=dict)
     constraints: dict[str, ConstraintResult] = msgspec.field(default_factory=dict)
 
@@ -117,4 +120,5 @@ def _without_gaps(data: dict[str, Any]) -> dict[str, Any]:
         for name, own in data.get("constraints", {}).items()
     }
     history = [entry for entry in data["history"] if None not in entry.values()]
-    return data | {"history": history, "constraints": constraints}
+    histories = {"history": [], "growth": history} if "front" in data else {"history": history}
+    return data | histories | {"constraints": constraints}

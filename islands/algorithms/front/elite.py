@@ -47,6 +47,8 @@ class Elite(Stateful):
         self.leaders: Indices = np.zeros(p.DIRECTIONS, np.intp)
         """For each direction, the member that reaches farthest."""
         self.gained = 0.0
+        self.corners, self.joined = b"", 0
+        """The front's best and worst when its scale was last tested, and the members that have joined since."""
 
     @property
     def objectives(self) -> Floats:
@@ -102,7 +104,7 @@ class Elite(Stateful):
         kept = nondominated(both := np.concatenate([self.objectives, table]))
         if not len(rows := np.flatnonzero(kept[old:])):
             return gains
-        if self._rescale(both[kept]) and old:
+        if self._may_have_moved(front := both[kept], len(rows)) and self._rescale(front) and old:
             reaches = self.reaches_of(self.objectives)
             self.reaches, self.leaders = reaches.max(axis=0), reaches.argmax(axis=0)
         reaches = self.reaches_of(table[rows])
@@ -140,6 +142,14 @@ class Elite(Stateful):
             self.span = np.where(is_known, self.span, np.median(halves - ideal, axis=0))
             if self.is_feasible:
                 self.reaches = self.reaches_of(self.objectives).max(axis=0)
+
+    def _may_have_moved(self, front: Floats, joining: int) -> bool:
+        columns = np.ascontiguousarray(front.T)  # several times as quick to reduce
+        corners, self.joined = columns.min(axis=1).tobytes() + columns.max(axis=1).tobytes(), self.joined + joining
+        if corners == self.corners and self.joined < p.RESCALE_AFTER * len(front):
+            return False
+        self.corners, self.joined = corners, 0
+        return True
 
     def _rescale(self, front: Floats) -> bool:
         """A point may be far worse in one objective for a hair's gain in another, and would squeeze all the rest.

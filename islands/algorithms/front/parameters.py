@@ -6,11 +6,12 @@ spans 0 to 1.
 
 # The elite
 DIRECTIONS = 300  # along which the hypervolume is measured
-REFERENCE = 1.4  # the corner from which it is measured; a farther one gives more weight to the ends
+REFERENCE = 1.3  # the corner from which it is measured; a farther one gives more weight to the ends
 LEAST_TRADE = 0.01  # a point that gains less than this for each unit that it loses does not set the scale,
 TRIMS = 3  # which is tested up to so many times
 RESCALE = 0.05  # the scale follows the front when that has moved by this much
-CAPACITY = 600  # of more members, only those that lead in some direction stay
+RESCALE_AFTER = 0.25  # that is tested when its ends change, or this share of its members is new
+CAPACITY = 400  # of more members, only those that lead in some direction stay
 FORMER = 60  # beaten members that are kept for their differences
 INFEASIBLE = 10  # members, while no point is feasible
 FARTHEST = 1e100  # a scaled objective is cut off here, so that its square is finite
@@ -22,11 +23,11 @@ MOST_SAMPLE = 100  # or than this,
 SAMPLE_REACH = 0.25  # within this of the middle; further ones, for idle workers, reach up to the bounds
 
 # Sharing the budget. An arm's share is its floor, plus its part of all arms' recent gains per evaluation.
-FLOORS = {"middle": 0.4, "ends": 0.05, "gaps": 0.01, "sweep": 0.15, "model": 0.7, "evolution": 0.03}
+FLOORS = {"middle": 0.45, "ends": 0.04, "gaps": 0.01, "sweep": 0.25, "model": 0.6, "evolution": 0.06}
 SWEEP_DELAY = 100  # evaluations per variable before the first sweep,
 SWEEP_DELAY_VARIABLES = 10  # counting at least so many variables
 OPENING_SHARE = 20.0  # added to the model's share,
-OPENING_LASTS = 8  # and fading by 1/e in so many evaluations per variable
+OPENING_LASTS = 6  # and fading by 1/e in so many evaluations per variable
 MEMORY = 20  # gains fade by 1/e in so many evaluations per variable,
 MEMORY_SHARE = 0.1  # plus this share of all so far
 MODELLED_BUDGET = 5000  # models are used in runs of up to so many evaluations,
@@ -40,8 +41,8 @@ GAP_DESCENT = 15  # the most evaluations per variable in one gap
 WORKER_SHARE = 0.25  # of the workers, for which each of these searches plans
 
 # The evolution
-BATCH = (6, 60)  # the limits of the size of a batch,
-BATCH_SHARE = 0.01  # which is this share of the evaluations so far
+BATCH = (8, 80)  # the limits of the size of a batch,
+BATCH_SHARE = 0.015  # which is this share of the evaluations so far
 MODELLED_BATCH = 3  # its size with models and one worker
 NEARNESS = 1.5  # a partner's rank by distance is the number of members, to a uniform draw to this power
 BEYOND = 0.25  # the chance that a step along the front goes away from the partner
@@ -61,4 +62,4 @@ OFFSPRING = 30  # each of so many points from each operator,
 SURVIVORS = 8  # of which at least so many survive
 SHORTLIST = 8  # times as many as survive are compared by their gains
 OPTION_DISTANCE = 0.3  # two options of a choice are √2 times this far apart
-KEEP_OFF = (0.0, 0.0, 0.05, 0.2)  # least distances from known points, over the radius of the model; a fit draws one
+KEEP_OFF = (0.0, 0.0, 0.0, 0.15)  # least distances from known points, over the radius of the model; a fit draws one

@@ -50,7 +50,9 @@ class Variation(Stateful):
     def _between(self, pool: Pool, parents: Indices) -> Floats:
         """Towards a neighbour on the front, which fills a gap; or away from it, which extends an end."""
         (partners,), (lengths, senses) = self._neighbours(pool, parents, 1), self._rng.random((2, len(parents), 1))
-        return np.asarray(np.where(senses < p.BEYOND, -lengths, lengths) * (pool.points[partners] - pool.points[parents]))
+        return np.asarray(
+            np.where(senses < p.BEYOND, -lengths, lengths) * (pool.points[partners] - pool.points[parents])
+        )
 
     def _axis(self, pool: Pool, parents: Indices) -> Floats:
         """Along one axis, by any length."""
