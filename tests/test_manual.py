@@ -84,8 +84,8 @@ def test_relative_links_resolve(page):
 def test_the_public_names():
     assert sorted(islands.__all__) == [
         "Algorithm", "CMAES", "Choice", "Command", "DE", "EHC", "GA", "GASA", "GSA", "InputError", "Integer",
-        "IslandsError", "Local", "NA", "ObjectiveError", "Optimizer", "PGA", "PSO", "PerWorker", "Real", "Result",
-        "SGGA", "SSGA", "least_squares", "load", "minimize", "minimize_async", "run", "tune",
+        "IslandsError", "Local", "NA", "NSGA2", "ObjectiveError", "Optimizer", "PGA", "PSO", "PerWorker", "Real",
+        "Result", "SGGA", "SSGA", "least_squares", "load", "minimize", "minimize_async", "run", "tune",
     ]  # fmt: skip
     assert all(callable(getattr(islands, name)) for name in islands.__all__)
 
@@ -98,8 +98,8 @@ def test_the_parameters():
     assert parameters(islands.minimize) == [
         "fun", "bounds", "args", "x0", "max_evals", "max_time", "target", "algorithm", "topology", "n_islands",
         "workers", "sync", "seed", "vectorized", "constraints", "equalities", "equality_tolerance", "preconditions",
-        "integrality", "maximize", "noisy", "timeout", "retries", "max_outage", "fresh_folder", "keep_folders",
-        "run_dir", "log_evaluations", "callback", "progress", "cluster", "known", "same_values",
+        "integrality", "objectives", "maximize", "noisy", "timeout", "retries", "max_outage", "fresh_folder",
+        "keep_folders", "run_dir", "log_evaluations", "callback", "progress", "cluster", "known", "same_values",
     ]  # fmt: skip
     assert parameters(islands.run) == [
         "topology", "workers", "seed", "max_evals", "max_time", "sync", "run_dir", "log_evaluations", "callback",

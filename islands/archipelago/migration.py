@@ -53,6 +53,7 @@ class MigrationState(Record, frozen=True):
     arrivals: np.ndarray
     """The migrants that came from each of `Graph.sources`; in a very large graph, from the first few."""
     recent: tuple[int, ...] = ()
+    held: tuple[Migrants, ...] = ()
 
 
 def is_due(migration: MigrationSettings, generation: int, rng: np.random.Generator) -> bool:
@@ -99,6 +100,9 @@ class Migration:
         self.rng = generator(seed, MIGRATION_STREAM, island)
         self.inbox: list[Migrants] = []
         self.outbox: list[Migrants] = []
+        self._held: list[Migrants] = []
+        """News that a sync run passes on only after the generation, so that no driver can deliver it sooner."""
+        self._sync = description.sync
         self.sent = self.received = 0
         self.heard_from: tuple[int, ...] = ()
         self._edges = {source: edge for edge, source in enumerate(sources[: _MOST_COUNTED_EDGES // graph.islands])}
@@ -124,7 +128,8 @@ class Migration:
             if self._island not in self._sharers or not self._recent.is_new(migrants.news.first_id):
                 return
             onward = [to for to in self.listeners if to not in (migrants.origin, BROKER)]
-            self.outbox += [Migrants(self._island, to, migrants.sample, news=migrants.news) for to in onward]
+            passed = [Migrants(self._island, to, migrants.sample, news=migrants.news) for to in onward]
+            (self._held if self._sync else self.outbox).extend(passed)
         elif migrants.side is not None:
             if self._tiles.get(migrants.side) != migrants.origin:
                 return
@@ -165,6 +170,7 @@ class Migration:
 
     def emigrate(self, generation: int) -> None:
         """Put into the outbox what leaves after this generation."""
+        self.outbox, self._held = self.outbox + self._held, []
         if self._tile:
             for side, to in self._tiles.items():
                 sample, steps = self._tile.border(side)
@@ -185,13 +191,18 @@ class Migration:
 
     def state(self) -> MigrationState:
         return MigrationState(
-            generator_state(self.rng), self.inbox, self.outbox, self.arrivals, tuple(self._recent.ids)
+            generator_state(self.rng),
+            self.inbox,
+            self.outbox,
+            self.arrivals,
+            tuple(self._recent.ids),
+            tuple(self._held),
         )
 
     def restore(self, state: MigrationState) -> None:
         restore_generator(self.rng, state.rng)
         self.inbox, self.outbox, self.arrivals = state.inbox, state.outbox, state.arrivals
-        self._recent = Recent(state.recent)
+        self._recent, self._held = Recent(state.recent), list(state.held)
 
 
 def _adjoining_tiles(island: int, description: Description) -> dict[Side, int]:

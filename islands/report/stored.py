@@ -120,5 +120,5 @@ def _without_gaps(data: dict[str, Any]) -> dict[str, Any]:
         for name, own in data.get("constraints", {}).items()
     }
     history = [entry for entry in data["history"] if None not in entry.values()]
-    histories = {"history": [], "growth": history} if "front" in data else {"history": history}
+    histories = {"history": [], "growth": history} if data.get("front") is not None else {"history": history}
     return data | histories | {"constraints": constraints}

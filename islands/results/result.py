@@ -167,8 +167,6 @@ class Result(_WithLog):
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that JSON can hold: a value that is not finite becomes None."""
         data: dict[str, Any] = plain(self)
-        if self.front is None:
-            del data["front"]
         return data
 
 

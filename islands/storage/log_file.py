@@ -1,6 +1,7 @@
 """The file that holds a log of evaluations."""
 
 import io
+import re
 import struct
 import threading
 import weakref
@@ -13,8 +14,8 @@ from ..evaluation.log_entry import LogEntry
 from .files import FRAME_HEAD, as_record, framed, payloads, write_all
 
 _NUMBERS = struct.Struct("<4q")
-_FIRST_KEY, _BYTES_BEFORE_KEY = b"\xa6source", FRAME_HEAD.size + 3
-"""By this the next entry is found after a damaged one."""
+_ENTRY_START = re.compile(rb"\x92[\x01-\x7f](?:[\x80-\x8f]|\xde..)\xa6source", re.DOTALL)
+"""In msgpack: a pair of the format and a map, with a short or a long head, whose first key is that of an entry."""
 _BLOCK_BYTES = 2**20
 
 
@@ -80,7 +81,7 @@ class LogFile:
                 offset = self._next_entry(offset, stop)
 
     def _next_entry(self, damaged: int, stop: int) -> int:
-        for start in range(damaged + _BYTES_BEFORE_KEY + 1, stop, _BLOCK_BYTES):
-            if (found := self.read(start, _BLOCK_BYTES + len(_FIRST_KEY)).find(_FIRST_KEY)) >= 0:
-                return start + found - _BYTES_BEFORE_KEY
+        for start in range(damaged + FRAME_HEAD.size + 1, stop, _BLOCK_BYTES):
+            if found := _ENTRY_START.search(self.read(start, _BLOCK_BYTES + len(_ENTRY_START.pattern))):
+                return start + found.start() - FRAME_HEAD.size
         return stop

@@ -16,7 +16,7 @@ SCORES = st.builds(Score, st.just(0.0), st.floats(-1e100, 1e100)) | st.builds(Sc
 
 
 def sample(*scores):
-    return Sample.joined(Sample.of(np.zeros(1), score) for score in scores)
+    return Sample.joined([Sample.of(np.zeros(1), score) for score in scores])
 
 
 def after_one_generation(name, evaluated, values, constraints, **settings):

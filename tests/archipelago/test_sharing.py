@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from islands import minimize
 from islands.archipelago import sharing
 from islands.archipelago.island import Island
 from islands.archipelago.island_state import read_island_state
@@ -36,7 +37,7 @@ def test_a_batch_reaches_every_island_once_and_then_stops_travelling(archipelago
     count = len(under_way[0].sample)
     while under_way:
         migrants, hops = under_way.pop(0), hops + 1
-        assert migrants.fits(plan.problem.space) and migrants.to in plan.description.graph.targets(migrants.origin)
+        assert migrants.fits(plan.problem.space, 1) and migrants.to in plan.description.graph.targets(migrants.origin)
         islands[migrants.to].receive(migrants)
         under_way += islands[migrants.to].dispatch()
     assert [island.status().received for island in islands] == [count] * 4 + [0] + [count] * 4 and hops <= 9 * 4
@@ -60,4 +61,13 @@ def test_a_message_is_bounded_and_checked(archipelago, news_of):
     plan, islands = archipelago(dimension=100)
     migrants = max((news for _ in range(8) for news in news_of(islands[0])), key=lambda news: len(news.sample))
     assert sharing.MOST_NUMBERS / 2 < migrants.sample.points.size <= sharing.MOST_NUMBERS
-    assert not replace(migrants, news=replace(migrants.news, constraints=np.zeros(3))).fits(plan.problem.space)
+    assert not replace(migrants, news=replace(migrants.news, constraints=np.zeros(3))).fits(plan.problem.space, 1)
+
+
+def test_a_sync_run_that_shares_is_the_same_under_both_drivers():
+    def rippled(x):
+        return float(x @ x + np.sin(9 * x).sum())
+
+    options = {"topology": "ring", "n_islands": 4, "max_evals": 400, "sync": True, "seed": 1}
+    one, two = (minimize(rippled, [(-2, 2)] * 2, workers=workers, **options) for workers in (1, 2))
+    assert sorted(one.evaluations[["id", "fun"]].tolist()) == sorted(two.evaluations[["id", "fun"]].tolist())

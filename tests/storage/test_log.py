@@ -230,6 +230,6 @@ def test_a_log_of_nothing_but_improvements_stays_under_its_cap_and_keeps_the_las
 def test_an_entry_that_fits_can_be_shown(evaluated, field, raw):
     description = plan_from_arguments(bowl, BOX).description
     whole = LogEntry.of("", LogMark(), [LoggedChunk(2, 0, "", 0.0)], evaluated(np.zeros((2, 3)), np.zeros(2)))
-    assert whole.fits(description.space)
-    if (entry := replace(whole, **{field: raw})).fits(description.space):
+    assert whole.fits(description.space, 1)
+    if (entry := replace(whole, **{field: raw})).fits(description.space, 1):
         assert len(evaluation_table([entry], description)) <= 2

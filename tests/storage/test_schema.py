@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from pathlib import Path
 
 import msgspec
@@ -9,6 +10,8 @@ import numpy as np
 import pytest
 
 from islands.algorithms.adapter import make_search
+from islands.algorithms.auto.portfolio import Auto
+from islands.algorithms.front.portfolio import FrontPortfolio
 from islands.algorithms.registry import ALGORITHMS
 from islands.algorithms.search import Context
 from islands.archipelago.island_state import IslandState
@@ -74,6 +77,21 @@ def fit_keys(name, evaluated):
 def test_the_stored_records_change_only_with_the_format():
     found = record_fields([msgspec.inspect.type_info(record) for record in RECORDS], {})
     assert found == KNOWN.get(f"format {FORMAT}"), "raise FORMAT, add a migration, and add the new format's fields"
+
+
+def test_the_keys_of_auto_for_fronts_change_only_with_its_version(evaluated):
+    keys = set()
+    for budget, batches in ((100, 20), (10**6, 300)):
+        box, options = (np.full(3, -2.0), np.full(3, 2.0)), {"max_evals": budget, "objectives": 2}
+        search = FrontPortfolio(Auto(), Context(*box, np.random.default_rng(1), np.zeros(3, bool), **options))
+        for _ in range(batches):
+            points, key, _ = search.ask()
+            table = np.column_stack([(points**2).sum(axis=1), ((points - 1) ** 2).sum(axis=1)])
+            search.tell(key, msgspec.structs.replace(evaluated(points, table[:, 0]), objectives=table))
+        # The searches for one objective inside it have the keys of auto, whose version is part of its own.
+        keys |= {key for key in paths(search.state()) if not re.search(r"(rng|search|solver)\.", key)}
+    name = f"auto for fronts {FrontPortfolio.state_version}"
+    assert " ".join(sorted(keys)) == KNOWN.get(name), "raise its state_version, and add the new version's keys"
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)

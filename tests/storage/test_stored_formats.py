@@ -168,3 +168,23 @@ def test_a_killed_run_of_format_2_repeats_only_its_running_calls(tmp_path, worke
     # The other island's algorithm makes copies of its members by itself.
     points = result.evaluations[result.evaluations["island"] == 0][["x[0]", "x[1]", "x[2]"]].tolist()[:30]
     assert len(set(points)) == len(points) and len((folder / "evaluations.csv").read_text().splitlines()) == 199
+
+
+def test_the_default_search_carries_on_from_format_2_with_its_state(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format-2-auto", tmp_path / "run")
+    stored = islands.load(folder)
+    result = islands.minimize(bowl, [(-5, 5)] * 3, constraints=wall, max_evals=150, run_dir=folder, same_values=True)
+    assert (stored.nfev, result.nfev) == (60, 150) and result.fun <= stored.fun and "afresh" not in result.message
+    assert result.evaluations[:60].tolist() == stored.evaluations.tolist() and result.front is None
+
+
+def test_a_killed_front_of_format_3_carries_on(tmp_path):
+    """It had two islands in a star, and was killed in call 70, after a checkpoint at call 40."""
+    folder = shutil.copytree(FIXTURES / "format-3-front", tmp_path / "run")
+    stored = islands.load(folder)
+    assert len(stored.front) > len(json.loads((folder / "result.json").read_text())["front"]) > 5
+    options = {"objectives": ["near", "far"], "maximize": ["far"], "integrality": [True, False], "same_values": True}
+    options |= {"algorithm": ["auto", islands.NSGA2(population=10)], "topology": "star", "run_dir": folder}
+    result = islands.minimize(lambda x: (bowl(x), -float(x @ x)), [(-5, 5)] * 2, max_evals=120, **options)
+    assert result.nfev + result.unreported == 120 and len(result.front) > len(stored.front)
+    assert all(((result.front.fun - point) * [1, -1] <= 0).all(axis=1).any() for point in stored.front.fun)

@@ -26,6 +26,10 @@ def _directions(objectives: int, count: int) -> Floats:
     return np.ascontiguousarray(draws[spread_evenly(draws, count)].T)
 
 
+def _proper(shares: Floats) -> np.ndarray:
+    return nondominated(shares + p.LEAST_TRADE * shares.sum(axis=1)[:, None])
+
+
 class Elite(Stateful):
     """The feasible points that no other beats or, while there are none, those that break the constraints least.
 
@@ -158,7 +162,8 @@ class Elite(Stateful):
         """
         for _ in range(p.TRIMS):
             shares = scaled(front)
-            proper = nondominated(shares + p.LEAST_TRADE * shares.sum(axis=1)[:, None])
+            if np.count_nonzero(proper := _proper(shares)) == 1 and (usual := np.median(shares, axis=0)).all():
+                proper = _proper(shares / usual)  # they are squeezed so flat that one seems to beat all
             if not 1 < np.count_nonzero(proper) < len(front):
                 break
             front = front[proper]

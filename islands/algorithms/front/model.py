@@ -38,18 +38,28 @@ class FrontModel:
         self._kernel = KernelModel(known.points[rows] / self.radius)
         attend()
         self._kernel.decompose()
-        self._chosen, nuggets, _ = zip(*(forms.select(self._kernel, attend) for forms in self._forms), strict=True)
+        self._chosen, nuggets, guesses = zip(
+            *(forms.select(self._kernel, attend) for forms in self._forms), strict=True
+        )
+        self._errors = np.zeros(known.objectives.shape)
+        """At each evaluation, if it is predicted from the others."""
+        self._errors[rows] = abs(self._values(np.column_stack(guesses)) - known.objectives[rows])
         targets = [forms.table[:, form] for forms, form in zip(self._forms, self._chosen, strict=True)]
         self._kernel.fit(np.column_stack([*targets, limits]), np.array([*nuggets, *[NUGGETS[0]] * limits.shape[1]]))
 
-    def predict(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        """Objectives, violations, and distances from the nearest evaluation. A point fails if that one did."""
-        guesses, count = self._kernel.predict(points / self.radius), len(self._forms)
-        columns = [
-            own.values(form, guess) for own, form, guess in zip(self._forms, self._chosen, guesses.T, strict=False)
-        ]
-        squares = self._lengths - 2 * points @ self._near.T
-        violations = np.where(
-            self._works[squares.argmin(axis=1)], np.maximum(guesses[:, count:], 0).sum(axis=1), np.inf
+    def predict(self, points: Floats, caution: float) -> tuple[Floats, Floats, Floats]:
+        """Objectives, violations, and distances from the nearest evaluation. A point fails if that one did.
+
+        The search picks the points at which the model is too hopeful, so `caution` adds a share of its error there.
+        """
+        guesses, squares = self._kernel.predict(points / self.radius), self._lengths - 2 * points @ self._near.T
+        nearest, violations = squares.argmin(axis=1), np.maximum(guesses[:, len(self._forms) :], 0).sum(axis=1)
+        return (
+            self._values(guesses) + caution * self._errors[nearest],
+            np.where(self._works[nearest], violations, np.inf),
+            np.sqrt(np.abs(squares.min(axis=1) + np.vecdot(points, points))),
         )
-        return np.column_stack(columns), violations, np.sqrt(np.abs(squares.min(axis=1) + np.vecdot(points, points)))
+
+    def _values(self, guesses: Floats) -> Floats:
+        columns = zip(self._forms, self._chosen, guesses.T, strict=False)
+        return np.column_stack([forms.values(form, column) for forms, form, column in columns])

@@ -45,7 +45,7 @@ class ModelArm(FrontArm):
 
     def ask(self) -> tuple[Floats, int]:
         if self.numbers.all():
-            self._choose(max(p.PROPOSED, self._commons.pace.workers // 2))
+            self._choose(max(p.PROPOSED, int(p.PROPOSED_SHARE * self._commons.pace.workers)))
         rows = np.flatnonzero(self.numbers == 0)[: 1 if self._commons.goes_singly else None]
         self.numbers[rows] = self.batches = self.batches + 1
         return self._cube.to_box(self.points[rows]), self.batches
@@ -75,6 +75,7 @@ class ModelArm(FrontArm):
         parents = parents[(lengths := np.vecdot(offsets, offsets)) <= max(reach, lengths.min())]
         reaches = np.maximum(elite.reaches, elite.reaches_of(self.promises).max(axis=0, initial=0))
         least, pool = model.radius * max(_SAME, self._rng.choice(p.KEEP_OFF)), members
+        caution = self._rng.choice(p.CAUTION)
         points, promises, violations = self.points[:0], self.promises[:0], np.empty(0)
         for _ in range(p.GENERATIONS):
             commons.pace.attend()
@@ -82,7 +83,7 @@ class ModelArm(FrontArm):
                 commons.variation.offspring(own, pool, self._rng.choice(parents, p.OFFSPRING)) for own in OPERATORS
             ]
             new = self._distinct(np.vstack(drawn), np.vstack([self.points, points]))
-            guesses, excesses, distances = model.predict(self._features(new) - origin)
+            guesses, excesses, distances = model.predict(self._features(new) - origin, caution)
             usable = (distances >= least) & np.isfinite(guesses).all(axis=1)
             points, promises = np.vstack([points, new[usable]]), np.vstack([promises, guesses[usable]])
             if not len(violations := np.append(violations, excesses[usable])):

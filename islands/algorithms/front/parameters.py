@@ -23,7 +23,9 @@ MOST_SAMPLE = 100  # or than this,
 SAMPLE_REACH = 0.25  # within this of the middle; further ones, for idle workers, reach up to the bounds
 
 # Sharing the budget. An arm's share is its floor, plus its part of all arms' recent gains per evaluation.
-FLOORS = {"middle": 0.45, "ends": 0.04, "gaps": 0.01, "sweep": 0.25, "model": 0.6, "evolution": 0.06}
+FLOORS = {"middle": 0.45, "ends": 0.04, "descents": 0.02, "sweep": 0.25, "model": 0.6, "evolution": 0.06}
+END_FLOOR = 0.15  # that of the descents until they have been to each end
+CONSTRAINED_FAVOUR = 6  # the factor on their floor in a problem with constraints
 SWEEP_DELAY = 100  # evaluations per variable before the first sweep,
 SWEEP_DELAY_VARIABLES = 10  # counting at least so many variables
 OPENING_SHARE = 20.0  # added to the model's share,
@@ -37,7 +39,7 @@ MODELLED_OPENING = 50  # and without a budget for the first so many per variable
 END_WEIGHT = 0.01  # of the other objectives at an end, which keeps it from being needlessly bad in them
 REPLAN = 100  # a search begins again when the ratio of two objectives' ranges has changed by this factor
 SOFTNESS = 0.05  # the width over which the maximum is rounded off in a gap, so that a descent has slopes
-GAP_DESCENT = 15  # the most evaluations per variable in one gap
+LONGEST_DESCENT = 15  # in evaluations per variable
 WORKER_SHARE = 0.25  # of the workers, for which each of these searches plans
 
 # The evolution
@@ -56,10 +58,16 @@ STEP_DAMPING = 4  # by a factor of e for so many more
 
 # The model
 TRAINING = 200  # the nearest evaluations to which it is fitted
-PROPOSED = 6  # points from one fit, or half as many as there are workers
+PROPOSED = 3  # points from one fit,
+PROPOSED_SHARE = 0.25  # or this share of the workers
 GENERATIONS = 3  # that are made on it,
 OFFSPRING = 30  # each of so many points from each operator,
 SURVIVORS = 8  # of which at least so many survive
 SHORTLIST = 8  # times as many as survive are compared by their gains
 OPTION_DISTANCE = 0.3  # two options of a choice are √2 times this far apart
+CAUTION = (
+    0.2,
+    0.5,
+    1.0,
+)  # a prediction is worsened by this share of the error at the nearest evaluation; a fit draws one
 KEEP_OFF = (0.0, 0.0, 0.0, 0.15)  # least distances from known points, over the radius of the model; a fit draws one

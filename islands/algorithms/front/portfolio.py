@@ -8,7 +8,7 @@ from ...evaluation.pareto import spread_evenly
 from ...evaluation.record import Evaluations
 from ...evaluation.sample import Sample
 from ...serialization import Floats, State
-from ..auto.portfolio import Auto
+from ..auto.portfolio import Auto, Portfolio
 from ..bounds import UnitCube
 from ..parameters import GENERATION, MOST_MODELLED_VARIABLES
 from ..search import Context, Emigrant, Pace, Proposal, Replaced, Search
@@ -17,7 +17,7 @@ from . import parameters as p
 from .arm import Commons, EvolutionArm, FrontArm, SampleArm
 from .elite import Elite
 from .model_arm import ModelArm
-from .scalar_arms import GapArm, PortfolioArm, SweepArm
+from .scalar_arms import DescentArm, PortfolioArm, SweepArm
 from .variation import OPERATORS, Variation
 
 _KEY_STRIDE = 64
@@ -30,6 +30,7 @@ class FrontPortfolio(Search):
     Settings = Auto
     concurrent = has_news = finds_fronts = True
     usual_migrants = p.MIGRANTS
+    state_version = 1 + Portfolio.state_version  # its arms hold such searches
     fixed = ("population", "arms")
 
     def __init__(self, settings: Auto, context: Context) -> None:
@@ -44,7 +45,7 @@ class FrontPortfolio(Search):
             PortfolioArm(commons),
             *(EvolutionArm(commons, operator) for operator in OPERATORS),
             *(PortfolioArm(commons, end) for end in range(context.objectives)),
-            GapArm(commons),
+            DescentArm(commons),
             SweepArm(commons),
         ]
         self.clocks = np.array([math.inf, *(1 / arm.floor for arm in self.arms[1:])])

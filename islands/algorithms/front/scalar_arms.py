@@ -135,27 +135,38 @@ class LocalArm(ScalarArm):
         """Choose the scalarisation for the next start."""
 
 
-class GapArm(LocalArm):
-    """Descends to a random place of the front. That reaches concave parts, and follows constraints that bind."""
+class DescentArm(LocalArm):
+    """Descends to each end of the front, and then to random places of it.
 
-    name = "gaps"
+    That reaches concave parts, and follows constraints that bind, where a random step is seldom feasible.
+    """
+
+    name = "descents"
 
     def __init__(self, commons: Commons) -> None:
         super().__init__(commons)
         self.solver, self.goal = Descent(self._inner), np.zeros(self._context.objectives)
+        self.runs = 0
+
+    @property
+    def floor(self) -> float:
+        floor = p.END_FLOOR if self.runs <= len(self.goal) else super().floor
+        return floor * (p.CONSTRAINED_FAVOUR if self._commons.has_constraints else 1)
 
     @property
     def is_ready(self) -> bool:
         return super().is_ready and not self._context.coarse.all()
 
     def _is_due(self) -> bool:
-        return super()._is_due() or self.spent > p.GAP_DESCENT * (self._n + 1)
+        return super()._is_due() or self.spent > p.LONGEST_DESCENT * (self._n + 1)
 
     def _aim(self) -> None:
-        self.goal = self._rng.dirichlet(np.ones(len(self.goal)))
+        self.goal, self.runs = self._rng.dirichlet(np.ones(len(self.goal))), self.runs + 1
 
     def _combined(self, shares: Floats) -> Floats:
-        """The most by which an objective misses the goal (Wierzbicki 1980), rounded off."""
+        """Between the ends, the most by which an objective misses the goal (Wierzbicki 1980), rounded off."""
+        if self.runs <= len(self.goal):
+            return np.asarray(shares[:, self.runs - 1] + p.END_WEIGHT * shares.sum(axis=1))
         return np.asarray(p.SOFTNESS * np.logaddexp.reduce((shares - self.goal) / p.SOFTNESS, axis=1))
 
 
