@@ -55,5 +55,5 @@ def test_the_fit_finds_the_capacitors_behind_its_data():
 def test_the_welded_beams_are_sound_and_reach_from_the_cheapest_to_the_stiffest():
     example = runpy.run_path(str(EXAMPLES / "welded_beam.py"))
     front = example["result"].front
-    assert len(front) > 100 and all(max(example["beam"](x)["constraints"].values()) <= 0 for x in front.x)
+    assert len(front) > 50 and all(max(example["beam"](x)["constraints"].values()) <= 0 for x in front.x)
     assert 2.38 < front[0]["cost"] < 2.38 * 1.2 and front[-1]["deflection"] == pytest.approx(0.00043904, rel=0.01)

@@ -24,7 +24,7 @@ class ObjectivesReader:
     def is_plain(self, answer: Any) -> bool:
         """Whether it is just the right number of floats, which need no reading."""
         if type(answer) is np.ndarray:
-            return answer.shape == self.signs.shape and answer.dtype == float
+            return bool(answer.shape == self.signs.shape and answer.dtype == float)
         if type(answer) not in (tuple, list) or len(answer) != len(self._names):
             return False
         return _NUMBERS.issuperset(map(type, answer)) or all(map(_is_number, answer))

@@ -248,7 +248,7 @@ def test_an_optimizer_keeps_its_front_in_its_folder(tmp_path):
         optimizer = opened()
         for _ in range(8):
             trial = optimizer.ask()
-            with pytest.raises(islands.InputError, match="still pending, since .* which is 1 number"):
+            with pytest.raises(islands.InputError, match=r"still pending, since .* which is 1 number"):
                 optimizer.tell(trial, 1.0)
             optimizer.tell(trial, wells(trial.x))
     assert opened().result().front == islands.minimize(wells, BOX, objectives=NAMES, max_evals=24, seed=1).front

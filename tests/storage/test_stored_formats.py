@@ -175,7 +175,7 @@ def test_the_default_search_carries_on_from_format_2_with_its_state(tmp_path):
     stored = islands.load(folder)
     result = islands.minimize(bowl, [(-5, 5)] * 3, constraints=wall, max_evals=150, run_dir=folder, same_values=True)
     assert (stored.nfev, result.nfev) == (60, 150) and result.fun <= stored.fun and "afresh" not in result.message
-    assert result.evaluations[:60].tolist() == stored.evaluations.tolist() and result.front is None
+    assert result.evaluations["fun"][:60].tolist() == stored.evaluations["fun"].tolist() and result.front is None
 
 
 def test_a_killed_front_of_format_3_carries_on(tmp_path):

@@ -159,7 +159,7 @@ def test_an_output_that_is_only_recorded_may_be_missing(caplog):
     ("options", "message"),
     [
         ({"outputs": ["f"]}, "outputs = .* must be a table"),
-        ({"outputs": {"f": {"goal": "min"}, "value": {"goal": "max"}}}, "needs another name"),
+        ({"outputs": {"f": {"goal": "max"}, "value": {"goal": "max"}}}, "needs another name"),
         ({"outputs": {"f": {"goal": "least"}}}, "outputs.f.goal"),
         ({"outputs": {"f": {"at_mots": 1}}}, 'did you mean "at_most"'),
         ({"outputs": {"f": {"at_least": 2, "at_most": 1}}}, "swap them"),
