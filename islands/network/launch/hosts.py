@@ -10,6 +10,7 @@ from pathlib import Path
 from ...archipelago.plan import Description, Plan
 from ...archipelago.topology import BROKER, name_islands
 from ...errors import InputError
+from ...evaluation.front_folders import FRONT_FOLDER
 from ...evaluation.kept_folders import CANDIDATES
 from ...monitor.monitor import Monitor
 from ...results.result import Result
@@ -101,8 +102,9 @@ async def serve_islands(
         working = place / FAILED if host_options.run_dir else temporary
         plan = replace(plan, problem=plan.problem.keeping_folders(place, working, count))
     await run_jobs(make_jobs(plan, options, workers, host_options.security, rank_on_host() * workers), interrupted)
-    if (kept := plan.problem.keeping.place) and exists(kept / CANDIDATES) and not exists(kept / RUN):
-        log.info("the folders of this node's best calls are kept in %s", kept / CANDIDATES)
+    name = CANDIDATES if plan.problem.objectives is None else FRONT_FOLDER
+    if (kept := plan.problem.keeping.place) and exists(kept / name) and not exists(kept / RUN):
+        log.info("the folders of this node's best calls are kept in %s", kept / name)
 
 
 def _default_workers(islands: int) -> int:
