@@ -9,8 +9,8 @@ from typing import Any
 from islands.archipelago.plan import Description
 from islands.archipelago.topology import BROKER, Graph
 from islands.problem.variables import levels
+from islands.results.plain import plain
 from islands.results.printout import constraint_lines, output_lines
-from islands.results.result import plain
 from islands.runs.check import Check
 
 _MOST_VARIABLES = 30

@@ -93,9 +93,9 @@ class BestKeeper:
             generation=0,
             call=0,
             method=KNOWN,
-            outputs=known.outputs,
-            constraint_values=known.constraint_values,
-            limits=known.limits,
+            outputs=known.best.outputs,
+            constraint_values=known.best.constraint_values,
+            limits=known.best.limits,
             objectives=() if known.objectives is None else tuple(known.objectives[row].tolist()),
         )
 

@@ -179,14 +179,15 @@ class RunFront:
 
 
 def known_front(known: KnownPoints | None) -> Evaluations | None:
-    """The known points that no other beats, with their outputs."""
-    if known is None or known.objectives is None:
+    """The known points that no other beats, if there are any."""
+    if known is None or not known.front:
         return None
-    good = Sample(known.points, known.values, known.violations, objectives=known.objectives).take(known.good)
-    rows = feasible_rows(good)
-    rows = rows[nondominated(known.objectives[known.good[rows]])]
-    every = Evaluations.without_calls(Trials(-1 - known.good, good.points), good)
-    return replace(every, outputs=known.good_outputs if any(known.good_outputs) else ()).rows(rows)
+    every, parts = Sample(known.points, known.values, known.violations, objectives=known.objectives), []
+    for row, outputs, constraint_values, limits in known.front:
+        point = every.take([row])
+        bare = Evaluations.without_calls(Trials(np.array([-1 - row]), point.points), point)
+        parts.append(replace(bare, constraints=np.array([constraint_values]), outputs=(outputs,), limits=limits))
+    return Evaluations.stacked(parts)
 
 
 def _may_join(new: FrontPoints, old: FrontPoints) -> bool:

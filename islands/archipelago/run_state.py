@@ -4,7 +4,6 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 
-import numpy as np
 from msgspec.structs import replace
 
 from ..evaluation.log_entry import LogEntry, LogMark
@@ -97,6 +96,8 @@ class RunState(ABC):
         self.marks = dict(saved.log.marks) if saved and saved.log else {}
         self.marks.pop(DRIVER, None)
         self.dropped = 0
+        self.needs_checkpoint = False
+        """Whether it has learnt something that the log lacks."""
         self.pending = 0
         """The points that have been handed out and have not come back."""
         if saved is not None:
@@ -146,9 +147,7 @@ class RunState(ABC):
         """The best point or, of a front, the balanced one."""
         if (front := self.front()) is None or (points := front.points) is None:
             return self.statistics.best
-        row, best = balanced_row(points.objectives), self.statistics.best
-        if best is not None and np.array_equal(best.point, points.rows.points[row]):
-            return best  # of a known point, only this has the constraint values
+        row = balanced_row(points.objectives)
         keeper = BestKeeper(max(0, points.rows.ids.item(row)) % self.description.graph.islands, noisy=False)
         keeper.offer(points.rows.rows(slice(row, row + 1)), 0, points.methods[row], 0, 0)
         return keeper.best

@@ -30,9 +30,9 @@ from ..evaluation.values import (
     limited_output,
     split_answer,
 )
-from ..problem.constraints import Limits
+from ..problem.constraint_columns import NamedConstraints
 from ..problem.fit import RESIDUALS, SKETCH
-from ..problem.known import KnownPoints
+from ..problem.known import KnownDetails, KnownPoints
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.variables import Choice, levels, position, steps, takes
@@ -136,16 +136,17 @@ def _read_known(rows: list[Row], problem: Problem, where: Location) -> tuple[Kno
     order = every.order()
     order = _without_copies(order[usable[order]], points)
     sample = every.take(order)
-    good_rows = (
-        _good_rows(sample, problem.space) if sample.objectives is None else _front_rows(sample, sample.objectives)
-    )
-    best = outcomes[order[0]]
-    constraints = _constraints_of(sample.points[0], best, problem)
-    known = KnownPoints(sample.points, sample.values, sample.violations, good_rows, best.outputs or {}, *constraints)
-    if sample.objectives is not None:
-        good_outputs = tuple(outcomes[row].outputs or {} for row in order[good_rows].tolist())
-        known = replace(known, objectives=sample.objectives, good_outputs=good_outputs)
-    return known, notes
+    caller = ConstraintCaller(problem, problem.constraints)
+
+    def details(row: int) -> KnownDetails:
+        return _details(row, sample.points[row], outcomes[order[row]], problem, caller)
+
+    if sample.objectives is None:
+        good, front = _good_rows(sample, problem.space), np.empty(0, np.intp)
+    else:
+        good, front = _front_rows(sample, sample.objectives, notes)
+    columns = (sample.points, sample.values, sample.violations)
+    return KnownPoints(*columns, good, details(0), sample.objectives, tuple(map(details, front.tolist()))), notes
 
 
 def _objective_table(outcomes: list[_Outcome], values: Floats, problem: Problem) -> Floats | None:
@@ -162,14 +163,17 @@ def _good_rows(sample: Sample, space: Space) -> Indices:
     return np.array([rows_by_point[point.tobytes()] for point in good.points], np.intp)
 
 
-def _front_rows(sample: Sample, table: Floats) -> Indices:
-    """The front, and for the models those that come nearest to it, as far as there is room."""
+def _front_rows(sample: Sample, table: Floats, notes: list[str]) -> tuple[Indices, Indices]:
+    """The good rows, which are the front and for the models those nearest to it; and the front alone."""
     valid, feasible = np.flatnonzero(sample.values < math.inf), feasible_rows(sample)
     layers = np.full(len(valid), len(valid))  # the sample has the feasible points first, and the failed ones last
-    layers[feasible] = ranks(objectives := table[feasible])
-    front = feasible[nondominated(objectives)]
-    chosen = [valid[:1], front[spread_evenly(objectives[front], FRONT_CAP)]]
-    return np.unique(np.concatenate([*chosen, layers.argsort(kind="stable")[: FRONT_CAP * (len(front) < FRONT_CAP)]]))
+    layers[feasible] = ranks(table[feasible])
+    front = feasible[nondominated(table[feasible])]
+    if len(front) > FRONT_CAP:
+        notes.append(f"thinned their front of {len(front):,} evenly to {FRONT_CAP:,}")
+    front = front[spread_evenly(table[front], FRONT_CAP)]
+    nearest = layers.argsort(kind="stable")[: FRONT_CAP * (len(front) < FRONT_CAP)]
+    return np.unique(np.concatenate([valid[:1], front, nearest])), front
 
 
 def _encode(row: Row, space: Space) -> Floats | None:
@@ -263,11 +267,15 @@ def _output_limits(row: Row, outputs: Outputs, problem: Problem) -> Iterator[Lim
             yield limited_output(outputs, limit, True, 1)
 
 
-def _constraints_of(point: Floats, outcome: _Outcome, problem: Problem) -> tuple[tuple[float, ...], tuple[Limits, ...]]:
-    """The constraint values of one known point, as far as they can be had, and what they stand for."""
-    judged, given = ConstraintCaller(problem, problem.constraints)(point[None]), list(outcome.limits)
+def _details(row: int, point: Floats, outcome: _Outcome, problem: Problem, caller: ConstraintCaller) -> KnownDetails:
+    """With its constraint values, as far as they can be had."""
+    judged, given = caller(point[None]), list(outcome.limits)
     values = np.append(judged.constraints, as_constraints(given, 1, problem.equality_tolerance))
-    return tuple(values.tolist()), judged.limits + describe_constraints(given, 1, problem.equality_tolerance)
+    # A table of an earlier run has columns for the constraints as they were then.
+    outdated = NamedConstraints(judged.limits, judged.constraints.shape[1]).names
+    outputs = {name: own for name, own in (outcome.outputs or {}).items() if name not in outdated}
+    limits = judged.limits + describe_constraints(given, 1, problem.equality_tolerance)
+    return KnownDetails(row, outputs, tuple(values.tolist()), limits)
 
 
 def _recorded_violation(row: Row) -> float:

@@ -131,12 +131,13 @@ class _Columns:
         space, names = problem.space, problem.objectives.names if problem.objectives else ()
         self._unclaimed: dict[str, list[int]] = {}
         logged = ["island", *(names or ["fun"]), "violation", "failure"]  # a variable may have one of these names too
-        first = len(logged) if header[: len(logged)] == logged else 0
+        first = len(logged) if [name.removeprefix("'") for name in header[: len(logged)]] == logged else 0
         is_log = first and len(header) - first >= len(space.variables)
         self._offer(range(first if is_log else 0, len(header)))
+        named = {name: column for name in names if not is_log and (column := self._claim(name)) is not None}
         self.variables = self._variable_columns()
         self._offer(range(first if is_log else 0))
-        self.objectives = {name: column for name in names if (column := self._claim(name)) is not None}
+        self.objectives = {name: self._claim_at(column) for column, name in enumerate(names, 1)} if is_log else named
         if 0 < len(self.objectives) < len(names):
             missing = next(name for name in names if name not in self.objectives)
             raise InputError(f"{where} has no column {quoted(missing)}; give one for each objective")
@@ -174,6 +175,10 @@ class _Columns:
     def _offer(self, columns: Iterable[int]) -> None:
         for column in columns:
             self._unclaimed.setdefault(essence_of(self._header[column]), []).append(column)
+
+    def _claim_at(self, column: int) -> int:
+        self._unclaimed[essence_of(self._header[column])].remove(column)
+        return column
 
     def _claim(self, name: str) -> int | None:
         """The exact spelling decides between columns that differ only in case, as T and t do."""

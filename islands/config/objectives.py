@@ -1,6 +1,7 @@
 """Checking the options that give a problem several objectives, and say which are maximised."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from ..problem.external.outputs import Output
 from ..problem.objectives import MOST_OBJECTIVES, Objectives
 from ..problem.space import Space
 from ..reading.text import quoted
+from .labels import is_series
 from .location import Location
 from .outputs import check_name
 from .records import is_list, read_record
@@ -33,7 +35,9 @@ def read_goals(
     for name in names:
         at = where.key("outputs" if name in goals else "objectives").key(name)
         check_name(name, at)
-        if name in (space.names or ()):
+        if name in ("island", "violation", "failure"):
+            raise at.error("needs another name, as evaluations.csv has a column of its own under this one")
+        if name in map(space.label, range(len(space.variables))):
             raise at.error("is also the name of a variable; give one of them another")
     return Objectives(tuple(names), tuple(senses)), False
 
@@ -54,7 +58,11 @@ def _names(given: Any, goals: list[str], where: Location) -> list[str]:
         names = goals or ["fun"]
     elif is_list(given) and not isinstance(given, set | frozenset) and all(isinstance(name, str) for name in given):
         names = list(map(str, given))
-    elif is_list(given) or isinstance(given, bool) or (isinstance(given, str) and not given.strip().isdecimal()):
+    elif (
+        is_list(given)
+        or isinstance(given, bool | Mapping)
+        or (isinstance(given, str) and not given.strip().isdecimal())
+    ):
         raise where.refuse(given, 'must be their number, or a list of their names, as in ["mass", "cost"]')
     else:
         count = min(max(0, read_record(given, int, where)), MOST_OBJECTIVES + 1)
@@ -69,7 +77,12 @@ def _names(given: Any, goals: list[str], where: Location) -> list[str]:
 
 
 def _senses(given: Any, names: list[str], where: Location) -> list[bool]:
-    """`given` is one truth for all, one for each, or the names of those that are maximised."""
+    """`given` is one truth for all, one for each by position or name, or the names of those to maximise."""
+    if isinstance(given, Mapping) or (is_series(given) and all(isinstance(label, str) for label in given.index)):
+        senses = {name: read_record(own, bool, where.key(str(name))) for name, own in given.items()}
+        _senses(list(map(str, senses)), names, where)
+        return [senses.get(name, False) for name in names]
+    given = [given] if isinstance(given, str) and given in names else given
     if not is_list(given):
         return [read_record(given, bool, where)] * len(names)
     if all(isinstance(entry, str) for entry in given):

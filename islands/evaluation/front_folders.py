@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from .kept_folders import discard, link_tree
-from .pareto import FRONT_CAP, feasible_rows, nondominated, spread_evenly
+from .pareto import feasible_rows, nondominated
 from .record import Evaluations
 
 FRONT_FOLDER = "front"
 
 
 class FrontFolders:
-    """Keeps the folders of the calls that no other call of this process beats."""
+    """Keeps the folders of the calls that no other call of this process beats, since thinning may choose any."""
 
     def __init__(self, place: Path, objectives: int) -> None:
         self._place = place / FRONT_FOLDER
@@ -27,8 +27,6 @@ class FrontFolders:
         objectives = np.vstack([self._objectives, evaluations.objective_table(self._objectives.shape[1])[rows]])
         order = ids.argsort(kind="stable")  # of equal calls, the run takes that with the lowest id
         kept = order[nondominated(objectives[order])]
-        if len(kept) > 2 * FRONT_CAP:
-            kept = kept[spread_evenly(objectives[kept], FRONT_CAP)]
         self._ids, self._objectives = ids[kept], objectives[kept]
         for call in np.setdiff1d(ids[:old], self._ids).tolist():
             discard(self._place / str(call), chunk, f"beaten-{call}")

@@ -49,18 +49,19 @@ class ObjectivesReader:
         if points is None and self.is_plain(values):
             return np.array([values], float)
         if (named := as_mapping(values)) is not None and (named is values or self._names[0] in named):
-            if missing := [name for name in self._names if name not in named]:
+            array = as_array([in_row_order(named[name]) for name in self._names if name in named]).T
+            if (missing := [name for name in self._names if name not in named]) and not _is_failure(array):
                 raise ObjectiveError(f'the objective returned {show(values)}, which lacks "{missing[0]}"')
-            array = as_array([in_row_order(named[name]) for name in self._names]).T
+        elif points and isinstance(values, tuple):  # it has a column for each objective
+            array = as_array(list(map(in_row_order, values))).T
         else:
             array = as_array(in_row_order(values) if points else values)
-            # A tuple has a column for each objective, as it has a number for each in a single call.
-            array = array.T if points and isinstance(values, tuple) else array
         shape = (points or 1, len(self._names))
         if array.dtype.kind in "fiub":
-            if array.shape == shape or (shape[0] == 1 and array.size == shape[1]):
+            # A vectorised call must not pass with columns for rows, which would go unseen in a square table.
+            if array.shape == shape or (shape[0] == 1 and array.size == shape[1] and (not points or array.ndim == 1)):
                 return array.reshape(shape).astype(float)
-            if array.size and not np.isfinite(array).any():  # one NaN will do for a failure
+            if _is_failure(array):
                 return np.full(shape, math.nan)
         raise ObjectiveError(self._complaint(values, array, points))
 
@@ -79,6 +80,11 @@ class ObjectivesReader:
             return "the objective returned None; is a return statement missing? Return nan for a point without values"
         given = f", which is {array.size} number{'s' * (array.size != 1)}" if array.dtype.kind in "fiub" else ""
         return f"the objective returned {show(values)}{given}; it must return {count} numbers, for {self._listed}"
+
+
+def _is_failure(array: np.ndarray) -> bool:
+    """A call that has failed may give any number of NaNs."""
+    return array.dtype.kind == "f" and array.size > 0 and not np.isfinite(array).any()
 
 
 def _is_number(value: Any) -> bool:

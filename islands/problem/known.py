@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..serialization import Floats, Indices
 from .constraints import Limits
@@ -22,6 +22,15 @@ class KnownSource:
     """Those of bounds that give no names."""
 
 
+class KnownDetails(NamedTuple):
+    """What a result shows of one known point."""
+
+    row: int
+    outputs: dict[str, Any]
+    constraint_values: tuple[float, ...]
+    limits: tuple[Limits, ...]
+
+
 @dataclass(frozen=True)
 class KnownPoints:
     """Earlier results as points of the box, the best first, with values and violations as in a `Sample`."""
@@ -31,10 +40,7 @@ class KnownPoints:
     violations: Floats
     good: Indices
     """The rows that join the populations: good points that lie apart from each other."""
-    outputs: dict[str, Any]
-    constraint_values: tuple[float, ...]
-    limits: tuple[Limits, ...]
-    """These three are of the best."""
+    best: KnownDetails
     objectives: Floats | None = None
-    good_outputs: tuple[dict[str, Any], ...] = ()
-    """With several objectives, any of the good points may be in the result, so the outputs of each are kept."""
+    front: tuple[KnownDetails, ...] = ()
+    """With several objectives, the points that no other beats, any of which may be in the result."""

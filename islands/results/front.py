@@ -1,6 +1,5 @@
 """The front of a run with several objectives, as the user sees it."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from ..archipelago.front import FrontPoints
 from ..archipelago.plan import Description
 from ..evaluation.pareto import balanced_row
 from ..serialization import Floats
+from .plain import plain
 from .table import point_columns
 
 if TYPE_CHECKING:
@@ -62,18 +62,11 @@ def front_of(points: FrontPoints | None, description: Description, usual: Floats
     if points is None:
         return Front(names=description.objectives.names)
     columns = point_columns(points.rows, description, usual, {})
-    cells = [list(map(_cell, column.tolist())) for name, column in columns.items()]
-    return Front(
-        (dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)),
-        description.objectives.names,
-        description.space.arguments(points.rows.points.copy()),
-        points.objectives * description.objectives.signs,
-        balanced_row(points.objectives),
-    )
-
-
-def _cell(value: Any) -> Any:
-    """JSON has neither arrays nor NaN."""
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value.tolist() if isinstance(value, np.ndarray) else value
+    xs, objectives = list(description.space.arguments(points.rows.points.copy())), description.objectives
+    rows = [
+        dict(zip(columns, own, strict=True)) for own in zip(*(own.tolist() for own in columns.values()), strict=True)
+    ]
+    if description.space.names is not None:  # a column with gaps has floats for whole numbers
+        rows = [row | x for row, x in zip(rows, xs, strict=True)]
+    values = points.objectives * objectives.signs
+    return Front(map(plain, rows), objectives.names, xs, values, balanced_row(points.objectives))

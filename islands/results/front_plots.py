@@ -13,6 +13,8 @@ from .plots import BLUE, FAINT, INK, ORANGE, as_text, drawable, say, tidy
 from .printout import printable
 from .rows import FrontHistoryEntry
 
+_MOST_LEVEL = 6
+"""The labels of more objectives stand upright."""
 _NO_FRONT = "no feasible point has been found"
 
 
@@ -38,15 +40,16 @@ def _draw_points(axes: Axes, names: Sequence[str], values: Floats, balanced: int
 
 def _draw_parallel(axes: Axes, names: Sequence[str], values: Floats, balanced: int) -> None:
     shares, places = scaled(values), np.arange(len(names))
+    turn, margin = (90, 0.3) if len(names) > _MOST_LEVEL else (0, 0.1)
     lines = [np.column_stack([places, row]) for row in shares]
     axes.add_collection(LineCollection(lines, colors=BLUE, linewidths=0.6, alpha=min(0.8, 4 / len(lines) ** 0.5)))
     axes.plot(places, shares[balanced], color=ORANGE, linewidth=2.5, label="balanced point")
     for place, low, high in zip(places.tolist(), values.min(axis=0), values.max(axis=0), strict=True):
         axes.plot([place, place], [0, 1], color=INK, linewidth=0.8)
-        axes.text(place, -0.02, f"{low:.4g}", ha="center", va="top")
-        axes.text(place, 1.02, f"{high:.4g}", ha="center", va="bottom")
-    axes.set(xticks=places, yticks=[], ylim=(-0.1, 1.22))
-    axes.set_xticklabels([printable(name[:40]) for name in names], parse_math=False, usetex=False)
+        axes.text(place, -0.02, f"{low:.4g}", ha="center", va="top", rotation=turn)
+        axes.text(place, 1.02, f"{high:.4g}", ha="center", va="bottom", rotation=turn)
+    axes.set(xticks=places, yticks=[], ylim=(-margin, 1.12 + margin))
+    axes.set_xticklabels([printable(name[:40]) for name in names], rotation=turn, parse_math=False, usetex=False)
     axes.spines[:].set_visible(False)
     axes.legend(frameon=False, loc="upper center", borderaxespad=0)
 

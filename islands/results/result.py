@@ -1,6 +1,5 @@
 """The result of a run."""
 
-import math
 import pickle
 import reprlib
 from collections.abc import Iterable
@@ -14,6 +13,7 @@ from ..archipelago.plan import Description
 from ..evaluation.log_entry import LogEntry
 from ..serialization import pack, unpack
 from .front import Front
+from .plain import plain
 from .printout import (
     algorithm_lines,
     constraint_lines,
@@ -166,24 +166,10 @@ class Result(_WithLog):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that JSON can hold: a value that is not finite becomes None."""
-        data: dict[str, Any] = plain(self)
+        data: dict[str, Any] = plain({own.name: getattr(self, own.name) for own in fields(self)})
         return data
 
 
 def with_evaluations(result: Result, entries: Iterable[LogEntry], description: Description) -> Result:
     result.__setstate__({"_entries": entries, "_description": description})
     return result
-
-
-def plain(value: Any) -> Any:
-    if isinstance(value, Result | IslandResult | AlgorithmResult | ConstraintResult | HistoryEntry | FrontHistoryEntry):
-        return {own.name: plain(getattr(value, own.name)) for own in fields(value)}
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, str | int) else repr(value)

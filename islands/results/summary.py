@@ -81,9 +81,11 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
     points = None if front is None else front.points
     width = points.rows.constraints.shape[1] if points else len(best.constraint_values) if best else 0
     usual, constraints = usual_rows(entries, description.space, width) if width else np.empty((0, 0)), {}
-    if best is not None and best.constraint_values and not np.isnan(best.constraint_values).all():
-        own = usual if len(best.constraint_values) == width else None
-        constraints = constraint_results(best.constraint_values, best.limits, best.outputs, own)
+    if best is not None and best.constraint_values:
+        rows = usual if len(best.constraint_values) == width else None
+        constraints = constraint_results(best.constraint_values, best.limits, best.outputs, rows)
+        if best.method == KNOWN:  # it may lack those that only the objective can compute
+            constraints = {name: own for name, own in constraints.items() if not math.isnan(own.value)}
     result = Result(
         x=None if best is None else description.space.decode(best.point),
         fun=_no_value(description) if best is None else best.fun(description),

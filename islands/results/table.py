@@ -55,12 +55,17 @@ def point_columns(
     values = dict(zip(names, np.where(is_ok, description.values_of(finished).T, math.nan), strict=True))
     violation = {"violation": np.where(is_ok, finished.violations, math.nan)} if further else {}
     constraints, binding = _constraint_columns(finished, usual)
+    outputs = _output_columns(finished.outputs)
+    for name in constraints.keys() & outputs.keys():
+        # A known point from a table has as an output what a call gives as a constraint.
+        if outputs[name].dtype == float and (np.isnan(outputs[name]) | np.isnan(constraints[name])).all():
+            constraints[name] = np.fmax(constraints[name], outputs.pop(name))
     groups = (
         values,
         {"id": finished.ids},
         violation,
         binding | further,
-        _output_columns(finished.outputs),
+        outputs,
         constraints,
     )
     taken = set(variables)

@@ -16,7 +16,8 @@ from ..errors import InputError
 from ..monitor.status import read_status
 from ..problem.space import Space
 from ..problem.variables import Choice, Integer
-from ..results.result import Result, plain, with_evaluations
+from ..results.plain import plain
+from ..results.result import Result, with_evaluations
 from ..results.summary import summarise
 from ..storage.evaluations_csv import as_csv
 from ..storage.folder import RunFolder, read_run_info

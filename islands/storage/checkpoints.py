@@ -15,7 +15,8 @@ from ..evaluation.front_folders import settle_front
 from ..evaluation.kept_folders import keep_best, settle_best
 from ..evaluation.sample import Score
 from ..problem.fit import SKETCH, without_many_residuals
-from ..results.result import Result, plain
+from ..results.plain import plain
+from ..results.result import Result
 from ..results.summary import summarise
 from .evaluations_csv import EvaluationsCsv
 from .files import boot_id, remove_files
@@ -71,7 +72,9 @@ class Checkpointer:
                 self._best_timer = threading.Timer(_BEST_SECONDS, self._write_best)
                 self._best_timer.daemon = True
                 self._best_timer.start()
-        if time.monotonic() >= (self._saved_at + _SOONEST_SECONDS if self._log.is_over_its_cap else self._due):
+        due = self._saved_at + _SOONEST_SECONDS if self._log.is_over_its_cap else self._due
+        if self._run_state.needs_checkpoint or time.monotonic() >= due:
+            self._run_state.needs_checkpoint = False
             self._save()
         elif self._table is not None:
             self._table.catch_up()

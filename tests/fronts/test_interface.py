@@ -95,6 +95,7 @@ FORMS = {
 TABLES = {
     "rows": lambda table: table,
     "columns": lambda table: tuple(table.T),
+    "sorted columns": lambda table: tuple(pd.Series(column).sort_values() for column in table.T),
     "frame": lambda table: pd.DataFrame({"far": table[:, 1], "near": table[:, 0]}),
     "dict": lambda table: {"near": table[:, 0], "far": table[:, 1], "note": table[:, 0]},
 }
@@ -125,6 +126,57 @@ def test_every_form_of_an_answer_is_read_alike(form):
 def test_a_wrong_answer_is_shown(answer, said):
     with pytest.raises(islands.ObjectiveError, match=said):
         islands.minimize(lambda x: answer, BOX, objectives=NAMES)
+
+
+@pytest.mark.parametrize("points", [1, 3])
+def test_a_table_with_a_row_for_each_objective_is_refused(points):
+    with pytest.raises(islands.ObjectiveError, match=rf"the shape \({points}, 2\), or a tuple of 2 columns"):
+        islands.minimize(lambda x: [x[:, 0], x[:, 1]], BOX, objectives=2, vectorized=True, max_evals=points)
+
+
+@pytest.mark.parametrize(
+    "maximize", ["far", ["far"], [False, True], {"far": True}, pd.Series({"far": True, "near": False})]
+)
+def test_every_way_to_say_what_is_maximised(maximize):
+    result = islands.minimize(lambda x: (x[0], x[0]), BOX, objectives=NAMES, maximize=maximize, max_evals=10, **QUICK)
+    assert len(result.front) == 10 and result.front.fun[0, 0] == result.evaluations["near"].min()
+
+
+def test_a_front_is_plain_data_whatever_its_options_and_outputs():
+    bounds = {"size": islands.Choice(list(np.array([3, 5]))), "rule": islands.Choice([abs])}
+    bounds["ribs"] = islands.Integer(1, 1, when={"size": 5})
+    result = islands.minimize(
+        lambda x: {"value": (x["size"], -x["size"]), "curve": [1, math.nan]}, bounds, objectives=2
+    )
+    first, second = json.loads(json.dumps(result.front, allow_nan=False))
+    assert (first["ribs"], repr(second["ribs"]), first["curve"]) == (None, "1", [1, None])
+    assert result.front.x[0]["rule"] is abs
+
+
+def test_known_points_are_shown_with_the_constraints_of_the_new_run():
+    def function(x):
+        return {"value": wells(x), "constraints": {"own": x[1] - 3}}
+
+    def run(limit, **options):
+        return islands.minimize(
+            function, BOX, objectives=2, constraints={"wall": lambda x: x[0] - limit}, **QUICK, **options
+        )
+
+    result = run(0.7, known=run(1.5, max_evals=60).front, max_evals=30)
+    assert {row["id"] < 0 for row in result.front} == {True, False} and not {"wall_", "own_"} & result.front[0].keys()
+    assert all((row["wall"], row["own"]) == (row["x[0]"] - 0.7, row["x[1]"] - 3) for row in result.front)
+    assert result.constraints["wall"].value == result.x[0] - 0.7 and "wall" not in result.outputs
+
+
+def test_the_known_front_is_stored_before_the_first_results_on_workers(tmp_path):
+    stored = []
+
+    def look(_):
+        stored.append(islands.load(tmp_path).front.fun.tolist())
+        return True
+
+    islands.minimize(wells, BOX, objectives=2, known=[([0, 0], (-1, -1))], workers=2, run_dir=tmp_path, callback=look)
+    assert stored == [[[-1, -1]]]
 
 
 def test_several_values_without_the_option_get_a_hint():
@@ -366,7 +418,7 @@ def test_outputs_with_goals_are_the_objectives_and_the_fronts_folders_are_kept(t
     assert "Balanced point" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("prints", ["print a, -a", 'print a \\",\\" (-a)'])
+@pytest.mark.parametrize("prints", ["print a, -a", 'print a \\",\\" (-a)', 'print a \\", \\" (-a)'])
 def test_a_program_may_print_its_objectives_on_the_last_line(write, prints):
     result = islands.run(write("a.toml", PROGRAM.format(prints=prints, keys="objectives = 2")), workers=1, max_evals=6)
     assert len(result.front) == 6 and result.front.fun.sum(axis=1).tolist() == [0] * 6

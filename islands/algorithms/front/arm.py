@@ -30,6 +30,11 @@ class Commons:
     has_constraints: bool = False
 
     @property
+    def is_early(self) -> bool:
+        """Whether it is too soon for the searches that pay only after many evaluations."""
+        return self.evaluations < p.EARLY * max(len(self.context.lower), p.EARLY_VARIABLES)
+
+    @property
     def goes_singly(self) -> bool:
         """Whether each point is a batch of its own, so that no result waits for another."""
         return self.uses_models and self.pace.workers > 1

@@ -1,6 +1,7 @@
 """The front that one island knows, and the gain in hypervolume that new points bring it."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -51,6 +52,9 @@ class Elite(Stateful):
         self.leaders: Indices = np.zeros(p.DIRECTIONS, np.intp)
         """For each direction, the member that reaches farthest."""
         self.gained = 0.0
+        """All gains so far, as shares of the box below the reference corner."""
+        ball = math.pi ** (self._count / 2) / math.gamma(self._count / 2 + 1)
+        self._share_per_gain = ball / (2 * p.REFERENCE) ** self._count
         self.corners, self.joined = b"", 0
         """The front's best and worst when its scale was last tested, and the members that have joined since."""
 
@@ -97,7 +101,7 @@ class Elite(Stateful):
             gains[row] = np.nan_to_num(1 - sample.violations[row] / least).clip(0, 1)
             both = Sample.joined([self.members, sample.take(rows)])
             self.members = both.take(both.order()[: p.INFEASIBLE])
-        self.gained += gains.sum().item()
+        self.gained += gains.sum().item() * self._share_per_gain
         return gains
 
     def _add_feasible(self, sample: Sample) -> Floats:

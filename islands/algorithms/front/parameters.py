@@ -23,11 +23,12 @@ MOST_SAMPLE = 100  # or than this,
 SAMPLE_REACH = 0.25  # within this of the middle; further ones, for idle workers, reach up to the bounds
 
 # Sharing the budget. An arm's share is its floor, plus its part of all arms' recent gains per evaluation.
-FLOORS = {"middle": 0.45, "ends": 0.04, "descents": 0.02, "sweep": 0.25, "model": 0.6, "evolution": 0.06}
+FLOORS = {"middle": 0.45, "ends": 0.7, "descents": 0.02, "sweep": 0.4, "model": 0.6, "evolution": 0.06}
 END_FLOOR = 0.15  # that of the descents until they have been to each end
 CONSTRAINED_FAVOUR = 6  # the factor on their floor in a problem with constraints
-SWEEP_DELAY = 100  # evaluations per variable before the first sweep,
-SWEEP_DELAY_VARIABLES = 10  # counting at least so many variables
+EARLY = 100  # evaluations per variable, in which there are no sweeps,
+EARLY_VARIABLES = 10  # counting at least so many variables,
+EARLY_ENDS = 0.04  # and the searches for the ends have this floor
 OPENING_SHARE = 20.0  # added to the model's share,
 OPENING_LASTS = 6  # and fading by 1/e in so many evaluations per variable
 MEMORY = 20  # gains fade by 1/e in so many evaluations per variable,

@@ -68,7 +68,8 @@ class PortfolioArm(ScalarArm):
 
     @property
     def floor(self) -> float:
-        return super().floor / self._sharers
+        is_early = self.name == "ends" and self._commons.is_early
+        return (p.EARLY_ENDS if is_early else super().floor) / self._sharers
 
     def ask(self) -> tuple[Floats, int]:
         with np.errstate(all="ignore"):
@@ -181,7 +182,7 @@ class SweepArm(LocalArm):
 
     @property
     def is_ready(self) -> bool:
-        return super().is_ready and self._commons.evaluations >= p.SWEEP_DELAY * max(self._n, p.SWEEP_DELAY_VARIABLES)
+        return super().is_ready and not self._commons.is_early
 
     def _aim(self) -> None:
         """The first is for the middle. The same sweep from the same point would find nothing new."""

@@ -307,8 +307,9 @@ class CoordinatorState(RunState):
         member = MemberRecord(name, hello.host, hello.address, addresses, hello.workers, self._now, hello.rank)
         member.joined, member.is_direct = self._now, hello.is_direct
         self.membership.add(member)
-        if self._front is not None:
+        if self._front is not None and hello.known_front is not None:
             self._front.add_known(hello.known_front)
+            self.needs_checkpoint = True
         self._start_rules.note_arrival(hello)
         if self.started:
             logger.info("%s joined", member if addresses else f"a node on {hello.host}")

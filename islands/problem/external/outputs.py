@@ -224,11 +224,13 @@ class _File:
             raise self._error("is empty")
         line = re.split(r"[\r\n]+", end)[-1].strip()
         shown = f"ends with {line[-_LONGEST_SHOWN:]!r}"
-        cells = re.split(r"[\s;]+" if self._decimal == "," else r"[\s;,]+", line.strip("[]() "))
+        # A comma without a space parts the numbers only if nothing else does. Otherwise it is a decimal mark.
+        cells = re.split(r",?[\s;]+", bare := line.strip("[]() "))
+        cells = bare.split(",") if len(cells) == 1 and self._decimal != "," else cells
         numbers = [self._number(cell, shown, grouped=False) for cell in cells]
-        if (answer := numbers if None not in numbers else _as_answer(line) or _as_answer(end)) is None:
+        if (answer := numbers if None not in numbers else _as_object(line) or _as_object(end)) is None:
             raise self._error(
-                f'{shown}, which is neither a number for each objective nor a JSON object with a "value"; '
+                f"{shown}, which is neither a number for each objective nor a JSON object with them; "
                 "outputs with goals can pick them out of other text"
             )
         return answer
@@ -331,13 +333,16 @@ def _under(found: Any, key: str) -> Any:
 
 def _as_answer(text: str) -> dict[str, Any] | None:
     """A JSON object with the value, and perhaps with constraints and outputs."""
+    answer = _as_object(text)
+    return answer if answer and "value" in answer else None
+
+
+def _as_object(text: str) -> dict[str, Any] | None:
     try:
         answer = json.loads(text)
     except (ValueError, RecursionError):
         return None
-    if not isinstance(answer, dict) or "value" not in answer:
-        return None
-    return {key: _with_nan(item) for key, item in answer.items()}
+    return {key: _with_nan(item) for key, item in answer.items()} if isinstance(answer, dict) else None
 
 
 def _with_nan(item: Any) -> Any:

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ...results.result import plain
+from ...results.plain import plain
 from .ranking import Performance
 
 
