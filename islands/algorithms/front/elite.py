@@ -48,6 +48,8 @@ class Elite(Stateful):
         """The points of the members that were last beaten."""
         self.ideal, self.span = np.zeros((2, self._count))
         """The scale of the objectives, in halves so that no difference overflows. A span is 0 until two differ."""
+        self.widest = np.zeros(self._count)
+        """The largest span that each has had."""
         self.reaches = np.zeros(p.DIRECTIONS)
         self.leaders: Indices = np.zeros(p.DIRECTIONS, np.intp)
         """For each direction, the member that reaches farthest."""
@@ -94,6 +96,7 @@ class Elite(Stateful):
         gains, rows, table = np.zeros(len(sample)), feasible_rows(sample), sample.objective_table(self._count)
         if not self.span.all():
             self._guess_scale(table)
+        np.maximum(self.widest, self.span, out=self.widest)
         if len(rows):
             gains[rows] = self._add_feasible(sample if len(rows) == len(sample) else sample.take(rows))
         elif not self.is_feasible and len(rows := np.flatnonzero((sample.violations > 0) & (sample.values < np.inf))):

@@ -23,12 +23,11 @@ MOST_SAMPLE = 100  # or than this,
 SAMPLE_REACH = 0.25  # within this of the middle; further ones, for idle workers, reach up to the bounds
 
 # Sharing the budget. An arm's share is its floor, plus its part of all arms' recent gains per evaluation.
-FLOORS = {"middle": 0.45, "ends": 0.7, "descents": 0.02, "sweep": 0.4, "model": 0.6, "evolution": 0.06}
+FLOORS = {"middle": 0.45, "ends": 0.05, "descents": 0.02, "sweep": 0.25, "model": 0.6, "evolution": 0.06}
 END_FLOOR = 0.15  # that of the descents until they have been to each end
-CONSTRAINED_FAVOUR = 6  # the factor on their floor in a problem with constraints
+CONSTRAINED_FLOOR = 0.5  # and theirs in a problem with constraints
 EARLY = 100  # evaluations per variable, in which there are no sweeps,
-EARLY_VARIABLES = 10  # counting at least so many variables,
-EARLY_ENDS = 0.04  # and the searches for the ends have this floor
+EARLY_VARIABLES = 10  # counting at least so many variables
 OPENING_SHARE = 20.0  # added to the model's share,
 OPENING_LASTS = 6  # and fading by 1/e in so many evaluations per variable
 MEMORY = 20  # gains fade by 1/e in so many evaluations per variable,
@@ -37,10 +36,13 @@ MODELLED_BUDGET = 5000  # models are used in runs of up to so many evaluations,
 MODELLED_OPENING = 50  # and without a budget for the first so many per variable
 
 # Scalarisations
-END_WEIGHT = 0.01  # of the other objectives at an end, which keeps it from being needlessly bad in them
+END_WEIGHT = 0.01  # of the other objectives at an end, which keeps it from being needlessly bad in them;
+LEAST_RANGE = 0.1  # there, their ranges count as at least this share of the widest that they have had
 REPLAN = 100  # a search begins again when the ratio of two objectives' ranges has changed by this factor
 SOFTNESS = 0.05  # the width over which the maximum is rounded off in a gap, so that a descent has slopes
 LONGEST_DESCENT = 15  # in evaluations per variable
+END_CHANCE = 0.2  # that a later descent goes for an end from a random point, since a known end may be a local one
+GAP_DRAWS = 20  # of so many places between two members, a descent takes the farthest from all
 WORKER_SHARE = 0.25  # of the workers, for which each of these searches plans
 
 # The evolution

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from abc import abstractmethod
 
 import numpy as np
 from msgspec.structs import replace
@@ -28,17 +27,26 @@ _NO_BUDGET = 2**62
 class ScalarArm(FrontArm):
     """Keeps the scale with which a search began, since its values must not change under it."""
 
-    def __init__(self, commons: Commons) -> None:
+    def __init__(self, commons: Commons, end: int | None = None) -> None:
         super().__init__(commons)
+        self.end = end
+        """The objective whose best it is after, if it is after an end of the front."""
         self._inner = dataclasses.replace(self._context, objectives=1, shares=False, max_evals=_NO_BUDGET)
         self.ideal, self.units = np.zeros(self._context.objectives), np.ones(self._context.objectives)
 
     def _take_scale(self) -> Sample:
         """Gives the member that is best on it."""
-        self.ideal, self.units = self._elite.ideal.copy(), self._elite.units
+        self.ideal, self.units = self._elite.ideal.copy(), self._present_units()
         members = self._elite.members
         members = Sample(members.points, self._values(members), members.violations)
         return members.take([members.best()])
+
+    def _present_units(self) -> Floats:
+        """A front that has shrunk to a speck has senseless ranges, which must not hold a search back from an end."""
+        units = self._elite.units
+        if self.end is None:
+            return units
+        return np.where(np.arange(len(units)) == self.end, units, np.maximum(units, p.LEAST_RANGE * self._elite.widest))
 
     def _scalarised(self, evaluations: Evaluations) -> Evaluations:
         return replace(evaluations, values=self._values(evaluations), objectives=None)
@@ -46,7 +54,8 @@ class ScalarArm(FrontArm):
     @quietly
     def _values(self, sample: Sample) -> Floats:
         shares = (sample.objective_table(len(self.units)) / 2 - self.ideal) / self.units
-        values = self._combined(shares.clip(-p.FARTHEST, p.FARTHEST))
+        shares = shares.clip(-p.FARTHEST, p.FARTHEST)
+        values = self._combined(shares) if self.end is None else shares[:, self.end] + p.END_WEIGHT * shares.sum(axis=1)
         return np.where(sample.values < NO_VALUE, values, sample.values)
 
     def _combined(self, shares: Floats) -> Floats:
@@ -60,20 +69,17 @@ class PortfolioArm(ScalarArm):
     """
 
     def __init__(self, commons: Commons, end: int | None = None) -> None:
-        super().__init__(commons)
-        count = self._context.objectives
-        self.name, self._sharers = ("middle", 1) if end is None else ("ends", count)
-        self._weights = np.ones(count) if end is None else np.eye(count)[end] + p.END_WEIGHT
+        super().__init__(commons, end)
+        self.name, self._sharers = ("middle", 1) if end is None else ("ends", self._context.objectives)
         self.search, self.lives = Portfolio(Auto(), self._inner), 0
 
     @property
     def floor(self) -> float:
-        is_early = self.name == "ends" and self._commons.is_early
-        return (p.EARLY_ENDS if is_early else super().floor) / self._sharers
+        return super().floor / self._sharers
 
     def ask(self) -> tuple[Floats, int]:
         with np.errstate(all="ignore"):
-            changes = np.log(self._elite.units / self.units)
+            changes = np.log(self._present_units() / self.units)
             is_new = not self.lives or not np.ptp(changes) <= math.log(p.REPLAN)
         if is_new:
             self.search, self.lives = Portfolio(Auto(), self._inner), self.lives + 1
@@ -95,9 +101,6 @@ class PortfolioArm(ScalarArm):
             Pace(max(min(2, workers), int(p.WORKER_SHARE * workers)), self._commons.uses_models, attend)
         )
 
-    def _combined(self, shares: Floats) -> Floats:
-        return shares @ self._weights
-
 
 class LocalArm(ScalarArm):
     """Starts a local search again and again from the member that suits it best. It works on one batch at a time."""
@@ -114,11 +117,8 @@ class LocalArm(ScalarArm):
 
     def ask(self) -> tuple[Floats, int]:
         if self._is_due():
-            self._aim()
-            start, self.spent = self._take_scale(), 0
-            self.solver.start(start.points[0], start.score(0))
-            if not self._commons.has_constraints:
-                self.solver.skip_start()
+            self._start()
+            self.spent = 0
         points = self.solver.ask()
         self.spent, self.is_waiting = self.spent + len(points), True
         return points, 0
@@ -131,13 +131,15 @@ class LocalArm(ScalarArm):
         """Whether it is time for a new start."""
         return self.solver.done
 
-    @abstractmethod
-    def _aim(self) -> None:
-        """Choose the scalarisation for the next start."""
+    def _start(self) -> None:
+        start = self._take_scale()
+        self.solver.start(start.points[0], start.score(0))
+        if not self._commons.has_constraints:
+            self.solver.skip_start()
 
 
 class DescentArm(LocalArm):
-    """Descends to each end of the front, and then to random places of it.
+    """Descends to each end of the front, and then into its gaps.
 
     That reaches concave parts, and follows constraints that bind, where a random step is seldom feasible.
     """
@@ -151,8 +153,9 @@ class DescentArm(LocalArm):
 
     @property
     def floor(self) -> float:
-        floor = p.END_FLOOR if self.runs <= len(self.goal) else super().floor
-        return floor * (p.CONSTRAINED_FAVOUR if self._commons.has_constraints else 1)
+        if self._commons.has_constraints:
+            return p.CONSTRAINED_FLOOR
+        return p.END_FLOOR if self.runs <= len(self.goal) else super().floor
 
     @property
     def is_ready(self) -> bool:
@@ -161,13 +164,33 @@ class DescentArm(LocalArm):
     def _is_due(self) -> bool:
         return super()._is_due() or self.spent > p.LONGEST_DESCENT * (self._n + 1)
 
-    def _aim(self) -> None:
-        self.goal, self.runs = self._rng.dirichlet(np.ones(len(self.goal))), self.runs + 1
+    def _start(self) -> None:
+        count, self.runs = len(self.goal), self.runs + 1
+        self.end = self.runs - 1 if self.runs <= count else None
+        if self.end is not None:
+            super()._start()
+        elif self._rng.random() < p.END_CHANCE:
+            self.end = int(self._rng.integers(count))
+            self._take_scale()
+            self.solver.start(self._cube.to_box(self._rng.random(self._n)))
+        else:
+            self._start_in_a_gap()
+
+    def _start_in_a_gap(self) -> None:
+        """Between its two sides, since each side may be a local minimum for the gap."""
+        pool, lengths = self._pool(), self._rng.random((p.GAP_DRAWS, 1))
+        one, other = self._elite.parents(2 * p.GAP_DRAWS).reshape(2, -1)
+        goals = pool.shares[one] + lengths * (pool.shares[other] - pool.shares[one])
+        row = abs(goals[:, None] - pool.shares).max(axis=2).min(axis=1).argmax()
+        self.goal, start = (
+            goals[row],
+            pool.points[one[row]] + lengths[row] * (pool.points[other[row]] - pool.points[one[row]]),
+        )
+        self._take_scale()
+        self.solver.start(self._cube.to_box(start))
 
     def _combined(self, shares: Floats) -> Floats:
-        """Between the ends, the most by which an objective misses the goal (Wierzbicki 1980), rounded off."""
-        if self.runs <= len(self.goal):
-            return np.asarray(shares[:, self.runs - 1] + p.END_WEIGHT * shares.sum(axis=1))
+        """The most by which an objective misses the goal (Wierzbicki 1980), rounded off."""
         return np.asarray(p.SOFTNESS * np.logaddexp.reduce((shares - self.goal) / p.SOFTNESS, axis=1))
 
 
@@ -184,10 +207,11 @@ class SweepArm(LocalArm):
     def is_ready(self) -> bool:
         return super().is_ready and not self._commons.is_early
 
-    def _aim(self) -> None:
+    def _start(self) -> None:
         """The first is for the middle. The same sweep from the same point would find nothing new."""
         if self.spent:
             self.weights = self._rng.dirichlet(np.ones(len(self.weights))) + p.END_WEIGHT
+        super()._start()
 
     def _combined(self, shares: Floats) -> Floats:
         return shares @ self.weights
