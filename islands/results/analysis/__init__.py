@@ -1,0 +1,1 @@
+"""What the evaluations of a run say about the user's problem, as numbers. The charts and the report show them."""
