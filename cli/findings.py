@@ -36,8 +36,8 @@ def as_data(check: Check) -> dict[str, Any]:
         "constraints": plain(call.constraints),
         "n_data": call.residuals,
         "fitted": {
-            name: {"file": data.file, "points": len(data.values), "skipped": data.missing}
-            for name, data, _ in check.fitted
+            own.name: {"file": own.data.file, "points": len(own.data.values), "skipped": own.data.missing}
+            for own in check.fitted
         },
         "seconds": call.seconds,
         "variables": {space.label(index): space.describe(index) for index in range(len(space.variables))},
@@ -113,7 +113,7 @@ def _value(check: Check) -> str:
 
 
 def _fit(check: Check) -> list[str]:
-    lines = [f"{name}: {data}" for name, data, _ in check.fitted]
+    lines = [f"{own.name}: {own.data}" for own in check.fitted]
     if not lines and (count := check.call.residuals) is not None:
         return [f"{count:,} residual{'s' * (count != 1)}"]
     return _first(lines, len(lines), _MOST_VARIABLES)

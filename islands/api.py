@@ -1,8 +1,10 @@
 """The functions that start a run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
 
 from .archipelago.plan import Plan
 from .config.arguments import explaining_args, plan_from_arguments, read_same_values
@@ -10,6 +12,7 @@ from .config.file import find_file, read_plan
 from .config.known import with_known
 from .config.seeds import Seed, read_seed
 from .errors import InputError, suggest
+from .hints import AlgorithmLike, Bounds, Constraints, DaskClient, Function, KnownResults, Points, TopologyLike
 from .monitor.callback import Callback, CallbackFunction
 from .monitor.display import Display, progress_bar
 from .monitor.monitor import Monitor
@@ -20,26 +23,26 @@ from .storage.folder import Source, stored_islands
 
 
 def minimize(
-    fun: Callable[..., Any],
-    bounds: Any,
-    args: Any = (),
-    x0: Any = None,
+    fun: Function,
+    bounds: Bounds,
+    args: object = (),
+    x0: Points | None = None,
     *,
     max_evals: float | None = None,
     max_time: float | str | None = None,
     target: float | None = None,
-    algorithm: Any = "auto",
-    topology: Any = None,
+    algorithm: AlgorithmLike | Sequence[AlgorithmLike] = "auto",
+    topology: TopologyLike | None = None,
     n_islands: int | None = None,
     workers: int = 1,
     sync: bool = False,
     seed: Seed = None,
     vectorized: bool = False,
-    constraints: Any = (),
-    equalities: Any = (),
+    constraints: Constraints = (),
+    equalities: Constraints = (),
     equality_tolerance: float = 1e-4,
-    preconditions: Any = (),
-    integrality: Any = None,
+    preconditions: Constraints = (),
+    integrality: ArrayLike | None = None,
     objectives: int | Sequence[str] | None = None,
     maximize: bool | Sequence[bool] | Sequence[str] = False,
     noisy: bool = False,
@@ -47,13 +50,13 @@ def minimize(
     retries: int = 0,
     max_outage: float | str | None = None,
     fresh_folder: bool = False,
-    keep_folders: str = "best",
+    keep_folders: Literal["best", "all", "none"] = "best",
     run_dir: str | Path | None = None,
     log_evaluations: bool = False,
     callback: CallbackFunction | None = None,
     progress: bool | None = None,
-    cluster: Any = None,
-    known: Any = None,
+    cluster: DaskClient | None = None,
+    known: KnownResults | None = None,
     same_values: bool = False,
 ) -> Result:
     """Find the minimum of `fun(x, *args)` within `bounds`.
@@ -120,16 +123,17 @@ def minimize(
 
 
 def least_squares(
-    residuals: Callable[..., Any],
-    bounds: Any,
-    args: Any = (),
-    x0: Any = None,
+    residuals: Function,
+    bounds: Bounds,
+    args: object = (),
+    x0: Points | None = None,
     *,
-    sigma: Any = None,
+    sigma: ArrayLike | None = None,
     loss: Loss = "linear",
     f_scale: float = 1.0,
     absolute_sigma: bool = False,
-    **options: Any,
+    data: ArrayLike | None = None,
+    **options: object,
 ) -> Result:
     """Fit a model to data: find the `x` within `bounds` at which `residuals(x, *args)` has the least sum of squares.
 
@@ -152,25 +156,28 @@ def least_squares(
         f_scale: The size of a residual, after the division by `sigma`, from which such a loss treats it as an outlier.
         absolute_sigma: Take `sigma` as the true scatter of the data. By default only its ratios count, and the errors
             are scaled to the scatter that the fit leaves, as in SciPy's `curve_fit`.
+        data: The measured values, one for each residual, or a pair (abscissae, values). They are used only to draw the
+            data and the model, in the report and with `result.plot(kind="fit")`.
 
     All other arguments are those of `minimize`, except `maximize` and `objectives`.
     """
-    fit = {"least_squares": True, "sigma": sigma, "loss": loss, "f_scale": f_scale, "absolute_sigma": absolute_sigma}
-    options = _with_defaults("least_squares", options) | fit
+    fit: dict[str, Any] = {"least_squares": True, "data": data}
+    fit |= {"sigma": sigma, "loss": loss, "f_scale": f_scale, "absolute_sigma": absolute_sigma}
+    arguments = _with_defaults("least_squares", options) | fit
     with explaining_args(args):
-        return drive(*_prepare(fun=residuals, bounds=bounds, args=args, x0=x0, **options))
+        return drive(*_prepare(fun=residuals, bounds=bounds, args=args, x0=x0, **arguments))
 
 
 async def minimize_async(
-    fun: Callable[..., Any], bounds: Any, args: Any = (), x0: Any = None, **options: Any
+    fun: Function, bounds: Bounds, args: object = (), x0: Points | None = None, **options: object
 ) -> Result:
     """`minimize`, with the same arguments, by the network driver inside the running event loop.
 
     With `workers=1` the objective is called in the loop, which waits meanwhile unless it is an `async def` function.
     Cancelling ends all processes.
     """
-    options = _with_defaults("minimize_async", options)
-    plan, run_options, display, callback = _prepare(fun=fun, bounds=bounds, args=args, x0=x0, **options)
+    arguments = _with_defaults("minimize_async", options)
+    plan, run_options, display, callback = _prepare(fun=fun, bounds=bounds, args=args, x0=x0, **arguments)
     with explaining_args(args):
         return await drive_async(plan, run_options, Monitor(display=display, callback=callback))
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import ArrayLike
 
 from .archipelago.lockstep import LockStep
 from .archipelago.plan import Plan
@@ -21,6 +22,7 @@ from .config.seeds import Seed, read_seed
 from .errors import InputError, IslandsError, ObjectiveError
 from .evaluation.inline import InlineWorker
 from .evaluation.record import Evaluations, Trials
+from .hints import AlgorithmLike, Bounds, Constraints, KnownResults, Points, TopologyLike
 from .problem.fit import Loss
 from .problem.known import KNOWN
 from .results.result import Result
@@ -88,34 +90,35 @@ class Optimizer:
 
     def __init__(
         self,
-        bounds: Any,
-        x0: Any = None,
+        bounds: Bounds,
+        x0: Points | None = None,
         *,
         max_evals: float | None = None,
         target: float | None = None,
-        algorithm: Any = "auto",
-        topology: Any = None,
+        algorithm: AlgorithmLike | Sequence[AlgorithmLike] = "auto",
+        topology: TopologyLike | None = None,
         n_islands: int | None = None,
         workers: int = 1,
         sync: bool = False,
         seed: Seed = None,
-        constraints: Any = (),
-        equalities: Any = (),
+        constraints: Constraints = (),
+        equalities: Constraints = (),
         equality_tolerance: float = 1e-4,
-        preconditions: Any = (),
-        integrality: Any = None,
+        preconditions: Constraints = (),
+        integrality: ArrayLike | None = None,
         objectives: int | Sequence[str] | None = None,
         maximize: bool | Sequence[bool] | Sequence[str] = False,
         noisy: bool = False,
         run_dir: str | Path | None = None,
         log_evaluations: bool = False,
-        known: Any = None,
+        known: KnownResults | None = None,
         same_values: bool = False,
         least_squares: bool = False,
-        sigma: Any = None,
+        sigma: ArrayLike | None = None,
         loss: Loss = "linear",
         f_scale: float = 1.0,
         absolute_sigma: bool = False,
+        data: ArrayLike | None = None,
     ) -> None:
         options = {
             name: value for name, value in locals().items() if name not in ("self", "run_dir", "log_evaluations")
@@ -160,7 +163,7 @@ class Optimizer:
             self._asked_at[number] = time.monotonic()
             return self._trial(number)
 
-    def tell(self, trial: Trial | int, value: Any) -> None:
+    def tell(self, trial: Trial | int, value: object) -> None:
         """Give the result of a pending trial, or of the one with this id.
 
         `value` is whatever an objective may return: a number, or a dict with "value", "constraints", "equalities"

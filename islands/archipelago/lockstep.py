@@ -70,7 +70,7 @@ class LockStep(RunState):
         if workers > 1 and not plan.description.sync:
             for island in self.islands:
                 island.set_pace(Pace(-(-workers // len(self.islands)), is_slow=True))
-        self._recorder = None if log is None else Recorder(DRIVER, self._write, plan.problem.vectorized)
+        self._recorder = None if log is None else Recorder(DRIVER, self._write, plan.problem.vectorized, workers)
         if saved is not None and saved.log is not None:
             positions = {island: dict(saved.log.states).get(island, 0) for island in graph.local}
             for number, backlog in self.backlogs(positions).items():

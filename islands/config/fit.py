@@ -6,10 +6,13 @@ import numpy as np
 
 from ..evaluation.values import as_array
 from ..problem.external.outputs import Fitted
-from ..problem.fit import Fit, Loss
+from ..problem.fit import Curve, Fit, Loss
 from ..problem.space import Space
 from ..serialization import Floats, Positive, Record
 from .location import Location
+
+_MOST_CHARTED = 2000
+"""Of all data together. They are stored in the run's description."""
 
 
 class FitOptions(Record, frozen=True):
@@ -19,12 +22,14 @@ class FitOptions(Record, frozen=True):
     loss: Loss = "linear"
     f_scale: Positive = 1.0
     absolute_sigma: bool = False
+    data: Any = None
 
 
-def read_fit(options: FitOptions, missing: int, where: Location) -> tuple[Fit, Floats | None]:
+def read_fit(options: FitOptions, where: Location) -> tuple[Fit, Floats | None]:
     """The fit, and the uncertainties by which its residuals are divided."""
-    sigma = None if options.sigma is None else _read_sigma(options.sigma, where.key("sigma"))
-    return Fit(options.loss, options.f_scale, options.absolute_sigma, missing), sigma
+    sigma = _read_sigma(options.sigma, where.key("sigma"))
+    curves = () if options.data is None else (_read_curve(options.data, sigma, where.key("data")),)
+    return Fit(options.loss, options.f_scale, options.absolute_sigma, 0, curves), sigma
 
 
 def read_program_fit(
@@ -44,7 +49,9 @@ def read_program_fit(
             f"has {count} measurement{'s' * (count != 1)} for {parameters} parameters ({sources}), and a fit needs at "
             "least as many data as parameters; add data, or fix some parameters"
         )
-    fit, sigma = read_fit(options, missing, where)
+    if options.data is not None:
+        raise where.key("data").error('does not apply to a command, whose outputs have their data in "fit"; remove it')
+    sigma = _read_sigma(options.sigma, where.key("sigma"))
     if sigma is not None and (weighted := [own.name for own in fitted if own.data.sigma is not None]):
         raise where.key("sigma").error(
             f"cannot stand beside the sigma of the output {weighted[0]}; remove it, and give each output its own"
@@ -53,7 +60,8 @@ def read_program_fit(
         raise where.key("sigma").error(
             f"has {sigma.size:,} numbers for {count:,} measurements; give one for all, or one for each that is there"
         )
-    return fit, sigma
+    curves = tuple(_program_curve(own, sigma, count) for own in fitted)
+    return Fit(options.loss, options.f_scale, options.absolute_sigma, missing, curves), sigma
 
 
 def refuse_fit_options(options: FitOptions, remedy: str, where: Location) -> None:
@@ -61,11 +69,13 @@ def refuse_fit_options(options: FitOptions, remedy: str, where: Location) -> Non
     usual = FitOptions()
     for key in FitOptions.__struct_fields__:
         given = getattr(options, key)
-        if given is not None if key == "sigma" else given != getattr(usual, key):
+        if given is not None if getattr(usual, key) is None else given != getattr(usual, key):
             raise where.key(key).error(f"applies only to a fit; {remedy}, or remove it")
 
 
-def _read_sigma(given: Any, where: Location) -> Floats:
+def _read_sigma(given: Any, where: Location) -> Floats | None:
+    if given is None:
+        return None
     sigma = as_array(given)
     if sigma.dtype.kind not in "fiu" or not sigma.size:
         raise where.refuse(given, "must be the uncertainty of the data: one number, or one for each residual")
@@ -73,3 +83,34 @@ def _read_sigma(given: Any, where: Location) -> Floats:
         place = f" at position {wrong[0]}" * (sigma.size > 1)
         raise where.error(f"has {sigma.flat[wrong[0]]:g}{place}; an uncertainty must be a finite number above 0")
     return sigma.astype(float)
+
+
+def _read_curve(given: Any, sigma: Floats | None, where: Location) -> Curve:
+    table = as_array(given)
+    is_shaped = table.size and (table.ndim == 1 or (table.ndim == 2 and len(table) == 2))
+    if table.dtype.kind not in "fiu" or not is_shaped or not np.isfinite(table).all():
+        raise where.refuse(
+            given, "must be the measured values, one finite number for each residual, or a pair (abscissae, values)"
+        )
+    values = table if table.ndim == 1 else table[1]
+    if sigma is not None and sigma.size not in (1, len(values)):
+        raise where.error(f"has {len(values):,} values, but sigma has {sigma.size:,}; give both for the same points")
+    along, abscissae = ("point", np.arange(len(values))) if table.ndim == 1 else ("", table[0])
+    columns = (abscissae, values, 1.0 if sigma is None else sigma.ravel(), np.arange(len(values)))
+    return _curve("", along, columns, _MOST_CHARTED)
+
+
+def _program_curve(fitted: Fitted, sigma: Floats | None, count: int) -> Curve:
+    """`sigma` is for all `count` residuals of the program."""
+    data, rows = fitted.data, np.arange(count)[fitted.residuals]
+    own = data.sigma if sigma is None else np.broadcast_to(sigma.ravel(), count)[rows]
+    along, abscissae = ("point", data.positions) if data.grid is None else (fitted.along, data.grid.points)
+    columns = (abscissae, data.values, 1.0 if own is None else own, rows)
+    return _curve(fitted.name, along, columns, max(2, _MOST_CHARTED * len(rows) // count))
+
+
+def _curve(name: str, along: str, columns: tuple[Any, ...], most: int) -> Curve:
+    *numbers, rows = np.broadcast_arrays(*columns)
+    kept = np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)
+    abscissae, values, sigma = (tuple(column[kept].astype(float).tolist()) for column in numbers)
+    return Curve(name, along, abscissae, values, sigma, tuple(rows[kept].tolist()))

@@ -130,7 +130,7 @@ def _assemble(
     if (fitted := fitted_outputs(outputs)) or (external and is_fit):
         fit, sigma = read_program_fit(options, fitted, space, where)
     elif is_fit:
-        fit, sigma = read_fit(options, 0, where)
+        fit, sigma = read_fit(options, where)
     else:
         fit, sigma = None, None
         remedy = 'give the key "residuals"' if str(where) else "set least_squares=True"

@@ -71,6 +71,9 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
     started_points: bytes = b""
     limits: tuple[Limits, ...] = ()
     objectives: bytes = b""
+    workers: Natural = 0
+    """How many the process has. Only its first entry says this, and on which host it is a node."""
+    host: str = ""
 
     @staticmethod
     def of(source: str, mark: LogMark, chunks: Sequence[LoggedChunk], ended: Evaluations) -> "LogEntry":

@@ -25,10 +25,13 @@ class Recorder:
     No call begins unless an entry has allowed for it. So after a kill, the log says how many calls can be missing.
     """
 
-    def __init__(self, source: str, write: Callable[[LogEntry], None], vectorized: bool = False) -> None:
+    def __init__(
+        self, source: str, write: Callable[[LogEntry], None], vectorized: bool = False, workers: int = 1, host: str = ""
+    ) -> None:
         self.mark = LogMark()
         """That of the last entry."""
         self._source, self._write, self._vectorized = source, write, vectorized
+        self._workers, self._host = workers, host
         self._call_seconds: float | None = None
         self._begun = self._ended = self._allowed = 0
         self._due = 0.0
@@ -99,4 +102,4 @@ class Recorder:
             entry = LogEntry(self._source, self.mark)
         if started is not None:
             entry = replace(entry, started_ids=started.ids.tobytes(), started_points=started.points.tobytes())
-        self._write(entry)
+        self._write(replace(entry, workers=self._workers, host=self._host) if self.mark.number == 1 else entry)

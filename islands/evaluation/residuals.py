@@ -52,6 +52,10 @@ class ResidualReader:
                 f"the objective returned {count} residual{'s' * (count != 1)} for {self._parameters} parameters, and "
                 f"a fit needs at least as many data as parameters; {remedy}"
             )
+        elif self._fit.curves and count != (data := self._fit.curves[-1].rows[-1] + 1):
+            raise ObjectiveError(
+                f"the objective returned {count:,} residuals, but data has {data:,} values; give one for each residual"
+            )
         self._count = count
 
 

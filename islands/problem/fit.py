@@ -19,6 +19,24 @@ _LEAST_SKETCH, _SKETCH_PER_VARIABLE = 600, 20
 _SHARE_OF_BLOCKS = 1 / 3
 
 
+class Curve(Record, frozen=True):
+    """Data that are fitted, as the charts show them. Of many, these are an even choice with the first and the last."""
+
+    name: str
+    along: str
+    """What the abscissae are."""
+    abscissae: tuple[float, ...]
+    values: tuple[float, ...]
+    sigma: tuple[float, ...]
+    """What the residual of each value was divided by."""
+    rows: tuple[Natural, ...]
+    """The place of each value's residual among all residuals."""
+
+    def __post_init__(self) -> None:
+        if not len(self.abscissae) == len(self.values) == len(self.sigma) == len(self.rows) > 0:
+            raise ValueError("the columns of a curve must be equally long")
+
+
 class Fit(Record, frozen=True):
     """How residuals are summed, and what their errors mean. The losses are those of SciPy's `least_squares`."""
 
@@ -27,6 +45,8 @@ class Fit(Record, frozen=True):
     absolute_sigma: bool = False
     missing: Natural = 0
     """The measurements that the data files lack."""
+    curves: tuple[Curve, ...] = ()
+    """They cover all residuals in order, or there are none. The search does not use them."""
 
     def softened(self, residuals: Floats) -> Floats:
         """Numbers whose squares are the losses of these residuals."""

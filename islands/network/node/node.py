@@ -2,6 +2,7 @@
 
 import math
 import os
+import socket
 import time
 from collections.abc import Callable, Mapping
 
@@ -50,7 +51,9 @@ class Node(Member):
         self._horizon = 0.0
         self._outage = Outage(None)
         self._began = time.monotonic()
-        self._recorder = Recorder(self.name, self._sender.append, plan.problem.vectorized)
+        self._recorder = Recorder(
+            self.name, self._sender.append, plan.problem.vectorized, workers.size, socket.gethostname()
+        )
         self._leaving: list[Island] = []
         self._vacated: tuple[int, ...] = ()
         self._behind: list[Island] = []

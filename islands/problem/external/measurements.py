@@ -35,10 +35,6 @@ class Measurements:
         differences = self._paired(simulated, grid) - self.values
         return differences if self.sigma is None else differences / self.sigma
 
-    def simulated(self, residuals: Floats) -> Floats:
-        """The program's values at the data, from the residuals that they gave."""
-        return self.values + (residuals if self.sigma is None else residuals * self.sigma)
-
     def checksum(self) -> str:
         """Of the numbers, so that it does not matter how their file was saved."""
         sigma = 1.0 if self.sigma is None else self.sigma

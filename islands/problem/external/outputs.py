@@ -84,18 +84,23 @@ class Output:
 
 
 class Fitted(NamedTuple):
-    """A fitted output, and which of a call's residuals are its own. `data.simulated` turns these into its values."""
+    """A fitted output, and which of a call's residuals are its own."""
 
     name: str
     data: Measurements
     residuals: slice
+    along: str
+    """The name of the column that has its abscissae."""
 
 
 def fitted_outputs(outputs: Sequence[Output]) -> list[Fitted]:
     fitted, start = [], 0
     for output in outputs:
         if output.data is not None:
-            fitted.append(Fitted(output.name, output.data, slice(start, start := start + len(output.data.values))))
+            rows, along = slice(start, start := start + len(output.data.values)), output.place.along
+            fitted.append(
+                Fitted(output.name, output.data, rows, along if isinstance(along, str) else f"column {along}")
+            )
     return fitted
 
 

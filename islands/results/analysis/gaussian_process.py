@@ -82,7 +82,7 @@ class GaussianProcess:
         return sums
 
     def _joined(self, alone: Floats, squares: Floats) -> Floats:
-        return alone + self._together * _matern(squares)[0]
+        return np.asarray(alone + self._together * _matern(squares)[0])
 
     def _squares(self, coordinates: Floats, axis: int) -> Floats:
         offsets = coordinates[:, None] - self._points[:, axis]

@@ -86,9 +86,9 @@ def test_residuals_are_weighted_and_joined_in_order_and_can_be_told_apart(write)
     program = program_with(outputs)
     answer = answer_of(program, "t y z\n0 1 2\n1 3 nan\n2 5 4\nElapsed 9 s")
     assert answer.keys() == {"last", "residuals"} and answer["residuals"].tolist() == [-0.5, 2, -1.5, 1, 3]
-    name, data, part = program.fitted[1]
+    name, data, part, along = program.fitted[1]
     assert (name, data.grid.points.tolist(), data.values.tolist(), data.missing) == ("y", [0.5, 1.5], [1, 7], 1)
-    assert data.simulated(answer["residuals"][part]).tolist() == [2, 4]
+    assert (data.values + answer["residuals"][part] * data.sigma).tolist() == [2, 4] and along == "column 1"
 
 
 @pytest.mark.parametrize(
