@@ -11,8 +11,8 @@ from ..evaluation.record import Evaluations
 from ..evaluation.sample import FAILED, Sample
 from ..serialization import Floats, Record
 from .bounds import UnitCube, fold, unfold
-from .limits import MAX_POPULATION, WidthShare
 from .search import Context, Proposal, Replaced, Search
+from .settings import MAX_POPULATION, WidthShare
 from .state import Stateful
 
 FULL_MATRIX_LIMIT = 100
@@ -217,16 +217,23 @@ def least_steps(integer: np.ndarray, width: Floats) -> Floats | None:
 
 
 class CMAES(Record, frozen=True):
-    """The settings of CMA-ES."""
+    """The settings of CMA-ES, the covariance matrix adaptation evolution strategy, with restarts.
+
+    Pass an instance to `minimize` as `algorithm`. It suits badly scaled problems whose variables interact.
+
+    Attributes:
+        population: The number of points in each generation of the first run (λ). The default is 4 + 3 ln n for n
+            variables.
+        step: The standard deviation with which each run begins, as a share of each variable's range (σ₀).
+        growth: The factor by which the population grows at each restart.
+        covariance: "full" learns how the variables interact. "diagonal" learns only their scales, at a cost that is
+            linear in their number. "auto" is "full" for up to 100 variables.
+    """
 
     population: Annotated[int, Meta(ge=FEWEST_MEMBERS, le=MAX_POPULATION)] | None = None
-    """Of the first run (λ); by default 4 + 3 ln n."""
     step: WidthShare = 0.2
-    """The first standard deviation of each run, as a share of the width (σ₀)."""
     growth: Annotated[float, Meta(ge=1, le=100)] = 2.0
-    """The factor on the population at each restart."""
     covariance: Literal["auto", "full", "diagonal"] = "auto"
-    """By default full up to 100 variables. The diagonal one has linear cost."""
 
 
 class CovarianceAdaptation(Search):

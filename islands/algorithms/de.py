@@ -10,19 +10,24 @@ from ..evaluation.record import Evaluations
 from ..evaluation.sample import Sample
 from ..serialization import Floats, Indices, Record
 from .bounds import UnitCube, clip_to_unit
-from .limits import MAX_POPULATION, WidthShare
 from .search import Context, Proposal, Search
+from .settings import MAX_POPULATION, WidthShare
 
 
 class DE(Record, frozen=True):
-    """The settings of success-history differential evolution."""
+    """The settings of success-history differential evolution, SHADE (Tanabe and Fukunaga 2013).
+
+    Pass an instance to `minimize` as `algorithm`. It suits problems with many optima and a large budget.
+
+    Attributes:
+        population: The number of members. The default is 5 per variable, but at least 20 and at most 100.
+        memory: The number of generations whose successful scale factors and crossover rates are remembered (H).
+        greed: The share of the best members towards which the others move (p).
+    """
 
     population: Annotated[int, Meta(ge=4, le=MAX_POPULATION)] | None = None
-    """By default 5 per variable, from 20 to 100."""
     memory: Annotated[int, Meta(ge=1, le=1000)] = 6
-    """How many generations' successful rates are remembered (H)."""
     greed: WidthShare = 0.15
-    """The share of best members towards which the others move (p)."""
 
 
 class DifferentialEvolution(Search):

@@ -1,9 +1,6 @@
 """NSGA-II of Deb et al. (2002), the usual baseline for several objectives."""
 
-from typing import Annotated
-
 import numpy as np
-from msgspec import Meta
 
 from ..evaluation.pareto import ranks, scaled
 from ..evaluation.record import Evaluations
@@ -12,23 +9,27 @@ from ..serialization import Floats, Indices, NonNegative, Probability, Record
 from .bounds import UnitCube, clip_to_unit, quietly
 from .front.elite import Elite
 from .search import Context, Emigrant, Proposal, Replaced, Search, choose_members
+from .settings import Population
 
 _TRIES = 10
 """To breed offspring that are no copies. After that, copies are evaluated."""
 
 
 class NSGA2(Record, frozen=True):
-    """The settings of NSGA-II.
+    """The settings of NSGA-II, the usual baseline for several objectives (Deb et al. 2002).
 
-    Args:
-        population: The members, and the offspring of each generation.
-        crossover: The chance that two parents are crossed, by simulated binary crossover.
-        crossover_eta: Its distribution index. A larger one keeps the offspring nearer to their parents.
-        mutation: The chance that a variable gets a polynomial mutation; by default 1 over their number, at most 0.5.
-        mutation_eta: Its distribution index.
+    Pass an instance to `minimize` as `algorithm`.
+
+    Attributes:
+        population: The number of members, and of offspring in each generation.
+        crossover: The chance that two parents are crossed by simulated binary crossover.
+        crossover_eta: The distribution index of the crossover. A larger one keeps offspring nearer to their parents.
+        mutation: The chance that a variable gets a polynomial mutation. The default is 1/n for n variables, but at most
+            0.5.
+        mutation_eta: The distribution index of the mutation. A larger one makes smaller changes.
     """
 
-    population: Annotated[int, Meta(ge=2)] = 100
+    population: Population = 100
     crossover: Probability = 0.9
     crossover_eta: NonNegative = 15.0
     mutation: Probability | None = None

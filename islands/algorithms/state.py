@@ -1,5 +1,7 @@
 """An algorithm's state: taken from its attributes, packed, and put back exactly as it was."""
 
+from __future__ import annotations
+
 import importlib
 import operator
 from collections import Counter, OrderedDict, defaultdict, deque
@@ -66,7 +68,7 @@ class Stateful:
     fixed: tuple[str, ...] = ()
 
     def state(self) -> State:
-        """A copy of the state as plain data."""
+        """Return a copy of the attributes as plain data."""
         return {
             name: value.state()
             if isinstance(value, Stateful)
@@ -76,7 +78,7 @@ class Stateful:
         }
 
     def restore(self, state: State) -> None:
-        """Continue from `state`, which an object made with the same arguments gave."""
+        """Continue from a `state` that was taken from an object made with the same arguments."""
         for name, value in state.items():
             current = getattr(self, name, None)
             if isinstance(current, Stateful):

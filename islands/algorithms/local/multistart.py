@@ -11,10 +11,15 @@ from .descent import Descent
 
 
 class Local(Record, frozen=True):
-    """Settings of the multistart local search."""
+    """The settings of the local search, which descends from one random point after another.
+
+    Pass an instance to `minimize` as `algorithm`. It suits smooth or separable problems without noise.
+
+    Attributes:
+        sweep: Whether each descent is followed by a search along the whole range of each variable.
+    """
 
     sweep: bool = True
-    """Whether each descent is followed by global line searches along the axes."""
 
 
 class MultistartLocal(Search):

@@ -10,10 +10,16 @@ from .lanes import LaneAlgorithm
 
 
 class EHC(Record, frozen=True):
-    """The settings of the evolutionary hill-climber (Britt 2007)."""
+    """The settings of the evolutionary hill-climber (Britt 2007).
+
+    Pass an instance to `minimize` as `algorithm`. It is pulled to the origin, so prefer the default for your own
+    problem.
+
+    Attributes:
+        mutation_amount: The standard deviation of a step, as a multiple of the variable's value (δ).
+    """
 
     mutation_amount: Annotated[float, Meta(gt=0, le=1000)] = 1.0
-    """The standard deviation of a step, as a multiple of the variable's value (δ)."""
 
 
 class HillClimber(LaneAlgorithm):

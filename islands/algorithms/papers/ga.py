@@ -9,29 +9,38 @@ from msgspec import Meta
 from ...serialization import Floats, Indices, Probability, Record
 from ..base import Algorithm
 from ..bounds import LARGEST, Box
-from ..limits import Population
+from ..settings import Population, with_inherited_attributes
 from . import gray_genes
 from .fitness import linear_fitness, rank_fitness, roulette
 
 
 class BitStringSettings(Record, frozen=True):
-    """What GA and GASA have in common."""
+    """The settings that GA and GASA have in common.
+
+    Attributes:
+        population: The number of members.
+        bits: The number of Gray-coded bits for each variable (l). A variable can take 2^bits different values.
+        crossover_probability: The chance that a couple is crossed at one point (p_c).
+        mutation_probability: The chance that a member has one bit flipped (p_m).
+        scaling: How values become fitness. "rank" uses the rank, and "linear" the distance below the worst recent value
+            (equation 8).
+        scaling_window: The number of earlier generations in which linear scaling looks for the worst value (ω).
+    """
 
     population: Population = 40
     bits: Annotated[int, Meta(ge=2, le=48)] = 16
-    """Gray-coded bits for each variable (l)."""
     crossover_probability: Probability = 0.8
-    """The chance that a couple is crossed at one point (p_c)."""
     mutation_probability: Probability = 0.3
-    """The chance that an individual has one bit flipped (p_m)."""
     scaling: Literal["rank", "linear"] = "rank"
-    """Fitness is the rank, or the distance below the worst recent value (equation 8)."""
     scaling_window: Annotated[int, Meta(ge=0, le=10_000)] = 5
-    """The earlier generations in which linear scaling looks for the worst value (ω)."""
 
 
+@with_inherited_attributes
 class GA(BitStringSettings, frozen=True):
-    """The settings of the genetic algorithm on bit strings (Sun et al. 1994)."""
+    """The settings of the genetic algorithm on bit strings (Sun et al. 1994).
+
+    Pass an instance to `minimize` as `algorithm`.
+    """
 
 
 class BitStringGenetic(Algorithm):

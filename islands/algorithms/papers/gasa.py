@@ -6,20 +6,27 @@ import numpy as np
 from msgspec import Meta
 
 from ...serialization import Floats, Indices, Probability
-from ..limits import Temperature
+from ..settings import Temperature, with_inherited_attributes
 from .annealing import Feasible, accepts
 from .ga import BitStringGenetic, BitStringSettings
 
 
+@with_inherited_attributes
 class GASA(BitStringSettings, frozen=True):
-    """The settings of the genetic algorithm with simulated annealing (Sun et al. 1994)."""
+    """The settings of the genetic algorithm with simulated annealing (Sun et al. 1994).
+
+    Pass an instance to `minimize` as `algorithm`.
+
+    Attributes:
+        passes: The number of times that a generation crosses and mutates the members that fail the Metropolis test. It
+            stands for the paper's "until equilibrium".
+        initial_temperature: The temperature at the start, in the units of the objective (T₀).
+        cooling_rate: The factor on the temperature after each pass (α).
+    """
 
     passes: Annotated[int, Meta(ge=1, le=1000)] = 4
-    """How often a generation splits, crosses, splits again and mutates; it stands for "until equilibrium"."""
     initial_temperature: Temperature = 4.5
-    """In the units of the objective (T₀)."""
     cooling_rate: Probability = 0.85
-    """The factor on the temperature after each pass (α)."""
 
 
 def rejected_pool(

@@ -9,7 +9,7 @@ from msgspec import Meta
 from ...serialization import Floats, Indices, Probability, Record
 from ..base import Algorithm
 from ..bounds import Box, quietly
-from ..limits import Population, Temperature, WidthShare
+from ..settings import Population, Temperature, WidthShare
 from .annealing import Feasible, accepts
 from .offspring import Offspring
 
@@ -21,32 +21,45 @@ _LINE_OVERSHOOT = 0.25  # fitted: the paper gives no formula for line recombinat
 
 
 class GSA(Record, frozen=True):
-    """The settings of genetic simulated annealing (Wang et al. 2005)."""
+    """The settings of genetic simulated annealing (Wang et al. 2005).
+
+    Pass an instance to `minimize` as `algorithm`. Mutation is uniform until the mean value stalls, and then Gaussian.
+
+    Attributes:
+        population: The number of members (μ).
+        crossover_probability: The chance that a couple is recombined (p_c).
+        recombination: "convex" blends two variables and exchanges those between them. "line" places the children on the
+            line through their parents.
+        mutation_probability: The chance of a mutation at the start (p_m). The default is 2/n for n variables, but at
+            most 0.5.
+        mutation: The kind of Gaussian mutation. "revised-gaussian" also pulls a variable towards the one before it
+            (equation 4).
+        mutation_step: The standard deviation of the Gaussian mutation, as a share of the variable's range. By default
+            it is drawn between 0.001 and 1, or is 0.00049 for the revised mutation.
+        initial_temperature: The temperature at the start, in the units of the objective (T₀).
+        cooling_rate: The factor on the temperature in each generation, and on the chance of a mutation in every tenth
+            (α).
+        selections: How many times parents are drawn by rank. Lines 6 and 7 of Figure 2 can be read as one draw or as
+            two.
+        mutation_per: With "variable", each variable mutates with the chance p_m. With "individual", p_m is the chance
+            that one variable of a child mutates.
+        mutation_range: How far uniform mutation reaches either way, as a share of the variable's range (A).
+        mutation_switch: With "once", mutation stays Gaussian after the first stall. With "every-stall", the two
+            mutations take turns.
+    """
 
     population: Population = 20
-    """Individuals on the island (μ)."""
     crossover_probability: Probability = 0.65
-    """The chance that a couple is recombined (p_c)."""
     recombination: Literal["convex", "line"] = "convex"
-    """Blend two variables and exchange those between, or place the children on the parents' line."""
     mutation_probability: Probability | None = None
-    """The chance at the start that a variable mutates (p_m); by default 2/n, and 0.5 at most."""
     mutation: Literal["gaussian", "revised-gaussian"] = "gaussian"
-    """What follows uniform mutation. The revised one pulls a variable towards the one before (equation 4)."""
     mutation_step: WidthShare | None = None
-    """The Gaussian's σ as a share of the width; by default drawn from 0.001 to 1, or 0.00049 if revised."""
     initial_temperature: Temperature = 200.0
-    """In the units of the objective (T₀)."""
     cooling_rate: Probability = 0.85
-    """The factor on the temperature each generation, and on the mutation probability every tenth (α)."""
     selections: Annotated[int, Meta(ge=1, le=2)] = 1
-    """How often parents are drawn by rank. Lines 6 and 7 of Figure 2 can be read as one draw or as two."""
     mutation_per: Literal["variable", "individual"] = "variable"
-    """What p_m is the chance of: that a variable mutates, or that one variable of an individual does."""
     mutation_range: WidthShare = 0.5
-    """How far uniform mutation reaches either way, as a share of the width (A)."""
     mutation_switch: Literal["once", "every-stall"] = "once"
-    """Turn Gaussian for good when the mean value stalls, or change between the two mutations each time."""
 
 
 def select_by_rank(values: Floats, count: int, rng: np.random.Generator) -> Indices:

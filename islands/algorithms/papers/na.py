@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...serialization import Floats, Indices, Probability, Record
 from ..base import Algorithm, Side
 from ..bounds import Box, quietly
-from ..limits import MAX_POPULATION, Temperature, WidthShare
+from ..settings import MAX_POPULATION, Temperature, WidthShare
 from .annealing import Acceptance, Cooling, accepts, temperature_at
 from .grid import SIDES, Grid, Neighbourhood
 
@@ -18,34 +18,43 @@ _SMALLEST_STEP = float(np.finfo(np.float64).tiny)  # a step of zero could never 
 
 
 class NA(Record, frozen=True):
-    """The settings of the neighbourhood algorithm (Rudolph 1993)."""
+    """The settings of the neighbourhood algorithm, whose members are the cells of a grid (Rudolph 1993).
+
+    Pass an instance to `minimize` as `algorithm`.
+
+    Attributes:
+        rows: The number of rows in this island's grid. The paper's one grid has 64.
+        columns: The number of columns in this island's grid. The paper's one grid has 256.
+        neighbourhood: A cell's neighbours are the eight around it ("moore"), the four beside it ("von-neumann"), or
+            "none".
+        mating: Whether a cell recombines with its "best" neighbour, a "random" one, or "none".
+        recombination: With "hypercube", each variable of a child lies anywhere between those of its parents. With
+            "discrete", it is one of the two.
+        initial_step: The standard deviation of the first mutations, as a share of each variable's range (σ₀).
+        acceptance: With "strict", a cell takes only a better point. "metropolis" and "threshold" also take a worse one
+            while the temperature allows.
+        cooling: The schedule by which the temperature falls (Table 1). Strict acceptance uses none.
+        initial_temperature: The temperature at the start, in the units of the objective (T₀).
+        cooling_rate: The factor on the temperature in each generation of geometric cooling (c in Table 1, β in section
+            5.2).
+        temperature_decrement: The fall of the temperature in each generation of subtractive cooling (ΔT).
+        temperature_slope: The factor on a cell's value in function-value cooling (α).
+        temperature_offset: The constant that function-value cooling adds (β in Table 1).
+    """
 
     rows: Annotated[int, Meta(ge=1, le=MAX_POPULATION)] = 8
-    """Of this island's grid. The paper's one grid has 64 rows and 256 columns."""
     columns: Annotated[int, Meta(ge=1, le=MAX_POPULATION)] = 8
-    """Of this island's grid."""
     neighbourhood: Neighbourhood = "moore"
-    """The eight cells around, the four beside, or none."""
     mating: Literal["best", "random", "none"] = "best"
-    """Which neighbour a cell recombines with."""
     recombination: Literal["hypercube", "discrete"] = "hypercube"
-    """Each variable lies anywhere between the parents', or is one of the two."""
     initial_step: WidthShare = 0.25
-    """The first mutations' standard deviation, as a share of each variable's width (σ₀)."""
     acceptance: Acceptance = "strict"
-    """Whether a cell takes only a better point, or a worse one too while the temperature allows."""
     cooling: Cooling = "geometric"
-    """The schedule of the temperature (Table 1). Strict acceptance uses none."""
     initial_temperature: Temperature = 1.0
-    """In the units of the objective (T₀)."""
     cooling_rate: Probability = 0.99
-    """The factor per generation of geometric cooling (c in Table 1, β in section 5.2)."""
     temperature_decrement: Temperature = 0.01
-    """The fall per generation of subtractive cooling (ΔT)."""
     temperature_slope: Temperature = 0.1
-    """The factor on a cell's value in function-value cooling (α)."""
     temperature_offset: Annotated[float, Meta(ge=-1e300, le=1e300)] = 0.0
-    """What function-value cooling adds (β in Table 1)."""
 
     def __post_init__(self) -> None:
         if self.neighbourhood == "none" and self.mating != "none":

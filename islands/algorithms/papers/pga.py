@@ -9,33 +9,41 @@ from msgspec import Meta
 from ...serialization import Count, Floats, Indices, Natural, Probability, Record
 from ..base import Algorithm
 from ..bounds import Box
-from ..limits import Population, WidthShare
+from ..settings import Population, WidthShare
 from . import float_genes
 from .offspring import Offspring
 from .solis_wets import SolisWets
 
 
 class PGA(Record, frozen=True):
-    """The settings of the parallel genetic algorithm (Mühlenbein et al. 1991)."""
+    """The settings of the parallel genetic algorithm (Mühlenbein et al. 1991).
+
+    Pass an instance to `minimize` as `algorithm`. It is pulled to the origin, so prefer the default for your own
+    problem.
+
+    Attributes:
+        population: The number of members (μ).
+        selection_bias: How strongly the choice of a mate favours good ranks (a in Whitley's formula).
+        mutation_probability: The chance that a variable has one bit flipped (p_m). The default is 1/n for n variables.
+        crossover_probability: The chance that a couple's bits of one variable are cut and crossed (p_c).
+        recombination_probability: The chance that two children exchange a variable (p_r).
+        climb_after: The number of generations without progress after which a hill-climb starts (Δk₁).
+        climb_spread: A hill-climb also starts when the best and the worst member are within this share of the box's
+            diagonal (α).
+        climb_evaluations: The number of evaluations in a hill-climb. With 0 there is none.
+        restart_after: The number of generations without progress after which the island draws a new population. By
+            default it never does, as in the paper.
+    """
 
     population: Population = 20
-    """Individuals on the island (μ)."""
     selection_bias: Annotated[float, Meta(gt=1, le=1000)] = 2.5
-    """How strongly the choice of a mate favours good ranks (a in Whitley's formula)."""
     mutation_probability: Probability | None = None
-    """The chance that a variable has one bit flipped (p_m); by default 1/n."""
     crossover_probability: Probability = 0.65
-    """The chance that a couple's bits of one variable are cut and crossed (p_c)."""
     recombination_probability: Probability = 0.5
-    """The chance that two children exchange a variable (p_r)."""
     climb_after: Count = 3
-    """Generations without progress that start a hill-climb (Δk₁)."""
     climb_spread: WidthShare = 0.1
-    """A hill-climb also starts when best and worst are within this share of the box's diagonal (α)."""
     climb_evaluations: Natural = 20
-    """The length of a hill-climb; 0 for none."""
     restart_after: Count | None = None
-    """Generations without progress after which the island draws a new population. Not in the paper."""
 
 
 def whitley_ranks(uniform: Floats, size: int, bias: float) -> Indices:

@@ -6,22 +6,28 @@ import numpy as np
 from msgspec import Meta
 
 from ...serialization import Floats, Indices, Record
-from ..limits import Population
+from ..settings import Population
 from .lanes import LaneAlgorithm
 
 _Pull = Annotated[float, Meta(ge=0, le=100)]
 
 
 class PSO(Record, frozen=True):
-    """The settings of the particle swarm (Britt 2007)."""
+    """The settings of the particle swarm (Britt 2007).
+
+    Pass an instance to `minimize` as `algorithm`.
+
+    Attributes:
+        population: The number of particles.
+        cognitive: The strength of the pull towards a particle's own best point (φ₁).
+        social: The strength of the pull towards the swarm's best point (φ₂).
+        constriction: The factor on every new velocity (K).
+    """
 
     population: Population = 30
     cognitive: _Pull = 2.9
-    """The pull towards a particle's own best point (φ₁)."""
     social: _Pull = 1.2
-    """The pull towards the swarm's best point (φ₂)."""
     constriction: Annotated[float, Meta(gt=0, le=1)] = 0.73
-    """The factor on every new velocity (K)."""
 
 
 class ParticleSwarm(LaneAlgorithm):

@@ -6,29 +6,43 @@ import numpy as np
 from msgspec import Meta
 
 from ...serialization import Floats, Indices, Probability, Record
-from ..limits import Population, WidthShare
+from ..settings import Population, WidthShare, with_inherited_attributes
 from .lanes import LaneAlgorithm
 
 
 class _Steady(Record, frozen=True):
-    """The settings that the two steady genetic algorithms share."""
+    """The settings that the two steady genetic algorithms have in common.
+
+    Attributes:
+        population: The number of members.
+        mutation_probability: The chance that a variable is mutated (μ).
+        mutation_amount: The standard deviation of a mutation, as a share of the variable's range (δ).
+        crossover: "blx" draws each variable of a child from an interval around those of its parents. "uniform" takes it
+            from one of the two.
+        blend: How far that interval reaches beyond each parent, as a multiple of their distance (α).
+    """
 
     population: Population = 12
     mutation_probability: Probability = 0.06
-    """The chance that a variable is mutated (μ)."""
     mutation_amount: WidthShare = 0.03
-    """The standard deviation of a mutation, as a share of the variable's width (δ)."""
     crossover: Literal["blx", "uniform"] = "blx"
     blend: Annotated[float, Meta(ge=0, le=10)] = 0.5
-    """How far BLX reaches beyond each parent, as a multiple of their distance (α)."""
 
 
+@with_inherited_attributes
 class SSGA(_Steady, frozen=True):
-    """The settings of the steady-state genetic algorithm (Britt 2007)."""
+    """The settings of the steady-state genetic algorithm, in which a child replaces the worst member (Britt 2007).
+
+    Pass an instance to `minimize` as `algorithm`.
+    """
 
 
+@with_inherited_attributes
 class SGGA(_Steady, frozen=True):
-    """The settings of the steady-generational genetic algorithm (Britt 2007)."""
+    """The settings of the steady-generational genetic algorithm (Britt 2007).
+
+    Pass an instance to `minimize` as `algorithm`. A child replaces a random member other than the best.
+    """
 
 
 class SteadyState(LaneAlgorithm):
