@@ -10,7 +10,9 @@ from islands.archipelago.plan import Description
 from islands.archipelago.topology import BROKER, Graph
 from islands.problem.variables import levels
 from islands.results.plain import plain
-from islands.results.printout import constraint_lines, output_lines
+from islands.results.point import rounded_for_print
+from islands.results.printout import DIGITS, by_name, constraint_lines, output_lines
+from islands.results.words import duration, number
 from islands.runs.check import Check
 
 _MOST_VARIABLES = 30
@@ -75,7 +77,7 @@ def as_text(check: Check) -> str:
         "hosts": _hosts(check),
         "edges": _edges(description.graph),
         "stop": _stop_rules(description),
-        "duration": [] if check.expected_seconds is None else [_duration(check, check.expected_seconds)],
+        "duration": [] if check.expected_seconds is None else [_expected(check, check.expected_seconds)],
     }
     return "\n".join(
         f"{'' if row else title:<11}{line}" for title, lines in sections.items() for row, line in enumerate(lines)
@@ -85,9 +87,7 @@ def as_text(check: Check) -> str:
 def _values(check: Check) -> dict[str, Any]:
     """Of the active variables, by their labels."""
     space = check.plan.problem.space
-    x = space.decode(check.point)
-    pairs = x.items() if isinstance(x, dict) else ((space.label(i), value) for i, value in enumerate(x.tolist()))
-    return {label: _plain(value) for label, value in pairs}
+    return {label: _plain(value) for label, value in by_name(space.decode(check.point)).items()}
 
 
 def _plain(value: Any) -> Any:
@@ -105,8 +105,8 @@ def _value(check: Check) -> str:
     if call.failure is not None:
         return f"none: the call at {point} failed"
     named = call.value.items() if isinstance(call.value, dict) else ()
-    value = ", ".join(f"{name} = {own!r}" for name, own in named) or repr(call.value)
-    text = f"{value} at {point}, in {_time(call.seconds)}"
+    value = ", ".join(f"{name} = {number(own)}" for name, own in named) or f"{call.value:.{DIGITS}g}"
+    text = f"{value} at {point}, in {duration(call.seconds)}"
     if call.violation is None:
         return text
     return f"{text}; breaks the constraints by {call.violation:.6g}" if call.violation else f"{text}; feasible"
@@ -121,7 +121,8 @@ def _fit(check: Check) -> list[str]:
 
 def _variables(check: Check) -> list[str]:
     space = check.plan.problem.space
-    values, labels = _values(check), map(space.label, range(min(len(space.variables), _MOST_VARIABLES)))
+    values = by_name(rounded_for_print(space.decode(check.point), space))
+    labels = map(space.label, range(min(len(space.variables), _MOST_VARIABLES)))
     settings = [f"{label} = {values[label]!r}" if label in values else f"{label} is inactive" for label in labels]
     width = max(map(len, settings))
     lines = (
@@ -171,7 +172,7 @@ def _stop_rules(description: Description) -> list[str]:
     if description.budget is not None:
         rules.append(f"after {description.budget:,} evaluations{'' if stop.max_evals else ' (the default budget)'}")
     if stop.max_time is not None:
-        rules.append(f"after {_time(stop.max_time)}")
+        rules.append(f"after {duration(stop.max_time)}")
     if stop.ends_on_flags:
         rules.append("when no island makes progress")
     if stop.stagnation is not None:
@@ -179,17 +180,10 @@ def _stop_rules(description: Description) -> list[str]:
     return rules
 
 
-def _duration(check: Check, seconds: float) -> str:
+def _expected(check: Check, seconds: float) -> str:
     if seconds == check.plan.description.stop.max_time:
-        return f"up to {_time(seconds)}, the time limit"
-    text = f"{_time(seconds)} for the whole budget on {check.cores} core{'s' * (check.cores > 1)}"
+        return f"up to {duration(seconds)}, the time limit"
+    text = f"{duration(seconds)} for the whole budget on {check.cores} core{'s' * (check.cores > 1)}"
     if check.plan.problem.vectorized or check.call.seconds < _SHORT_CALL_SECONDS:
         return f"likely well under {text}, since a run evaluates in batches"
     return f"about {text}"
-
-
-def _time(seconds: float) -> str:
-    for unit, size, least in (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1)):
-        if seconds >= least * size:
-            return f"{seconds / size:,.1f}".removesuffix(".0") + f" {unit}"
-    return f"{seconds * 1000:.3g} ms"

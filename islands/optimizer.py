@@ -25,6 +25,7 @@ from .evaluation.record import Evaluations, Trials
 from .hints import AlgorithmLike, Bounds, Constraints, KnownResults, Points, TopologyLike
 from .problem.fit import Loss
 from .problem.known import KNOWN
+from .results.point import Point
 from .results.result import Result
 from .results.summary import summarise
 from .runs.drive import count_workers, folder_path
@@ -41,10 +42,15 @@ _MOST_NAMED = 10
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A point to evaluate. `x` is what `minimize` would pass to the objective, and `id` is unique in the run."""
+    """A point to evaluate.
+
+    Attributes:
+        id: A number that no other trial of the run has. `tell` takes it in the place of the trial.
+        x: What `minimize` would pass to the objective: a dict if the variables have names, and otherwise an array.
+    """
 
     id: int
-    x: Any
+    x: Point
     _run: str = field(repr=False)
 
 

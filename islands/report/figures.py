@@ -9,12 +9,20 @@ import matplotlib.style
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from ..results.plots import INK, drawable, scale_axes
+from ..results.charts.progress import scale_axes
+from ..results.charts.style import INK, drawable, say
+from ..results.words import shortened
 from .stored import StoredRun
 
+WHOLE, HALF, THIRD, QUARTER, SQUARE = (10.8, 3.2), (5.2, 3.1), (3.5, 2.4), (2.7, 2.2), (5.2, 4.2)
+"""Sizes in inches, named by their share of the page's width."""
 MOST_ISLANDS = 256
+_MOST_SHAPES, _DOTS_PER_INCH = 250, 170
+"""A layer with more shapes becomes a picture, which keeps the page small."""
 _GREY = "#5b6b77"
 _STYLE = {
     "svg.fonttype": "none",
@@ -29,22 +37,33 @@ _STYLE = {
 }
 
 
-def svg(title: str, draw: Callable[[Axes], None], height: float = 3.1) -> Markup:
+def svg(title: str, draw: Callable[[Axes], object], size: tuple[float, float] = HALF) -> Markup:
     stream = io.StringIO()
     with matplotlib.style.context(["default", _STYLE, {"svg.hashsalt": title}]), warnings.catch_warnings():
         # The browser sets the text, and has more letters than matplotlib's font.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((5.2, height), layout="constrained")
-        draw(figure.add_subplot())
-        figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        figure = Figure(size, layout="constrained")
+        draw(axes := figure.add_subplot())
+        layers: list[Collection | Line2D] = [*axes.collections, *axes.lines]
+        for layer in layers:
+            layer.set_rasterized(_shapes(layer) > _MOST_SHAPES)
+        figure.savefig(
+            stream, format="svg", dpi=_DOTS_PER_INCH, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        )
     # Every figure numbers its groups from 1, and a page's ids must differ.
     drawing = re.sub(r'<g id="[^"]*"', "<g", stream.getvalue().partition("<svg")[2])
-    return Markup('<svg role="img" aria-label="{}"').format(title) + Markup(drawing)
+    return Markup('<svg role="img" aria-label="{}"').format(shortened(title)) + Markup(drawing)
+
+
+def _shapes(layer: Collection | Line2D) -> int:
+    if isinstance(layer, Line2D):
+        return 1 if layer.get_marker() == "None" else np.size(layer.get_xdata())
+    return max(len(layer.get_paths()), np.size(layer.get_offsets()) // 2)
 
 
 def shown_islands(run: StoredRun) -> list[int]:
     """All of them, or an even choice with the one that found the best point."""
-    count, finder = run.description.graph.islands, run.result.finder
+    count, finder = run.description.graph.islands, run.finder
     step = -(-count // MOST_ISLANDS)
     return list(range((finder or 0) % step, count, step))
 
@@ -60,13 +79,13 @@ def draw_islands(axes: Axes, run: StoredRun, colour: dict[str, str]) -> None:
             if (kept := ((violations == 0) == feasible) & np.isfinite(values)).any():
                 curves[island] = counts[kept], drawable(values[kept])
     if not curves:
-        axes.text(0.5, 0.5, "no island has saved a point yet", ha="center", transform=axes.transAxes)
+        say(axes, "no island has saved a point yet")
         return
     last = max(counts[-1] for counts, _ in curves.values())
     longest = max(island.nfev for island in run.result.islands)
-    scale_axes(axes, np.concatenate([values for _, values in curves.values()]), early=last < longest / 5)
+    scale_axes(axes, np.concatenate([values for _, values in curves.values()]), last, longest)
     for island, (counts, values) in curves.items():
-        found_best = island == run.result.finder
+        found_best = island == run.finder
         axes.step(
             [*counts, max(counts[-1], run.result.islands[island].nfev)],
             [*values, values[-1]],

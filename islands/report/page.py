@@ -1,21 +1,26 @@
 """Putting the page together, and writing it."""
 
+import base64
+import hashlib
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
+from markupsafe import Markup
 
 from ..archipelago.history import OPTIMA_APART
 from ..archipelago.topology import BROKER
 from ..errors import IslandsError
-from ..evaluation.pareto import balanced_row
-from ..results.front_plots import draw_front, draw_growth
-from ..results.plots import colours, draw_convergence
+from ..results import words
+from ..results.analysis.gains import REAL_GAIN, REAL_GROWTH
+from ..results.charts.kinds import chart_of
+from ..results.charts.machine import has_bars
+from ..results.charts.style import colours
 from ..results.printout import constraint_rows, output_rows
 from ..storage.files import write_atomically
-from . import points, recipe, words
-from .figures import draw_islands, shown_islands, svg
+from . import advice, panels, points, ranking, recipe
+from .figures import SQUARE, WHOLE, draw_islands, shown_islands, svg
 from .stored import StoredRun, read_run
 from .traffic import Traffic, draw_traffic, is_dense, traffic_of
 
@@ -34,51 +39,78 @@ def write_report(folder: Path, path: Path | None = None) -> Path:
 
 
 def _render(run: StoredRun) -> str:
-    result, description = run.result, run.description
-    names = [row.name for row in result.algorithms] + [island.algorithm for island in description.islands]
-    colour, good, traffic = colours(names), points.good_points(run), traffic_of(run)
+    script = resources.files(__package__).joinpath("sort.js").read_text(encoding="utf-8")
     return _template().render(
         run=run,
-        result=result,
-        description=description,
+        result=run.result,
+        description=run.description,
+        analysis=run.analysis,
         state=_state(run),
-        colour=colour,
-        variables=points.variable_rows(run, good),
-        constraints=constraint_rows(result.constraints),
-        outputs=output_rows(result.outputs, result.constraints),
-        most_rows=points.MOST_VARIABLES,
-        on_bounds=len(points.bounds_touched(run)),
-        good=len(good),
-        front=_front(run),
-        worst_good=description.sign * good.values[-1]
-        if len(good) and result.feasible and result.front is None
-        else None,
-        strip_width=points.STRIP_WIDTH,
-        optima=points.other_optima(run),
-        optima_apart=f"{OPTIMA_APART:.0%}",
-        islands=[result.islands[island] for island in shown_islands(run)],
-        sources=_sources(traffic),
-        busiest=max(traffic.values(), default=0),
-        dense=is_dense(description.graph, traffic),
-        convergence=svg("Convergence", lambda axes: draw_convergence(axes, result.history, result.nfev, colour)),
-        by_island=svg("Convergence of each island", lambda axes: draw_islands(axes, run, colour)),
-        topology=svg("Topology and migrants", lambda axes: draw_traffic(axes, run, traffic, colour), 4.2),
+        script=Markup(script),
+        # The page's policy lets this script run, and no other.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         command=recipe.command(run),
         facts=recipe.facts(run),
+        **_problem(run),
+        **_effort(run),
+        **_search(run),
     )
 
 
-def _front(run: StoredRun) -> dict[str, Any] | None:
-    if (objectives := run.description.objectives) is None:
-        return None
-    names, result = objectives.names, run.result
-    values = np.array([[row[name] for name in names] for row in result.front or ()], float).reshape(-1, len(names))
-    balanced = balanced_row(values * objectives.signs) if len(values) else None
+def _problem(run: StoredRun) -> dict[str, Any]:
+    result, analysis = run.result, run.analysis
+    has_worst = len(analysis.good) and result.feasible and result.front is None
     return {
-        "size": len(values),
-        "balanced": list(zip(names, result.fun, strict=True)),
-        "chart": svg("Front", lambda axes: draw_front(axes, names, values, balanced)),
-        "growth": svg("Hypervolume", lambda axes: draw_growth(axes, result.growth, result.nfev)),
+        "front": svg("Front", result.front.plot, (WHOLE[0], SQUARE[1])) if result.front else None,
+        "variables": points.variable_rows(run),
+        "most_rows": points.MOST_VARIABLES,
+        "strip_width": points.STRIP_WIDTH,
+        "on_bounds": len(points.bounds_touched(run)),
+        "worst_good": run.description.sign * analysis.good.values[-1] if has_worst else None,
+        "constraints": constraint_rows(result.constraints),
+        "constraint_charts": panels.constraints(analysis),
+        "outputs": output_rows(result.outputs, result.constraints),
+        "fit": panels.fit(analysis),
+        "importances": panels.importances(analysis),
+        "pair": panels.pair(analysis),
+        "slices": panels.slices(analysis),
+        "parallel": panels.parallel(analysis),
+        "failure_chart": panels.failures(analysis),
+        "on_failures": list(advice.on_failures(run)),
+        "ranking": ranking.ranking(run),
+        "ranking_apart": f"{ranking.APART:.1%}",
+        "optima": points.other_optima(run),
+        "optima_apart": f"{OPTIMA_APART:.0%}",
+    }
+
+
+def _effort(run: StoredRun) -> dict[str, Any]:
+    use, on_durations = run.analysis.machine, advice.on_durations(run)
+    return {
+        "on_budget": advice.on_budget(run),
+        "convergence": svg("Convergence", run.result.plot) if run.result.history else None,
+        "real_gain": f"{REAL_GAIN:.1%}" if run.result.front is None else f"{REAL_GROWTH:.0%}",
+        "on_workers": advice.on_workers(run),
+        "timeline": use and svg("Timeline of the workers", chart_of(run.analysis, "timeline"), WHOLE),
+        "has_bars": use and has_bars(use),
+        "on_durations": on_durations,
+        "durations": on_durations and svg("Times of the calls", chart_of(run.analysis, "durations")),
+    }
+
+
+def _search(run: StoredRun) -> dict[str, Any]:
+    result, graph, traffic = run.result, run.description.graph, traffic_of(run)
+    colour = colours([row.name for row in result.algorithms] + [island.algorithm for island in run.description.islands])
+    has_curves = graph.islands > 1 and result.front is None and result.x is not None
+    return {
+        "colour": colour,
+        "islands": [result.islands[island] for island in shown_islands(run)],
+        "sources": _sources(traffic),
+        "busiest": max(traffic.values(), default=0),
+        "dense": is_dense(graph, traffic),
+        "by_island": has_curves and svg("Convergence of each island", lambda axes: draw_islands(axes, run, colour)),
+        "topology": graph.islands > 1
+        and svg("Topology and migrants", lambda axes: draw_traffic(axes, run, traffic, colour), SQUARE),
     }
 
 
@@ -90,7 +122,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for word in (words.number, words.count, words.duration, words.shortened, words.passage):
+    for word in (words.number, words.count, words.percent, words.duration, words.shortened, words.passage):
         environment.filters[word.__name__] = word
     return environment.get_template("page.html")
 

@@ -7,8 +7,8 @@ from pathlib import PurePosixPath
 import msgspec
 
 from ..archipelago.topology import name_islands
+from ..results.words import shortened
 from .stored import StoredRun
-from .words import shortened
 
 _MOST_KINDS = 16
 _LONGEST_FACT = 1000

@@ -10,7 +10,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from ..archipelago.topology import BROKER, Graph
-from ..results.plots import INK
+from ..results.charts.style import INK
 from ..serialization import Floats
 from .stored import StoredRun
 
@@ -47,8 +47,8 @@ def draw_traffic(axes: Axes, run: StoredRun, traffic: Traffic, colour: dict[str,
     _draw_edges(axes, graph, positions, traffic, diameter)
     fills = [colour[island.algorithm] for island in run.description.islands]
     axes.scatter(positions[:-1, 0], positions[:-1, 1], diameter**2, fills, linewidths=0, zorder=3)
-    if run.result.finder is not None:
-        x, y = positions[run.result.finder]
+    if run.finder is not None:
+        x, y = positions[run.finder]
         axes.scatter(x, y, (diameter + 6) ** 2, facecolors="none", edgecolors=INK, linewidths=1.5, zorder=4)
     if graph.islands <= _MOST_LABELS:
         for island, (x, y) in enumerate(positions[:-1]):

@@ -49,8 +49,8 @@ class Front(list[dict[str, Any]]):
 
         Two objectives are the axes, and a third is the colour. More are drawn as parallel coordinates.
         """
-        from .front_plots import draw_front
-        from .plots import axes_or_new
+        from .charts.front import draw_front
+        from .charts.style import axes_or_new
 
         draw_front(ax := axes_or_new(ax), self.names, self.fun, self.balanced)
         return ax

@@ -11,6 +11,8 @@ from ..evaluation.pareto import spread_evenly
 from ..serialization import Floats
 from .rows import AlgorithmResult, ConstraintResult, IslandResult
 
+DIGITS = 7
+"""The significant digits of a printed number."""
 _MOST_NAMES, _MOST_NUMBERS, _MOST_ISLANDS = 40, 100, 16
 _MOST_OF_A_FRONT = 9
 _LONGEST_CELL = 60
@@ -36,7 +38,9 @@ def point_lines(x: Any) -> list[str]:
 
 
 def value_lines(names: Sequence[str], values: Floats) -> list[str]:
-    return _named_lines({name: f"{value:.7g}" for name, value in zip(names, values.tolist(), strict=True)}, "fun")
+    return _named_lines(
+        {name: f"{value:.{DIGITS}g}" for name, value in zip(names, values.tolist(), strict=True)}, "fun"
+    )
 
 
 def front_lines(names: Sequence[str], values: Floats, balanced: int | None) -> list[str]:
@@ -44,20 +48,27 @@ def front_lines(names: Sequence[str], values: Floats, balanced: int | None) -> l
     if balanced is None or len(values) == 1:
         return []
     shown = sorted({*spread_evenly(values, max(_MOST_OF_A_FRONT, len(names))).tolist(), balanced})
-    rows = [(str(row), *(f"{own:.7g}" for own in values[row]), "balanced" * (row == balanced)) for row in shown]
+    rows = [(str(row), *(f"{own:.{DIGITS}g}" for own in values[row]), "balanced" * (row == balanced)) for row in shown]
     more = [f"... and {len(values) - len(shown):,} more points"] * (len(values) > len(shown))
     return _table(("front", *names, ""), rows) + more
 
 
 def estimate_lines(x: Any, errors: Any) -> list[str]:
-    errors = _by_name(errors)
-    return _named_lines({name: with_error(value, errors[name]) for name, value in _by_name(x).items()})
+    return _named_lines(estimates(x, errors))
+
+
+def estimates(x: Any, errors: Any) -> dict[str, str]:
+    """By the variables' names."""
+    errors = by_name(errors)
+    return {name: with_error(value, errors[name]) for name, value in by_name(x).items()}
 
 
 def with_error(value: Any, error: float) -> str:
     """Both to the second digit of the error."""
     if not error > 0:
-        return (f"{value:.7g}" if isinstance(value, float) else repr(value)) + " (no error bar)" * math.isnan(error)
+        return (f"{value:.{DIGITS}g}" if isinstance(value, float) else repr(value)) + " (no error bar)" * math.isnan(
+            error
+        )
     last = math.floor(math.log10(float(f"{error:.1e}"))) - 1
     first = math.floor(math.log10(max(abs(value), error)))
     if first - last >= _MOST_DIGITS:
@@ -75,7 +86,7 @@ def scatter_lines(reduced_chi2: float | None, count: int | None) -> list[str]:
 def correlation_lines(x: Any, covariance: np.ndarray | None) -> list[str]:
     if covariance is None:
         return []
-    names, errors = list(_by_name(x)), np.sqrt(covariance.diagonal())
+    names, errors = list(by_name(x)), np.sqrt(covariance.diagonal())
     with np.errstate(all="ignore"):
         correlations = np.triu(np.nan_to_num(covariance / errors / errors[:, None]), 1)
     pairs = sorted(np.argwhere(abs(correlations) >= _STRONG).tolist(), key=lambda pair: -abs(correlations[*pair]))
@@ -83,7 +94,7 @@ def correlation_lines(x: Any, covariance: np.ndarray | None) -> list[str]:
     return _first_of(("strongly correlated", "by"), rows, _MOST_PAIRS)
 
 
-def _by_name(x: Any) -> dict[str, Any]:
+def by_name(x: Any) -> dict[str, Any]:
     return x if isinstance(x, dict) else {f"x[{index}]": value for index, value in enumerate(x.tolist())}
 
 
@@ -105,7 +116,7 @@ def constraint_lines(constraints: dict[str, ConstraintResult]) -> list[str]:
 def output_rows(outputs: dict[str, Any], constraints: dict[str, ConstraintResult]) -> list[tuple[str, ...]]:
     """An output that has limits is shown with the constraints."""
     return [
-        (name, _shown(value))
+        (name, output_text(value))
         for name, value in outputs.items()
         if not (name in constraints and isinstance(value, int | float) and value == constraints[name].value)
     ]
@@ -117,25 +128,29 @@ def constraint_rows(constraints: dict[str, ConstraintResult]) -> list[tuple[str,
     if len(items) > _MOST_NAMES:
         items.sort(key=lambda item: (item[1].holds, not item[1].binds))
     return [
-        (name, f"{own.value:.7g}", _limits(own), "binds" if own.binds else "holds" if own.holds else "broken")
+        (name, f"{own.value:.{DIGITS}g}", _limits(own), "binds" if own.binds else "holds" if own.holds else "broken")
         for name, own in items
     ]
 
 
 def _limits(own: ConstraintResult) -> str:
     if own.lower == own.upper:
-        return f"equal to {own.upper:.7g}"
+        return f"equal to {own.upper:.{DIGITS}g}"
     if math.isinf(own.lower):
-        return f"at most {own.upper:.7g}"
-    return f"at least {own.lower:.7g}" if math.isinf(own.upper) else f"{own.lower:.7g} to {own.upper:.7g}"
+        return f"at most {own.upper:.{DIGITS}g}"
+    return (
+        f"at least {own.lower:.{DIGITS}g}"
+        if math.isinf(own.upper)
+        else f"{own.lower:.{DIGITS}g} to {own.upper:.{DIGITS}g}"
+    )
 
 
-def _shown(value: Any) -> str:
+def output_text(value: Any) -> str:
     if isinstance(value, np.ndarray | list):
         return " ".join(
             np.array2string(np.array(value, float), threshold=4, edgeitems=2, precision=5, separator=", ").split()
         )
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
+    return f"{value:.{DIGITS}g}" if isinstance(value, float) else str(value)
 
 
 def _first_of(heads: Sequence[str], rows: Sequence[Sequence[str]], most: int = _MOST_NAMES) -> list[str]:
@@ -149,7 +164,7 @@ def island_lines(islands: list[IslandResult], finder: int | None) -> list[str]:
         return []
     shown = [*islands[: _MOST_ISLANDS - 1], *islands[max(finder or 0, _MOST_ISLANDS - 1) :][:1]]
     rows: list[tuple[str, ...]] = [
-        (str(row.id), row.algorithm, f"{row.nfev:,}", f"{row.fun:.7g}", f"{row.sent:,}", f"{row.received:,}")
+        (str(row.id), row.algorithm, f"{row.nfev:,}", f"{row.fun:.{DIGITS}g}", f"{row.sent:,}", f"{row.received:,}")
         for row in shown
     ]
     heads: tuple[str, ...] = ("island", "algorithm", "nfev", "best", "sent", "received")
@@ -162,7 +177,7 @@ def algorithm_lines(algorithms: list[AlgorithmResult], has_front: bool) -> list[
     if len(algorithms) < 2:
         return []
     rows = [
-        (row.name, f"{row.nfev:,}", f"{row.improvements:,}", "-" if row.fun is None else f"{row.fun:.7g}")
+        (row.name, f"{row.nfev:,}", f"{row.improvements:,}", "-" if row.fun is None else f"{row.fun:.{DIGITS}g}")
         for row in algorithms
     ]
     if has_front:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..archipelago.plan import Description
-from ..evaluation.log_entry import LogEntry, LoggedChunk
+from ..evaluation.log_entry import LogEntry
 from ..evaluation.record import CUT_SHORT, FAILURE_KINDS, OK, Evaluations, Outputs
 from ..problem.constraint_columns import NamedConstraints
 from ..problem.fit import SKETCH
 from ..serialization import Floats
+from .analysis.calls import read_calls
 from .constraints import usual_rows
 
 _STATUS_NAMES = np.array(["ok", *(FAILURE_KINDS[status] for status in range(OK + 1, CUT_SHORT))], object)
@@ -21,21 +22,13 @@ _STATUS_NAMES = np.array(["ok", *(FAILURE_KINDS[status] for status in range(OK +
 def evaluation_table(entries: Iterable[LogEntry], description: Description) -> np.ndarray:
     """A structured array with a row for each finished call. docs/results.md lists its columns."""
     space = description.space
-    parts, chunks = [Evaluations.empty_of(len(space.lower))], list[LoggedChunk]()
-    for entry in entries:
-        if entry.chunks:
-            parts.append(entry.ended())
-            chunks += entry.chunks
-    every, repeats = Evaluations.stacked(parts), np.array([chunk.rows for chunk in chunks], int)
-    del parts
-    rows = np.flatnonzero(every.status < CUT_SHORT)
-    finished = every if len(rows) == len(every) else every.rows(rows)
+    finished, methods, ended = read_calls(entries, space)
     after = {
         "status": _STATUS_NAMES[finished.status],
         "seconds": finished.seconds,
         "island": finished.ids % description.graph.islands,
-        "algorithm": np.array([chunk.method for chunk in chunks], object).repeat(repeats)[rows],
-        "ended": np.array([chunk.ended for chunk in chunks], float).repeat(repeats)[rows],
+        "algorithm": methods,
+        "ended": ended,
     }
     columns = point_columns(finished, description, usual_rows(entries, space, finished.constraints.shape[1]), after)
     table = np.empty(len(finished), [(name or "_", column.dtype) for name, column in columns.items()])

@@ -26,7 +26,7 @@ class GaussianProcess:
 
     def __init__(self, points: Floats, values: Floats, is_choice: np.ndarray) -> None:
         self._points, self._values, self._is_choice = points, values, is_choice
-        count, size = points.shape
+        size = points.shape[1]
         squares = np.array([self._squares(points[:, axis], axis).ravel() for axis in range(size)])
         alone = np.vstack([_bell(squares, _SMOOTH_LENGTH), _bell(squares, _ROUGH_LENGTH)])
         logs = np.log(np.append(np.repeat([1, _FIRST_ROUGHNESS, 1], size) / size, [1, _FIRST_NOISE]))

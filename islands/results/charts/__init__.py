@@ -1,0 +1,1 @@
+"""Drawings on matplotlib axes, for `Result.plot` and the report. Only these modules import matplotlib."""
