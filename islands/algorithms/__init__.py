@@ -1,1 +1,1 @@
-"""The searches that an island can run. They do no I/O."""
+"""The search algorithms that an island can run. They propose points and learn from the results, and do no I/O."""

@@ -22,20 +22,21 @@ _LEAST_VIOLATION, _MOST_VIOLATION = 1e-49, 1e100
 
 
 def packed_scores(sample: Sample) -> Floats:
-    """One number for each point of a problem with constraints, in the order of their scores."""
+    """Pack each point's value and violation into one number, which sorts as the point's score does."""
     infeasible = _VIOLATION_FACTOR * np.clip(sample.violations, _LEAST_VIOLATION, _MOST_VIOLATION)
     packed = np.where(sample.violations > 0, infeasible, np.minimum(sample.values, INFEASIBLE))
     return np.where(sample.values < math.inf, packed, math.inf)
 
 
 def unpacked_scores(points: Floats, packed: Floats, constrained: bool) -> Sample:
-    """The inverse. The value of an infeasible point is lost."""
+    """Undo `packed_scores`. The value of an infeasible point cannot be recovered."""
     infeasible = packed > (INFEASIBLE if constrained else LARGEST)
     values = np.where(infeasible, np.maximum(packed, NO_VALUE), packed)
     return Sample(points, values, np.where(infeasible, packed / _VIOLATION_FACTOR, 0.0))
 
 
 def make_search(kind: type[Search | Algorithm], settings: Any, context: Context) -> Search:
+    """Make the search for an island, with an adapter if it is an `Algorithm`."""
     return kind(settings, context) if issubclass(kind, Search) else Adapter(kind, settings, context)
 
 
@@ -68,8 +69,8 @@ class Adapter(Search):
         if evaluations.constraints.shape[1]:
             algorithm._constrained = True
             evaluated = ~np.isnan(evaluations.constraints[:, 0]) & (evaluations.values < NO_VALUE)
-            excesses = np.where(evaluated[:, None], evaluations.constraints, math.nan)
-            algorithm.note_constraints(np.where(evaluated, evaluations.values, math.nan), excesses)
+            constraints = np.where(evaluated[:, None], evaluations.constraints, math.nan)
+            algorithm.note_constraints(np.where(evaluated, evaluations.values, math.nan), constraints)
         algorithm.tell(self._pack(evaluations))
         self._has_population = self._has_population or not algorithm.mid_generation
         return not algorithm.mid_generation
@@ -89,7 +90,7 @@ class Adapter(Search):
         self.algorithm.immigrate(migrants.points, self._pack(migrants), replace)
 
     def optima(self) -> Sample:
-        """Empty if a user's algorithm cannot give them, which must not cost the run its checkpoint."""
+        """Return none if a user's algorithm fails to give them, since that must not cost the run its checkpoint."""
         try:
             points, values = (np.asarray(array, float) for array in self.algorithm.optima())
             if self._is_in_box(points) and values.shape == (len(points),):
@@ -105,7 +106,7 @@ class Adapter(Search):
         return isinstance(self.algorithm, Tile)
 
     def border(self, side: Side) -> tuple[Sample, Floats]:
-        """The cells along a side of a tile, and their step sizes."""
+        """Return the cells along one side of a tile, and their step sizes."""
         points, values, steps = cast(Tile, self.algorithm).border(side)
         return self._unpack(points, values), steps
 

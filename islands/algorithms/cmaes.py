@@ -10,6 +10,7 @@ from msgspec import Meta
 from ..evaluation.record import Evaluations
 from ..evaluation.sample import FAILED, Sample
 from ..serialization import Floats, Record
+from . import parameters as p
 from .bounds import UnitCube, fold, unfold
 from .search import Context, Proposal, Replaced, Search
 from .settings import MAX_POPULATION, WidthShare
@@ -19,26 +20,36 @@ FULL_MATRIX_LIMIT = 100
 """Above this many variables only the diagonal is learnt, at linear cost (Ros and Hansen 2008)."""
 
 FEWEST_MEMBERS = 4
-_MOST_NUMBERS = 40_000
-"""In one generation, so that restarts do not make a long run's memory and checkpoints grow."""
+_MOST_GROWTHS = 50
+"""Later restarts do not raise the power of `growth`, which could overflow."""
 
 
 class Rates(NamedTuple):
-    """The weights and learning rates that follow from the dimension and the population."""
+    """The weights and learning rates that follow from the dimension and the population, with Hansen's symbols."""
 
     parent_weights: Floats
+    """The weights of the better half of a generation in the new mean (w)."""
     shape_weights: Floats
-    """For each member in order of rank, and last for the path."""
+    """The weights in the update of the covariance: one for each member in order of rank, and last the path's."""
     parents: int
     mass: float
+    """The effective number of parents (μ_eff)."""
     step_path: float
+    """The learning rate of the path that sets the step size (c_σ)."""
     damping: float
+    """The damping of changes in the step size (d_σ)."""
     shape_path: float
+    """The learning rate of the path that shapes the covariance (c_c)."""
     rank_one: float
+    """The weight of that path in the covariance (c_1)."""
     decay: float
+    """The share of the covariance that one update keeps."""
     expected_length: float
+    """The mean length of a standard normal vector."""
     lazy_gap: int
+    """The number of updates between two factorisations of the covariance."""
     memory: int
+    """The number of generations whose best values must agree for a run to have converged."""
 
 
 def default_population(dimension: int) -> int:
@@ -46,8 +57,8 @@ def default_population(dimension: int) -> int:
 
 
 def largest_population(dimension: int) -> int:
-    usual = default_population(dimension)
-    return max(8 * usual, min(2**9 * usual, _MOST_NUMBERS // dimension))
+    usual, (least, most) = default_population(dimension), p.POPULATION_GROWTH_LIMITS
+    return max(least * usual, min(most * usual, p.GENERATION_NUMBERS // dimension))
 
 
 @functools.lru_cache(maxsize=256)
@@ -83,7 +94,8 @@ def rates(n: int, population: int, diagonal: bool) -> Rates:
 class CMAESRun(Stateful):
     """One run of CMA-ES in the unit cube. After `start`, call `ask` and `tell` in turn until `done`.
 
-    `least_steps` keeps integer axes from freezing inside one of their stretches.
+    `ask` draws a generation from a normal distribution, and `tell` moves and reshapes the distribution towards the
+    better points. `point` and `best` are the best point so far and its score.
     """
 
     def __init__(self, dimension: int, rng: np.random.Generator, diagonal: bool | None = None) -> None:
@@ -94,6 +106,7 @@ class CMAESRun(Stateful):
         self.population = 0
 
     def start(self, mean: Floats, steps: Floats | float, population: int, least_steps: Floats | None = None) -> None:
+        """Begin a run with these standard deviations. They never fall below `least_steps`, if that is given."""
         n = self._n
         self.mean = unfold(mean)
         self.sigma = 1.0
@@ -106,14 +119,15 @@ class CMAESRun(Stateful):
         self.generation = self.updates = 0
         self.bests: list[float] = []
         self.medians: list[float] = []
-        """Both are of values or, until a point is feasible, of violations. So is `spread`."""
+        """The best and the median value of each generation. Until a point is feasible, they are violations."""
         self.spread = math.inf
+        """The range of the recent values, or violations."""
         self.first_reach = self.reach = float(self.scales.mean())
-        """The mean standard deviation, at the start and now."""
+        """The mean standard deviation at the start, and at the last test of convergence."""
         self.point, self.best = mean.copy(), FAILED
         self.done = False
 
-    # `dot` and operations in place: at these sizes, the time goes into NumPy's calls and not into their arithmetic.
+    # This class uses `dot` and works in place, since at these sizes NumPy's calls cost more than their arithmetic.
     def ask(self) -> Floats:
         self.normals = self._rng.standard_normal((self.population, self._n))
         self.moves = self.normals * self.root if self._diagonal else self.normals.dot(self.root)
@@ -127,39 +141,41 @@ class CMAESRun(Stateful):
         order, rate = results.order(), rates(self._n, self.population, self._diagonal)
         self._update(self.normals.take(order, 0), self.moves.take(order, 0), rate)
         self.generation += 1
-        self._watch(results, order, rate)
+        self._track_progress(results, order, rate)
 
     def centre(self) -> Floats:
-        """Where it takes the minimum to be."""
+        """Return the point at which the run takes the minimum to be."""
         return fold(self.mean.copy())
 
     def _update(self, normals: Floats, moves: Floats, rate: Rates) -> None:
-        """Both are in order of rank."""
+        """Adapt the distribution. `normals` are the standard normal draws behind the `moves`, both in order of rank."""
         n, move = self._n, rate.parent_weights.dot(moves[: rate.parents])
         self.updates += 1
         self.mean += move * self.steps
 
         c = rate.step_path
         self.step_path *= 1 - c
-        self.step_path += math.sqrt(c * (2 - c) * rate.mass) * rate.parent_weights.dot(normals[: rate.parents])  # 43
+        mean_normal = rate.parent_weights.dot(normals[: rate.parents])
+        self.step_path += math.sqrt(c * (2 - c) * rate.mass) * mean_normal  # eq. 43
         length = math.sqrt(self.step_path.dot(self.step_path)) / rate.expected_length
         steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c) ** (2 * self.updates))
-        self.sigma *= math.exp(min(1.0, c / rate.damping * (length - 1)))  # 44
+        self.sigma *= math.exp(min(1.0, c / rate.damping * (length - 1)))  # eq. 44
 
         c = rate.shape_path
         self.shape_path *= 1 - c
         if steady:
-            self.shape_path += math.sqrt(c * (2 - c) * rate.mass) * move  # 45
+            self.shape_path += math.sqrt(c * (2 - c) * rate.mass) * move  # eq. 45
         self._learn_shape(rate, normals, moves, 0 if steady else rate.rank_one * c * (2 - c))
         if self.least_steps is not None:
             self.scales = np.maximum(self.scales, self.least_steps / (self.sigma * self._deviations()))
 
     def _learn_shape(self, rate: Rates, normals: Floats, moves: Floats, lost: float) -> None:
+        """Adapt the covariance. `lost` makes up for the variance that a paused path does not contribute."""
         weights, bad = rate.shape_weights.copy(), normals[rate.parents :]
-        weights[rate.parents : -1] /= np.vecdot(bad, bad) + 1e-9  # 46
+        weights[rate.parents : -1] /= np.vecdot(bad, bad) + 1e-9  # eq. 46
         rows = np.concatenate((moves, self.shape_path[None]))
         self.covariance *= rate.decay + lost
-        if self._diagonal:  # 47
+        if self._diagonal:  # eq. 47
             self.covariance += weights.dot(rows * rows)
             self.root = np.sqrt(np.maximum(self.covariance, 1e-300, out=self.covariance))
             return
@@ -177,7 +193,7 @@ class CMAESRun(Stateful):
     def _deviations(self) -> Floats:
         return np.sqrt(np.maximum(self.covariance if self._diagonal else self.covariance.diagonal(), 1e-300))
 
-    def _watch(self, results: Sample, order: np.ndarray, rate: Rates) -> None:
+    def _track_progress(self, results: Sample, order: np.ndarray, rate: Rates) -> None:
         """Keep the best point, and test now and then whether the run has converged or is getting nowhere."""
         leader = results.score(order.item(0))
         if leader < self.best:
@@ -190,19 +206,23 @@ class CMAESRun(Stateful):
             best, median = leader.on_scale_of(self.best), middle.on_scale_of(self.best)
         self.bests.append(best)
         self.medians.append(median)
-        if self.generation % 5:
+        if self.generation % p.CONVERGENCE_INTERVAL:
             return
         recent = self.bests[-rate.memory :]
-        self.spread = max(max(recent[-10:]), median if self.least_steps is None else best) - min(recent[-10:])
-        flat = len(recent) == rate.memory and not max(recent) - min(recent) > 1e-13 * abs(best)
+        latest, (least, most) = recent[-p.SPREAD_GENERATIONS :], p.STEP_LIMITS
+        self.spread = max(max(latest), median if self.least_steps is None else best) - min(latest)
+        flat = len(recent) == rate.memory and not max(recent) - min(recent) > p.CONVERGED_SPREAD * abs(best)
         self.reach = self.sigma * float(self._deviations().dot(self.scales)) / self._n
-        self.done = self.done or flat or not 1e-15 < self.reach < 100 or self._stagnates(rate)
+        self.done = self.done or flat or not least < self.reach < most or self._stagnates(rate)
 
     def _stagnates(self, rate: Rates) -> bool:
-        window = max(60 + 2 * rate.memory, self.generation // 5)
-        if self.generation % 20 or len(self.bests) < window:
+        """Whether the best and the median values of the last 30% of a window are no better than those of the first."""
+        # The last 20% of a run and the two parts of 30% are those of Hansen (2016).
+        window = max(p.STAGNATION_WINDOW[0] + p.STAGNATION_WINDOW[1] * rate.memory, self.generation // 5)
+        if self.generation % p.STAGNATION_INTERVAL or len(self.bests) < window:
             return False
-        del self.bests[: -min(window, 5000)], self.medians[: -min(window, 5000)]
+        kept = min(window, p.LONGEST_STAGNATION_WINDOW)
+        del self.bests[:-kept], self.medians[:-kept]
         part = len(self.bests) * 3 // 10
         return all(
             sorted(past[-part:])[part // 2] >= sorted(past[:part])[part // 2] for past in (self.bests, self.medians)
@@ -210,10 +230,11 @@ class CMAESRun(Stateful):
 
 
 def least_steps(integer: np.ndarray, width: Floats) -> Floats | None:
-    """For each whole-numbered axis, the deviation at which a few points of a generation still try another number."""
+    """For each integer axis, the standard deviation at which a few points of a generation still try another integer."""
     if not integer.any():
         return None
-    return np.where(integer, min(0.25, 0.12 + 1 / np.count_nonzero(integer)) / np.maximum(width, 1), 0.0)
+    least, most = p.INTEGER_STEP
+    return np.where(integer, min(most, least + 1 / np.count_nonzero(integer)) / np.maximum(width, 1), 0.0)
 
 
 class CMAES(Record, frozen=True):
@@ -250,7 +271,7 @@ class CovarianceAdaptation(Search):
         self.run = CMAESRun(self._cube.dimension, self.rng, diagonal)
         self.restarts = 0
         self.lead: Floats | None = None
-        """A migrant better than anything here, at which the next run starts."""
+        """A migrant that is better than anything this island has seen. The next run starts there."""
         self.best = FAILED
 
     def ask(self) -> Proposal:
@@ -275,6 +296,8 @@ class CovarianceAdaptation(Search):
     def _restart(self) -> None:
         settings, n = self._settings, self._cube.dimension
         first = settings.population or default_population(n)
-        population = min(first * settings.growth ** min(self.restarts, 50), max(first, largest_population(n)))
+        population = min(
+            first * settings.growth ** min(self.restarts, _MOST_GROWTHS), max(first, largest_population(n))
+        )
         mean, self.lead = self.rng.random(n) if self.lead is None else self.lead, None
         self.run.start(mean, settings.step, int(population), least_steps(self._context.integer, self._cube.width))

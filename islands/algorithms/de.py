@@ -9,6 +9,7 @@ from msgspec import Meta
 from ..evaluation.record import Evaluations
 from ..evaluation.sample import Sample
 from ..serialization import Floats, Indices, Record
+from . import parameters as p
 from .bounds import UnitCube, clip_to_unit
 from .search import Context, Proposal, Search
 from .settings import MAX_POPULATION, WidthShare
@@ -40,7 +41,8 @@ class DifferentialEvolution(Search):
     def __init__(self, settings: DE, context: Context) -> None:
         super().__init__(settings, context)
         self._cube = UnitCube(context.lower, context.upper)
-        self._count = settings.population or min(100, max(20, 5 * self._cube.dimension))
+        fewest, most = p.DE_POPULATION_LIMITS
+        self._count = settings.population or min(most, max(fewest, p.DE_POPULATION_PER_VARIABLE * self._cube.dimension))
         choices = (
             settings.memory,
             max(2, settings.greed * self._count),
@@ -49,12 +51,15 @@ class DifferentialEvolution(Search):
             len(context.lower),
         )
         self._limits = np.array(choices)[:, None]
-        """How many there are to draw from: remembered rates, leaders, members, members and archive, and axes."""
+        """The sizes of what `_breed` draws from: remembered rates, leaders, members, members with archive, and axes."""
         self.stalled = 0
+        """The generations in a row in which no member has improved."""
         self.done = True
+        """Whether the next batch is a new population."""
 
     def ask(self) -> Proposal:
         self.shares = self.rng.random((self._count, self._cube.dimension)) if self.done else self._breed()
+        """The last batch, in the unit cube."""
         return Proposal(self._cube.to_box(self.shares))
 
     def tell(self, key: int, evaluations: Evaluations) -> bool:
@@ -69,7 +74,6 @@ class DifferentialEvolution(Search):
         winners = better.nonzero()[0]
         if len(winners):
             self._learn(winners, evaluations)
-            # The second half of `pool` is the archive of members that were replaced.
             self.pool[count + (self.rng.random(len(winners)) * count).astype(np.intp)] = self.pool[winners]
         rows = kept[:, None]
         np.copyto(self.pool[:count], self.shares, where=rows)
@@ -78,12 +82,13 @@ class DifferentialEvolution(Search):
         np.minimum(members.violations, evaluations.violations, out=members.violations)
         self.ranking = members.order()
         self.stalled = 0 if len(winners) else self.stalled + 1
-        self.done = self.stalled > 50 or (self.stalled > 5 and self._has_converged())
+        self.done = self.stalled > p.DE_STALL or (self.stalled > p.DE_CONVERGED_STALL and self._has_converged())
         return True
 
     def _has_converged(self) -> bool:
+        """Whether the better three quarters of the members have all but the same value."""
         best, worst = (self.population.score(self.ranking[rank]) for rank in (0, self._count * 3 // 4))
-        return best.value < math.inf and not best.gains_on(worst, 1e-13)
+        return best.value < math.inf and not best.gains_on(worst, p.CONVERGED_SPREAD)
 
     def _replace_members(self, rows: Indices, migrants: Sample) -> None:
         super()._replace_members(rows, migrants)
@@ -93,19 +98,21 @@ class DifferentialEvolution(Search):
     def _begin(self, evaluations: Evaluations) -> None:
         self.population = evaluations.copy()
         self.pool = np.concatenate([self.shares, self.shares])
+        """The members in the unit cube, and after them the archive of members that were replaced."""
         self.ranking = evaluations.order()
         self.remembered = np.full((2, self._settings.memory), 0.5)
+        """The means of recent successful scale factors in the first row, and of crossover rates in the second."""
         self.slot = self.stalled = 0
         self.done = False
 
     def _breed(self) -> Floats:
-        """Current-to-pbest/1 with binomial crossover."""
+        """Make a child for each member by the scheme current-to-pbest/1, with binomial crossover."""
         rng, count, n = self.rng, self._count, self._cube.dimension
         members = self.pool[:count]
         draws = rng.random((6, count))
         slots, leaders, first, second, certain = (draws[:5] * self._limits).astype(np.intp)
         scale, rate = self.remembered.take(slots, 1)
-        # A Cauchy number above 0, by inverting its distribution function.
+        # The paper draws both with a spread of 0.1. The scale is a Cauchy number above 0, drawn by inversion.
         least = np.arctan(-10 * scale)
         self.scales = np.minimum(1, scale + 0.1 * np.tan(least + draws[5] * (math.pi / 2 - least)))
         self.rates = clip_to_unit(rate + 0.1 * rng.standard_normal(count))
@@ -118,13 +125,13 @@ class DifferentialEvolution(Search):
         move *= self.scales[:, None]
         move *= crossed
         trials = members + move
-        # What leaves the cube goes half-way to the wall.
+        # A coordinate that leaves the cube goes half-way to the bound instead.
         outside = ((trials < 0) | (trials > 1)).reshape(-1).nonzero()[0]
         trials.put(outside, (members.take(outside) + (trials.take(outside) > 1)) / 2)
         return np.asarray(trials)
 
     def _learn(self, better: Indices, children: Sample) -> None:
-        """Lehmer means, weighted by the gains."""
+        """Remember the Lehmer means of the successful scale factors and crossover rates, weighted by their gains."""
         gains = success_weights(self.population, children, better)
         scales, rates = self.scales[better], self.rates[better]
         self.remembered[0, self.slot] = gains.dot(scales * scales) / (gains.dot(scales) + 1e-300)

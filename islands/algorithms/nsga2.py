@@ -6,13 +6,14 @@ from ..evaluation.pareto import ranks, scaled
 from ..evaluation.record import Evaluations
 from ..evaluation.sample import NO_VALUE, Sample
 from ..serialization import Floats, Indices, NonNegative, Probability, Record
-from .bounds import UnitCube, clip_to_unit, quietly
+from .bounds import UnitCube, clip_to_unit, without_float_warnings
 from .front.elite import Elite
+from .front.variation import new_rows
 from .search import Context, Emigrant, Proposal, Replaced, Search, choose_members
 from .settings import Population
 
 _TRIES = 10
-"""To breed offspring that are no copies. After that, copies are evaluated."""
+"""The attempts to breed offspring that are not copies. After those, copies are evaluated."""
 
 
 class NSGA2(Record, frozen=True):
@@ -46,7 +47,7 @@ class NondominatedSorting(Search):
         super().__init__(settings, context)
         self._cube = UnitCube(context.lower, context.upper)
         self.elite = Elite(context) if context.objectives > 1 else None
-        """Only measures the progress, for the island's flag. The population is kept from best to worst."""
+        """It only measures progress, for the island's flag. The search uses `population`, which is kept in order."""
 
     @property
     def front_gain(self) -> float:
@@ -60,9 +61,7 @@ class NondominatedSorting(Search):
         points = members[:0]
         for _ in range(_TRIES):
             offspring = self._mutated(self._crossed(members, count))
-            firsts = np.unique(np.vstack([members, points, offspring]) @ self.rng.random(n), return_index=True)[1]
-            known = len(members) + len(points)
-            points = np.vstack([points, offspring[np.sort(firsts[firsts >= known]) - known]])
+            points = np.vstack([points, offspring[new_rows(offspring, np.vstack([members, points]), self.rng)]])
             if len(points) >= count:
                 break
         return Proposal(self._cube.to_box(np.vstack([points, offspring])[:count]))
@@ -74,7 +73,7 @@ class NondominatedSorting(Search):
         return True
 
     def emigrants(self, count: int, choice: Emigrant) -> Sample:
-        """The best are any of the first front, since its ends would always be the same."""
+        """The best emigrants are random members of the first front. By crowding, they would always be its ends."""
         order = self.rng.permutation(self.size)
         order = order[self._levels(self.population)[order].argsort(kind="stable")]
         return self.population.take(choose_members(order, count, choice, self.rng))
@@ -95,9 +94,9 @@ class NondominatedSorting(Search):
         levels[feasible] = ranks(table[feasible])
         return levels
 
-    @quietly
+    @without_float_warnings
     def _order(self, sample: Sample) -> Indices:
-        """By the crowded comparison of section III-B."""
+        """Return the rows from best to worst, by the crowded comparison of section III-B."""
         levels, crowding = self._levels(sample), np.zeros(len(sample))
         table = sample.objective_table(self._context.objectives)
         for level in np.unique(np.sort(levels)[: self._settings.population]):
@@ -106,36 +105,36 @@ class NondominatedSorting(Search):
                 crowding[rows] = _crowding(table[rows])
         return np.lexsort((self.rng.random(len(sample)), -crowding, levels))
 
-    @quietly
+    @without_float_warnings
     def _crossed(self, members: Floats, count: int) -> Floats:
-        """Binary tournaments, and the simulated binary crossover of Deb and Agrawal (1995), within the bounds."""
+        """Pick parents by binary tournaments, and apply the simulated binary crossover of Deb and Agrawal (1995)."""
         rng, power, pairs = self.rng, self._settings.crossover_eta + 1, -(-count // 2)
         one, other = members[rng.integers(len(members), size=(2, 2, pairs)).min(axis=0)]
         low, high, draws = np.minimum(one, other), np.maximum(one, other), rng.random(one.shape)
         children = []
-        for room, sense in ((low, -1), (1 - high, 1)):
+        for room, sign in ((low, -1), (1 - high, 1)):
             chances = draws * (2 - (1 + 2 * room / (high - low)) ** -power)
             spread = np.where(chances <= 1, chances, 1 / (2 - chances)) ** (1 / power)
-            children.append((low + high + sense * spread * (high - low)) / 2)
+            children.append((low + high + sign * spread * (high - low)) / 2)
         swapped = np.where(rng.random(one.shape) < 0.5, children, children[::-1])
         crossed = (rng.random((pairs, 1)) < self._settings.crossover) & (rng.random(one.shape) < 0.5) & (high > low)
         return clip_to_unit(np.where(crossed, swapped, [one, other]).reshape(2 * pairs, -1)[:count])
 
     def _mutated(self, points: Floats) -> Floats:
-        """The polynomial mutation of Deb and Goyal (1996), within the bounds."""
+        """Apply the polynomial mutation of Deb and Goyal (1996), within the bounds."""
         rng, power, chance = self.rng, self._settings.mutation_eta + 1, self._settings.mutation
         chosen = rng.random(points.shape) < (min(0.5, 1 / points.shape[1]) if chance is None else chance)
         starts = points[chosen]
-        senses, draws = rng.choice([-1, 1], len(starts)), rng.random(len(starts))
-        rooms = np.where(senses < 0, starts, 1 - starts)
-        points[chosen] = starts + senses * (1 - (draws + (1 - draws) * (1 - rooms) ** power) ** (1 / power))
+        signs, draws = rng.choice([-1, 1], len(starts)), rng.random(len(starts))
+        rooms = np.where(signs < 0, starts, 1 - starts)
+        points[chosen] = starts + signs * (1 - (draws + (1 - draws) * (1 - rooms) ** power) ** (1 / power))
         return clip_to_unit(points)
 
 
 def _crowding(front: Floats) -> Floats:
     """For each point, the sum of the sides of the box between its neighbours. The ends have infinity."""
     order = front.argsort(axis=0, kind="stable")
-    ladders = np.take_along_axis(scaled(front), order, axis=0)
+    ordered = np.take_along_axis(scaled(front), order, axis=0)
     sides = np.full(front.shape, np.inf)
-    np.put_along_axis(sides, order[1:-1], ladders[2:] - ladders[:-2], axis=0)
+    np.put_along_axis(sides, order[1:-1], ordered[2:] - ordered[:-2], axis=0)
     return np.asarray(sides.sum(axis=1))

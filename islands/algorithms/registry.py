@@ -1,4 +1,4 @@
-"""The algorithms by name."""
+"""The built-in algorithms, by the names that users give them."""
 
 from .auto.portfolio import Portfolio
 from .base import Algorithm

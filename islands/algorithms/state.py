@@ -1,13 +1,13 @@
-"""An algorithm's state: taken from its attributes, packed, and put back exactly as it was."""
+"""Takes an algorithm's state from its attributes, packs it, and puts it back exactly as it was."""
 
 from __future__ import annotations
 
 import importlib
 import operator
 from collections import Counter, OrderedDict, defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from enum import Enum
-from typing import Any
+from typing import Any, TypeVar
 
 import msgpack
 import msgspec
@@ -18,7 +18,7 @@ from ..serialization import State, decode_array, encode_array, generator_state, 
 
 _TAGGED, _SUBCLASS = 2, 3  # msgpack extension types
 _FACTORIES = {kind.__name__: kind for kind in (int, float, list, dict, set)}
-# What msgpack would refuse, or give back as something else: how to take it apart, and how to put it together.
+# msgpack would refuse these types, or give them back as others. Each has a way to take it apart and to put it together.
 _KINDS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     tuple: (list, tuple),
     set: (list, set),
@@ -43,7 +43,7 @@ _KINDS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     ),
 }
 _MAKERS = {kind.__name__: make for kind, (_, make) in _KINDS.items()}
-# The same for classes of the user's, which are found again by name among the subclasses of these.
+# The same for the user's own classes, which are found again by name among the subclasses of these.
 _BASES: dict[type, tuple[Callable[[Any], Any], Callable[[Any, Any], Any]]] = {
     Enum: (lambda member: member.value, operator.call),
     tuple: (tuple, tuple.__new__),
@@ -91,16 +91,44 @@ class Stateful:
                 setattr(self, name, _thaw(value))
 
 
+_Part = TypeVar("_Part", bound=Stateful)
+
+
+class StatefulList(Stateful, list[_Part]):
+    """A list of `Stateful` parts. If it may grow, `make` returns a new part for a given index."""
+
+    def __init__(self, parts: Iterable[_Part] = (), make: Callable[[int], _Part] | None = None) -> None:
+        super().__init__(parts)
+        self._make = make
+
+    def add(self) -> _Part:
+        """Make one more part, and return it."""
+        assert self._make is not None
+        self.append(self._make(len(self)))
+        return self[-1]
+
+    def state(self) -> Any:
+        return [part.state() for part in self]
+
+    def restore(self, state: Any) -> None:
+        while len(self) < len(state):
+            self.add()
+        for part, part_state in zip(self, state, strict=True):
+            part.restore(part_state)
+
+
 def has_own_default(value: Any) -> bool:
-    """Whether it is a defaultdict whose default is code, which only the `__init__` that made it can give back."""
+    """Whether the value is a defaultdict with a function as its default, which only `__init__` can make again."""
     return isinstance(value, defaultdict) and value.default_factory not in _FACTORIES.values()
 
 
 def _freeze(value: Any) -> Any:
+    """Return a copy in which random generators are replaced by their states."""
     return generator_state(value) if isinstance(value, np.random.Generator) else _copy(value, _freeze)
 
 
 def _thaw(value: Any) -> Any:
+    """Undo `_freeze`."""
     if type(value) is dict and value.keys() == {"bit_generator", "state", "has_uint32", "uinteger"}:
         rng = np.random.Generator(np.random.PCG64() if value["bit_generator"] == "PCG64" else np.random.PCG64DXSM())
         if isinstance(value["state"]["inc"], bytes):
@@ -120,7 +148,7 @@ def _copy(value: Any, copy_item: Callable[[Any], Any]) -> Any:
 
 
 def pack_state(state: Any) -> bytes:
-    """Raises a `TypeError` for anything that `unpack_state` would not give back as it is."""
+    """Encode a state as msgpack. Raise a `TypeError` for anything that `unpack_state` would not give back as it is."""
     packed: bytes = msgpack.packb(state, default=_encode, strict_types=True)
     return packed
 

@@ -32,7 +32,7 @@ class Commons:
         """The most points that go out together, so that the arm which is due does not wait for another's batch."""
         if not self.uses_models:
             return None
-        return 1 if self.pace.workers > 1 else p.PORTION_PER_VARIABLE * len(self.context.lower) + p.PORTION
+        return 1 if self.pace.workers > 1 else p.PART_SIZE_PER_VARIABLE * len(self.context.lower) + p.PART_SIZE
 
 
 class Arm(Stateful, ABC):

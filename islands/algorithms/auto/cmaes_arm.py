@@ -114,7 +114,7 @@ class CMAESArm(Arm):
         run = self.run
         if before.violation and before.is_infeasible and not run.best.is_infeasible:
             self._forget_progress()  # it was measured in violations
-        if run.done or (run.generation % p.JUDGED_EVERY == 0 and self._is_futile()):
+        if run.done or (run.generation % p.FUTILITY_INTERVAL == 0 and self._is_futile()):
             run.done = True
             self._optima.add(self._cube.to_box(run.point), run.best)
             self._end_run()
@@ -134,7 +134,7 @@ class CMAESArm(Arm):
     def _trails(self) -> bool:
         run = self.run
         settled = self._shrinkage > p.SETTLED_SHRINKAGE or run.generation > p.SETTLED_GENERATIONS
-        return settled and run.spread < p.TRAILING * self._shortfall
+        return settled and run.spread < p.TRAILING_SPREAD * self._shortfall
 
     @property
     def _shortfall(self) -> float:

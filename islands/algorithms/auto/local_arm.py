@@ -37,12 +37,12 @@ class LocalArm(Arm):
     def favour(self) -> float:
         """Sweeps solve a separable problem. Descents that end quickly are the cheapest way to try many basins."""
         if self.is_separable and not self.vain_sweeps:
-            return p.SEPARABLE_FAVOUR
+            return p.SEPARABLE_FACTOR
         if self._gives_way:
-            return p.RIPPLES_FAVOUR
+            return p.UNPROMISING_FACTOR
         if self.evaluations >= p.QUICK_DESCENT * self._n * self.runs:
             return 1.0
-        return 1 + p.QUICK_FAVOUR * math.exp(-self.evaluations / (p.QUICK_FAVOUR_LASTS * self._n))
+        return 1 + p.QUICK_BOOST * math.exp(-self.evaluations / (p.QUICK_BOOST_FADING * self._n))
 
     @property
     def boost(self) -> float:

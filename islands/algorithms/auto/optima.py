@@ -31,7 +31,7 @@ class Optima(Stateful):
 
     def apart(self, points: Floats, point: Floats) -> np.ndarray:
         offsets = (points / 2 - point / 2) / self._cube.width
-        return np.asarray(np.vecdot(offsets, offsets) > len(point) * (p.APART / 2) ** 2)
+        return np.asarray(np.vecdot(offsets, offsets) > len(point) * (p.OPTIMA_DISTANCE / 2) ** 2)
 
     def add(self, point: Floats, score: Score) -> None:
         """Keep where a search ended, unless a better point is kept nearby."""

@@ -85,7 +85,7 @@ class Portfolio(Search):
         if index < _ARMS:
             share = (p.MODELLED_SHARES if self._commons.uses_models else p.SHARES)[index] * arm.favour
             self.clocks[index] += len(points) / (
-                share * (1 + self.heat[index]) * (p.FINDER if index == self.finder else 1)
+                share * (1 + self.heat[index]) * (p.FINDER_FACTOR if index == self.finder else 1)
             )
         return Proposal(points, index + _KEY_STRIDE * number, arm.name)
 
@@ -110,14 +110,14 @@ class Portfolio(Search):
                 self.heat[index] = boost
             else:
                 self.heat[index] *= math.exp(
-                    -count / (p.COOLING * (self._cube.dimension + max(count, self._pace.workers)))
+                    -count / (p.BOOST_FADING * (self._cube.dimension + max(count, self._pace.workers)))
                 )
         self.evaluations += count
         self.generation_evals += count
         self._commons.uses_models = self.evaluations < self._modelled_evaluations
         # Islands that take turns must hear from each other after every batch.
         is_turn = self._context.shares and self._commons.uses_models and self._pace.workers == 1
-        if self.generation_evals < p.GENERATION and not is_turn:
+        if self.generation_evals < p.GENERATION_SIZE and not is_turn:
             return False
         self.generation_evals = 0
         return True

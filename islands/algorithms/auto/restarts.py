@@ -64,7 +64,7 @@ class NarrowArm(CMAESArm):
         if not self.runs:
             return best, self.step, 1
         possible = [True, len(self._optima.kept) >= 2, True, self.runs >= p.AGAIN_AFTER]
-        chances = np.array(p.KIND_CHANCES) * possible
+        chances = np.array(p.NARROW_KIND_WEIGHTS) * possible
         self.kind = int(rng.choice(4, p=chances / chances.sum()))
         if self.kind == self.AGAIN:
             multiple: float = p.AGAIN_POPULATIONS[self.reprises % len(p.AGAIN_POPULATIONS)]
@@ -85,9 +85,9 @@ class NarrowArm(CMAESArm):
         rng = self._rng
         better, other = self._optima.pair()
         gaps = np.abs(other - better)
-        steps = (gaps + p.EVEN_GAPS * gaps.mean() + p.BETWEEN_LEAST_GAP) * rng.uniform(*p.BETWEEN_STEPS)
+        steps = (gaps + p.MEAN_GAP_SHARE * gaps.mean() + p.BETWEEN_LEAST_GAP) * rng.uniform(*p.BETWEEN_STEPS)
         self.step = float(steps.mean())
-        weights = rng.random() / 2 if rng.random() < 0.5 else rng.random(self._n) < p.CROSSING
+        weights = rng.random() / 2 if rng.random() < 0.5 else rng.random(self._n) < p.BETWEEN_CROSSOVER
         return (better + weights * (other - better)).clip(0, 1), steps
 
     def _end_run(self) -> None:
@@ -128,8 +128,8 @@ class EvolutionArm(CMAESArm):
         leaders = self.evolution.pool[self.evolution.ranking[: p.EVOLUTION_LEADERS]]
         gaps = np.sqrt(np.square(leaders[1:] - leaders[0]).mean(axis=0))
         share = p.EVOLUTION_STEP * p.EVOLUTION_STEP_RANGE ** self._rng.uniform(-1, 1)
-        steps = (gaps + p.EVEN_GAPS * gaps.mean() + 1e-9) * share
-        return leaders[0], steps, min(p.EVOLUTION_FINISH, self._n)
+        steps = (gaps + p.MEAN_GAP_SHARE * gaps.mean() + 1e-9) * share
+        return leaders[0], steps, min(p.EVOLUTION_FINAL_POPULATION, self._n)
 
     def _end_run(self) -> None:
         self.evolution.done, self.creeping = True, False

@@ -8,7 +8,7 @@ import numpy as np
 from ...evaluation.sample import FAILED, NO_VALUE, Score
 from ...serialization import Floats
 from .. import parameters as p
-from ..bounds import Box, quietly
+from ..bounds import Box, without_float_warnings
 from ..state import Stateful
 from .linear_model import LinearModel, Step
 from .probes import Probes
@@ -47,7 +47,7 @@ class GaussNewton(Stateful):
         self.row, self.size, self.score, self.stage = row, size, score, "probes"
         self.done = not (score.value < NO_VALUE and np.isfinite(row).all())
 
-    @quietly
+    @without_float_warnings
     def ask(self, workers: int) -> Floats:
         if self.stage == "noise":
             self.asked = self.probes.along_a_line(self.point)
@@ -58,7 +58,7 @@ class GaussNewton(Stateful):
             self.asked = np.vstack([self.trial, *(self.probes.around(self.trial) if is_ahead else ())])
         return self.asked
 
-    @quietly
+    @without_float_warnings
     def tell(self, rows: Floats, size: int, score: Score, rival: Score) -> None:
         """`score` is that of the first row. NaN stands for what a call did not give. It gives up behind `rival`."""
         self._rival = rival
@@ -108,7 +108,7 @@ class GaussNewton(Stateful):
         # A variable that lands on a bound may switch the others off, as a factor of 0 does.
         reach = np.array(p.BOUND_REACHES)[np.minimum(self.pushes, len(p.BOUND_REACHES) - 1)]
         room = reach * (box.lower - point) / box.width, reach * (box.upper - point) / box.width
-        gaps = _MARGIN + box.grain + _WALL_PROBES * self.has_walls * self.probes.length / self._scales()
+        gaps = _MARGIN + box.least_move + _WALL_PROBES * self.has_walls * self.probes.length / self._scales()
         if (step := model.step(self._scales(), radius, damping, room, gaps)) is not None:
             self.is_cut: np.ndarray = (step.shares <= 0.999 * room[0]) | (step.shares >= 0.999 * room[1])
         return step
@@ -128,7 +128,7 @@ class GaussNewton(Stateful):
                 self.kept: tuple[Floats, Floats, Score, Floats | None] = self.point, self.row, FAILED, None
                 """The best of a step and its corrections: its point, row, score and slopes."""
                 return
-        is_leading = self.score.on_scale_of(self._rival) <= self._rival.on_scale_of(self._rival) * (1 + p.FIT_SLOW)
+        is_leading = self.score.on_scale_of(self._rival) <= self._rival.on_scale_of(self._rival) * (1 + p.FIT_SLOW_GAP)
         if not self.is_fresh:
             self.stage = "probes"
         elif not self.probes.knows_noise and (is_leading or self.misses):
@@ -160,8 +160,8 @@ class GaussNewton(Stateful):
         elif not self.is_fresh:
             self.stage = "probes"
         else:
-            self.radius, self.misses = p.FIT_SHRINK * self.length, self.misses + 1
-            if self.misses == p.FIT_DOUBT and not self.probes.knows_noise:
+            self.radius, self.misses = p.FIT_MISS_SHRINK * self.length, self.misses + 1
+            if self.misses == p.FIT_NOISE_MISSES and not self.probes.knows_noise:
                 self.stage = "noise"
             else:
                 self._aim()
@@ -169,18 +169,20 @@ class GaussNewton(Stateful):
     def _correct(self, earlier: Floats, earlier_row: Floats) -> bool:
         """Aim again from a trial that fell short, if that promises much of what is missing."""
         point, row, score, slopes = self.kept
-        if self.score.violation or self._success(score) > p.FIT_GOOD:
+        if self.score.violation or self._success(score) > p.FIT_GOOD_RATIO:
             return False
         self.has_walls |= score.value == NO_VALUE
         self.near = self._updated(self.near, point - earlier, row - earlier_row) if slopes is None else slopes
         # Only the model's error is undone, as in Transtrum and Sethna (2012). Going on would leave the valley again.
         wrong = row - np.where(np.arange(len(row)) <= self.size, self.aimed, 0.0)
         model = LinearModel(wrong, self.near, self.size)
-        if (step := self._step_from(point, model, p.FIT_BEND * self.length, self.damping)) is None:
+        if (step := self._step_from(point, model, p.FIT_LONGEST_CORRECTION * self.length, self.damping)) is None:
             return False
         expected = score.value - LinearModel(row, self.near, self.size).gain(step.shares)
         self.trial = self._box.clip(point + step.shares * self._box.width)
-        is_worth = score.violation or min(self.score.value, score.value) - expected > p.FIT_WORTH * self.promise
+        is_worth = (
+            score.violation or min(self.score.value, score.value) - expected > p.FIT_CORRECTION_GAIN * self.promise
+        )
         return bool(is_worth and (self.trial != point).any())
 
     def _success(self, score: Score) -> float:
@@ -195,18 +197,18 @@ class GaussNewton(Stateful):
         return np.asarray(jacobian + np.outer(change - jacobian @ step, weights / (weights @ step + 1e-300)))
 
     def _move(self, point: Floats, row: Floats, score: Score, slopes: Floats | None) -> None:
-        if (success := self._success(score)) > p.FIT_GOOD:
+        if (success := self._success(score)) > p.FIT_GOOD_RATIO:
             self.radius = max(self.radius, p.FIT_GROWTH * self.length)
-        elif success < p.FIT_POOR and self.is_fresh:
-            self.radius = p.FIT_EASE * self.length
+        elif success < p.FIT_POOR_RATIO and self.is_fresh:
+            self.radius = p.FIT_POOR_SHRINK * self.length
         now, before, rival = (own.on_scale_of(self.score) for own in (score, self.score, self._rival))
-        is_slow = before - now < max(p.FIT_SLOW * (now - rival), p.FIT_CRAWL * now)
+        is_slow = before - now < max(p.FIT_SLOW_GAP * (now - rival), p.FIT_SLOW_GAIN * now)
         self.slow_steps = self.slow_steps + self.is_fresh if is_slow else 0
         self.pushes = np.where(self.is_cut, self.pushes + 1, 0)
         self.jacobian = self._updated(self.jacobian, point - self.point, row - self.row) if slopes is None else slopes
         self.point, self.row, self.score, self.misses, self.is_fresh = point, row, score, 0, slopes is not None
         self.probes.note_effects(point, self.jacobian[: self.size])
-        if self.is_fresh or (success > p.FIT_GOOD and not is_slow and not self.corrections):
+        if self.is_fresh or (success > p.FIT_GOOD_RATIO and not is_slow and not self.corrections):
             self._aim()
         else:
             self.stage = "probes"

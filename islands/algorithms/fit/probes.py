@@ -71,11 +71,11 @@ class Probes(Stateful):
         noise = np.linalg.norm(weights @ rises) / math.sqrt(weights @ weights + weights.sum() ** 2)
         slope = np.linalg.norm(rises[-1]) / (_PLACES[-1] * p.NOISE_PROBE)
         length = np.clip(p.FIT_NOISY_PROBE * np.sqrt(noise / slope) if slope else 1.0, p.FIT_PROBE, p.LONGEST_PROBE)
-        if is_other := bool(max(length / self.forward_length, self.forward_length / length) > p.FIT_OTHER_PROBE):
+        if is_other := bool(max(length / self.forward_length, self.forward_length / length) > p.FIT_PROBE_CHANGE):
             self.forward_length = float(length)
         return is_other
 
     def _offsets(self, point: Floats, length: float, central: bool) -> Floats:
         box = self._box
-        wanted = np.maximum(length * self.sizes(point), 8 * EPSILON * abs(point) + box.grain * box.width)
+        wanted = np.maximum(length * self.sizes(point), 8 * EPSILON * abs(point) + box.least_move * box.width)
         return fit_offsets(wanted, box.upper - point, point - box.lower, central)

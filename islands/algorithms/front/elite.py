@@ -8,7 +8,7 @@ import numpy as np
 from ...evaluation.pareto import feasible_rows, nondominated, scaled, spread_evenly
 from ...evaluation.sample import Sample
 from ...serialization import Floats, Indices
-from ..bounds import LARGEST, quietly
+from ..bounds import LARGEST, without_float_warnings
 from ..search import Context
 from ..state import Stateful
 from . import parameters as p
@@ -68,12 +68,12 @@ class Elite(Stateful):
     def units(self) -> Floats:
         return np.where(self.span > 0, self.span, abs(self.ideal) + (self.ideal == 0))
 
-    @quietly
+    @without_float_warnings
     def shares(self, objectives: Floats) -> Floats:
         """On the scale of the front."""
         return (objectives / 2 - self.ideal) / self.units
 
-    @quietly
+    @without_float_warnings
     def reaches_of(self, objectives: Floats) -> Floats:
         """A row for each point, and a column for each direction."""
         # Beyond the front's worst, the room shrinks but never ends, so that a point which extends the front far gains.
@@ -90,7 +90,7 @@ class Elite(Stateful):
             return self._rng.integers(len(self.members), size=count)
         return self.leaders[self._rng.integers(p.DIRECTIONS, size=count)]
 
-    @quietly
+    @without_float_warnings
     def add(self, sample: Sample) -> Floats:
         """What each point has gained in hypervolume or, before any is feasible, as a share of the violation."""
         gains, rows, table = np.zeros(len(sample)), feasible_rows(sample), sample.objective_table(self._count)

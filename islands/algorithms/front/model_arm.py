@@ -7,13 +7,13 @@ from msgspec.structs import replace
 
 from ...evaluation.record import Evaluations
 from ...serialization import Floats, Indices
-from ..bounds import quietly
+from ..bounds import without_float_warnings
 from ..surrogate.kernel import one_thread
 from ..surrogate.options import Options
 from . import parameters as p
 from .arm import Commons, FrontArm
 from .model import FrontModel, NoModelError
-from .variation import OPERATORS, Pool
+from .variation import OPERATORS, Pool, new_rows
 
 _SAME = 1e-6
 """A point that is nearer to a known one, as a share of the model's radius, is that point."""
@@ -54,7 +54,7 @@ class ModelArm(FrontArm):
         left = self.numbers != number
         self.points, self.promises, self.numbers = self.points[left], self.promises[left], self.numbers[left]
 
-    @quietly
+    @without_float_warnings
     def _choose(self, count: int) -> None:
         pool = self._pool()
         try:
@@ -117,9 +117,8 @@ class ModelArm(FrontArm):
 
     def _distinct(self, new: Floats, chosen: Floats) -> Floats:
         """Without those that are the same to the objective as an earlier one."""
-        cells = self._cube.rounded(np.vstack([chosen, new]), self._context.integer)
-        firsts = np.unique(cells @ self._rng.random(self._n), return_index=True)[1]
-        return new[np.sort(firsts[firsts >= len(chosen)]) - len(chosen)]
+        rounded, known = (self._cube.rounded(points, self._context.integer) for points in (new, chosen))
+        return new[new_rows(rounded, known, self._rng)]
 
     def _best(self, promises: Floats, violations: Floats, reaches: Floats, count: int) -> Indices:
         """Each adds the most to the front and to those before it. Where none adds anything, the nearest come first."""

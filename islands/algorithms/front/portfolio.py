@@ -10,7 +10,7 @@ from ...evaluation.sample import Sample
 from ...serialization import Floats, State
 from ..auto.portfolio import Auto, Portfolio
 from ..bounds import UnitCube
-from ..parameters import GENERATION, MOST_MODELLED_VARIABLES
+from ..parameters import GENERATION_SIZE, MOST_MODELLED_VARIABLES
 from ..search import Context, Emigrant, Pace, Proposal, Replaced, Search
 from ..surrogate.archive import NO_RUN, Archive
 from . import parameters as p
@@ -99,7 +99,7 @@ class FrontPortfolio(Search):
         self.generation_evals += count
         # Islands that take turns must hear from each other after every batch.
         is_turn = self._context.shares and self._commons.uses_models and self._pace.workers == 1
-        if self.generation_evals < GENERATION and not is_turn:
+        if self.generation_evals < GENERATION_SIZE and not is_turn:
             return False
         self.generation_evals = 0
         return True

@@ -10,7 +10,7 @@ from ...evaluation.record import Evaluations
 from ...evaluation.sample import NO_VALUE, Sample
 from ...serialization import Floats
 from ..auto.portfolio import Auto, Portfolio
-from ..bounds import quietly
+from ..bounds import without_float_warnings
 from ..local.base import LocalSearch
 from ..local.coordinate import CoordinateSweep
 from ..local.descent import Descent
@@ -51,7 +51,7 @@ class ScalarArm(FrontArm):
     def _scalarised(self, evaluations: Evaluations) -> Evaluations:
         return replace(evaluations, values=self._values(evaluations), objectives=None)
 
-    @quietly
+    @without_float_warnings
     def _values(self, sample: Sample) -> Floats:
         shares = (sample.objective_table(len(self.units)) / 2 - self.ideal) / self.units
         shares = shares.clip(-p.FARTHEST, p.FARTHEST)

@@ -96,6 +96,13 @@ class Variation(Stateful):
         return np.take_along_axis(ranking, np.minimum(ranks, size - 1), axis=1).T
 
 
+def new_rows(points: Floats, known: Floats, rng: np.random.Generator) -> Indices:
+    """Return the rows of `points` that equal neither a known point nor an earlier row."""
+    # Comparing random projections is far quicker than comparing rows.
+    firsts = np.unique(np.vstack([known, points]) @ rng.random(points.shape[1]), return_index=True)[1]
+    return np.sort(firsts[firsts >= len(known)]) - len(known)
+
+
 def _inwards(moves: Floats, starts: Floats) -> Floats:
     """Turned round where they would only push against a bound."""
     return np.where(np.where(moves < 0, starts <= 0, starts >= 1), -moves, moves)

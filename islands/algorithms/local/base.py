@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...evaluation.record import Evaluations, Trials
 from ...evaluation.sample import FAILED, Sample, Score
 from ...serialization import Floats, Indices
-from ..bounds import quietly
+from ..bounds import without_float_warnings
 from ..search import Context
 from ..state import Stateful
 
@@ -43,11 +43,11 @@ class LocalSearch(Stateful, ABC):
         start = Sample.of(self.point, self.score)
         self.tell(Evaluations.without_calls(Trials(np.zeros(1, np.intp), start.points), start))
 
-    @quietly
+    @without_float_warnings
     def ask(self) -> Floats:
         return self._ask() if self.begun and not self.done else self.point[None].copy()
 
-    @quietly
+    @without_float_warnings
     def tell(self, evaluations: Evaluations) -> None:
         best = evaluations.best()
         if (score := evaluations.score(best)) < self.score:

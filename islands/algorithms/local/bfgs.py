@@ -141,15 +141,17 @@ class ConjugateBFGS(QuasiNewton):
             wanted = np.minimum(length, p.LONGEST_PROBE / sizes.max(axis=1))
         else:
             wanted = np.full(len(point), self.first_probe)
-        grain = (64 * EPSILON) * np.abs(point) / box.width + 1e-30
-        wanted = np.maximum(wanted, 1 / (sizes @ (1 / grain)))
+        least_move = (64 * EPSILON) * np.abs(point) / box.width + 1e-30
+        wanted = np.maximum(wanted, 1 / (sizes @ (1 / least_move)))
         if isinstance(box, Lattice):
             wanted = np.fmax(wanted, box.least_probes(self.directions))
         above, below = (box.upper - point) / box.width, (point - box.lower) / box.width
         self.has_pairs = False
         if (wanted @ sizes < np.minimum(above, below)).all():
             is_stuck = self.setbacks > 0 and self._precision.is_coarse
-            self.has_pairs = is_stuck and self.central and len(point) <= p.MOST_PAIRED and not self.held.any()
+            self.has_pairs = (
+                is_stuck and self.central and len(point) <= p.MOST_HESSIAN_VARIABLES and not self.held.any()
+            )
             self.offsets = np.array([wanted, -wanted]) if self.central else wanted[None]
         else:
             rising = self.directions > 0
@@ -172,7 +174,7 @@ class ConjugateBFGS(QuasiNewton):
             rises = self._box.unrounded(rises, moves, self.directions, self.offsets)
         gradient, curvatures = derivatives(self.offsets, rises, 1.0)
         is_unresolved = self.central and self.iterations and np.mean(rises == 0) > p.UNRESOLVED_SHARE
-        if is_unresolved and self._meets_noise(p.UNRESOLVED * self.noise):
+        if is_unresolved and self._meets_noise(p.UNRESOLVED_FACTOR * self.noise):
             return False
         if self.has_pairs and np.isfinite(values).all():
             self.gradient, self.stepped = gradient, False
@@ -248,9 +250,9 @@ class ConjugateBFGS(QuasiNewton):
         self.last_length = length
         foreseen = -self.line.slope / 2
         # If the curvatures along the axes misled the first step, they are those of a turned valley, and a poor start.
-        if not self.iterations and abs(self.value - self.line.value - foreseen) > p.MISLED * foreseen:
+        if not self.iterations and abs(self.value - self.line.value - foreseen) > p.FIRST_STEP_MISS * foreseen:
             lengths = self.directions.diagonal()
-            if lengths.max() < p.EVEN_BELOW * lengths.min():
+            if lengths.max() < p.KEPT_SCALE_RATIO * lengths.min():
                 self._scale(np.exp(np.log(lengths).mean()) / lengths)
         valley = self.valley
         if valley.found:

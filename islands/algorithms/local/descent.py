@@ -50,7 +50,12 @@ class Descent(LocalSearch):
 
     @property
     def is_on_ripples(self) -> bool:
-        return self.begun and not self.done and not self.constraints and self._unconstrained.shortfall > p.RIPPLES
+        return (
+            self.begun
+            and not self.done
+            and not self.constraints
+            and self._unconstrained.shortfall > p.RIPPLES_SHORTFALL
+        )
 
     def set_workers(self, workers: int) -> None:
         self._unconstrained.set_workers(workers)

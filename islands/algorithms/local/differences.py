@@ -55,7 +55,7 @@ class AxisProbes(Stateful):
         self.told = 0
 
     def begin(self, box: Box, point: Floats, wanted: Floats, central: bool, outputs: int) -> None:
-        wanted = np.maximum(wanted, 8 * EPSILON * np.abs(point) / box.width + box.grain)
+        wanted = np.maximum(wanted, 8 * EPSILON * np.abs(point) / box.width + box.least_move)
         offsets = fit_offsets(wanted, (box.upper - point) / box.width, (point - box.lower) / box.width, central)
         self.places = box.clip(point + offsets * box.width)
         self.offsets = (self.places - point) / box.width

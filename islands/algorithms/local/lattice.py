@@ -18,14 +18,14 @@ class Lattice(Box):
 
     def __init__(self, lower: Floats, upper: Floats, integer: np.ndarray) -> None:
         super().__init__(np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper))
-        self._integer, self.grain = integer, np.where(integer, 1 / self.width, 0.0)
+        self._integer, self.least_move = integer, np.where(integer, 1 / self.width, 0.0)
 
     def clip(self, points: Floats) -> Floats:
         return super().clip(np.rint(points, out=points, where=self._integer))
 
     def least_probes(self, directions: Floats) -> Floats:
         """For each direction, a length that is well above what rounding can add to it."""
-        return np.asarray(p.PROBE_STEPS * np.linalg.norm(_inverse(directions).T * self.grain, axis=1))
+        return np.asarray(p.PROBE_STEPS * np.linalg.norm(_inverse(directions).T * self.least_move, axis=1))
 
     def unrounded(self, rises: Floats, moves: Floats, directions: Floats, offsets: Floats) -> Floats:
         """The rises at `offsets` along the directions, given those at the `moves` to which they were rounded.

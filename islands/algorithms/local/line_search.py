@@ -81,6 +81,6 @@ class LineSearch(Stateful):
         if not 0 < bend < math.inf:
             return [3 * here, 10 * here] if last else []
         shift = -0.5 * (before / bend + here - lengths[best - 1])
-        if bend * shift * shift <= max(p.WORTH_A_TRIAL * (values[0] - self.value), self.noise):
+        if bend * shift * shift <= max(p.LINE_LEAST_GAIN * (values[0] - self.value), self.noise):
             return []
         return [here + min(shift, 30 * here)]

@@ -80,7 +80,7 @@ class QuasiNewton(Stateful, ABC):
         room = (np.where(self.direction > 0, box.upper, box.lower) - self.point) / box.width / self.direction
         # A little beyond, so that rounding cannot leave the point short of the bound.
         wall = float(room.min(where=room > 0, initial=math.inf)) * (1 + 1e-12)
-        first = min(1.0, (1.0 if self.iterations else p.FIRST_REACH) / reach)
+        first = min(1.0, (1.0 if self.iterations else p.LONGEST_FIRST_STEP) / reach)
         trials = [first] if len(self.point) < _CHEAP_TRIALS else [0.4 * first, first, 2 * first]
         if self._workers >= p.LINE_WORKERS:
             trials = [first * factor for factor in p.LINE_FACTORS[: self._workers]]

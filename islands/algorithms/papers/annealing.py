@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...serialization import Floats
-from ..bounds import LARGEST, quietly
+from ..bounds import LARGEST, without_float_warnings
 
 Acceptance: TypeAlias = Literal["strict", "metropolis", "threshold"]
 Cooling: TypeAlias = Literal["geometric", "logarithmic", "subtractive", "linear", "function-value"]
@@ -33,7 +33,7 @@ class CoolingSchedule(Protocol):
     def temperature_offset(self) -> float: ...
 
 
-@quietly
+@without_float_warnings
 def temperature_at(generation: int, schedule: CoolingSchedule, values: Floats) -> float | Floats:
     """Table 1 of Rudolph (1993). Generations count from 0; `values` are those of the accepted points."""
     initial = schedule.initial_temperature
@@ -51,7 +51,7 @@ def temperature_at(generation: int, schedule: CoolingSchedule, values: Floats) -
             return np.fmin(np.fmax(proportional, 0.0), LARGEST)
 
 
-@quietly
+@without_float_warnings
 def accepts(
     rule: Acceptance,
     new: Floats,

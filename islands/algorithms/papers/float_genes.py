@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...serialization import Floats
-from ..bounds import Box, quietly
+from ..bounds import Box, without_float_warnings
 
 Genes: TypeAlias = NDArray[np.uint32]
 
@@ -23,7 +23,7 @@ class Coding:
     from zero, few of those bits would be of use, and the gene is the variable mapped onto [-1, 1].
     """
 
-    @quietly
+    @without_float_warnings
     def __init__(self, box: Box) -> None:
         reach = np.maximum(np.abs(box.lower), np.abs(box.upper))
         direct = (box.width >= np.maximum(reach / 64, 1e-2)) & (reach <= 1e30)
@@ -42,7 +42,7 @@ class Coding:
     def encode(self, points: Floats) -> Genes:
         return self.numbers(points).astype(np.float32).view(np.uint32)
 
-    @quietly
+    @without_float_warnings
     def decode(self, genes: Genes) -> Floats:
         return self.box.clip(genes.view(np.float32).astype(np.float64) * self.unit + self.origin)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...serialization import Floats
-from ..bounds import Box, quietly
+from ..bounds import Box, without_float_warnings
 
 Genes: TypeAlias = NDArray[np.int64]
 """One integer for each variable. A chromosome is their bits in a row, the most significant first."""
@@ -22,14 +22,14 @@ class GrayCoding:
         # Halved where the width may have overflowed.
         self._scale = np.where(box.width > 1, 0.5, 1.0)
 
-    @quietly
+    @without_float_warnings
     def encode(self, points: Floats) -> Genes:
         lower, upper = self._box.lower * self._scale, self._box.upper * self._scale
         shares = np.fmin(np.fmax((points * self._scale - lower) / (upper - lower), 0), 1)
         levels = np.rint(shares * self._top).astype(np.int64)
         return np.asarray(levels ^ (levels >> 1))
 
-    @quietly
+    @without_float_warnings
     def decode(self, genes: Genes) -> Floats:
         levels = genes
         for shift in self._shifts:

@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from ...serialization import Floats, Indices, Probability, Record
 from ..base import Algorithm
-from ..bounds import Box, quietly
+from ..bounds import Box, without_float_warnings
 from ..settings import Population, Temperature, WidthShare
 from .annealing import Feasible, accepts
 from .offspring import Offspring
@@ -125,7 +125,7 @@ class GeneticAnnealing(Algorithm):
         self.couples: Indices = np.empty((2, 0), np.intp)
         self.offspring = Offspring()
 
-    @quietly
+    @without_float_warnings
     def ask(self) -> Floats:
         if not self.size:
             self.points = self._box.sample(self.settings.population, self.rng)
@@ -208,7 +208,7 @@ class GeneticAnnealing(Algorithm):
         if due and self.mutation_probability > 1 / self._box.dimension:
             self.mutation_probability *= self.settings.cooling_rate
 
-    @quietly
+    @without_float_warnings
     def _watch_mean(self) -> None:
         valid = self.values[np.isfinite(self._feasible(self.values))]
         if len(valid):

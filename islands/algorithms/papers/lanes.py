@@ -7,7 +7,7 @@ import numpy as np
 
 from ...serialization import Floats, Indices
 from ..base import Algorithm
-from ..bounds import Box, quietly
+from ..bounds import Box, without_float_warnings
 from ..search import Emigrant, Replaced
 
 
@@ -39,7 +39,7 @@ class LaneAlgorithm(Algorithm):
     def _begin(self) -> None:
         """Called when the first population has its values."""
 
-    @quietly
+    @without_float_warnings
     def ask(self) -> Floats:
         if len(self.values):
             self.trials = self._box.clip(self._propose())

@@ -9,7 +9,7 @@ from msgspec import Meta
 from ...errors import InputError
 from ...serialization import Floats, Indices, Probability, Record
 from ..base import Algorithm, Side
-from ..bounds import Box, quietly
+from ..bounds import Box, without_float_warnings
 from ..settings import MAX_POPULATION, Temperature, WidthShare
 from .annealing import Acceptance, Cooling, accepts, temperature_at
 from .grid import SIDES, Grid, Neighbourhood
@@ -94,7 +94,7 @@ class NeighbourhoodAlgorithm(Algorithm):
         self.borders: dict[str, list[Floats]] = {}
         """Points, values and steps by side, each with the two halves along its first axis."""
 
-    @quietly
+    @without_float_warnings
     def ask(self) -> Floats:
         if not self.size:
             self.offspring_points = self._box.sample(len(self.steps), self.rng)

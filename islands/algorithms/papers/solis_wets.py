@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...serialization import Floats
-from ..bounds import Box, quietly
+from ..bounds import Box, without_float_warnings
 from ..state import Stateful
 
 _SUCCESSES_TO_EXPAND = 5
@@ -32,7 +32,7 @@ class SolisWets(Stateful):
         self.successes = 0
         self.failures = 0
 
-    @quietly
+    @without_float_warnings
     def ask(self, rng: np.random.Generator) -> Floats:
         """The next point to try, as a batch of one."""
         self.move = -self.move if self.reversed else self.bias + self.step * rng.standard_normal(len(self.bias))

@@ -19,7 +19,8 @@ class Forms:
         self._unit = np.median(rises) or rises.max() or 1.0
         rises /= self._unit
         others = [
-            (rises + shift) ** power - shift**power if power else np.log1p(rises / shift) for power, shift in p.FORMS
+            (rises + shift) ** power - shift**power if power else np.log1p(rises / shift)
+            for power, shift in p.TRANSFORMS
         ]
         self._medians = [1.0, *(np.median(form) or 1.0 for form in others)]
         self.table = np.column_stack([rises, *others]) / self._medians
@@ -33,14 +34,14 @@ class Forms:
             attend()
             for form, guesses in enumerate((forms - model.errors(forms, nugget)).T):
                 miss = np.abs(np.interp(guesses, ladders[:, form], ranks) - true).mean()
-                trials.append((miss * (p.FORM_HANDICAP if form else 1), form, nugget, guesses))
+                trials.append((miss * (p.TRANSFORM_HANDICAP if form else 1), form, nugget, guesses))
         return min(trials, key=lambda trial: trial[0])[1:]
 
     def values(self, form: int, guesses: Floats) -> Floats:
         """Turns numbers of this form back into values."""
         rises = guesses * self._medians[form]
         if form:
-            power, shift = p.FORMS[form - 1]
+            power, shift = p.TRANSFORMS[form - 1]
             rises = np.maximum(rises + shift**power, 0) ** (1 / power) - shift if power else np.expm1(rises) * shift
         return np.asarray(2 * (self._lowest / 2 + self._unit * rises))
 
@@ -51,7 +52,7 @@ def are_usable(values: Floats) -> np.ndarray:
     if not len(finite):
         return np.zeros(len(values), bool)
     usual = finite[len(finite) // 4] / 2 - finite[0] / 2
-    return np.asarray(((values / 2 - finite[0] / 2) / p.PENALTY <= usual) if usual else values < NO_VALUE)
+    return np.asarray(((values / 2 - finite[0] / 2) / p.PENALTY_FACTOR <= usual) if usual else values < NO_VALUE)
 
 
 def limits_to_model(violations: Floats, constraints: Floats) -> Floats:

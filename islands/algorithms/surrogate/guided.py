@@ -8,7 +8,7 @@ import numpy as np
 from ...evaluation.sample import Sample
 from ...serialization import Floats
 from .. import parameters as p
-from ..bounds import UnitCube, clip_to_unit, quietly
+from ..bounds import UnitCube, clip_to_unit, without_float_warnings
 from ..cmaes import FEWEST_MEMBERS, CMAESRun, rates
 from ..search import Context
 from .archive import NO_RUN, Archive
@@ -60,7 +60,7 @@ class GuidedRun(CMAESRun):
         """With many workers, a generation is about one point for each of them."""
         return self.fresh >= self.population and self.own >= self.pending
 
-    @quietly
+    @without_float_warnings
     def advance(self, attend: Callable[[], object]) -> None:
         """Make a generation of the points that have come back, and then further ones on a model that predicts well."""
         results = self._archive.sample.take(np.flatnonzero(self._archive.runs == self.label)[-self.fresh :])
@@ -79,19 +79,19 @@ class GuidedRun(CMAESRun):
         """An average of its last means. Draws cannot pass a wall, so one that is near a wall belongs on it."""
         near = self.sigma * self.scales * self._deviations()
         snapped = np.where(self.average < near, 0.0, np.where(1 - self.average < near, 1.0, self.average))
-        return self.options.put_likeliest_into(np.where(near < p.WALL_NEAR, snapped, self.average))
+        return self.options.put_likeliest_into(np.where(near < p.BOUND_SNAP_STEP, snapped, self.average))
 
     def _learn(self, results: Sample) -> None:
         order = results.order()
         self._inject(results.points[order])
         self.generation += 1
-        level = results.score(order[int(len(order) * p.LEVEL)])
+        level = results.score(order[int(len(order) * p.PROGRESS_QUANTILE)])
         if self.was_led:
-            factor = p.BOLDER if level < self.level else p.SHYER
-            self.boldness = min(1.0, max(p.LEAST_BOLDNESS, self.boldness * factor))
+            factor = p.MODEL_USE_RISE if level < self.level else p.MODEL_USE_FALL
+            self.boldness = min(1.0, max(p.LEAST_MODEL_USE, self.boldness * factor))
         self.level, self.was_led = level, False
         self.trials = results.points
-        self._watch(results, order, rates(self._n, len(results), False))
+        self._track_progress(results, order, rates(self._n, len(results), False))
         best, poor = results.score(order[0]), results.score(order[len(order) * 3 // 4])
         self.flat_generations = 0 if best.gains_on(poor, p.LEAST_GAIN) else self.flat_generations + 1
         self.done |= self.flat_generations >= p.FLAT_GENERATIONS
@@ -119,7 +119,7 @@ class GuidedRun(CMAESRun):
             points = self._drawn(p.MODEL_POPULATION)
             self._inject(points[model.order(self._features(points))])
             moved = np.linalg.norm(self._features(self.mean[None])[0, : len(self._ordered)])
-            if self.done or moved > p.REMOTE * model.radius:
+            if self.done or moved > p.LONGEST_MODEL_MOVE * model.radius:
                 break
         if not self.done:
             attend()

@@ -54,7 +54,7 @@ class LocalModel:
         self._model.fit(
             np.column_stack([forms[:, form], limits]), np.array([nugget] + [p.NUGGETS[0]] * limits.shape[1])
         )
-        tested = slice(-int(np.clip(fresh, *p.TESTED)), None)
+        tested = slice(-int(np.clip(fresh, *p.TRUST_POINTS)), None)
         self.trust = rank_correlation(guesses[tested], forms[tested, form])
 
     def order(self, points: Floats) -> Indices:

@@ -28,7 +28,7 @@ class Options(Stateful):
 
     def draw_into(self, points: Floats) -> Floats:
         for axis, chances in zip(self._axes, self.chances, strict=True):
-            stray = p.STRAY_CHANCE / max(2, len(self._axes))
+            stray = p.RANDOM_OPTION_CHANCE / max(2, len(self._axes))
             bounds = np.cumsum((1 - stray) * chances + stray / len(chances))[:-1]
             points[:, axis] = (bounds.searchsorted(self._rng.random(len(points))) + 0.5) / len(chances)
         return points
