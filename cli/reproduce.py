@@ -1,23 +1,34 @@
 """`islands reproduce`: a paper's table beside our own."""
 
 import logging
-from typing import TYPE_CHECKING, Annotated, Any, TextIO
+import shutil
+import textwrap
+from typing import TYPE_CHECKING, Annotated, Any, TextIO, TypeAlias
 
 import typer
 
 from .output import reporting
 
 if TYPE_CHECKING:
+    from islands.study.process_pool import ProcessPool
     from islands.study.reproduce.measurement import Measurement
     from islands.study.reproduce.reproduction import Reproduction
     from islands.study.reproduce.timing import Timing
 
 _MEASURES = {
-    "evaluations": "Mean evaluations of the runs that reached the target",
-    "generations": "Mean generations of the runs that reached the target",
-    "afe": "Mean evaluations per island after its first population (AFE); a failure counts the limit",
+    "evaluations": "Evaluations of the runs that reached the target",
+    "generations": "Generations of the runs that reached the target",
+    "afe": "Evaluations per island after its first population (AFE); a failure counts the limit",
 }
-_CLOCK = "Mean simulated time of the runs that reached the target: an island is a processor, and a call takes 1"
+_CLOCK = "Simulated time of the runs that reached the target: an island is a processor, and a call takes 1"
+_GAP = "  "
+_NARROWEST = 40
+"""Text is not wrapped to fewer columns than this."""
+_WHOLE_FROM = 1000
+"""A row with figures this large shows no decimals."""
+
+_Cells: TypeAlias = tuple[dict[str, str], dict[str, str]]
+"""The cells of one row by their headings, in two groups of columns."""
 
 
 def reproduce(
@@ -34,13 +45,17 @@ def reproduce(
     shifted: Annotated[bool, typer.Option("--shifted", help="Move each optimum to a random place.")] = False,
     workers: Annotated[int, typer.Option(help="How many runs at once; -1 for all cores.")] = -1,
     seed: Annotated[int, typer.Option(help="Sets the runs' seeds and the shift.")] = 0,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before a long experiment.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print the table as one JSON object.")] = False,
 ) -> None:
     """Rerun a paper's table, and show its figures beside ours.
 
-    The default is a quick form, with fewer runs and without the largest rows.
+    The default is a quick form, with fewer runs and without the largest rows. The command first says how long it may
+    take. In a terminal it asks before anything that may take an hour or more.
     """
     from islands.runs.drive import count_workers
+    from islands.study.estimate import ask_if_long
+    from islands.study.process_pool import ProcessPool
     from islands.study.reproduce.experiment import experiments, find_experiment
     from islands.study.reproduce.reproduction import Reproduction
 
@@ -50,23 +65,27 @@ def reproduce(
             if json:
                 output.json({"experiments": titles})
             else:
-                _print_columns([[name, title] for name, title in titles.items()], output.stream, left=2)
+                _print_titles(titles, output.stream)
             return
         count = count_workers(workers)
         study = Reproduction(
             find_experiment(name), rows=row or (), runs=runs, full=full, shifted=shifted, seed=seed, budget=budget
         )
         try:
-            _run(study, count)
+            with ProcessPool(count) as pool:
+                seconds = study.estimate(pool)
+                if not yes:
+                    ask_if_long(seconds, remedy="choose rows with --row, or lower --runs")
+                _run(study, pool)
         finally:
             if json:
                 output.json(_as_data(study))
             else:
-                _print_table(study, output.stream)
+                _print_results(study, output.stream)
 
 
-def _run(study: "Reproduction", workers: int) -> None:
-    """A bar on a terminal, and otherwise a line for each finished row."""
+def _run(study: "Reproduction", pool: "ProcessPool") -> None:
+    """Show the progress as a bar on a terminal, and otherwise as a line for each finished row."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
@@ -74,7 +93,7 @@ def _run(study: "Reproduction", workers: int) -> None:
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task(study.experiment.name, total=study.total_runs)
-        for ended, measurement in study.run(workers):
+        for ended, measurement in study.run(pool):
             progress.advance(task, ended)
             if measurement is not None and not console.is_terminal:
                 done = len(study.measurements)
@@ -92,16 +111,32 @@ def _as_data(study: "Reproduction") -> dict[str, Any]:
         "seed": study.seed,
         "complete": len(study.measurements) == len(study.rows),
         "rows": msgspec.to_builtins(study.measurements),
+        "estimated_seconds": study.estimated_seconds,
+        "estimate_nfev": study.estimate_nfev,
     }
 
 
-def _print_table(study: "Reproduction", stream: TextIO) -> None:
+def _print_titles(titles: dict[str, str], stream: TextIO) -> None:
+    indent = max(map(len, titles)) + len(_GAP)
+    for name, title in titles.items():
+        print(_wrapped(name.ljust(indent) + title, indent), file=stream)
+
+
+def _print_results(study: "Reproduction", stream: TextIO) -> None:
     measure, measurements = study.rows[0].measure, study.measurements
-    print(study.experiment.title + (", with the optimum shifted" if study.shifted else ""), file=stream)
-    _print_cells(_MEASURES[measure], [_cells(line, measure == "generations") for line in measurements], stream)
-    if timed := [_clock_cells(line, line.clock) for line in measurements if line.clock]:
+    print(_wrapped(study.experiment.title + (", with the optimum shifted" if study.shifted else "")), file=stream)
+    _print_table(
+        _MEASURES[measure], {line.row: _cells(line, measure == "generations") for line in measurements}, stream
+    )
+    if timed := {line.row: _clock_cells(line, line.clock) for line in measurements if line.clock}:
         print(file=stream)
-        _print_cells(_CLOCK, timed, stream)
+        _print_table(_CLOCK, timed, stream)
+    if notes := _notes(study):
+        print("", *map(_wrapped, notes), sep="\n", file=stream)
+
+
+def _notes(study: "Reproduction") -> list[str]:
+    measurements = study.measurements
     notes = [
         f"{line.row} is noisy: the best value seen averages {line.noisy_value:.3g}, and the true value there "
         f"{line.true_value:.3g}."
@@ -120,55 +155,68 @@ def _print_table(study: "Reproduction", stream: TextIO) -> None:
         notes.append(f"Stopped after {len(measurements)} of {len(study.rows)} rows.")
     if study.left_out:
         notes.append(f"--full runs all {len(study.experiment.rows)} rows, with the paper's number of runs.")
-    if notes:
-        print("", *notes, sep="\n", file=stream)
+    return notes
 
 
-def _cells(line: "Measurement", with_evaluations: bool) -> dict[str, str]:
-    digits = ",.0f" if max(line.paper or 0, line.measured or 0) >= 1000 else ".1f"
-    return {
-        "row": line.row,
+def _cells(line: "Measurement", with_evaluations: bool) -> _Cells:
+    digits = ",.0f" if max(line.paper or 0, line.measured or 0) >= _WHOLE_FROM else ".1f"
+    figures = {
         "paper": _shown(line.paper, digits) + "?" * line.doubtful,
-        "measured": _shown(line.measured, digits),
-        "st. dev.": _shown(line.spread, digits),
+        "mean": _shown(line.measured, digits),
+        "median": _shown(line.median, digits),
         "ratio": _shown(line.ratio, ".2f"),
-        "success": _shown(line.success, ".0%"),
+        "solved": f"{round(line.success * line.runs)}/{line.runs}",
         "(paper)": _shown(line.paper_success, ".0%"),
-        "runs": str(line.runs),
+    }
+    details = {
+        "st. dev.": _shown(line.spread, digits),
         **({"evaluations": _shown(line.evaluations, ",.0f")} if with_evaluations else {}),
         "budget": _shown(line.max_evals, ","),
         "short by": _shown(line.shortfall, ".3g"),
     }
+    return figures, details
 
 
-def _clock_cells(line: "Measurement", clock: "Timing") -> dict[str, str]:
+def _clock_cells(line: "Measurement", clock: "Timing") -> _Cells:
     is_only_a_bound = clock.paper_superlinear and clock.paper_speedup is None
-    return {
-        "row": line.row,
+    times = {
         "paper's seconds": _shown(clock.paper_seconds, ".1f"),
-        "time": _shown(clock.time, ",.0f"),
+        "mean": _shown(clock.time, ",.0f"),
+        "median": _shown(clock.median, ",.0f"),
         "st. dev.": _shown(clock.spread, ",.0f"),
-        "solved": f"{clock.solved} of {line.runs}",
+        "solved": f"{clock.solved}/{line.runs}",
+    }
+    speedups = {
         "speed-up": _shown(clock.speedup, ".2f"),
         "st. error": _shown(clock.speedup_error, ".2f"),
         "(paper)": f">{clock.linear_speedup:.2f}" if is_only_a_bound else _shown(clock.paper_speedup, ".2f"),
         "linear": _shown(clock.linear_speedup, ".2f"),
     }
+    return times, speedups
 
 
 def _shown(number: float | None, form: str) -> str:
     return "-" if number is None else format(number, form)
 
 
-def _print_cells(heading: str, cells: list[dict[str, str]], stream: TextIO) -> None:
-    print(f"{heading}.\n", file=stream)
-    if cells:
-        _print_columns([list(cells[0]), *(list(line.values()) for line in cells)], stream, left=1)
+def _print_table(heading: str, rows: dict[str, _Cells], stream: TextIO) -> None:
+    """If the table is too wide for the terminal, its second group of columns goes below the first."""
+    if not rows:
+        return
+    lines = _aligned({name: first | second for name, (first, second) in rows.items()})
+    if max(map(len, lines)) > shutil.get_terminal_size().columns:
+        upper, lower = (_aligned({name: cells[group] for name, cells in rows.items()}) for group in range(2))
+        lines = [*upper, "", *lower]
+    print(_wrapped(f"{heading}."), "", *lines, sep="\n", file=stream)
 
 
-def _print_columns(lines: list[list[str]], stream: TextIO, left: int) -> None:
-    """The first `left` columns are flush left. Unlike a table of rich's, no figure is cut to fit the terminal."""
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = (cell.ljust(widths[at]) if at < left else cell.rjust(widths[at]) for at, cell in enumerate(line))
-        print("  ".join(cells).rstrip(), file=stream)
+def _aligned(rows: dict[str, dict[str, str]]) -> list[str]:
+    """The lines of a table. It is not one of rich's, which would cut figures short to fit the terminal."""
+    table = [["row", *next(iter(rows.values()))], *([name, *cells.values()] for name, cells in rows.items())]
+    name_width, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    return [_GAP.join([name.ljust(name_width), *map(str.rjust, cells, widths)]) for name, *cells in table]
+
+
+def _wrapped(text: str, indent: int = 0) -> str:
+    width = max(shutil.get_terminal_size().columns, _NARROWEST)
+    return textwrap.fill(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)

@@ -1,5 +1,6 @@
 """`islands tune`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -36,16 +37,19 @@ def tune(
     workers: Annotated[int, typer.Option(help="How many run at once; -1 for all cores, 1 for this process.")] = -1,
     seed: options.Seed = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before a long tuning.")] = False,
     json: options.Json = False,
 ) -> None:
     """Evolve an archipelago for a file's problem, and write it as a topology file.
 
-    It first says how many evaluations it may spend. Ctrl-C keeps the best so far.
+    It first times the objective and says how long the tuning may take. In a terminal it asks before one that may take
+    an hour or more. Ctrl-C keeps the best so far.
     """
-    import islands
+    from islands.study.estimate import ask_if_long
+    from islands.study.tuning.api import make_tuner
 
     with reporting(json) as shown:
-        tuning = islands.tune(
+        tuner = make_tuner(
             file,
             output,
             algorithms=[name.strip() for names in algorithm for name in names.split(",")] if algorithm else None,
@@ -56,6 +60,8 @@ def tune(
             seed=seed,
             overwrite=overwrite,
         )
+        ask = partial(ask_if_long, remedy="lower --candidates, --runs or the file's max_evals")
+        tuning = tuner.run(None if yes else ask)
         if json:
             shown.json(tuning.to_dict())
         else:

@@ -1,6 +1,7 @@
 """Many runs of one star at once, each a lane of the same algorithms and memespace that single runs use."""
 
 import math
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,9 +15,10 @@ from ..archipelago.seeds import OBJECTIVE_STREAM
 from ..config.search import count_members
 from ..errors import ObjectiveError
 from ..evaluation.inline import Workers
-from ..evaluation.record import NON_FINITE, Trials
+from ..evaluation.record import NON_FINITE
 from ..evaluation.sample import Sample
 from ..serialization import Floats, Indices
+from .calls import evaluate
 
 _MOST_NUMBERS = 50_000_000
 _LIVE_SHARE = 0.7
@@ -33,7 +35,7 @@ def can_batch(plan: Plan, runs: int) -> bool:
         and all(
             island.migration.share is None and island.migration.count in (None, 1) for island in description.islands
         )
-        and not (stop.ends_on_flags or stop.stagnation or stop.max_time or description.starts)
+        and not (stop.ends_on_flags or stop.stagnation or description.starts)
         and not description.space.has_repeats
         and not (description.noisy or description.has_preconditions)
         and members <= (description.budget or 0)
@@ -76,6 +78,7 @@ class BatchedRuns:
 
     def run(self) -> None:
         target, budget = self._description.target_value, self._description.budget or 0
+        deadline = time.monotonic() + (self._description.stop.max_time or math.inf)
         spent = generation = 0
         while True:
             spent += self._step(budget - spent)
@@ -84,7 +87,7 @@ class BatchedRuns:
             generation += 1
             if target is not None:
                 self._live &= self.scores[self._runs] > target
-            if spent == budget or not self._live.any():
+            if spent == budget or not self._live.any() or time.monotonic() >= deadline:
                 return
             if self._description.graph.has_broker:
                 self._migrate(generation)
@@ -116,21 +119,14 @@ class BatchedRuns:
         return int(points.shape[1])
 
     def _evaluate(self, points: Floats) -> Floats:
-        pool, parts, done = self._pool, [], 0
-        failure, returned = None, False
-        while done < len(points):
-            if pool.idle:
-                chunk = points[done : done + pool.sizer.short]
-                pool.submit(None, Trials(np.arange(len(chunk)), chunk))
-            for _, evaluations in pool.collect(0.1):
-                finished = evaluations.finished()
-                self._constrained |= finished.constraints.size > 0
-                parts.append(packed_scores(finished) if self._constrained else finished.values)
-                done += len(finished)
-                failure = failure or finished.failure
-                returned |= bool((finished.status <= NON_FINITE).any())
+        parts, failure, returned = [], None, False
+        for chunk in evaluate(self._pool, points):
+            self._constrained |= chunk.constraints.size > 0
+            parts.append(packed_scores(chunk) if self._constrained else chunk.values)
+            failure = failure or chunk.failure
+            returned |= bool((chunk.status <= NON_FINITE).any())
         if not returned and not self.nfev.any():
-            raise ObjectiveError(f"all {done:,} calls of the objective failed, the first {failure}")
+            raise ObjectiveError(f"all {len(points):,} calls of the objective failed, the first {failure}")
         return np.concatenate(parts)
 
     def _keep_best(self, runs: Indices, points: Floats, scores: Floats) -> None:

@@ -1,5 +1,6 @@
 """The papers' experiments, and `islands reproduce`."""
 
+import io
 import json
 import signal
 
@@ -8,11 +9,14 @@ from msgspec.structs import replace
 
 from islands import InputError
 from islands.evaluation.sample import Score
+from islands.study.process_pool import ProcessPool
 from islands.study.reproduce.experiment import experiments, find_experiment
 from islands.study.reproduce.measurement import measure
 from islands.study.reproduce.reproduction import Reproduction
 from islands.study.reproduce.row_plan import plan_row
 from islands.study.runs import RunOutcome
+from islands.study.simulated_clock import TimedOutcome
+from islands_cli.reproduce import _print_results
 
 
 def row_of(name, words):
@@ -22,7 +26,8 @@ def row_of(name, words):
 
 def measured(name, workers=1, **options):
     study = Reproduction(find_experiment(name), **options)
-    assert sum(ended for ended, _ in study.run(workers)) == study.total_runs
+    with ProcessPool(workers) as pool:
+        assert sum(ended for ended, _ in study.run(pool)) == study.total_runs
     return study.measurements
 
 
@@ -81,6 +86,25 @@ def test_a_failure_counts_towards_afe_only():
     assert (by_kind["afe"].measured, by_kind["afe"].ratio) == (800, 2)
     assert (by_kind["evaluations"].measured, by_kind["evaluations"].shortfall) == (1600, 7)
     assert by_kind["evaluations"].success == pytest.approx(2 / 3)
+    assert (by_kind["afe"].median, by_kind["evaluations"].median) == (300, 1600)
+
+
+@pytest.mark.parametrize("name", ["pga-6", "pga-7", "pgsa-neighbours", "pgsa-speedup", "na-2", "gasa-1", "mpes-6.12"])
+def test_the_widest_tables_fit_80_columns_and_are_whole_in_more(name, monkeypatch):
+    study = Reproduction(find_experiment(name), full=True)
+    for index, (row, plan) in enumerate(zip(study.rows, study._plans, strict=True)):
+        budget, runs = plan.description.budget, study._runs[index] * (2 if row.clock else 1)
+        outcomes = [TimedOutcome(run > 0, budget // (1 + run), 300, Score(0, 1e4), None, budget) for run in range(runs)]
+        study._finished[index] = study._measure(index, outcomes)
+
+    def printed(columns):
+        monkeypatch.setenv("COLUMNS", str(columns))
+        _print_results(study, text := io.StringIO())
+        return text.getvalue()
+
+    narrow, wide = printed(80), printed(200)
+    assert max(map(len, narrow.splitlines())) <= 80 and set(narrow.split()) == set(wide.split())
+    assert any("median" in line and "short by" in line for line in wide.splitlines())
 
 
 def test_the_budget_cuts_a_run_off():
@@ -124,7 +148,9 @@ def test_the_forms_choose_their_rows():
     ("name", "options", "message"),
     [
         ("pgsa-neighbor", {}, 'did you mean "pgsa-neighbours"'),
-        ("pga-3", {"rows": ["F6"]}, "its rows have the words F1, F2, F3, F4, F5"),
+        ("na-2", {"rows": ["f1", "f8 moore"]}, "such rows in na-3, as in: islands reproduce na-3 --row 'f8 moore'"),
+        ("pga-3", {"rows": ["F6"]}, "such rows in pga-4, pga-7, as in"),
+        ("pga-3", {"rows": ["F9"]}, "its rows have the words F1, F2, F3, F4, F5"),
         ("pga-3", {"runs": 0}, "runs must be from 1"),
         ("pga-3", {"seed": -1}, "seed must be from 0"),
         ("pga-3", {"budget": float("nan")}, "above 0 and up to"),

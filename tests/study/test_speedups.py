@@ -9,6 +9,7 @@ from islands.archipelago.island import Island
 from islands.config.arguments import plan_from_arguments
 from islands.evaluation.inline import InlineWorker
 from islands.evaluation.sample import Score
+from islands.study.process_pool import ProcessPool
 from islands.study.reproduce.experiment import Clock, Experiment, find_experiment
 from islands.study.reproduce.reproduction import Reproduction
 from islands.study.reproduce.row_plan import plan_row
@@ -69,6 +70,7 @@ def test_a_speedup_is_a_ratio_of_the_mean_times_of_solved_runs():
     baseline = measure_time(four, four, outcomes(210, 390, 1000))
     timing = with_speedup(measure_time(eight, four, outcomes(60, 140)), baseline)
     assert (timing.speedup, timing.speedup_error, timing.linear_speedup) == pytest.approx((3, 1.5, 2))
+    assert measure_time(four, four, outcomes(10, 20, 900, 1000)).median == 20
     assert round(timing.paper_speedup, 1) == 2.6
     assert with_speedup(measure_time(eight, four, outcomes(1000)), baseline).speedup is None
 
@@ -77,7 +79,7 @@ def test_timing_a_row_adds_figures_and_changes_none():
     def measured(clock, **options):
         rows = tuple(replace(SPHERE, name=f"on {n}", topology={"islands": n}, clock=clock) for n in (2, 4))
         study = Reproduction(Experiment("small", "", rows), runs=2, **options)
-        assert sum(ended for ended, _ in study.run()) == study.total_runs
+        assert sum(ended for ended, _ in study.run(ProcessPool(1))) == study.total_runs
         return study.measurements
 
     two, four = measured(Clock("on 2"))
@@ -103,5 +105,5 @@ def test_the_command_gives_the_papers_speedup(cli):
     (row,) = json.loads(output("--json"))["rows"]
     assert (row["clock"]["paper_speedup"], row["clock"]["speedup"]) == (84.6 / 32.3, None)
     table = " ".join(output().split())
-    assert "F7 8x40 32.3 - - 0 of 1 - - 2.62 2.00" in table
+    assert "F7 8x40 32.3 - - - 0/1" in table and "F7 8x40 - - 2.62 2.00" in table
     assert '"F7 4x80", which was not run' in table

@@ -147,7 +147,7 @@ def test_it_evolves_away_from_a_useless_algorithm_and_counts_every_call(own, cal
     assert tuning.better and tuning.winner.fun < tuning.start.fun == 24.5 and tuning.winner.success_rate is None
     assert tuning.candidates == 16 and tuning.dropped > 0
     assert tuning.nfev == calls.count() == tuning.max_evals - tuning.dropped * 3 * 40
-    assert f"up to {tuning.max_evals:,} evaluations" in caplog.messages[0]
+    assert f"up to {tuning.max_evals:,} evaluations" in caplog.messages[1]
     assert "ssga" in tuning.configuration and "origin" not in caplog.text
 
 
@@ -190,7 +190,7 @@ def test_the_command_on_two_workers_repeats_the_function_on_one(own, cli, calls)
     shown = json.loads(command.out)
     assert shown["nfev"] == calls.count() <= shown["max_evals"] and "new best" in command.err
     again = islands.tune(path, algorithms=["ehc", "ssga"], candidates=16, runs=7, seed=3, workers=1, overwrite=True)
-    assert again.to_dict() | {"path": "run-tuned.toml"} == shown
+    assert again.to_dict() | {"path": "run-tuned.toml", "estimated_seconds": shown["estimated_seconds"]} == shown
 
 
 def test_a_maximum_is_ranked_and_shown_as_the_users_value(write):
@@ -254,6 +254,17 @@ def test_a_bad_setting_is_refused_before_any_work(own, tmp_path, options, compla
     with pytest.raises(islands.InputError, match=complaint):
         islands.tune(own("loss"), **options | output)
     assert not (tmp_path / "calls").exists()
+
+
+def test_known_points_are_left_out_of_the_runs_but_kept_in_the_file(write, tmp_path, caplog):
+    write("earlier.csv", "x0,x1,value\n0,0,0\n")
+    path = write("run.toml", f'algorithm = "ssga"\n{SPHERE}known = "earlier.csv"\n{SMALL}')
+    (tmp_path / "other").mkdir()
+    with pytest.raises(islands.InputError, match="must be in the folder"):
+        islands.tune(path, tmp_path / "other" / "tuned.toml")
+    tuning = islands.tune(path, algorithms=["ssga"], **QUICK)
+    assert "start without the file's known points" in caplog.text and min(tuning.winner.fun, tuning.start.fun) > 0
+    assert islands.run(tuning.path, workers=1).fun == 0
 
 
 def test_a_time_limit_is_no_budget(own):

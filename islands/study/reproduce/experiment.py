@@ -4,6 +4,7 @@ A file holds one paper. A row is put together from, in this order: the file's `[
 `[part.WORD]` for each word of its name that has one, and its own keys. Sections are merged key by key.
 """
 
+import shlex
 import tomllib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -72,6 +73,11 @@ class Row(Record, frozen=True):
     def benchmark(self) -> Benchmark:
         return FUNCTIONS[self.problem["objective"]]
 
+    def matches(self, pattern: str) -> bool:
+        """Whether its name has all the words of the pattern, in upper or lower case."""
+        words = set(pattern.casefold().split())
+        return bool(words) and words <= set(self.name.casefold().split())
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -91,15 +97,22 @@ class Experiment:
         return [row for row in self.rows if row.name in wanted]
 
     def _matching(self, pattern: str) -> list[Row]:
-        rows = [row for row in self.rows if _words(pattern) and _words(pattern) <= _words(row.name)]
+        rows = [row for row in self.rows if row.matches(pattern)]
         if not rows:
+            if elsewhere := [
+                other.name for other in self._of_same_paper() if any(row.matches(pattern) for row in other.rows)
+            ]:
+                raise InputError(
+                    f"{self.name} has no row {quoted(pattern)}; the paper has such rows in {', '.join(elsewhere)}, "
+                    f"as in: islands reproduce {elsewhere[0]} --row {shlex.quote(pattern)}"
+                )
             known = dict.fromkeys(word for row in self.rows for word in row.name.split())
             raise InputError(f"{self.name} has no row {quoted(pattern)}; its rows have the words {', '.join(known)}")
         return rows
 
-
-def _words(text: str) -> set[str]:
-    return set(text.casefold().split())
+    def _of_same_paper(self) -> list["Experiment"]:
+        paper = self.name.partition("-")[0]
+        return [other for name, other in experiments().items() if name.partition("-")[0] == paper]
 
 
 def find_experiment(name: str) -> Experiment:

@@ -22,6 +22,8 @@ class Measurement(Record, frozen=True):
     doubtful: bool
     measured: float | None
     """The mean over the runs that succeeded; for AFE over all runs, with a failure at the limit."""
+    median: float | None
+    """The median of the same runs."""
     spread: float | None
     """The standard deviation of the same runs."""
     ratio: float | None
@@ -52,6 +54,7 @@ def measure(row: Row, plan: Plan, outcomes: Sequence[RunOutcome]) -> Measurement
         paper=row.paper,
         doubtful=row.doubtful,
         measured=mean,
+        median=statistics.median(figures) if figures else None,
         spread=statistics.stdev(figures) if len(figures) > 1 else None,
         ratio=None if mean is None or row.paper is None else mean / row.paper,
         paper_success=row.paper_success,

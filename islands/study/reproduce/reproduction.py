@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,6 +11,7 @@ from ...archipelago.plan import Plan
 from ...config.location import INTEGER_END
 from ...errors import InputError
 from ..batched import can_batch
+from ..estimate import announce, time_runs
 from ..process_pool import ProcessPool
 from ..runs import RunOutcome, run_many
 from ..simulated_clock import TimedOutcome, run_timed
@@ -20,7 +22,10 @@ from .timing import measure_time, with_speedup
 
 _MAX_RUNS = 10_000
 _MAX_BUDGET = 1000
-_BATCH = 100
+_BATCHED_RUNS = 100
+"""So many runs are stepped together where that is possible. The figures from a seed depend on this number."""
+
+_Driver: TypeAlias = Callable[[Plan, Sequence[int]], Sequence[RunOutcome]]
 
 _log = logging.getLogger(__name__)
 
@@ -56,6 +61,9 @@ class Reproduction:
         self._plans = [plan_row(row, seed if shifted else None) for row in self.rows]
         self._runs = [runs or (row.runs if full else row.quick_runs or 1) for row in self.rows]
         self._finished: dict[int, Measurement] = {}
+        self.estimated_seconds: float | None = None
+        self.estimate_nfev = 0
+        """The evaluations that were made for the estimate. They are part of no row."""
 
     @property
     def total_runs(self) -> int:
@@ -73,22 +81,40 @@ class Reproduction:
             for line in lines
         ]
 
-    def run(self, workers: int = 1) -> Iterator[tuple[int, Measurement | None]]:
-        """As runs end: their number, and the measurement if they complete a row."""
+    def estimate(self, pool: ProcessPool) -> float:
+        """Say how long the rows take if every run uses its whole budget, and give the seconds."""
+        for index, (plan, runs) in enumerate(zip(self._plans, self._runs, strict=True)):
+            pool.submit(index, time_runs, plan, min(runs, _runs_per_job(plan)))
+        costs = dict(pool.results())
+        jobs = [
+            len(seeds) * (self._plans[index].description.budget or 0) * costs[index].seconds
+            for index, _, _, seeds in self._jobs()
+        ]
+        self.estimated_seconds = seconds = max(sum(jobs) / pool.workers, *jobs)
+        self.estimate_nfev = sum(cost.nfev for cost in costs.values())
+        basis = f"runs that reach their target take less ({self.estimate_nfev:,} evaluations were timed)"
+        announce(seconds, pool.workers, basis)
+        return seconds
+
+    def run(self, pool: ProcessPool) -> Iterator[tuple[int, Measurement | None]]:
+        """Whenever some runs have ended, give their number, and the row's measurement if they complete it."""
+        for index, first, driver, seeds in self._jobs():
+            pool.submit((index, first), driver, self._plans[index], seeds)
         outcomes: list[dict[int, RunOutcome]] = [{} for _ in self.rows]
-        with ProcessPool(workers) as pool:
-            for index, (row, plan, runs) in enumerate(zip(self.rows, self._plans, self._runs, strict=True)):
-                seeds = np.random.SeedSequence(self.seed).generate_state(runs).tolist()
-                size = _BATCH if can_batch(plan, _BATCH) else 1
-                for turn, driver in enumerate(_drivers(row)):
-                    for first in range(0, runs, size):
-                        pool.submit((index, turn * runs + first), driver, plan, seeds[first : first + size])
-            for (index, first), ended in pool.results():
-                outcomes[index].update(enumerate(ended, first))
-                if len(outcomes[index]) == self._runs[index] * len(_drivers(self.rows[index])):
-                    in_order = [outcomes[index].pop(run) for run in sorted(outcomes[index])]
-                    self._finished[index] = self._measure(index, in_order)
-                yield len(ended), self._finished.get(index)
+        for (index, first), ended in pool.results():
+            outcomes[index].update(enumerate(ended, first))
+            if len(outcomes[index]) == self._runs[index] * len(_drivers(self.rows[index])):
+                in_order = [outcomes[index].pop(run) for run in sorted(outcomes[index])]
+                self._finished[index] = self._measure(index, in_order)
+            yield len(ended), self._finished.get(index)
+
+    def _jobs(self) -> Iterator[tuple[int, int, _Driver, list[int]]]:
+        """For each job, the index of its row, the number of its first run in that row, its driver and its seeds."""
+        for index, (row, plan, runs) in enumerate(zip(self.rows, self._plans, self._runs, strict=True)):
+            seeds, size = np.random.SeedSequence(self.seed).generate_state(runs).tolist(), _runs_per_job(plan)
+            for number, driver in enumerate(_drivers(row)):
+                for first in range(0, runs, size):
+                    yield index, number * runs + first, driver, seeds[first : first + size]
 
     def _measure(self, index: int, outcomes: list[RunOutcome]) -> Measurement:
         row = self.rows[index]
@@ -99,7 +125,11 @@ class Reproduction:
         return replace(measurement, clock=measure_time(row, self.experiment.baseline_of(row), timed))
 
 
-def _drivers(row: Row) -> list[Callable[[Plan, Sequence[int]], Sequence[RunOutcome]]]:
+def _runs_per_job(plan: Plan) -> int:
+    return _BATCHED_RUNS if can_batch(plan, _BATCHED_RUNS) else 1
+
+
+def _drivers(row: Row) -> list[_Driver]:
     """Each of them runs every seed. The row's evaluations are those of the first."""
     if row.clock is None:
         return [run_many]

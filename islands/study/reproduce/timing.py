@@ -19,6 +19,8 @@ class Timing(Record, frozen=True):
     """The number of runs that reached the target."""
     time: float | None
     """The mean over those runs, in units of one call."""
+    median: float | None
+    """The median of the same runs."""
     spread: float | None
     """The standard deviation of the same runs."""
     paper_seconds: float | None
@@ -44,6 +46,7 @@ def measure_time(row: Row, baseline: Row, outcomes: Sequence[TimedOutcome]) -> T
         processors=row.topology["islands"],
         solved=len(times),
         time=statistics.fmean(times) if times else None,
+        median=statistics.median(times) if times else None,
         spread=statistics.stdev(times) if len(times) > 1 else None,
         paper_seconds=seconds,
         baseline=baseline.name,

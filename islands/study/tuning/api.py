@@ -1,5 +1,6 @@
 """`tune`: its arguments and their checks."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,10 +8,13 @@ from typing import Annotated, Any, get_args
 
 from msgspec import Meta, structs
 
+from ...archipelago.plan import AlgorithmChoice
 from ...config.file import read_file, read_plan
+from ...config.known_rows import is_path
 from ...config.location import Location
 from ...config.records import read_record
 from ...problem.objective import Builtin
+from ...problem.problem import Problem
 from ...runs.drive import count_workers
 from ...serialization import Count, Record
 from .choices import read_choices
@@ -19,6 +23,8 @@ from .outcome import Tuning
 from .ranking import Ranking
 from .tuned_file import TunedFile
 from .tuner import Tuner
+
+log = logging.getLogger(__name__)
 
 _NUMERALS = {str(number): numeral for number, numeral in enumerate(get_args(Variant), start=1)}
 
@@ -68,6 +74,21 @@ def tune(
         InputError: The file or an argument cannot be used. It is also a `ValueError`.
         ObjectiveError: The objective always fails.
     """
+    return make_tuner(topology, output, algorithms, variant, candidates, runs, workers, seed, overwrite).run()
+
+
+def make_tuner(
+    topology: str | Path,
+    output: str | Path | None,
+    algorithms: Sequence[Any] | None,
+    variant: str | int,
+    candidates: int,
+    runs: int,
+    workers: int,
+    seed: int | None,
+    overwrite: bool,
+) -> Tuner:
+    """Check the arguments of `tune`, without calling the objective."""
     given = {"variant": _NUMERALS.get(str(variant), variant), "candidates": candidates, "runs": runs}
     options = read_record(given | {"overwrite": overwrite}, _Options, Location())
     workers = count_workers(workers)
@@ -86,8 +107,18 @@ def tune(
     choices = read_choices(algorithms, file, start)
     genome = Genome(options.variant, choices, replace(file.config, stop=stop), start)
     genome.check()
-    names_code = start.problem.constraints or any(choice.reference for choice in choices)
-    is_portable = isinstance(start.problem.objective, Builtin) and not names_code
-    tuned = TunedFile(topology, file, output, options.overwrite, is_portable)
+    tuned = TunedFile(topology, file, output, options.overwrite, _is_portable(start.problem, choices))
+    if start.problem.known_source is not None:
+        # They would give every run the same head start, or end it at once, and hide what the configuration does.
+        log.warning("the runs of a tuning start without the file's known points; the tuned file keeps them")
     ranking = Ranking(stop.target is not None, budget, start.description.sign)
-    return Tuner(start, genome, ranking, tuned, options.candidates, options.runs, workers).run()
+    return Tuner(start, genome, ranking, tuned, options.candidates, options.runs, workers)
+
+
+def _is_portable(problem: Problem, choices: Sequence[AlgorithmChoice]) -> bool:
+    """Whether the tuned file will work in any folder, because it names no code and no data by a relative path."""
+    known = [] if problem.known_source is None else problem.known_source.given
+    paths = filter(is_path, known if isinstance(known, list) else [known])
+    names_data = any(not Path(path).expanduser().is_absolute() for path in paths)
+    names_code = problem.constraints or any(choice.reference for choice in choices)
+    return isinstance(problem.objective, Builtin) and not names_code and not names_data

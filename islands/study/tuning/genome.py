@@ -93,6 +93,15 @@ class Genome:
         for index in range(len(self._algorithms)):
             self.plan(replace(usual, algorithms=(index,) * self._islands))
 
+    def mixture(self) -> Configuration:
+        """A typical configuration, with as many of the algorithms as there are islands for.
+
+        It takes the last ones first. Those are the file's own, which tend to cost more time than the thesis's four.
+        """
+        kinds = len(self._algorithms)
+        algorithms = tuple(kinds - 1 - island % kinds for island in range(self._islands))
+        return replace(self.decode(np.full(self.length, 0.5)), algorithms=algorithms)
+
     def describe(self, configuration: Configuration) -> str:
         names, memespace = [self._names[index] for index in configuration.algorithms], configuration.memespace
         groups = [group for group in (names[: memespace.cut_point], names[memespace.cut_point :]) if group]

@@ -30,6 +30,7 @@ class Tuning:
     max_evals: int
     """The most that was announced."""
     seed: int
+    estimated_seconds: float | None
 
     @property
     def interrupted(self) -> bool:

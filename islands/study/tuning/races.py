@@ -11,6 +11,20 @@ from ..runs import RunOutcome, run_many
 
 AT_ONCE = 4
 """The candidates that run side by side. More would be bred from an older population."""
+_FIRST_SHARE, _FEWEST_FIRST_RUNS = 10, 5
+"""A candidate first gets one in so many of its runs, and at least so many."""
+_JOBS_PER_WORKER = 2
+"""Runs are cheaper together, so they are split into no more jobs than this for each worker."""
+
+
+def first_runs(runs: int) -> int:
+    """The number of runs after which a candidate may be dropped."""
+    return min(runs, max(_FEWEST_FIRST_RUNS, runs // _FIRST_SHARE))
+
+
+def count_jobs(runs: int, workers: int) -> int:
+    """The number of jobs among which so many runs of one candidate are shared."""
+    return min(runs, math.ceil(_JOBS_PER_WORKER * workers / AT_ONCE))
 
 
 @dataclass(eq=False)
@@ -48,7 +62,7 @@ class Races:
     def enter(self, race: Race) -> None:
         runs = len(race.seeds)
         self._entered.append(race)
-        self._begin(race, runs if race.cull is None else min(runs, max(5, runs // 10)))
+        self._begin(race, runs if race.cull is None else first_runs(runs))
 
     def finish_oldest(self) -> Race:
         while self._entered[0].is_running:
@@ -61,7 +75,6 @@ class Races:
 
     def _begin(self, race: Race, runs: int) -> None:
         seeds, race.begun = race.seeds[race.begun : runs], runs
-        # Runs are cheaper together, so they are split no further than gives each worker two pieces.
-        pieces = min(len(seeds), math.ceil(2 * self._pool.workers / AT_ONCE))
+        pieces = count_jobs(len(seeds), self._pool.workers)
         for piece in range(pieces):
             self._pool.submit((race, seeds[piece::pieces]), run_many, race.plan, seeds[piece::pieces])

@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,11 +12,15 @@ from ...archipelago.seeds import settle_seed
 from ...config.search import name_of
 from ...errors import ObjectiveError
 from ...interrupts import Interrupts
+from ...results.words import duration
+from ..batched import can_batch
+from ..estimate import announce
 from ..process_pool import ProcessPool
 from ..runs import RunOutcome
+from .costs import time_objective, time_search
 from .genome import Configuration, Genome
 from .outcome import Tuning
-from .races import Race, Races
+from .races import AT_ONCE, Race, Races, count_jobs, first_runs
 from .ranking import Ranking
 from .search import Candidate, MetaSearch
 from .tuned_file import TunedFile
@@ -45,23 +50,58 @@ class Tuner:
         self._max_evals = (candidates * runs + 2 * len(self._fresh_seeds)) * ranking.budget
         self._pool = ProcessPool(workers)
         self._races = Races(self._pool)
-        self._judged = self._dropped = 0
+        self._judged = self._dropped = self._timing_nfev = 0
+        self._estimated_seconds: float | None = None
         self._best: Configuration | None = None
 
-    def run(self) -> Tuning:
-        logger.info(
-            f"tuning may spend up to {self._max_evals:,} evaluations: {self._candidates:,} candidates × "
-            f"{len(self._seeds):,} runs and 2 × {len(self._fresh_seeds):,} to confirm, "
-            f"of {self._ranking.budget:,} each (seed {self._seed})"
-        )
+    @property
+    def _nfev(self) -> int:
+        return self._timing_nfev + self._races.nfev
+
+    def run(self, ask: Callable[[float], None] | None = None) -> Tuning:
+        """`ask` gets the estimated seconds before the search begins, and may raise an error to prevent it."""
         try:
             with Interrupts() as interrupts, self._pool:
                 interrupts.break_off = _interrupt
+                self._estimated_seconds = self._estimate()
+                if ask is not None:
+                    ask(self._estimated_seconds)
                 tuning = self._confirm(self._search())
         except KeyboardInterrupt:
             tuning = self._outcome()
         self._warn_of_pull()
         return tuning
+
+    def _estimate(self) -> float:
+        """Say how many evaluations and how much time the tuning may take, and give the seconds."""
+        logger.info("timing the objective, to estimate how long the tuning will take")
+        runs, fresh_runs, budget = len(self._seeds), len(self._fresh_seeds), self._ranking.budget
+        workers, typical = self._pool.workers, self._genome.plan(self._genome.mixture())
+        jobs = count_jobs(first_runs(runs), workers) + count_jobs(runs - first_runs(runs), workers)
+        runs_per_job = runs // jobs
+        points_per_call = runs_per_job * len(typical.algorithms) if can_batch(typical, runs_per_job) else 1
+        self._pool.submit("call", time_objective, self._start.problem, self._seed, points_per_call)
+        self._pool.submit("candidate", time_search, typical, runs_per_job)
+        self._pool.submit("start", time_search, self._start, fresh_runs // count_jobs(fresh_runs, workers))
+        costs = dict(self._pool.results())
+        call, candidate, start = (costs[name].seconds for name in ("call", "candidate", "start"))
+        self._timing_nfev = costs["call"].nfev
+        self._max_evals += self._timing_nfev
+        logger.info(
+            f"tuning may spend up to {self._max_evals:,} evaluations: {self._candidates:,} candidates × {runs:,} runs "
+            f"and 2 × {fresh_runs:,} to confirm, of {budget:,} each, and {self._timing_nfev:,} for the estimate "
+            f"(seed {self._seed})"
+        )
+
+        def seconds_for(plans: int, runs: int, seconds_each: float) -> float:
+            busy_workers = min(workers, min(plans, AT_ONCE) * count_jobs(runs, workers))
+            return plans * runs * budget * seconds_each / busy_workers
+
+        seconds = seconds_for(self._candidates, runs, call + candidate)
+        seconds += seconds_for(2, fresh_runs, call + (candidate + start) / 2)
+        call_time = duration(call) if call >= 1 else f"{call * 1000:.3g} ms"
+        announce(seconds, workers, f"the objective takes {call_time} for each of up to {self._max_evals:,} evaluations")
+        return seconds
 
     def _search(self) -> Configuration:
         search = MetaSearch(self._genome, self._ranking, self._races, self._seeds, self._rng)
@@ -69,7 +109,7 @@ class Tuner:
         for candidate in search.candidates(self._candidates):
             self._judged += 1
             self._dropped += candidate.was_dropped
-            progress = f"{self._judged}/{self._candidates} candidates, {self._races.nfev:,} evaluations"
+            progress = f"{self._judged}/{self._candidates} candidates, {self._nfev:,} evaluations"
             if candidate is search.leader:
                 self._keep(candidate)
                 performance = self._ranking.performance(candidate.outcomes)
@@ -111,9 +151,10 @@ class Tuner:
             better=self._ranking.is_clearly_better(winner, start, self._rng) if winner and start else False,
             candidates=self._judged,
             dropped=self._dropped,
-            nfev=self._races.nfev,
+            nfev=self._nfev,
             max_evals=self._max_evals,
             seed=self._seed,
+            estimated_seconds=self._estimated_seconds,
         )
 
     def _warn_of_pull(self) -> None:
