@@ -1,7 +1,9 @@
 """MPES, from the ranking to the command."""
 
+import inspect
 import json
 import logging
+import re
 import signal
 import tomllib
 from itertools import pairwise
@@ -265,6 +267,17 @@ def test_known_points_are_left_out_of_the_runs_but_kept_in_the_file(write, tmp_p
     tuning = islands.tune(path, algorithms=["ssga"], **QUICK)
     assert "start without the file's known points" in caplog.text and min(tuning.winner.fun, tuning.start.fun) > 0
     assert islands.run(tuning.path, workers=1).fun == 0
+
+
+def test_help_describes_every_parameter_and_field(write):
+    def described(thing, section):
+        text = inspect.getdoc(thing).partition(f"\n{section}:\n")[2].partition("\nR")[0]
+        return {name for names in re.findall(r"^    ([\w, ]+):", text, re.MULTILINE) for name in names.split(", ")}
+
+    tuning = islands.tune(write("run.toml", f'algorithm = "ehc"\n{SPHERE}{SMALL}'), algorithms="ehc", **QUICK)
+    assert described(islands.tune, "Args") == set(inspect.signature(islands.tune).parameters)
+    assert described(islands.tune, "Returns") >= set(tuning.to_dict()) == described(tuning, "Attributes")
+    assert described(tuning.winner, "Attributes") == set(tuning.to_dict()["winner"])
 
 
 def test_a_time_limit_is_no_budget(own):

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, get_args
 
 from msgspec import Meta, structs
 
@@ -13,6 +13,7 @@ from ...config.file import read_file, read_plan
 from ...config.known_rows import is_path
 from ...config.location import Location
 from ...config.records import read_record
+from ...hints import AlgorithmLike
 from ...problem.objective import Builtin
 from ...problem.problem import Problem
 from ...runs.drive import count_workers
@@ -42,7 +43,7 @@ def tune(
     topology: str | Path,
     output: str | Path | None = None,
     *,
-    algorithms: Sequence[Any] | None = None,
+    algorithms: AlgorithmLike | Sequence[AlgorithmLike] | None = None,
     variant: str | int = "IV",
     candidates: int = 100,
     runs: int = 20,
@@ -50,25 +51,46 @@ def tune(
     seed: int | None = None,
     overwrite: bool = False,
 ) -> Tuning:
-    """Evolve an archipelago for the problem of a topology file, and write it as another (MPES, Britt 2007).
+    """Search for the algorithms and migration settings that suit a problem, and write them as a topology file.
 
-    It spends at most `candidates * runs + 2 * max(runs, 10)` times the file's budget. That figure, and the
-    progress, are logged to "islands" at level INFO.
+    The method is MPES (Britt 2007). It tries many configurations, and judges each by several whole runs. It therefore
+    spends up to `candidates * runs + 2 * max(runs, 10)` times the file's budget.
+
+    It first times a few calls of the objective, and logs how long the tuning may take. From an hour on, that is a
+    warning, which Python prints even if logging is not set up. It never asks or waits for an answer. To see the
+    progress too, call `logging.basicConfig(level=logging.INFO)`.
+
+    Ctrl-C ends the tuning, and the function returns. The output then holds the best configuration so far.
 
     Args:
-        topology: The file. It gives the problem, the stop rules of a run and the number of islands.
-        output: Where to write; by default "NAME-tuned.toml" beside the file.
-        algorithms: Those that an island may get: names, "mine.py:Search", or tables of `name` and settings. A name
-            has the settings that the file gives it. By default ehc, ssga, sgga, pso and those of the file.
-        variant: What evolves beside the algorithms. "I": one migration rate. "II": a rate per algorithm. "III": the
-            rate, and the swap rate of two buffers. "IV": those, the cut point, memespace size and strategy.
-        candidates: The most configurations to try.
-        runs: The runs by which each is judged. A hopeless one gets fewer.
-        workers: How many processes run at once; -1 for all cores, 1 for this process.
-        seed: Repeats a tuning on the same number of workers. By default the file's.
-        overwrite: Replace `output` if it exists. The file itself is never replaced.
+        topology: The topology file. It gives the problem, the stop rules of a run and the number of islands. Its
+            `max_time` and its `known` points are not used while tuning.
+        output: The file to write. By default it is "NAME-tuned.toml" beside the topology file.
+        algorithms: The algorithms that an island may get. Each is a name, a class of your own as in "mine.py:Search",
+            a dict of `name` and settings, or settings such as `islands.SSGA(population=6)`. A bare name has the
+            settings that the file gives it. The default is "ehc", "ssga", "sgga", "pso" and those of the file.
+        variant: What is tuned beside each island's algorithm. "I" tunes one migration rate, and "II" a rate for each
+            algorithm. "III" tunes one migration rate, and the swap rate between two buffers of migrants. "IV" tunes
+            those two, the cut point, the memespace's size and the strategy. The numbers 1 to 4 mean the same.
+        candidates: The largest number of configurations to try.
+        runs: The number of runs by which each is judged, up to 10,000. One that starts badly gets fewer.
+        workers: The number of processes that run at once. -1 uses all cores, and 1 uses this process.
+        seed: Repeats a tuning on the same number of workers. The default is the file's seed, or else a fresh one.
+        overwrite: Whether to replace `output` if it exists. The topology file itself is never replaced.
 
-    Ctrl-C ends the tuning and returns; the output holds the best so far.
+    Returns:
+        A `Tuning`. Print it for a summary, or call its `to_dict()` for plain data. It has these fields:
+
+        path: The file that was written, or None if the tuning was interrupted before there was one.
+        configuration: The winner, described in one line.
+        winner, start: How the winner and the given file did on fresh seeds, or None after an interruption. Each has
+            the number of `runs`, their `success_rate`, and their mean `nfev` and `fun`.
+        better, message: Whether the winner clearly beat the given file, and that verdict as a sentence.
+        candidates, dropped: How many configurations were judged, and how many of them were given up early.
+        nfev, max_evals: The evaluations that were made, and the limit that was announced.
+        estimated_seconds: The time that was announced.
+        seed: The seed that was used.
+        interrupted: Whether Ctrl-C or SIGTERM ended the tuning.
 
     Raises:
         InputError: The file or an argument cannot be used. It is also a `ValueError`.
@@ -80,7 +102,7 @@ def tune(
 def make_tuner(
     topology: str | Path,
     output: str | Path | None,
-    algorithms: Sequence[Any] | None,
+    algorithms: AlgorithmLike | Sequence[AlgorithmLike] | None,
     variant: str | int,
     candidates: int,
     runs: int,

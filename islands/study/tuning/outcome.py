@@ -10,25 +10,33 @@ from .ranking import Performance
 
 @dataclass(frozen=True)
 class Tuning:
-    """The result of `tune`. Print it for a summary."""
+    """The result of `tune`. Print it for a summary.
+
+    Attributes:
+        path: The topology file of the winner, or None if the tuning was interrupted before there was one.
+        configuration: The winner, described in one line. It is None when `path` is.
+        winner: How the winner did on fresh seeds, or None if the tuning was interrupted.
+        start: How the file as it was given did on the same seeds, or None if the tuning was interrupted.
+        better: Whether the winner beat the given file there, by more than chance explains.
+        candidates: The number of configurations that were judged.
+        dropped: How many of them were given up after a few runs.
+        nfev: All evaluations, with those for the estimate. After an interruption it lacks the unfinished runs.
+        max_evals: The limit on `nfev` that was announced.
+        seed: The seed that was used.
+        estimated_seconds: The time that was announced, or None if the tuning was interrupted before that.
+        interrupted: Whether Ctrl-C or SIGTERM ended the tuning.
+        message: The verdict as a sentence.
+    """
 
     path: Path | None
-    """The topology file of the winner; None if the tuning was interrupted before there was one."""
     configuration: str | None
-    """The winner in a line."""
     winner: Performance | None
-    """On fresh seeds; None if the tuning was interrupted."""
     start: Performance | None
-    """The file as it was given, on the same fresh seeds."""
     better: bool
-    """Whether the winner beat the start there, by more than chance explains."""
     candidates: int
     dropped: int
-    """The candidates that were given up after a few runs."""
     nfev: int
-    """All evaluations; after an interruption, those of the runs that had come back."""
     max_evals: int
-    """The most that was announced."""
     seed: int
     estimated_seconds: float | None
 
@@ -47,13 +55,14 @@ class Tuning:
         return "The winner is not clearly better than the starting configuration; keep the file that you have."
 
     def findings(self) -> list[str]:
+        """Give the verdict and the figures behind it, as lines of text."""
         lines = [self.message]
         if self.winner is not None:
             lines += [f"On {self.winner.runs} fresh seeds:", f"  winner  {self.winner}", f"  start   {self.start}"]
         return lines
 
     def to_dict(self) -> dict[str, Any]:
-        """As plain data for JSON, which has no infinity."""
+        """Give every field as plain data for JSON, which has no infinity."""
         data: dict[str, Any] = plain(asdict(self) | {"interrupted": self.interrupted, "message": self.message})
         return data | {"path": None if self.path is None else str(self.path)}
 

@@ -19,15 +19,19 @@ _CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Performance:
-    """How well one configuration did, averaged over its runs."""
+    """How well one configuration did, averaged over its runs.
+
+    Attributes:
+        runs: The number of runs.
+        success_rate: The share of them that reached the target, or None if there is no target.
+        nfev: The mean number of evaluations. A run that missed the target counts as its whole budget.
+        fun: The mean of their best values. It is infinite if a run found no feasible point.
+    """
 
     runs: int
     success_rate: float | None
-    """The share of runs that reached the target, or None if there is no target."""
     nfev: float
-    """Evaluations of a run. One that misses the target counts as its whole budget."""
     fun: float
-    """The best value of a run; infinite if one found no feasible point."""
 
     def __str__(self) -> str:
         if self.success_rate is None:
