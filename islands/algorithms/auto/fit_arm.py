@@ -1,30 +1,33 @@
-"""The arm of `auto` that sees the residuals of a fit."""
+"""The arm of `auto` that uses the residuals of a least-squares fit."""
 
 import numpy as np
 
 from ...evaluation.record import Evaluations, floored, widened
 from ...evaluation.sample import FAILED, Score
-from ...serialization import Floats, State
+from ...serialization import Floats
 from .. import parameters as p
 from ..bounds import UnitCube
 from ..fit.gauss_newton import GaussNewton
 from ..local.lattice import box_of
-from ..state import Stateful
-from .arm import Commons
+from ..state import Stateful, StatefulList
+from .arm import SharedState
+
+_ROUNDING = 1e-13
+"""A value that is within this share of the sum of its squared residuals equals that sum."""
 
 Start = tuple[Floats, Score, Floats | None, int]
-"""A point with its score and, if its residuals are known, its row and their number."""
+"""A point and its score. If its residuals are known, its row for a `LinearModel` and their number follow."""
 
 
 class _Descent(Stateful):
-    """A descent along the axes that it can move, from one point."""
+    """One descent, with the whole point. Its `method` sees only the axes that a descent can move."""
 
     def __init__(self, method: GaussNewton) -> None:
         self.method = method
         self.is_pending = False
         self.point: Floats = np.empty(0)
         self.best = FAILED
-        """Of its probes too."""
+        """The best score of all its points, including the probes."""
 
 
 class FitArm(Stateful):
@@ -35,13 +38,12 @@ class FitArm(Stateful):
     """
 
     name = "gauss-newton"
-    fixed = ("descents",)
 
-    def __init__(self, commons: Commons) -> None:
-        self._commons, self._context, self._optima = commons, commons.context, commons.optima
+    def __init__(self, shared: SharedState) -> None:
+        self._shared, self._context, self._optima = shared, shared.context, shared.optima
         self._cube = UnitCube(self._context.lower, self._context.upper)
         self._axes, self._box = box_of(self._context)
-        self.descents: list[_Descent] = []
+        self.descents = StatefulList[_Descent](make=lambda _: _Descent(GaussNewton(self._box)))
         self.starts: list[Start] = []
         self.awaits_starts = self._context.has_starts
         self.best: Start | None = None
@@ -50,21 +52,24 @@ class FitArm(Stateful):
         self.runs = self.evaluations = 0
 
     def ask(self, others: int) -> tuple[Floats, int] | None:
-        """Points and the number of their descent, unless the other arms, which have had so many, are due."""
-        n, workers, optima = len(self._axes), self._commons.pace.workers, self._optima
+        """Return points and the number of their descent, or None if it is the other arms' turn.
+
+        `others` is the number of points that those have given.
+        """
+        n, workers, optima = len(self._axes), self._shared.pace.workers, self._optima
         has_share = self.evaluations < p.FIT_OPENING * n + p.FIT_SHARE * others
-        running = [own for own in self.descents if not own.method.done]
-        ready = [own for own in running if not own.is_pending and (has_share or own.best <= optima.best)]
-        is_new_best = optima.best.gains_on(min([self.polished, *(own.best for own in running)]), p.FIT_NEW_BEST)
+        running = [each for each in self.descents if not each.method.done]
+        ready = [each for each in running if not each.is_pending and (has_share or each.best <= optima.best)]
+        is_new_best = optima.best.gains_on(min([self.polished, *(each.best for each in running)]), p.FIT_NEW_BEST)
         side_by_side = max(1, workers // (n + 1))
         if is_new_best and has_share and not self.starts and len(running) <= side_by_side:
             known = self.best if self.best is not None and self.best[1] == optima.best else None
             ready = [self._start(known or (optima.best_point, optima.best, None, 0))]
         elif not ready and len(running) < side_by_side and (self.starts or (has_share and not self.awaits_starts)):
-            ready = [self._start(self.starts.pop(0) if self.starts else self._anywhere())]
+            ready = [self._start(self.starts.pop(0) if self.starts else self._random_start())]
         if not ready:
             return None
-        descent = min(ready, key=lambda own: own.best)
+        descent = min(ready, key=lambda each: each.best)
         points = np.repeat(descent.point[None], len(moved := descent.method.ask(workers)), axis=0)
         points[:, self._axes], descent.is_pending = moved, True
         self.evaluations += len(points)
@@ -75,8 +80,8 @@ class FitArm(Stateful):
         method, descent.is_pending = descent.method, False
         rows, size = self._rows(evaluations, method.size, len(method.row) if method.size else 0)
         descent.best = min(descent.best, evaluations.score(evaluations.best()))
-        if self._commons.uses_models and method.stage in ("start", "trial"):
-            self._commons.archive.add(first := evaluations.rows(slice(1)), first.constraints)
+        if self._shared.uses_models and method.stage in ("start", "trial"):
+            self._shared.archive.add(first := evaluations.rows(slice(1)), first.constraints)
         method.tell(rows, size, evaluations.score(0), self._optima.best)
         if method.done:
             descent.point[self._axes], self.polished = method.point, min(self.polished, descent.best)
@@ -90,23 +95,14 @@ class FitArm(Stateful):
         rows = evaluations.order()[: p.MOST_FIT_STARTS].tolist()
         self.starts += [start for row in rows if (start := self._as_start(evaluations, row))[2] is not None]
 
-    def state(self) -> State:
-        return super().state() | {"descents": [descent.state() for descent in self.descents]}
-
-    def restore(self, state: State) -> None:
-        self.descents = [_Descent(GaussNewton(self._box)) for _ in state["descents"]]
-        for descent, own in zip(self.descents, state["descents"], strict=True):
-            descent.restore(own)
-        super().restore({name: value for name, value in state.items() if name != "descents"})
-
-    def _anywhere(self) -> Start:
+    def _random_start(self) -> Start:
         reach = 0.5 if self.runs or self._context.place[0] else p.FIRST_START_REACH
         return self._cube.to_box(0.5 + reach * self._context.rng.uniform(-1, 1, self._cube.dimension)), FAILED, None, 0
 
     def _start(self, start: Start) -> _Descent:
         point, score, row, size = start
-        if (descent := next((own for own in self.descents if own.method.done), None)) is None:
-            self.descents.append(descent := _Descent(GaussNewton(self._box)))
+        if (descent := next((each for each in self.descents if each.method.done), None)) is None:
+            descent = self.descents.add()
         descent.point, descent.best, self.runs = point.copy(), score, self.runs + 1
         descent.method.start(point[self._axes])
         if row is not None:
@@ -120,15 +116,18 @@ class FitArm(Stateful):
 
     @np.errstate(all="ignore")
     def _rows(self, evaluations: Evaluations, size: int, width: int) -> tuple[Floats, int]:
-        """Those of a `LinearModel`, and the number of residuals in them. `size` and `width` are 0 until known."""
+        """Return a row for a `LinearModel` from each evaluation, and the number of residuals in a row.
+
+        `size` is that number and `width` is the length of a row. Both are 0 until they are known.
+        """
         assert self._context.fit is not None
         seen = [self._context.fit.seen_by_search(outputs) for outputs in evaluations.outputs]
-        size = size or max((len(own) for own in seen if own is not None), default=0)
+        size = size or max((len(given) for given in seen if given is not None), default=0)
         residuals = np.full((len(evaluations), size), np.nan)
-        for row, own in enumerate(seen):
-            if own is not None and len(own) == size and evaluations.score(row) < FAILED:
-                residuals[row] = own
+        for row, given in enumerate(seen):
+            if given is not None and len(given) == size and evaluations.score(row) < FAILED:
+                residuals[row] = given
         rest = evaluations.values - np.vecdot(residuals, residuals)
-        rest[abs(rest) < 1e-13 * evaluations.values] = 0.0  # rounding, and no sketch
+        rest[abs(rest) < _ROUNDING * evaluations.values] = 0.0
         rows = np.column_stack([residuals, rest, floored(evaluations.constraints)])
         return widened(rows[:, :width], width) if width else rows, size

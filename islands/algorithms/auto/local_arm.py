@@ -9,36 +9,37 @@ from .. import parameters as p
 from ..local import separability
 from ..local.coordinate import CoordinateSweep
 from ..local.descent import Descent
-from .arm import Arm, Commons
+from .arm import Arm, SharedState
 
 
 class LocalArm(Arm):
-    """Polishes a new best, sweeps the coordinates from it, and otherwise descends from new points."""
+    """Polishes each new best point, sweeps along the axes from it, and otherwise descends from new points."""
 
-    def __init__(self, commons: Commons) -> None:
-        super().__init__(commons)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self.descent = Descent(self._context)
         self.sweep = CoordinateSweep(self._context)
         self.sweeping = self.under_way = False
         self.polished = self.best_at_start = FAILED
+        """The best score that needs no further descent, and the island's best when the present search began."""
         self.next_sweep = self.vain_sweeps = self.evaluations = 0
         self.is_separable: bool | None = None
-        """None until it has been tested."""
+        """Whether the variables can be searched one at a time. It is None until that has been tested."""
         self.lacks_constraints = True
-        """Until a result shows otherwise, a point's score is all there is to know of it."""
+        """True until a result has constraint values. Until then, a point's score is all there is to know of it."""
         self.test_base: Score | None = None
-        """That of the point from which the test is under way."""
+        """While the test for separability is being evaluated, the score of the point from which it was made."""
 
     @property
     def name(self) -> str:
         return "local"
 
     @property
-    def favour(self) -> float:
+    def share_factor(self) -> float:
         """Sweeps solve a separable problem. Descents that end quickly are the cheapest way to try many basins."""
         if self.is_separable and not self.vain_sweeps:
             return p.SEPARABLE_FACTOR
-        if self._gives_way:
+        if self._is_unpromising:
             return p.UNPROMISING_FACTOR
         if self.evaluations >= p.QUICK_DESCENT * self._n * self.runs:
             return 1.0
@@ -46,15 +47,15 @@ class LocalArm(Arm):
 
     @property
     def boost(self) -> float:
-        if self._gives_way:
+        if self._is_unpromising:
             return 0.0
-        return p.DESCENT_BOOST if self._commons.uses_models and not self.sweeping else p.BOOST
+        return p.DESCENT_BOOST if self._shared.uses_models and not self.sweeping else p.BOOST
 
     @property
-    def _gives_way(self) -> bool:
-        """Models do better than sweeps where real variables interact. A descent on ripples gets nowhere."""
+    def _is_unpromising(self) -> bool:
+        """A descent on ripples gets nowhere. Where real variables interact, models do better than a sweep."""
         if self.sweeping:
-            return self._commons.uses_models and not (self.is_separable or self._context.coarse.any())
+            return self._shared.uses_models and not (self.is_separable or self._context.coarse.any())
         return self.descent.is_on_ripples
 
     @property
@@ -69,11 +70,11 @@ class LocalArm(Arm):
             return separability.trial_points(optima.best_point, self._cube.to_box(self._rng.random(self._n)), self._rng)
         if not self.under_way:
             self._start()
-        self.descent.set_workers(self._commons.pace.workers)
+        self.descent.set_workers(self._shared.pace.workers)
         return self._solver.ask()
 
     def note_constraints(self, evaluations: Evaluations) -> None:
-        """Takes the results of every arm, and those of the starting points."""
+        """Note whether the problem has constraints. This gets the results of every arm, and of the starting points."""
         if evaluations.constraints.size:
             self.lacks_constraints = False
 
@@ -86,8 +87,8 @@ class LocalArm(Arm):
                 self.under_way, self.polished = False, self._optima.best
             return
         solver = self._solver
-        if self._commons.uses_models and not self.evaluations > 2 * self._n:
-            self._commons.archive.add(evaluations, evaluations.constraints)
+        if self._shared.uses_models and self.evaluations <= p.ARCHIVED_LOCAL * self._n:
+            self._shared.archive.add(evaluations, evaluations.constraints)
         solver.tell(evaluations)
         self.evaluations += len(evaluations)
         if not solver.done:
@@ -113,6 +114,6 @@ class LocalArm(Arm):
             if self.lacks_constraints:
                 self._solver.skip_start()
         else:
-            shares = self._rng.random(self._n) if self.runs else self._near_the_middle()
-            self._solver.start(self._cube.to_box(shares), None)
+            unit_point = self._rng.random(self._n) if self.runs else self._point_near_middle()
+            self._solver.start(self._cube.to_box(unit_point), None)
         self.runs += 1

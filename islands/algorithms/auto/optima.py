@@ -1,4 +1,4 @@
-"""An island's own memespace: the best point, and good local optima that lie apart."""
+"""The store of an island's best point, and of good local optima that lie apart from each other."""
 
 import bisect
 
@@ -20,32 +20,33 @@ class Optima(Stateful):
         self.best_point: Floats = np.empty(0)
         self.best = FAILED
         self.kept = Sample.empty(cube.dimension)
-        """From best to worst."""
+        """The optima, from best to worst."""
 
-    def see(self, point: Floats, score: Score) -> bool:
-        """True if it is the new best."""
+    def update_best(self, point: Floats, score: Score) -> bool:
+        """Keep the point if it is better than the best, and return whether it is."""
         if score < self.best:
             self.best_point, self.best = point.copy(), score
             return True
         return False
 
-    def apart(self, points: Floats, point: Floats) -> np.ndarray:
+    def are_apart(self, points: Floats, point: Floats) -> np.ndarray:
+        """Return for each of `points` whether it is far enough from `point` to be another optimum."""
         offsets = (points / 2 - point / 2) / self._cube.width
         return np.asarray(np.vecdot(offsets, offsets) > len(point) * (p.OPTIMA_DISTANCE / 2) ** 2)
 
     def add(self, point: Floats, score: Score) -> None:
-        """Keep where a search ended, unless a better point is kept nearby."""
+        """Keep the point at which a search ended, unless a better point is kept nearby."""
         if score == FAILED:
             return
-        near = ~self.apart(self.kept.points, point)
+        near = ~self.are_apart(self.kept.points, point)
         rank = bisect.bisect_right(range(len(self.kept)), score, key=self.kept.score)
         if near[:rank].any():
             return
         kept = Sample.joined([self.kept.take(~near), Sample.of(point, score)])
         self.kept = kept.take(kept.order()[: p.STORED_OPTIMA])
 
-    def pair(self) -> Floats:
-        """Two different optima, the better ones more often and the better one first, in the unit cube."""
-        chances = 1 / (2 + np.arange(len(self.kept)))
+    def draw_pair(self) -> Floats:
+        """Draw two different optima, the better ones more often. Return them in the unit cube, the better one first."""
+        chances = 1 / (p.OPTIMA_RANK_OFFSET + np.arange(len(self.kept)))
         rows = np.sort(self._rng.choice(len(chances), 2, replace=False, p=chances / chances.sum()))
         return self._cube.from_box(self.kept.points[rows])

@@ -7,21 +7,21 @@ from ...evaluation.sample import FAILED
 from ...serialization import Floats
 from .. import parameters as p
 from ..de import DE, DifferentialEvolution
-from .arm import Commons
+from .arm import SharedState
 from .cmaes_arm import LABEL_STRIDE, CMAESArm, Start
 
 
 class WideArm(CMAESArm):
-    """Runs over the whole box with growing populations, which see through ever deeper ripples.
+    """Runs CMA-ES over the whole box, with growing populations that average over ever deeper ripples.
 
     Islands that share their evaluations make each guided run together.
     """
 
-    patient = True
+    keeps_slow_leader = True
 
     def hear(self, label: int, count: int) -> None:
-        """Another island has had results in its run with this label. If that is a later run, join it."""
-        if label > self.guided.label and self._commons.uses_models and (self.is_guided or not self.runs):
+        """Count results that another island has had in its run with this label. If that is a later run, join it."""
+        if label > self.guided.label and self._shared.uses_models and (self.is_guided or not self.runs):
             if self.runs and not self.guided.done:
                 self._optima.add(self._cube.to_box(self.guided.point), self.guided.best)
             self.runs = label // LABEL_STRIDE
@@ -32,15 +32,15 @@ class WideArm(CMAESArm):
     def estimate(self) -> Floats | None:
         return self._cube.to_box(self.run.centre()) if self.runs and self.run.generation else None
 
-    def _builds_on_all(self) -> bool:
+    def _models_use_all_points(self) -> bool:
         return not self.runs
 
-    def _portion(self) -> int:
-        return -(-super()._portion() // (self._context.place[1] if self._context.shares else 1))
+    def _draw_count(self) -> int:
+        return -(-super()._draw_count() // (self._context.place[1] if self._context.shares else 1))
 
-    def _plan(self) -> Start:
+    def _choose_start(self) -> Start:
         if self.is_guided:
-            mean = self._rng.random(self._n) if self.runs else self._best_or_any()
+            mean = self._rng.random(self._n) if self.runs else self._best_or_random_point()
             steps = np.where(self._context.integer, p.WIDE_INTEGER_STEP, p.WIDE_STEP)
             return mean, steps, p.GUIDED_GROWTH ** (self.runs % p.WIDE_CYCLE)
         first = min(p.FIRST_WIDE, p.FIRST_WIDE_PER_VARIABLE * max(2, self._n))
@@ -52,15 +52,17 @@ class NarrowArm(CMAESArm):
 
     AROUND, BETWEEN, ELSEWHERE, AGAIN = range(4)
 
-    def __init__(self, commons: Commons, number: int) -> None:
-        super().__init__(commons, number)
+    def __init__(self, shared: SharedState, number: int) -> None:
+        super().__init__(shared, number)
         self.kind = self.AROUND
         self.step = self.best_step = p.FIRST_NARROW_STEP
+        """The step of the last run, and that of the run which has done best."""
         self.best_score = FAILED
         self.reprises = 0
+        """The number of runs that have used the best step again."""
 
-    def _plan(self) -> Start:
-        rng, best = self._rng, self._best_or_any()
+    def _choose_start(self) -> Start:
+        rng, best = self._rng, self._best_or_random_point()
         if not self.runs:
             return best, self.step, 1
         possible = [True, len(self._optima.kept) >= 2, True, self.runs >= p.AGAIN_AFTER]
@@ -77,13 +79,13 @@ class NarrowArm(CMAESArm):
         self.step = 10 ** rng.uniform(*p.NARROW_EXPONENTS)
         return best if self.kind == self.AROUND else rng.random(self._n), self.step, multiple
 
-    def _builds_on_all(self) -> bool:
+    def _models_use_all_points(self) -> bool:
         return self.kind == self.AROUND
 
     def _between(self) -> tuple[Floats, Floats]:
-        """Along the line between two optima, or at a corner of the box that they span."""
+        """Return a start and its steps, on the line between two optima or at a corner of the box that they span."""
         rng = self._rng
-        better, other = self._optima.pair()
+        better, other = self._optima.draw_pair()
         gaps = np.abs(other - better)
         steps = (gaps + p.MEAN_GAP_SHARE * gaps.mean() + p.BETWEEN_LEAST_GAP) * rng.uniform(*p.BETWEEN_STEPS)
         self.step = float(steps.mean())
@@ -96,10 +98,10 @@ class NarrowArm(CMAESArm):
 
 
 class EvolutionArm(CMAESArm):
-    """Differential evolution picks a basin, and CMA-ES goes down it, which the evolution is slow to do."""
+    """Differential evolution picks a basin, and CMA-ES then descends into it, which the evolution is slow to do."""
 
-    def __init__(self, commons: Commons, number: int) -> None:
-        super().__init__(commons, number)
+    def __init__(self, shared: SharedState, number: int) -> None:
+        super().__init__(shared, number)
         (fewest, more, most), (generations, longest) = p.EVOLUTION_POPULATION, p.EVOLUTION_GENERATIONS
         self.evolution = DifferentialEvolution(DE(population=min(most, fewest + more * self._n)), self._context)
         self._fewest_generations = min(longest, generations * self._n)
@@ -123,12 +125,12 @@ class EvolutionArm(CMAESArm):
         else:
             super()._learn(evaluations)
 
-    def _plan(self) -> Start:
-        """At the best member, with steps that are a part of the way to the next best."""
+    def _choose_start(self) -> Start:
+        """Start at the best member, with steps that are a part of the way to the next best members."""
         leaders = self.evolution.pool[self.evolution.ranking[: p.EVOLUTION_LEADERS]]
         gaps = np.sqrt(np.square(leaders[1:] - leaders[0]).mean(axis=0))
         share = p.EVOLUTION_STEP * p.EVOLUTION_STEP_RANGE ** self._rng.uniform(-1, 1)
-        steps = (gaps + p.MEAN_GAP_SHARE * gaps.mean() + 1e-9) * share
+        steps = (gaps + p.MEAN_GAP_SHARE * gaps.mean() + p.EVOLUTION_LEAST_GAP) * share
         return leaders[0], steps, min(p.EVOLUTION_FINAL_POPULATION, self._n)
 
     def _end_run(self) -> None:

@@ -17,7 +17,7 @@ from .variation import Pool, Variation
 
 
 @dataclass
-class Commons:
+class SharedState:
     """What the arms of one island share."""
 
     context: Context
@@ -47,8 +47,8 @@ class FrontArm(Stateful, ABC):
     """What its points are credited to."""
     fixed = ("name",)
 
-    def __init__(self, commons: Commons) -> None:
-        self._commons, self._context, self._elite = commons, commons.context, commons.elite
+    def __init__(self, shared: SharedState) -> None:
+        self._shared, self._context, self._elite = shared, shared.context, shared.elite
         self._cube = UnitCube(self._context.lower, self._context.upper)
         self._n, self._rng = self._cube.dimension, self._context.rng
 
@@ -80,8 +80,8 @@ class SampleArm(FrontArm):
 
     name = "sample"
 
-    def __init__(self, commons: Commons) -> None:
-        super().__init__(commons)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         sharers = self._context.place[1] if self._context.shares else 1
         self._size = -(-(min(self._n, p.MOST_SAMPLE) + p.SAMPLE) // sharers)
         self.given = 0
@@ -92,11 +92,11 @@ class SampleArm(FrontArm):
 
     @property
     def is_needed(self) -> bool:
-        known = len(self._commons.archive.sample) + len(self._elite.members)
+        known = len(self._shared.archive.sample) + len(self._elite.members)
         return not len(self._elite.members) or max(self.given, known // 2) < self._size
 
     def ask(self) -> tuple[Floats, int]:
-        count = 1 if self._commons.goes_singly else self._size
+        count = 1 if self._shared.goes_singly else self._size
         reach = p.SAMPLE_REACH if self.given < self._size else min(0.5, self._rng.uniform(p.SAMPLE_REACH, 0.75))
         self.given += count
         return self._cube.to_box(0.5 + reach * self._rng.uniform(-1, 1, (count, self._n))), 0
@@ -107,19 +107,19 @@ class EvolutionArm(FrontArm):
 
     name = "evolution"
 
-    def __init__(self, commons: Commons, operator: str) -> None:
-        super().__init__(commons)
+    def __init__(self, shared: SharedState, operator: str) -> None:
+        super().__init__(shared)
         self._operator = operator
 
     def ask(self) -> tuple[Floats, int]:
-        commons = self._commons
-        if commons.uses_models:
-            count = 1 if commons.goes_singly else p.MODELLED_BATCH
+        shared = self._shared
+        if shared.uses_models:
+            count = 1 if shared.goes_singly else p.MODELLED_BATCH
         else:
-            count = min(max(int(p.BATCH_SHARE * commons.evaluations), p.BATCH[0]), p.BATCH[1])
+            count = min(max(int(p.BATCH_SHARE * shared.evaluations), p.BATCH[0]), p.BATCH[1])
         return self._cube.to_box(
-            commons.variation.offspring(self._operator, self._pool(), self._elite.parents(count))
+            shared.variation.offspring(self._operator, self._pool(), self._elite.parents(count))
         ), 0
 
     def tell(self, number: int, evaluations: Evaluations, gains: Floats) -> None:
-        self._commons.variation.learn(self._operator, gains)
+        self._shared.variation.learn(self._operator, gains)

@@ -8,8 +8,8 @@ import numpy as np
 from ...evaluation.sample import Sample
 from ...serialization import Floats
 from ..parameters import FEWEST_FITTED, NUGGETS
-from ..surrogate.forms import Forms, are_usable, limits_to_model
 from ..surrogate.kernel import KernelModel
+from ..surrogate.transforms import Transforms, are_usable, constraints_to_model
 
 
 class NoModelError(Exception):
@@ -21,8 +21,8 @@ class FrontModel:
 
     def __init__(self, known: Sample, constraints: Floats, attend: Callable[[], object]) -> None:
         assert known.objectives is not None
-        self._works = np.logical_and.reduce([are_usable(column) for column in known.objectives.T])
-        rows = np.flatnonzero(self._works)
+        self._is_usable = np.logical_and.reduce([are_usable(column) for column in known.objectives.T])
+        rows = np.flatnonzero(self._is_usable)
         if len(measured := rows[np.isfinite(constraints[rows]).all(axis=1)]) > len(rows) / 2:
             rows = measured  # migrants and known points come without their constraints
         lengths = np.vecdot(known.points, known.points)
@@ -30,21 +30,25 @@ class FrontModel:
         if not 0 < self.radius < math.inf:
             raise NoModelError
         self._near, self._lengths = known.points, lengths
-        limits = limits_to_model(known.violations[rows], constraints[rows])
+        limits = constraints_to_model(known.violations[rows], constraints[rows])
         limits = limits / (np.abs(limits).mean(axis=0) + 1e-300)
-        self._forms = [Forms(column) for column in known.objectives[rows].T]
-        if not all(np.isfinite(table).all() for table in (limits, *(forms.table for forms in self._forms))):
+        self._transforms = [Transforms(column) for column in known.objectives[rows].T]
+        if not all(
+            np.isfinite(table).all() for table in (limits, *(transforms.table for transforms in self._transforms))
+        ):
             raise NoModelError
         self._kernel = KernelModel(known.points[rows] / self.radius)
         attend()
         self._kernel.decompose()
-        self._chosen, nuggets, guesses = zip(
-            *(forms.select(self._kernel, attend) for forms in self._forms), strict=True
+        self._chosen, nuggets, predictions = zip(
+            *(transforms.select(self._kernel, attend) for transforms in self._transforms), strict=True
         )
         self._errors = np.zeros(known.objectives.shape)
         """At each evaluation, if it is predicted from the others."""
-        self._errors[rows] = abs(self._values(np.column_stack(guesses)) - known.objectives[rows])
-        targets = [forms.table[:, form] for forms, form in zip(self._forms, self._chosen, strict=True)]
+        self._errors[rows] = abs(self._values(np.column_stack(predictions)) - known.objectives[rows])
+        targets = [
+            transforms.table[:, transform] for transforms, transform in zip(self._transforms, self._chosen, strict=True)
+        ]
         self._kernel.fit(np.column_stack([*targets, limits]), np.array([*nuggets, *[NUGGETS[0]] * limits.shape[1]]))
 
     def predict(self, points: Floats, caution: float) -> tuple[Floats, Floats, Floats]:
@@ -52,14 +56,14 @@ class FrontModel:
 
         The search picks the points at which the model is too hopeful, so `caution` adds a share of its error there.
         """
-        guesses, squares = self._kernel.predict(points / self.radius), self._lengths - 2 * points @ self._near.T
-        nearest, violations = squares.argmin(axis=1), np.maximum(guesses[:, len(self._forms) :], 0).sum(axis=1)
+        predictions, squares = self._kernel.predict(points / self.radius), self._lengths - 2 * points @ self._near.T
+        nearest, violations = squares.argmin(axis=1), np.maximum(predictions[:, len(self._transforms) :], 0).sum(axis=1)
         return (
-            self._values(guesses) + caution * self._errors[nearest],
-            np.where(self._works[nearest], violations, np.inf),
+            self._values(predictions) + caution * self._errors[nearest],
+            np.where(self._is_usable[nearest], violations, np.inf),
             np.sqrt(np.abs(squares.min(axis=1) + np.vecdot(points, points))),
         )
 
-    def _values(self, guesses: Floats) -> Floats:
-        columns = zip(self._forms, self._chosen, guesses.T, strict=False)
-        return np.column_stack([forms.values(form, column) for forms, form, column in columns])
+    def _values(self, predictions: Floats) -> Floats:
+        columns = zip(self._transforms, self._chosen, predictions.T, strict=False)
+        return np.column_stack([transforms.values(transform, column) for transforms, transform, column in columns])

@@ -9,9 +9,9 @@ from ...evaluation.record import Evaluations
 from ...serialization import Floats, Indices
 from ..bounds import without_float_warnings
 from ..surrogate.kernel import one_thread
-from ..surrogate.options import Options
+from ..surrogate.options import OptionChances
 from . import parameters as p
-from .arm import Commons, FrontArm
+from .arm import FrontArm, SharedState
 from .model import FrontModel, NoModelError
 from .variation import OPERATORS, Pool, new_rows
 
@@ -24,10 +24,9 @@ class ModelArm(FrontArm):
 
     name = "model"
 
-    def __init__(self, commons: Commons) -> None:
-        super().__init__(commons)
-        self._options = Options(self._context)
-        self._ordered = np.setdiff1d(np.arange(self._n), self._options.axes)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
+        self._options = OptionChances(self._context)
         self.points, self.promises = np.empty((0, self._n)), np.empty((0, self._context.objectives))
         """Those that are chosen and not yet told, in the unit cube, with their predicted objectives."""
         self.numbers: Indices = np.empty(0, np.intp)
@@ -37,16 +36,16 @@ class ModelArm(FrontArm):
     @property
     def floor(self) -> float:
         """Nothing else is as good at first."""
-        return super().floor + p.OPENING_SHARE * math.exp(-self._commons.evaluations / (p.OPENING_LASTS * self._n))
+        return super().floor + p.OPENING_SHARE * math.exp(-self._shared.evaluations / (p.OPENING_LASTS * self._n))
 
     @property
     def is_ready(self) -> bool:
-        return self._commons.uses_models
+        return self._shared.uses_models
 
     def ask(self) -> tuple[Floats, int]:
         if self.numbers.all():
-            self._choose(max(p.PROPOSED, int(p.PROPOSED_SHARE * self._commons.pace.workers)))
-        rows = np.flatnonzero(self.numbers == 0)[: 1 if self._commons.goes_singly else None]
+            self._choose(max(p.PROPOSED, int(p.PROPOSED_SHARE * self._shared.pace.workers)))
+        rows = np.flatnonzero(self.numbers == 0)[: 1 if self._shared.goes_singly else None]
         self.numbers[rows] = self.batches = self.batches + 1
         return self._cube.to_box(self.points[rows]), self.batches
 
@@ -61,13 +60,13 @@ class ModelArm(FrontArm):
             with one_thread():
                 points, promises = self._evolve(pool, count)
         except (NoModelError, np.linalg.LinAlgError):
-            points = self._commons.variation.offspring("gaussian", pool, self._elite.parents(1))
+            points = self._shared.variation.offspring("gaussian", pool, self._elite.parents(1))
             promises = np.full((1, self._context.objectives), math.inf)
         self.points, self.promises = np.vstack([self.points, points]), np.vstack([self.promises, promises])
         self.numbers = np.append(self.numbers, np.zeros(len(points), np.intp))
 
     def _evolve(self, members: Pool, count: int) -> tuple[Floats, Floats]:
-        elite, commons = self._elite, self._commons
+        elite, shared = self._elite, self._shared
         origin = self._features(members.points[elite.parents(1)])
         model, reach = self._fit(origin)
         parents = elite.parents(p.DIRECTIONS)
@@ -78,14 +77,12 @@ class ModelArm(FrontArm):
         caution = self._rng.choice(p.CAUTION)
         points, promises, violations = self.points[:0], self.promises[:0], np.empty(0)
         for _ in range(p.GENERATIONS):
-            commons.pace.attend()
-            drawn = [
-                commons.variation.offspring(own, pool, self._rng.choice(parents, p.OFFSPRING)) for own in OPERATORS
-            ]
+            shared.pace.attend()
+            drawn = [shared.variation.offspring(own, pool, self._rng.choice(parents, p.OFFSPRING)) for own in OPERATORS]
             new = self._distinct(np.vstack(drawn), np.vstack([self.points, points]))
-            guesses, excesses, distances = model.predict(self._features(new) - origin, caution)
-            usable = (distances >= least) & np.isfinite(guesses).all(axis=1)
-            points, promises = np.vstack([points, new[usable]]), np.vstack([promises, guesses[usable]])
+            predictions, excesses, distances = model.predict(self._features(new) - origin, caution)
+            usable = (distances >= least) & np.isfinite(predictions).all(axis=1)
+            points, promises = np.vstack([points, new[usable]]), np.vstack([promises, predictions[usable]])
             if not len(violations := np.append(violations, excesses[usable])):
                 continue
             rows = self._best(promises, violations, reaches, max(count, p.SURVIVORS))
@@ -99,21 +96,21 @@ class ModelArm(FrontArm):
 
     def _fit(self, origin: Floats) -> tuple[FrontModel, float]:
         """Also gives the square of the distance within which it has all evaluations."""
-        archive = self._commons.archive
+        archive = self._shared.archive
         if archive.sample.objectives is None:
             raise NoModelError
         offsets = self._features(archive.sample.points) - origin
         lengths = np.vecdot(offsets, offsets)
         rows = lengths.argsort(kind="stable")[: p.TRAINING]
         known = replace(archive.sample.take(rows), points=offsets[rows])
-        return FrontModel(known, archive.constraints[rows], self._commons.pace.attend), lengths[rows[-1]]
+        return FrontModel(known, archive.constraints[rows], self._shared.pace.attend), lengths[rows[-1]]
 
     def _features(self, points: Floats) -> Floats:
         """What a model sees of points. Any two options of a choice are equally far apart."""
         points = self._cube.rounded(points, self._context.integer)
         if not len(self._options.axes):
             return points
-        return np.hstack([points[:, self._ordered], p.OPTION_DISTANCE * self._options.marks(points)])
+        return np.hstack([points[:, self._options.ordered_axes], p.OPTION_DISTANCE * self._options.one_hot(points)])
 
     def _distinct(self, new: Floats, chosen: Floats) -> Floats:
         """Without those that are the same to the objective as an earlier one."""

@@ -8,13 +8,13 @@ from ...evaluation.pareto import spread_evenly
 from ...evaluation.record import Evaluations
 from ...evaluation.sample import Sample
 from ...serialization import Floats, State
-from ..auto.portfolio import Auto, Portfolio
-from ..bounds import UnitCube
-from ..parameters import GENERATION_SIZE, MOST_MODELLED_VARIABLES
-from ..search import Context, Emigrant, Pace, Proposal, Replaced, Search
-from ..surrogate.archive import NO_RUN, Archive
+from ..auto.portfolio import Auto, BasePortfolio, Portfolio
+from ..parameters import MOST_MODELLED_VARIABLES
+from ..search import Context, Emigrant, Pace, Proposal, Replaced
+from ..state import StatefulList
+from ..surrogate.archive import NO_RUN
 from . import parameters as p
-from .arm import Commons, EvolutionArm, FrontArm, SampleArm
+from .arm import EvolutionArm, FrontArm, SampleArm, SharedState
 from .elite import Elite
 from .model_arm import ModelArm
 from .scalar_arms import DescentArm, PortfolioArm, SweepArm
@@ -24,36 +24,33 @@ _KEY_STRIDE = 64
 """A batch's key is its arm, plus this many times the number that the arm has given it."""
 
 
-class FrontPortfolio(Search):
+class FrontPortfolio(BasePortfolio):
     """Moves the budget towards the arms that have lately gained the most hypervolume for each evaluation."""
 
-    Settings = Auto
-    concurrent = has_news = finds_fronts = True
+    finds_fronts = True
     usual_migrants = p.MIGRANTS
     state_version = 1 + Portfolio.state_version  # its arms hold such searches
-    fixed = ("population", "arms")
 
     def __init__(self, settings: Auto, context: Context) -> None:
         super().__init__(settings, context)
-        self._cube = UnitCube(context.lower, context.upper)
-        self.elite, self.variation, self.archive = Elite(context), Variation(context), Archive(context)
-        self._commons = commons = Commons(context, self.elite, self.variation, self.archive)
-        self._sample = SampleArm(commons)
-        self.arms: list[FrontArm] = [
+        self.elite, self.variation = Elite(context), Variation(context)
+        self._shared = shared = SharedState(context, self.elite, self.variation, self.archive)
+        self._sample = SampleArm(shared)
+        arms = [
             self._sample,
-            ModelArm(commons),
-            PortfolioArm(commons),
-            *(EvolutionArm(commons, operator) for operator in OPERATORS),
-            *(PortfolioArm(commons, end) for end in range(context.objectives)),
-            DescentArm(commons),
-            SweepArm(commons),
+            ModelArm(shared),
+            PortfolioArm(shared),
+            *(EvolutionArm(shared, operator) for operator in OPERATORS),
+            *(PortfolioArm(shared, end) for end in range(context.objectives)),
+            DescentArm(shared),
+            SweepArm(shared),
         ]
+        self.arms = StatefulList[FrontArm](arms)
         self.clocks = np.array([math.inf, *(1 / arm.floor for arm in self.arms[1:])])
         """Each arm's evaluations, divided by its share at the time. The one that is behind goes next."""
         self.now = 0.0
         """The clock of the arm that went last. One that could not go does not fall further behind."""
         self.gains, self.costs = np.zeros((2, len(self.arms)))
-        self.evaluations = self.generation_evals = 0
         self.has_constraints = False
         self.sent: Floats = np.empty(0)
         """The first objective of each member at the last emigration."""
@@ -96,17 +93,11 @@ class FrontPortfolio(Search):
             self.gains[index] += min(gains.sum(), p.FARTHEST)
             self.costs[index] += count
         self.arms[index].tell(number, evaluations, gains)
-        self.generation_evals += count
-        # Islands that take turns must hear from each other after every batch.
-        is_turn = self._context.shares and self._commons.uses_models and self._pace.workers == 1
-        if self.generation_evals < GENERATION_SIZE and not is_turn:
-            return False
-        self.generation_evals = 0
-        return True
+        return self._ends_generation(count, self._shared.uses_models)
 
     def news(self, key: int, evaluations: Evaluations) -> int | None:
         """While it uses models, every evaluation is of use to every island."""
-        return NO_RUN if self._commons.uses_models else None
+        return NO_RUN if self._shared.uses_models else None
 
     def hear(self, topic: int, sample: Sample, constraints: Floats) -> None:
         self._learn(sample, constraints)
@@ -126,24 +117,19 @@ class FrontPortfolio(Search):
 
     def immigrate(self, migrants: Sample, replace: Replaced) -> None:
         self.elite.add(migrants)
-        if self._commons.uses_models:
+        if self._shared.uses_models:
             self.archive.add(migrants.take(~self.archive.has(migrants.points)))
 
     def optima(self) -> Sample:
         members = self.elite.members
         return members.take(spread_evenly(self.elite.objectives, p.MIGRANTS)) if self.elite.is_feasible else members
 
-    def state(self) -> State:
-        return super().state() | {"arms": [arm.state() for arm in self.arms]}
-
     def restore(self, state: State) -> None:
-        for arm, own in zip(self.arms, state["arms"], strict=True):
-            arm.restore(own)
-        super().restore({name: value for name, value in state.items() if name != "arms"})
+        super().restore(state)
         self._update_commons()
 
     def _learn(self, sample: Sample, constraints: Floats) -> Floats:
-        if self._commons.uses_models:
+        if self._shared.uses_models:
             self.archive.add(sample, constraints)
         self.evaluations += len(sample)
         self.has_constraints |= bool(constraints.size)
@@ -151,7 +137,7 @@ class FrontPortfolio(Search):
         return self.elite.add(sample)
 
     def _update_commons(self) -> None:
-        commons, n, budget = self._commons, self._cube.dimension, self._context.max_evals
+        shared, n, budget = self._shared, self._cube.dimension, self._context.max_evals
         is_small = self.evaluations < p.MODELLED_OPENING * n if budget is None else budget <= p.MODELLED_BUDGET
-        commons.uses_models = n <= MOST_MODELLED_VARIABLES and (is_small or self._pace.is_slow)
-        commons.pace, commons.evaluations, commons.has_constraints = self._pace, self.evaluations, self.has_constraints
+        shared.uses_models = n <= MOST_MODELLED_VARIABLES and (is_small or self._pace.is_slow)
+        shared.pace, shared.evaluations, shared.has_constraints = self._pace, self.evaluations, self.has_constraints

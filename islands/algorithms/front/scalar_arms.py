@@ -16,7 +16,7 @@ from ..local.coordinate import CoordinateSweep
 from ..local.descent import Descent
 from ..search import Pace
 from . import parameters as p
-from .arm import Commons, FrontArm
+from .arm import FrontArm, SharedState
 
 _LIVES = 64
 """A batch's number tells so many of an arm's searches apart, since that of an earlier one may come back late."""
@@ -27,8 +27,8 @@ _NO_BUDGET = 2**62
 class ScalarArm(FrontArm):
     """Keeps the scale with which a search began, since its values must not change under it."""
 
-    def __init__(self, commons: Commons, end: int | None = None) -> None:
-        super().__init__(commons)
+    def __init__(self, shared: SharedState, end: int | None = None) -> None:
+        super().__init__(shared)
         self.end = end
         """The objective whose best it is after, if it is after an end of the front."""
         self._inner = dataclasses.replace(self._context, objectives=1, shares=False, max_evals=_NO_BUDGET)
@@ -68,8 +68,8 @@ class PortfolioArm(ScalarArm):
     It looks for the global minimum of that sum, whereas the other arms stay near the front that is known.
     """
 
-    def __init__(self, commons: Commons, end: int | None = None) -> None:
-        super().__init__(commons, end)
+    def __init__(self, shared: SharedState, end: int | None = None) -> None:
+        super().__init__(shared, end)
         self.name, self._sharers = ("middle", 1) if end is None else ("ends", self._context.objectives)
         self.search, self.lives = Portfolio(Auto(), self._inner), 0
 
@@ -96,9 +96,9 @@ class PortfolioArm(ScalarArm):
             self.search.tell(key, self._scalarised(evaluations))
 
     def _set_pace(self) -> None:
-        workers, _, attend = self._commons.pace
+        workers, _, attend = self._shared.pace
         self.search.set_pace(
-            Pace(max(min(2, workers), int(p.WORKER_SHARE * workers)), self._commons.uses_models, attend)
+            Pace(max(min(2, workers), int(p.WORKER_SHARE * workers)), self._shared.uses_models, attend)
         )
 
 
@@ -107,8 +107,8 @@ class LocalArm(ScalarArm):
 
     solver: LocalSearch
 
-    def __init__(self, commons: Commons) -> None:
-        super().__init__(commons)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self.spent, self.is_waiting = 0, False
 
     @property
@@ -134,7 +134,7 @@ class LocalArm(ScalarArm):
     def _start(self) -> None:
         start = self._take_scale()
         self.solver.start(start.points[0], start.score(0))
-        if not self._commons.has_constraints:
+        if not self._shared.has_constraints:
             self.solver.skip_start()
 
 
@@ -146,14 +146,14 @@ class DescentArm(LocalArm):
 
     name = "descents"
 
-    def __init__(self, commons: Commons) -> None:
-        super().__init__(commons)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self.solver, self.goal = Descent(self._inner), np.zeros(self._context.objectives)
         self.runs = 0
 
     @property
     def floor(self) -> float:
-        if self._commons.has_constraints:
+        if self._shared.has_constraints:
             return p.CONSTRAINED_FLOOR
         return p.END_FLOOR if self.runs <= len(self.goal) else super().floor
 
@@ -199,13 +199,13 @@ class SweepArm(LocalArm):
 
     name = "sweep"
 
-    def __init__(self, commons: Commons) -> None:
-        super().__init__(commons)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self.solver, self.weights = CoordinateSweep(self._inner), np.ones(self._context.objectives)
 
     @property
     def is_ready(self) -> bool:
-        return super().is_ready and not self._commons.is_early
+        return super().is_ready and not self._shared.is_early
 
     def _start(self) -> None:
         """The first is for the middle. The same sweep from the same point would find nothing new."""

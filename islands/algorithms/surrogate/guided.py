@@ -14,23 +14,24 @@ from ..search import Context
 from .archive import NO_RUN, Archive
 from .kernel import one_thread
 from .local_model import LocalModel, training_size
-from .options import Options
+from .options import OptionChances
 
 
 class GuidedRun(CMAESRun):
     """A run that gives points one at a time, and learns from whichever have come back, whoever drew them.
 
-    Its results go into the archive under its `label`. After `count` has been told of enough, it `is_due` to `advance`.
+    Take points from `draw`, put their results into the archive under the run's `label`, and report their number to
+    `count`. Once the run `is_due`, call `advance`.
     """
 
     def __init__(self, context: Context, archive: Archive) -> None:
         super().__init__(len(context.lower), context.rng)
         self._context, self._cube, self._archive = context, UnitCube(context.lower, context.upper), archive
-        self.options = Options(context)
-        self._ordered = np.setdiff1d(np.arange(self._n), self.options.axes)
+        self.options = OptionChances(context)
+        self._ordered = self.options.ordered_axes
         self.label = NO_RUN
         self.uses_all = False
-        """Whether its models see the whole archive. Other runs' optima would pull a new start back to them."""
+        """Whether its models see the whole archive. Other runs' optima can then pull it back to them."""
 
     def start(self, mean: Floats, steps: Floats | float, population: int, least_steps: Floats | None = None) -> None:
         super().start(mean, steps, population, least_steps)
@@ -38,10 +39,13 @@ class GuidedRun(CMAESRun):
         self.mean, self.average = mean.copy(), mean.copy()
         self.first_population, self.growth = population, 1.0
         self.fresh = self.own = self.pending = self.flat_generations = 0
-        """The results since the last generation, those of them that this island drew, and its points under way."""
-        self.boldness, self.was_led, self.level = 1.0, False, self.best
-        """A model may rank well and still lead astray, so it gets fewer generations if real values do not fall."""
+        """The results since the last generation, those of them that this island drew, and its pending points."""
+        self.boldness = 1.0
+        """The share of its generations that a model gets. It may rank well and still mislead, which lowers this."""
+        self.was_led, self.level = False, self.best
+        """Whether a model has moved the run since the last real generation, and a good score of that generation."""
         self.candidate: Floats | None = None
+        """The model's minimum, which is the next point to be given."""
 
     def draw(self, count: int) -> Floats:
         points = self._drawn(count)
@@ -51,13 +55,14 @@ class GuidedRun(CMAESRun):
         return points
 
     def count(self, results: int, are_own: bool) -> None:
+        """Note that so many results are in the archive. `are_own` is False if another island drew their points."""
         self.fresh += results
         if are_own:
             self.own, self.pending = self.own + results, self.pending - results
 
     @property
     def is_due(self) -> bool:
-        """With many workers, a generation is about one point for each of them."""
+        """Whether enough results are back for a generation. With many workers, that is about one for each."""
         return self.fresh >= self.population and self.own >= self.pending
 
     @without_float_warnings
@@ -71,12 +76,12 @@ class GuidedRun(CMAESRun):
             try:
                 self._learn(results)
                 if not self.done:
-                    self._follow(self._fit(len(results), attend), attend)
+                    self._evolve_on_model(self._fit(len(results), attend), attend)
             except np.linalg.LinAlgError:
-                self.done = True  # it has shrunk to nothing
+                self.done = True  # the distribution has shrunk to nothing
 
     def centre(self) -> Floats:
-        """An average of its last means. Draws cannot pass a wall, so one that is near a wall belongs on it."""
+        """Return an average of its last means. Draws cannot pass a bound, so a mean near a bound is put on it."""
         near = self.sigma * self.scales * self._deviations()
         snapped = np.where(self.average < near, 0.0, np.where(1 - self.average < near, 1.0, self.average))
         return self.options.put_likeliest_into(np.where(near < p.BOUND_SNAP_STEP, snapped, self.average))
@@ -96,7 +101,7 @@ class GuidedRun(CMAESRun):
         self.flat_generations = 0 if best.gains_on(poor, p.LEAST_GAIN) else self.flat_generations + 1
         self.done |= self.flat_generations >= p.FLAT_GENERATIONS
 
-    def _keep_up_with_noise(self, trust: float) -> None:
+    def _adapt_to_noise(self, trust: float) -> None:
         """Where noise hides the ranking, use more points, and spread them until their values differ again."""
         if self._context.noisy:
             trust = max(trust, 0.0)
@@ -106,8 +111,9 @@ class GuidedRun(CMAESRun):
                 self.sigma *= math.exp(p.NOISY_WIDENING * max(0.0, p.NOISY_TRUST - trust))
         self.average += (self.mean - self.average) * (1 if trust > p.NOISY_TRUST else p.AVERAGING)
 
-    def _follow(self, model: LocalModel, attend: Callable[[], object]) -> None:
-        self._keep_up_with_noise(model.trust)
+    def _evolve_on_model(self, model: LocalModel, attend: Callable[[], object]) -> None:
+        """Make generations on the model, and more of them the better it predicts."""
+        self._adapt_to_noise(model.trust)
         if model.trust < 0:
             return
         least = p.NOISY_LEAST_TRUST if self._context.noisy else p.LEAST_TRUST
@@ -126,13 +132,13 @@ class GuidedRun(CMAESRun):
             self._choose_candidate(model)
 
     def _choose_candidate(self, model: LocalModel) -> None:
-        """The model's minimum is the first point to be evaluated."""
+        """Look for the model's minimum, which is the first point to be evaluated."""
         mean, count = self.options.put_likeliest_into(self.mean.copy()), len(self._ordered)
         steps = model.newton_steps(self._features(mean[None])[0], count)
         points = np.repeat(mean[None], len(steps) + 1, axis=0)
         points[1:, self._ordered] += steps @ self._colouring
         if np.isfinite(points).all():
-            points = self._inside(points)
+            points = self._into_cube(points)
             points[:, self.options.axes] = mean[self.options.axes]
             if self._context.integer.any():
                 points = np.vstack([points, self._drawn(p.MODEL_POPULATION)])
@@ -151,20 +157,20 @@ class GuidedRun(CMAESRun):
         return LocalModel(known, archive.constraints[rows], size, fresh, attend)
 
     def _features(self, points: Floats) -> Floats:
-        """What the last model sees of points: their offsets in the shape of the distribution, and their options."""
+        """Return the last model's inputs: the points' offsets in units of the distribution, and their options."""
         offsets = (self._cube.rounded(points, self._context.integer)[:, self._ordered] - self._origin) @ self._whitening
         if not len(self.options.axes):
             return np.asarray(offsets)
-        return np.hstack([offsets, p.OPTION_DISTANCE * self.options.marks(points)])
+        return np.hstack([offsets, p.OPTION_DISTANCE * self.options.one_hot(points)])
 
     def _root(self) -> Floats:
         return _symmetric_root(self.covariance)
 
     def _drawn(self, count: int) -> Floats:
         moves = self._rng.standard_normal((count, self._n)).dot(self.root)
-        return self.options.draw_into(self._inside(self.mean + moves * (self.sigma * self.scales)))
+        return self.options.draw_into(self._into_cube(self.mean + moves * (self.sigma * self.scales)))
 
-    def _inside(self, points: Floats) -> Floats:
+    def _into_cube(self, points: Floats) -> Floats:
         """Move points into the cube along the distribution's shape. Clipping would take them out of a narrow valley."""
         rows, deviations = np.arange(len(points)), self.scales * self._deviations()
         for _ in range(min(p.PROJECTIONS, 2 * self._n)):
@@ -177,7 +183,7 @@ class GuidedRun(CMAESRun):
         return clip_to_unit(points)
 
     def _inject(self, ranked: Floats) -> None:
-        """Learn from points that it may not have drawn. Far ones count as nearer (Hansen 2011)."""
+        """Learn from ranked points that it may not have drawn. Far ones are treated as nearer (Hansen 2011)."""
         n, rate, choices = self._n, rates(self._n, len(ranked), False), self.options.axes
         self.steps = self.sigma * self.scales
         moves = (ranked - self.mean) / self.steps
@@ -194,6 +200,6 @@ class GuidedRun(CMAESRun):
 
 
 def _symmetric_root(covariance: Floats) -> Floats:
-    """Unlike a triangular root, it turns the model's axes as little as it can from the variables'."""
+    """Unlike a triangular root, this one keeps the model's axes as near as it can to those of the variables."""
     variances, axes = np.linalg.eigh(covariance)
     return np.asarray((axes * np.sqrt(np.maximum(variances, p.LEAST_VARIANCE * variances.max(initial=0)))) @ axes.T)

@@ -1,7 +1,8 @@
-"""A quadratic, plus a smooth correction that lets it pass through every point."""
+"""A kernel model: a quadratic, plus a smooth correction that lets it pass through every point."""
 
 import functools
-from typing import Any
+from contextlib import AbstractContextManager
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,9 +17,9 @@ def _linear_algebra() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def one_thread() -> Any:
-    """A context for fitting. Threads would fight the workers for the cores, and their number changes the rounding."""
-    return _linear_algebra().limit(limits=1)
+def one_thread() -> AbstractContextManager[object]:
+    """Limit linear algebra to one thread. More would compete with the workers, and change the rounding."""
+    return cast(AbstractContextManager[object], _linear_algebra().limit(limits=1))
 
 
 class KernelModel:
@@ -34,23 +35,23 @@ class KernelModel:
         self._matrix = self._kernel(points)
 
     def decompose(self) -> None:
-        """The one costly step, after which any number of targets and nuggets can be tried."""
+        """Factorise the kernel matrix. After this one costly step, any number of targets and nuggets can be tried."""
         spectrum, self._modes = np.linalg.eigh(self._matrix)
         self._spectrum = np.maximum(spectrum, 0)
 
     def errors(self, targets: Floats, nugget: float) -> Floats:
-        """Those of predicting each row from all the others (Rippa 1999)."""
+        """Return the errors of predicting each row from all the others (Rippa 1999)."""
         self.fit(targets, np.array([nugget]))
         return np.asarray(self.weights / (self._modes**2 @ (1 / (self._spectrum + nugget)))[:, None])
 
     def fit(self, targets: Floats, nuggets: Floats) -> None:
-        """A larger nugget takes more of a target for noise."""
+        """Fit each column of `targets`. Its nugget is the variance of the noise that it is taken to have."""
         self.weights: Floats = self._modes @ (self._modes.T @ targets / (self._spectrum[:, None] + nuggets))
 
     def predict(self, points: Floats) -> Floats:
         return self._kernel(points) @ self.weights
 
-    def slope_and_curvature(self, at: Floats, target: int) -> tuple[Floats, Floats]:
+    def gradient_and_hessian(self, at: Floats, target: int) -> tuple[Floats, Floats]:
         weights, points, size = self.weights[:, target], self._points, len(at)
         hessian = 2 * (points.T * weights) @ points
         hessian.flat[:: size + 1] += (

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import islands
-from islands.algorithms.auto.arm import Commons
+from islands.algorithms.auto.arm import SharedState
 from islands.algorithms.auto.optima import Optima
 from islands.algorithms.auto.restarts import EvolutionArm, NarrowArm
 from islands.algorithms.bounds import UnitCube, fold, unfold
@@ -44,7 +44,7 @@ def make_arm(kind, size, noisy=False):
     lower, upper, rng = np.full(size, -5.0), np.full(size, 5.0), np.random.default_rng(1)
     store = Optima(UnitCube(lower, upper), rng)
     context = Context(lower, upper, rng, np.zeros(size, bool), noisy)
-    return kind(Commons(context, store, Archive(context)), 1), store
+    return kind(SharedState(context, store, Archive(context)), 1), store
 
 
 @given(arrays(float, (3, 4), elements=st.floats(-50, 50)))
@@ -98,7 +98,7 @@ def test_the_evolution_arm_hands_its_best_member_to_cmaes_and_then_begins_anew(e
 @pytest.mark.parametrize("noisy", [False, True])
 def test_a_run_that_trails_the_best_is_given_up_unless_that_may_be_luck(evaluated, noisy):
     arm, store = make_arm(NarrowArm, 4, noisy)
-    store.see(np.full(4, 4.0), Score(0.0, -100.0))
+    store.update_best(np.full(4, 4.0), Score(0.0, -100.0))
     while not len(store.kept):
         points, number = arm.ask()
         arm.tell(number, evaluated(points, (points**2).sum(axis=1)))

@@ -37,11 +37,13 @@ def test_the_errors_are_those_of_leaving_each_point_out():
     assert kernel_of(POINTS, targets, 0.01).errors(targets, 0.01)[0] == pytest.approx((targets - without)[0], rel=1e-5)
 
 
-def test_slope_and_curvature_are_those_of_the_predictions():
+def test_gradient_and_hessian_are_those_of_the_predictions():
     model, at, steps = kernel_of(POINTS, np.sin(POINTS).sum(axis=1, keepdims=True), 1e-3), OTHERS[0], 1e-4 * np.eye(3)
-    gradient, hessian = model.slope_and_curvature(at, 0)
+    gradient, hessian = model.gradient_and_hessian(at, 0)
     assert gradient == pytest.approx((model.predict(at + steps) - model.predict(at - steps))[:, 0] / 2e-4, abs=1e-4)
-    turns = [model.slope_and_curvature(at + step, 0)[0] - model.slope_and_curvature(at - step, 0)[0] for step in steps]
+    turns = [
+        model.gradient_and_hessian(at + step, 0)[0] - model.gradient_and_hessian(at - step, 0)[0] for step in steps
+    ]
     assert hessian == pytest.approx(np.array(turns) / 2e-4, abs=1e-4)
 
 
