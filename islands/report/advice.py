@@ -65,11 +65,16 @@ def on_workers(run: StoredRun) -> list[str]:
         return [verdict, "A worker counts as busy from an ask to its tell."]
     if np.nanmedian(run.analysis.calls.seconds) < SLOW_SECONDS:
         return [verdict, "The calls are so short that choosing and passing on the points takes much of the time."]
+    if use.idle_at_the_end > (1 - use.busy_share) / 2:
+        return [verdict, "They mostly waited at the end, for the last calls of the budget to finish."]
     if run.description.sync:
         return [verdict, "With sync, all workers wait for the slowest call of each generation."]
     if any(island.algorithm != "auto" for island in run.description.islands):
         return [verdict, "An algorithm that waits for whole generations leaves workers idle; auto does not wait."]
-    return [verdict, "Workers idle while the last calls of a run finish, and while a failed worker is replaced."]
+    return [
+        verdict,
+        "They waited between calls, as they do on a host that has too few cores for them, or after a crash.",
+    ]
 
 
 def on_durations(run: StoredRun) -> str | None:

@@ -83,7 +83,8 @@ def draw_islands(axes: Axes, run: StoredRun, colour: dict[str, str]) -> None:
         return
     last = max(counts[-1] for counts, _ in curves.values())
     longest = max(island.nfev for island in run.result.islands)
-    scale_axes(axes, np.concatenate([values for _, values in curves.values()]), last, longest)
+    best = float(run.result.fun) if feasible else run.result.violation
+    scale_axes(axes, np.concatenate([values for _, values in curves.values()]), best, last, longest)
     for island, (counts, values) in curves.items():
         found_best = island == run.finder
         axes.step(

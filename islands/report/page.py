@@ -68,6 +68,7 @@ def _problem(run: StoredRun) -> dict[str, Any]:
         "on_bounds": len(points.bounds_touched(run)),
         "worst_good": run.description.sign * analysis.good.values[-1] if has_worst else None,
         "constraints": constraint_rows(result.constraints),
+        "binding": _binding_on_the_front(run),
         "constraint_charts": panels.constraints(analysis),
         "outputs": output_rows(result.outputs, result.constraints),
         "fit": panels.fit(analysis),
@@ -82,6 +83,12 @@ def _problem(run: StoredRun) -> dict[str, Any]:
         "optima": points.other_optima(run),
         "optima_apart": f"{OPTIMA_APART:.0%}",
     }
+
+
+def _binding_on_the_front(run: StoredRun) -> dict[str, int]:
+    column = "binding" + "_" * ("binding" in (run.description.space.names or ()))
+    lists = [f", {row.get(column)}, " for row in run.result.front or ()]
+    return {name: sum(f", {name}, " in own for own in lists) for name in run.result.constraints}
 
 
 def _effort(run: StoredRun) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 
-from ..problem.variables import Choice, Integer, Variable, ends, is_logarithmic
+from ..problem.variables import Choice, Integer, Variable, ends
 from .printout import DIGITS, printable
 
 _MOST_DIGITS = 15
@@ -10,7 +10,9 @@ _LONGEST_OPTION = 40
 
 
 def number(value: float | None, digits: int = DIGITS) -> str:
-    return "–" if value is None or not math.isfinite(value) else f"{value:.{digits}g}"
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{float(f'{value:.{digits}g}'):.{max(digits, DIGITS)}g}"  # so 11400, and not 1.14e+04
 
 
 def count(value: int) -> str:
@@ -37,8 +39,11 @@ def duration(seconds: float) -> str:
 
 def digits_for(variable: Variable, digits: int = DIGITS) -> int:
     """Beyond `digits`, those that all values of a narrow range share."""
-    low, high = ends(variable)
-    if not low < high or (is_logarithmic(variable) and high > 2 * low):
+    return digits_between(*ends(variable), digits)
+
+
+def digits_between(low: float, high: float, digits: int) -> int:
+    if not low < high:
         return digits
     shared = math.log10(max(abs(low), abs(high))) - math.log10(min(high - low, max(abs(low), abs(high))))
     return min(_MOST_DIGITS, digits + int(shared))
@@ -47,7 +52,8 @@ def digits_for(variable: Variable, digits: int = DIGITS) -> int:
 def variable_text(variable: Variable, value: float, digits: int = DIGITS) -> str:
     """The value of a choice is the index of an option."""
     if isinstance(variable, Choice):
-        return shortened(str(variable.plain_fields()["options"][int(value)]), _LONGEST_OPTION)
+        option = variable.plain_fields()["options"][int(value)]
+        return number(option) if isinstance(option, float) else shortened(str(option), _LONGEST_OPTION)
     return str(int(value)) if isinstance(variable, Integer) else number(value, digits_for(variable, digits))
 
 

@@ -17,7 +17,7 @@ from msgspec.structs import replace
 import islands
 from islands.algorithms.registry import ALGORITHMS
 from islands.evaluation.sample import Sample
-from islands.report import points
+from islands.report import advice, points
 from islands.report.page import write_report
 from islands.report.stored import read_run
 from islands.report.traffic import traffic_of
@@ -26,6 +26,7 @@ from islands.storage.files import framed
 from islands.storage.folder import read_checkpoint
 
 HOSTILE = '<img src=x onerror="alert(1)">$\\nope{$'
+LABEL = re.compile('aria-label="[^"]*"')
 
 
 def sphere(x):
@@ -44,6 +45,10 @@ def page_of(folder):
 def words(page, section):
     inside = re.search(f'<section id="{section}">(.*?)</section>', page, re.DOTALL)[1]
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", inside)).split())
+
+
+def sections(page):
+    return re.findall(r'<section id="([^"]*)"', page)
 
 
 class Restarts(islands.Algorithm):
@@ -79,38 +84,103 @@ def mixed(tmp_path_factory):
     return folder, run(folder, gain, variables, algorithm=["de", "cmaes", "local", "pso"], **options)
 
 
-def test_the_report_has_every_part(mixed):
-    folder, result = mixed
-    page = page_of(folder)
+@pytest.fixture(scope="module")
+def mixed_page(mixed):
+    return page_of(mixed[0])
+
+
+def test_the_report_has_every_part(mixed, mixed_page):
+    (folder, result), page = mixed, mixed_page
     best = words(page, "best")
     assert f"{HOSTILE} 0 on lower bound" in best and "layers 5 on upper bound" in best and "constant 2 fixed" in best
     assert "kind <b>" in best and "2 on or near a bound" in best and "good points" in best
-    assert "memespace" in words(page, "topology") and page.count('role="img"') == 3
+    assert "memespace" in words(page, "topology")
     assert all(f"{row.name} {row.nfev:,} {row.improvements}" in words(page, "algorithms") for row in result.algorithms)
     assert f"{result.failures['raised']:,} raised" in words(page, "failures")
     assert f"ValueError: </pre><script>{HOSTILE}" in words(page, "failures")
+    assert re.search(
+        r"Where layers [≤≥] 3 and layers [≤≥] 3, (\S+) of \1 points failed. Elsewhere, 0", words(page, "failures")
+    )
     assert f"seed 1 versions islands 0.1.0, numpy {np.__version__}" in words(page, "repeat")
-    rate = points.variable_rows(read_run(folder), points.good_points(read_run(folder)))[0]
+    rate = points.variable_rows(read_run(folder))[0]
     assert rate.best_at == points.STRIP_WIDTH // 2 and len(rate.good_at) > 1
     assert all(optimum.fun <= result.fun for optimum in points.other_optima(read_run(folder)))
 
 
-def test_chromium_shows_it_with_names_as_text_and_nothing_to_load(mixed, start, tmp_path):
+def test_the_users_problem_comes_first(mixed, mixed_page):
+    result, table = mixed[1], pandas.DataFrame(mixed[1].evaluations)
+    assert sections(mixed_page)[:11] == [
+        "best", "constraints", "importance", "pair", "slices", "parallel", "failures", "convergence", "durations",
+        "timeline", "evaluations",
+    ]  # fmt: skip
+    assert f"holds {(table.rate > 0.01).mean():.0%}" in words(mixed_page, "constraints")
+    assert f"{table.id[table.fun == result.fun].iloc[0]} {result.fun:.7g}" in words(mixed_page, "evaluations")
+    assert "It settled early" in words(mixed_page, "convergence")
+
+
+# It stands outside the page's policy, and does what a reader would: it clicks twice on the head of the third column.
+CLICKS = """<script>addEventListener("load", () => {
+  const table = document.querySelector("table.sortable"), seen = [];
+  for (const _ of [1, 2]) {
+    table.querySelectorAll("th button")[2].click();
+    seen.push([...table.tBodies[0].rows].map((row) => Number(row.cells[2].dataset.number)));
+  }
+  document.title = JSON.stringify(seen);
+});</script>"""
+
+
+def test_chromium_shows_it_with_names_as_text_nothing_to_load_and_a_table_that_sorts(mixed_page, start, tmp_path):
     if not (chromium := shutil.which("chromium")) and os.environ.get("CI") != "true":
         pytest.skip("chromium is not on the PATH")
     assert chromium
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --enable-logging=stderr --window-size=1120,1000"
+    flags += " --disable-component-update --disable-sync --enable-logging=stderr --window-size=1120,1400"
     flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    page = write_report(mixed[0]).as_uri()
-    own = [f"--user-data-dir={tmp_path / 'profile'}", f"--screenshot={tmp_path / 'shot.png'}", "--dump-dom", page]
-    document, log = start(chromium, *flags.split(), *own).process.communicate()
+    (page := tmp_path / "report.html").write_text(mixed_page.replace("<head>", f"<head>{CLICKS}"), encoding="utf-8")
+    own = [f"--user-data-dir={tmp_path / 'profile'}", f"--screenshot={tmp_path / 'shot.png'}", "--dump-dom"]
+    document, log = start(chromium, *flags.split(), *own, page.as_uri()).process.communicate()
     assert "CONSOLE" not in log  # where it tells of whatever the page's policy kept out
-    assert not {"script", "img", "b", "iframe", "object"} & set(re.findall(r"<(\w+)", document))
-    assert all(link.startswith(("#", "data:")) for link in re.findall(r'<[^>]*(?:href="|src="|url\()([^>]*)', document))
-    assert HOSTILE in words(document, "best")
-    charts = imread(tmp_path / "shot.png")[520:800, :, :3]
-    assert (np.ptp(charts, axis=2) > 0.3).sum() > 200
+    tags = re.findall(r"<(\w+)", re.sub(r'"[^"]*"', "", document))
+    assert not {"img", "b", "iframe", "object"} & set(tags) and tags.count("script") == 2
+    assert all(
+        link.startswith(("#", "data:"))
+        for link in re.findall(r'<[^>]*(?:href="|src="|url\()([^>]*)', LABEL.sub("", document))
+    )
+    assert HOSTILE in words(document, "best") and HOSTILE in words(document, "slices")
+    up, down = json.loads(re.search("<title>(.*)</title>", document)[1])
+    assert up == sorted(up) == down[::-1] and len(set(up)) > 10
+    charts = imread(tmp_path / "shot.png")[900:, :, :3]
+    assert (np.ptp(charts, axis=2) > 0.3).sum() > 2000
+
+
+def test_a_fit_shows_its_data_and_errors(tmp_path):
+    t = np.linspace(0, 4, 30)
+    y = 5 * np.exp(-t / 2) + np.random.default_rng(1).normal(0, 0.1, 30)
+    bounds, options = {"a": (0, 10), "k": (0, 2)}, {"max_evals": 60, "seed": 1, "run_dir": tmp_path, "data": (t, y)}
+    fit = islands.least_squares(lambda x: x["a"] * np.exp(-x["k"] * t) - y, bounds, **options)
+    page = page_of(tmp_path)
+    assert f"k {fit.x['k']:.3f} ± {fit.x_errors['k']:.3f}" in words(page, "best")
+    assert re.findall("<h2>(.*)</h2>", page)[1:4] == ["Data and model", "Residuals", "Correlations of the parameters"]
+    assert f">{fit.covariance[0, 1] / fit.x_errors['a'] / fit.x_errors['k']:+.2f}<" in page
+    assert not {"constraints", "outputs", "failures", "topology", "front"} & set(sections(page))
+
+
+def test_a_folder_of_format_1_is_drawn_from_the_points_that_its_islands_kept(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", tmp_path / "run")
+    shown = sections(page_of(folder))
+    assert {"best", "slices", "parallel", "convergence", "topology"} <= set(shown) and "timeline" not in shown
+
+
+def test_the_advice_on_the_budget(tmp_path):
+    def advice_after(calls):
+        run(tmp_path, bounds=[(1, 2)], algorithm="auto", n_islands=1, max_evals=calls, fun=next_value)
+        return " ".join(advice.on_budget(read_run(tmp_path)))
+
+    values = iter([*range(100, 70, -1), *(71 - 1e-4 * np.arange(70))])
+    next_value = lambda x: next(values)  # noqa: E731
+    assert advice_after(30).startswith("It was still improving") and "went from 81 to 71" in advice_after(30)
+    assert "may not help. The last real gain came at evaluation 30 of 60" in advice_after(60)
+    assert advice_after(100).startswith("It settled early")
 
 
 def test_a_bound_is_judged_on_the_variables_own_scale(tmp_path):
@@ -178,7 +248,8 @@ def test_no_value_no_feasible_point_and_noise(tmp_path):
     assert "No evaluation has given a value" in page and "ZeroDivisionError" in words(page, "failures")
     run(tmp_path / "infeasible", constraints=[lambda x: 2 + x[:, 0]], max_evals=500)
     page = page_of(tmp_path / "infeasible")
-    assert "least violation" in words(page, "by-island") and "no valid point" in words(page, "optima")
+    assert "least violation" in words(page, "by-island") and "optima" not in sections(page)
+    assert "No point has met the constraints" in words(page, "convergence")
     noise = np.random.default_rng(1)
     result = run(tmp_path / "noisy", lambda x: x @ x + noise.normal(), noisy=True, max_evals=700)
     assert f"± {result.standard_error:.2g}" in page_of(tmp_path / "noisy")
@@ -195,10 +266,8 @@ def test_a_large_long_run_stays_small(tmp_path):
         (i, pack(replace(own, history=replace(own.history, curve=curve)))) for i, own in stored_run.states.items()
     ]
     checkpoint = read_checkpoint(tmp_path, stored_run.description)
-    (tmp_path / "checkpoint.msgpack").write_bytes(framed(replace(checkpoint, states=states)))
-    stored = json.loads((tmp_path / "result.json").read_text())
-    stored["history"] = [stored["history"][0] | {"nfev": 5000 * n, "fun": 1 / n} for n in range(1, 2001)]
-    (tmp_path / "result.json").write_text(json.dumps(stored))
+    history = tuple(replace(checkpoint.history[0], nfev=5000 * n, value=1 / n) for n in range(1, 2001))
+    (tmp_path / "checkpoint.msgpack").write_bytes(framed(replace(checkpoint, states=states, history=history)))
     page = page_of(tmp_path)
     assert len(page.encode()) < 5e6 and "1,000 of 1,100 variables" in words(page, "best")
 
@@ -219,15 +288,12 @@ def test_the_command_needs_none_of_the_users_code(cli, write, tmp_path):
     assert "is no run folder" in cli("report", "nowhere").finish(2).err
 
 
-STRAY_FIND = {"nfev": 1, "seconds": 0, "fun": 1, "island": 99, "algorithm": "de", "violation": 0}
-
-
-@pytest.mark.parametrize(
-    "damage", [{"x": [1]}, {"islands": []}, {"algorithms": 3}, {"history": None}, {"history": [STRAY_FIND]}]
-)
+@pytest.mark.parametrize("damage", [{"nfev": "many"}, {"islands": [{}]}, {"history": None}, {"success": ...}])
 def test_a_damaged_result_gets_a_message(mixed, tmp_path, damage):
     path = shutil.copytree(mixed[0], tmp_path / "run") / "result.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | damage))
+    path.write_text(
+        json.dumps({key: own for key, own in (json.loads(path.read_text()) | damage).items() if own is not ...})
+    )
     with pytest.raises(islands.InputError, match=r"result\.json is .*damaged"):
         write_report(path.parent)
 
@@ -240,7 +306,7 @@ def test_a_place_that_cannot_be_written_gets_a_message(mixed, tmp_path):
 def test_a_result_prints_and_turns_into_data(mixed):
     _, result = mixed
     assert re.search(r"algorithm +nfev +improvements +last found\nde ", str(result))
-    assert repr(result).startswith(f"Result(fun={result.fun!r}, x={{")
+    assert repr(result).startswith(f"Result(fun={float(f'{result.fun:.7g}')}, x={{")
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["x"] == result.x
     assert list(pandas.DataFrame(result.history)) == ["nfev", "seconds", "fun", "island", "algorithm", "violation"]
     assert pandas.DataFrame(result.islands).nfev.sum() == pandas.DataFrame(result.algorithms).nfev.sum() == result.nfev

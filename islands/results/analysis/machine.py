@@ -58,6 +58,12 @@ class MachineUse:
     busy_share: float
     """Of the time for which workers were there."""
 
+    @property
+    def idle_at_the_end(self) -> float:
+        """The share of the workers' time that they spent waiting for the last calls to finish."""
+        workers, last, end = sum(self.workers.values()), self.starts.max(), self.ends.max()
+        return float((workers * (end - last) - np.maximum(self.ends - last, 0).sum()) / (workers * end))
+
     def lanes(self) -> Indices:
         """A worker for each span. The log does not name it, so it is the one of its host that has waited longest."""
         lanes, firsts = np.zeros(len(self.starts), np.intp), np.cumsum([0, *self.workers.values()]).tolist()

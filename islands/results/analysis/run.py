@@ -23,7 +23,7 @@ from .machine import MachineUse, machine_use
 
 DISTINCT = 0.01
 """Points that are closer than about this share of every range count as one."""
-_GOOD_SHARE, _FEWEST_GOOD, _MOST_GOOD = 0.1, 8, 200
+_GOOD_SHARE, _FEWEST_GOOD, _MOST_GOOD = 0.2, 8, 200
 _MOST_SHOWN = 2000
 _MOST_NUMBERS = 2_000_000
 """In a table of points that is searched. Of a longer log, it has an even choice."""
@@ -103,11 +103,16 @@ class Analysis:
         return self.calls.points.take(rows[evenly(len(rows), _MOST_SHOWN)], axis=0)
 
     @cached_property
+    def eligible(self) -> Sample:
+        """The distinct points that are feasible, or all of them if the best point is not."""
+        return self.distinct if self.answers.violations.any() else self.distinct.take(self.distinct.violations == 0)
+
+    @cached_property
     def good(self) -> Sample:
-        """The front, or the best tenth of the distinct points. They are feasible if the best point is."""
+        """The front, or the best fifth of the eligible points."""
         if self.description.objectives is not None:
             return self.answers.take(evenly(len(self.answers), _MOST_GOOD))
-        pool = self.distinct if self.answers.violations.any() else self.distinct.take(self.distinct.violations == 0)
+        pool = self.eligible
         count = min(max(_FEWEST_GOOD, int(_GOOD_SHARE * len(pool))), _MOST_GOOD, math.ceil(len(pool) / 2))
         return pool.take(slice(count))
 

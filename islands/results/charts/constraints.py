@@ -42,5 +42,6 @@ def draw_constraint(axes: Axes, run: Analysis, name: str, objective: int) -> Non
             axes.axvspan(drawable([limit])[0], end, color=FAINT, alpha=0.6, linewidth=0, zorder=0)
             axes.axvline(drawable([limit])[0], color=INK, linewidth=0.9)
     axes.set_xlim(left, right)
+    axes.locator_params("x", nbins=5)
     as_text(axes.xaxis.label, name)
     tidy(axes)

@@ -12,7 +12,7 @@ from ..analysis.calls import evenly
 from .style import BLUE, INK, ORANGE, drawable, is_wide, label_axes, name_ticks, plain_numbers, say, tidy
 
 _MOST_RESIDUALS, _MOST_ERROR_BARS = 4000, 200
-_MOST_PARAMETERS, _MOST_WRITTEN = 30, 10
+_MOST_PARAMETERS, _MOST_WRITTEN = 20, 8
 _DARK = 0.6
 """A stronger correlation is written in white."""
 _SMOOTHER = 0.5
@@ -62,16 +62,16 @@ def draw_correlations(axes: Axes, names: Sequence[str], covariance: Floats) -> N
         return
     errors = np.sqrt(covariance.diagonal()[rows])
     matrix = covariance[np.ix_(rows, rows)] / errors / errors[:, None]
-    below = np.ma.masked_where(~np.tri(len(rows) - 1, dtype=bool), matrix[1:, :-1])
+    below = np.ma.masked_where(~np.tri(len(rows), dtype=bool), matrix)
     cells = axes.pcolormesh(below, cmap="RdBu_r", vmin=-1, vmax=1, edgecolors="white", linewidth=1)
     if len(rows) <= _MOST_WRITTEN:
-        for row, column in zip(*np.tril_indices(len(below)), strict=True):
+        for row, column in zip(*np.tril_indices(len(rows), -1), strict=True):
             colour = "white" if abs(value := below[row, column]) > _DARK else INK
-            axes.text(column + 0.5, row + 0.5, f"{value:+.2f}", ha="center", va="center", color=colour)
-    places = np.arange(len(below)) + 0.5
-    name_ticks(axes.xaxis, places, [names[row] for row in rows[:-1]], rotation=30, ha="right")
-    name_ticks(axes.yaxis, places, [names[row] for row in rows[1:]])
-    axes.set_ylim(len(below), 0)
+            axes.text(column + 0.5, row + 0.5, f"{value:+.2f}", ha="center", va="center", color=colour, size="small")
+    places, labels = np.arange(len(rows)) + 0.5, [names[row] for row in rows]
+    name_ticks(axes.xaxis, places, labels, rotation=30, ha="right")
+    name_ticks(axes.yaxis, places, labels)
+    axes.set_ylim(len(rows), 0)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     axes.figure.colorbar(cells, ax=axes, label="correlation", ticks=[-1, 0, 1])

@@ -9,11 +9,11 @@ from matplotlib.collections import LineCollection
 
 from ...evaluation.pareto import scaled
 from ...serialization import Floats
-from ..words import shortened
+from ..words import digits_between, number, shortened
 from .style import BLUE, INK, ORANGE, drawable, name_ticks
 
 _LETTERS_PER_INCH = 11
-_LONGEST_END = 12
+_END_DIGITS, _LONGEST_END = 3, 18
 
 
 class Upright(NamedTuple):
@@ -26,7 +26,9 @@ class Upright(NamedTuple):
 
     @staticmethod
     def of_values(name: str, values: Floats) -> "Upright":
-        return Upright(name, scaled(drawable(values)[:, None])[:, 0], f"{values.min():.4g}", f"{values.max():.4g}")
+        low, high = drawable([values.min(), values.max()]).tolist()
+        digits = digits_between(low, high, _END_DIGITS)
+        return Upright(name, scaled(drawable(values)[:, None])[:, 0], number(low, digits), number(high, digits))
 
 
 def draw_parallel(axes: Axes, uprights: Sequence[Upright], best: int, label: str) -> None:

@@ -26,7 +26,7 @@ def draw_convergence(axes: Axes, history: Sequence[HistoryEntry], nfev: int, col
         return
     counts = np.array([entry.nfev for entry in shown], float)
     values = drawable([entry.violation or entry.fun for entry in shown])
-    scale_axes(axes, values, counts[-1], nfev)
+    scale_axes(axes, values, values[-1], counts[-1], nfev)
     axes.step([*counts, max(nfev, counts[-1])], [*values, values[-1]], where="post", color=INK, linewidth=1.1)
     handles, labels = [], []
     for name in dict.fromkeys(entry.algorithm for entry in shown):
@@ -39,8 +39,8 @@ def draw_convergence(axes: Axes, history: Sequence[HistoryEntry], nfev: int, col
     legend(axes, handles, labels)
 
 
-def scale_axes(axes: Axes, values: Floats, last_gain: float, nfev: int) -> None:
-    scale_values(axes, values)
+def scale_axes(axes: Axes, values: Floats, best: float, last_gain: float, nfev: int) -> None:
+    scale_values(axes, values, best)
     if last_gain < _EARLY * nfev:
         axes.set_xscale("log")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, NullFormatter, SymmetricalLogLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, SymmetricalLogLocator
 
 from ...serialization import Floats
 from ..words import shortened
@@ -28,6 +28,8 @@ BEST: dict[str, Any] = {
 """The ring around the best point."""
 _WIDE_RATIO = 50
 """Values that differ by more get a logarithmic axis."""
+_FEW_DECADES = 300
+"""Values that differ by less get labels between the powers of ten."""
 _MOST_DECADES, _MOST_TICKS = 30, 8
 _TINY, _HUGE = 1e-200, 1e100
 """Beyond these, the margins of an axis overflow."""
@@ -82,21 +84,22 @@ def is_wide(values: Floats) -> bool:
     return bool(values.min() > 0 and values.max() > _WIDE_RATIO * values.min())
 
 
-def scale_values(axes: Axes, values: Floats, decades: int = _MOST_DECADES) -> None:
-    """Make the vertical axis logarithmic if the values need that, and linear again below so many decades."""
+def scale_values(axes: Axes, values: Floats, best: float, decades: int = _MOST_DECADES) -> None:
+    """Make the vertical axis logarithmic if the best value is small beside others, down to so many decades."""
     sizes = abs(values[values != 0])
-    if not len(sizes) or not is_wide(sizes):
+    if not len(sizes) or not is_wide(sizes) or sizes.max() <= _WIDE_RATIO * abs(best):
         return
     if values.min() > sizes.max() * 10.0**-decades:
         axes.set_yscale("log")
-    elif sizes.max() > _WIDE_RATIO * min(abs(values.min()), abs(values.max())):
+        if values.max() < _FEW_DECADES * values.min():
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    else:
         linear = 10 ** np.floor(np.log10(max(sizes.min(), sizes.max() * 10.0**-decades)))
         axes.set_yscale("symlog", linthresh=linear, linscale=max(1, np.log10(sizes.max() / linear) / _MOST_TICKS))
         locator = SymmetricalLogLocator(base=10, linthresh=linear)
         locator.set_params(numticks=_MOST_TICKS)
         axes.yaxis.set_major_locator(locator)
-    if axes.get_yscale() != "linear":
-        plain_numbers(axes.yaxis)
+    plain_numbers(axes.yaxis)
 
 
 def plain_numbers(axis: Any) -> None:

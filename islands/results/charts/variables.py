@@ -1,5 +1,6 @@
 """The charts that show the evaluations by their variables."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ from ...serialization import Floats
 from ..analysis.calls import evenly
 from ..analysis.run import Analysis
 from ..point import share_of_range
-from ..words import variable_text
+from ..words import digits_between, number, variable_text
 from .front import BALANCED
 from .parallel import Upright, draw_parallel
 from .style import (
@@ -35,6 +36,8 @@ NO_VALUE = "no evaluation gave a value"
 _MOST_BARS, _MOST_OPTIONS = 20, 12
 _SHOWN_SHARE = 0.9
 """The worst of the distinct points lie off the scale, so that a few huge values do not flatten the rest."""
+_BEYOND = 0.3
+"""Of the span of the other values."""
 _DECADES = 6
 _MARGIN = 0.04
 _JITTER = 0.25
@@ -95,7 +98,9 @@ def draw_pair(axes: Axes, run: Analysis, pair: Sequence[int], objective: int) ->
         colours = "viridis" if values[-1] <= values[0] else "viridis_r"
         dots = axes.scatter(*_plane(axes, run, sample.points, pair), s=16, c=ranks, cmap=colours, linewidths=0)
         bar, ticks = axes.figure.colorbar(dots, ax=axes), evenly(len(marks), _COLOUR_TICKS)
-        bar.set_ticks(ticks.tolist(), labels=[f"{value:.4g}" for value in marks[ticks]])
+        bar.set_ticks(
+            ticks.tolist(), labels=[number(value, digits_between(marks[0], marks[-1], 4)) for value in marks[ticks]]
+        )
         as_text(bar.ax.yaxis.label, run.objectives[objective])
     axes.plot(*(_places(run, run.answers.points[[run.best]], own, 0) for own in pair), **BEST)
     tidy(axes)
@@ -133,13 +138,16 @@ def values_of(run: Analysis, sample: Sample, objective: int) -> Floats:
 
 
 def values_axis(axes: Axes, run: Analysis, objective: int) -> None:
-    """From the best value to all but the worst ones."""
-    distinct, count = run.distinct, len(run.objectives)
-    ranked = distinct.take(distinct.objective_table(count)[:, objective].argsort())
-    inside = ranked.take(slice(int(np.ceil(_SHOWN_SHARE * len(ranked)))))
-    values = values_of(run, Sample.joined([run.answers, inside]), objective)
-    scale_values(axes, values, _DECADES)
-    set_limits(axes, "y", values.min(), values.max())
+    """From the best value to all but the worst feasible ones, and a little way to better ones that are infeasible."""
+    pool, answers = run.eligible, values_of(run, run.answers, objective)
+    order = pool.objective_table(len(run.objectives))[:, objective].argsort()
+    values = np.append(answers, values_of(run, pool, objective)[order[: math.ceil(_SHOWN_SHARE * len(pool))]])
+    scale_values(axes, values, abs(answers).min(), _DECADES)
+    low, high, every = values.min(), values.max(), values_of(run, run.distinct, objective)
+    if axes.get_yscale() == "linear" and len(every):
+        reach = _BEYOND * (high - low)
+        low, high = np.clip(every.min(), low - reach, low), np.clip(every.max(), high, high + reach)
+    set_limits(axes, "y", low, high)
     as_text(axes.yaxis.label, run.objectives[objective])
 
 
