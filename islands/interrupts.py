@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM as a request to stop, so that a run can end in good order."""
+"""Turns Ctrl-C and SIGTERM into a request to stop, so that a run can save itself before it ends."""
 
 import _thread
 import logging
@@ -15,20 +15,22 @@ GRACE_SECONDS = 0.5
 """How long a call of the objective may still take after a signal."""
 
 _SIGNALS_TO_ABORT = 4
+"""With this many signals, the user gives up on a clean end."""
 
 
 def say_waiting(calls: int, remedy: str = "press Ctrl-C again") -> None:
+    """Tells the user that the run is waiting for calls, and how to stop waiting."""
     what = "1 call that is under way" if calls == 1 else f"{calls:,} calls that are under way"
     log.warning("waiting for %s; %s to abandon %s", what, remedy, "it" if calls == 1 else "them")
 
 
 def restore_default_signals() -> None:
-    """For a process that the objective forks, which its pool must be able to terminate."""
+    """Restores the usual handlers in a process that the objective has forked, so that SIGTERM can end it."""
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _leave_handlers_behind() -> None:
+def _restore_signals_after_fork() -> None:
     if isinstance(getattr(signal.getsignal(signal.SIGTERM), "__self__", None), Interrupts):
         restore_default_signals()
 
@@ -36,13 +38,17 @@ def _leave_handlers_behind() -> None:
 class Interrupts:
     """Turns Ctrl-C and SIGTERM into a request to stop.
 
-    While entered in the main thread, a signal sets `requested`. Repeated ones raise `KeyboardInterrupt`.
+    While it is entered in the main thread, a signal makes `requested` true. Repeated signals raise `KeyboardInterrupt`.
+    With `patient`, one Ctrl-C in a terminal lets the calls under way finish.
     """
 
     def __init__(self, patient: bool = False) -> None:
         self._patient = patient
         self.break_off: Callable[[], None] | None = None
-        """Called in the main thread if the run has not ended within the grace."""
+        """Interrupts the call under way.
+
+        It is called in the main thread if the run has not ended in `GRACE_SECONDS`.
+        """
         self._signals = 0
         self._is_from_terminal = False
         self._previous: dict[int, Any] = {}
@@ -72,10 +78,11 @@ class Interrupts:
         if self.break_off is not None and self._signals > 1:
             self.break_off()
         elif self.break_off is not None:
-            # Not threading.Thread, whose locks the interrupted code may hold.
+            # threading.Thread takes locks that the interrupted code may hold.
             _thread.start_new_thread(self._repeat_signal, (threading.get_ident(),))
 
     def _repeat_signal(self, main_thread: int) -> None:
+        """After the grace period, signals the main thread again, since only that thread can interrupt its call."""
         time.sleep(GRACE_SECONDS)
         if self.break_off is not None and self.waits():
             say_waiting(1)
@@ -84,4 +91,4 @@ class Interrupts:
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_leave_handlers_behind)
+    os.register_at_fork(after_in_child=_restore_signals_after_fork)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Launcher(NamedTuple):
-    """The names of a launcher's variables for the rank and the number of ranks, and for the same on this host."""
+    """The names of a launcher's variables for the rank and the number of ranks, in the job and on this host."""
 
     rank: str
     size: str
@@ -24,25 +24,26 @@ _LAUNCHERS = (
     Launcher("JOB_COMPLETION_INDEX", "ISLANDS_NODES"),
 )
 _FIRST_SPECIAL_STEP = 0xFFFFFFF0
+"""Slurm gives step ids from here on to batch scripts and interactive shells."""
 
-# The beginnings of names. What a user sets to tune MPI, and what describes a job's allocation, is not among them.
-_OF_A_RANK = (
+# Variables that begin like this make a process a rank. Those that tune MPI or describe the job are not listed.
+_RANK_PREFIXES = (
     *("PMI_", "PMIX_", "MPI_LOCALRANKID", "MPI_LOCALNRANKS", "HYDI_", "MV2_COMM_WORLD_"),
     *("OMPI_COMM_WORLD_", "OMPI_UNIVERSE_SIZE", "OMPI_APP_CTX_", "OMPI_NUM_APP_CTX", "OMPI_FIRST_RANKS"),
     *("OMPI_ARGV", "OMPI_COMMAND", "OMPI_FILE_LOCATION", "OMPI_WORLD_", "PRTE_LAUNCHED"),
     *("OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix", "OMPI_MCA_initial_wdir", "OMPI_MCA_num_procs"),
     *("JOB_COMPLETION_INDEX", "ISLANDS_NODES"),
 )
-_OF_A_SLURM_TASK = (
+_SLURM_TASK_PREFIXES = (
     *("SLURM_PROCID", "SLURM_LOCALID", "SLURM_NODEID", "SLURM_GTIDS", "SLURM_NTASKS", "SLURM_NPROCS"),
     *("SLURM_STEP", "SLURM_TASK_PID", "SLURM_SRUN_COMM_", "SLURM_PMI"),
 )
-_SETTINGS = ("PMIX_MCA_", "PMIX_INSTALL_PREFIX", "OMPI_MCA_orte_tmpdir_base")
-"""Names that begin like those of a rank, but say how MPI is installed."""
+_INSTALLATION_PREFIXES = ("PMIX_MCA_", "PMIX_INSTALL_PREFIX", "OMPI_MCA_orte_tmpdir_base")
+"""These variables begin like those of a rank, but say how MPI is installed, so they are kept."""
 
 
 def find_launcher() -> Launcher | None:
-    """The one that started this process as a rank."""
+    """Returns the launcher that started this process as a rank, if one did."""
     for launcher in _LAUNCHERS:
         if launcher.rank in os.environ and (launcher != SLURM or is_slurm_task()):
             return launcher
@@ -50,7 +51,7 @@ def find_launcher() -> Launcher | None:
 
 
 def is_slurm_task() -> bool:
-    """A batch script and the shell of salloc have rank 0 of the whole job, without being one of its tasks."""
+    """Whether srun started this process. A batch script and the shell of salloc have a rank too, but are no tasks."""
     if "SLURM_STEP_ID" in os.environ:
         step = os.environ["SLURM_STEP_ID"]
         return step.isdecimal() and int(step) < _FIRST_SPECIAL_STEP
@@ -58,10 +59,15 @@ def is_slurm_task() -> bool:
 
 
 def environment_without_rank() -> dict[str, str]:
-    """The environment for a child. With this process's rank in it, a program that uses MPI would pose as that rank."""
+    """Returns the environment for a child process.
+
+    If it had the rank, a child that uses MPI would pose as that rank.
+    """
     if find_launcher() is None and not os.environ.keys() & {"PMI_FD", "PMI_PORT", "PMIX_RANK"}:
         return dict(os.environ)
-    hidden = _OF_A_RANK + (_OF_A_SLURM_TASK if is_slurm_task() else ())
+    hidden = _RANK_PREFIXES + (_SLURM_TASK_PREFIXES if is_slurm_task() else ())
     return {
-        name: value for name, value in os.environ.items() if not name.startswith(hidden) or name.startswith(_SETTINGS)
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(hidden) or name.startswith(_INSTALLATION_PREFIXES)
     }

@@ -1,1 +1,1 @@
-"""Watching a run: the callback, the terminal view and `islands status`."""
+"""Shows the progress of a run, calls the user's callback, and takes requests to stop."""

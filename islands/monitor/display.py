@@ -1,4 +1,4 @@
-"""Where a run's progress is shown: a terminal, a notebook or a log."""
+"""Shows a run's progress in a terminal, in a notebook or as plain lines."""
 
 import contextlib
 import os
@@ -15,14 +15,15 @@ from .progress import Progress
 _FRAME_SECONDS = 0.25
 _FIRST_LINE_SECONDS, _RAREST_LINE_SECONDS = 5.0, 300.0
 _NOTEBOOK_WIDTH = 100
+_USUAL_COLUMNS, _USUAL_ROWS = 80, 24
 
 Draw = Callable[[Progress], None]
 
 
 class Display(ABC):
-    """Shows a run's progress while it goes on; a subclass says where.
+    """Shows a run's progress while it goes on. Each subclass draws it in one kind of place.
 
-    It draws on a thread of its own, so that the clock moves while a call of the objective keeps the driver.
+    It draws on a thread of its own, so that the clock moves while the main thread is inside a call of the objective.
     """
 
     def __init__(self) -> None:
@@ -37,7 +38,7 @@ class Display(ABC):
         with self._canvas() as draw:
 
             def keep_drawing() -> None:
-                # A reader that has gone away is no reason to end the search.
+                # The search goes on if the terminal or the pipe is closed.
                 with contextlib.suppress(OSError):
                     is_last = False
                     while not is_last:
@@ -54,11 +55,12 @@ class Display(ABC):
                 thread.join()
 
     @abstractmethod
-    def _canvas(self) -> contextlib.AbstractContextManager[Draw]: ...
+    def _canvas(self) -> contextlib.AbstractContextManager[Draw]:
+        """Opens the place to draw in, and gives the function that draws one frame."""
 
 
 class LogLines(Display):
-    """Shows progress as plain lines on standard error, ever more rarely."""
+    """Shows progress as plain lines on standard error, at growing intervals."""
 
     @contextlib.contextmanager
     def _canvas(self) -> Iterator[Draw]:
@@ -100,10 +102,10 @@ class Terminal(Display):
         )
 
         def draw(progress: Progress) -> None:
-            # Left alone, rich measures the standard streams, which need not be this terminal.
+            # By default rich measures the standard streams, which need not be this terminal.
             with contextlib.suppress(OSError, ValueError):
                 columns, rows = os.get_terminal_size(console.file.fileno())
-                console.size = columns or 80, rows or 24
+                console.size = columns or _USUAL_COLUMNS, rows or _USUAL_ROWS
             width, height = console.size
             lines = view.view(progress, width, height) if self._full_view else [view.bar(progress, width)]
             text = "\n".join(set_cell_size(line, width).rstrip() for line in lines)
@@ -135,7 +137,7 @@ def can_redraw(stream: TextIO | None) -> bool:
 
 
 def progress_bar() -> Display:
-    """What `progress=True` shows here."""
+    """Returns the display for `progress=True` that suits where this process runs."""
     ipython = sys.modules.get("IPython")
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
         return Notebook()

@@ -1,4 +1,4 @@
-"""What goes on beside the search while a driver runs."""
+"""Does what goes on beside the search: saving, showing progress and noticing a request to stop."""
 
 import contextlib
 import logging
@@ -23,14 +23,18 @@ from .progress import Progress, RunPhase, progress_of
 
 log = logging.getLogger(__name__)
 
-_GLANCE_SECONDS = 0.2
+_CHECK_SECONDS = 0.2
 _SHARE_OF_TIME = 0.01
 """The display of a very large run is brought up to date less often, so that it takes no more than this."""
+_RAREST_DISPLAY_SECONDS = 2.0
 _COUNTS_FOR_RATE = 100
+"""The rate of evaluations is measured over this many recent changes of their count."""
+_FIRST_FAILURE_SECONDS = 2.0
+"""Until a call has worked, a failure is shown only after this time. If all fail, the run's error shows it anyway."""
 
 
 class Monitor:
-    """Between evaluations, serves the checkpointer, the callback and the display, and looks for a request to stop."""
+    """Is called by a driver between evaluations, and serves the checkpointer, the callback and the display."""
 
     def __init__(
         self,
@@ -44,7 +48,7 @@ class Monitor:
         self.folder: RunFolder | None = None
         """Where to look for a request to stop while there is no checkpointer yet."""
         self.awaited = ""
-        """Without whom the run cannot go on."""
+        """Says in words whom the run is waiting for, and is empty if it is not waiting."""
         self.stopped = False
         """Whether `islands stop` has asked for the end."""
         self._stop_waits = False
@@ -53,33 +57,34 @@ class Monitor:
         self._callback = callback
         self._outage = OutageClock()
         self._failure_shown = False
-        self._glance_due = self._display_due = 0.0
+        self._check_due = self._display_due = 0.0
         self._counts: deque[tuple[float, int]] = deque(maxlen=_COUNTS_FOR_RATE)
 
     def displaying(self) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext() if self._display is None else self._display.opened()
 
     def look(self, run_state: RunState | None) -> Reason | None:
-        """Called between evaluations. Gives a reason if the run is to end."""
+        """Does all that is due, and returns a reason if the run is to end."""
         now, reason = time.monotonic(), None
-        if now >= self._glance_due:
-            self._glance(run_state, now)
+        if now >= self._check_due:
+            self._check_periodically(run_state, now)
         if run_state is not None:
             if run_state.statistics.first_failure is not None and not self._failure_shown:
                 self._show_failure(run_state)
             if self.checkpointer is not None:
-                self.checkpointer.look()
+                self.checkpointer.save_if_due()
             if self._callback is not None:
-                reason = self._callback.look(run_state, now)
+                reason = self._callback.call_if_due(run_state, now)
         if self._outage.is_expired:
             reason = "failed"
         return "interrupted" if self.interrupted() else "stopped" if self.stopped else reason
 
     def stop(self, wait: bool) -> None:
-        """Take a request of `islands stop`. With `wait`, calls that are under way may finish."""
+        """Takes a request of `islands stop`. With `wait`, calls that are under way may finish."""
         self.stopped, self._stop_waits = True, wait
 
     def waits(self) -> bool:
+        """Whether the request to stop lets the calls under way finish."""
         return self._interrupts.waits() if self.interrupted() else self._stop_waits
 
     def progress(self, run_state: RunState | None, result: Result | None = None) -> Progress:
@@ -97,7 +102,7 @@ class Monitor:
         return progress_of(result, run_state.description, state, flagged, remark, self._rate())
 
     def conclude(self, run_state: RunState, reason: Reason, error: BaseException | None = None) -> Result:
-        """Save the run and give its result; or raise what ended it, with the result attached."""
+        """Saves the run and returns its result. If an error ended the run, it raises that with the result attached."""
         statistics = run_state.statistics
         if error is None and self._callback is not None:
             self._callback.finish(run_state)
@@ -130,16 +135,16 @@ class Monitor:
             error.result = result
         raise error
 
-    def _glance(self, run_state: RunState | None, now: float) -> None:
-        """What is too dear to do between any two evaluations."""
-        self._glance_due = now + _GLANCE_SECONDS
+    def _check_periodically(self, run_state: RunState | None, now: float) -> None:
+        """Does what would cost too much between every two evaluations."""
+        self._check_due = now + _CHECK_SECONDS
         folder = self.checkpointer.folder if self.checkpointer else self.folder
         if folder is not None and (request := folder.take_stop_request()):
             self.stop(wait=request == "after calls")
         if run_state is not None:
-            self._outage.look(run_state)
+            self._outage.update(run_state)
         if run_state is not None and run_state.pending and self.waits():
-            # Quick calls end before there is anything to say.
+            # The notice is delayed, so that it is not shown for calls that end at once.
             self._notice_due = self._notice_due or now + GRACE_SECONDS
             if now >= self._notice_due:
                 self._notice_due = math.inf
@@ -149,18 +154,17 @@ class Monitor:
         if self._display is not None and now >= self._display_due:
             began = time.thread_time()
             self._display.show(self.progress(run_state))
-            self._display_due = now + min(2.0, (time.thread_time() - began) / _SHARE_OF_TIME)
+            self._display_due = now + min(_RAREST_DISPLAY_SECONDS, (time.thread_time() - began) / _SHARE_OF_TIME)
 
     def _rate(self) -> float | None:
-        """Of late, since a run may have gained or lost workers."""
+        """Returns the recent evaluations per second, since a run may have gained or lost workers."""
         if not self._counts:
             return None
         (then, earlier), (now, latest) = self._counts[0], self._counts[-1]
         return max(0, latest - earlier) / (now - then) if now > then else None
 
     def _show_failure(self, run_state: RunState) -> None:
-        # If every call fails, the error that ends the run shows it.
-        if run_state.statistics.best is not None or run_state.seconds > 2:
+        if run_state.statistics.best is not None or run_state.seconds > _FIRST_FAILURE_SECONDS:
             self._failure_shown = True
             log.warning(
                 "an evaluation failed and ranks last; the run goes on. It was %s", run_state.statistics.first_failure

@@ -1,4 +1,4 @@
-"""Telling the user of an outage, and ending a run whose outage lasts too long."""
+"""Tells the user when the objective has stopped working, and ends a run in which that lasts too long."""
 
 import logging
 
@@ -10,15 +10,15 @@ log = logging.getLogger(__name__)
 
 
 class OutageClock:
-    """Follows what the islands say of outages."""
+    """Measures for how long the islands have been reporting an outage."""
 
     def __init__(self) -> None:
         self.is_expired = False
         self._is_announced = False
         self._since: float | None = None
-        """The run's seconds when it came to a halt."""
+        """The run's time, in seconds, at which the outage halted all islands."""
 
-    def look(self, run_state: RunState) -> None:
+    def update(self, run_state: RunState) -> None:
         down, now = run_state.islands_down(), run_state.seconds
         if not run_state.is_down():
             self._since = None
@@ -40,7 +40,7 @@ class OutageClock:
         self._is_announced = bool(down)
 
     def error(self, run_state: RunState) -> ObjectiveError | None:
-        """For a run that has ended by itself: why it is no success."""
+        """Returns the error for a run that has ended during an outage, and otherwise None."""
         if not self.is_expired and not run_state.is_down():
             return None
         waited = 0.0 if self._since is None else run_state.seconds - self._since

@@ -1,4 +1,4 @@
-"""How far a run has come: the plain data behind the live view and `islands status`."""
+"""The plain data about a run's progress from which the live view and `islands status` are drawn."""
 
 import bisect
 from collections.abc import Collection
@@ -50,24 +50,26 @@ class Progress(Record, frozen=True):
     maximize: bool = False
     islands: tuple[IslandProgress, ...] = ()
     flagged: tuple[Natural, ...] = ()
+    """The islands whose flag is up, which means that their best value has stopped improving."""
     front_size: Natural | None = None
-    """With several objectives. `trend` is then that of the hypervolume, and there is no `fun`."""
+    """The number of points on the front of several objectives. `trend` is then that of the hypervolume."""
 
     @property
     def share_done(self) -> float:
-        """Of the budget or the time limit, whichever is nearer its end."""
+        """The share that has been used of the budget or of the time limit, whichever is larger."""
         limits = ((self.nfev, self.budget), (self.seconds, self.max_time))
         return min(1.0, max((used / limit for used, limit in limits if limit), default=0.0))
 
     @property
     def seconds_left(self) -> float | None:
-        """Until the budget or the time runs out. Another rule may end the run sooner."""
+        """The time until the budget or the time limit runs out. Another rule may end the run sooner."""
         ends = [] if self.max_time is None else [self.max_time - self.seconds]
         if self.budget is not None and self.rate:
             ends.append((self.budget - self.nfev) / self.rate)
         return max(0.0, min(ends)) if ends and self.state == "running" else None
 
     def later(self, seconds: float) -> "Progress":
+        """Returns the same progress with its clock moved on."""
         return msgspec.structs.replace(self, seconds=self.seconds + seconds) if self.state == "running" else self
 
 
@@ -91,7 +93,7 @@ class ResultFields(msgspec.Struct, frozen=True):
     seconds: NonNegative
     nfev: Natural
     fun: Any
-    """With several objectives, a sequence."""
+    """A number, or with several objectives a sequence."""
     violation: float | None
     failures: dict[str, Natural]
     islands: tuple[IslandProgress, ...]
@@ -106,29 +108,31 @@ def progress_of(
     remark: str = "",
     rate: float | None = None,
 ) -> Progress:
-    """From a result or its plain form. Raises `msgspec.ValidationError` if that is damaged."""
-    known = msgspec.convert(result, ResultFields, from_attributes=True)
+    """Makes the progress from a result or its plain form. Raises `msgspec.ValidationError` if that is damaged."""
+    fields = msgspec.convert(result, ResultFields, from_attributes=True)
     return Progress(
         state=state,
-        remark=known.message if state == "ended" else remark,
-        seconds=known.seconds,
-        nfev=known.nfev,
-        rate=rate or (known.nfev / known.seconds if known.seconds else 0.0),
-        failures=sum(known.failures.values()),
-        fun=None if description.objectives else msgspec.convert(known.fun, float | None),
-        violation=known.violation,
-        trend=_trend(known.history, known.nfev),
-        improved_at=known.history[-1].nfev if known.history else 0,
+        remark=fields.message if state == "ended" else remark,
+        seconds=fields.seconds,
+        nfev=fields.nfev,
+        rate=rate or (fields.nfev / fields.seconds if fields.seconds else 0.0),
+        failures=sum(fields.failures.values()),
+        fun=None if description.objectives else msgspec.convert(fields.fun, float | None),
+        violation=fields.violation,
+        trend=_trend(fields.history, fields.nfev),
+        improved_at=fields.history[-1].nfev if fields.history else 0,
         budget=description.budget,
         max_time=description.stop.max_time,
         target=description.stop.target,
         maximize=description.maximize,
-        islands=known.islands,
+        islands=fields.islands,
         flagged=tuple(flagged),
-        front_size=None if description.objectives is None else known.history[-1].front_size if known.history else 0,
+        front_size=None if description.objectives is None else fields.history[-1].front_size if fields.history else 0,
     )
 
 
 def _trend(history: list[_HistoryFields], nfev: int) -> tuple[float, ...]:
     steps = (nfev * step / (_TREND_POINTS - 1) for step in range(_TREND_POINTS if history else 0))
-    return tuple(history[max(0, bisect.bisect(history, step, key=lambda find: find.nfev) - 1)].level for step in steps)
+    return tuple(
+        history[max(0, bisect.bisect(history, step, key=lambda entry: entry.nfev) - 1)].level for step in steps
+    )

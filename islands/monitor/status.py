@@ -1,4 +1,4 @@
-"""Looking at a run, and stopping it, through its folder."""
+"""Reads the status of a run from its folder, and asks the run to stop through its folder."""
 
 import time
 from pathlib import Path
@@ -14,11 +14,11 @@ from ..storage.lock import is_held
 from .progress import Progress, RunPhase, progress_of
 
 _ACKNOWLEDGE_SECONDS = 3.0
-_LOOK_SECONDS = 0.05
+_POLL_SECONDS = 0.05
 
 
 def read_status(path: Path) -> tuple[Progress, dict[str, Any]]:
-    """The run's progress, and its result so far as plain data, which is empty if it has not begun."""
+    """Returns the run's progress, and its result so far as plain data, which is empty if the run has not begun."""
     was_held = is_held(path)
     if was_held and not (exists(path / RUN) and exists(path / RESULT)):
         return Progress("waiting", "for the run to begin"), {}
@@ -28,7 +28,7 @@ def read_status(path: Path) -> tuple[Progress, dict[str, Any]]:
         result = read_json(path / RESULT)
         state: RunPhase = "ended"
         remark = ""
-        # Asked twice, since a run may begin or end while the file is read.
+        # The lock is tested before and after, since a run may begin or end while the file is read.
         if result["reason"] == "running" and info.source.command == "optimizer":
             state, remark = "waiting", "for its Optimizer to be asked or told"
         elif result["reason"] == "running" and (was_held or is_held(path)):
@@ -48,7 +48,7 @@ def read_status(path: Path) -> tuple[Progress, dict[str, Any]]:
 
 
 def request_stop(path: Path, wait: bool = False) -> bool:
-    """Whether the run has taken the request. If not, it does so when its call of the objective returns."""
+    """Asks the run to stop, and returns whether it has answered. If not, it stops when its current call returns."""
     if not is_held(path):
         raise IslandsError(f"the run in {path} is not running: its state is {read_status(path)[0].state}")
     request = path / (STOP_AFTER_CALLS if wait else STOP)
@@ -60,12 +60,12 @@ def request_stop(path: Path, wait: bool = False) -> bool:
     while exists(request) and is_held(path):
         if time.monotonic() >= deadline:
             return False
-        time.sleep(_LOOK_SECONDS)
+        time.sleep(_POLL_SECONDS)
     return True
 
 
 def _newer_best(path: Path, result: dict[str, Any], description: Description) -> dict[str, Any]:
-    """The best point is saved more often than the result."""
+    """Returns the fields of the result that best.json improves on, since that file is written more often."""
     try:
         stored = read_json(path / BEST)
         best = {key: stored[key] for key in ("x", "fun", "violation")}

@@ -1,4 +1,4 @@
-"""A run's progress in words: one line, a bar, or the full view. All of it is plain text."""
+"""Puts a run's progress into plain text: one line, a bar, or the full view."""
 
 import math
 from collections import Counter
@@ -12,18 +12,24 @@ _LINES_BESIDE_ROWS = 9
 _COLUMNS = ("island", "host", "algorithm", "evals", "best", "sent/got", "state")
 _NAME_COLUMNS, _NUMBER_COLUMNS = (1, 2), (0, 3, 4, 5)
 _BEST_COLUMN = _COLUMNS.index("best")
-_NARROWEST_NAME = 6
+_NARROWEST_NAME, _LONGEST_NAME = 6, 60
+_COLUMN_GAP = "  "
+_BEST_DIGITS, _ISLAND_DIGITS, _HYPERVOLUME_DIGITS = 8, 6, 4
+_VIEW_GAUGE, _SHORTEST_GAUGE, _LONGEST_GAUGE = 19, 5, 24
+"""The width of the budget's gauge in the full view, and its range in the bar."""
 _LEVELS = "▁▂▃▄▅▆▇█"
 _TO_ASCII = str.maketrans(_LEVELS + "━─…", "_.,-~=*##-~")
 
 
 def encodable(text: str, encoding: str | None) -> str:
+    """Replaces the characters that a stream with this encoding may not be able to show."""
     if (encoding or "").lower().startswith("utf"):
         return text
     return text.translate(_TO_ASCII).encode("ascii", "replace").decode()
 
 
 def line(progress: Progress) -> str:
+    """Returns the line that is written to a pipe or a file."""
     missing = sum(island.missing for island in progress.islands)
     parts = [
         f"{_title(progress)} {_best(progress)}",
@@ -32,18 +38,20 @@ def line(progress: Progress) -> str:
         _left(progress),
         _failed(progress),
     ]
-    return f"{_clock(progress.seconds)} {_join(*parts, f'{missing} islands missing' if missing else '')}"
+    return f"{_clock(progress.seconds)} {_join(*parts, _count(missing, 'island') + ' missing' if missing else '')}"
 
 
 def bar(progress: Progress, width: int) -> str:
+    """Returns the one line that `progress=True` keeps redrawing."""
     words = _join(
         f"{_title(progress)} {_best(progress)}", f"{_short(progress.nfev)} evals", _time(progress), _failed(progress)
     )
-    return f"{_gauge(progress, max(5, min(24, width - len(words) - 7)))}  {words}"
+    room = width - len(f" 100%  {words}")
+    return f"{_gauge(progress, max(_SHORTEST_GAUGE, min(_LONGEST_GAUGE, room)))}  {words}"
 
 
 def view(progress: Progress, width: int, height: int) -> list[str]:
-    """A row for each island, or for each host and algorithm if they would be too many."""
+    """Returns the lines of the full view. It has a row for each island, or for each host and algorithm if need be."""
     state = printable(progress.state + (progress.remark and f": {progress.remark}"))
     if not progress.islands:
         return [state]
@@ -53,7 +61,7 @@ def view(progress: Progress, width: int, height: int) -> list[str]:
         state,
         f"{_title(progress):<8}{_join(_best(progress), target)}",
         f"trend   {_sparkline(progress.trend, progress.front_size is None)}  {found}".rstrip(),
-        f"budget  {_gauge(progress, 19)}  {_used(progress)}",
+        f"budget  {_gauge(progress, _VIEW_GAUGE)}  {_used(progress)}",
         f"time    {_join(_time(progress), _rate(progress), f'{progress.failures:,} failed')}",
         "",
         *_table(progress, width, max(2, min(_MOST_ROWS, height - _LINES_BESIDE_ROWS))),
@@ -73,13 +81,15 @@ def _table(progress: Progress, width: int, most_rows: int) -> list[str]:
     if progress.front_size is not None:  # an island has no best value
         rows = [(*row[:_BEST_COLUMN], "", *row[_BEST_COLUMN + 1 :]) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    while sum(widths) + 2 * (len(widths) - 1) > width:
+    while sum(widths) + len(_COLUMN_GAP) * (len(widths) - 1) > width:
         widest = max(_NAME_COLUMNS, key=widths.__getitem__)
         if widths[widest] <= _NARROWEST_NAME:
             break
         widths[widest] -= 1
     return [
-        "  ".join(_cell(text, widths[column], column in _NUMBER_COLUMNS) for column, text in enumerate(row)).rstrip()
+        _COLUMN_GAP.join(
+            _cell(text, widths[column], column in _NUMBER_COLUMNS) for column, text in enumerate(row)
+        ).rstrip()
         for row in rows
     ]
 
@@ -97,7 +107,7 @@ def _row(group: list[IslandProgress], progress: Progress, singly: bool) -> tuple
         _one_or_count({island.host or "-" for island in group}, "hosts"),
         _one_or_count({island.algorithm for island in group}, "kinds"),
         _short(sum(island.nfev for island in group)),
-        _value((max if progress.maximize else min)(values, default=None), 6),
+        _value((max if progress.maximize else min)(values, default=None), _ISLAND_DIGITS),
         f"{_short(sum(island.sent for island in group))}/{_short(sum(island.received for island in group))}",
         state,
     )
@@ -114,7 +124,7 @@ def _state(island: IslandProgress, progress: Progress) -> str:
 
 
 def _one_or_count(names: set[str], plural: str) -> str:
-    return printable(min(names)[:60]) if len(names) == 1 else f"{len(names)} {plural}"
+    return printable(min(names)[:_LONGEST_NAME]) if len(names) == 1 else f"{len(names)} {plural}"
 
 
 def _cell(text: str, width: int, is_number: bool) -> str:
@@ -143,11 +153,11 @@ def _title(progress: Progress) -> str:
 
 
 def _best(progress: Progress) -> str:
-    breaks = progress.violation and math.isfinite(progress.violation)
+    is_infeasible = progress.violation and math.isfinite(progress.violation)
     if size := progress.front_size:
-        return f"{size:,} point{'s' * (size > 1)}, hypervolume {_value(max(progress.trend, default=None), 4)}"
-    best = _value(progress.fun, 8) if size is None else "empty"
-    return best + (f" (infeasible by {progress.violation:.3g})" if breaks else "")
+        return f"{_count(size, 'point')}, hypervolume {_value(max(progress.trend, default=None), _HYPERVOLUME_DIGITS)}"
+    best = _value(progress.fun, _BEST_DIGITS) if size is None else "empty"
+    return best + (f" (infeasible by {progress.violation:.3g})" if is_infeasible else "")
 
 
 def _value(fun: float | None, digits: int) -> str:
@@ -189,6 +199,10 @@ def _short(count: int) -> str:
         if count >= 10 * size:
             return f"{count / size:.{0 if count >= 100 * size else 1}f}{unit}"
     return f"{count:,}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _join(*parts: str) -> str:

@@ -10,6 +10,7 @@ from ..serialization import Record, Seconds
 
 DEFAULT_COORDINATOR = "127.0.0.1:7400"
 DEFAULT_BASE_PORT = 7410
+_HIGHEST_PORT = 65_535
 
 
 class NetworkSettings(Record, frozen=True):
@@ -17,11 +18,11 @@ class NetworkSettings(Record, frozen=True):
 
     coordinator: str = DEFAULT_COORDINATOR
     hosts: Annotated[tuple[str, ...], Meta(min_length=1)] | None = None
-    """Islands are dealt over these in blocks. Without them and `base_port`, over whichever nodes come."""
-    base_port: Annotated[int, Meta(ge=1, le=65535)] | None = None
+    """The islands are spread over these in blocks. Without `hosts` and `base_port`, any node may take them."""
+    base_port: Annotated[int, Meta(ge=1, le=_HIGHEST_PORT)] | None = None
     """Island i listens on `base_port` + i."""
     broker: str | None = None
-    """Where `islands broker` listens. With it, the coordinator waits for that process and hosts no broker."""
+    """Where `islands broker` listens. If it is set, the coordinator waits for that process and starts no broker."""
     start_after: Seconds | None = None
     """How long the coordinator waits for more nodes after the last has come."""
     patience: Seconds = 600.0
@@ -38,10 +39,11 @@ class NetworkSettings(Record, frozen=True):
     def check(self, islands: int) -> None:
         for key, address in (("coordinator", self.coordinator), ("broker", self.broker)):
             try:
-                split_address(self.coordinator if address is None else address)
+                if address is not None:
+                    split_address(address)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
-        if self.port_of(islands) > 65536:
+        if self.port_of(islands - 1) > _HIGHEST_PORT:
             raise InputError(f"base_port = {self.base_port} leaves no room for {islands} ports; lower it")
         if len(self.hosts or ()) > islands:
             raise InputError(f"hosts has {len(self.hosts or ())} entries for {islands} islands; add islands")
@@ -55,14 +57,14 @@ class NetworkSettings(Record, frozen=True):
 
 
 def split_address(address: str) -> tuple[str, int]:
-    """The host and the port of "host:port" or "[IPv6]:port"."""
+    """Returns the host and the port of "host:port" or "[IPv6]:port"."""
     host, _, port = address.rpartition(":")
-    if not host or not (port.isascii() and port.isdecimal() and len(port) < 6 and 0 < int(port) < 65536):
+    if not host or not (port.isascii() and port.isdecimal() and len(port) <= 5 and 0 < int(port) <= _HIGHEST_PORT):
         raise InputError(f'"{address}" is no address; write a host and a port, as in "{DEFAULT_COORDINATOR}"')
     return host.strip("[]"), int(port)
 
 
 def split_host(address: str) -> tuple[str, int | None]:
-    """As `split_address`, but the port may be left out."""
+    """Like `split_address`, but the port may be left out."""
     has_port = address.count(":") == 1 or "]:" in address
     return split_address(address) if has_port else (address.strip("[]"), None)

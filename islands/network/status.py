@@ -1,4 +1,4 @@
-"""Looking at a run, and stopping it, through its coordinator."""
+"""Asks a coordinator for the status of its run, or to stop it."""
 
 import json
 import time
@@ -14,13 +14,13 @@ from .transport.link import Link
 from .transport.sockets import Security, Sockets
 from .transport.wire import Answer, Status, Stop
 
-_PATIENCE_SECONDS = 4.0
+_TIMEOUT_SECONDS = 4.0
 _REPEAT_SECONDS = 1.0
-_LOOK_MILLISECONDS = 20
+_POLL_MILLISECONDS = 20
 
 
 def ask(address: str, security: Security, request: Status | Stop) -> tuple[Progress, dict[str, Any]]:
-    """The run's progress, and its result so far as plain data, which is empty if it has not begun."""
+    """Returns the run's progress, and its result so far as plain data, which is empty if the run has not begun."""
     with Sockets(security) as sockets:
         link = Link(sockets, new_name(), endpoint(*split_address(address)))
         try:
@@ -38,11 +38,11 @@ def ask(address: str, security: Security, request: Status | Stop) -> tuple[Progr
 
 def _await_answer(link: Link, request: Status | Stop) -> Answer:
     due = time.monotonic()
-    deadline = due + _PATIENCE_SECONDS
+    deadline = due + _TIMEOUT_SECONDS
     while (now := time.monotonic()) < deadline:
         if now >= due and link.send(request):
             due = now + _REPEAT_SECONDS
-        link.socket.poll(_LOOK_MILLISECONDS)
+        link.socket.poll(_POLL_MILLISECONDS)
         for message in link.receive():
             if isinstance(message, Answer):
                 return message

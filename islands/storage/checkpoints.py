@@ -25,11 +25,13 @@ from .recovery import Recovery
 
 _UNKNOWN_BOOT = "unknown"
 _BEST_SECONDS = 0.4
-_CHECKPOINT_SECONDS = 3.0
+"""best.json is written this long after an improvement, so that quick improvements share one write."""
+_CHECKPOINT_SECONDS, _RAREST_SECONDS = 3.0, 60.0
+"""The usual and the longest time between two checkpoints."""
 _SOONEST_SECONDS = 0.2
-"""Between checkpoints while the log is over its cap, since only what lies before a checkpoint can be thinned."""
+"""The time between checkpoints while the log is over its cap, since it is thinned only up to a checkpoint."""
 _MOST_RESIDUALS_AS_TEXT = 10_000
-"""More are left out of result.json. The checkpoint has them."""
+"""If a fit has more residuals, result.json leaves them out. The checkpoint still has them."""
 _SHARE_OF_TIME = 0.005
 """Checkpoints of a very large run come less often, so that they take no more than this."""
 
@@ -55,19 +57,23 @@ class Checkpointer:
         self._best_timer: threading.Timer | None = None
         self._best_lock = threading.Lock()
         self._due = self._saved_at = 0.0
-        saved, self._log, self._absorbed = storage.recovery.saved, storage.recovery.log, storage.recovery.absorbed
-        self._table_place = saved.log.table if saved and saved.log else None
-        self._table = None
+        saved, self._log, self._merged_files = (
+            storage.recovery.saved,
+            storage.recovery.log,
+            storage.recovery.merged_files,
+        )
+        self._csv_position = saved.log.table if saved and saved.log else None
+        self._csv = None
         if storage.source.log_evaluations:
-            self._table = EvaluationsCsv(self.folder, run_state.description, self._log, self._table_place)
+            self._csv = EvaluationsCsv(self.folder, run_state.description, self._log, self._csv_position)
         description = replace(run_state.description, seed=run_state.seed)
         self.folder.describe(run_state.id, description, storage.source, storage.topology)
 
-    def look(self) -> None:
+    def save_if_due(self) -> None:
         best = self._run_state.statistics.best
         if best is not self._best and self._run_state.description.objectives is None:
             self._best = best
-            # On a thread, since the next call of the objective may keep this one for an hour.
+            # Another thread writes it, since the next call of the objective may keep this one busy for an hour.
             if self._best_timer is None:
                 self._best_timer = threading.Timer(_BEST_SECONDS, self._write_best)
                 self._best_timer.daemon = True
@@ -76,14 +82,15 @@ class Checkpointer:
         if self._run_state.needs_checkpoint or time.monotonic() >= due:
             self._run_state.needs_checkpoint = False
             self._save()
-        elif self._table is not None:
-            self._table.catch_up()
+        elif self._csv is not None:
+            self._csv.catch_up()
 
     def store_reservation(self) -> None:
+        """Stores how many calls may be made. That must happen before they are, so that a crash cannot overspend."""
         self.folder.write_reservation(StoredReservation(self._run_state.reservation()))
 
     def finish(self) -> bool:
-        """Write all but the result. False if the run made no call, and its folder is gone again.
+        """Writes everything but the result. Returns False if the run made no call, and its files are removed again.
 
         If an algorithm's state cannot be saved, the last checkpoint stays and the error is raised.
         """
@@ -107,10 +114,10 @@ class Checkpointer:
         return True
 
     def commit(self, result: Result) -> bool:
-        """Store a run that reserves no calls ahead. False, and the folder is as it was, if that failed."""
+        """Stores the state of an `Optimizer`. Returns False, and leaves the folder as it was, if that fails."""
         if not self._write_checkpoint():
             return False
-        self._catch_up_with_answer()
+        self._write_best_if_changed()
         self.write_result(result)
         return True
 
@@ -119,7 +126,7 @@ class Checkpointer:
             result = dataclasses.replace(result, residuals=None)
         self.folder.write_json(RESULT, result.to_dict(), durable=result.reason != "running")
 
-    def _catch_up_with_answer(self) -> None:
+    def _write_best_if_changed(self) -> None:
         if self._best is not (answer := self._run_state.answer()):
             self._best = answer
             self._write_best()
@@ -128,10 +135,10 @@ class Checkpointer:
         began = time.monotonic()
         self._write_checkpoint()
         self.store_reservation()
-        self._catch_up_with_answer()
+        self._write_best_if_changed()
         self.write_result(summarise(self._run_state, "running"))
         now = self._saved_at = time.monotonic()
-        self._due = now + min(60.0, max(_CHECKPOINT_SECONDS, (now - began) / _SHARE_OF_TIME))
+        self._due = now + min(_RAREST_SECONDS, max(_CHECKPOINT_SECONDS, (now - began) / _SHARE_OF_TIME))
 
     def _write_checkpoint(self) -> bool:
         checkpoint = self._run_state.checkpoint()
@@ -139,15 +146,17 @@ class Checkpointer:
         self._log.flush(durably=True)
         if not self._log.is_written:
             return False
-        if self._table is not None:
-            self._table.catch_up()
-        table = self._table.place if self._table else self._table_place
-        if written := self.folder.write_checkpoint(replace(checkpoint, log=replace(checkpoint.log, table=table))):
-            self._log.needed_from = self._table.place[0] if self._table else checkpoint.log.end
+        if self._csv is not None:
+            self._csv.catch_up()
+        csv_position = self._csv.position if self._csv else self._csv_position
+        if written := self.folder.write_checkpoint(
+            replace(checkpoint, log=replace(checkpoint.log, table=csv_position))
+        ):
+            self._log.needed_from = self._csv.position[0] if self._csv else checkpoint.log.end
             if self._log.is_over_its_cap:
                 self._log.flush(durably=True)
-            remove_files(self._absorbed)
-            self._absorbed = []
+            remove_files(self._merged_files)
+            self._merged_files = []
         return written
 
     def _write_best(self, is_final: bool = False) -> None:
@@ -155,12 +164,12 @@ class Checkpointer:
             self._best_timer = None
             best, description = self._best, self._run_state.description
             if best is not None:
-                known = {"x": description.space.decode(best.point), "fun": best.fun(description)}
+                readable = {"x": description.space.decode(best.point), "fun": best.fun(description)}
                 exact = msgspec.structs.asdict(best) | {"point": best.point.tolist(), "slopes": None}
                 exact["outputs"] = {
                     name: own for name, own in without_many_residuals(best.outputs).items() if name != SKETCH
                 }
-                self.folder.write_json(BEST, plain(known | {"violation": best.violation, "record": exact}))
+                self.folder.write_json(BEST, plain(readable | {"violation": best.violation, "record": exact}))
                 with self.folder.guarded():
                     self.folder.check_lock()
                     score = Score(best.violation, best.value)
@@ -172,7 +181,7 @@ class Checkpointer:
 
 
 class LockStepCheckpointer(Checkpointer):
-    """Also reserves the calls of a run on one worker."""
+    """The checkpointer of a run on one worker, which also reserves that run's calls."""
 
     _was_written = False
 

@@ -1,4 +1,4 @@
-"""The optional CSV file, which follows the log of evaluations."""
+"""Writes evaluations.csv, the optional copy of the log of evaluations as text."""
 
 import csv
 import io
@@ -14,18 +14,19 @@ from .log import EvaluationLog
 
 
 class EvaluationsCsv:
-    """Has each finished call once. After a crash it is cut back to a length that a checkpoint noted, and refilled."""
+    """Writes each finished call once. After a crash, the file is cut back to a checkpoint's length and refilled."""
 
     def __init__(
-        self, folder: RunFolder, description: Description, log: EvaluationLog, place: tuple[int, int] | None
+        self, folder: RunFolder, description: Description, log: EvaluationLog, position: tuple[int, int] | None
     ) -> None:
-        self.place = place or (0, 0)
-        """A position of the log, and the length of the file with the entries before it."""
+        self.position = position or (0, 0)
+        """A position in the log, and the length that the file has with all entries before that position."""
         self._folder, self._description, self._log = folder, description, log
         self._is_checked = False
 
     def catch_up(self) -> None:
-        position, length = self.place
+        """Appends the rows of the entries that the file lacks."""
+        position, length = self.position
         if self._is_checked and position == self._log.end:
             return
         with self._folder.guarded(), (self._folder.path / EVALUATIONS).open("a+b", buffering=0) as file:
@@ -41,7 +42,7 @@ class EvaluationsCsv:
                 write_all(file, as_csv([["island", *names, "violation", "failure", *labels]]))
             for entry in entries:
                 write_all(file, as_csv(self._rows(entry)))
-            self.place, self._is_checked = (self._log.end, file.seek(0, io.SEEK_END)), True
+            self.position, self._is_checked = (self._log.end, file.seek(0, io.SEEK_END)), True
 
     def _rows(self, entry: LogEntry) -> Iterable[list[Any]]:
         if not entry.chunks:
@@ -62,7 +63,7 @@ def as_csv(rows: Iterable[Iterable[Any]]) -> bytes:
 
 
 def as_cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
+    """Puts an apostrophe before text that starts like a formula, which a spreadsheet would otherwise run."""
     if isinstance(value, int | float):
         return value
     text = str(value)

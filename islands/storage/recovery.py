@@ -1,4 +1,4 @@
-"""Finding out from a run folder where its run stood when it ended or was killed."""
+"""Works out from a run folder where its run stood when it ended or was killed."""
 
 import logging
 from dataclasses import dataclass, field
@@ -26,16 +26,16 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Recovery:
-    """A run's checkpoint, whose counts and best point have all that its log has."""
+    """A run's log, and its checkpoint with the counts and the best point brought up to the end of that log."""
 
     saved: Checkpoint | None
     log: EvaluationLog
-    absorbed: list[Path] = field(default_factory=list)
-    """Files that are needless once both have been written."""
+    merged_files: list[Path] = field(default_factory=list)
+    """Files whose content is now in these two. They are removed once both have been written."""
 
 
 def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
-    """It changes no file. `plan` is given if the run is to be carried on by this machine."""
+    """Reads the folder without changing it. `plan` is given if this machine is to carry the search on."""
     if (found := folder.saved()) is None or folder.info is None:
         return Recovery(None, EvaluationLog(folder))
     (checkpoint, stored), description, command = found, folder.info.description, folder.info.source.command
@@ -45,13 +45,13 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
         if best is not None:
             checkpoint = _with_best(checkpoint, best, plan, retraces=description.sync or bool(plan and journal))
         return Recovery(*migrate_calls(folder, checkpoint, stored, journal, plan), [folder.path / n for n in JOURNALS])
-    places, evaluations = checkpoint.log, EvaluationLog.read(folder, checkpoint.log.end)
-    if evaluations.end < places.end:
+    positions, evaluations = checkpoint.log, EvaluationLog.read(folder, checkpoint.log.end)
+    if evaluations.end < positions.end:
         log.warning("%s has lost its end, so the table of evaluations lacks rows", folder.shown / LOG)
-        places, stored = _cut_to(places, evaluations.end), replace(stored, logged_boot=None)
+        positions, stored = _cut_to(positions, evaluations.end), replace(stored, logged_boot=None)
     if command == "optimizer":
-        evaluations.cut(places.end)  # a `tell` that did not return has changed nothing
-    statistics, marks = RunStatistics(), dict(places.marks)
+        evaluations.cut(positions.end)  # a `tell` that did not return has changed nothing
+    statistics, marks = RunStatistics(), dict(positions.marks)
     statistics.restore(checkpoint.statuses, checkpoint.history, checkpoint.reservation.best, checkpoint.failing)
     front = None if description.objectives is None else RunFront(checkpoint.front)
 
@@ -61,14 +61,14 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
         marks[entry.source] = entry.mark
         count_entry(entry, statistics, description, checkpoint.seconds)
 
-    for _, entry in evaluations.entries(places.end):
+    for _, entry in evaluations.entries(positions.end):
         count(entry)
     # If a coordinator carries the run on, its nodes hand their logs in themselves.
-    places_to_look = [folder.path] if command != "coordinator" else [folder.path, DEFAULT_ROOT] if plan else []
+    log_folders = [folder.path] if command != "coordinator" else [folder.path, DEFAULT_ROOT] if plan else []
     kept_logs = {
         path: kept
-        for place in places_to_look
-        for path, kept in find_kept_logs(place, checkpoint.run, description).items()
+        for log_folder in log_folders
+        for path, kept in find_kept_logs(log_folder, checkpoint.run, description).items()
         if kept.host or not kept.ended  # one of format 1 has states, which only a coordinator takes
     }
     for kept in kept_logs.values():
@@ -76,14 +76,14 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
             evaluations.append(entry)
             count(entry)
     if best is not None:
-        checkpoint = _with_best(checkpoint, best, plan, retraces=evaluations.end > places.end or description.sync)
+        checkpoint = _with_best(checkpoint, best, plan, retraces=evaluations.end > positions.end or description.sync)
     return Recovery(
         replace(
             checkpoint,
             reservation=_reservation(stored, statistics.nfev, marks, statistics.best),
             statuses=statistics.by_process(),
             history=tuple(statistics.history),
-            log=replace(places, end=evaluations.end, marks=marks),
+            log=replace(positions, end=evaluations.end, marks=marks),
             failing=statistics.failing,
             front=None if front is None else front.state,
         ),
@@ -93,7 +93,7 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
 
 
 def missing_entries(kept: KeptLog, mark: LogMark, boot: str | None, description: Description) -> list[LogEntry]:
-    """What a log that has the node up to `mark` lacks; and one that closes it, if nothing can have been lost."""
+    """Returns the node's entries after `mark`, and then one that closes its log if none can have been lost."""
     entries = [
         entry
         for entry in kept.entries
@@ -104,14 +104,15 @@ def missing_entries(kept: KeptLog, mark: LogMark, boot: str | None, description:
     return entries if closing in (None, last) else [*entries, LogEntry(kept.name, closing or last)]
 
 
-def _cut_to(places: LogPlaces, end: int) -> LogPlaces:
-    states = tuple((island, min(position, end)) for island, position in places.states)
-    table = places.table and (min(places.table[0], end), places.table[1])
-    return replace(places, end=end, states=states, table=table)
+def _cut_to(positions: LogPlaces, end: int) -> LogPlaces:
+    """Returns the positions as they are in a log that has lost everything after `end`."""
+    states = tuple((island, min(position, end)) for island, position in positions.states)
+    table = positions.table and (min(positions.table[0], end), positions.table[1])
+    return replace(positions, end=end, states=states, table=table)
 
 
 def _reservation(stored: StoredReservation, nfev: int, marks: dict[str, LogMark], logged: Best | None) -> Reservation:
-    """With the best point of the log, and without the calls that it shows were never begun."""
+    """Returns the reservation with the log's best point, and without the calls that the log shows were never begun."""
     reservation, best, mark = stored.reservation, stored.reservation.best, marks.get(DRIVER)
     if mark is not None and stored.logged_boot is not None and (mark.is_durable or stored.logged_boot == boot_id()):
         reservation = replace(reservation, calls=nfev + reservation.lost + mark.unfinished)
@@ -121,7 +122,7 @@ def _reservation(stored: StoredReservation, nfev: int, marks: dict[str, LogMark]
 
 
 def _with_best(checkpoint: Checkpoint, best: Best, plan: Plan | None, retraces: bool) -> Checkpoint:
-    """Give an island the best point that it found after its state was saved, unless it will find it again."""
+    """Gives an island the best point that it found after its state was saved, unless it will find it again."""
     states = dict(checkpoint.states)
     if best.island not in states:
         return checkpoint

@@ -124,6 +124,10 @@ def test_many_islands_are_summed_to_fit(hosts):
     assert "1 missing" in "".join(lines) or hosts == 256
 
 
+def test_a_line_counts_the_missing_islands():
+    assert view.line(running(["a", "b"])).endswith(", 1 island missing")
+
+
 def test_the_nearer_limit_counts():
     progress = msgspec.structs.replace(running(["a"]), max_time=20.0).later(5)
     assert (progress.share_done, progress.seconds_left) == (0.75, 5)

@@ -1,1 +1,1 @@
-"""The coordinator, which adds up counts and flags, deals out the budget and says stop."""
+"""The coordinator, which collects the nodes' results, shares out the budget and ends the run."""

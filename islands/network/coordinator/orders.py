@@ -1,4 +1,4 @@
-"""What the coordinator says to its members."""
+"""Composes the messages from the coordinator to its members."""
 
 import math
 from collections.abc import Iterable
@@ -12,62 +12,57 @@ from ...archipelago.topology import BROKER
 from ...evaluation.log_entry import LogMark
 from ...problem.known import KNOWN
 from ..transport.wire import Directory, Order, ToMember, Welcome, seconds_to_send
-from .accounts import FreeAccounts
+from .accounts import Accounts
 from .membership import MemberRecord, Membership
 from .snapshot_store import SnapshotStore
 from .turns import Turns
 
 _REPEAT_SECONDS = 1.0
+"""An order that says nothing new is sent no more often than this."""
 
 
 @dataclass
 class Orders:
-    """Composes the messages that follow from the coordinator's decisions. The coordinator keeps `now` up to date."""
+    """Turns the coordinator's decisions into messages, and queues them. The coordinator keeps `now` up to date."""
 
     _run_state: RunState
     _membership: Membership
-    _accounts: FreeAccounts
+    _accounts: Accounts
     _snapshots: SnapshotStore
     _turns: Turns
     _horizon: float
     now: float = 0.0
-    outbox: list[tuple[str, ToMember]] = field(default_factory=list)
+    _outbox: list[tuple[str, ToMember]] = field(default_factory=list)
     _due: dict[str, MemberRecord] = field(default_factory=dict)
 
+    def send(self, name: str, message: ToMember) -> None:
+        self._outbox.append((name, message))
+
     def renew(self, members: Iterable[MemberRecord]) -> None:
-        """These get an order with the next messages, if it says anything new or the last one is old."""
+        """Has `take` compose an order for these members. It is sent if it says anything new, or the last one is old."""
         self._due |= {member.name: member for member in members}
 
     def take(self, reason: Reason | None, waits: bool) -> list[tuple[str, ToMember]]:
+        """Returns the queued messages, each with the name of its member, and empties the queue."""
         members, self._due = self._due, {}
         for member in members.values():
             self._order(member, reason, waits)
-        outbox, self.outbox = self.outbox, []
+        outbox, self._outbox = self._outbox, []
         return outbox
 
     def dismiss(self, member: MemberRecord, reason: Reason | None) -> None:
+        """Tells a member that has not begun that the run is over."""
         member.presence = "gone"
-        self.outbox.append((member.name, Order(member.order.sequence + 1, stop=reason, released=True)))
+        self.send(member.name, Order(member.order.sequence + 1, stop=reason, released=True))
 
     def welcome(self, member: MemberRecord) -> None:
         description, member.has_begun = self._run_state.description, True
         if directory := self._directory(member):
-            self.outbox.append(
-                (
-                    member.name,
-                    Welcome(
-                        self._run_state.seed,
-                        description.sync,
-                        description.stop,
-                        self._horizon,
-                        directory,
-                        description.graph,
-                    ),
-                )
-            )
+            seed, graph = self._run_state.seed, description.graph
+            self.send(member.name, Welcome(seed, description.sync, description.stop, self._horizon, directory, graph))
 
     def _directory(self, member: MemberRecord) -> Directory | None:
-        """None if one with large states may still be on its way."""
+        """Returns None if the same directory, with large states, may still be on its way."""
         edition = self._membership.edition
         if member.sent_edition == edition and self.now < member.repeat_at:
             return None
@@ -79,7 +74,7 @@ class Orders:
         return Directory(
             edition,
             tuple(sorted(member.addresses)),
-            self._membership.directory(member),
+            self._membership.neighbour_addresses(member),
             states,
             tuple(backlogs.items()),
             tuple(member.forked.intersection(new)),
@@ -88,6 +83,7 @@ class Orders:
         )
 
     def _probe_for(self, member: MemberRecord) -> tuple[float, ...]:
+        """Returns a point at which the objective has worked, if the member has not found one itself."""
         best = self._run_state.statistics.best
         if best is None or best.method == KNOWN or self._run_state.description.sync or not member.workers:
             return ()
@@ -105,7 +101,7 @@ class Orders:
             snapshot=self._turns.snapshot,
             directory=self._directory(member) if member.report.edition != self._membership.edition else None,
             logged=self._run_state.marks.get(member.name, LogMark()).number,
-            answers=member.held_up_at,
+            answers=member.frozen_report,
             gap=member.gap,
             probe=self._probe_for(member),
             stop=reason,
@@ -117,4 +113,4 @@ class Orders:
             member.order, member.ordered = replace(order, directory=None), self.now
             limit = self._run_state.description.stop.max_time
             seconds_left = None if limit is None else limit - self._run_state.seconds
-            self.outbox.append((member.name, replace(order, seconds_left=seconds_left)))
+            self.send(member.name, replace(order, seconds_left=seconds_left))

@@ -1,4 +1,4 @@
-"""The test that what a member reports can be true."""
+"""Checks that what a member reports fits the run."""
 
 import math
 from collections.abc import Iterable
@@ -8,7 +8,11 @@ from ...archipelago.statistics import IslandStatus
 from ...evaluation.log_entry import LogEntry
 
 
-def fits(name: str, statuses: Iterable[IslandStatus], entries: Iterable[LogEntry], description: Description) -> bool:
+def check_results(
+    name: str, statuses: Iterable[IslandStatus], entries: Iterable[LogEntry], description: Description
+) -> None:
+    """Raises `ValueError` unless the member of this name could have made these statuses and entries in this run."""
+
     def is_sound(status: IslandStatus) -> bool:
         best = status.best
         return status.id < description.graph.islands and (
@@ -20,6 +24,8 @@ def fits(name: str, statuses: Iterable[IslandStatus], entries: Iterable[LogEntry
             )
         )
 
-    return all(map(is_sound, statuses)) and all(
-        entry.source == name and entry.fits(description.space, description.objective_count) for entry in entries
-    )
+    def is_own(entry: LogEntry) -> bool:
+        return entry.source == name and entry.fits(description.space, description.objective_count)
+
+    if not (all(map(is_sound, statuses)) and all(map(is_own, entries))):
+        raise ValueError("it does not fit this run")

@@ -1,4 +1,4 @@
-"""The islands' last states, which the coordinator keeps without reading them."""
+"""Keeps the islands' latest states, which the coordinator stores without reading them."""
 
 from collections.abc import Iterable
 
@@ -9,29 +9,33 @@ from ..transport.wire import Snapshot
 
 
 class SnapshotStore:
-    """Keeps the latest state of each island. In a sync run, only a whole set from one round, as only that resumes."""
+    """Keeps the latest state of each island and of the memespace.
 
-    def __init__(self, description: Description, saved: Checkpoint | None, rule: Stagnation | None) -> None:
+    A sync run can be resumed only from states of the same round, so there they are replaced only by a complete set.
+    """
+
+    def __init__(self, description: Description, saved: Checkpoint | None, stagnation_rule: Stagnation | None) -> None:
         self._description = description
-        self._rule = rule
+        self._stagnation_rule = stagnation_rule
         self._pending: dict[int, tuple[Snapshot, int]] = {}
-        self._rule_by_round: dict[int, StagnationState | None] = {}
+        self._stagnation_by_round: dict[int, StagnationState | None] = {}
         self.states: dict[int, bytes] = dict(saved.states) if saved else {}
         self.positions: dict[int, int] = dict(saved.log.states) if saved and saved.log else {}
-        """Where the log ended when each state came."""
+        """For each state, the position at which the log ended when it arrived."""
         self.stagnation = saved.stagnation if saved else None
 
     def open_round(self, number: int) -> None:
-        self._rule_by_round = {number: self._rule_state()}
+        """Notes the state of the stagnation rule that belongs with the snapshots of this round."""
+        self._stagnation_by_round = {number: self._stagnation_state()}
 
     def put(self, snapshots: list[Snapshot], position: int) -> None:
         self._pending |= {snapshot.place: (snapshot, position) for snapshot in snapshots}
-        stagnation = self._rule_state()
+        stagnation = self._stagnation_state()
         if self._description.sync:
             rounds = {snapshot.round for snapshot, _ in self._pending.values()}
-            if len(self._pending) < len(self._description.graph.places) or rounds != self._rule_by_round.keys():
+            if len(self._pending) < len(self._description.graph.places) or rounds != self._stagnation_by_round.keys():
                 return
-            stagnation = self._rule_by_round[rounds.pop()]
+            stagnation = self._stagnation_by_round[rounds.pop()]
         self.states |= {place: snapshot.state for place, (snapshot, _) in self._pending.items()}
         self.positions |= {place: position for place, (_, position) in self._pending.items()}
         self.stagnation = stagnation
@@ -41,5 +45,5 @@ class SnapshotStore:
     def take(self, places: Iterable[int]) -> tuple[tuple[int, bytes], ...]:
         return tuple((place, self.states[place]) for place in places if place in self.states)
 
-    def _rule_state(self) -> StagnationState | None:
-        return self._rule.state if self._rule else None
+    def _stagnation_state(self) -> StagnationState | None:
+        return self._stagnation_rule.state if self._stagnation_rule else None

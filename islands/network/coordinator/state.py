@@ -1,4 +1,4 @@
-"""The coordinator's decisions. It is told the messages and the time, and knows no socket, clock or file."""
+"""Makes the coordinator's decisions. It is told the messages and the time, and uses no socket, clock or file."""
 
 import logging
 import math
@@ -19,18 +19,11 @@ from ...storage.log import EvaluationLog
 from ...storage.node_log import KeptLog
 from ...storage.recovery import missing_entries
 from ..settings import NetworkSettings
-from ..transport.wire import (
-    Hello,
-    Refusal,
-    Report,
-    Snapshot,
-    ToMember,
-    Waiting,
-)
-from .accounts import CALLS_IN_AN_OUTAGE, FreeAccounts, SyncAccounts
-from .membership import MISSING_SECONDS, PROMPT_SECONDS, MemberRecord, Membership
+from ..transport.wire import Hello, Refusal, Report, Snapshot, ToMember, Waiting
+from .accounts import CALLS_IN_AN_OUTAGE, Accounts, SyncAccounts
+from .membership import SHORT_SILENCE_SECONDS, MemberRecord, Membership
 from .orders import Orders
-from .reports import fits
+from .reports import check_results
 from .snapshot_store import SnapshotStore
 from .start_rules import StartRules
 from .turns import Turns
@@ -38,6 +31,7 @@ from .turns import Turns
 logger = logging.getLogger(__name__)
 
 _LOCAL_HORIZON_SECONDS = 1.0
+"""A node on the coordinator's own machine cannot be cut off, so it asks for only this much work at a time."""
 
 
 class CoordinatorState(RunState):
@@ -57,13 +51,11 @@ class CoordinatorState(RunState):
     ) -> None:
         super().__init__(description, saved, log or EvaluationLog())
         self.network = network
-        self._broker_is_apart = network is not None and network.broker is not None
+        self._has_separate_broker = network is not None and network.broker is not None
         self.membership = Membership(description, self.epoch)
         members, earlier = self.membership.members, saved.reservation if saved and network else None
         self._accounts = (
-            SyncAccounts(self, members, earlier)
-            if description.sync
-            else FreeAccounts(self, members, network is not None)
+            SyncAccounts(self, members, earlier) if description.sync else Accounts(self, members, network is not None)
         )
         self.snapshots = SnapshotStore(description, saved, self.termination.stagnation)
         self.turns = Turns(self, self.snapshots)
@@ -71,8 +63,8 @@ class CoordinatorState(RunState):
         self.reason: Reason | None = None
         self.waits = False
         """Whether calls that are under way may finish after the run has been stopped."""
-        self._is_salvaging = False
-        """Likewise, for a sync run that has lost a member."""
+        self._waits_after_loss = False
+        """Whether they may finish because a sync run has lost a member, so that a resume need not repeat them."""
         self.error: IslandsError | None = None
         self._now = self._last_search = 0.0
         self._start_rules = StartRules(self, self.membership, self._accounts, network)
@@ -86,8 +78,8 @@ class CoordinatorState(RunState):
         return self.reason is not None and not self.membership.present()
 
     @property
-    def commitments(self) -> tuple[int, ...]:
-        """Changes whenever there is a new reservation to store."""
+    def reservation_key(self) -> tuple[int, ...]:
+        """A value that changes whenever there is a new reservation to store."""
         return self.budget.granted, self.membership.edition, self.started
 
     def missing(self) -> list[int]:
@@ -100,7 +92,7 @@ class CoordinatorState(RunState):
         return self._now - member.heard
 
     def tick(self, now: float, elapsed: float) -> None:
-        """`now` is the time on which silence is measured, from 0; `elapsed` has passed since the last tick."""
+        """Sets the clock on which silence is measured to `now`, and adds `elapsed` to the run's time."""
         self._now = self._start_rules.now = self._orders.now = now
         if self.started and (self.reason is None or self.waits):
             self.seconds += elapsed
@@ -108,8 +100,9 @@ class CoordinatorState(RunState):
                 self.stop("max_time")
 
     def hello(self, name: str, hello: Hello) -> None:
+        """Takes a member's request to join, and queues the answer."""
         if self.id in hello.kept_runs:
-            self._orders.outbox.append((name, Waiting("the coordinator", self.id)))
+            self._orders.send(name, Waiting("the coordinator", self.id))
             return
         for kept in hello.kept:
             self._take_kept_log(kept, hello.host, hello.boot)
@@ -122,49 +115,43 @@ class CoordinatorState(RunState):
         if self.reason is not None:
             self._orders.dismiss(member, self.reason)
         elif self.started:
-            self._deal()
+            self._assign_islands()
             self._orders.welcome(member)
         elif not self._start_rules.may_start():
-            self._orders.outbox.append((name, Waiting(self.awaited())))
+            self._orders.send(name, Waiting(self.awaited()))
 
     def report(self, name: str, report: Report) -> None:
-        """Raises `ValueError` if the report cannot be true."""
+        """Takes a member's report. Raises `ValueError` if it does not fit the run."""
         member = self.membership.members.get(name)
         if member is None:
-            self._start_rules.note_stranger()
+            self._start_rules.note_unknown_node()
             if report.final:
                 self._take_kept_log(KeptLog(name, "", None, report.entries, report.statuses, ended=True), "", None)
-            self._orders.outbox.append((name, Refusal("the run was resumed without it; start it again")))
+            self._orders.send(name, Refusal("the run was resumed without it; start it again"))
             return
-        if not fits(name, report.statuses, report.entries, self.description):
-            raise ValueError("it does not fit this run")
+        check_results(name, report.statuses, report.entries, self.description)
         self._orders.renew([member])
         if report.sequence <= member.report.sequence or member.report.final:
             return
         member.is_frozen = False
-        member.heard, logged = self._now, self.marks.get(name, LogMark()).number
+        member.heard, logged = self._now, self._mark_of(name).number
         if report.written - len(report.entries) > logged and not report.has_all:
-            member.gap = report.sequence  # counts and states are taken only with the entries that they rest on
+            member.gap = report.sequence  # its counts and states would not match the log
             return
         self.dropped += report.dropped - member.report.dropped
         member.report = replace(report, snapshots=(), entries=())
         for entry in report.entries:
             if entry.mark.number > logged:
                 self._append(entry)
-        member.held_up_at = report.sequence if report.was_held_up else member.held_up_at
-        self._store(member, report.snapshots)
-        self._count(member)
+        member.frozen_report = report.sequence if report.was_held_up else member.frozen_report
+        self._store_snapshots(member, report.snapshots)
+        self._take_counts(member)
 
     def decide(self) -> None:
-        """Act on the reports that have come in."""
+        """Acts on the reports that have come in: notices missing members, and starts, continues or ends the run."""
         present = self.membership.present()
         for member in present:
-            if (silence := self.silence_of(member)) > MISSING_SECONDS and silence > member.longest_silence(
-                self.marks.get(member.name), self.network.patience if self.network else math.inf
-            ):
-                if member.is_frozen and (mark := self.marks.get(member.name, LogMark())).is_slow:
-                    self._accounts.settle(member.name, mark.unfinished)
-                self.lose(member.name, f"silent for {silence:.0f} s")
+            self._check_silence(member)
         self.pending = sum(member.report.pending for member in present)
         if self.reason is not None:
             return
@@ -179,12 +166,12 @@ class CoordinatorState(RunState):
         elif not self.description.sync:
             self._decide_freely()
         elif self.turns.is_over(members := [member for member in present if member.addresses]):
-            if reason := self.turns.deal(sum(member.workers for member in members)):
+            if reason := self.turns.start_next(sum(member.workers for member in members)):
                 self.stop(reason)
             self._orders.renew(members)
 
     def stop(self, reason: Reason, error: IslandsError | None = None) -> None:
-        self._is_salvaging &= reason not in ("interrupted", "stopped")
+        self._waits_after_loss &= reason not in ("interrupted", "stopped")
         self.reason = self.reason or reason
         self.error = self.error or error
         for member in self.membership.present():
@@ -194,37 +181,40 @@ class CoordinatorState(RunState):
                 self._orders.dismiss(member, self.reason)
 
     def lose(self, name: str, cause: str) -> None:
+        """Marks a member as missing, and gives its islands to others if that is possible."""
         member = self.membership.members.get(name)
         if member is not None and member.presence == "present":
             logger.warning("%s went missing: %s", member, cause)
             member.presence = "missing"
             self.budget.pause(name)
-            self._do_without(member)
+            self._carry_on_without(member)
 
     def note_death(self, name: str, cause: str) -> None:
-        """A member's process has ended. If it reported its calls as they began, the rest of its allowance is free."""
+        """Notes that a member's process has ended. If it reported calls as they began, its other calls are freed."""
         if (member := self.membership.members.get(name)) is not None and not member.report.final:
-            member.is_dead, mark = True, self.marks.get(name, LogMark())
-            if mark.is_slow and member.report.sequence and self.silence_of(member) <= PROMPT_SECONDS:
+            member.is_dead, mark = True, self._mark_of(name)
+            if mark.is_slow and member.report.sequence and self.silence_of(member) <= SHORT_SILENCE_SECONDS:
                 self._close_log(name, replace(mark, closed=True))
             self.lose(name, cause)
 
     def awaited(self) -> str:
-        """Who must come before the run can start or go on."""
+        """Says in words who must join before the run can start or go on."""
         vacant = self.membership.vacant()
         if any(member.address for member in self.membership.present()):
-            return "the broker" if BROKER in vacant and self._broker_is_apart else "more nodes, for a moment"
-        return name_islands(place for place in vacant if place != BROKER or self._broker_is_apart or len(vacant) == 1)
+            return "the broker" if BROKER in vacant and self._has_separate_broker else "more nodes, for a moment"
+        return name_islands(
+            place for place in vacant if place != BROKER or self._has_separate_broker or len(vacant) == 1
+        )
 
     def needs_broker(self) -> bool:
-        """Whether the coordinator's process should now start one."""
-        if self.reason or self._broker_is_apart or not self.description.graph.has_broker:
+        """Whether the coordinator should now start a broker in its own process."""
+        if self.reason or self._has_separate_broker or not self.description.graph.has_broker:
             return False
         return BROKER in self.membership.vacant() and (self.started or self._start_rules.nodes_have_come())
 
     def messages(self) -> list[tuple[str, ToMember]]:
-        """What is to be sent, each with the member's name."""
-        return self._orders.take(self.reason, self.waits or self._is_salvaging)
+        """Returns the messages to be sent, each with its member's name."""
+        return self._orders.take(self.reason, self.waits or self._waits_after_loss)
 
     def _states(self) -> tuple[dict[int, bytes], StagnationState | None, LogPlaces]:
         snapshots = self.snapshots
@@ -240,11 +230,21 @@ class CoordinatorState(RunState):
     def _lost(self) -> int:
         return self._accounts.lost()
 
+    def _mark_of(self, name: str) -> LogMark:
+        return self.marks.get(name, LogMark())
+
+    def _check_silence(self, member: MemberRecord) -> None:
+        silence, patience = self.silence_of(member), self.network.patience if self.network else math.inf
+        if silence > member.longest_silence(self.marks.get(member.name), patience):
+            if member.is_frozen and (mark := self._mark_of(member.name)).is_slow:
+                self._accounts.write_off(member.name, mark.unfinished)
+            self.lose(member.name, f"silent for {silence:.0f} s")
+
     def _readmit(self, members: tuple[StoredMember, ...]) -> None:
-        """Expect the members of an earlier life to be heard from."""
+        """Restores the members that the coordinator had before it was restarted, since they may still be running."""
         for stored in members:
-            addresses, mark = dict(stored.addresses), self.marks.get(stored.name, LogMark())
-            if BROKER in addresses and not self._broker_is_apart:
+            addresses, mark = dict(stored.addresses), self._mark_of(stored.name)
+            if BROKER in addresses and not self._has_separate_broker:
                 continue
             member = MemberRecord(stored.name, stored.host, stored.address, addresses, stored.workers, 0.0)
             member.has_begun, member.is_dead = True, mark.closed
@@ -253,16 +253,18 @@ class CoordinatorState(RunState):
             self.started |= member.presence == "present"
             self._accounts.readmit(stored)
             if mark.closed:
-                self._accounts.settle(stored.name, mark.unfinished)
+                self._accounts.write_off(stored.name, mark.unfinished)
 
     def _take_kept_log(self, kept: KeptLog, host: str, boot: str | None) -> None:
-        """Take what a node has left on the host of a new one. It may come more than once."""
-        member, mark = self.membership.members.get(kept.name), self.marks.get(kept.name, LogMark())
+        """Takes the results that an earlier node left on the host of a new one.
+
+        The same log may come more than once.
+        """
+        member, mark = self.membership.members.get(kept.name), self._mark_of(kept.name)
         is_surely_dead = kept.ended or kept.host == host
         if member is not None and (member.report.final or (not is_surely_dead and self._is_heard(member))):
             return
-        if not fits(kept.name, kept.statuses, kept.entries, self.description):
-            raise ValueError("it does not fit this run")
+        check_results(kept.name, kept.statuses, kept.entries, self.description)
         nfev = self.statistics.nfev
         for entry in missing_entries(kept, mark, boot, self.description):
             self._append(entry)
@@ -273,37 +275,38 @@ class CoordinatorState(RunState):
         if member is None:
             self.statistics.inherited += self.statistics.nfev - nfev
         elif not self.description.sync:
-            self._store(member, [Snapshot(place, -1, state) for place, state in kept.states])
+            self._store_snapshots(member, [Snapshot(place, -1, state) for place, state in kept.states])
         if (mark := self.marks.get(kept.name, mark)).closed:
-            self._accounts.settle(kept.name, mark.unfinished)
+            self._accounts.write_off(kept.name, mark.unfinished)
         if member is not None:
             member.is_dead = is_surely_dead
             self.lose(kept.name, "its process has ended")
 
     def _is_heard(self, member: MemberRecord) -> bool:
-        return bool(member.report.sequence) and self.silence_of(member) <= PROMPT_SECONDS
+        return bool(member.report.sequence) and self.silence_of(member) <= SHORT_SILENCE_SECONDS
 
     def _append(self, entry: LogEntry) -> None:
         self.log_entry(entry)
         self.marks[entry.source] = entry.mark
 
     def _close_log(self, name: str, mark: LogMark) -> None:
+        """Notes that a node writes no more entries, and frees the calls that it never began."""
         if mark != self.marks.get(name):
             self._append(LogEntry(name, mark))
-        self._accounts.settle(name, mark.unfinished)
+        self._accounts.write_off(name, mark.unfinished)
 
     def _admit(self, name: str, hello: Hello) -> MemberRecord | None:
         if objection := self.membership.objection(name, hello, self._now):
             if isinstance(objection, Refusal):
                 logger.warning("refused a node on %s: %s", hello.host, objection.cause)
-            self._orders.outbox.append((name, objection))
+            self._orders.send(name, objection)
             return None
         if hello.known_front and not hello.known_front.fits(self.description.space, self.description.objective_count):
             raise ValueError("it does not fit this run")
         addresses = dict(hello.addresses)
-        for rival in self.membership.rivals(addresses):
-            self.lose(rival.name, "another process has taken its place")
-            rival.presence = "gone"
+        for claimant in self.membership.claimants(addresses):
+            self.lose(claimant.name, "another process has taken its place")
+            claimant.presence = "gone"
         member = MemberRecord(name, hello.host, hello.address, addresses, hello.workers, self._now, hello.rank)
         member.joined, member.is_direct = self._now, hello.is_direct
         self.membership.add(member)
@@ -316,13 +319,13 @@ class CoordinatorState(RunState):
         return member
 
     def _earlier_ending(self) -> Reason | None:
-        """A run that had ended needs no nodes to end again."""
+        """Returns the reason for which a resumed run is already over, so that it need not wait for nodes."""
         if not self.budget.free and not self._start_rules.awaits_logs(self.network.patience if self.network else 0):
             return "max_evals"
         return None if self.description.sync else self.termination.urgent()
 
     def _start(self) -> None:
-        self._deal()
+        self._assign_islands()
         self.started, self._last_search = True, self._now
         if vacant := self.membership.vacant():
             logger.warning("starting without %s, which can still join", name_islands(vacant))
@@ -330,16 +333,17 @@ class CoordinatorState(RunState):
         for member in self.membership.present():
             self._orders.welcome(member)
 
-    def _deal(self) -> None:
-        if self.reason is None and not (self.description.sync and self.started) and self.membership.deal():
+    def _assign_islands(self) -> None:
+        if self.reason is None and not (self.description.sync and self.started) and self.membership.assign_islands():
             self._orders.renew(member for member in self.membership.present() if member.report.sequence)
         present = self.membership.present()
         if not any(member.leaving for member in present) and (spare := sum(not m.addresses for m in present)):
             logger.warning("%d of the nodes have no island and are spares; raise [topology] islands to use them", spare)
 
     def _decide_freely(self) -> None:
+        """Tests the stop rules of a free-running search."""
         present, searching = self.membership.present(), self.membership.searching()
-        # The others wait neither for the flags nor for the probe of a node whose objective is down.
+        # If the objective is down on some nodes only, the stop rules go by the islands of the others.
         down = set() if self.is_down() else set(self.islands_down())
         searching = [island for island in searching if island not in down] or searching
         if reason := self.termination.verdict(searching, None):
@@ -353,26 +357,27 @@ class CoordinatorState(RunState):
             if member.addresses
         ):
             # After all nodes have died, those that are started again bring the logs that free their allowances.
-            is_refundable = self.network is not None and self._accounts.may_be_refunded() and not searching
-            if has_given_up or not (is_refundable or self._start_rules.awaits_logs()):
+            expects_logs = self.network is not None and self._accounts.may_get_calls_back() and not searching
+            if has_given_up or not (expects_logs or self._start_rules.awaits_logs()):
                 self.stop("max_evals")
         elif has_given_up and self.network is not None:
             self.stop("failed", IslandsError(f"no node has been heard for {self.network.patience:g} s"))
 
-    def _do_without(self, member: MemberRecord) -> None:
+    def _carry_on_without(self, member: MemberRecord) -> None:
         if self.started and self.reason is None and member.addresses:
             if self.description.sync:
-                self._is_salvaging = True
+                self._waits_after_loss = True
                 self.stop(
                     "failed", IslandsError(f"a sync run cannot go on without {member}; resume it from its run folder")
                 )
-            self._deal()
+            self._assign_islands()
 
-    def _store(self, member: MemberRecord, snapshots: Iterable[Snapshot]) -> None:
+    def _store_snapshots(self, member: MemberRecord, snapshots: Iterable[Snapshot]) -> None:
         if own := [snapshot for snapshot in snapshots if snapshot.place in member.addresses]:
             self.snapshots.put(own, self.log.end)
 
-    def _count(self, member: MemberRecord) -> None:
+    def _take_counts(self, member: MemberRecord) -> None:
+        """Adds the member's latest report to the statistics and its account, and notes if it has left or come back."""
         report = member.report
         improvements: dict[int, list[Improvement]] = {}
         for step in report.improvements:
@@ -380,9 +385,9 @@ class CoordinatorState(RunState):
         for status in report.statuses:
             self.statistics.add(member.name, status, self.seconds, improvements.get(status.id, ()))
         if report.final:
-            self._accounts.note(member, report, is_searching=False)
+            self._accounts.take_report(member, report, is_searching=False)
             if member.workers:
-                self._close_log(member.name, replace(self.marks.get(member.name, LogMark()), unfinished=0, closed=True))
+                self._close_log(member.name, replace(self._mark_of(member.name), unfinished=0, closed=True))
             was_present, member.presence, member.is_dead = member.presence == "present", "gone", True
             if report.error is not None and was_present:
                 self.stop("failed", error_from_data(*report.error))
@@ -390,15 +395,15 @@ class CoordinatorState(RunState):
                 logger.warning("%s failed: %s", member, report.error[1])
             elif self.reason is None and was_present:
                 logger.warning("%s left", member)
-                self._do_without(member)
+                self._carry_on_without(member)
         elif member.presence == "gone":
-            self._accounts.note(member, report, is_searching=False)
-            self._orders.outbox.append((member.name, Refusal("another process has taken its islands")))
+            self._accounts.take_report(member, report, is_searching=False)
+            self._orders.send(member.name, Refusal("another process has taken its islands"))
         else:
             if member.presence == "missing":
                 member.presence, member.is_dead = "present", False
-                self._deal()
+                self._assign_islands()
                 logger.warning("%s came back", member)
             elif report.vacated:
-                self._deal()
-            self._accounts.note(member, report, is_searching=bool(member.addresses) and self.reason is None)
+                self._assign_islands()
+            self._accounts.take_report(member, report, is_searching=bool(member.addresses) and self.reason is None)

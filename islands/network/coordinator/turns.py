@@ -1,4 +1,4 @@
-"""The coordinator's side of a sync run: dealing one turn after another."""
+"""Hands out the turns of a sync run, one after another."""
 
 from ...archipelago.rounds import Turn, next_turn, round_is_over
 from ...archipelago.run_state import RunState
@@ -8,11 +8,14 @@ from .membership import MemberRecord
 from .snapshot_store import SnapshotStore
 
 _CALLS_PER_WORKER = 16
-"""A turn has at least so many, if the round and the budget do, since the workers wait for each other at its end."""
+"""A turn has at least so many calls for each worker, if the round and the budget allow it.
+
+The workers wait for each other at the end of a turn, so short turns would waste their time.
+"""
 
 
 class Turns:
-    """Deals the turns of a sync run, as lock-step would take them."""
+    """Hands out the turns of a sync run, in the order in which a run on one worker would take them."""
 
     def __init__(self, run_state: RunState, snapshots: SnapshotStore) -> None:
         self._run_state = run_state
@@ -20,14 +23,15 @@ class Turns:
         self.number = 0
         self.current: Turn | None = None
         self.snapshot = False
+        """Whether the members are to send their states at the end of the current turn."""
         self._snapshot_due = run_state.seconds
 
     def is_over(self, members: list[MemberRecord]) -> bool:
         # A first report shows that a member has begun, and where its islands stand.
         return all(member.report.sequence and member.report.turn == self.number for member in members)
 
-    def deal(self, workers: int) -> Reason | None:
-        """Make the next turn the current one, unless a rule ends the run."""
+    def start_next(self, workers: int) -> Reason | None:
+        """Starts the next turn, or returns the reason for which the run ends."""
         run_state = self._run_state
         statistics, remaining = run_state.statistics, run_state.remaining
         statuses = [statistics.latest[island] for island in range(run_state.description.graph.islands)]

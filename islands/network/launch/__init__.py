@@ -1,1 +1,1 @@
-"""Starting nodes and a coordinator on this machine, on many hosts or on Dask."""
+"""Starts nodes and a coordinator: on this machine, on many hosts or on a Dask cluster."""

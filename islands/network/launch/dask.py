@@ -1,4 +1,4 @@
-"""A run whose nodes Dask places, one on each of its workers. Migrants still go over ZeroMQ."""
+"""Runs a search on a Dask cluster, with one node on each Dask worker. Migrants still travel over ZeroMQ."""
 
 import asyncio
 import contextlib
@@ -32,10 +32,11 @@ from .supervisor import Job, make_jobs
 log = logging.getLogger(__name__)
 
 _NETWORK = NetworkSettings(patience=120.0, start_after=10.0)
-_LOOK_SECONDS = 2.0
+_ASK_FOR_WORKERS_SECONDS = 2.0
 
 
 def cluster_threads(client: Any) -> int:
+    """Checks that `client` can be used, and returns the number of threads in its cluster."""
     if not all(hasattr(client, name) for name in ("submit", "nthreads", "scheduler")) or client.asynchronous:
         raise InputError(f"cluster must be a blocking dask.distributed.Client; got {client!r:.80}")
     if client.scheduler is None:
@@ -63,7 +64,8 @@ class _NodeTasks:
         self._workers: Future[dict[str, int]] | None = None
         self._due = 0.0
 
-    def look(self) -> None:
+    def check(self) -> None:
+        """Starts nodes on new Dask workers, and fails the run if the scheduler is lost."""
         if self._state.reason is not None:
             return
         with self._while_connected():
@@ -85,7 +87,7 @@ class _NodeTasks:
 
     @contextlib.contextmanager
     def _while_connected(self) -> Iterator[None]:
-        """A client that is closing raises errors of many kinds, and none says more than its status does."""
+        """Ignores the errors of a client that is closing. They are of many kinds, and its status says the same."""
         try:
             yield
         except Exception:
@@ -102,11 +104,11 @@ class _NodeTasks:
                         numbers = self._numbers_for(worker, threads, answered.result())
                         self._tasks[worker] = client.submit(_run_node, self._job, numbers, workers=[worker], pure=False)
         if self._workers is None and time.monotonic() >= self._due and client.status == "running":
-            self._due = time.monotonic() + _LOOK_SECONDS
+            self._due = time.monotonic() + _ASK_FOR_WORKERS_SECONDS
             self._workers = asyncio.run_coroutine_threadsafe(client.scheduler.ncores(), client.loop.asyncio_loop)
 
     def _numbers_for(self, worker: str, threads: int, alive: Collection[str]) -> range:
-        """The lowest numbers for its worker processes that no other Dask worker on its host has."""
+        """Returns the lowest numbers for this Dask worker's processes that no other on its host has."""
         host = urlsplit(worker).hostname
         neighbours = [other for other in self._numbers if other in alive and urlsplit(other).hostname == host]
         taken = {number for other in neighbours for number in self._numbers[other]}
@@ -147,12 +149,13 @@ async def run_on_cluster(plan: Plan, client: Any, storage: StorageOptions | None
             storage = dataclasses.replace(storage, recovery=recovery)
         state = open_coordinator(plan.description, storage, monitor, _NETWORK)
         coordinator = Coordinator(sockets, listen, state, monitor)
-        with contextlib.closing(_NodeTasks(client, job.sent_to(coordinator.endpoint), state)) as tasks:
-            await serve(coordinator, tasks.look)
+        with contextlib.closing(_NodeTasks(client, job.with_coordinator_at(coordinator.endpoint), state)) as tasks:
+            await serve(coordinator, tasks.check)
     return coordinator.result()
 
 
 def _run_node(pickled_job: _PickledJob, numbers: range) -> None:
+    """The Dask task, which runs a node with one worker process for each of these numbers."""
     from distributed import get_worker
 
     worker: Any = get_worker()

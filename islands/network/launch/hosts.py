@@ -1,4 +1,4 @@
-"""The parts of a run that a user or a scheduler starts one by one: nodes, the broker and the coordinator."""
+"""Runs the processes that a user or a scheduler starts one by one: nodes, the broker and the coordinator."""
 
 import asyncio
 import contextlib
@@ -32,13 +32,13 @@ from .supervisor import Job, NodeSupervisor, make_jobs
 
 log = logging.getLogger(__name__)
 
-_MOST_PROCESSES_UNASKED = 16
+_MOST_WORKERS_BEYOND_CORES = 16
 _LEAVE_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
 class HostOptions:
-    """The options that this host's command line gives, as against the topology file that all hosts share."""
+    """The options from this host's command line, which may differ from host to host."""
 
     security: Security
     bind: str | None = None
@@ -46,18 +46,18 @@ class HostOptions:
     run_dir: Path | None = None
 
     def listen(self, usual: Listen) -> Listen:
-        """`usual`, with the host and port that were asked for."""
+        """Returns `usual` with the changes that --bind and --advertise ask for."""
         host, port = split_endpoint(usual.bind)
-        told, told_port = split_endpoint(usual.advertise or usual.bind)
+        advertised, advertised_port = split_endpoint(usual.advertise or usual.bind)
         if self.bind is not None:
             host, own_port = split_host(self.bind)
             port = own_port or port
-            if told_port is None and not is_wildcard(host):
-                told = host
+            if advertised_port is None and not is_wildcard(host):
+                advertised = host
         if self.advertise is not None:
-            told, own_port = split_host(self.advertise)
-            told_port = own_port or told_port
-        return Listen(endpoint(host, port or told_port), endpoint(told, told_port or port))
+            advertised, own_port = split_host(self.advertise)
+            advertised_port = own_port or advertised_port
+        return Listen(endpoint(host, port or advertised_port), endpoint(advertised, advertised_port or port))
 
     @property
     def names_a_port(self) -> bool:
@@ -72,7 +72,7 @@ async def serve_islands(
     workers: int | None,
     interrupted: Callable[[], bool],
 ) -> None:
-    """Run these islands; or those of this rank or host; or those that the coordinator chooses."""
+    """Runs the given islands. Without any, it runs those of this rank or host, or those that it is assigned."""
     plan.warn_of_bias()
     count, rank = plan.description.graph.islands, find_rank()
     coordinator, port = split_address(network.coordinator)
@@ -97,7 +97,7 @@ async def serve_islands(
     )
     log.info("running %s", name_islands(islands) or "the islands that the coordinator deals to this node")
     if (temporary := plan.problem.folders) is not None:
-        # Files do not travel. They reach the coordinator only if this is its run folder.
+        # The calls' folders are not sent over the network. The coordinator has them only if this is its run folder.
         place = host_options.run_dir.absolute() if host_options.run_dir else temporary
         working = place / FAILED if host_options.run_dir else temporary
         plan = replace(plan, problem=plan.problem.keeping_folders(place, working, count))
@@ -108,21 +108,23 @@ async def serve_islands(
 
 
 def _default_workers(islands: int) -> int:
-    """On a machine that is all its own, a node gives each of a few islands a process, even with fewer cores."""
-    return cores() if is_confined() else max(cores(), min(islands, _MOST_PROCESSES_UNASKED))
+    """Returns the cores that it may use. If those are all of the machine's, each of a few islands gets a worker."""
+    return cores() if is_confined() else max(cores(), min(islands, _MOST_WORKERS_BEYOND_CORES))
 
 
 async def run_jobs(jobs: list[Job], interrupted: Callable[[], bool]) -> None:
+    """Keeps these node processes running until the run ends or `interrupted` returns True."""
     with NodeSupervisor(jobs, lambda name, cause: log.warning("restarting a node: %s", cause)) as supervisor:
         while supervisor.running and supervisor.error is None and not interrupted():
             await asyncio.sleep(TICK_SECONDS)
-            supervisor.look()
+            supervisor.check()
         await supervisor.finish(_LEAVE_SECONDS)
     if supervisor.error is not None:
         raise supervisor.error
 
 
 def _own_islands(network: NetworkSettings, count: int, rank: Rank | None, host_options: HostOptions) -> list[int]:
+    """Returns the islands that a fixed list of hosts gives to this rank or this host."""
     if rank is not None and rank.of != 1:
         ranks = rank.of or len(network.hosts or ()) or count
         if not (block := [island for island in range(count) if island * ranks // count == rank.number]):
@@ -158,12 +160,14 @@ class CoordinatorOptions:
     network: NetworkSettings
     source: Source
     topology: Path | None = None
-    keeps: bool = True
+    has_folder: bool = True
+    """Whether the run is kept in a run folder."""
     new_objective: bool = False
+    """Whether the objective's code may differ from that of the stored run, as --same-values allows."""
 
 
 async def coordinate(options: CoordinatorOptions, host_options: HostOptions, monitor: Monitor) -> Result | None:
-    """Serve nodes that others start. None if it was interrupted before any came."""
+    """Serves nodes that others start, and returns the result. Returns None if it was stopped before any came."""
     host, port = split_address(options.network.coordinator)
     with Sockets(host_options.security) as sockets, contextlib.ExitStack() as stack:
         monitor.folder = chosen = stack.enter_context(RunFolder(host_options.run_dir)) if host_options.run_dir else None
@@ -175,7 +179,7 @@ async def coordinate(options: CoordinatorOptions, host_options: HostOptions, mon
                     description, network = first.description, first.network
                 if (
                     folder is None
-                    and options.keeps
+                    and options.has_folder
                     and (path := new_default_folder(options.topology.stem if options.topology else "run"))
                 ):
                     folder = stack.enter_context(RunFolder(path))
@@ -193,11 +197,11 @@ async def coordinate(options: CoordinatorOptions, host_options: HostOptions, mon
             )
             return open_coordinator(description, storage, monitor, network)
 
-        # With --bind the name is not looked up: that of a pod resolves only once the pod is ready.
+        # With --bind the name is not looked up, because a pod's name resolves only once the pod is ready.
         usual = Listen(endpoint(host, port)) if host_options.bind else listen_as(host, port)
         coordinator = Coordinator(sockets, host_options.listen(usual), open_run, monitor)
-        # Without a folder to go by, the first message shows whether this is a new run or one whose nodes live on.
-        if chosen is not None or not options.keeps:
+        # Without a given folder, the first message shows whether this is a new run or one whose nodes still run.
+        if chosen is not None or not options.has_folder:
             coordinator.state = open_run(None)
         elif options.description is not None and options.network.is_fixed:
             coordinator.expected = name_islands(options.description.graph.local)

@@ -1,4 +1,4 @@
-"""Starting a whole run on this machine."""
+"""Starts a whole network run on this machine."""
 
 import asyncio
 import contextlib
@@ -25,7 +25,7 @@ from .supervisor import NodeSupervisor, make_jobs
 _FREE_PORT = Listen(endpoint("127.0.0.1", None))
 _EXIT_SECONDS = 3.0
 _TIED_TO_PARENT = NetworkSettings(patience=1e300)
-"""Local nodes end with their parent, so they need never give up on it."""
+"""Local nodes end when their parent does, so they never need to give up on it."""
 
 
 def open_coordinator(
@@ -34,16 +34,17 @@ def open_coordinator(
     monitor: Monitor,
     network: NetworkSettings | None = None,
 ) -> CoordinatorState:
+    """Makes the coordinator's state, from the run folder if there is one, and has the monitor keep it saved."""
     saved, log = (None, None) if storage is None else (storage.recovery.saved, storage.recovery.log)
     state = CoordinatorState(description, saved, network, log)
     if storage is not None:
         monitor.checkpointer = Checkpointer(storage, state)
-        monitor.checkpointer.look()
+        monitor.checkpointer.save_if_due()
     return state
 
 
 async def serve(coordinator: Coordinator, supervise: Callable[[], None] = lambda: None) -> None:
-    """Run the coordinator, and save what it knows even if it is cancelled."""
+    """Runs the coordinator, and saves the run even if it is cancelled."""
     try:
         await coordinator.run(supervise)
     except BaseException:
@@ -54,7 +55,7 @@ async def serve(coordinator: Coordinator, supervise: Callable[[], None] = lambda
 
 
 async def run_on_workers(plan: Plan, workers: int, storage: StorageOptions | None, monitor: Monitor) -> Result:
-    """The coordinator here, and the nodes in processes of their own, with a secret that only they know."""
+    """Runs the coordinator in this process and the nodes in child processes, with keys that only they know."""
     security = Security(Keys.fresh())
     listen = dict.fromkeys(plan.description.graph.local, _FREE_PORT)
     jobs = make_jobs(
@@ -72,11 +73,13 @@ async def run_on_workers(plan: Plan, workers: int, storage: StorageOptions | Non
                 supervisor.kill(
                     {member.name for member in state.membership.members.values() if member.presence == "missing"}
                 )
-            supervisor.look(revive_all=state.reason is None and not monitor.interrupted())
+            supervisor.check(restart_all=state.reason is None and not monitor.interrupted())
             if supervisor.error is not None:
                 state.stop("failed", supervisor.error)
 
-        with NodeSupervisor([job.sent_to(coordinator.endpoint) for job in jobs], state.note_death) as supervisor:
+        with NodeSupervisor(
+            [job.with_coordinator_at(coordinator.endpoint) for job in jobs], state.note_death
+        ) as supervisor:
             await serve(coordinator, supervise)
             await supervisor.finish(_EXIT_SECONDS)
     return coordinator.result()
@@ -87,7 +90,7 @@ def _log_folder(storage: StorageOptions | None) -> Path | None:
 
 
 async def run_in_loop(plan: Plan, storage: StorageOptions | None, monitor: Monitor) -> Result:
-    """The whole run as tasks of the running event loop, over inproc."""
+    """Runs the coordinator and one node as tasks of the running event loop."""
     make_worker = single_worker if needs_a_process(plan.problem) else LoopWorker
     with Sockets() as sockets, contextlib.closing(make_worker(plan.problem)) as pool:
         state = open_coordinator(plan.description, storage, monitor)

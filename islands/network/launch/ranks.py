@@ -1,4 +1,4 @@
-"""What a scheduler's environment says of this process and its cores."""
+"""Finds this process's rank, and the number of cores that it may use, from its scheduler and its cgroup."""
 
 import contextlib
 import math
@@ -26,12 +26,12 @@ class Rank(NamedTuple):
 
     number: int
     of: int
-    """0 if the launcher does not say."""
+    """The number of ranks, or 0 if the launcher does not say."""
     workers: int
 
 
 def cores() -> int:
-    """How many this process may keep busy: the least of its affinity, its cgroup's quota and its scheduler's slots."""
+    """Returns how many cores this process may use: the least of its affinity, its CPU quota and its job's slots."""
     limits = [len(_affinity()), *_quotas(), *_slots()]
     if find_launcher() == SLURM and "SLURM_CPUS_PER_TASK" in os.environ:
         limits.append(_number("SLURM_CPUS_PER_TASK", 1))
@@ -44,6 +44,7 @@ def is_confined() -> bool:
 
 
 def find_rank() -> Rank | None:
+    """Returns None unless a launcher started this process."""
     if (launcher := find_launcher()) is None:
         return None
     found = Rank(_number(launcher.rank, 0), _number(launcher.size, 0), max(1, _share_of_cores(launcher)))
@@ -55,7 +56,7 @@ def find_rank() -> Rank | None:
 
 
 def rank_on_host() -> int:
-    """This process's number among the ranks on its host, or 0 if no launcher says."""
+    """Returns this process's number among the ranks on its host, or 0 if no launcher says."""
     if (launcher := find_launcher()) is None:
         return 0
     # "srun --mpi=pmi2" sets PMI_RANK, but only Slurm's own variable for this.
@@ -74,7 +75,7 @@ def _share_of_cores(launcher: Launcher) -> int:
 
 
 def _ranks_bound_elsewhere(launcher: Launcher) -> int:
-    """How many of the launcher's children on this host have no core in common with this process."""
+    """Counts the launcher's children on this host that have no core in common with this process."""
     import psutil
 
     own, count = _affinity(), 0
@@ -96,7 +97,7 @@ def _slots() -> list[int]:
 
 
 def _quotas() -> Iterator[int]:
-    """The CPU limits of this process's cgroups, rounded up to whole cores."""
+    """Yields the CPU limits of this process's cgroups, rounded up to whole cores."""
     for group in _cgroups():
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
             # Without a limit, the file is absent, or its quota is "max" or -1.
@@ -107,7 +108,7 @@ def _quotas() -> Iterator[int]:
 
 
 def _cgroups() -> Iterator[Path]:
-    """The folders of the cgroups that control this process's CPU time, and of all above them."""
+    """Yields the folders of the cgroups that control this process's CPU time, and of all above them."""
     try:
         memberships, mounts = (
             os.fsdecode((_PROCESS / name).read_bytes()).splitlines() for name in ("cgroup", "mountinfo")

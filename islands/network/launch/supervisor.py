@@ -1,4 +1,4 @@
-"""Node processes on this machine, started, watched and restarted by one parent."""
+"""Starts node processes on this machine, watches them and restarts those that die."""
 
 import asyncio
 import contextlib
@@ -24,8 +24,10 @@ from ..node.node import Node
 from ..transport.sockets import Security, Sockets
 
 _ISLANDS_PER_SHARED_POOL = 8
+"""If there are more workers than islands, about this many islands share a node process and its workers."""
 _DEATHS_PER_NODE, _DEATHS_SECONDS = 10, 60.0
 """Nodes that die more often than this are not worth restarting."""
+_EXIT_POLL_SECONDS = 0.01
 
 
 @dataclass(frozen=True)
@@ -34,23 +36,24 @@ class Job:
 
     plan: Plan
     pickled: bytes | None
-    """The problem for its worker processes; None if the node may call the objective itself."""
+    """The pickled problem for its worker processes, or None if the node may call the objective itself."""
     preconditions: bytes | None
-    """The problem with no code but its preconditions, which the node applies itself."""
+    """The pickled problem with no code but its preconditions, which the node applies itself."""
     options: MemberOptions
     workers: int
     security: Security
     first_worker: int = 0
-    """The number on this host of its first worker."""
+    """The number of its first worker among all workers on this host."""
     name: str = ""
 
-    def sent_to(self, coordinator: str) -> "Job":
+    def with_coordinator_at(self, coordinator: str) -> "Job":
         return dataclasses.replace(self, options=dataclasses.replace(self.options, coordinator=coordinator))
 
 
 def make_jobs(
     plan: Plan, options: MemberOptions, workers: int, security: Security, first_worker: int = 0, same_host: bool = True
 ) -> list[Job]:
+    """Divides the islands and the workers of this host among node processes."""
     listen = options.listen
     parts = [(options, workers)]
     if isinstance(listen, dict):
@@ -59,8 +62,8 @@ def make_jobs(
             for islands, share in divide(sorted(listen), workers)
         ]
     problem = plan.problem
-    harmless = isinstance(problem.objective, Builtin) and not problem.constraints and workers == len(parts)
-    pickled = None if harmless else pickle_for_child(problem, same_host)
+    needs_no_workers = isinstance(problem.objective, Builtin) and not problem.constraints and workers == len(parts)
+    pickled = None if needs_no_workers else pickle_for_child(problem, same_host)
     preconditions = pickle_for_child(problem.without_code(True), same_host) if problem.preconditions else None
     if pickled is not None:
         # Only workers load the user's objective, with all that it imports.
@@ -73,9 +76,10 @@ def make_jobs(
 
 
 def divide(islands: Sequence[int], workers: int) -> list[tuple[Sequence[int], int]]:
-    """The islands and the number of workers of each node process.
+    """Returns the islands and the number of workers of each node process.
 
-    Spare workers are pooled among several islands, so that none idles while a batch waits for its last point.
+    If there are more workers than islands, several islands share them, so that a worker has something to do while one
+    island waits for the last point of its batch.
     """
     count = len(islands)
     nodes = workers if workers <= count else max(1, min(workers, count) // _ISLANDS_PER_SHARED_POOL)
@@ -95,7 +99,7 @@ class NodeSupervisor:
         self._supervisor = Supervisor(__name__)
         self._running: dict[Child, Job] = {}
         self._deaths: deque[float] = deque(maxlen=_DEATHS_PER_NODE * len(jobs))
-        self._heard: deque[tuple[Child, list[object]]] = deque()
+        self._messages: deque[tuple[Child, list[object]]] = deque()
         self._finishing = False
         self.error: IslandsError | None = None
 
@@ -105,8 +109,8 @@ class NodeSupervisor:
         except BaseException:
             self._supervisor.close()
             raise
-        # A node that logs much would stand still if its pipe were read only at each `look`.
-        asyncio.get_running_loop().add_reader(self._supervisor.fileno(), self._listen)
+        # A node that logs much would stand still if its pipe were read only at each `check`.
+        asyncio.get_running_loop().add_reader(self._supervisor.fileno(), self._read_messages)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -117,33 +121,33 @@ class NodeSupervisor:
     def running(self) -> bool:
         return bool(self._running)
 
-    def look(self, revive_all: bool = False) -> None:
-        """Restart the nodes that have died and, with `revive_all`, those that have left."""
-        self._listen()
-        while self._heard:
-            self._hear(*self._heard.popleft(), revive_all)
+    def check(self, restart_all: bool = False) -> None:
+        """Restarts the nodes that have died and, with `restart_all`, also those that have ended normally."""
+        self._read_messages()
+        while self._messages:
+            self._take_message(*self._messages.popleft(), restart_all)
 
     def kill(self, names: set[str]) -> None:
-        """End frozen nodes, so that they are restarted."""
+        """Kills the nodes with these names, which are frozen, so that they are restarted."""
         for child, job in self._running.items():
             if job.name in names:
                 child.process.kill()
 
     async def finish(self, seconds: float) -> None:
-        """Ask the nodes to leave, and give them this long."""
+        """Asks the nodes to leave, and waits for them for at most `seconds`."""
         self._finishing = True
         for child in self._running:
             child.process.send_signal(signal.SIGTERM)
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 while self._running:
-                    await asyncio.sleep(0.01)
-                    self.look()
+                    await asyncio.sleep(_EXIT_POLL_SECONDS)
+                    self.check()
 
-    def _listen(self) -> None:
+    def _read_messages(self) -> None:
         try:
-            for heard in self._supervisor.poll():
-                self._heard.append(heard)
+            for message in self._supervisor.poll():
+                self._messages.append(message)
         except IslandsError as error:
             self.error = self.error or error
 
@@ -156,17 +160,17 @@ class NodeSupervisor:
             self._start([job])
 
     def _start(self, jobs: list[Job]) -> None:
-        # All are started before any is spoken to, so that they load Python side by side.
+        # All are started before any is sent its job, so that they load Python at the same time.
         started = {self._supervisor.start(): dataclasses.replace(job, name=new_name()) for job in jobs}
         self._running |= started
         for child, job in started.items():
             child.send(pickle_plainly(job, "the algorithm"))
 
-    def _hear(self, child: Child, message: list[object], revive_all: bool) -> None:
+    def _take_message(self, child: Child, message: list[object], restart_all: bool) -> None:
         match message:
             case ["ended", str(ending)]:
                 job = self._running.pop(child)
-                if (child.process.returncode or revive_all) and not self._finishing and self.error is None:
+                if (child.process.returncode or restart_all) and not self._finishing and self.error is None:
                     self._restart(job, ending)
 
 

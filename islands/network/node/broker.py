@@ -1,4 +1,4 @@
-"""The broker: the memespace of a star, as a member of the run."""
+"""The broker: the member that runs the memespace, which is the pool of migrants at the centre of a star."""
 
 from collections.abc import Callable, Mapping
 
@@ -31,7 +31,7 @@ class Broker(Member):
     def work(self) -> float:
         for mail in self.peers.receive():
             if self.description.sync:
-                self._take_in_turn(mail)
+                self._take_sync_mail(mail)
             else:
                 for answer in self._trade([mail]).values():
                     self.peers.send(answer)
@@ -41,28 +41,28 @@ class Broker(Member):
             self.report(order.snapshot)
         return TICK_SECONDS
 
-    async def wind_down(self, interrupted: Callable[[], bool]) -> None:
+    async def finish_calls(self, interrupted: Callable[[], bool]) -> None:
         began, turn = self.poller.awake, self.order.turn
         while turn is not None and turn.round != self._round and self.poller.awake - began < GRACE_SECONDS:
             await self.poller.wait(TICK_SECONDS)
             self.work()
 
-    def residents(self) -> tuple[int, Mapping[int, Memespace]]:
+    def search_parts(self) -> tuple[int, Mapping[int, Memespace]]:
         return self._round, {BROKER: self.memespace}
 
     def fill_report(self, report: Report) -> Report:
         return msgspec.structs.replace(report, turn=self._turn)
 
     def _trade(self, mails: list[Mail]) -> dict[int, Mail]:
-        """The mail for each island that gets any."""
+        """Passes the migrants to the memespace, and returns its answers by the island that they go to."""
         leaving: dict[int, list[Migrants]] = {}
         for group in (group for mail in mails for group in mail.migrants):
             for returned in self.memespace.trade(group):
                 leaving.setdefault(returned.to, []).append(returned)
         return {to: Mail(BROKER, to, tuple(groups), mails[0].round) for to, groups in leaving.items()}
 
-    def _take_in_turn(self, mail: Mail) -> None:
-        """Trade only when a round's mail is complete, and then in the islands' order."""
+    def _take_sync_mail(self, mail: Mail) -> None:
+        """Trades only when a round's mail is complete, and then in the islands' order, so that the run repeats."""
         if mail.round <= self._round:
             self.peers.send(self._answers[mail.sender])
             return

@@ -1,4 +1,4 @@
-"""A node: some islands and the workers that they share, as one member of a run."""
+"""A node: the member that runs some islands, and the workers that they share."""
 
 import math
 import os
@@ -28,11 +28,14 @@ from ..transport.wire import Directory, Hello, Report, Welcome
 from .member import TICK_SECONDS, Member, MemberOptions
 from .schedules import FreeRunning, InRounds, Schedule
 
-_GRACE_SECONDS = 5.0
-"""How long calls under way may take to return after a stop rule has ended the run."""
+_STOP_GRACE_SECONDS = 5.0
+"""How long calls under way may take to return after a stop rule or `islands stop` has ended the run."""
 
-Piece = tuple[Island, int]
-"""So many points of a chunk are this island's."""
+_UNPROVEN_CALLS_PER_WORKER, _MOST_CALLS_PER_WORKER = 32, 1e9
+"""The most that a node asks for before a call has given a value, since the objective may always fail, and after."""
+
+IslandRows = tuple[Island, int]
+"""An island, and the number of its points in a chunk."""
 
 
 class Node(Member):
@@ -46,7 +49,8 @@ class Node(Member):
         self._workers = workers
         self._schedule: Schedule = FreeRunning(self.islands, self.peers)
         self._queue: list[Island] = []
-        self._retired: list[Island] = []
+        """The islands that may hand out points, with the one that has waited longest first."""
+        self._moved_away: list[Island] = []
         """Islands that have moved to another node. What they did here is still to be reported."""
         self._horizon = 0.0
         self._outage = Outage(None)
@@ -56,9 +60,9 @@ class Node(Member):
         )
         self._leaving: list[Island] = []
         self._vacated: tuple[int, ...] = ()
-        self._behind: list[Island] = []
-        """Islands that have a backlog."""
-        self._done = self._news = self._out_of_time = self._was_slow = False
+        self._with_backlog: list[Island] = []
+        """Islands that have logged calls to replay before they search on."""
+        self._is_done = self._must_report = self._out_of_time = self._was_slow = False
 
     def _hello(self) -> Hello:
         return replace(super()._hello(), known_front=known_front(self._plan.problem.known))
@@ -76,13 +80,13 @@ class Node(Member):
         self._schedule = (InRounds if welcome.sync else FreeRunning)(self.islands, self.peers)
         self._seed, self._horizon = welcome.seed, welcome.horizon
         self._outage, directory = Outage(welcome.stop.max_outage), welcome.directory
-        # The edition keeps a restarted node from drawing the same noise again.
+        # With the edition in its seed, a restarted node does not draw the same noise again.
         stream = [welcome.seed, OBJECTIVE_STREAM, min(directory.islands, default=0), directory.edition]
         self._workers.configure(stream, self.description.stop_at)
 
     def assign(self, directory: Directory) -> None:
         for number in self.islands.keys() - set(directory.islands):
-            self._retired.append(self.islands.pop(number))
+            self._moved_away.append(self.islands.pop(number))
         states, backlogs = dict(directory.states), dict(directory.backlogs)
         for number in directory.islands:
             if number not in self.islands:
@@ -95,39 +99,39 @@ class Node(Member):
                 island.release()
                 self.islands[number] = island
                 if state is None and (best := island.best):
-                    self._done |= best.reaches(self.description.final_value)  # with a known point
+                    self._is_done |= best.reaches(self.description.final_value)  # a known point may do so
         self._leaving = [self.islands[number] for number in directory.leaving if number in self.islands]
         self._queue = [island for island in self.islands.values() if island not in self._leaving]
-        self._behind = [island for island in self._queue if island.backlog]
+        self._with_backlog = [island for island in self._queue if island.backlog]
         for number, island in self.islands.items() if self.description.graph.per_node else ():
             island.set_neighbours(self.peers.targets[number])
             island.share_budget_among(max(1, directory.searching))
         self._set_pace()
         self._outage.include(self._queue)
-        self._vacated, self._news = (), True
+        self._vacated, self._must_report = (), True
 
     def pending(self) -> int:
-        return sum(island.pending for island in (*self._retired, *self.islands.values()))
+        return sum(island.pending for island in (*self._moved_away, *self.islands.values()))
 
     def work(self) -> float:
         if self.order.probe and self.description.space.contains(point := np.array([self.order.probe])):
             for island in self._queue:
                 island.review.point = point[0]
-        self._take(self._workers.collect())
+        self._take_results(self._workers.collect())
         self._schedule.update(self.order)
         if self._was_slow != self._workers.sizer.is_slow:
             self._set_pace()
-        if self._behind:
+        if self._with_backlog:
             self._replay()
         has_time = self._workers.sizer.has_time_for_a_call(self.seconds_left)
-        is_overrun = self._sender.is_overrun and not self._recorder.mark.is_slow
-        may_begin = has_time and not (self._done or self.is_giving_up or self.is_unsure or is_overrun)
+        is_backed_up = self._sender.is_backed_up and not self._recorder.mark.is_slow
+        may_begin = has_time and not (self._is_done or self.is_giving_up or self.awaits_confirmation or is_backed_up)
         handed_out = may_begin and (self._probe() if self._outage.is_on else self._hand_out())
         if self._out_of_time != (not has_time and not self.pending()):
-            self._out_of_time, self._news = not self._out_of_time, True
+            self._out_of_time, self._must_report = not self._out_of_time, True
         inline = self._workers.fileno() is None
         if handed_out and inline:
-            self._take(self._workers.collect())
+            self._take_results(self._workers.collect())
             _let_others_run()
         self._recorder.flush_if_due()
         if (vacated := tuple(island.id for island in self._leaving if not island.pending)) != self._vacated:
@@ -135,38 +139,38 @@ class Node(Member):
             self.report(with_snapshots=True)
         if self._schedule.needs_report():
             self.report(self.order.snapshot)
-        elif self._news or self._sender.is_full:
+        elif self._must_report or self._sender.needs_report:
             self.report()
         held = self._shutdown.seconds_held
         if (handed_out and inline) or self._workers.has_results:
             return 0
         return TICK_SECONDS if held is None else min(held, TICK_SECONDS)
 
-    async def wind_down(self, interrupted: Callable[[], bool]) -> None:
+    async def finish_calls(self, interrupted: Callable[[], bool]) -> None:
         began, schedule = self.poller.awake, self._schedule
         self._workers.recall()
         while True:
-            self._take(self._workers.collect())
+            self._take_results(self._workers.collect())
             schedule.update(self.order)
-            if self._news:
+            if self._must_report:
                 self.report()
             by_rule = self.order.stop not in (None, "interrupted", "failed") and not interrupted()
-            late = self.poller.awake - began > (_GRACE_SECONDS if by_rule else GRACE_SECONDS)
+            late = self.poller.awake - began > (_STOP_GRACE_SECONDS if by_rule else GRACE_SECONDS)
             waits = self.order.wait and not interrupted() and self.pending()
             if (late and not waits) or not (self.pending() or schedule.exchanging):
                 return
             await self.poller.wait(TICK_SECONDS)
-            self.keep_in_touch()
+            self.exchange_messages()
 
-    def residents(self) -> tuple[int, Mapping[int, Island]]:
+    def search_parts(self) -> tuple[int, Mapping[int, Island]]:
         return self._schedule.round, {} if self._schedule.exchanging else self.islands
 
     def fill_report(self, report: Report) -> Report:
         if report.final:
-            self._take(self._workers.abandon(), flush=True)
+            self._take_results(self._workers.abandon(), flush=True)
             self._recorder.close()
         self._recorder.flush()
-        self._news = False
+        self._must_report = False
         return replace(
             report,
             statuses=self._statuses(),
@@ -180,50 +184,49 @@ class Node(Member):
         )
 
     def _statuses(self) -> tuple[IslandStatus, ...]:
-        """Outputs and constraint values can be many, so only the best of this node's points has them."""
-        statuses = [island.status() for island in (*self._retired, *self.islands.values())]
-        leader = min((status.best.rank for status in statuses if status.best), default=None)
+        """Returns the islands' statuses. Only the best has its outputs and constraint values, which can be large."""
+        statuses = [island.status() for island in (*self._moved_away, *self.islands.values())]
+        best_rank = min((status.best.rank for status in statuses if status.best), default=None)
         return tuple(
             replace(status, best=replace(best, outputs={}, constraint_values=(), limits=()))
-            if (best := status.best) and (best.outputs or best.constraint_values) and best.rank != leader
+            if (best := status.best) and (best.outputs or best.constraint_values) and best.rank != best_rank
             else status
             for status in statuses
         )
 
     def _want(self) -> int:
+        """Returns how many unspent calls it asks for: enough to keep its workers busy for `Welcome.horizon`."""
         if self.options.logs is None and self._recorder.mark.call_seconds is not None and self._recorder.mark.is_slow:
-            return self.workers  # if it were killed with its coordinator, nothing would show how many it had used
-        # Until a call has given a value, the objective may be one that always fails.
-        proven = any(island.best for island in self.islands.values())
-        return self.workers * math.ceil(
-            max(CALLS_PER_WORKER, min(1e9 if proven else 32, self._workers.sizer.rate * self._horizon))
-        )
+            return self.workers  # without a log, a kill would write off all that it holds
+        has_value = any(island.best for island in self.islands.values())
+        most = _MOST_CALLS_PER_WORKER if has_value else _UNPROVEN_CALLS_PER_WORKER
+        return self.workers * math.ceil(max(CALLS_PER_WORKER, min(most, self._workers.sizer.rate * self._horizon)))
 
     def _set_pace(self) -> None:
-        """A run that a seed must repeat learns nothing of the clock, and a sync run nothing of the workers."""
+        """Tells the islands their workers and whether calls are slow, except in a run that a seed must repeat."""
         self._was_slow, count = self._workers.sizer.is_slow, max(1, len(self.islands))
         is_alone = self.workers == 1 and count == self.description.graph.islands
         for island in () if self.description.sync or is_alone else self.islands.values():
             island.set_pace(Pace(-(-self.workers // count), self._was_slow, self._workers.attend))
 
     def _replay(self) -> None:
-        for island in self._behind:
+        for island in self._with_backlog:
             while island.backlog and self._schedule.is_active(island):
                 island.replay()
                 self._schedule.ended(island, 0, 0)
-        self._behind = [island for island in self._behind if island.backlog]
+        self._with_backlog = [island for island in self._with_backlog if island.backlog]
 
-    def _submit(self, pieces: list[tuple[Island, Trials]]) -> None:
-        """Slow calls are logged and reported first, so that whatever dies, it is known which were under way."""
-        if any([self._recorder.began(trials) for _, trials in pieces]):  # noqa: C419 (each must be told)
+    def _submit(self, parts: list[tuple[Island, Trials]]) -> None:
+        """Hands a chunk to the workers. Slow calls are logged and reported first, so that a crash cannot hide them."""
+        if any([self._recorder.began(trials) for _, trials in parts]):  # noqa: C419 (each must be told)
             self.report()
-        trials = pieces[0][1]
-        if len(pieces) > 1:
-            trials = Trials(*map(np.concatenate, zip(*(own for _, own in pieces), strict=True)))
-        self._workers.submit([(island, len(own.ids)) for island, own in pieces], trials)
+        trials = parts[0][1]
+        if len(parts) > 1:
+            trials = Trials(*map(np.concatenate, zip(*(own for _, own in parts), strict=True)))
+        self._workers.submit([(island, len(own.ids)) for island, own in parts], trials)
 
     def _hand_out(self) -> bool:
-        """Give the workers all the chunks that they have room for. False if there was nothing to give."""
+        """Gives the workers all the chunks that they have room for. Returns False if there was nothing to give."""
         chunks, workers, first_room = 0, self._workers, self._workers.room
         while workers.room and (asked := self._next_chunk() or self._ask_ahead()):
             chunks += 1
@@ -235,7 +238,7 @@ class Node(Member):
         return chunks > 0
 
     def _probe(self) -> bool:
-        """Hand out the next probe of an outage, if it is due."""
+        """During an outage, hands out the next call that tests whether the objective works again, if that is due."""
         for island in self._queue if self._outage.is_due(self._queue) else ():
             if self._schedule.allowance(island) > 0 and (asked := self._ask(island, 1)):
                 self._workers.replace_idle()
@@ -244,7 +247,7 @@ class Node(Member):
         return False
 
     def _next_chunk(self) -> list[tuple[Island, Trials]]:
-        """Points of the islands that have waited longest. Several cheap batches share one hand-over."""
+        """Returns points of the islands that have waited longest. Small batches of cheap calls share one chunk."""
         asked: list[tuple[Island, Trials]] = []
         room, idle, sizer = 0, max(1, self._workers.idle), self._workers.sizer
         for island in self._queue:
@@ -258,7 +261,7 @@ class Node(Member):
         return asked
 
     def _ask_ahead(self) -> list[tuple[Island, Trials]]:
-        """Points of a new batch, although the island still waits for others."""
+        """Returns points of a new batch from an island that is still waiting for the results of earlier ones."""
         if not self.description.sync:
             for island in sorted(self._queue, key=lambda island: island.pending):
                 if self._schedule.allowance(island) > 0 and island.ready(ahead=True):
@@ -271,22 +274,23 @@ class Node(Member):
         self._schedule.began(len(trials.ids))
         return [(island, trials)]
 
-    def _take(self, done: list[tuple[list[Piece], Evaluations]], flush: bool = False) -> None:
-        for pieces, evaluations in self._shutdown.pass_on(done, flush):
+    def _take_results(self, done: list[tuple[list[IslandRows], Evaluations]], flush: bool = False) -> None:
+        for parts, evaluations in self._shutdown.pass_on(done, flush):
             start = 0
-            for island, count in pieces:
-                self._tell(island, evaluations if len(pieces) == 1 else evaluations.rows(slice(start, start + count)))
+            for island, count in parts:
+                self._tell(island, evaluations if len(parts) == 1 else evaluations.rows(slice(start, start + count)))
                 start += count
             if not flush:
                 self._workers.attend()
 
     def _tell(self, island: Island, evaluations: Evaluations) -> None:
+        """Logs the results, gives them to their island, and notes whether the coordinator must hear of them now."""
         stop, flag, nfev = self.description.stop, island.flag, island.nfev
         self._recorder.ended(evaluations, island.stint, island.method_of(evaluations.ids.item(0)))
-        self._news |= self._recorder.mark.is_slow
+        self._must_report |= self._recorder.mark.is_slow
         generation_ended = island.tell(evaluations)
         if self._outage.note(island, self._queue, time.monotonic() - self._began):
-            self._news = True
+            self._must_report = True
             if self._outage.is_on:
                 self._workers.recall()
         self._schedule.ended(island, len(evaluations), island.nfev - nfev)
@@ -296,18 +300,18 @@ class Node(Member):
         if self.description.sync:
             return
         if island.exhausted or (island.best is not None and island.best.reaches(self.description.final_value)):
-            self._done = self._news = True
+            self._is_done = self._must_report = True
             self._workers.recall()
         elif evaluations.failure or (island.best is None and evaluations.failures()):
-            self._news = True
+            self._must_report = True
         elif island.best is not None and island.best.reaches(self.description.target_value):
-            self._news = True  # the coordinator ends a fit, once the best of all islands has its errors
+            self._must_report = True  # the coordinator ends a fit, once the best of all islands has its errors
         elif generation_ended:
-            self._news |= flag != island.flag and stop.ends_on_flags
-            self._news |= stop.stagnation is not None and island.generation % stop.stagnation == 0
+            self._must_report |= flag != island.flag and stop.ends_on_flags
+            self._must_report |= stop.stagnation is not None and island.generation % stop.stagnation == 0
 
 
 def _let_others_run() -> None:
-    # With more nodes than cores, a time slice is many generations long, and migrants would come that late.
+    # With more nodes than cores, a time slice lasts many generations, and would delay the others' migrants as long.
     if hasattr(os, "sched_yield"):
         os.sched_yield()

@@ -1,4 +1,4 @@
-"""When a node's islands may evaluate and when their mail moves: freely, or in rounds."""
+"""Decides when a node's islands may evaluate points and when they exchange mail: freely, or in rounds."""
 
 import math
 import time
@@ -23,15 +23,15 @@ class Schedule(ABC):
         self.returned = 0
         """The calls that the node has given back of its allowance."""
         self.exchanging = False
-        """While mail is on its way, the islands' states would not fit together."""
+        """Whether a round's mail is still on its way. Meanwhile, the islands' states must not be saved."""
 
     @abstractmethod
     def update(self, order: Order) -> None:
-        """Take in the latest order, and the mail."""
+        """Takes in the latest order, and sends and receives the mail."""
 
     @abstractmethod
     def allowance(self, island: Island) -> int:
-        """How many more points of this island may go to the workers now."""
+        """Returns how many more points of this island may go to the workers now."""
 
     @abstractmethod
     def is_active(self, island: Island) -> bool:
@@ -39,13 +39,13 @@ class Schedule(ABC):
 
     @abstractmethod
     def needs_report(self) -> bool:
-        """Whether the coordinator must hear from this node now. True once for each cause."""
+        """Whether the coordinator must hear from this node now. It is true only once for each cause."""
 
     def began(self, points: int) -> None:  # noqa: B027
-        """Points have gone to the workers."""
+        """Notes that so many points have gone to the workers."""
 
     def ended(self, island: Island, points: int, calls: int) -> None:  # noqa: B027
-        """Points have come back, and their island has been told."""
+        """Notes that points have come back and their island has been told. `calls` of them were begun."""
 
     def _mail(self, island: Island, migrants: list[Migrants], round_number: int = 0) -> list[Mail]:
         return [
@@ -59,7 +59,7 @@ class Schedule(ABC):
 
 
 class FreeRunning(Schedule):
-    """The islands draw on the node's allowance and wait for nobody."""
+    """Lets the islands share the node's allowance, and wait for nobody."""
 
     def __init__(self, islands: dict[int, Island], peers: PeerSockets) -> None:
         super().__init__(islands, peers)
@@ -88,9 +88,9 @@ class FreeRunning(Schedule):
 
     def needs_report(self) -> bool:
         in_hand = self._granted - self._begun
-        running_low = in_hand <= self._last_in_hand // 2 and in_hand < self._last_in_hand
-        dry = self._reported_finished < self._finished == self._granted
-        if is_due := running_low or dry or self._has_returned:
+        is_running_low = in_hand <= self._last_in_hand // 2 and in_hand < self._last_in_hand
+        has_run_out = self._reported_finished < self._finished == self._granted
+        if is_due := is_running_low or has_run_out or self._has_returned:
             self._last_in_hand, self._reported_finished, self._has_returned = in_hand, self._finished, False
         return is_due
 
@@ -103,21 +103,21 @@ class FreeRunning(Schedule):
 
 
 class InRounds(Schedule):
-    """The islands take the turns that the coordinator deals, as they would in lock-step."""
+    """Lets the islands take the turns that the coordinator hands out, as they would on one worker."""
 
     def __init__(self, islands: dict[int, Island], peers: PeerSockets) -> None:
         super().__init__(islands, peers)
-        self._dealt = 0
+        self._ordered_turn = 0
         self._limits: dict[int, int] = {}
-        """Per island, the count at which its turn ends."""
+        """For each island, the number of evaluations at which its turn ends."""
         self._arrived: dict[tuple[int, int], Mail] = {}
         self._edges: list[tuple[int, int]] = []
         self._sent: list[Mail] = []
         self._sent_at = 0.0
 
     def update(self, order: Order) -> None:
-        if order.turn is not None and order.turn_number > self._dealt:
-            self._dealt = order.turn_number
+        if order.turn is not None and order.turn_number > self._ordered_turn:
+            self._ordered_turn = order.turn_number
             self._limits = {island: self.islands[island].nfev + more for island, more in order.turn.allowances}
             if order.turn.round != self.round:
                 self._open_round(order.turn.round)
@@ -144,11 +144,11 @@ class InRounds(Schedule):
         return not self.exchanging and island.generation == self.round
 
     def needs_report(self) -> bool:
-        if self.turn == self._dealt or self.exchanging:
+        if self.turn == self._ordered_turn or self.exchanging:
             return False
         if any(island.pending or self.allowance(island) > 0 for island in self.islands.values()):
             return False
-        self.turn = self._dealt
+        self.turn = self._ordered_turn
         return True
 
     def _open_round(self, number: int) -> None:

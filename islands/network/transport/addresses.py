@@ -1,4 +1,4 @@
-"""Endpoints, and what this machine's network says of hosts."""
+"""Builds ZeroMQ endpoints, such as tcp://host:7400, and resolves the hosts in them."""
 
 import contextlib
 import ipaddress
@@ -10,10 +10,12 @@ from ...errors import InputError
 from ..settings import split_address
 
 TCP = "tcp://"
+_DEBIAN_HOST_ADDRESS = "127.0.1.1"
+"""Debian resolves a machine's own name to this loopback address, while other machines resolve it to a real one."""
 
 
 class Listen(NamedTuple):
-    """An endpoint to bind, and the one that others are told, if that differs. A port of * means any free one."""
+    """The endpoint that a process binds, and the one that it advertises to others. A port of * means any free one."""
 
     bind: str
     advertise: str | None = None
@@ -23,8 +25,8 @@ class Listen(NamedTuple):
         """Whether others reach the bound socket itself, with no forwarder between."""
         if self.advertise is None:
             return True
-        (host, port), (told, told_port) = split_endpoint(self.bind), split_endpoint(self.advertise)
-        return port == told_port and (host == told or (is_wildcard(host) and is_local(told)))
+        (host, port), (advertised, advertised_port) = split_endpoint(self.bind), split_endpoint(self.advertise)
+        return port == advertised_port and (host == advertised or (is_wildcard(host) and is_local(advertised)))
 
 
 def endpoint(host: str, port: int | None) -> str:
@@ -32,16 +34,19 @@ def endpoint(host: str, port: int | None) -> str:
 
 
 def split_endpoint(address: str) -> tuple[str, int | None]:
-    host, port = split_address(plainly(address).replace(":*", ":1"))
+    """Returns the host and the port, which is None if any free one will do."""
+    host, port = split_address(without_scheme(address).replace(":*", ":1"))
     return host, None if address.endswith(":*") else port
 
 
-def plainly(address: str) -> str:
+def without_scheme(address: str) -> str:
     return address.removeprefix(TCP)
 
 
 def resolve(host: str) -> str:
-    """The host's address. libzmq would look it up on the thread that carries all traffic."""
+    """Returns the host's IP address, and prefers IPv4. If libzmq were given the name, its look-up would block the
+    thread that carries all traffic.
+    """
     try:
         found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError) as error:
@@ -50,7 +55,7 @@ def resolve(host: str) -> str:
 
 
 class NameLookup:
-    """Knows the numeric form of an endpoint, and can look its host's name up again without holding the caller up."""
+    """Holds the numeric form of an endpoint, and can look its host's name up again in the background."""
 
     def __init__(self, address: str) -> None:
         self.numeric = address
@@ -61,9 +66,9 @@ class NameLookup:
             self._named = None
 
     def repeat(self) -> None:
-        """`numeric` changes when the answer comes. It stays as it is while the name does not resolve."""
+        """Starts a look-up, which changes `numeric` when it succeeds."""
         if self._named is not None and not (self._thread and self._thread.is_alive()):
-            # A name server that is away can take half a minute, for which not even the exit should wait.
+            # A look-up can hang for half a minute if the name server is down, and must not delay the exit.
             self._thread = threading.Thread(target=self._try_to_look_up, daemon=True)
             self._thread.start()
 
@@ -89,39 +94,38 @@ def is_local(host: str) -> bool:
     """Whether `host` is an address of this machine."""
     address = resolve(host)
     try:
-        with socket.socket(_family(address)) as probe:
-            probe.bind((address, 0))
+        with socket.socket(_family(address)) as test_socket:
+            test_socket.bind((address, 0))
     except OSError:
         return False
     return True
 
 
 def route_to(host: str) -> str:
-    """The address of this machine from which `host` is reached. Nothing is sent."""
+    """Returns the address of this machine from which `host` is reached. No packet is sent."""
     address = resolve(host)
     try:
-        with socket.socket(_family(address), socket.SOCK_DGRAM) as probe:
-            probe.connect((address, 1))
-            return str(probe.getsockname()[0])
+        with socket.socket(_family(address), socket.SOCK_DGRAM) as test_socket:
+            test_socket.connect((address, 1))
+            return str(test_socket.getsockname()[0])
     except OSError as error:
         raise InputError(f"this machine has no route to {host} ({error.strerror}); check the address") from None
 
 
 def listen_as(host: str, port: int | None) -> Listen:
-    """Listen where others look for `host`."""
-    if _is_own_name(host):
+    """Returns where to listen so that others reach this machine under the name `host`."""
+    if _is_debian_host_name(host):
         return Listen(endpoint("0.0.0.0", port), endpoint(host, port))
     return Listen(endpoint(host, port))
 
 
 def listen_towards(coordinator: str) -> Listen:
-    """Listen on any port where all who reach the coordinator's host can be expected to reach this one."""
-    return listen_as(coordinator if _is_own_name(coordinator) else route_to(coordinator), None)
+    """Returns a free port on the interface that leads to the coordinator, which other members probably reach too."""
+    return listen_as(coordinator if _is_debian_host_name(coordinator) else route_to(coordinator), None)
 
 
-def _is_own_name(host: str) -> bool:
-    # Debian gives a machine's own name the address 127.0.1.1, which is not what other machines make of it.
-    return resolve(host) == "127.0.1.1" != host
+def _is_debian_host_name(host: str) -> bool:
+    return resolve(host) == _DEBIAN_HOST_ADDRESS != host
 
 
 def _family(address: str) -> socket.AddressFamily:

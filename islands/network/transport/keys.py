@@ -1,4 +1,4 @@
-"""The shared secret of a run, and the CURVE keys that come of it."""
+"""Reads and writes the shared secret of a run, and derives the CURVE keys from it."""
 
 import hashlib
 import logging
@@ -15,38 +15,43 @@ from ...evaluation.processes import SECRET_VARIABLE
 
 log = logging.getLogger(__name__)
 
-_SHORTEST_SAFE = 20
+_SHORTEST_SAFE_SECRET = 20
+"""A secret with fewer characters gets a warning."""
+_KEY_BYTES = 32
+_SALT, _ITERATIONS = b"islands curve keys 1", 50_000
+"""The parameters of PBKDF2. They are part of the protocol."""
 
 
 @dataclass(frozen=True)
 class Keys:
     """The two secret CURVE keys with which a run's connections are encrypted and authenticated.
 
-    Every socket that listens has the first, and every one that connects has the second.
+    Every socket that listens has the server's key, and every socket that connects has the client's.
     """
 
-    listener: bytes = field(repr=False)
-    caller: bytes = field(repr=False)
+    server: bytes = field(repr=False)
+    client: bytes = field(repr=False)
 
     @classmethod
     def fresh(cls) -> "Keys":
-        return cls(*(z85.encode(secrets.token_bytes(32)) for _ in range(2)))
+        return cls(*(z85.encode(secrets.token_bytes(_KEY_BYTES)) for _ in range(2)))
 
     @classmethod
     def from_secret(cls, secret: str) -> "Keys":
-        # Stretched, since a recorded handshake lets anyone try guesses at a secret that a person chose.
-        material = hashlib.pbkdf2_hmac(
-            "sha512", secret.encode(errors="surrogateescape"), b"islands curve keys 1", 50_000
-        )
-        return cls(z85.encode(material[:32]), z85.encode(material[32:]))
+        # The hash is slow on purpose, because anyone who records a handshake can test guesses at the secret.
+        material = hashlib.pbkdf2_hmac("sha512", secret.encode(errors="surrogateescape"), _SALT, _ITERATIONS)
+        return cls(z85.encode(material[:_KEY_BYTES]), z85.encode(material[_KEY_BYTES:]))
 
     def callback(self, domain: str, public_key: bytes) -> bool:
-        """The allow-list, in the form that pyzmq's authenticator asks for."""
-        return secrets.compare_digest(public_key, zmq.curve_public(self.caller))
+        """Whether a client with this public key may connect. pyzmq's authenticator calls this method by its name."""
+        return secrets.compare_digest(public_key, zmq.curve_public(self.client))
 
 
 def read_keys(secret_file: Path | None) -> Keys | None:
-    """From the file, or else the environment, where the objective and its programs then no longer find it."""
+    """Derives the keys from the secret in the file, or else in the environment. Returns None if there is no secret.
+
+    The environment variable is removed in either case, so that the objective and its programs cannot read it.
+    """
     secret = os.environ.pop(SECRET_VARIABLE, "").strip()
     if secret_file is not None:
         try:
@@ -57,14 +62,15 @@ def read_keys(secret_file: Path | None) -> Keys | None:
             raise InputError(f"cannot read --secret-file ({error.strerror}); make one with islands keygen") from None
         if not secret:
             raise InputError(f"{secret_file} is empty; make a secret with islands keygen")
-    if 0 < len(secret) < _SHORTEST_SAFE:
+    if 0 < len(secret) < _SHORTEST_SAFE_SECRET:
         log.warning("the secret is short enough to be guessed; make one with islands keygen")
     return Keys.from_secret(secret) if secret else None
 
 
 def write_secret(path: Path) -> None:
+    """Writes a random secret to a new file that only this user can read."""
     try:
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as stream:
-            stream.write(secrets.token_urlsafe(32) + "\n")
+            stream.write(secrets.token_urlsafe(_KEY_BYTES) + "\n")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; name a file that does not exist yet") from None

@@ -1,4 +1,4 @@
-"""A member's line to its coordinator."""
+"""The connection from a member, or from `islands status`, to the coordinator."""
 
 import contextlib
 import logging
@@ -11,7 +11,7 @@ from zmq.utils.monitor import parse_monitor_message
 from ...errors import InputError
 from ...serialization import Record
 from . import wire
-from .addresses import NameLookup, plainly
+from .addresses import NameLookup, without_scheme
 from .sockets import Socket, Sockets, receive, send
 
 log = logging.getLogger(__name__)
@@ -19,16 +19,19 @@ log = logging.getLogger(__name__)
 _REJECTED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 _BROKEN_OFF = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _MOST_BROKEN_OFF = 5
+"""If a live coordinator breaks off so many handshakes in a row, the keys are taken to be wrong."""
+_QUEUED_MESSAGES = 16
 _ZEROMQ_GREETING = b"\xff"
 """The first byte that a ZeroMQ listener sends to whoever connects."""
 _LOOK_UP_SECONDS = 2.0
 """After each silence of this length, the coordinator's name is looked up again."""
 
 
-class _Probe:
-    """A bare connection beside the link, which shows whether ZeroMQ is listening at the far end.
+class _GreetingCheck:
+    """A plain TCP connection beside the link, which shows whether ZeroMQ is listening at the far end.
 
-    A coordinator hangs up on a wrong key, and so does a forwarder with nothing behind it. Only the former greets first.
+    A coordinator closes a connection that has a wrong key, and a port forwarder closes one if nothing listens behind
+    it. The two can be told apart because only the coordinator sends ZeroMQ's greeting first.
     """
 
     def __init__(self, sockets: Sockets, address: str) -> None:
@@ -51,20 +54,21 @@ class Link:
 
     def __init__(self, sockets: Sockets, name: str, coordinator: str) -> None:
         self._sockets = sockets
-        self._address = plainly(coordinator)
+        self._address = without_scheme(coordinator)
         self._lookup = NameLookup(coordinator)
         self._lookup_due = time.monotonic() + _LOOK_UP_SECONDS
         self._has_secret = sockets.security.keys is not None
-        # IMMEDIATE: nothing piles up for a coordinator that is not there.
-        self.socket = sockets.open(zmq.DEALER, routing_id=name.encode(), immediate=1, sndhwm=16)
-        # A wrong key raises nothing; only a monitor shows it.
+        # With `immediate`, messages do not pile up while the coordinator is away.
+        self.socket = sockets.open(zmq.DEALER, routing_id=name.encode(), immediate=1, sndhwm=_QUEUED_MESSAGES)
+        # ZeroMQ raises no error for a wrong key. Only the socket's monitor shows it.
         events = _REJECTED | _BROKEN_OFF | zmq.EVENT_HANDSHAKE_SUCCEEDED
         self._monitor = self.socket.get_monitor_socket(events, f"inproc://monitor-{name}")
         self._connected_to = self._lookup.numeric
         sockets.connect(self.socket, self._connected_to)
-        self._probe: _Probe | None = None
+        self._greeting_check: _GreetingCheck | None = None
         self._broken_off = 0
         self.run = ""
+        """The id of the run. It is empty until a welcome has named it."""
         self.dropped = 0
 
     def __str__(self) -> str:
@@ -74,7 +78,10 @@ class Link:
         return send(self.socket, wire.encode(self.run, message))
 
     def receive(self) -> Iterator[wire.ToMember]:
-        """A welcome settles which run this is. While nothing comes, the link follows the coordinator's name."""
+        """Yields the valid messages that have arrived.
+
+        During a silence, it checks whether the coordinator has moved.
+        """
         for frames in receive(self.socket):
             try:
                 (frame,) = frames
@@ -93,15 +100,15 @@ class Link:
         self._follow_name()
 
     def check_handshakes(self) -> None:
-        """Raises `InputError` if the coordinator answers but will not shake hands."""
+        """Raises `InputError` if the coordinator is there but rejects this process's keys."""
         is_rejected = False
         for frames in receive(self._monitor):
             event = parse_monitor_message(frames)["event"]
             is_rejected |= bool(event & _REJECTED)
             self._broken_off = self._broken_off + 1 if event & _BROKEN_OFF else 0
-        if self._broken_off and self._probe is None:
-            self._probe = _Probe(self._sockets, self._connected_to)
-        if self._probe is not None and not self._probe.stayed_greeted():
+        if self._broken_off and self._greeting_check is None:
+            self._greeting_check = _GreetingCheck(self._sockets, self._connected_to)
+        if self._greeting_check is not None and not self._greeting_check.stayed_greeted():
             self._broken_off = 0
         if is_rejected or self._broken_off >= _MOST_BROKEN_OFF:
             ours = "this node's secret is wrong, or it uses none" if self._has_secret else "it needs a secret"
@@ -112,7 +119,7 @@ class Link:
         if not self._monitor.closed:
             self.socket.disable_monitor()
             self._monitor.close(0)
-        self._close_probe()
+        self._close_greeting_check()
 
     def close(self) -> None:
         self.stop_monitoring()
@@ -123,14 +130,14 @@ class Link:
             self._lookup_due = now + _LOOK_UP_SECONDS
             self._lookup.repeat()
         if (found := self._lookup.numeric) != self._connected_to:
-            log.info("%s has moved to %s", self, plainly(found))
+            log.info("%s has moved to %s", self, without_scheme(found))
             with contextlib.suppress(zmq.ZMQError):  # ZeroMQ forgets an endpoint that broke its protocol
                 self.socket.disconnect(self._connected_to)
-            self._close_probe()
+            self._close_greeting_check()
             self._connected_to = found
             self._sockets.connect(self.socket, found)
 
-    def _close_probe(self) -> None:
-        if self._probe is not None:
-            self._probe.socket.close()
-        self._probe, self._broken_off = None, 0
+    def _close_greeting_check(self) -> None:
+        if self._greeting_check is not None:
+            self._greeting_check.socket.close()
+        self._greeting_check, self._broken_off = None, 0

@@ -1,4 +1,4 @@
-"""Mail between islands, from peer to peer."""
+"""Carries migrants directly between members, without the coordinator."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -17,19 +17,21 @@ log = logging.getLogger(__name__)
 
 _QUEUED_PER_EDGE = 16
 _QUEUED_PER_PEER = 256
+"""The most messages that wait to be sent along one edge, and to be read from one peer."""
 _SYNC_LINGER_MILLISECONDS = 200
 
 
 class PeerSockets:
     """Carries migrants between a member's islands and their neighbours.
 
-    One socket takes the mail for all its islands, and one per peer sends it. Islands may share an endpoint.
+    One socket receives the mail for all of the member's islands, and there is one socket for sending to each peer.
     """
 
     def __init__(self, sockets: Sockets, description: Description, listen: Iterable[Listen]) -> None:
         self._sockets = sockets
         self.description = description
         self.sources: dict[int, list[int]] = {}
+        """For each of the member's islands, those that may send to it. `targets` has those to which it sends."""
         self.targets: dict[int, list[int]] = {}
         self._routes: dict[int, str] = {}
         self._outgoing: dict[str, Socket] = {}
@@ -40,7 +42,7 @@ class PeerSockets:
         self.endpoints = {address: sockets.bind(self.incoming, address, remedy) for address in dict.fromkeys(listen)}
 
     def route(self, directory: Directory) -> None:
-        """From now on, serve these islands and send to these endpoints."""
+        """Takes on the directory's islands, and connects to the endpoints of their neighbours."""
         graph = self.description.graph
         self.sources = {island: graph.sources(island) for island in directory.islands}
         self._routes = dict(directory.addresses)
@@ -61,7 +63,7 @@ class PeerSockets:
                 log.warning("no migrants can go to a neighbour: %s", error)
 
     def send(self, mail: Mail) -> None:
-        """Never waits: mail for a peer whose queue is full is lost."""
+        """Sends without waiting. Mail for a peer whose queue is full is lost."""
         if outgoing := self._outgoing.get(self._routes.get(mail.to, "")):
             send(outgoing, wire.encode(self.run, mail))
 
@@ -70,7 +72,7 @@ class PeerSockets:
             try:
                 (frame,) = frames
                 run, mail = wire.decode(frame, Mail)
-                if run != self.run or not self._belongs(mail):
+                if run != self.run or not self._is_expected(mail):
                     raise ValueError("it is not for these islands")
             except ValueError as error:
                 self.dropped += 1
@@ -79,11 +81,12 @@ class PeerSockets:
                 yield mail
 
     def close(self, sync: bool) -> None:
-        """In a sync run, a neighbour needs the last mail to reach a state that can be resumed."""
+        """In a sync run the last mail gets time to leave, since a neighbour needs it to save a consistent state."""
         for opened in (self.incoming, *self._outgoing.values()):
             opened.close(_SYNC_LINGER_MILLISECONDS if sync else 0)
 
-    def _belongs(self, mail: Mail) -> bool:
+    def _is_expected(self, mail: Mail) -> bool:
+        """Whether the mail came along an edge of the topology, and its points fit the problem."""
         space, islands = self.description.space, self.description.graph.islands
         return mail.sender in self.sources.get(mail.to, ()) and all(
             group.to == mail.to

@@ -1,4 +1,4 @@
-"""ZeroMQ sockets that never block, with the options that keep queues bounded, strangers out and shutdown prompt."""
+"""Opens ZeroMQ sockets that never block, have bounded queues, admit only the run's processes and close at once."""
 
 import contextlib
 import errno
@@ -11,15 +11,16 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from ...errors import InputError
 from ...evaluation.processes import SECRET_VARIABLE
-from .addresses import TCP, Listen, endpoint, is_loopback, plainly, resolve, split_endpoint
+from .addresses import TCP, Listen, endpoint, is_loopback, resolve, split_endpoint, without_scheme
 from .keys import Keys
 
 Socket = zmq.Socket[bytes]
 
 MAX_FRAME_BYTES = 64 * 2**20
-_PIECE_BYTES = MAX_FRAME_BYTES - 1024  # encryption adds a few
-"""A longer message is cut into frames. The first has this very length, by which the receiver knows to join them."""
-_MOST_PER_LOOK = 1000
+_PIECE_BYTES = MAX_FRAME_BYTES - 1024  # encryption adds a few bytes
+"""A longer message is cut into frames of this length. The receiver joins all frames from the first such one on."""
+_MOST_MESSAGES_AT_ONCE = 1000
+_MOST_OPEN_FILES = 65_536
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 _LAST_FRAME, _MORE_FRAMES = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _BIND_CAUSES = {errno.EADDRINUSE: "the port is in use", errno.EADDRNOTAVAIL: "it is no address of this machine"}
@@ -29,7 +30,7 @@ _OPTIONS = {
     "backlog": 1024,
     "reconnect_ivl": 50,
     "reconnect_ivl_max": 500,
-    # Left alone, TCP backs off for minutes, and a partition would outlast its cause.
+    # By default TCP backs off for minutes, so a connection would stay down long after the network was back.
     "connect_timeout": 3000,
     "tcp_maxrt": 8000,
     "tcp_keepalive": 1,
@@ -60,7 +61,7 @@ class Sockets:
         self._context.set(zmq.MAX_SOCKETS, self._context.get(zmq.SOCKET_LIMIT))
         self._authenticator = None
         if self.security.keys is not None:
-            # Without it, anyone who knew the listeners' public key would get in.
+            # Without an authenticator, anyone who knew the server's public key could connect.
             self._authenticator = ThreadAuthenticator(self._context)
             self._authenticator.configure_curve_callback("*", self.security.keys)
             self._authenticator.start()
@@ -80,43 +81,44 @@ class Sockets:
         return opened
 
     def bind(self, listener: Socket, listen: Listen, remedy: str) -> str:
-        """Listen, and give the endpoint that others are to connect to."""
+        """Listens, and returns the endpoint that others are to connect to. An error ends with `remedy`."""
         address, keys = listen.bind, self.security.keys
         if keys is not None:
-            listener.curve_server, listener.curve_secretkey = True, keys.listener
+            listener.curve_server, listener.curve_secretkey = True, keys.server
         elif address.startswith(TCP) and not self.security.insecure and not is_loopback(split_endpoint(address)[0]):
             raise InputError(
-                f"refusing to listen on {plainly(address)} without a secret. Make one with islands keygen and give it "
-                f"to every process with --secret-file or {SECRET_VARIABLE}; or, on a network that you trust, "
+                f"refusing to listen on {without_scheme(address)} without a secret. Make one with islands keygen and "
+                f"give it to every process with --secret-file or {SECRET_VARIABLE}; or, on a network that you trust, "
                 "add --insecure"
             )
         try:
             listener.bind(self._numeric(listener, address))
         except zmq.ZMQError as error:
             cause = _BIND_CAUSES.get(error.errno or 0, error.strerror)
-            raise InputError(f"cannot listen on {plainly(address)}: {cause}; {remedy}") from None
-        told = listen.advertise or address
-        if told.endswith(":*"):
-            return told[:-1] + listener.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]
-        return told
+            raise InputError(f"cannot listen on {without_scheme(address)}: {cause}; {remedy}") from None
+        advertised = listen.advertise or address
+        if advertised.endswith(":*"):
+            return advertised[:-1] + listener.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]
+        return advertised
 
-    def connect(self, caller: Socket, address: str) -> None:
+    def connect(self, client: Socket, address: str) -> None:
         if not address.startswith((TCP, "inproc://", "ipc://")):
             raise InputError(f'"{address:.100}" is no tcp, ipc or inproc endpoint')
         if (keys := self.security.keys) is not None:
-            caller.curve_serverkey = zmq.curve_public(keys.listener)
-            caller.curve_publickey, caller.curve_secretkey = zmq.curve_public(keys.caller), keys.caller
+            client.curve_serverkey = zmq.curve_public(keys.server)
+            client.curve_publickey, client.curve_secretkey = zmq.curve_public(keys.client), keys.client
         try:
-            caller.connect(self._numeric(caller, address))
+            client.connect(self._numeric(client, address))
         except zmq.ZMQError as error:
-            raise InputError(f"cannot connect to {plainly(address)}: {error.strerror}") from None
+            raise InputError(f"cannot connect to {without_scheme(address)}: {error.strerror}") from None
 
-    def _numeric(self, user: Socket, address: str) -> str:
+    def _numeric(self, opened: Socket, address: str) -> str:
+        """Resolves the endpoint's host, and switches the socket to IPv6 if the address needs it."""
         if not address.startswith(TCP):
             return address
         host, port = split_endpoint(address)
         numeric = resolve(host)
-        user.ipv6 = ":" in numeric
+        opened.ipv6 = ":" in numeric
         return endpoint(numeric, port)
 
 
@@ -125,8 +127,8 @@ def readable(source: Socket) -> bool:
 
 
 def receive(source: Socket) -> Iterator[list[bytes]]:
-    """The messages that wait, but not so many that a flood could keep the caller from its work."""
-    for _ in range(_MOST_PER_LOOK):
+    """Yields the messages that have arrived, but not so many that a flood could keep the caller from its work."""
+    for _ in range(_MOST_MESSAGES_AT_ONCE):
         if not readable(source):
             return
         frames = source.recv_multipart()
@@ -135,7 +137,7 @@ def receive(source: Socket) -> Iterator[list[bytes]]:
 
 
 def send(target: Socket, *frames: bytes) -> bool:
-    """False if the peer's queue is full or there is no peer."""
+    """Sends a message without waiting. Returns False if the peer's queue is full or there is no peer."""
     last = frames[-1]
     if len(last) >= _PIECE_BYTES:
         frames = (*frames[:-1], *(last[at : at + _PIECE_BYTES] for at in range(0, len(last), _PIECE_BYTES)))
@@ -154,6 +156,6 @@ def _raise_file_limit() -> None:
         import resource
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
+        wanted = _MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_OPEN_FILES)
         if 0 <= soft < wanted:
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -22,7 +22,7 @@ from ..settings import NetworkSettings
 
 VERSION = 3
 _BYTES_PER_SECOND = 10e6
-"""What a slow network carries."""
+"""The speed of a slow network, from which the time to send a large message is estimated."""
 
 
 class Hello(Record, frozen=True, tag="hello"):
@@ -32,18 +32,20 @@ class Hello(Record, frozen=True, tag="hello"):
     description: Description
     network: NetworkSettings
     addresses: tuple[tuple[int, str], ...]
-    """Each of its islands, or the broker, with the endpoint at which it takes mail."""
+    """The islands that it asks for, or `BROKER`, each with the endpoint at which it receives mail."""
     address: str | None
-    """In their place, its one endpoint, if the coordinator is to choose its islands."""
+    """Its one endpoint, given in place of `addresses` if the coordinator is to choose its islands."""
     workers: Natural
+    """The number of its workers, which is 0 for the broker."""
     rank: Natural = 0
     ranks: Natural = 0
     """How many nodes a scheduler has started, if one has."""
     kept_runs: tuple[str, ...] = ()
-    """The runs of which its host has logs. If the coordinator's is among them, it answers with `Waiting`."""
+    """The runs of which its host has node logs. If this run is among them, the coordinator names it in `Waiting`."""
     kept: tuple[KeptLog, ...] = ()
-    """The logs that other nodes of this run have left on its host, once it knows the run."""
+    """The logs that earlier nodes of this run have left on its host. They are sent once it knows the run's id."""
     boot: str | None = None
+    """The boot id of its host, which shows whether the host has restarted since those logs were written."""
     is_direct: bool = False
     """Whether it listens at its address itself, and not behind a forwarder."""
     known_front: Evaluations | None = None
@@ -54,8 +56,9 @@ class Waiting(Record, frozen=True, tag="waiting"):
     """The coordinator tells a member that the run cannot start yet."""
 
     whom: str
+    """For whom the run is waiting, in words for the user."""
     run: str = ""
-    """Set if the member is first to send the logs that its host has of this run."""
+    """The run's id, if the member must first send the node logs that its host has of this run."""
 
 
 class Refusal(Record, frozen=True, tag="refusal"):
@@ -68,17 +71,18 @@ class Directory(Record, frozen=True):
     """Tells a member which islands it runs, and where their neighbours listen."""
 
     edition: Natural
+    """Grows whenever a member joins or an island moves."""
     islands: tuple[int, ...]
     addresses: tuple[tuple[int, str], ...]
-    """Of those to whom its islands send."""
+    """The endpoints of the islands to which the member's islands send."""
     states: tuple[tuple[int, bytes], ...]
-    """The last checkpoint of islands that are new to it."""
+    """The last snapshot of each island that is new to the member."""
     backlogs: tuple[tuple[int, Backlog], ...] = ()
     """The calls that those islands have made since."""
     forked: tuple[int, ...] = ()
-    """Those of them that a missing node may still be running."""
+    """Those of the new islands that a missing node may still be running."""
     leaving: tuple[int, ...] = ()
-    """Its islands that are to begin no more calls, so that they can move."""
+    """The member's islands that are to begin no more calls, so that they can move to another node."""
     searching: Natural = 1
     """The number of islands that share the budget."""
 
@@ -104,34 +108,36 @@ class Snapshot(Record, frozen=True):
 
 
 class Report(Record, frozen=True, tag="report"):
-    """A member tells the coordinator all that it has done so far. Apart from entries, it carries totals."""
+    """A member tells the coordinator all that it has done so far. Its counts are totals, so a report may be lost."""
 
     sequence: Natural
     statuses: tuple[IslandStatus, ...] = ()
     improvements: tuple[Improvement, ...] = ()
-    """Those of its islands since the last report. If a report is lost, the history only lacks some steps."""
+    """Its islands' improvements since the last report. If a report is lost, the history only lacks some steps."""
     pending: Natural = 0
+    """The number of its calls that are under way."""
     want: Natural = 0
+    """How many unspent calls it would like to have in its allowance."""
     turn: Natural = 0
     """The number of the last turn that it has finished."""
     edition: Natural = 0
-    """Of the directory that it has."""
+    """The edition of the directory that it follows."""
     dropped: Natural = 0
     snapshots: tuple[Snapshot, ...] = ()
     entries: tuple[LogEntry, ...] = ()
-    """Those of its log since the last report. The statuses and snapshots have just the calls up to the last."""
+    """The new entries of its log. The statuses and snapshots include exactly the calls up to the last of them."""
     written: Natural = 0
     """The number of its last entry."""
     has_all: bool = False
-    """Whether it has no entries older than these."""
+    """Whether `entries` has all that the member still keeps, so that asking for older ones is of no use."""
     returned: Natural = 0
     """The calls that it has given back of its allowance."""
     was_held_up: bool = False
-    """It has been frozen, and begins no call until an order answers this."""
+    """Whether it has been frozen. It then begins no call until an order answers this report."""
     vacated: tuple[int, ...] = ()
     """Its leaving islands that have no call under way."""
     out_of_time: bool = False
-    """No call is under way, and none that began now would be likely to end within the time limit."""
+    """Whether it has no call under way, and too little time is left for another."""
     final: bool = False
     error: tuple[str, str] | None = None
 
@@ -143,27 +149,27 @@ class Order(Record, frozen=True, tag="order"):
     allowance: Natural = 0
     """All the calls that it has been granted, also those that it has given back."""
     keep: Natural | None = None
-    """If set, it is to give back the calls in its hand beyond this many."""
+    """If set, the member is to give back all but this many of the calls that it has not begun."""
     turn_number: Natural = 0
     turn: Turn | None = None
     snapshot: bool = False
-    """Send snapshots with the report that ends this turn."""
+    """Whether to send snapshots with the report that ends this turn."""
     directory: Directory | None = None
     logged: Natural = 0
     """The number of its last entry that the run's log has."""
     answers: Natural = 0
-    """The last of its reports that said it had been held up."""
+    """The sequence number of its last report that said it had been frozen."""
     gap: Natural = 0
-    """The last of its reports that was set aside, since entries before it had been lost."""
+    """The sequence number of its last report that was ignored because earlier entries were missing."""
     probe: tuple[float, ...] = ()
-    """For a node that has no valid point of its own: one at which the objective has worked elsewhere."""
+    """A point at which the objective has worked, with which a node that has none can test for an outage."""
     stop: Reason | None = None
     wait: bool = False
     """Whether calls that are under way may finish after the stop."""
     seconds_left: float | None = None
-    """Until the time limit, if there is one."""
+    """The time until the run's time limit, if there is one."""
     released: bool = False
-    """Its final report has arrived."""
+    """Whether its final report has arrived, so that it may exit."""
 
 
 class Mail(Record, frozen=True, tag="mail"):
@@ -199,7 +205,7 @@ ToMember: TypeAlias = Waiting | Refusal | Welcome | Order | Answer
 
 
 def seconds_to_send(parts: Iterable[Sized]) -> float:
-    """How much longer to wait for the answer to a message with these bytes, before it is repeated."""
+    """Estimates how long a message with these parts takes to send, so that it is not repeated too soon."""
     return sum(map(len, parts)) / _BYTES_PER_SECOND
 
 
@@ -208,7 +214,7 @@ def encode(run: str, message: Record) -> bytes:
 
 
 def decode(frame: bytes, expected: Any) -> tuple[str, Any]:
-    """The run's id and the checked message. Raises `ValueError` for anything else."""
+    """Returns the run's id and the message. Raises `ValueError` unless that is a valid message of the expected type."""
     match unpack(frame):
         case [int(version), *_] if version != VERSION:
             raise ValueError(f"protocol version {version}, but this is version {VERSION}")

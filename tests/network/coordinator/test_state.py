@@ -177,9 +177,9 @@ def test_a_report_after_lost_entries_is_set_aside_until_they_have_come(stage):
 def test_a_grant_is_stored_also_when_another_node_has_just_given_as_much_back(stage):
     stage.hello("p", [0, 1, 2]), stage.after(61), stage.hello("p", [0, 1, 2]), stage.slow_report("p", 1)
     stage.hello("q", [3, 4, 5]), stage.slow_report("q", 1, 3)
-    before = stage.state.commitments
+    before = stage.state.reservation_key
     stage.slow_report("p", 2, returned=5000), stage.slow_report("q", 2, 3)
-    assert stage.state.budget.reserved == before[0] and stage.state.commitments != before
+    assert stage.state.budget.reserved == before[0] and stage.state.reservation_key != before
 
 
 def test_a_resumed_sync_run_waits_for_the_results_of_a_node_that_outlived_it(plan_of):
@@ -221,7 +221,7 @@ def test_each_node_gets_one_island_and_the_ladder_closes_over_the_dead(write):
     stage.after(3)
 
     def neighbours(name):
-        return [island for island, _ in membership.directory(membership.members[name])]
+        return [island for island, _ in membership.neighbour_addresses(membership.members[name])]
 
     assert list(stage.holdings().values()) == [[island] for island in range(7)] and neighbours("p") == [1, 2, 5, 6]
     edition = membership.edition

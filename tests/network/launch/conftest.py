@@ -27,11 +27,11 @@ def loss(x):
     return float(((x - 1) ** 2).sum())
 """
 HASTY = """
-from islands.network.coordinator import state
+from islands.network.coordinator import membership
 from islands.storage import checkpoints
 from islands_cli.main import main
 
-state.MISSING_SECONDS = {missing_after} or state.MISSING_SECONDS
+membership.MISSING_SECONDS = {missing_after} or membership.MISSING_SECONDS
 checkpoints._CHECKPOINT_SECONDS = 0.5
 main()
 """

@@ -39,7 +39,7 @@ class Unloadable:
 def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(
     client, tmp_path, until, all_gone, caplog, monkeypatch
 ):
-    monkeypatch.setattr("islands.network.coordinator.state.MISSING_SECONDS", 4.0)
+    monkeypatch.setattr("islands.network.coordinator.membership.MISSING_SECONDS", 4.0)
     with pytest.raises(islands.IslandsError, match=r"could not load the objective.*a_module_that_the_workers_lack"):
         islands.minimize(Unloadable(), BOX, algorithm="gsa", max_evals=100, seed=1, cluster=client)
 

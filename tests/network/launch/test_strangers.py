@@ -46,7 +46,7 @@ def test_an_empty_or_absent_file_is_no_way_to_run_without_a_secret(write, tmp_pa
 @pytest.mark.parametrize("stranger", ["not on the allow-list", "no CURVE", "oversized"])
 def test_a_strangers_message_never_arrives(stranger):
     keys = Keys.fresh()
-    theirs = {"not on the allow-list": Keys(keys.listener, Keys.fresh().caller), "no CURVE": None, "oversized": keys}
+    theirs = {"not on the allow-list": Keys(keys.server, Keys.fresh().client), "no CURVE": None, "oversized": keys}
     with Sockets(Security(keys)) as ours, Sockets(Security(theirs[stranger])) as others:
         listener = ours.open(zmq.PULL, rcvtimeo=30_000)
         address = ours.bind(listener, Listen("tcp://127.0.0.1:*"), "")
@@ -77,4 +77,4 @@ def test_the_secret_is_in_no_command_line_child_log_or_run_folder(cli, run, port
     shown += [program.out + program.err for program in (keygen, coordinator, node)]
     files = [path.read_bytes() for path in (tmp_path / "islands-runs").rglob("*") if path.is_file()]
     keys, everything = Keys.from_secret(secret), b"".join(files) + "".join(shown).encode()
-    assert files and not any(hidden in everything for hidden in (secret.encode(), keys.listener, keys.caller))
+    assert files and not any(hidden in everything for hidden in (secret.encode(), keys.server, keys.client))

@@ -65,7 +65,7 @@ def call_until(link, condition):
 @pytest.mark.parametrize("keys", [KEYS, None], ids=["secret", "none"])
 def test_a_link_waits_behind_a_forwarder_until_the_coordinator_comes(forwarder, ports, keys):
     with linked(f"127.0.0.1:{forwarder.server_address[1]}", keys) as link:
-        call_until(link, lambda: forwarder.hang_ups >= 2 * HANG_UPS)  # half of them are the probe's
+        call_until(link, lambda: forwarder.hang_ups >= 2 * HANG_UPS)  # half of them are the greeting check's
         with listening(f"127.0.0.1:{ports}", keys) as router:
             call_until(link, lambda: router.poll(0))
 
