@@ -1,4 +1,4 @@
-"""Files that are whole or absent, whenever the machine stops."""
+"""Reads and writes the files of a run folder, so that each is whole or absent whenever the machine stops."""
 
 import contextlib
 import functools
@@ -21,15 +21,21 @@ from .migrations import FORMAT, upgrade
 
 T = TypeVar("T")
 FRAME_HEAD = struct.Struct("<II")
+"""The length and the CRC-32 of a frame's content."""
 
 
 class UnreadableError(InputError):
     """A file may be there and whole, but the system does not let it be read."""
 
 
+def draft_of(path: Path) -> Path:
+    """Returns the hidden file beside `path` that is written first, and then renamed to it."""
+    return path.with_name(f".{path.name}.draft")
+
+
 def write_atomically(path: Path, content: bytes, previous: Path | None = None, durable: bool = True) -> None:
-    """With `previous`, what `path` held moves there."""
-    draft = path.with_name(f".{path.name}.draft")
+    """Replaces the file in one step. With `previous`, the old file moves there. With `durable`, it is synced."""
+    draft = draft_of(path)
     try:
         with draft.open("wb") as stream:
             stream.write(content)
@@ -48,7 +54,7 @@ def write_atomically(path: Path, content: bytes, previous: Path | None = None, d
 
 
 def sync_folder(path: Path) -> None:
-    """Force the names in a folder to the disk."""
+    """Forces the names in a folder to the disk."""
     if os.name == "posix":
         folder = os.open(path, os.O_RDONLY)
         with contextlib.suppress(OSError):  # some network file systems cannot
@@ -58,7 +64,7 @@ def sync_folder(path: Path) -> None:
 
 @functools.cache
 def boot_id() -> str | None:
-    """What tells this boot of this machine from any other. Until it ends, what was written needs no `fsync`."""
+    """Returns an id of this boot of this machine. While it is the same, no write can have been lost to a power cut."""
     with contextlib.suppress(OSError):
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
     return None
@@ -85,7 +91,7 @@ def exists(path: Path) -> bool:
 
 
 def read_bytes(path: Path, size: int = -1) -> bytes:
-    """The file, or its first `size` bytes. Empty if it is absent, and an `UnreadableError` if it cannot be read."""
+    """Returns the file, or its first `size` bytes. A file that is absent is taken to be empty."""
     with unless_absent(path), path.open("rb") as stream:
         return stream.read(size)
     return b""
@@ -93,6 +99,7 @@ def read_bytes(path: Path, size: int = -1) -> bytes:
 
 @contextlib.contextmanager
 def unless_absent(path: Path) -> Iterator[None]:
+    """Skips the rest of the block if the file is absent, and raises `UnreadableError` for any other failure."""
     # A run that took an unreadable file for an absent one would go on without it, and then overwrite it.
     try:
         yield
@@ -109,7 +116,7 @@ def as_json(data: dict[str, Any]) -> bytes:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """Raises `UnreadableError`, or another `ValueError` if it is missing or damaged."""
+    """Returns the file's data in the current format. Raises a `ValueError` if it is missing, damaged or unreadable."""
     if not (content := read_bytes(path)):
         raise ValueError("it has no content")
     data = json.loads(content)
@@ -120,14 +127,14 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def framed(record: Any) -> bytes:
-    """The record after its length and its CRC-32, each of four bytes, little-endian."""
+    """Returns the record as one frame of a msgpack file."""
     # An entry has no arrays, so the quicker encoder will do.
     packed = msgspec.msgpack.encode([FORMAT, record]) if isinstance(record, LogEntry) else pack([FORMAT, record])
     return FRAME_HEAD.pack(len(packed), zlib.crc32(packed)) + packed
 
 
 def payloads(content: bytes) -> Iterator[bytes]:
-    """What the frames hold, up to the first that is torn."""
+    """Yields the content of each frame, up to the first that is incomplete or damaged."""
     start = 0
     while start + FRAME_HEAD.size < len(content):
         length, checksum = FRAME_HEAD.unpack_from(content, start)
@@ -138,10 +145,11 @@ def payloads(content: bytes) -> Iterator[bytes]:
 
 
 def as_record(packed: bytes, kind: type[T], path: Path, description: Description | None) -> T:
+    """Decodes the content of a frame, and brings it up to the current format."""
     version, record = unpack(packed)
     return msgspec.convert(upgrade(kind.__name__, record, version, path, description), kind)
 
 
 def read_frames(path: Path, kind: type[T], description: Description) -> list[T]:
-    """The records of a file up to the first that is torn; none if there is no such file."""
+    """Returns the records of a file up to the first that is damaged, and none if there is no such file."""
     return [as_record(packed, kind, path, description) for packed in payloads(read_bytes(path))]

@@ -1,4 +1,4 @@
-"""The run folder: its files, its lock, and whether a run may carry on in it."""
+"""The run folder: the names of its files, reading and writing them, and whether a run may be resumed in it."""
 
 import contextlib
 import errno
@@ -19,7 +19,17 @@ from ..archipelago.statistics import Best
 from ..errors import InputError
 from ..serialization import Record, pack, unpack
 from ..version import VERSION
-from .files import UnreadableError, as_json, exists, framed, read_bytes, read_frames, read_json, write_atomically
+from .files import (
+    FRAME_HEAD,
+    UnreadableError,
+    as_json,
+    exists,
+    framed,
+    read_bytes,
+    read_frames,
+    read_json,
+    write_atomically,
+)
 from .lock import LOCK, FolderLock
 
 log = logging.getLogger(__name__)
@@ -30,10 +40,13 @@ RUN, TOPOLOGY, BEST, RESULT, EVALUATIONS = "run.json", "topology.toml", "best.js
 CHECKPOINT, PREVIOUS_CHECKPOINT, RESERVATION = "checkpoint.msgpack", "checkpoint.previous.msgpack", "promises.msgpack"
 LOG, FAILED = "evaluations.msgpack", "failed"
 STOP, STOP_AFTER_CALLS = "stop.request", "stop-wait.request"
-_OUR_FILES = (TOPOLOGY, BEST, RESULT, EVALUATIONS, LOG, CHECKPOINT)
-"""Without run.json these may be somebody else's, and a run would overwrite them."""
+_CLASHING_FILES = (TOPOLOGY, BEST, RESULT, EVALUATIONS, LOG, CHECKPOINT)
+"""In a folder without run.json, files with these names may be the user's, and a run would overwrite them."""
+_RUN_FILES = (RUN, *_CLASHING_FILES, PREVIOUS_CHECKPOINT, RESERVATION)
 
-_COMPLAIN_SECONDS = 600
+_WARN_SECONDS = 600
+"""The warning that the folder cannot be written is repeated no more often than this."""
+_MOST_FOLDERS_PER_SECOND = 10_000
 
 
 class Source(Record, frozen=True):
@@ -45,7 +58,7 @@ class Source(Record, frozen=True):
     workers: int | None = None
     log_evaluations: bool = False
     address: str | None = None
-    """The coordinator's, if it was not the file's."""
+    """The coordinator's address, if the command line gave another than the topology file."""
 
 
 class RunInfo(Record, frozen=True):
@@ -63,7 +76,7 @@ class StoredReservation(Record, frozen=True):
 
     reservation: Reservation
     logged_boot: str | None = None
-    """Set while a run on one worker has written all its entries. Only a restart of the machine can lose some."""
+    """The boot id, if a run on one worker has written all its entries. Only a reboot can then lose any."""
 
 
 def read_run_info(path: Path) -> RunInfo:
@@ -81,17 +94,16 @@ def read_run_info(path: Path) -> RunInfo:
 
 def is_run_file(folder: Path, path: Path) -> bool:
     """Whether writing to `path` would damage the run in `folder`."""
-    ours = (RUN, *_OUR_FILES, PREVIOUS_CHECKPOINT, RESERVATION)
-    return path.resolve() in [(folder / name).resolve() for name in ours]
+    return path.resolve() in [(folder / name).resolve() for name in _RUN_FILES]
 
 
 def stored_islands(path: Path | None) -> int | None:
-    """The number of islands of the run in this folder, if there is one."""
+    """Returns the number of islands of the run in this folder, if there is one."""
     return read_run_info(path).description.graph.islands if path is not None and exists(path / RUN) else None
 
 
 def read_checkpoint(path: Path, description: Description) -> Checkpoint | None:
-    """The newest that is whole. None if the run never wrote one."""
+    """Returns the newest checkpoint that is whole, or None if the run never wrote one."""
     for name in (CHECKPOINT, PREVIOUS_CHECKPOINT):
         if records := read_frames(path / name, Checkpoint, description):
             return records[0]
@@ -105,7 +117,7 @@ def read_checkpoint(path: Path, description: Description) -> Checkpoint | None:
 
 
 def _read_best(path: Path, description: Description) -> Best | None:
-    """None if the file is missing, damaged or of another problem."""
+    """Returns None if best.json is missing, damaged or of another problem."""
     try:
         record = read_json(path / BEST)["record"]
         outputs = {name: np.array(x, float) if type(x) is list else x for name, x in record.get("outputs", {}).items()}
@@ -118,7 +130,7 @@ def _read_best(path: Path, description: Description) -> Best | None:
 
 
 def find_run(run: str) -> Path | None:
-    """The default folder of the run with this id."""
+    """Returns the folder in islands-runs that has the run with this id, if there is one."""
     for path in DEFAULT_ROOT.glob("*"):
         try:
             if read_run_info(path).run == run:
@@ -131,9 +143,9 @@ def find_run(run: str) -> Path | None:
 
 
 def new_default_folder(name: str) -> Path | None:
-    """None, with a warning, if there is no place for one."""
+    """Makes a new folder in islands-runs. Returns None, with a warning, if that fails."""
     stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
-    for attempt in range(1, 10_000):
+    for attempt in range(1, _MOST_FOLDERS_PER_SECOND):
         path = DEFAULT_ROOT / (stem if attempt == 1 else f"{stem}-{attempt}")
         try:
             DEFAULT_ROOT.mkdir(exist_ok=True)
@@ -147,15 +159,19 @@ def new_default_folder(name: str) -> Path | None:
 
 
 class RunFolder:
-    """A run folder, held by one driver at a time. Once the run has begun, a failure to write ends nothing."""
+    """A run folder, which is locked while it is entered.
+
+    Once the run has begun, a failed write only gives a warning.
+    """
 
     def __init__(self, path: Path, patience: float = 0.5) -> None:
         self.path = path.absolute()
         self.shown = path
+        """The path as the user gave it, for messages."""
         self.info: RunInfo | None = None
         self.write_failed = False
-        self._complained = -float("inf")
-        # A moment's patience, since `islands status` takes the lock to see whether it is free.
+        self._warned_at = -float("inf")
+        # It waits a moment for the lock, since `islands status` takes it to see whether it is free.
         self._patience = patience
         self._lock = FolderLock(self.path)
 
@@ -170,11 +186,11 @@ class RunFolder:
         try:
             while self.take_stop_request() is not None and not self._lock.is_lost:
                 pass  # it was meant for an earlier run
-            ours = [name for name in _OUR_FILES if exists(self.path / name)]
+            clashing = [name for name in _CLASHING_FILES if exists(self.path / name)]
             if exists(self.path / RUN):
                 self.info = read_run_info(self.shown)
-            elif ours:
-                raise InputError(f"{self.shown} is no run folder but has a {ours[0]}; choose an empty folder")
+            elif clashing:
+                raise InputError(f"{self.shown} is no run folder but has a {clashing[0]}; choose an empty folder")
         except BaseException:
             self._lock.release()
             raise
@@ -184,7 +200,7 @@ class RunFolder:
         self._lock.release()
 
     def take_stop_request(self) -> Literal["now", "after calls"] | None:
-        """Removing it tells `islands stop` that it was heard. A run that has lost its folder must stop too."""
+        """Removes a request to stop, which tells `islands stop` that it was heard. Losing the lock counts as one."""
         if self._lock.is_lost:
             return "now"
         with contextlib.suppress(OSError):
@@ -196,7 +212,10 @@ class RunFolder:
         return None
 
     def continued(self, description: Description, new_objective: bool = False) -> Description:
-        """`description` with the stored run's seed. Refuses one of another problem or search."""
+        """Returns `description` with the stored run's seed.
+
+        Raises `InputError` if the problem or the search differs.
+        """
         if self.info is None:
             return description
         stored = self.info.description
@@ -215,7 +234,7 @@ class RunFolder:
         return msgspec.structs.replace(description, seed=stored.seed, problem=stored.problem | description.problem)
 
     def saved(self) -> tuple[Checkpoint, StoredReservation] | None:
-        """The last checkpoint, and the reservation made since."""
+        """Returns the last checkpoint, and the reservation that was stored after it."""
         if self.info is None or (checkpoint := read_checkpoint(self.path, self.info.description)) is None:
             return None
         stored = next(
@@ -224,16 +243,17 @@ class RunFolder:
         )
         best, known = _read_best(self.path, self.info.description), stored.reservation.best
         if checkpoint.reservation.life > stored.reservation.life:
-            stored = StoredReservation(checkpoint.reservation)  # that life was killed between the two files
+            stored = StoredReservation(checkpoint.reservation)  # the run was killed between writing the two files
         if best is not None and (known is None or best.rank < known.rank):
             stored = msgspec.structs.replace(stored, reservation=msgspec.structs.replace(stored.reservation, best=best))
         return checkpoint, stored
 
     def revision(self) -> bytes:
-        """What tells the checkpoint from any other: its length and its checksum. Empty if there is none."""
-        return read_bytes(self.path / CHECKPOINT, 8)
+        """Returns bytes that change with every new checkpoint: its length and checksum. They are empty without one."""
+        return read_bytes(self.path / CHECKPOINT, FRAME_HEAD.size)
 
     def describe(self, run: str, description: Description, source: Source, topology: Path | None) -> None:
+        """Writes run.json and the copy of the topology file."""
         versions = {"islands": VERSION, "numpy": np.__version__, "python": platform.python_version()}
         began = self.info.began if self.info else time.strftime("%Y-%m-%dT%H:%M:%S%z")
         if topology is not None:
@@ -263,10 +283,10 @@ class RunFolder:
             self._write(name, as_json(data), durable=durable)
 
     def discard(self) -> None:
-        """Remove what a run that never made a call has written."""
+        """Removes what a run that never made a call has written."""
         if self._lock.is_lost:
             return
-        for name in (RUN, *_OUR_FILES, PREVIOUS_CHECKPOINT, RESERVATION, LOCK):
+        for name in (*_RUN_FILES, LOCK):
             with contextlib.suppress(OSError):
                 (self.path / name).unlink()
         if self.shown.parent == DEFAULT_ROOT:
@@ -277,19 +297,20 @@ class RunFolder:
 
     @contextlib.contextmanager
     def guarded(self) -> Iterator[None]:
+        """Turns a failed write in the block into a warning, so that the search goes on."""
         try:
             yield
         except OSError as error:
             self.write_failed = True
-            if time.monotonic() - self._complained >= _COMPLAIN_SECONDS:
-                self._complained = time.monotonic()
+            if time.monotonic() - self._warned_at >= _WARN_SECONDS:
+                self._warned_at = time.monotonic()
                 outlook = "The search goes on, and is saved again as soon as there is room"
                 if self._lock.is_lost:
                     outlook = "This run stops"
                 log.warning("cannot write to %s: %s. %s", self.shown, error.strerror, outlook)
 
     def check_lock(self) -> None:
-        """To be called before each write."""
+        """Raises `OSError` if another run has taken the folder over. It is to be called before each write."""
         if self._lock.is_lost:
             raise OSError(errno.EBUSY, "another run took the folder over while this one was silent")
 

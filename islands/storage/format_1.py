@@ -1,6 +1,7 @@
-"""From format 1 to format 2. These steps work on plain data, so that they need not change with the records.
+"""Migrates stored data from format 1 to format 2.
 
-Format 1 had no ids, and packed a value and a violation into one score: 1e200 times the violation, if there was one.
+These steps work on plain data, so that they need not change with the records, and they use the names of format 1. That
+format had no ids, and packed a value and a violation into one score: 1e200 times the violation, if there was one.
 """
 
 import math
@@ -20,7 +21,8 @@ _INFEASIBLE, _VIOLATION_FACTOR = 1e150, 1e200
 _STATUSES = {"non-finite": 1, "raised": 2, "timeout": 3, "crashed": 4}
 _CUT_SHORT, _NOT_BEGUN = 5, 6
 _WAITING, _FINISHED, _CACHED = 0, 2, 3
-_FIRST_UNKNOWN_SERIAL = -(2**32)
+_FIRST_UNKNOWN_SERIAL, _SERIALS_PER_NODE = -(2**32), 2**16
+"""The rows of a node's final report get negative ids, from a range that depends on the node's name."""
 
 
 def _columns(scores: Floats) -> State:
@@ -39,7 +41,7 @@ def _sample(old: State) -> State:
 
 
 def _evaluations(points: Floats, ids: Any, scores: Floats, details: Floats | None, failures: Any = ()) -> State:
-    """The columns of `details` were the value, the violation and the constraints."""
+    """Builds plain `Evaluations`. The columns of `details` were the value, the violation and the constraints."""
     columns, constraints = _columns(scores), np.empty((len(scores), 0))
     if details is not None:
         known = (scores < math.inf) & ~np.isnan(details[:, 0])
@@ -110,7 +112,7 @@ def _batch(island: State, place: int, description: Description) -> State:
 
 
 def _with_any_keys(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
-    """A user's algorithm may have had tuples as keys, which were stored as lists."""
+    """Builds a dict whose keys may be tuples, which a user's algorithm may have had and msgpack stored as lists."""
 
     def hashable(key: Any) -> Any:
         return tuple(map(hashable, key)) if isinstance(key, list) else key
@@ -174,7 +176,7 @@ def _journal_entry(old: State, description: Description) -> State:
 
 
 def _log_entry(name: str, number: int, old: State) -> State:
-    """From rows for the CSV file. They had no ids, so each gets a negative one that shows its island."""
+    """Converts rows that were meant for the CSV file into an entry of the log."""
     scores = old["values"].copy()
     scores[[row for row, _ in old["failures"]]] = math.inf
     details = np.column_stack([old["values"], old["violations"]])
@@ -184,9 +186,9 @@ def _log_entry(name: str, number: int, old: State) -> State:
 
 
 def _kept_log(old: State, description: Description) -> State:
-    """From a node's final report."""
+    """Converts a node's final report into a `KeptLog`."""
     name, report, entries = old["name"], old["report"], []
-    serial = _FIRST_UNKNOWN_SERIAL - zlib.crc32(name.encode()) * 2**16
+    serial = _FIRST_UNKNOWN_SERIAL - zlib.crc32(name.encode()) * _SERIALS_PER_NODE
     for number, rows in report["evaluated"]:
         serials = np.arange(serial, serial := serial + len(rows["values"]))
         entries.append(_log_entry(name, number, rows | {"ids": serials * description.graph.islands + rows["island"]}))

@@ -42,33 +42,33 @@ class JournalEntry(Record, frozen=True):
     rows: Natural
     checksum: int
     evaluations: Evaluations | None = None
-    """Without their points and ids, which the search gives again."""
+    """The results without their points and ids, which the search gives again when it is replayed."""
 
 
 def read_journal(folder: RunFolder, description: Description) -> list[JournalEntry]:
-    """A run on one worker wrote an entry before and after each chunk."""
+    """Returns the entries that a run on one worker wrote before and after each chunk."""
     return [entry for name in JOURNALS for entry in read_frames(folder.path / name, JournalEntry, description)]
 
 
 def migrate_calls(
     folder: RunFolder, checkpoint: Checkpoint, stored: StoredReservation, entries: list[JournalEntry], plan: Plan | None
 ) -> tuple[Checkpoint, EvaluationLog]:
-    """The checkpoint, taken forward through the journal, and a log with every call whose point is known."""
+    """Returns the checkpoint, taken forward through the journal, and a log of every call whose point is known."""
     assert folder.info is not None
     description, reservation, retraced = folder.info.description, stored.reservation, list[_Row]()
     if entries:
         finished = {entry.position: entry for entry in entries if entry.evaluations and entry.evaluations.calls}
         if plan is not None and _count(checkpoint) in finished:
-            # Under the rules that the journal was written under.
+            # The replay uses the stored description, since the stop rules may have changed.
             checkpoint = _replayed(checkpoint, finished, Plan(description, plan.problem, plan.algorithms), retraced)
             reservation = replace(reservation, life=max(reservation.life, checkpoint.reservation.life))
-        checkpoint = _credited(checkpoint, finished, description, reservation.best)
+        checkpoint = _with_unreplayed_calls(checkpoint, finished, description, reservation.best)
         if stored.logged_boot is not None and stored.logged_boot == boot_id():
             last = entries[-1]
             made = last.position + (last.rows if last.evaluations is None else last.evaluations.calls)
             reservation = replace(reservation, calls=max(made, _count(checkpoint)) + reservation.lost)
     checkpoint, log = replace(checkpoint, reservation=reservation), EvaluationLog(folder)
-    rows, length = _rows_of_table(folder, description)
+    rows, length = _rows_of_csv(folder, description)
     seen = {description.space.rounded(row[1]).tobytes() for row in retraced}
     if not rows:
         stored_rows = {description.space.rounded(row[1]).tobytes(): row for row in _good_points(checkpoint)}
@@ -80,15 +80,15 @@ def migrate_calls(
 
 
 def _as_entry(rows: list[_Row], first: int, islands: int) -> LogEntry:
-    """Format 1 had no ids. These are negative, so that the run gives none of them again."""
+    """Makes an entry of the rows. They get negative ids, which the run never gives to a new call."""
     owners, points, values, violations, status = map(np.array, zip(*rows, strict=True))
     ids, count = np.arange(first, first + len(rows)) * islands + owners, len(rows)
     columns = (points, values, violations, ids, status.astype(np.uint8), np.full(count, math.nan), np.empty((count, 0)))
     return LogEntry.of(DRIVER, LogMark(), [LoggedChunk(count, 0, "", math.nan)], Evaluations(*columns))
 
 
-def _rows_of_table(folder: RunFolder, description: Description) -> tuple[list[_Row], int]:
-    """The whole rows of the CSV file, and the length of the file up to the end of the last."""
+def _rows_of_csv(folder: RunFolder, description: Description) -> tuple[list[_Row], int]:
+    """Returns the whole rows of the CSV file, and the length of the file up to the end of the last."""
     space, rows, length, read = description.space, list[_Row](), 0, 0
     options = [
         {str(as_cell(option)): option for option in reversed(variable.options)}
@@ -118,7 +118,7 @@ def _rows_of_table(folder: RunFolder, description: Description) -> tuple[list[_R
 
 def _good_points(checkpoint: Checkpoint) -> Iterator[_Row]:
     for island, packed in checkpoint.states:
-        with contextlib.suppress(ValueError):  # one damaged state leaves the others of use
+        with contextlib.suppress(ValueError):  # the other states are of use even if one is damaged
             if island >= 0:
                 good = read_island_state(packed).history.good
                 # The value of a point that broke a constraint was not kept.
@@ -134,7 +134,7 @@ def _count(checkpoint: Checkpoint) -> int:
 
 
 def _replayed(checkpoint: Checkpoint, entries: dict[int, JournalEntry], plan: Plan, rows: list[_Row]) -> Checkpoint:
-    """Tell the islands what the journal has, for as long as they ask for the same points, and add to `rows`."""
+    """Tells the islands the journal's results for as long as they ask for the same points, and adds these to `rows`."""
     settled = replace(checkpoint.reservation, calls=_count(checkpoint) + checkpoint.reservation.lost)
     driver = LockStep(plan, replace(checkpoint, reservation=settled), probes=True)
     driver.release()
@@ -151,10 +151,10 @@ def _replayed(checkpoint: Checkpoint, entries: dict[int, JournalEntry], plan: Pl
     return driver.checkpoint()
 
 
-def _credited(
+def _with_unreplayed_calls(
     checkpoint: Checkpoint, entries: dict[int, JournalEntry], description: Description, best: Best | None
 ) -> Checkpoint:
-    """Count the calls that a changed search does not ask for again, and add their improvements to the history."""
+    """Counts the calls that a changed search does not ask for again, and adds their improvements to the history."""
     # The journal does not say whose they were.
     island = best.island if best else 0
     method = description.islands[island].algorithm

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    # Otherwise imported late, as every node process loads this module and few need a lock.
+    # It is imported only where it is used, since every node process loads this module and few need a lock.
     import filelock
 
 log = logging.getLogger(__name__)
@@ -68,7 +68,7 @@ class FolderLock:
         lease, began = _lease(self._folder), time.monotonic()
         with contextlib.suppress(TimeoutError):
             return lease.acquire(patience)
-        renewal, is_told = _last_renewal(self._folder), False
+        renewal, has_warned = _last_renewal(self._folder), False
         while True:
             try:
                 return lease.acquire(_RENEW_SECONDS)
@@ -76,8 +76,8 @@ class FolderLock:
                 waited = time.monotonic() - began - patience
                 if _last_renewal(self._folder) not in (renewal, None) or waited > 2 * LEASE_SECONDS:
                     raise
-            if waited >= _NOTICE_SECONDS and not is_told:
-                is_told = True
+            if waited >= _NOTICE_SECONDS and not has_warned:
+                has_warned = True
                 log.warning("the run that held %s is silent; taking over within %g s", self._folder, LEASE_SECONDS)
 
 
@@ -124,7 +124,7 @@ def _lease(folder: Path) -> "filelock.SoftFileLease":
 
 
 def _last_renewal(folder: Path) -> float | None:
-    """None if there is no lease."""
+    """Returns when the lease was last renewed, or None if there is no lease."""
     try:
         # Opening the file makes NFS ask the server instead of its cache.
         with (folder / LEASE).open("rb") as stream:

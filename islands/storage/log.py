@@ -1,4 +1,4 @@
-"""A run's log of evaluations: in its folder or, without one, in memory and then in a temporary file."""
+"""A run's log of evaluations. It is in the run folder or, without one, in memory and then in a temporary file."""
 
 import contextlib
 import io
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from ..evaluation.log_entry import LogEntry
-from .files import FRAME_HEAD, as_record, framed, sync_folder, unless_absent, write_all
+from .files import FRAME_HEAD, as_record, draft_of, framed, sync_folder, unless_absent, write_all
 from .folder import LOG, RunFolder
 from .log_file import HEADER_BYTES, LogFile, LogHeader
 from .thinning import thinned
@@ -22,13 +22,17 @@ from .thinning import thinned
 log = logging.getLogger(__name__)
 
 MOST_BYTES = 2**28
+"""The log's cap. Beyond it, older entries are thinned to a sample."""
 _THINNED_SHARE, _RECENT_SHARE = 0.55, 0.125
-"""Of the cap: what thinning leaves of the older entries, and the newest, which stay whole for a resume."""
+"""The shares of the cap for the thinned entries, and for the newest ones, which a resume needs whole."""
 _LEAST_GAIN = 0.25
 """If a sparser sample saves less than this share, the improvements are what fills the log."""
 _IN_MEMORY_BYTES = 2**23
-"""A log without a folder gets a file only beyond this. One with a folder keeps a copy up to this size, since
-a program may hold more results than it can have open files."""
+"""A log without a folder stays in memory up to this size.
+
+A log with a folder gives its results a copy in memory up to this size, since a program may hold more results than it
+can have open files.
+"""
 _RETRY_SECONDS = 1.0
 _MOST_UNWRITTEN_BYTES = 2**26
 """While the disk is full, entries wait in memory. Those beyond this are lost."""
@@ -40,9 +44,10 @@ class StoredEntries:
 
     file: LogFile | None
     stop: int
+    """The offset in the file at which the entries end."""
     frames: list[bytes]
     count: int
-    """So many of `frames` follow the file's entries. The log may add more to the list."""
+    """The number of `frames` that follow the file's entries. The log may append more to that list."""
     sampled: int
 
     def __iter__(self) -> Iterator[LogEntry]:
@@ -55,10 +60,14 @@ class StoredEntries:
 
 
 class EvaluationLog:
-    """Nothing reaches a file before `flush`, so a folder can be read and taken forward without being changed."""
+    """Appends entries to a run's log, reads them back, and thins the log when it passes its cap.
+
+    An entry is named by its position, which is the number of bytes appended before it, and which thinning does not
+    change. Nothing reaches a file before `flush`, so a folder can be read and recovered without being changed.
+    """
 
     def __init__(self, folder: RunFolder | None = None) -> None:
-        """An empty log, which takes the place of the folder's when it is first flushed."""
+        """Makes an empty log, which replaces the folder's when it is first flushed."""
         self.needed_from = math.inf if folder is None else 0
         """Entries from this position on are not thinned."""
         self._folder = folder
@@ -74,7 +83,7 @@ class EvaluationLog:
 
     @classmethod
     def read(cls, folder: RunFolder, checked: int) -> "EvaluationLog":
-        """The folder's log without its torn end, if it has one. An entry is known to end at the position `checked`."""
+        """Opens the folder's log, and ignores an incomplete end. An entry is known to end at the position `checked`."""
         self, path = cls(folder), folder.path / LOG
         with unless_absent(path):
             file = LogFile(path.open("rb", buffering=0), path)
@@ -95,7 +104,7 @@ class EvaluationLog:
 
     @property
     def is_over_its_cap(self) -> bool:
-        """It then stays so until `needed_from` has moved on."""
+        """Whether it is too large. It stays so until `needed_from` has moved on and it can be thinned."""
         return self._header.offset(self._written) > self._thin_at
 
     def append(self, entry: LogEntry) -> None:
@@ -108,14 +117,14 @@ class EvaluationLog:
         self._durable[entry.source] = entry.mark.is_durable
 
     def cut(self, position: int) -> None:
-        """Forget the entries from this position on, none of which has been appended by this process."""
+        """Forgets the entries from this position on. It may be called only before anything is appended."""
         self._written = self.end = min(self.end, max(position, self._header.whole_from))
 
     def flush(self, durably: bool = False) -> None:
         if self._folder is None and self._file is None and self.end < _IN_MEMORY_BYTES:
             return
         if durably or (self._frames and not (self._has_failed and time.monotonic() < self._retry_at)):
-            with self._folder.guarded() if self._folder else self._tolerating():
+            with self._folder.guarded() if self._folder else self._guarded_temporary_file():
                 self._write(durably or self._must_sync)
                 self._must_sync = False
                 if self.is_over_its_cap:
@@ -141,20 +150,21 @@ class EvaluationLog:
         return StoredEntries(file, stop, self._frames, len(self._frames), self.sampled)
 
     def _write(self, durably: bool) -> None:
+        # The write counts as failed until its last line is reached.
         self._has_failed, self._retry_at = True, time.monotonic() + _RETRY_SECONDS
         if self._folder is not None:
             self._folder.check_lock()
         if not self._is_writable:
             self._make_writable()
         assert self._file is not None
-        self._is_writable = False  # unless all of it gets there
+        self._is_writable = False  # so that a partial write is cut off before the next
         self._file.append(b"".join(self._frames))
         if durably and self._folder is not None:
             os.fsync(self._file.stream.fileno())
         self._is_writable, self._has_failed, self._written, self._frames = True, False, self.end, []
 
     def _make_writable(self) -> None:
-        """Open the file for appending, and cut off what is torn."""
+        """Opens the file for appending, and cuts off an incomplete end."""
         if self._file is None or self._folder is not None:
             self._file = self._open(LOG)
         stream = self._file.stream
@@ -171,6 +181,7 @@ class EvaluationLog:
         return LogFile(cast(io.RawIOBase, path.open(mode, buffering=0)), path)
 
     def _thin(self) -> None:
+        """Halves the sample of the older entries until they fit their share of the cap."""
         keep_from = int(min(self.needed_from, self.end - _RECENT_SHARE * MOST_BYTES))
         if keep_from - self._header.whole_from < _RECENT_SHARE * MOST_BYTES:
             return  # until the next checkpoint
@@ -180,16 +191,14 @@ class EvaluationLog:
         while (size := self._rewrite(keep_from, sampled, improvements_sampled)) > _THINNED_SHARE * MOST_BYTES:
             if size >= before and improvements_sampled >= sampled:
                 break  # one entry is that large
-            sampled, before, improvements_sampled = (
-                2 * sampled,
-                size,
-                improvements_sampled * (2 if size > (1 - _LEAST_GAIN) * before else 1),
-            )
+            if size > (1 - _LEAST_GAIN) * before:
+                improvements_sampled *= 2
+            sampled, before = 2 * sampled, size
         self._thin_at = max(MOST_BYTES, self._header.offset(self.end) + int(_RECENT_SHARE * MOST_BYTES))
 
     def _rewrite(self, keep_from: int, sampled: int, improvements_sampled: int) -> int:
-        """Replace the file with one whose entries before `keep_from` are thinned, and give their length."""
-        old, header, name = self._file, self._header, f".{LOG}.draft"
+        """Replaces the file with one whose entries before `keep_from` are thinned, and returns their length."""
+        old, header, name = self._file, self._header, draft_of(Path(LOG)).name
         assert old is not None
         boundary = stop = header.offset(self.end)
 
@@ -224,7 +233,7 @@ class EvaluationLog:
         return size
 
     @contextlib.contextmanager
-    def _tolerating(self) -> Iterator[None]:
+    def _guarded_temporary_file(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:

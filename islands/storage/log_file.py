@@ -15,7 +15,7 @@ from .files import FRAME_HEAD, as_record, framed, payloads, write_all
 
 _NUMBERS = struct.Struct("<4q")
 _ENTRY_START = re.compile(rb"\x92[\x01-\x7f](?:[\x80-\x8f]|\xde..)\xa6source", re.DOTALL)
-"""In msgpack: a pair of the format and a map, with a short or a long head, whose first key is that of an entry."""
+"""The msgpack bytes with which every entry begins: an array of the format and a map whose first key is "source"."""
 _BLOCK_BYTES = 2**20
 
 
@@ -25,6 +25,7 @@ class LogHeader(NamedTuple):
     sampled: int = 1
     """One in so many evaluations is kept."""
     improvements_sampled: int = 1
+    """Likewise for those that improved on the best."""
     whole_from: int = 0
     """The position from which on nothing has been thinned."""
     thinned_bytes: int = 0
@@ -34,7 +35,7 @@ class LogHeader(NamedTuple):
         return framed(_NUMBERS.pack(*self))
 
     def offset(self, position: int) -> int:
-        """Where in the file the entry at this position, which is not in the thinned part, begins."""
+        """Returns where in the file the entry at this position begins. It must not be in the thinned part."""
         return HEADER_BYTES + self.thinned_bytes + position - self.whole_from
 
 
@@ -70,7 +71,7 @@ class LogFile:
         return None
 
     def entries(self, offset: int, stop: int) -> Iterator[tuple[int, int, LogEntry]]:
-        """The whole entries between two offsets, each with the offsets at which it begins and ends."""
+        """Yields the whole entries between two offsets, each with the offsets at which it begins and ends."""
         while offset + FRAME_HEAD.size < stop and len(head := self.read(offset, FRAME_HEAD.size)) == FRAME_HEAD.size:
             length, checksum = FRAME_HEAD.unpack(head)
             end = offset + FRAME_HEAD.size + length
@@ -81,6 +82,7 @@ class LogFile:
                 offset = self._next_entry(offset, stop)
 
     def _next_entry(self, damaged: int, stop: int) -> int:
+        """Returns the offset of the first entry after a damaged one."""
         for start in range(damaged + FRAME_HEAD.size + 1, stop, _BLOCK_BYTES):
             if found := _ENTRY_START.search(self.read(start, _BLOCK_BYTES + len(_ENTRY_START.pattern))):
                 return start + found.start() - FRAME_HEAD.size

@@ -9,15 +9,20 @@ from ..errors import InputError
 from . import format_1
 
 FORMAT = 3
-"""The version of everything that a run stores. docs/run-folder.md describes it."""
+"""The version of everything that a run stores. docs/stored-formats.md describes it."""
 
 _STEPS: dict[int, dict[str, Callable[[Any, Any], Any]]] = {1: format_1.STEPS, 2: {}}
-"""For each older format, what turns its plain data into that of the next. What is not listed has not changed,
-or has only gained fields with defaults."""
+"""For each older format, the functions that turn its plain data into that of the next format.
+
+A file or record that is not listed has not changed, or has only gained fields with defaults.
+"""
 
 
 def upgrade(kind: str, data: Any, version: Any, path: Path, description: Description | None = None) -> Any:
-    """`kind` is the name of a JSON file, or of the record in a msgpack file, which needs the run's `description`."""
+    """Brings plain data of this version up to the current format.
+
+    `kind` is the name of a JSON file, or of the record in a msgpack file. Records need the run's `description`.
+    """
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
             f"{path} has format {version}, from a newer Islands; this one reads up to {FORMAT}. Upgrade it"

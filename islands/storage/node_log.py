@@ -1,4 +1,4 @@
-"""The entries that a node keeps on its own disk until the coordinator has them."""
+"""The log that a node keeps on its own disk until the coordinator has all its entries."""
 
 import contextlib
 import io
@@ -14,7 +14,7 @@ from ..archipelago.plan import Description
 from ..archipelago.statistics import IslandStatus
 from ..evaluation.log_entry import LogEntry, LogMark
 from ..serialization import Record, unpack
-from .files import as_record, boot_id, framed, payloads, remove_files, sync_folder, write_all
+from .files import as_record, boot_id, draft_of, framed, payloads, remove_files, sync_folder, write_all
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,11 @@ _SPARE_BYTES = 2**22
 
 
 class KeptLog(Record, frozen=True):
-    """What a node has left behind. In its file, one without entries comes first, and another last if it ended."""
+    """The results that a node has left behind.
+
+    The node's file begins with one of these that has no entries. The entries follow, and another one ends the file if
+    the node ended in good order.
+    """
 
     name: str
     host: str
@@ -35,14 +39,14 @@ class KeptLog(Record, frozen=True):
     """Whether the node ended in good order, and left its statuses and its islands' states."""
 
     def closing_mark(self, last: LogMark, boot: str | None) -> LogMark | None:
-        """`last` is where the run's log has the node, with these entries. None if some may have been lost."""
+        """Returns the mark that closes the node's log after `last`, or None if a reboot may have lost entries."""
         if self.ended:
             return replace(last, unfinished=0, closed=True)
         return replace(last, closed=True) if last.is_durable or (boot and boot == self.boot) else None
 
 
 class NodeLog:
-    """Holds entries until they are acknowledged: in memory and, once it is opened, in a file that it locks."""
+    """Holds a node's entries until the coordinator has them: in memory and, once it is opened, in a locked file."""
 
     def __init__(self, name: str) -> None:
         self.entries: deque[LogEntry] = deque()
@@ -51,7 +55,7 @@ class NodeLog:
         self._path: Path | None = None
         self._file: io.FileIO | None = None
         self._most_bytes = 0
-        self._was_durable, self._is_named = True, False
+        self._was_durable, self._is_name_synced = True, False
 
     def open(self, folder: Path, run: str) -> None:
         self._path = folder / f"node-{run}-{self._header.name}.msgpack"
@@ -68,6 +72,7 @@ class NodeLog:
         self._was_durable = entry.mark.is_durable
 
     def acknowledge(self, number: int) -> None:
+        """Drops the entries up to this number, which the coordinator has."""
         while self.entries and self.entries[0].mark.number <= number:
             self.size -= self.entries.popleft().size
         try:
@@ -77,7 +82,7 @@ class NodeLog:
             self._give_up(error)
 
     def end(self, statuses: tuple[IslandStatus, ...], states: tuple[tuple[int, bytes], ...]) -> Path | None:
-        """Keep what no coordinator has taken. Gives the file, if there is one."""
+        """Saves the node's final state, which no coordinator has taken. Returns the file, if there is one."""
         self._write(replace(self._header, statuses=statuses, states=states, ended=True), durably=True)
         return self._path
 
@@ -98,14 +103,14 @@ class NodeLog:
             write_all(self._file, framed(record))
             if durably:
                 os.fsync(self._file.fileno())
-                if not self._is_named:
+                if not self._is_name_synced:
                     sync_folder(self._path.parent)
-                self._is_named = True
+                self._is_name_synced = True
         except OSError as error:
             self._give_up(error)
 
     def _rewrite(self, path: Path) -> None:
-        draft = path.with_name(f".{path.name}.draft")
+        draft = draft_of(path)
         with contextlib.ExitStack() as undo:
             undo.callback(draft.unlink, missing_ok=True)
             file = undo.enter_context(draft.open("wb", buffering=0))
@@ -116,10 +121,10 @@ class NodeLog:
             draft.replace(path)
             undo.pop_all()
         self.close()
-        self._file, self._most_bytes, self._is_named = file, _SPARE_BYTES + 2 * file.tell(), False
+        self._file, self._most_bytes, self._is_name_synced = file, _SPARE_BYTES + 2 * file.tell(), False
 
     def _give_up(self, error: OSError) -> None:
-        """A file that lacks entries would understate the calls."""
+        """Removes the file after a failed write, since one that lacks entries would understate the calls."""
         assert self._path is not None
         log.warning("this node cannot keep its results in %s: %s", self._path.parent, error.strerror)
         self.remove()
@@ -130,7 +135,10 @@ def runs_with_kept_logs(folder: Path) -> tuple[str, ...]:
 
 
 def find_kept_logs(folder: Path, run: str, description: Description) -> dict[Path, KeptLog]:
-    """Those that no process holds. One of another host may yet be in use, if locks do not reach across hosts."""
+    """Reads this run's node logs that no process has locked.
+
+    The log of another host may still be in use, if the file system's locks do not reach across hosts.
+    """
     found = {}
     for path in sorted(folder.glob(f"node-{run}-*.msgpack")) if run.isalnum() else ():
         try:
@@ -158,7 +166,7 @@ def _read(content: bytes, path: Path, description: Description) -> KeptLog | Non
 
 
 def _try_lock(file: io.FileIO, shared: bool = False) -> bool | None:
-    """None if the file system has no locks."""
+    """Returns whether the lock was free, or None if the file system has no locks."""
     try:
         import fcntl
 
