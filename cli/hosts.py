@@ -17,9 +17,15 @@ if TYPE_CHECKING:
 
 def node(
     topology: options.Topology,
-    island: Annotated[list[int] | None, typer.Option("--id", help="Run only this island. May be repeated.")] = None,
+    island: Annotated[
+        list[int] | None,
+        typer.Option("--id", help="Run the island with this number. Repeat it for several. Usually it is not needed."),
+    ] = None,
     workers: Annotated[
-        int | None, typer.Option(help="How many evaluate at once; by default one per island or per core.")
+        int | None,
+        typer.Option(
+            help="How many calls of the objective run at once on this host. Default: one per core, or per island."
+        ),
     ] = None,
     address: options.Address = None,
     bind: options.Bind = None,
@@ -27,12 +33,17 @@ def node(
     secret_file: options.SecretFile = None,
     insecure: options.Insecure = False,
     run_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to keep the node's log and the calls' folders.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Where to keep the calls' working folders, and results that the coordinator does not have yet.",
+        ),
     ] = None,
 ) -> None:
-    """Run the islands that the file, the scheduler or the coordinator puts on this host.
+    """Evaluate the objective on this host, as part of a run on several hosts.
 
-    Start it on every host, and 'islands coordinator' on one, in any order.
+    Start 'islands node' on every host and 'islands coordinator' on one of them, in any order. Every host needs the
+    topology file and the objective's files.
     """
     from islands.config.file import read_plan
     from islands.config.known import with_known
@@ -52,7 +63,11 @@ def node(
 
 def coordinator(
     topology: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Without it: listen on 127.0.0.1:7400 and ask the first node.")
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="The topology file. Without it, the first node says what to solve, and the address is 127.0.0.1:7400.",
+        ),
     ] = None,
     seed: options.Seed = None,
     max_evals: options.MaxEvals = None,
@@ -65,9 +80,13 @@ def coordinator(
     run_dir: options.RunDir = None,
     no_run_dir: options.NoRunDir = False,
     log_evaluations: options.LogEvaluations = False,
+    same_values: options.SameValues = False,
     json: options.Json = False,
 ) -> None:
-    """Add up the nodes' flags and counts, keep their checkpoints, stop them, and print the best point."""
+    """Lead a run on several hosts: collect the results, keep the run folder and print the best point.
+
+    It does not call the objective. For that, start 'islands node' on every host, before or after this command.
+    """
     from islands.config.file import find_file, read_plan
     from islands.network.launch.hosts import CoordinatorOptions
     from islands.network.settings import NetworkSettings
@@ -86,7 +105,7 @@ def coordinator(
         network = network.with_coordinator(address)
         host_options = read_host_options(secret_file, insecure, bind, None, None if no_run_dir else run_dir)
         serve_as_coordinator(
-            CoordinatorOptions(description, network, source, file, not no_run_dir), host_options, output
+            CoordinatorOptions(description, network, source, file, not no_run_dir, same_values), host_options, output
         )
 
 
@@ -98,9 +117,11 @@ def broker(
     secret_file: options.SecretFile = None,
     insecure: options.Insecure = False,
 ) -> None:
-    """Run the memespace of a star as a process of its own.
+    """Run the centre of a star topology as a process of its own. Most runs do not need this.
 
-    Start it before the last node, or give the file a [network] broker address so that the coordinator waits for it.
+    In a star, the islands exchange points through a shared pool, the memespace, which the coordinator usually keeps.
+    Start the broker before the last node, or set [network] broker in the topology file so that the coordinator waits
+    for it.
     """
     from islands.config.file import read_plan
     from islands.network.launch.hosts import serve_broker
@@ -114,8 +135,13 @@ def broker(
             raise KeyboardInterrupt
 
 
-def keygen(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("islands.secret")) -> None:
-    """Write a new secret, readable only by you, for all the processes of a run."""
+def keygen(
+    file: Annotated[Path, typer.Argument(help="The file to write. It must not exist yet.")] = Path("islands.secret"),
+) -> None:
+    """Write a new secret, with which the processes of a run on several hosts encrypt their traffic.
+
+    Only you can read the file. Copy it to every host, and name it with --secret-file.
+    """
     from islands.network.transport.keys import write_secret
 
     with reporting():

@@ -11,14 +11,17 @@ from collections.abc import Callable, Iterator
 from islands.monitor.display import Display, LogLines, Terminal, can_redraw
 from islands.results.printout import printable
 
-_LOOK_SECONDS = 0.05
+_POLL_SECONDS = 0.05
 _LONGEST_LINE = 65_536
+_READS_AFTER_CLOSING = 50
+"""A program that outlives the run and keeps printing must not keep the command from ending."""
 
 
 def live_display(evaluates_here: bool) -> Display:
+    """Returns the display that suits standard error. `evaluates_here` says that this process calls the objective."""
     if not can_redraw(sys.stderr):
         return LogLines()
-    # Compiled code in this process could fill the relay while it holds the interpreter, and wait for ever.
+    # Compiled code in this process could fill the relay's buffer while it holds Python's lock, and then wait for ever.
     if evaluates_here or os.name != "posix":
         return Terminal(sys.stderr, full_view=True)
     return _SharedTerminal()
@@ -42,8 +45,8 @@ class _SharedTerminal(Terminal):
 
 @contextlib.contextmanager
 def _relayed(screen: int, show: Callable[[str], None]) -> Iterator[None]:
-    """Hand `show` the lines that are written to the terminal `screen` through standard output and error."""
-    # Not a pipe, into which children would no longer write line by line.
+    """Passes to `show` the lines that standard output and error would have written to the terminal `screen`."""
+    # It is a pseudo-terminal, because children would buffer their lines if it were a pipe.
     reader, writer = os.openpty()
     streams = [stream for stream in (1, 2) if os.isatty(stream) and os.path.sameopenfile(stream, screen)]
     closing = threading.Event()
@@ -63,10 +66,9 @@ def _relayed(screen: int, show: Callable[[str], None]) -> Iterator[None]:
 
 
 def _relay(reader: int, show: Callable[[str], None], closing: threading.Event) -> None:
-    decoder, rest, last_reads = codecs.getincrementaldecoder("utf-8")("replace"), "", 50
+    decoder, rest, last_reads = codecs.getincrementaldecoder("utf-8")("replace"), "", _READS_AFTER_CLOSING
     while last_reads:
-        if select.select([reader], [], [], _LOOK_SECONDS)[0]:
-            # A program that outlives the run must not keep it from ending.
+        if select.select([reader], [], [], _POLL_SECONDS)[0]:
             last_reads -= closing.is_set()
             *lines, rest = (rest + decoder.decode(os.read(reader, _LONGEST_LINE))).split("\n")
         else:

@@ -16,10 +16,18 @@ if TYPE_CHECKING:
     from islands.monitor.progress import Progress
     from islands.network.transport.wire import Status, Stop
 
+_USUAL_COLUMNS, _MOST_LINES = 120, 100
+
 _Folder = Annotated[
-    Path | None, typer.Argument(metavar="[DIR]", help="A run folder. Without it: the coordinator at 127.0.0.1:7400.")
+    Path | None,
+    typer.Argument(
+        metavar="[DIR]",
+        help="The run's folder. Leave it out to ask a coordinator, by default the one at 127.0.0.1:7400.",
+    ),
 ]
-_Topology = Annotated[str | None, typer.Option(metavar="FILE", help="The coordinator that this file names.")]
+_Topology = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Ask the coordinator whose address is in this topology file.")
+]
 
 
 def status(
@@ -29,7 +37,10 @@ def status(
     secret_file: options.SecretFile = None,
     json: options.Json = False,
 ) -> None:
-    """Show how far a run has come, from its folder or its coordinator."""
+    """Show the best value and the progress of a run.
+
+    Name the run by its folder or, for a run on several hosts, by its coordinator.
+    """
     from islands.monitor.status import read_status
     from islands.monitor.view import encodable, view
     from islands.network.transport.wire import Status
@@ -40,18 +51,24 @@ def status(
         if json:
             output.json(result | {"state": progress.state})
         else:
-            lines = view(progress, shutil.get_terminal_size((120, 0)).columns, height=100)
+            lines = view(progress, shutil.get_terminal_size((_USUAL_COLUMNS, 0)).columns, _MOST_LINES)
             print(encodable("\n".join(lines), output.stream.encoding), file=output.stream)
 
 
 def stop(
     folder: _Folder = None,
-    wait: Annotated[bool, typer.Option("--wait", help="Let the calls that are under way finish.")] = False,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Let the running calls of the objective finish, however long they take.")
+    ] = False,
     topology: _Topology = None,
     address: options.Address = None,
     secret_file: options.SecretFile = None,
 ) -> None:
-    """End a run cleanly, through its folder or its coordinator. It prints its result, and can be resumed."""
+    """Stop a run, so that it saves itself, prints its result and can be resumed.
+
+    Name the run by its folder or, for a run on several hosts, by its coordinator. Calls that are still running after a
+    few seconds are abandoned, unless you add --wait.
+    """
     from islands.monitor.status import request_stop
     from islands.network.transport.wire import Stop
 

@@ -6,6 +6,8 @@ import socket
 
 import pytest
 
+import islands
+
 MODEL = """
 import sys
 calls = 0
@@ -112,6 +114,15 @@ def test_a_node_with_another_problem_is_refused(cli, file):
     assert "dimension is 4 at the node but 3 at the coordinator" in node.finish(2).err
     coordinator.process.send_signal(signal.SIGINT)
     coordinator.finish(130)
+
+
+def test_a_coordinator_takes_the_option_that_its_error_names_for_changed_code(cli, file, tmp_path):
+    path = tmp_path / file("[topology]\nislands = 2")
+    stored = islands.run(path, workers=1, max_evals=20, run_dir=tmp_path / "run")
+    (tmp_path / "model.py").write_text(MODEL + "# a remark")
+    command = ("coordinator", "--topology", "run.toml", "--run-dir", "run", "--max-evals", 20, "--json")
+    assert "add --same-values" in cli(*command).finish(2).err
+    assert json.loads(cli(*command, "--same-values").finish().out)["fun"] == stored.fun
 
 
 def test_list_and_help(cli):
