@@ -1,4 +1,4 @@
-"""`islands reproduce`: a paper's table beside our own."""
+"""`islands reproduce`, which shows a paper's table beside our own figures."""
 
 import logging
 import shutil
@@ -211,7 +211,7 @@ def _print_table(heading: str, rows: dict[str, _Cells], stream: TextIO) -> None:
 
 
 def _aligned(rows: dict[str, dict[str, str]]) -> list[str]:
-    """The lines of a table. It is not one of rich's, which would cut figures short to fit the terminal."""
+    """Give the lines of a table. One of rich's tables would cut figures short to fit the terminal."""
     table = [["row", *next(iter(rows.values()))], *([name, *cells.values()] for name, cells in rows.items())]
     name_width, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
     return [_GAP.join([name.ljust(name_width), *map(str.rjust, cells, widths)]) for name, *cells in table]

@@ -20,7 +20,7 @@ def tune(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="One that an island may get, also mine.py:Search; repeat it or use commas. "
+            help="An algorithm that an island may get, such as pso or mine.py:Search. Repeat it or use commas. "
             "By default ehc, ssga, sgga, pso and those of the file.",
         ),
     ] = None,
@@ -33,17 +33,19 @@ def tune(
         ),
     ] = "IV",
     candidates: Annotated[int, typer.Option(help="The most configurations to try.")] = 100,
-    runs: Annotated[int, typer.Option(help="The runs by which each is judged.")] = 20,
-    workers: Annotated[int, typer.Option(help="How many run at once; -1 for all cores, 1 for this process.")] = -1,
+    runs: Annotated[int, typer.Option(help="The number of runs by which each is judged.")] = 20,
+    workers: Annotated[
+        int, typer.Option(help="How many processes run at once; -1 for all cores, 1 for this process.")
+    ] = -1,
     seed: options.Seed = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")] = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before a long tuning.")] = False,
     json: options.Json = False,
 ) -> None:
-    """Evolve an archipelago for a file's problem, and write it as a topology file.
+    """Find the algorithms and migration settings that suit a file's problem.
 
-    It first times the objective and says how long the tuning may take. In a terminal it asks before one that may take
-    an hour or more. Ctrl-C keeps the best so far.
+    It writes them as a new topology file. It first times the objective and says how long the tuning may take. In a
+    terminal it asks before one that may take an hour or more. Ctrl-C keeps the best so far.
     """
     from islands.study.estimate import ask_if_long
     from islands.study.tuning.api import make_tuner

@@ -1,1 +1,1 @@
-"""Studies of archipelagos: tuning (MPES), and the papers' experiments."""
+"""Studies, which make many whole runs: tuning (MPES), and the papers' experiments."""

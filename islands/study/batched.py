@@ -1,4 +1,7 @@
-"""Many runs of one star at once, each a lane of the same algorithms and memespace that single runs use."""
+"""Stepping many runs of one plan together, which is far quicker than one by one if the objective is cheap.
+
+Each run is a lane of the same algorithms and memespace that a single run uses.
+"""
 
 import math
 import time
@@ -21,12 +24,13 @@ from ..serialization import Floats, Indices
 from .calls import evaluate
 
 _MOST_NUMBERS = 50_000_000
-_LIVE_SHARE = 0.7
-"""Finished lanes are dropped when the others make up less than this."""
+"""The populations and memespaces of all lanes may hold so many numbers, which is 400 MB."""
+_LEAST_LIVE_SHARE = 0.7
+"""Finished lanes are dropped when the others make up less than this share."""
 
 
 def can_batch(plan: Plan, runs: int) -> bool:
-    """Whether the plan needs nothing that only whole islands offer."""
+    """Whether so many runs of the plan can be stepped together. It must need nothing that only an `Island` offers."""
     description, stop = plan.description, plan.description.stop
     members = sum(map(count_members, plan.algorithms))
     return (
@@ -47,14 +51,15 @@ class BatchedRuns:
     """Steps many runs together, in rounds as in lock-step. Each ends after the round in which it reaches the target.
 
     Islands with the same algorithm and strategy form a group, which is one object with a lane per island and run.
+    A time limit applies to all the runs together.
     """
 
-    def __init__(self, plan: Plan, seeds: Sequence[int], pool: Workers) -> None:
+    def __init__(self, plan: Plan, seeds: Sequence[int], worker: Workers) -> None:
         description, runs = plan.description, len(seeds)
         self._description = description
-        self._pool = pool
+        self._worker = worker
         self._rng = np.random.default_rng(list(seeds))
-        pool.configure([seeds[0], OBJECTIVE_STREAM], None)
+        worker.configure([seeds[0], OBJECTIVE_STREAM], None)
         alike: dict[tuple[object, ...], list[int]] = {}
         for island, choice in enumerate(plan.algorithms):
             strategy = description.islands[island].migration.strategy
@@ -72,34 +77,34 @@ class BatchedRuns:
         self.nfev = np.zeros(runs, np.int64)
         self.rounds = np.zeros(runs, np.int64)
         self.scores = np.full(runs, math.inf)
-        """Packed, as the algorithms take them."""
+        """The best of each run, with value and violation packed into one number, as the algorithms take them."""
         self._constrained = False
         self.points = np.zeros((runs, len(description.space.lower)))
 
     def run(self) -> None:
         target, budget = self._description.target_value, self._description.budget or 0
         deadline = time.monotonic() + (self._description.stop.max_time or math.inf)
-        spent = generation = 0
+        nfev = generation = 0
         while True:
-            spent += self._step(budget - spent)
+            nfev += self._step(budget - nfev)
             running = self._runs[self._live]
-            self.nfev[running], self.rounds[running] = spent, generation
+            self.nfev[running], self.rounds[running] = nfev, generation
             generation += 1
             if target is not None:
                 self._live &= self.scores[self._runs] > target
-            if spent == budget or not self._live.any() or time.monotonic() >= deadline:
+            if nfev == budget or not self._live.any() or time.monotonic() >= deadline:
                 return
             if self._description.graph.has_broker:
                 self._migrate(generation)
-            if self._live.mean() < _LIVE_SHARE:
+            if self._live.mean() < _LEAST_LIVE_SHARE:
                 self._drop_finished()
 
     def best(self) -> Sample:
-        """The best point of each run."""
+        """Give the best point of each run."""
         return unpacked_scores(self.points, self.scores, self._constrained)
 
     def _step(self, allowance: int) -> int:
-        """One generation of every island. Gives the evaluations that each run made."""
+        """Make one generation on every island, and give the number of evaluations that each run made."""
         lanes, dimension, live = len(self._runs), len(self._description.space.lower), np.flatnonzero(self._live)
         batches = [
             algorithm.ask().reshape(len(islands), lanes, -1, dimension).swapaxes(0, 1).reshape(lanes, -1, dimension)
@@ -120,7 +125,7 @@ class BatchedRuns:
 
     def _evaluate(self, points: Floats) -> Floats:
         parts, failure, returned = [], None, False
-        for chunk in evaluate(self._pool, points):
+        for chunk in evaluate(self._worker, points):
             self._constrained |= chunk.constraints.size > 0
             parts.append(packed_scores(chunk) if self._constrained else chunk.values)
             failure = failure or chunk.failure
@@ -143,13 +148,15 @@ class BatchedRuns:
             for rule in (island.migration for island in description.islands)
         ]
         leaving, swapping = self._rng.random((2, count, lanes))
-        migrants = np.empty((count, lanes, len(description.space.lower) + 3))
+        by_island: dict[int, Floats] = {}
         for algorithm, islands in self._groups:
             rows = algorithm.pick(roles(description.islands[islands[0]].migration)[0])
             # The memespace only compares, so a packed score can stand for the value.
             sample = Sample(algorithm.points[rows], algorithm.values[rows], np.zeros(len(rows)))
-            migrants[islands] = as_rows(sample, 0).reshape(len(islands), lanes, -1)
-        due = (leaving < np.array(chances)[:, None]) & np.isfinite(migrants[..., -3])
+            by_island.update(zip(islands, as_rows(sample, 0).reshape(len(islands), lanes, -1), strict=True))
+        migrants = np.array([by_island[island] for island in range(count)])
+        values = from_rows(migrants.reshape(count * lanes, -1)).values.reshape(count, lanes)
+        due = (leaving < np.array(chances)[:, None]) & np.isfinite(values)
         swap_rate = description.memespace.swap_rate if description.memespace.is_split(count) else 0
         for island in range(count):
             if len(trading := due[island].nonzero()[0]):

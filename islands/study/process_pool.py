@@ -1,4 +1,4 @@
-"""Whole runs side by side, one per core."""
+"""A pool of processes for the jobs of a study. A job is one or more whole runs."""
 
 import pickle
 import traceback
@@ -9,6 +9,8 @@ from typing import Any, Self
 from ..errors import IslandsError
 from ..evaluation.pickling import pickle_for_child, pickle_plainly
 from ..evaluation.processes import Child, Parent, Supervisor
+
+_WAIT_SECONDS = 1
 
 
 class ProcessPool:
@@ -33,14 +35,14 @@ class ProcessPool:
         self._waiting.append((ticket, function, arguments))
 
     def results(self) -> Iterator[tuple[Any, Any]]:
-        """Each ticket with its result, as they finish. More may be submitted meanwhile."""
+        """Give each job's ticket and result when it finishes. More jobs may be submitted meanwhile."""
         while self._waiting or self._tickets:
             if self.workers == 1:
                 ticket, function, arguments = self._waiting.popleft()
                 yield ticket, function(*arguments)
                 continue
             self._hand_out()
-            for child, (kind, detail) in self._supervisor.poll(1):
+            for child, (kind, detail) in self._supervisor.poll(_WAIT_SECONDS):
                 if kind == "ended":
                     raise IslandsError(
                         f"a worker ended with {detail}; if the objective can crash, give the problem a timeout"
@@ -58,6 +60,7 @@ class ProcessPool:
 
 
 def main(parent: Parent) -> None:
+    """Carry out the parent's jobs. `Supervisor` calls this in each child process."""
     while True:
         pickled = parent.receive()
         try:

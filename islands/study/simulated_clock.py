@@ -15,7 +15,7 @@ from ..archipelago.seeds import OBJECTIVE_STREAM
 from ..evaluation.inline import InlineWorker
 from ..evaluation.record import Evaluations
 from ..evaluation.sample import FAILED
-from .runs import RunOutcome
+from .runs import RunOutcome, count_rounds
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class TimedOutcome(RunOutcome):
 
 
 def run_timed(plan: Plan, seeds: Sequence[int]) -> list[TimedOutcome]:
-    """One run for each seed. It is meant for the test functions, and its only stop rules are target and budget."""
+    """Make one run for each seed. It is meant for the test functions, and its only stop rules are target and budget."""
     description = plan.description
     assert not (description.graph.has_broker or description.noisy or description.space.has_repeats)
     with contextlib.closing(InlineWorker(plan.problem)) as worker:
@@ -51,7 +51,7 @@ class _Simulation:
         self._end = description.budget // len(self._islands)
         """When the run ends, as far as is known. A call that reaches the target brings it forward."""
         self._batches: dict[Island, tuple[int, Evaluations]] = {}
-        """Those under way, each with the time at which it ends."""
+        """The batches that are under way, each with the time at which it ends."""
 
     def run(self) -> TimedOutcome:
         free = self._islands
@@ -87,7 +87,7 @@ class _Simulation:
         return TimedOutcome(
             success=best is not None and best.reaches(self._target),
             nfev=sum(island.nfev for island in islands),
-            rounds=max(island.generation + (island.generation_evals > 0) for island in islands) - 1,
+            rounds=count_rounds(islands),
             score=FAILED if best is None else best.as_sample().score(0),
             point=None if best is None else best.point,
             time=self._now,

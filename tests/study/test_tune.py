@@ -18,8 +18,8 @@ from islands.study.process_pool import ProcessPool
 from islands.study.runs import RunOutcome
 from islands.study.tuning.choices import read_choices
 from islands.study.tuning.genome import Genome
-from islands.study.tuning.races import Races
 from islands.study.tuning.ranking import Ranking
+from islands.study.tuning.scheduler import Scheduler
 from islands.study.tuning.search import MetaSearch
 
 MINE = """
@@ -88,10 +88,10 @@ def test_ranking_is_by_success_then_evaluations_then_value():
 
 
 def test_only_a_candidate_without_a_chance_is_hopeless():
-    ranking, leader = Ranking(True, 1000), outcomes(*range(100, 200))
-    assert ranking.is_hopeless(outcomes(300, 300, 300, 300, 190), leader)
-    assert ranking.is_hopeless(outcomes(1, 1, 1, 1, failures=1), leader)
-    assert not ranking.is_hopeless(outcomes(120, 150, 160, 180, 300), leader)
+    ranking, best = Ranking(True, 1000), outcomes(*range(100, 200))
+    assert ranking.is_hopeless(outcomes(300, 300, 300, 300, 190), best)
+    assert ranking.is_hopeless(outcomes(1, 1, 1, 1, failures=1), best)
+    assert not ranking.is_hopeless(outcomes(120, 150, 160, 180, 300), best)
     assert not ranking.is_hopeless(outcomes(*[900] * 5), outcomes(*range(100, 200), failures=10))
 
 
@@ -135,7 +135,7 @@ def test_algorithms_have_the_settings_of_the_file(write):
 
 def test_no_configuration_runs_twice_and_a_small_space_ends_the_search(write):
     genome = genome_of(write("run.toml", SPHERE + "[topology]\nislands = 1\n[stop]\nmax_evals = 2"), "I", ["ehc"])
-    search = MetaSearch(genome, Ranking(False, 2), Races(ProcessPool(1)), range(2), np.random.default_rng(1))
+    search = MetaSearch(genome, Ranking(False, 2), Scheduler(ProcessPool(1)), range(2), np.random.default_rng(1))
     seen = [candidate.configuration for candidate in search.candidates(10_000)]
     assert 12 < len(seen) == len(set(seen)) < 300
 

@@ -1,7 +1,8 @@
 """The papers' experiments, read from the data files in `experiments/`.
 
 A file holds one paper. A row is put together from, in this order: the file's `[common]`, its table's `common`, the
-`[part.WORD]` for each word of its name that has one, and its own keys. Sections are merged key by key.
+`[part.WORD]` for each word of its name that has one, and its own keys. Sections are merged key by key. A table with
+`same_as` has the rows of the table that it names. `Row` describes the keys.
 """
 
 import shlex
@@ -44,9 +45,9 @@ class Row(Record, frozen=True):
     name: str
     measure: Measure
     runs: Count
-    """As in the paper."""
+    """The number of runs in the paper."""
     quick_runs: Natural
-    """0 leaves the row out of the quick form."""
+    """The number of runs in the quick form. 0 leaves the row out of it."""
     tolerance: Positive
     """A run succeeds at this distance from the lowest value f*."""
     problem: dict[str, Any]
@@ -56,8 +57,9 @@ class Row(Record, frozen=True):
     limit: Positive | None = None
     """Where a run is cut off: a multiple of the paper's evaluations, or else a number of generations."""
     max_evals: Count | None = None
-    """Takes the place of `limit`."""
+    """The budget of a run. It takes the place of `limit`."""
     paper: Positive | None = None
+    """The paper's figure, in the unit of `measure`."""
     paper_success: Probability | None = None
     doubtful: bool = False
     """Whether the paper's figure is hard to read in the scan."""
@@ -66,7 +68,7 @@ class Row(Record, frozen=True):
     memespace: dict[str, Any] | None = None
     algorithms: tuple[dict[str, Any], ...] = ()
     configuration: str = ""
-    """For each island a digit, which picks one of `algorithms` in place of `algorithm`."""
+    """A digit for each island, which picks one of `algorithms` in place of `algorithm`."""
     clock: Clock | None = None
 
     @property
@@ -92,7 +94,7 @@ class Experiment:
         return next(other for other in self.rows if other.name == row.clock.baseline)
 
     def rows_matching(self, patterns: Sequence[str]) -> list[Row]:
-        """The rows whose names have all the words of any one pattern."""
+        """Give the rows whose names have all the words of any one pattern."""
         wanted = {row.name for pattern in patterns for row in self._matching(pattern)}
         return [row for row in self.rows if row.name in wanted]
 

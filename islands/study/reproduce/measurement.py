@@ -1,4 +1,4 @@
-"""What the runs of one row came to, counted as its paper counts."""
+"""The figures of one row, counted as its paper counts them."""
 
 import statistics
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ class Measurement(Record, frozen=True):
     paper: float | None
     doubtful: bool
     measured: float | None
-    """The mean over the runs that succeeded; for AFE over all runs, with a failure at the limit."""
+    """The mean over the runs that succeeded. AFE is over all runs, and a failure counts the limit."""
     median: float | None
     """The median of the same runs."""
     spread: float | None
@@ -31,15 +31,15 @@ class Measurement(Record, frozen=True):
     success: float
     max_evals: int | None
     evaluations: float
-    """The mean of every call made, over all runs."""
+    """The mean number of evaluations over all runs, solved or not."""
     shortfall: float | None
     """The median of f − f* over the runs that failed."""
     noisy_value: float | None = None
-    """For a noisy function: the mean of the best values as they were seen."""
+    """The mean of the best values as they were seen, if the function is noisy."""
     true_value: float | None = None
     """The mean at the same points without the noise."""
     clock: Timing | None = None
-    """For a row that is timed: its runs on the simulated clock."""
+    """The figures from the simulated clock, if the row is timed."""
 
 
 def measure(row: Row, plan: Plan, outcomes: Sequence[RunOutcome]) -> Measurement:

@@ -20,14 +20,14 @@ from .measurement import Measurement, measure
 from .row_plan import plan_row
 from .timing import measure_time, with_speedup
 
-_MAX_RUNS = 10_000
-_MAX_BUDGET = 1000
+_MOST_RUNS = 10_000
+_MOST_BUDGET_MULTIPLE = 1000
 _BATCHED_RUNS = 100
 """So many runs are stepped together where that is possible. The figures from a seed depend on this number."""
 
 _Driver: TypeAlias = Callable[[Plan, Sequence[int]], Sequence[RunOutcome]]
 
-_log = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 class Reproduction:
@@ -47,8 +47,8 @@ class Reproduction:
         seed: int = 0,
         budget: float | None = None,
     ) -> None:
-        if runs is not None and not 1 <= runs <= _MAX_RUNS:
-            raise InputError(f"runs must be from 1 to {_MAX_RUNS:,}; got {runs}")
+        if runs is not None and not 1 <= runs <= _MOST_RUNS:
+            raise InputError(f"runs must be from 1 to {_MOST_RUNS:,}; got {runs}")
         if not 0 <= seed < INTEGER_END:
             raise InputError(f"seed must be from 0 to 2**63 - 1; got {seed}")
         self.experiment, self.shifted, self.seed = experiment, shifted, seed
@@ -71,14 +71,14 @@ class Reproduction:
 
     @property
     def measurements(self) -> list[Measurement]:
-        """In the order of the table. A speed-up appears once its baseline has finished too."""
-        lines = [self._finished[index] for index in sorted(self._finished)]
-        timings = {line.row: line.clock for line in lines}
+        """The finished rows, in the order of the table. A speed-up appears once its baseline has finished too."""
+        finished = [self._finished[index] for index in sorted(self._finished)]
+        timings = {one.row: one.clock for one in finished}
         return [
-            replace(line, clock=with_speedup(line.clock, baseline))
-            if line.clock and (baseline := timings.get(line.clock.baseline))
-            else line
-            for line in lines
+            replace(one, clock=with_speedup(one.clock, baseline))
+            if one.clock and (baseline := timings.get(one.clock.baseline))
+            else one
+            for one in finished
         ]
 
     def estimate(self, pool: ProcessPool) -> float:
@@ -109,7 +109,7 @@ class Reproduction:
             yield len(ended), self._finished.get(index)
 
     def _jobs(self) -> Iterator[tuple[int, int, _Driver, list[int]]]:
-        """For each job, the index of its row, the number of its first run in that row, its driver and its seeds."""
+        """Give for each job its row's index, the number of its first run in that row, its driver and its seeds."""
         for index, (row, plan, runs) in enumerate(zip(self.rows, self._plans, self._runs, strict=True)):
             seeds, size = np.random.SeedSequence(self.seed).generate_state(runs).tolist(), _runs_per_job(plan)
             for number, driver in enumerate(_drivers(row)):
@@ -130,7 +130,7 @@ def _runs_per_job(plan: Plan) -> int:
 
 
 def _drivers(row: Row) -> list[_Driver]:
-    """Each of them runs every seed. The row's evaluations are those of the first."""
+    """Give the ways in which the row is run. Each runs every seed, and the first gives the row's evaluations."""
     if row.clock is None:
         return [run_many]
     return [run_timed] if row.clock.only else [run_many, run_timed]
@@ -139,9 +139,10 @@ def _drivers(row: Row) -> list[_Driver]:
 def _with_budget(row: Row, multiple: float) -> Row:
     if row.measure != "evaluations" or row.paper is None:
         raise InputError(f'budget is a multiple of the paper\'s evaluations, and it gives none for "{row.name}"')
-    if not 0 < multiple <= _MAX_BUDGET:
+    if not 0 < multiple <= _MOST_BUDGET_MULTIPLE:
         raise InputError(
-            f"budget is a multiple of the paper's evaluations, above 0 and up to {_MAX_BUDGET}; got {multiple:g}"
+            f"budget is a multiple of the paper's evaluations, above 0 and up to {_MOST_BUDGET_MULTIPLE}; "
+            f"got {multiple:g}"
         )
     return replace(row, limit=multiple, max_evals=None)
 
@@ -152,5 +153,5 @@ def _shiftable(rows: list[Row]) -> list[Row]:
     if len(fixed) == len(rows):
         raise InputError(f"the optimum of {functions} cannot be shifted, and no other row is chosen")
     if fixed:
-        _log.info("leaving out %s, whose optimum cannot be shifted", functions)
+        log.info("leaving out %s, whose optimum cannot be shifted", functions)
     return [row for row in rows if row not in fixed]

@@ -1,4 +1,4 @@
-"""From a row of an experiment to a plan, by the steps that read a topology file."""
+"""Making a plan of an experiment's row, by the same steps that read a topology file."""
 
 import math
 from pathlib import Path

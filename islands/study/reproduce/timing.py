@@ -1,4 +1,4 @@
-"""What the runs of one row came to on the simulated clock, and its speed-up over the row that it is compared with."""
+"""The time of one row on the simulated clock, and its speed-up over the row that it is compared with."""
 
 import math
 import statistics
@@ -32,13 +32,13 @@ class Timing(Record, frozen=True):
     paper_superlinear: bool
     """Whether the paper says that its speed-up is above the linear one."""
     speedup: float | None = None
-    """The baseline's time over this row's. None unless both were run, and solved at least once."""
+    """The baseline's time over this row's. It is None unless both were run, and solved at least once."""
     speedup_error: float | None = None
     """Its standard error."""
 
 
 def measure_time(row: Row, baseline: Row, outcomes: Sequence[TimedOutcome]) -> Timing:
-    """All but the speed-up, which needs the runs of the baseline."""
+    """Give all figures but the speed-up, which needs the runs of the baseline."""
     assert row.clock is not None and baseline.clock is not None
     times = [outcome.time for outcome in outcomes if outcome.success]
     seconds, baseline_seconds = row.clock.paper_seconds, baseline.clock.paper_seconds
@@ -57,7 +57,7 @@ def measure_time(row: Row, baseline: Row, outcomes: Sequence[TimedOutcome]) -> T
 
 
 def with_speedup(timing: Timing, baseline: Timing) -> Timing:
-    """A ratio of mean times, as in Mühlenbein et al. (1991), section 6."""
+    """Add the speed-up, which is a ratio of mean times, as in Mühlenbein et al. (1991), section 6."""
     if timing.time is None or baseline.time is None:
         return timing
     speedup = baseline.time / timing.time

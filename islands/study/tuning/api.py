@@ -1,4 +1,4 @@
-"""`tune`: its arguments and their checks."""
+"""The function `tune`, and the checks of its arguments."""
 
 import logging
 from collections.abc import Sequence
@@ -20,8 +20,8 @@ from ...runs.drive import count_workers
 from ...serialization import Count, Record
 from .choices import read_choices
 from .genome import Genome, Variant
-from .outcome import Tuning
 from .ranking import Ranking
+from .result import Tuning
 from .tuned_file import TunedFile
 from .tuner import Tuner
 
@@ -128,7 +128,7 @@ def make_tuner(
     start = start.described(stop=stop)
     choices = read_choices(algorithms, file, start)
     genome = Genome(options.variant, choices, replace(file.config, stop=stop), start)
-    genome.check()
+    genome.check_sizes()
     tuned = TunedFile(topology, file, output, options.overwrite, _is_portable(start.problem, choices))
     if start.problem.known_source is not None:
         # They would give every run the same head start, or end it at once, and hide what the configuration does.

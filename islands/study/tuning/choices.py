@@ -10,20 +10,25 @@ from ...config.records import fields_of, is_list
 from ...config.search import name_of, read_algorithm
 from ...errors import InputError
 
-_OF_THE_THESIS = ("ehc", "ssga", "sgga", "pso")
+_THESIS_ALGORITHMS = ("ehc", "ssga", "sgga", "pso")
 
 
 def read_choices(wanted: Any, file: TopologyFile, start: Plan) -> list[AlgorithmChoice]:
-    """A bare name stands for each setting with which the file has that algorithm, or else for its defaults."""
+    """Read the argument `algorithms`.
+
+    A bare name gives one choice for each set of settings that the file has for it, or else one with its defaults.
+    """
     where = Location(path="algorithms")
-    entries = _OF_THE_THESIS if wanted is None else wanted if is_list(wanted) else [wanted]
+    entries = _THESIS_ALGORITHMS if wanted is None else wanted if is_list(wanted) else [wanted]
     if not len(entries):
         raise where.error('is empty; name at least one, as in ["ssga", "pso"]')
     choices: list[AlgorithmChoice] = []
     for index, entry in enumerate(entries):
         choice = read_algorithm(entry, file.folder, where.item(index))
         if isinstance(entry, str):
-            choices += _like(choice, start.algorithms) or _like(choice, [file.config.algorithm]) or [choice]
+            choices += (
+                _of_same_kind(choice, start.algorithms) or _of_same_kind(choice, [file.config.algorithm]) or [choice]
+            )
         else:
             _check_writable(choice, file, where.item(index))
             choices.append(choice)
@@ -33,7 +38,7 @@ def read_choices(wanted: Any, file: TopologyFile, start: Plan) -> list[Algorithm
     return list(distinct.values())
 
 
-def _like(choice: AlgorithmChoice, others: Sequence[AlgorithmChoice]) -> list[AlgorithmChoice]:
+def _of_same_kind(choice: AlgorithmChoice, others: Sequence[AlgorithmChoice]) -> list[AlgorithmChoice]:
     return [other for other in others if other.kind is choice.kind]
 
 

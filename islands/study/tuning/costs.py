@@ -54,7 +54,7 @@ def time_objective(problem: Problem, seed: int, points_per_call: int) -> Cost:
 
 
 def _points_to_time(problem: Problem, seed: int, count: int) -> Floats:
-    """The starting points, where the objective is most likely to work, and then random ones."""
+    """Give the starting points, where the objective is most likely to work, and then random ones."""
     space = problem.space
     points = generator(seed, ALGORITHM_STREAM).uniform(space.lower, space.upper, (count, len(space.lower)))
     if problem.starts is not None:

@@ -26,7 +26,7 @@ _STRATEGIES: tuple[MigrationStrategy, ...] = ("best-replaces-worst", "best-repla
 class Configuration:
     """One archipelago that a tuning can try: a star, with its algorithms and migration settings.
 
-    Those that differ only in what has no effect are equal.
+    Two configurations are equal if they differ only in settings that have no effect.
     """
 
     algorithms: tuple[int, ...]
@@ -40,7 +40,8 @@ class Configuration:
 class Genome:
     """Turns a vector of genes between 0 and 1 into a configuration, and that into a plan to run.
 
-    What the variant does not evolve is as in `config`.
+    The genes are, in order: each island's algorithm, the migration rates, the swap rate, the cut point, the size of
+    the memespace and the strategy. A variant has only those that it evolves, and takes the rest from `config`.
     """
 
     def __init__(self, variant: Variant, algorithms: Sequence[AlgorithmChoice], config: Config, start: Plan) -> None:
@@ -87,14 +88,14 @@ class Genome:
         )
         return make_plan(star, self._start.problem)
 
-    def check(self) -> None:
-        """Refuse an algorithm now, if it is too large to be on every island."""
+    def check_sizes(self) -> None:
+        """Refuse an algorithm before any work if it is too large to be on every island."""
         usual = self.decode(np.zeros(self.length))
         for index in range(len(self._algorithms)):
             self.plan(replace(usual, algorithms=(index,) * self._islands))
 
     def mixture(self) -> Configuration:
-        """A typical configuration, with as many of the algorithms as there are islands for.
+        """Give a typical configuration, with as many of the algorithms as there are islands for.
 
         It takes the last ones first. Those are the file's own, which tend to cost more time than the thesis's four.
         """
@@ -116,5 +117,5 @@ def _index(gene: float, count: int) -> int:
 
 
 def _rate(gene: float) -> float:
-    """To two digits: runs cannot tell finer differences, and would be spent on them."""
+    """Round to two digits, since runs cannot tell finer differences and would be wasted on them."""
     return float(f"{_LOWEST_RATE + gene * (_HIGHEST_RATE - _LOWEST_RATE):.2g}")

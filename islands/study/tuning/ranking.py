@@ -10,11 +10,12 @@ import numpy as np
 from ..runs import RunOutcome
 
 Rank: TypeAlias = tuple[float, ...]
-"""Lower is better."""
+"""What configurations are sorted by. A lower rank is better."""
 
-_HOPELESS_SHARE = 0.2
-_RESAMPLES = 1000
-_CONFIDENCE = 0.95
+_LEAST_SHARE_OF_WINS = 0.2
+"""A candidate is hopeless if it wins fewer of the comparisons between one of its runs and one of the best's."""
+_RESAMPLES, _CONFIDENCE = 1000, 0.95
+"""A configuration is clearly better if, of so many bootstrap samples, it ranks first in this share."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Performance:
 class Ranking:
     """Orders configurations by the outcomes of their runs.
 
-    Success rate counts first, then evaluations, then best value; without a target, the best value alone.
+    The success rate counts first, then the evaluations, then the best value. Without a target, only the value counts.
     """
 
     has_target: bool
@@ -64,17 +65,17 @@ class Ranking:
         performance, score = self.performance(outcomes), _mean_score(outcomes)
         return score if performance.success_rate is None else (-performance.success_rate, performance.nfev, *score)
 
-    def is_hopeless(self, first: Sequence[RunOutcome], leader: Sequence[RunOutcome]) -> bool:
-        """Whether a candidate's `first` runs leave it no real chance against all runs of the `leader`."""
+    def is_hopeless(self, first: Sequence[RunOutcome], best: Sequence[RunOutcome]) -> bool:
+        """Whether a candidate's `first` runs leave it no real chance against the runs of the `best` so far."""
         if self.has_target:
-            failures, allowed = (sum(not outcome.success for outcome in outcomes) for outcomes in (first, leader))
+            failures, allowed = (sum(not outcome.success for outcome in outcomes) for outcomes in (first, best))
             if failures > allowed:
                 return True
-            if failures / len(first) < allowed / len(leader):
+            if failures / len(first) < allowed / len(best):
                 return False  # However slow it is, it may be the more reliable.
-        ours, theirs = ([self.rank([outcome]) for outcome in outcomes] for outcomes in (first, leader))
+        ours, theirs = ([self.rank([outcome]) for outcome in outcomes] for outcomes in (first, best))
         wins = sum((our < their) + (our == their) / 2 for our in ours for their in theirs)
-        return wins < _HOPELESS_SHARE * len(ours) * len(theirs)
+        return wins < _LEAST_SHARE_OF_WINS * len(ours) * len(theirs)
 
     def is_clearly_better(
         self, one: Sequence[RunOutcome], other: Sequence[RunOutcome], rng: np.random.Generator
@@ -88,6 +89,6 @@ class Ranking:
 
 
 def _mean_score(outcomes: Sequence[RunOutcome]) -> tuple[float, float]:
-    """The mean violation, and the mean value, which is infinite unless every run found a feasible point."""
+    """Give the mean violation, and the mean value, which is infinite unless every run found a feasible point."""
     violation = math.fsum(outcome.score.violation / len(outcomes) for outcome in outcomes)
     return violation, math.inf if violation else math.fsum(outcome.score.value / len(outcomes) for outcome in outcomes)

@@ -1,4 +1,4 @@
-"""The meta-SSGA (Britt 2007, section 4.1)."""
+"""The steady-state genetic algorithm that evolves configurations (Britt 2007, section 4.1)."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -11,12 +11,13 @@ from ...algorithms.papers.steady import SSGA, SteadyState
 from ...serialization import Floats
 from ..runs import RunOutcome
 from .genome import Configuration, Genome
-from .races import AT_ONCE, Race, Races
 from .ranking import Rank, Ranking
+from .scheduler import CANDIDATES_AT_ONCE, RunSet, Scheduler
 
 # The thesis gives no blend for the meta-SSGA; this is the middle one of those that it tries on islands.
 _SETTINGS = SSGA(population=12, mutation_probability=0.12, mutation_amount=0.25, blend=0.5)
 _TRIES_FOR_A_NEW_CHILD = 1000
+"""The search ends when so many children in a row equal an earlier candidate."""
 
 
 @dataclass(frozen=True)
@@ -32,26 +33,26 @@ class MetaSearch:
     """The genetic algorithm that evolves configurations. Each is run on the same `seeds`, and none twice."""
 
     def __init__(
-        self, genome: Genome, ranking: Ranking, races: Races, seeds: Sequence[int], rng: np.random.Generator
+        self, genome: Genome, ranking: Ranking, scheduler: Scheduler, seeds: Sequence[int], rng: np.random.Generator
     ) -> None:
         self._genome = genome
         self._ranking = ranking
-        self._races = races
+        self._scheduler = scheduler
         self._seeds = seeds
         self._ssga = SteadyState(_SETTINGS, np.zeros(genome.length), np.ones(genome.length), rng)
-        self._entered: set[Configuration] = set()
+        self._submitted: set[Configuration] = set()
         self._ranks: dict[Configuration, Rank] = {}
-        self.leader: Candidate | None = None
-        """The best of those that had all their runs."""
+        self.best: Candidate | None = None
+        """The best of the candidates that had all their runs."""
 
     def candidates(self, most: int) -> Iterator[Candidate]:
-        """Each candidate when it has been judged; fewer than `most` if no new one can be bred."""
-        founders = self._ssga.ask().copy()
-        for _, candidate in self._judge((genes for genes in founders if self._is_new(genes)), most):
+        """Give each candidate when it has been judged. There are fewer than `most` if no new one can be bred."""
+        first_population = self._ssga.ask().copy()
+        for _, candidate in self._judge((genes for genes in first_population if self._is_new(genes)), most):
             yield candidate
-        if len(self._entered) == most:
+        if len(self._submitted) == most:
             return
-        self._ssga.tell(self._rank_values(founders))
+        self._ssga.tell(self._rank_values(first_population))
         for genes, candidate in self._judge(self._children(), most):
             # Several children are under way, so each enters as a migrant would: in the place of the worst.
             self._ssga.immigrate(genes[np.newaxis], np.zeros(1), "worst")
@@ -67,32 +68,34 @@ class MetaSearch:
                 yield genes
 
     def _is_new(self, genes: Floats) -> bool:
-        return self._genome.decode(genes) not in self._entered
+        return self._genome.decode(genes) not in self._submitted
 
     def _rank_values(self, members: Floats) -> Floats:
-        """Numbers in the order of the members' ranks, which is all that the SSGA looks at."""
+        """Give numbers in the order of the members' ranks. The SSGA only compares them."""
         ranks = [self._ranks[self._genome.decode(genes)] for genes in members]
         return np.array([sum(other < rank for other in ranks) for rank in ranks], float)
 
-    def _judge(self, newcomers: Iterator[Floats], most: int) -> Iterator[tuple[Floats, Candidate]]:
+    def _judge(self, untried: Iterator[Floats], most: int) -> Iterator[tuple[Floats, Candidate]]:
         running: deque[Floats] = deque()
         while True:
-            while len(running) < AT_ONCE and len(self._entered) < most and (genes := next(newcomers, None)) is not None:
+            while len(running) < CANDIDATES_AT_ONCE and len(self._submitted) < most:
+                if (genes := next(untried, None)) is None:
+                    break
                 running.append(genes)
-                self._enter(self._genome.decode(genes))
+                self._submit(self._genome.decode(genes))
             if not running:
                 return
             genes = running.popleft()
-            yield genes, self._note(self._genome.decode(genes), self._races.finish_oldest())
+            yield genes, self._record(self._genome.decode(genes), self._scheduler.finish_oldest())
 
-    def _enter(self, configuration: Configuration) -> None:
-        self._entered.add(configuration)
-        cull = None if self.leader is None else partial(self._ranking.is_hopeless, leader=self.leader.outcomes)
-        self._races.enter(Race(self._genome.plan(configuration), self._seeds, cull))
+    def _submit(self, configuration: Configuration) -> None:
+        self._submitted.add(configuration)
+        should_drop = None if self.best is None else partial(self._ranking.is_hopeless, best=self.best.outcomes)
+        self._scheduler.submit(RunSet(self._genome.plan(configuration), self._seeds, should_drop))
 
-    def _note(self, configuration: Configuration, race: Race) -> Candidate:
-        candidate = Candidate(configuration, race.outcomes, race.was_dropped)
+    def _record(self, configuration: Configuration, runs: RunSet) -> Candidate:
+        candidate = Candidate(configuration, runs.outcomes, was_dropped=runs.is_partial)
         self._ranks[configuration] = rank = self._ranking.rank(candidate.outcomes)
-        if not race.was_dropped and (self.leader is None or rank < self._ranks[self.leader.configuration]):
-            self.leader = candidate
+        if not candidate.was_dropped and (self.best is None or rank < self._ranks[self.best.configuration]):
+            self.best = candidate
         return candidate

@@ -1,6 +1,5 @@
 """The topology file that a tuning writes."""
 
-import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +13,7 @@ from ...config.file import TopologyFile
 from ...config.location import Location
 from ...config.text import match_name
 from ...errors import InputError, IslandsError
+from ...storage.files import write_atomically
 
 _TUNED_SECTIONS = ("topology", "algorithm", "migration", "memespace", "island")
 
@@ -21,7 +21,7 @@ _TUNED_SECTIONS = ("topology", "algorithm", "migration", "memespace", "island")
 class TunedFile:
     """Writes a copy of a topology file with the tuned archipelago in it.
 
-    Making one checks that `output` can be written. It must lie beside the file, unless that `is_portable`.
+    The constructor checks that `output` can be written. Unless `is_portable`, it must be in the original's folder.
     """
 
     def __init__(self, name: str | Path, file: TopologyFile, output: Any, overwrite: bool, is_portable: bool) -> None:
@@ -55,23 +55,16 @@ class TunedFile:
         tempfile.TemporaryFile(dir=path.parent).close()
 
     def write(self, description: Description, remarks: Sequence[str]) -> None:
-        """All at once: whenever the process ends, the file is whole."""
+        """Replace the file in one step, so that it is whole whenever the process ends."""
         kept = {key: value for key, value in self._tables.items() if not match_name(key, _TUNED_SECTIONS)}
         comments = "".join(f"# {line}\n" for line in remarks)
         text = f"{comments}\n{tomli_w.dumps(kept | _sections(description))}"
         if not self._may_replace and self._target.exists():
             raise IslandsError(f"something else has created {self.path} meanwhile; choose another output")
-        draft = self._target.with_name(f".islands-tune-{os.getpid()}.tmp")
         try:
-            with draft.open("w", encoding="utf-8") as stream:
-                stream.write(text)
-                stream.flush()
-                os.fsync(stream.fileno())
-            draft.replace(self._target)
+            write_atomically(self._target, text.encode())
         except OSError as error:
             raise IslandsError(f"{self.path} cannot be written: {error.strerror}. It was to hold:\n{text}") from None
-        finally:
-            draft.unlink(missing_ok=True)
         self._may_replace = True
 
 
