@@ -8,7 +8,7 @@ from ...serialization import Floats
 from .. import parameters as p
 from ..bounds import UnitCube
 from ..fit.gauss_newton import GaussNewton
-from ..local.lattice import box_of
+from ..local.lattice import descent_box
 from ..state import Stateful, StatefulList
 from .arm import SharedState
 
@@ -42,7 +42,7 @@ class FitArm(Stateful):
     def __init__(self, shared: SharedState) -> None:
         self._shared, self._context, self._optima = shared, shared.context, shared.optima
         self._cube = UnitCube(self._context.lower, self._context.upper)
-        self._axes, self._box = box_of(self._context)
+        self._axes, self._box = descent_box(self._context)
         self.descents = StatefulList[_Descent](make=lambda _: _Descent(GaussNewton(self._box)))
         self.starts: list[Start] = []
         self.awaits_starts = self._context.has_starts

@@ -77,6 +77,7 @@ class Portfolio(BasePortfolio):
         self.given = 0
         """The number of points that all arms but the fit's have given."""
         self.clocks: list[float] = []
+        """The clock of each of the first four arms. They are set at the first `ask`, when the pace is known."""
         self.heat = [0.0] * _ARMS
         """The boost of each arm, which fades while the arm does not improve the best point."""
         self.finder = -1

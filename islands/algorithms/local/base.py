@@ -1,4 +1,4 @@
-"""What the local searches have in common: they go from one point to a better one, and then are done."""
+"""The base class of the local solvers, which go from one point to a better one and then are done."""
 
 from abc import ABC, abstractmethod
 from typing import TypeAlias
@@ -32,14 +32,14 @@ class LocalSearch(Stateful, ABC):
         self.begun = False
 
     def start(self, point: Floats, score: Score | None = None) -> None:
-        """Begin afresh from a point of the box. None means that it has not been evaluated."""
+        """Begin afresh from a point of the box. A score of None means that the point has not been evaluated."""
         self.point = point.copy()
         self.score = score or FAILED
         self.done = not len(self._axes)
         self.begun = False
 
     def skip_start(self) -> None:
-        """For a start whose score is known, in a problem without constraints."""
+        """Use the known score of the start instead of evaluating it. This needs a problem without constraints."""
         start = Sample.of(self.point, self.score)
         self.tell(Evaluations.without_calls(Trials(np.zeros(1, np.intp), start.points), start))
 

@@ -18,12 +18,8 @@ from .lattice import Lattice
 from .precision import Precision
 from .quasi_newton import QuasiNewton
 
-_SPACING = 4
-"""Steps between marks. With fewer, the zigzag across the floor would drown the bend."""
-
-_ALIGNED = 0.95
-_CRAWLING = 0.5
-"""A stretch of the path is in a valley if it keeps the last one's direction and this share of its gain."""
+_LEAST_CURVATURE = 1e-8
+"""A step along which the measured curvature is below this share of the model's does not update the model."""
 
 
 class Valley(Stateful):
@@ -39,11 +35,12 @@ class Valley(Stateful):
         self.earlier_gain = math.inf
 
     def follow(self, step: Floats, gain: float) -> None:
+        """Note a step and its gain. After every few steps, fit the parabola to the last two chords of the path."""
         self.chord: Floats = self.chord + step if self.steps else step
         self.gain: float = self.gain + gain if self.steps else gain
         self.steps += 1
-        if self.steps == _SPACING:
-            self.found = self.gain > _CRAWLING * self.earlier_gain and self._fit()
+        if self.steps == p.VALLEY_STEPS:
+            self.found = self.gain > p.VALLEY_GAIN * self.earlier_gain and self._fit()
             self.earlier_chord: Floats = self.chord
             self.earlier_gain, self.steps = self.gain, 0
         elif self.found:
@@ -55,10 +52,7 @@ class Valley(Stateful):
         earlier, latest = self.earlier_chord / earlier_length, self.chord / length
         self.bend: Floats = (latest - earlier) / (earlier_length + length)
         self.tangent = latest + length * self.bend
-        return bool(earlier @ latest > _ALIGNED)
-
-
-_RESCALING = 100.0
+        return bool(earlier @ latest > p.VALLEY_ALIGNMENT)
 
 
 class ConjugateBFGS(QuasiNewton):
@@ -72,16 +66,14 @@ class ConjugateBFGS(QuasiNewton):
         self.valley = Valley()
         self.offsets: Floats = np.empty((1, 0))
         self.guess: float | None = None
-        """A length whose probes go out with the trials of the line search, in the hope that it will do."""
+        """A step length whose probes go out with the trials of the line search, in the hope that it is good enough."""
 
     def ask(self) -> Floats:
         trials, self.guess = super().ask(), None
-        if (
-            self.probing
-            or self._workers < p.GUESS_WORKERS * len(self.point)
-            or (length := self._likely_length()) is None
-        ):
+        has_spare_workers = self._workers >= p.GUESS_WORKERS * len(self.point)
+        if self.probing or not has_spare_workers or (length := self._likely_length()) is None:
             return trials
+        # A copy of the solver takes the guessed step, to find out which probes it would ask for next.
         future = copy.copy(self)
         future.directions, future.step, future.gradient = self.directions.copy(), self.step.copy(), self.gradient.copy()
         future.line, future.valley = line, _ = copy.copy(self.line), copy.copy(self.valley)
@@ -115,13 +107,10 @@ class ConjugateBFGS(QuasiNewton):
         line = self.line
         if line.rounds:
             return line.trials[0] if len(line.trials) == 1 and line.length else None
-        return (
-            1.0
-            if self.iterations and 1.0 in line.trials and p.GUESS_AFTER <= self.last_length <= 1 / p.GUESS_AFTER
-            else None
-        )
+        was_predicted = self.iterations and p.GUESS_AFTER <= self.last_length <= 1 / p.GUESS_AFTER
+        return 1.0 if was_predicted and 1.0 in line.trials else None
 
-    def _forget(self) -> None:
+    def _forget_curvature(self) -> None:
         self.valley.forget()
         size = len(self.point)
         self.directions: Floats = np.eye(size)
@@ -129,18 +118,20 @@ class ConjugateBFGS(QuasiNewton):
         self.step: Floats = np.zeros(size)
         self.stepped, self.last_length = False, 0.0
         self.held = (self.point <= self._box.lower) | (self.point >= self._box.upper)
+        """True for each variable that is on a bound."""
 
     def _prepare_probes(self) -> None:
         box, point = self._box, self.point
         sizes = np.abs(self.directions)
         if self.iterations:
-            share, floor = (p.CENTRAL_PROBE, 300) if self.central else (p.FORWARD_PROBE, 4)
+            share, floor = (p.CENTRAL_PROBE, p.LEAST_CENTRAL) if self.central else (p.FORWARD_PROBE, p.LEAST_FORWARD)
             if self._precision.is_coarse:
                 floor = p.COARSE_CENTRAL if self.central else p.COARSE_FORWARD
             length = max(share * math.sqrt(self.gain), floor * math.sqrt(self.noise))
             wanted = np.minimum(length, p.LONGEST_PROBE / sizes.max(axis=1))
         else:
             wanted = np.full(len(point), self.first_probe)
+        # A probe must be well above the rounding of the point's coordinates.
         least_move = (64 * EPSILON) * np.abs(point) / box.width + 1e-30
         wanted = np.maximum(wanted, 1 / (sizes @ (1 / least_move)))
         if isinstance(box, Lattice):
@@ -174,11 +165,11 @@ class ConjugateBFGS(QuasiNewton):
             rises = self._box.unrounded(rises, moves, self.directions, self.offsets)
         gradient, curvatures = derivatives(self.offsets, rises, 1.0)
         is_unresolved = self.central and self.iterations and np.mean(rises == 0) > p.UNRESOLVED_SHARE
-        if is_unresolved and self._meets_noise(p.UNRESOLVED_FACTOR * self.noise):
+        if is_unresolved and self._restart_if_noisy(p.UNRESOLVED_FACTOR * self.noise):
             return False
         if self.has_pairs and np.isfinite(values).all():
             self.gradient, self.stepped = gradient, False
-            self._conjugate(curvatures, rises[0], values[self.offsets.size :] - self.value)
+            self._measure_hessian(curvatures, rises[0], values[self.offsets.size :] - self.value)
             return True
         if self.central:
             gradient = gradient * self._rescale(gradient, np.abs(curvatures))
@@ -188,8 +179,8 @@ class ConjugateBFGS(QuasiNewton):
         self.stepped = False
         return True
 
-    def _conjugate(self, curvatures: Floats, rises: Floats, pair_rises: Floats) -> None:
-        """Measure the whole Hessian. Steps cannot teach a valley whose slope is lost in the rounding of one step."""
+    def _measure_hessian(self, curvatures: Floats, rises: Floats, pair_rises: Floats) -> None:
+        """Take the whole Hessian from pairs of probes. Steps cannot teach a valley whose slope is lost in rounding."""
         offsets, hessian = self.offsets[0], np.diag(curvatures)
         first, second = np.triu_indices(len(offsets), 1)
         hessian[second, first] = (pair_rises - rises[first] - rises[second]) / (offsets[first] * offsets[second])
@@ -201,12 +192,12 @@ class ConjugateBFGS(QuasiNewton):
     def _rescale(self, gradient: Floats, curvatures: Floats) -> Floats:
         """Give each direction the length that makes its measured curvature 1, or its step a whole width."""
         least = np.abs(gradient) * np.abs(self.directions).max(axis=1)
-        measured = curvatures * self.offsets[0] ** 2 > 16 * self.noise
+        measured = curvatures * self.offsets[0] ** 2 > p.SIGNIFICANT_CHANGE * self.noise
         curvatures = np.maximum(np.where(measured & np.isfinite(curvatures), curvatures, 0.0), least)
         fallback = 1.0 if self.iterations else curvatures.max() or 1.0
         factors: Floats = np.where(curvatures > 0, curvatures, fallback) ** -0.5
         if self.iterations:
-            factors = factors.clip(1 / _RESCALING**2, _RESCALING)
+            factors = factors.clip(1 / p.MOST_RESCALING**2, p.MOST_RESCALING)
         self._scale(factors)
         return factors
 
@@ -216,11 +207,14 @@ class ConjugateBFGS(QuasiNewton):
         self.step /= factors
 
     def _update(self, gradient: Floats) -> Floats:
-        """The product form of Brodlie, Gourlay and Greenstadt (1973). Returns the gradient along the new rows."""
+        """Update the directions in the product form of Brodlie, Gourlay and Greenstadt (1973).
+
+        Return the gradient along the new directions.
+        """
         step, change = self.step, gradient - self.gradient
         change[self.held] = 0.0
         squared, curvature = float(step @ step), float(step @ change)
-        if not (1e-8 * squared < curvature < math.inf and squared > 1e-300):
+        if not (_LEAST_CURVATURE * squared < curvature < math.inf and squared > 1e-300):
             return gradient
         if curvature < squared:
             # BFGS is slow to correct a model that is too steep, so all of it is flattened (Al-Baali 1998).
@@ -248,9 +242,9 @@ class ConjugateBFGS(QuasiNewton):
         held = (point <= self._box.lower) | (point >= self._box.upper)
         self.step *= length
         self.last_length = length
-        foreseen = -self.line.slope / 2
-        # If the curvatures along the axes misled the first step, they are those of a turned valley, and a poor start.
-        if not self.iterations and abs(self.value - self.line.value - foreseen) > p.FIRST_STEP_MISS * foreseen:
+        predicted = -self.line.slope / 2
+        # If the axes' curvatures misled the first step, they belong to a rotated valley and are a poor start.
+        if not self.iterations and abs(self.value - self.line.value - predicted) > p.FIRST_STEP_MISS * predicted:
             lengths = self.directions.diagonal()
             if lengths.max() < p.KEPT_SCALE_RATIO * lengths.min():
                 self._scale(np.exp(np.log(lengths).mean()) / lengths)
@@ -263,12 +257,12 @@ class ConjugateBFGS(QuasiNewton):
         self.stepped = length < self.line.wall
         if held.any():
             for axis in (held & ~self.held).nonzero()[0]:
-                self._hold(int(axis))
+                self._hold_on_bound(int(axis))
                 self.stepped = False
                 valley.forget()
         self.held = held
 
-    def _hold(self, axis: int) -> None:
+    def _hold_on_bound(self, axis: int) -> None:
         """Reflect the rows so that only one moves this variable. The others keep the curvature along the bound."""
         mirror = self.directions[:, axis].copy()
         size = float(np.linalg.norm(mirror))

@@ -1,6 +1,6 @@
-"""One pass of global line searches along the axes, which solves a separable problem.
+"""A sweep: one search along the whole range of each variable, which solves a separable problem.
 
-Each line gets grids, then parabolas in its best brackets. That is in the spirit of Brent-STEP (Baudiš and Pošík
+Each line gets two grids, and then parabolas in its best brackets. That is in the spirit of Brent-STEP (Baudiš and Pošík
 2015), but takes a few large batches.
 """
 
@@ -10,24 +10,17 @@ import numpy as np
 
 from ...evaluation.record import Evaluations
 from ...serialization import Floats, Indices
+from .. import parameters as p
 from ..search import Context
 from ..state import Stateful
 from .base import LocalSearch, Mask
 from .differences import EPSILON, batch_rows
 
-_GRID = 40
-_FINE_GRID = 24
-_FINE_REACH = 0.08
-_BRACKETS = (6, 5, 4, 3, 2, 1, 1)
-"""How many of a line's best minima each round refines."""
-
-_HALVED = 3
-
 
 class Lines(Stateful):
-    """The places and values that are known on several lines.
+    """The places that have been evaluated along several axes, and their values.
 
-    Each row is a line, with its places in ascending order. NaN pads a row, and has the value inf.
+    Each row is the line along one axis, with its places in ascending order. NaN pads a row, and has the value inf.
     """
 
     def begin(self, lower: Floats, upper: Floats, integer: Mask, here: Floats, value: float) -> None:
@@ -38,23 +31,25 @@ class Lines(Stateful):
 
     @property
     def finished(self) -> bool:
-        return self.round == 2 + len(_BRACKETS)
+        return self.round == 2 + len(p.SWEEP_BRACKETS)
 
     def propose(self, rng: np.random.Generator) -> Floats:
-        """The places of the next round, a row per line. NaN stands for none."""
+        """Return the places of the next round, with a row for each line. NaN stands for none."""
         if self.round == 0:
-            places = _grid(self.lower, self.upper, _GRID, rng)
+            places = _grid(self.lower, self.upper, p.SWEEP_GRID, rng)
             span = self.upper - self.lower
-            places = np.where(self.integer & (span < _GRID), self.lower + np.arange(_GRID), places)
+            places = np.where(self.integer & (span < p.SWEEP_GRID), self.lower + np.arange(p.SWEEP_GRID), places)
         elif self.round == 1:
             # Ripples too fine for the first grid hide the best minimum, but not its neighbourhood.
-            centre = np.take_along_axis(self.places, self.minima(3)[0], axis=1)
-            reach = _FINE_REACH * self.upper - _FINE_REACH * self.lower
+            centre = np.take_along_axis(self.places, self.minima(p.SWEEP_FINE_MINIMA)[0], axis=1)
+            reach = p.SWEEP_FINE_REACH * self.upper - p.SWEEP_FINE_REACH * self.lower
             near = np.abs(centre - centre[:, :1]) < 2 * reach
             middle = (centre / near.sum(axis=1, keepdims=True)).sum(axis=1, where=near, keepdims=True)
-            places = _grid(np.fmax(middle - reach, self.lower), np.fmin(middle + reach, self.upper), _FINE_GRID, rng)
+            places = _grid(
+                np.fmax(middle - reach, self.lower), np.fmin(middle + reach, self.upper), p.SWEEP_FINE_GRID, rng
+            )
         else:
-            places = self._refinements(_BRACKETS[self.round - 2])
+            places = self._refinements(p.SWEEP_BRACKETS[self.round - 2])
         self.round += 1
         places = np.sort(np.where(self.integer, np.rint(places), places).clip(self.lower, self.upper), axis=1)
         places[:, 1:][places[:, 1:] == places[:, :-1]] = np.nan
@@ -67,7 +62,7 @@ class Lines(Stateful):
         self.places, self.values = places[order], values[order]
 
     def minima(self, count: int) -> tuple[Indices, Floats]:
-        """The columns and values of each line's lowest local minima. The value is inf where it has no more."""
+        """Return the columns and values of each line's lowest local minima. The value is inf where it has no more."""
         values = self.values
         lows = values.copy()
         lows[:, 1:][values[:, 1:] >= values[:, :-1]] = np.inf
@@ -84,32 +79,26 @@ class Lines(Stateful):
         fall, rise = (self.values[rows, before] - lows) / left, (self.values[rows, after] - lows) / right
         shift = 0.5 * (fall * right - rise * left) / (fall + rise)
         longer = np.where(right > left, right, -left)
-        shift = np.where(np.isfinite(shift), shift, 0.25 * longer)
+        shift = np.where(np.isfinite(shift), shift, p.SWEEP_FALLBACK * longer)
         shift = np.where(self.integer & (np.abs(shift) < 1), np.sign(longer), shift)
         vertices = np.where(left > 0, np.where(right > 0, here + shift, self.upper), self.lower)
-        # Parabolas only creep towards a steep wall or a kink, so the best brackets are also halved.
+        # Parabolas only creep towards a steep rise or a kink, so the best brackets are also halved.
         halves = here + 0.5 * np.where(left > 0, np.where(right > 0, longer, -left), right)
         found = np.isfinite(lows)
-        return np.hstack([np.where(found, vertices, np.nan), np.where(found, halves, np.nan)[:, :_HALVED]])
+        return np.hstack([np.where(found, vertices, np.nan), np.where(found, halves, np.nan)[:, : p.SWEEP_HALVED]])
 
 
 def _grid(lower: Floats, upper: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Shifted as a whole, and jittered a little so that it cannot keep step with a period."""
-    jitter = 0.7 * rng.random((len(lower), 1)) + 0.3 * rng.random((len(lower), count))
+    """Return a grid that is shifted as a whole, and jittered a little so that it cannot keep step with a period."""
+    jitter = p.SWEEP_JITTER[0] * rng.random((len(lower), 1)) + p.SWEEP_JITTER[1] * rng.random((len(lower), count))
     shares = (np.arange(count) + jitter) / count
     return lower * (1 - shares) + upper * shares
-
-
-_FIRST_GROUP = 2
-_LARGEST_GROUP = 32
-_PATIENCE = 2
-"""Axes that may yield nothing at the beginning, and then one more for each that has yielded."""
 
 
 class CoordinateSweep(LocalSearch):
     """Searches a group of axes from one base point, then makes all their best moves at once.
 
-    The groups grow while moves along different axes add up.
+    While the variables seem independent of each other, the groups grow.
     """
 
     def __init__(self, context: Context) -> None:
@@ -122,12 +111,13 @@ class CoordinateSweep(LocalSearch):
         self.separable = False
         """Whether the moves of the last group added up."""
         self.expects_separable = False
+        """Whether the problem is known to be separable, so that the first group can be large."""
 
     def _begin(self, start: Evaluations) -> None:
         self.waiting: Indices = self._rng.permutation(self._axes)
-        self.patience = _PATIENCE
+        self.patience = p.SWEEP_PATIENCE
         self.separable = self.expects_separable
-        self._begin_group(_LARGEST_GROUP if self.separable else _FIRST_GROUP)
+        self._begin_group(p.SWEEP_LARGEST_GROUP if self.separable else p.SWEEP_FIRST_GROUP)
 
     def _begin_group(self, size: int) -> None:
         self.group, self.waiting = self.waiting[:size], self.waiting[size:]
@@ -140,6 +130,7 @@ class CoordinateSweep(LocalSearch):
 
     def _begin_round(self) -> None:
         self.joining = False
+        """Whether the next batch makes the moves of the whole group at once."""
         while not self.lines.finished:
             self.places = self.lines.propose(self._rng)
             self.results = np.full(self.places.shape, math.inf)
@@ -164,7 +155,10 @@ class CoordinateSweep(LocalSearch):
         return points
 
     def _joint_moves(self) -> tuple[Floats, Floats]:
-        """Each line's best place, and a middling one that tests whether moves add up; and their changes in value."""
+        """Return each line's best place and a middling one, and their changes in value.
+
+        The middling places test whether moves along different axes add up.
+        """
         lines = self.lines
         rows = np.arange(len(self.group))
         ranking = lines.values.argsort(axis=1, kind="stable")
@@ -190,14 +184,15 @@ class CoordinateSweep(LocalSearch):
         changes = self._joint_moves()[1]
         rounding = 64 * EPSILON * abs(self.base_value)
         errors = np.abs(joint_values - self.base_value - changes.sum(axis=1))
-        adds_up = errors <= 1e-3 * np.abs(changes).sum(axis=1) + rounding
+        adds_up = errors <= p.SEPARABLE_TOLERANCE * np.abs(changes).sum(axis=1) + rounding
         if len(self.group) > 1:
             self.separable = bool(adds_up.all() and np.isfinite(errors).all())
-        yielded = -changes[0] > 1e-6 * np.abs(changes[1]) + rounding
-        # Where separable lines have several minima, those that are right already say nothing of the others.
+        gained = -changes[0] > p.SWEEP_AXIS_GAIN * np.abs(changes[1]) + rounding
+        # If separable lines have several minima, one that is already at its best says nothing about the others.
         several = np.isfinite(self.lines.minima(2)[1]).sum(axis=1) > 1
-        promising = yielded | (self.separable & (several | self._integer[self.group]))
+        promising = gained | (self.separable & (several | self._integer[self.group]))
         self.patience += 2 * int(promising.sum()) - len(self.group)
         self.done = not len(self.waiting) or self.patience <= 0
         if not self.done:
-            self._begin_group(min(4 * len(self.group), _LARGEST_GROUP) if self.separable else _FIRST_GROUP)
+            larger = min(p.SWEEP_GROUP_GROWTH * len(self.group), p.SWEEP_LARGEST_GROUP)
+            self._begin_group(larger if self.separable else p.SWEEP_FIRST_GROUP)

@@ -9,39 +9,36 @@ from .. import parameters as p
 from ..search import Context
 from .base import LocalSearch
 from .bfgs import ConjugateBFGS
-from .lattice import box_of
+from .lattice import descent_box
 from .lbfgs import LimitedBFGS
 from .precision import Precision
 from .sqp import SQP
 
-_MOST_DENSE = 100
-_LARGEST_JACOBIAN = 2**24
-_BESIDE = 1e-6
-"""The share of each range by which a start moves off a known point."""
+_NUDGE = 1e-6
+"""A start whose constraint values are unknown is moved by up to this share of each range, so that it is evaluated."""
 
 
 class Descent(LocalSearch):
-    """Goes down to the nearest minimum by BFGS or, under constraints, by SQP. Coarse axes stay as they are."""
+    """Goes down to the nearest minimum by BFGS or, under constraints, by SQP. It leaves coarse axes as they are."""
 
     def __init__(self, context: Context) -> None:
-        axes, box = box_of(context)
+        axes, box = descent_box(context)
         super().__init__(context, axes)
-        self._box, self._nudges = box, (_BESIDE * context.upper - _BESIDE * context.lower)[axes]
-        self.precision = precision = Precision()
-        self.dense, self.limited, self.sqp = (
-            ConjugateBFGS(box, precision),
-            LimitedBFGS(box, precision),
-            SQP(box, precision),
-        )
+        self._box, self._nudges = box, (_NUDGE * context.upper - _NUDGE * context.lower)[axes]
+        self.precision = Precision()
+        self.dense = ConjugateBFGS(box, self.precision)
+        self.limited = LimitedBFGS(box, self.precision)
+        self.sqp = SQP(box, self.precision)
         self.constraints = 0
+        """The number of constraints."""
 
     @property
-    def _large(self) -> bool:
-        return len(self._axes) > _MOST_DENSE
+    def _is_large(self) -> bool:
+        return len(self._axes) > p.MOST_DENSE_VARIABLES
 
     @property
     def _unconstrained(self) -> ConjugateBFGS | LimitedBFGS:
-        return self.limited if self._large else self.dense
+        return self.limited if self._is_large else self.dense
 
     def start(self, point: Floats, score: Score | None = None) -> None:
         """A point without a score is taken to be far from a minimum, and the first probes are wide."""
@@ -50,6 +47,7 @@ class Descent(LocalSearch):
 
     @property
     def is_on_ripples(self) -> bool:
+        """Whether its first steps were far shorter than predicted, as they are when ripples hide the trend."""
         return (
             self.begun
             and not self.done
@@ -61,7 +59,7 @@ class Descent(LocalSearch):
         self._unconstrained.set_workers(workers)
 
     def _results(self, evaluations: Evaluations) -> Floats:
-        """The rows that SQP works on. Calls that gave another number of constraints count as failed."""
+        """Return the rows that SQP works on. Calls that gave another number of constraints count as failed."""
         values, constraints = evaluations.values, evaluations.constraints
         if constraints.shape[1] < self.constraints and not (values < NO_VALUE).any():
             constraints = widened(constraints, self.constraints)
@@ -78,14 +76,14 @@ class Descent(LocalSearch):
             beside[self._axes] = self._box.clip(point + self._nudges * self._rng.uniform(-1, 1, len(point)))
             self.start(beside)
             return
-        too_large = self.constraints > 0 and len(result) * len(point) > _LARGEST_JACOBIAN
+        too_large = self.constraints > 0 and len(result) * len(point) > p.LARGEST_JACOBIAN
         is_outside = result[0] == NO_VALUE and bool((result[1:] > 0).any())
         self.done = too_large or not (is_outside or (result[0] < NO_VALUE and np.isfinite(result).all()))
         if not self.done and self.constraints:
-            self.sqp.start(point, result, self._large)
+            self.sqp.start(point, result, self._is_large)
         elif not self.done:
             # Round probes from a round start would give round values, which look like few digits.
-            self._unconstrained.start(point, float(result[0]), self.unseen, self._rng.uniform(0.9, 1.1))
+            self._unconstrained.start(point, float(result[0]), self.unseen, self._rng.uniform(*p.PROBE_JITTER))
 
     def _ask(self) -> Floats:
         moved = self.sqp.ask() if self.constraints else self._unconstrained.ask()
@@ -96,7 +94,7 @@ class Descent(LocalSearch):
         return points
 
     def _tell(self, evaluations: Evaluations) -> None:
-        self.precision.see(evaluations.values)
+        self.precision.read_digits(evaluations.values)
         if evaluations.constraints.shape[1] > self.constraints and (not self.constraints or self.sqp.is_entering):
             # The start lacked constraints: its value was known, or the objective that returns them was not called.
             self._begin(evaluations.rows(np.array([evaluations.best()])))

@@ -7,15 +7,24 @@ from ..bounds import Box
 from ..state import Stateful
 
 EPSILON = float(np.finfo(np.float64).eps)
+LEAST_PROBE = 8 * EPSILON
+"""The shortest probe, as a share of the coordinate that it changes. A shorter one would be lost in rounding."""
+
+_BATCH_ROWS = (16, 256)
+_BATCH_NUMBERS = 2**21
+"""Within those limits on its rows, a batch holds at most so many numbers, which bounds its memory."""
 
 
 def batch_rows(dimension: int) -> int:
     """The most rows that a batch should have."""
-    return min(256, max(16, 2**21 // dimension))
+    return min(_BATCH_ROWS[1], max(_BATCH_ROWS[0], _BATCH_NUMBERS // dimension))
 
 
 def fit_offsets(wanted: Floats, ahead: Floats, behind: Floats, central: bool) -> Floats:
-    """One row of offsets, or two if `central`, given the room in each sense. At a bound both go the same way."""
+    """Fit the wanted offsets of probes into the room ahead and behind.
+
+    Return one row of offsets, or two if `central`. Near a bound, both rows go the same way.
+    """
     forward = (ahead >= 2 * wanted) | (ahead >= behind)
     size = np.minimum(wanted, 0.5 * np.where(forward, ahead, behind))
     first = np.where(forward, size, -size)
@@ -24,11 +33,14 @@ def fit_offsets(wanted: Floats, ahead: Floats, behind: Floats, central: bool) ->
     return np.array([first, np.where(np.where(forward, behind, ahead) >= size, -first, 2 * first)])
 
 
-def derivatives(offsets: Floats, rises: Floats, assumed: Floats | float, fenced: bool = True) -> tuple[Floats, Floats]:
-    """The gradient and the curvatures of the parabolas through the probes. One probe needs the `assumed` curvature.
+def derivatives(
+    offsets: Floats, rises: Floats, assumed: Floats | float, only_away_from_failure: bool = True
+) -> tuple[Floats, Floats]:
+    """Return the gradient and the curvatures of the parabolas through the probes.
 
-    A slope that no probe could measure is 0, and such a curvature is not finite. Where one probe of two
-    failed, the other gives the slope; if `fenced`, only one that leads away from the failure.
+    `rises` are the changes in value at the `offsets`. With one probe for each axis, the curvature is `assumed`. A slope
+    that no probe could measure is 0, and such a curvature is not finite. Where one probe of two failed, the other gives
+    the slope. With `only_away_from_failure`, it does so only if the descent then leads away from the failure.
     """
     chords = rises / offsets
     if len(offsets) == 1:
@@ -39,7 +51,7 @@ def derivatives(offsets: Floats, rises: Floats, assumed: Floats | float, fenced:
         gradient = chords[0] - 0.5 * curvatures * offsets[0]
     if not np.isfinite(gradient.sum()):
         for chord, offset in zip(chords, offsets, strict=True):
-            usable = ~np.isfinite(gradient) & np.isfinite(chord) & ((chord * offset < 0) | (not fenced))
+            usable = ~np.isfinite(gradient) & np.isfinite(chord) & ((chord * offset < 0) | (not only_away_from_failure))
             gradient = np.where(usable, chord, gradient)
         gradient = np.where(np.isfinite(gradient), gradient, 0.0)
     return gradient, curvatures
@@ -55,7 +67,7 @@ class AxisProbes(Stateful):
         self.told = 0
 
     def begin(self, box: Box, point: Floats, wanted: Floats, central: bool, outputs: int) -> None:
-        wanted = np.maximum(wanted, 8 * EPSILON * np.abs(point) / box.width + box.least_move)
+        wanted = np.maximum(wanted, LEAST_PROBE * np.abs(point) / box.width + box.least_move)
         offsets = fit_offsets(wanted, (box.upper - point) / box.width, (point - box.lower) / box.width, central)
         self.places = box.clip(point + offsets * box.width)
         self.offsets = (self.places - point) / box.width
@@ -77,5 +89,5 @@ class AxisProbes(Stateful):
         self.told += len(results)
 
     def rises(self, centre: Floats | float) -> Floats:
-        """Indexed by probe, axis and output."""
+        """Return the changes from the results at the centre, indexed by probe, axis and output."""
         return (self.results - centre).reshape(*self.offsets.shape, -1)

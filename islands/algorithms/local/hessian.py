@@ -6,20 +6,22 @@ from typing import TypeAlias
 import numpy as np
 
 from ...serialization import Floats
+from .. import parameters as p
 from ..state import Stateful
-from .qp import nearest
+from .qp import nearest_point
 
 Solution: TypeAlias = tuple[Floats, Floats] | None
 
 _DAMPING = 0.2
-_PASSES = 12
+"""Powell's constant: one step lowers a curvature to no less than this share."""
 
 
 class HessianModel(Stateful, ABC):
     """A model of the Hessian, which SQP improves after each step and solves for the next."""
 
     @abstractmethod
-    def reset(self, size: int, curvature: float) -> None: ...
+    def reset(self, size: int, curvature: float) -> None:
+        """Start again with the same curvature in all directions."""
 
     @abstractmethod
     def update(self, step: Floats, change: Floats) -> None:
@@ -27,7 +29,7 @@ class HessianModel(Stateful, ABC):
 
     @abstractmethod
     def solve(self, gradient: Floats, normals: Floats, limits: Floats, low: Floats, high: Floats) -> Solution:
-        """The model's best step from `low` to `high` with `normals @ step <= limits`, and the multipliers."""
+        """Return the best step from `low` to `high` with `normals @ step <= limits`, and its Lagrange multipliers."""
 
 
 class DenseHessian(HessianModel):
@@ -54,7 +56,7 @@ class DenseHessian(HessianModel):
 
     def solve(self, gradient: Floats, normals: Floats, limits: Floats, low: Floats, high: Floats) -> Solution:
         back = self.root.T
-        found = nearest(
+        found = nearest_point(
             -gradient @ back, np.vstack([normals @ back, back, -back]), np.concatenate([limits, high, -low])
         )
         return found and (back @ found[0], found[1][: len(limits)])
@@ -72,12 +74,12 @@ class SpectralHessian(HessianModel):
             self.curvature = max(measured, _DAMPING * self.curvature)
 
     def solve(self, gradient: Floats, normals: Floats, limits: Floats, low: Floats, high: Floats) -> Solution:
-        """Guesses which variables end on a bound, solves for the others, and corrects the guess."""
+        """Guess which variables end on a bound, solve for the others, and correct the guess."""
         target = -gradient / self.curvature
         step, free = np.zeros_like(gradient), np.ones(len(gradient), bool)
         solution = None
-        for _ in range(_PASSES):
-            found = nearest(target * free, normals * free, limits - normals @ (step * ~free))
+        for _ in range(p.SPECTRAL_PASSES):
+            found = nearest_point(target * free, normals * free, limits - normals @ (step * ~free))
             if found is None:
                 break
             unbounded = target - found[1] @ normals

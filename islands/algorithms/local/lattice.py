@@ -1,4 +1,4 @@
-"""What lets a descent move variables that go in fine steps."""
+"""The box of a descent, which lets it also move variables that have fine steps."""
 
 import contextlib
 
@@ -28,9 +28,9 @@ class Lattice(Box):
         return np.asarray(p.PROBE_STEPS * np.linalg.norm(_inverse(directions).T * self.least_move, axis=1))
 
     def unrounded(self, rises: Floats, moves: Floats, directions: Floats, offsets: Floats) -> Floats:
-        """The rises at `offsets` along the directions, given those at the `moves` to which they were rounded.
+        """Estimate the rises at `offsets` along the directions from those at the `moves` to which they were rounded.
 
-        In a narrow valley, half a step up the wall would hide the slope of the floor.
+        Without this, half a step up the side of a narrow valley would hide the slope of its floor.
         """
         made = moves / self.width @ _inverse(directions)
         meant = (offsets[:, :, None] * np.eye(len(directions))).reshape(made.shape)
@@ -42,8 +42,8 @@ class Lattice(Box):
         return np.asarray(rises + corrections.reshape(rises.shape))
 
 
-def box_of(context: Context) -> tuple[Indices, Box]:
-    """The axes that a descent can move, and the box along these."""
+def descent_box(context: Context) -> tuple[Indices, Box]:
+    """Return the axes that a descent can move, and the box along these."""
     axes = np.flatnonzero((context.lower < context.upper) & ~context.coarse)
     lower, upper, integer = (each[axes] for each in (context.lower, context.upper, context.integer))
     return axes, Lattice(lower, upper, integer) if integer.any() else Box(lower, upper)

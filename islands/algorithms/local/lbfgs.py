@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from ...serialization import Floats
+from .. import parameters as p
 from ..bounds import Box
 from .differences import AxisProbes, derivatives
 from .precision import Precision
 from .quasi_newton import QuasiNewton
-
-_MEMORY = 20
 
 
 class LimitedBFGS(QuasiNewton):
@@ -23,7 +22,7 @@ class LimitedBFGS(QuasiNewton):
         super().__init__(box, precision)
         self.probes = AxisProbes()
 
-    def _forget(self) -> None:
+    def _forget_curvature(self) -> None:
         self.curvatures: Floats = np.zeros_like(self.point)
         self.scales: Floats = np.ones_like(self.point)
         self.gradient: Floats = np.zeros_like(self.point)
@@ -33,9 +32,10 @@ class LimitedBFGS(QuasiNewton):
 
     def _prepare_probes(self) -> None:
         if self.iterations:
-            share, floor = (1e-2, 300) if self.central else (1e-4, 4)
+            share = p.CENTRAL_PROBE if self.central else p.LIMITED_FORWARD_PROBE
+            floor = p.LEAST_CENTRAL if self.central else p.LEAST_FORWARD
             length = max(share * math.sqrt(self.gain / len(self.point)), floor * math.sqrt(self.noise))
-            wanted = np.minimum(length / np.sqrt(self.scales), 0.01)
+            wanted = np.minimum(length / np.sqrt(self.scales), p.LONGEST_PROBE)
         else:
             wanted = np.full(len(self.point), self.first_probe)
         if self.setbacks > 1:
@@ -52,14 +52,15 @@ class LimitedBFGS(QuasiNewton):
             return False
         gradient, curvatures = derivatives(probes.offsets, probes.rises(self.value)[..., 0], self.curvatures)
         if self.central:
-            measured = np.isfinite(curvatures) & (np.abs(curvatures) * probes.offsets[0] ** 2 > 16 * self.noise)
+            changes = np.abs(curvatures) * probes.offsets[0] ** 2
+            measured = np.isfinite(curvatures) & (changes > p.SIGNIFICANT_CHANGE * self.noise)
             self.curvatures = np.where(measured, curvatures, 0.0)
             scales = np.maximum(np.abs(self.curvatures), np.abs(gradient))
             self.scales = np.where(scales > 0, scales, scales.max() or 1.0)
         change = gradient - self.gradient
         if 0 < self.step @ change < math.inf:
-            self.steps = [*self.steps[1 - _MEMORY :], self.step]
-            self.changes = [*self.changes[1 - _MEMORY :], change]
+            self.steps = [*self.steps[1 - p.LIMITED_MEMORY :], self.step]
+            self.changes = [*self.changes[1 - p.LIMITED_MEMORY :], change]
         self.gradient, self.step = gradient, np.zeros_like(gradient)
         return True
 

@@ -3,6 +3,7 @@
 from ...evaluation.record import Evaluations
 from ...evaluation.sample import FAILED, Sample, Score
 from ...serialization import Floats, Record
+from .. import parameters as p
 from ..bounds import Box
 from ..search import Context, Proposal, Replaced, Search
 from .base import LocalSearch
@@ -66,7 +67,7 @@ class MultistartLocal(Search):
 
     def _go_on_from(self, point: Floats, score: Score) -> None:
         # A sweep that only polishes has found no other minimum.
-        if not score.gains_on(self.swept_from, 1e-9) or not self._settings.sweep:
+        if not score.gains_on(self.swept_from, p.MULTISTART_GAIN) or not self._settings.sweep:
             self._start(self._box.sample(1, self.rng)[0], None)
             return
         self.sweeping = not self.sweeping

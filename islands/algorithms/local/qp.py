@@ -9,10 +9,12 @@ from .differences import EPSILON
 
 _DEPENDENT = 1e-18
 """A unit normal lies in the span of others if the squared length of the remainder is below this."""
+_LEAST_SHARE = 1e-14
+"""A smaller part of an active normal in a new one is rounding error."""
 
 
-def nearest(target: Floats, normals: Floats, limits: Floats) -> tuple[Floats, Floats] | None:
-    """The point nearest `target` with `normals @ point <= limits`, and the multipliers. None if there is none."""
+def nearest_point(target: Floats, normals: Floats, limits: Floats) -> tuple[Floats, Floats] | None:
+    """Return the point nearest `target` with `normals @ point <= limits` and its multipliers, or None."""
     lengths = np.sqrt((normals * normals).sum(axis=1))
     flat = lengths == 0
     if (limits[flat] < 0).any() or not np.isfinite(lengths.sum() + target.sum()):
@@ -36,7 +38,9 @@ def nearest(target: Floats, normals: Floats, limits: Floats) -> tuple[Floats, Fl
             remainder = normal - shares @ spanning
             squared = float(remainder @ remainder)
             full = float(normal @ point - limits[worst]) / squared if squared > _DEPENDENT else math.inf
-            ratios = np.divide(multipliers[active], shares, out=np.full(len(active), math.inf), where=shares > 1e-14)
+            ratios = np.divide(
+                multipliers[active], shares, out=np.full(len(active), math.inf), where=shares > _LEAST_SHARE
+            )
             length = min(full, float(ratios.min(initial=math.inf)))
             if not length < math.inf:
                 return None

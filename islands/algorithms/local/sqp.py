@@ -14,31 +14,19 @@ from .differences import EPSILON, AxisProbes, derivatives
 from .hessian import DenseHessian, HessianModel, Solution, SpectralHessian
 from .precision import Precision
 
-_MARGIN = 1e-11
-"""Steps aim this share of the widths inside each constraint, so that the limit is feasible in floating point."""
-
-_REPAIRS = ((1.0, 1.0), (1.0, 1e-3), (0.5, 0.0), (0.1, 0.0), (0.01, 0.0))
-"""Shares of the violations and of the margins to ask for, in turn, until the linear constraints agree."""
-
-_ARCS = ((1.0,), (1.0, 0.5, 0.2), (0.06, 0.02, 4e-3, 5e-4), (5e-5, 3e-6, 1e-7))
-_SETBACKS = 3
-_RESTORATIONS = 8
-_SHORT_STEPS = 12
-_WALL_PROBES = 4
-"""Steps stay this many lengths of a probe away from a wall, so that the probes have values."""
-_ENTRIES = 12
-"""The most steps of a descent that seek only to get inside the walls."""
-_TURNS, _OVERSHOOT, _MOST_BEND, _SHORTENING = 6, 0.1, 0.5, 0.4
-"""A step that passes a wall is bent so many times, by this share more than seems needed. If the bend is more than
-the next share of the step, the step is shortened by the last factor."""
+_ROUNDING = 1e-13
+"""A smaller relative change in the merit function is rounding error."""
 
 
 class SQP(Stateful):
-    """Descends under constraints, by a quadratic program in each step.
+    """Descends under constraints, by solving a quadratic program for each step.
 
-    A result is a row: the objective's value, then the constraints' values. Steps are in shares of the widths.
-    A wall is a constraint beyond which the objective has no value. From beyond a wall, or from so near that probes
-    pass it, the descent first enters: it takes the shortest step inside.
+    A result is a row that holds the objective's value and then the constraint values. Steps are in shares of the
+    widths. The stage "probes" measures the gradients, and the stage "arc" tries lengths along the step, which may be
+    bent.
+
+    A wall is a constraint beyond which the objective has no value. If the descent starts beyond a wall, or so near that
+    probes pass it, it first enters: it takes the shortest step inside.
     """
 
     def __init__(self, box: Box, precision: Precision) -> None:
@@ -47,9 +35,10 @@ class SQP(Stateful):
         self.dense = DenseHessian()
         self.spectral = SpectralHessian()
         self.walls = np.zeros(0, bool)
+        """True for each constraint that is known to be a wall."""
 
     @property
-    def _metric(self) -> HessianModel:
+    def _hessian(self) -> HessianModel:
         return self.spectral if self.large else self.dense
 
     def start(self, point: Floats, result: Floats, large: bool) -> None:
@@ -63,12 +52,13 @@ class SQP(Stateful):
         self.is_entering = bool(result[0] == NO_VALUE)
         self.done = False
         self.weights: Floats = np.zeros(len(result) - 1)
+        """The weight of each constraint in the merit function."""
         self.step: Floats = np.zeros_like(point)
         self.fresh, self.knows_precision = True, self._precision.is_coarse
         self.setbacks = self.short_steps = 0
         self.restorations = 0
-        """Counts the last steps, which seek only to be feasible."""
-        self._begin_probes(1e-6, central=False)
+        """The number of restorations so far. These are the last steps, which seek only to be feasible."""
+        self._begin_probes(p.SQP_FIRST_PROBE, central=False)
 
     def ask(self) -> Floats:
         return self.probes.ask(self.point) if self.stage == "probes" else self._trials()
@@ -86,7 +76,7 @@ class SQP(Stateful):
             self._begin_entry()
         elif self.probes.complete and self.fresh and self._precision.is_coarse and not self.knows_precision:
             self.knows_precision = True
-            self._begin_probes(1e-6, central=False)
+            self._begin_probes(p.SQP_FIRST_PROBE, central=False)
         elif self.probes.complete:
             self._learn()
             self._begin_arc()
@@ -99,44 +89,48 @@ class SQP(Stateful):
         self.length = length
         self.probes.begin(self._box, self.point, np.full(len(self.point), length), central, len(self.result))
 
+    def _measured_jacobian(self) -> Floats:
+        """The gradient of the objective, and below it that of each constraint."""
+        offsets, rises = self.probes.offsets[..., None], self.probes.rises(self.result)
+        return derivatives(offsets, rises, 0.0, only_away_from_failure=False)[0].T
+
     def _learn(self) -> None:
-        jacobian = derivatives(self.probes.offsets[..., None], self.probes.rises(self.result), 0.0, fenced=False)[0].T
+        jacobian = self._measured_jacobian()
         if self.restorations:
             jacobian[0] = 0.0
         if self.fresh:
-            self._metric.reset(len(self.point), 3 * float(np.abs(jacobian[0]).max()) or 1.0)
+            self._hessian.reset(len(self.point), p.SQP_FIRST_CURVATURE * float(np.abs(jacobian[0]).max()) or 1.0)
         elif self.step.any():
             change = jacobian - self.jacobian
-            self._metric.update(self.step, change[0] + self.multipliers @ change[1:])
+            self._hessian.update(self.step, change[0] + self.multipliers @ change[1:])
         self.jacobian: Floats = np.ascontiguousarray(jacobian)  # as after a restore, so that products round alike
         self.fresh = False
 
     def _solve(self, limits: Floats) -> Solution:
         box = self._box
         low, high = (box.lower - self.point) / box.width, (box.upper - self.point) / box.width
-        return self._metric.solve(self.jacobian[0], self.jacobian[1:], limits, low, high)
+        return self._hessian.solve(self.jacobian[0], self.jacobian[1:], limits, low, high)
 
     def _margins(self) -> Floats:
         slopes = np.abs(self.jacobian[1:])
-        margins = slopes @ (_MARGIN + 4 * EPSILON * np.abs(self.point) / self._box.width)
+        margins = slopes @ (p.CONSTRAINT_MARGIN + 4 * EPSILON * np.abs(self.point) / self._box.width)
         if self.walls.any():
-            margins += self.walls * (_WALL_PROBES * self.length) * slopes.max(axis=1)
+            margins += self.walls * (p.WALL_PROBES * self.length) * slopes.max(axis=1)
         return np.asarray(margins)
 
     def _begin_entry(self) -> None:
-        """Only the walls count, and no slope of the objective."""
+        """Aim for the nearest point inside the walls, whatever the objective and the other constraints do."""
         self.walls |= (self.result[1:] > 0) & (self.result[0] == NO_VALUE)
-        slopes = derivatives(self.probes.offsets[..., None], self.probes.rises(self.result), 0.0, fenced=False)[0].T
-        self.jacobian = np.ascontiguousarray(slopes * np.append(False, self.walls)[:, None])
-        self._metric.reset(len(self.point), 1.0)
+        self.jacobian = np.ascontiguousarray(self._measured_jacobian() * np.append(False, self.walls)[:, None])
+        self._hessian.reset(len(self.point), 1.0)
         self.entries += 1
         limits = np.where(self.walls & np.isfinite(self.result[1:]), -self.result[1:] - self._margins(), 1.0)
         found = self._solve(limits)
-        self.done = not found or self.entries > _ENTRIES
+        self.done = not found or self.entries > p.WALL_ENTRIES
         if found:
-            self._aim(found[0])
+            self._set_direction(found[0])
 
-    def _aim(self, direction: Floats) -> None:
+    def _set_direction(self, direction: Floats) -> None:
         self.direction: Floats = direction
         self.bend: Floats = np.zeros_like(direction)
         self.stage, self.arc, self.turns = "arc", 0, 0
@@ -150,17 +144,18 @@ class SQP(Stateful):
 
     def _begin_arc(self) -> None:
         constraints, margins = self.result[1:], self._margins()
-        for repair, margin in _REPAIRS:
-            self.margins: Floats = margins * (margin * 4.0**self.restorations)
+        for repair, margin in p.SQP_REPAIRS:
+            self.margins: Floats = margins * (margin * p.SQP_MARGIN_GROWTH**self.restorations)
             self.limits: Floats = -np.where(constraints > 0, repair * constraints, constraints) - self.margins
             if found := self._solve(self.limits):
                 break
         else:
             self._set_back()
             return
-        self._aim(found[0])
+        self._set_direction(found[0])
         self.multipliers: Floats = np.maximum(found[1], 0.0)
-        self.weights = np.maximum(1.5 * self.multipliers, 0.5 * self.weights + 0.75 * self.multipliers)
+        needed = p.SQP_PENALTY * self.multipliers
+        self.weights = np.maximum(needed, 0.5 * self.weights + 0.5 * needed)  # Powell's rule
         promised = self._merit(self.result) - self._merit(self.result + self.jacobian @ self.direction)
         if not promised > self._noise():
             self._finish()
@@ -171,16 +166,15 @@ class SQP(Stateful):
         return np.where(np.isfinite(results.sum(axis=-1) + merits), merits, math.inf)
 
     def _noise(self) -> float:
-        return (
-            0.0 if self.restorations else max(1e-13 * abs(float(self.result[0])), self._precision.error(self.result[0]))
-        )
+        value = self.result[0]
+        return 0.0 if self.restorations else max(_ROUNDING * abs(float(value)), self._precision.error(value))
 
     def _trials(self) -> Floats:
-        lengths = np.array(_ARCS[self.arc])[:, None]
+        lengths = np.array(p.SQP_LENGTHS[self.arc])[:, None]
         return self._box.clip(self.point + lengths * (self.direction + lengths * self.bend) * self._box.width)
 
     def _judge(self, results: Floats) -> None:
-        if self.arc > 1 and self._meets_noise(np.abs(results[[-1, 0], 0] - self.result[0])):
+        if self.arc > 1 and self._shows_noise(np.abs(results[[-1, 0], 0] - self.result[0])):
             self._restart(self.point, self.result)
             return
         merits = self._merit(results)
@@ -189,12 +183,8 @@ class SQP(Stateful):
         if gain > 0:
             self._move(self._trials()[best], results[best].copy(), gain)
             return
-        if (
-            self.arc == 0
-            and self.turns < _TURNS
-            and results[0, 0] == math.inf
-            and (results[0, 1:][self.walls] > 0).any()
-        ):
+        passed_a_wall = results[0, 0] == math.inf and (results[0, 1:][self.walls] > 0).any()
+        if self.arc == 0 and self.turns < p.WALL_TURNS and passed_a_wall:
             self._turn_back(results[0, 1:])
             return
         if self.arc == 0 and np.isfinite(merits[0]) and not self.turns:
@@ -202,53 +192,60 @@ class SQP(Stateful):
             errors = results[0, 1:] - self.result[1:] - self.jacobian[1:] @ self.direction
             if found := self._solve(self.limits - errors):
                 bend = found[0] - self.direction
-                self.bend = bend if bend @ bend < 4 * (self.direction @ self.direction) else self.bend
+                if bend @ bend < p.SQP_LONGEST_CORRECTION**2 * (self.direction @ self.direction):
+                    self.bend = bend
         self.arc += 1
-        if self.arc == len(_ARCS):
+        if self.arc == len(p.SQP_LENGTHS):
             self._set_back()
 
     def _turn_back(self, constraints: Floats) -> None:
         """Bend a step that has passed a curved wall. One that needs much bending is also shortened."""
         self.turns += 1
         box, trial = self._box, self._trials()[0]
-        limits = np.where(self.walls, -constraints - _OVERSHOOT * np.fmax(constraints, 0) - self.margins, np.nan)
+        limits = np.where(self.walls, -constraints - p.WALL_OVERSHOOT * np.fmax(constraints, 0) - self.margins, np.nan)
         limits = np.where(np.isfinite(limits), limits, np.fmax(-constraints, 0.0))
         room = (box.lower - trial) / box.width, (box.upper - trial) / box.width
-        found = self._metric.solve(np.zeros_like(trial), self.jacobian[1:], limits, *room)
+        found = self._hessian.solve(np.zeros_like(trial), self.jacobian[1:], limits, *room)
         self.bend = self.bend + found[0] if found else self.bend
-        if not found or self.bend @ self.bend > _MOST_BEND**2 * (self.direction @ self.direction):
-            self.direction, self.bend = _SHORTENING * self.direction, _SHORTENING**2 * self.bend
+        if not found or self.bend @ self.bend > p.WALL_MOST_BEND**2 * (self.direction @ self.direction):
+            self.direction, self.bend = p.WALL_SHORTENING * self.direction, p.WALL_SHORTENING**2 * self.bend
 
-    def _meets_noise(self, changes: Floats) -> bool:
+    def _shows_noise(self, changes: Floats) -> bool:
         """Whether a far shorter step changes the value about as much, and by more than its known error."""
         near, far = changes.tolist()
-        return near > p.SCATTER_SHARE * far and self._precision.meet(near, self.result[0])
+        return near > p.SCATTER_SHARE * far and self._precision.note_noise(near, self.result[0])
 
     def _move(self, point: Floats, result: Floats, gain: float) -> None:
         self.step = (point - self.point) / self._box.width
         self.point, self.result = point, result
         reach = float(np.abs(self.step).max())
         self.short_steps = self.short_steps + 1 if self.arc > 1 else max(self.short_steps - 1, 0)
-        if self.restorations or gain < self._noise() or reach < _MARGIN or self.short_steps > _SHORT_STEPS:
+        if (
+            self.restorations
+            or gain < self._noise()
+            or reach < p.CONSTRAINT_MARGIN
+            or self.short_steps > p.SQP_SHORT_STEPS
+        ):
             self._finish()
         else:
-            central = self.setbacks > 0
-            length = min(max(1e-3 * reach, 1e-8), 1e-5) * (10 if central else 1)
+            central, (shortest, longest) = self.setbacks > 0, p.SQP_PROBE_LIMITS
+            length = min(max(p.SQP_PROBE * reach, shortest), longest) * (p.SQP_CENTRAL_FACTOR if central else 1)
             self._begin_probes(min(length, self.length) if self.walls.any() else length, central)
 
     def _set_back(self) -> None:
         """Measure again with more care, and the second time also forget the curvature."""
         self.setbacks += 1
-        if self.restorations or self.setbacks >= _SETBACKS:
+        if self.restorations or self.setbacks >= p.MOST_SETBACKS:
             self._finish()
         else:
             self.fresh = self.setbacks > 1
             self.step = np.zeros_like(self.point)
-            self._begin_probes(1e-5, central=True)
+            self._begin_probes(p.SQP_SETBACK_PROBE, central=True)
 
     def _finish(self) -> None:
+        """End the descent if its point is feasible, and otherwise begin a restoration."""
         self.restorations += 1
-        self.done = bool((self.result[1:] <= 0).all()) or self.restorations > _RESTORATIONS
+        self.done = bool((self.result[1:] <= 0).all()) or self.restorations > p.SQP_RESTORATIONS
         self.fresh = True
         self.weights = np.zeros_like(self.weights)
-        self._begin_probes(1e-7, central=False)
+        self._begin_probes(p.SQP_RESTORATION_PROBE, central=False)

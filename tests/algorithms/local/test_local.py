@@ -8,7 +8,7 @@ import islands
 from islands.algorithms.local.coordinate import CoordinateSweep
 from islands.algorithms.local.descent import Descent
 from islands.algorithms.local.multistart import MultistartLocal
-from islands.algorithms.local.qp import nearest
+from islands.algorithms.local.qp import nearest_point
 from islands.algorithms.search import Context
 from islands.algorithms.state import pack_state, unpack_state
 from islands.evaluation.record import Evaluations, Trials
@@ -153,12 +153,12 @@ def test_the_nearest_point_satisfies_the_optimality_conditions():
     for _ in range(30):
         target, normals, limits = 10 * rng.standard_normal(5), rng.standard_normal((20, 5)), rng.random(20)
         normals[1] = -normals[0]
-        point, multipliers = nearest(target, normals, limits)
+        point, multipliers = nearest_point(target, normals, limits)
         assert (normals @ point <= limits + 1e-12).all()
         assert (multipliers >= -1e-12).all()
         assert point + multipliers @ normals == pytest.approx(target)
         assert multipliers @ (normals @ point - limits) == pytest.approx(0, abs=1e-9)
-    assert nearest(np.zeros(1), np.array([[1.0], [-1.0]]), np.array([-1.0, -1.0])) is None
+    assert nearest_point(np.zeros(1), np.array([[1.0], [-1.0]]), np.array([-1.0, -1.0])) is None
 
 
 @pytest.mark.parametrize(("objective", "reach"), [(rastrigin, 5.12), (schwefel, 500.0)])
