@@ -10,7 +10,7 @@ from ..evaluation.record import OK
 from ..results.analysis.failures import Limit
 from ..results.analysis.gains import Gains, front_gains, value_gains
 from ..results.rows import FrontHistoryEntry, HistoryEntry
-from ..results.words import duration, number, percent, shortened, variable_text
+from ..results.words import digits_between, duration, number, percent, shortened, variable_text
 from .stored import StoredRun
 
 _WELL_USED = 0.8
@@ -33,9 +33,9 @@ def on_budget(run: StoredRun) -> list[str]:
     )
     if gains.outlook == "improving":
         if gains.earlier is not None:
-            grounds += (
-                f" In the last third, the {subject} went from {number(gains.earlier, 4)} to {number(gains.final, 4)}."
-            )
+            digits = digits_between(gains.earlier, gains.final, 3)
+            earlier, final = number(gains.earlier, digits), number(gains.final, digits)
+            grounds += f" In the last third, the {subject} went from {earlier} to {final}."
         return ["It was still improving, so more budget is likely to help.", grounds]
     if result.nfev < _FEWEST_CALLS_PER_VARIABLE * len(run.analysis.free):
         return ["The run is too short to tell whether more budget would help.", grounds]

@@ -42,11 +42,9 @@ def digits_for(variable: Variable, digits: int = DIGITS) -> int:
     return digits_between(*ends(variable), digits)
 
 
-def digits_between(low: float, high: float, digits: int) -> int:
-    if not low < high:
-        return digits
-    shared = math.log10(max(abs(low), abs(high))) - math.log10(min(high - low, max(abs(low), abs(high))))
-    return min(_MOST_DIGITS, digits + int(shared))
+def digits_between(one: float, other: float, digits: int) -> int:
+    size = max(abs(one), abs(other))
+    return digits if one == other else min(_MOST_DIGITS, digits + int(math.log10(size / min(abs(one - other), size))))
 
 
 def variable_text(variable: Variable, value: float, digits: int = DIGITS) -> str:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
+import msgspec
 import numpy as np
 
 from ..archipelago.run_state import RunState
@@ -20,10 +21,19 @@ from ..results.plain import plain
 from ..results.result import Result, with_evaluations
 from ..results.summary import summarise
 from ..storage.evaluations_csv import as_csv
-from ..storage.folder import RunFolder, read_run_info
+from ..storage.folder import RESULT, RunFolder, read_run_info
 from ..storage.recovery import recover
 
 _ROWS_AT_ONCE = 1000
+
+
+class _Ending(msgspec.Struct):
+    """The fields of a stored result that say how its run ended."""
+
+    success: bool
+    message: str
+    reason: str
+    unreported: int = 0
 
 
 class _StoredState(RunState):
@@ -53,14 +63,18 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
     if (recovery := recover(folder, None)).saved is None:
         raise InputError(f"the run in {path} has not begun; try again in a moment")
     state = _StoredState(info.description, recovery.saved, recovery.log)
+    try:
+        ending = msgspec.convert(stored, _Ending)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path / RESULT} is damaged ({error!s:.100}); resuming the run writes it again") from None
     has_ended = progress.state == "ended" and stored["nfev"] == state.statistics.nfev
     if has_ended and (front := state.front()) is not None:
         front.settle(state.evaluations())
     result = summarise(state, "running", [progress.remark] if progress.state == "dead" else [])
     # Hosts and the cause of the end are only in the result that the run wrote.
-    changes = {key: stored[key] for key in ("success", "message", "reason", "unreported") if has_ended}
+    changes = msgspec.structs.asdict(ending) if has_ended else {}
     if progress.state not in ("ended", "dead"):
-        changes |= {"message": "running", "unreported": stored.get("unreported", 0)}
+        changes |= {"message": "running", "unreported": ending.unreported}
     islands = [
         dataclasses.replace(island, host=row["host"], missing=row["missing"])
         for island, row in zip(result.islands, stored.get("islands", ()), strict=False)

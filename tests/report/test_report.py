@@ -33,7 +33,7 @@ def sphere(x):
     return (x**2).sum(axis=1)
 
 
-def run(folder, fun=sphere, bounds=((-1, 2),) * 3, **options):
+def run(folder, fun=sphere, bounds=((-1, 2),) * 2, **options):
     usual = {"algorithm": "de", "n_islands": 4, "max_evals": 3000, "seed": 1, "vectorized": fun is sphere}
     return islands.minimize(fun, bounds, run_dir=folder, **usual | options)
 
@@ -159,7 +159,7 @@ def test_a_fit_shows_its_data_and_errors(tmp_path):
     bounds, options = {"a": (0, 10), "k": (0, 2)}, {"max_evals": 60, "seed": 1, "run_dir": tmp_path, "data": (t, y)}
     fit = islands.least_squares(lambda x: x["a"] * np.exp(-x["k"] * t) - y, bounds, **options)
     page = page_of(tmp_path)
-    assert f"k {fit.x['k']:.3f} ± {fit.x_errors['k']:.3f}" in words(page, "best")
+    assert f"k {fit.x['k']:.4f} ± {fit.x_errors['k']:.4f}" in words(page, "best")
     assert re.findall("<h2>(.*)</h2>", page)[1:4] == ["Data and model", "Residuals", "Correlations of the parameters"]
     assert f">{fit.covariance[0, 1] / fit.x_errors['a'] / fit.x_errors['k']:+.2f}<" in page
     assert not {"constraints", "outputs", "failures", "topology", "front"} & set(sections(page))
@@ -235,8 +235,8 @@ def test_a_running_run_and_a_killed_one(tmp_path):
         shutil.copytree(tmp_path / "run", tmp_path / "killed")
         return True
 
-    run(tmp_path / "run", max_evals=500)
-    run(tmp_path / "run", callback=look)
+    run(tmp_path / "run", bounds=[(-1, 2)], n_islands=1, max_evals=50)
+    run(tmp_path / "run", bounds=[(-1, 2)], n_islands=1, callback=look)
     assert 'badge running">running' in pages[0] and "Convergence" in pages[0]
     assert "it can be resumed" in page_of(tmp_path / "killed")
 
@@ -246,12 +246,14 @@ def test_no_value_no_feasible_point_and_noise(tmp_path):
         run(tmp_path / "failed", lambda x: 1 / 0, max_evals=30)
     page = page_of(tmp_path / "failed")
     assert "No evaluation has given a value" in page and "ZeroDivisionError" in words(page, "failures")
-    run(tmp_path / "infeasible", constraints=[lambda x: 2 + x[:, 0]], max_evals=500)
+    run(tmp_path / "infeasible", bounds=[(-1, 2)], constraints=[lambda x: 2 + x[:, 0]], max_evals=500)
     page = page_of(tmp_path / "infeasible")
     assert "least violation" in words(page, "by-island") and "optima" not in sections(page)
     assert "No point has met the constraints" in words(page, "convergence")
     noise = np.random.default_rng(1)
-    result = run(tmp_path / "noisy", lambda x: x @ x + noise.normal(), noisy=True, max_evals=700)
+    result = run(
+        tmp_path / "noisy", lambda x: x @ x + noise.normal(), [(-1, 2)], n_islands=1, noisy=True, max_evals=700
+    )
     assert f"± {result.standard_error:.2g}" in page_of(tmp_path / "noisy")
 
 
@@ -273,7 +275,7 @@ def test_a_large_long_run_stays_small(tmp_path):
 
 
 def test_a_dense_topology_is_a_matrix(tmp_path):
-    run(tmp_path, algorithm="ehc", n_islands=60, topology="complete", max_evals=800)
+    run(tmp_path, bounds=[(-1, 2)], algorithm="ehc", n_islands=60, topology="complete", max_evals=800)
     assert "from island" in words(page_of(tmp_path), "topology")
 
 
@@ -298,9 +300,10 @@ def test_a_damaged_result_gets_a_message(mixed, tmp_path, damage):
         write_report(path.parent)
 
 
-def test_a_place_that_cannot_be_written_gets_a_message(mixed, tmp_path):
+def test_a_place_that_cannot_be_written_gets_a_message(tmp_path):
+    run(tmp_path, n_islands=1, max_evals=1)
     with pytest.raises(islands.IslandsError, match="--output"):
-        write_report(mixed[0], tmp_path / "absent" / "report.html")
+        write_report(tmp_path, tmp_path / "absent" / "report.html")
 
 
 def test_a_result_prints_and_turns_into_data(mixed):

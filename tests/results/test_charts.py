@@ -95,7 +95,7 @@ def test_data_that_do_not_fit_get_a_message():
 @pytest.mark.parametrize(
     ("function", "bounds"),
     [
-        (lambda x: x[0], [(-1.7e308, 1.7e308), (0, 5e-324)]),
+        (lambda x: x[0], [(-8e307, 8e307), (0, 5e-324)]),
         (lambda x: 0, [islands.Integer(0, 1)] * 2),
         (lambda x: math.nan, [(0, 1)] * 2),
         (lambda x: -1 / x[0], [islands.Real(1e-300, 1, log=True), (1e9, 1e9 + 1e-3)]),

@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 from ..rows import FrontHistoryEntry, HistoryEntry
 
 REAL_GAIN = 1e-3
-"""Of the best value or, if that is less, of its distance from a usual value."""
+"""Of the best value or, if that is less, of its distance from the first or from a usual value."""
 REAL_GROWTH = 0.01
 """Of a front's hypervolume."""
 _NEGLIGIBLE = 1e-9
-"""Of that distance. It ends the gains of a value that tends to 0."""
+"""Of the distance from a usual value. It ends the gains of a value that tends to 0."""
 _EARLY, _LATE = 1 / 3, 2 / 3
 """Of the evaluations."""
 
@@ -30,9 +30,10 @@ def value_gains(history: Sequence[HistoryEntry], nfev: int, usual: float | None,
     """None without a feasible point. `usual` is a value from anywhere in the ranges."""
     if not (steps := [(entry.nfev, entry.seconds, entry.fun) for entry in history if not entry.violation]):
         return None
-    final = steps[-1][2]
-    distance = abs((steps[0][2] if usual is None else usual) - final)
-    return _gains(steps, nfev, max(REAL_GAIN * min(abs(final), distance), _NEGLIGIBLE * distance, noise))
+    first, final = steps[0][2], steps[-1][2]
+    distance = abs((first if usual is None else usual) - final)
+    scale = min(abs(final), max(distance, abs(first - final)))
+    return _gains(steps, nfev, max(REAL_GAIN * scale, _NEGLIGIBLE * distance, noise))
 
 
 def front_gains(history: Sequence[FrontHistoryEntry], nfev: int) -> Gains | None:
