@@ -1,8 +1,11 @@
 """The commands. Each imports the library when it runs, so that --help is quick."""
 
 import gc
+from typing import Annotated
 
 import typer
+
+from islands import __version__
 
 from .export import export
 from .files import check, init
@@ -22,6 +25,22 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"max_content_width": 120},
 )
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"islands {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
 
 for command in (
     init,

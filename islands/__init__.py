@@ -1,10 +1,17 @@
 """Minimise a black-box function on every core and machine you have.
 
-The names in `__all__` are the public interface. The modules below this package are private.
+Start with `help(islands.minimize)`. `least_squares` fits a model to data, `run` runs a topology file, `Optimizer` hands
+out points that you evaluate yourself, and `load` reads the folder of an earlier run. Each gives a `Result`.
+
+The names in `__all__`, `__version__` and `islands.optuna.Sampler` are the public interface. All else is private.
 """
 
 import importlib
 from typing import TYPE_CHECKING
+
+from .version import VERSION as _VERSION
+
+__version__ = _VERSION
 
 if TYPE_CHECKING:
     # "as" tells a type checker that the name is exported.

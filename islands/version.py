@@ -1,3 +1,3 @@
 """The release. It is a constant because importlib.metadata would add a tenth to the start-up of a run."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

@@ -101,7 +101,7 @@ def test_the_report_has_every_part(mixed, mixed_page):
     assert re.search(
         r"Where layers [≤≥] 3 and layers [≤≥] 3, (\S+) of \1 points failed. Elsewhere, 0", words(page, "failures")
     )
-    assert f"seed 1 versions islands 0.1.0, numpy {np.__version__}" in words(page, "repeat")
+    assert f"seed 1 versions islands {islands.__version__}, numpy {np.__version__}" in words(page, "repeat")
     rate = points.variable_rows(read_run(folder))[0]
     assert rate.best_at == points.STRIP_WIDTH // 2 and len(rate.good_at) > 1
     assert all(optimum.fun <= result.fun for optimum in points.other_optima(read_run(folder)))
