@@ -7,22 +7,39 @@ from typing import Any
 
 
 class IslandsError(Exception):
-    """The base of every error that Islands raises."""
+    """The base class of every error that Islands raises.
 
-    result: Any = None
-    """If the error ended a run that had found a valid point: the `Result` up to then."""
+    Attributes:
+        result: If the error ended a run that had already found a valid point, this is the `Result` up to then.
+            Otherwise it is None.
+    """
+
+    result: Any = None  # a `Result`, which this lowest layer cannot import
 
 
 class InputError(IslandsError, ValueError):
-    """An argument, a file or an address cannot be used. No work has started."""
+    """An argument, a file or an address cannot be used. It is usually raised before any work has started.
+
+    The message names the input, says what is wrong with it, and how to mend it. This error is also a `ValueError`.
+
+    Attributes:
+        result: This is None, unless the mistake came to light during a run that had already found a valid point. It is
+            then the `Result` up to that moment.
+    """
 
 
 class ObjectiveError(IslandsError):
-    """The objective never gave a value, or gave something that is not a number."""
+    """The objective cannot be optimised: it always fails, has stopped working, or returns something unusable.
+
+    A single call that fails does not raise this error. Its point only counts as worse than all others.
+
+    Attributes:
+        result: If the run had already found a valid point, this is the `Result` up to the error. Otherwise it is None.
+    """
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the nearest valid one, or else all of them."""
+    """End a message about an unknown name, by suggesting the nearest valid name or else listing them all."""
     names = list(valid)
     nearest = difflib.get_close_matches(word.lower(), names, n=1)
     if nearest:
@@ -31,5 +48,5 @@ def suggest(word: str, valid: Iterable[str]) -> str:
 
 
 def describe_ending(status: int) -> str:
-    """`status` is a return code of `subprocess`."""
+    """Say how a process ended. `status` is a return code of `subprocess`."""
     return f"exit status {status}" if status >= 0 else f"signal {-status}, {signal.strsignal(-status)}"

@@ -1,4 +1,4 @@
-"""Plain data: the records and the state that may be sent or stored, and their msgpack form."""
+"""Plain data, which may be sent or stored: the base of all records, their field types, and their msgpack form."""
 
 from typing import Annotated, Any, TypeAlias
 
@@ -27,6 +27,7 @@ class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def generator_state(rng: np.random.Generator) -> State:
+    """The state of a random generator as plain data."""
     # PCG64's 128-bit words do not fit msgpack's integers.
     state = dict(rng.bit_generator.state)
     return state | {"state": {key: word.to_bytes(16, "little") for key, word in state["state"].items()}}
@@ -38,7 +39,10 @@ def restore_generator(rng: np.random.Generator, state: State) -> None:
 
 
 def pack(data: Any) -> bytes:
-    """Encode plain data and records as msgpack, with arrays as raw little-endian bytes."""
+    """Encode plain data and records as msgpack. Arrays become raw little-endian bytes.
+
+    A record that has a method `plain_fields` is stored as what that method returns.
+    """
     packed: bytes = msgpack.packb(data, default=_encode)
     return packed
 
@@ -52,7 +56,7 @@ def unpack(packed: bytes) -> Any:
 
 
 def encode_array(array: NDArray[Any]) -> Any:
-    """None if its elements are of a type that is not sent."""
+    """The msgpack extension for an array, or None if arrays with its type of element cannot be stored."""
     array = array.astype(array.dtype.newbyteorder("<"), copy=False)
     if array.dtype.str not in _ELEMENT_TYPES:
         return None
@@ -74,6 +78,7 @@ def _encode(value: Any) -> Any:
 
 
 def decode_array(code: int, packed: bytes) -> NDArray[Any]:
+    """Read back what `encode_array` made. It is msgpack's hook for extension types."""
     if code != _ARRAY:
         raise ValueError(f"unknown extension type {code}")
     element_type, shape, raw = msgpack.unpackb(packed)

@@ -19,8 +19,9 @@ from ..problem.known import KNOWN
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.variables import Choice, levels
-from ..reading.tables import Table, read_table
-from ..reading.text import essence_of, quoted, refuse_undecoded
+from ..reading.csv_files import parse_table, read_bytes
+from ..reading.tables import Table
+from ..reading.text import normalised_name, quoted, refuse_undecoded
 from ..storage.folder import RunFolder, read_run_info
 from ..storage.recovery import recover
 from .labels import by_label, columns_of, in_order, is_frame, is_missing, is_series, once_each
@@ -174,15 +175,15 @@ class _Columns:
 
     def _offer(self, columns: Iterable[int]) -> None:
         for column in columns:
-            self._unclaimed.setdefault(essence_of(self._header[column]), []).append(column)
+            self._unclaimed.setdefault(normalised_name(self._header[column]), []).append(column)
 
     def _claim_at(self, column: int) -> int:
-        self._unclaimed[essence_of(self._header[column])].remove(column)
+        self._unclaimed[normalised_name(self._header[column])].remove(column)
         return column
 
     def _claim(self, name: str) -> int | None:
         """The exact spelling decides between columns that differ only in case, as T and t do."""
-        alike = self._unclaimed.get(essence_of(name), [])
+        alike = self._unclaimed.get(normalised_name(name), [])
         found = [column for column in alike if self._header[column] == name] or alike
         if len(found) > 1:
             raise InputError(f"{self._where} has {len(found)} columns for {quoted(name)}; keep one")
@@ -257,7 +258,7 @@ def _rows_of_columns(table: Mapping[Any, Any], problem: Problem, where: Location
 def _rows_of_csv(path: Path, problem: Problem) -> Iterator[Row]:
     space = problem.space
     names = [*_labels(space), *_VALUE_NAMES, *(() if space.names else ("x", "x0", "x1", "x2"))]
-    table = read_table(path, names)
+    table = parse_table(read_bytes(path), str(path), names)
     try:
         columns = _Columns(table.header, problem, f"{path}: line {table.header_line}")
     except InputError:

@@ -12,8 +12,9 @@ from ..evaluation.values import as_array
 from ..problem.external.interpolation import Grid
 from ..problem.external.measurements import Measurements
 from ..problem.external.outputs import Place
+from ..reading.csv_files import read_bytes
 from ..reading.data_files import parse_data
-from ..reading.tables import Table, read_bytes
+from ..reading.tables import Table
 from ..serialization import Floats, Record
 from .location import Location
 from .paths import read_path

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..errors import InputError
-from ..reading.text import decode_text, essence_of, line_of, refuse_undecoded
+from ..reading.text import decode_text, line_of, normalised_name, refuse_undecoded
 
 _ALIASES = {
     "5neighbour": "ladder5",
@@ -39,9 +39,9 @@ def match_name(word: str, names: Iterable[str]) -> str | None:
     candidates = list(names)
     if word in candidates:
         return word
-    essence = essence_of(word)
-    meanings = (essence, _ALIASES.get(essence))
-    return next((name for name in candidates if essence_of(name) in meanings), None)
+    normalised = normalised_name(word)
+    meanings = (normalised, _ALIASES.get(normalised))
+    return next((name for name in candidates if normalised_name(name) in meanings), None)
 
 
 def parse_float(text: str) -> float:

@@ -1,1 +1,1 @@
-"""Text, numbers and tables, as people save them and programs write them."""
+"""Reading text, numbers and tables, in the forms in which people save them and programs write them."""

@@ -5,23 +5,26 @@ import re
 from collections.abc import Sequence
 
 from ..errors import InputError
+from .csv_files import lines_of, read_rows
 from .layout import BLANK, DELIMITERS, Header, find_delimiter, find_header, find_rows, is_numeric, split
 from .numbers import is_number
-from .tables import Table, lines_of, read_rows
+from .tables import Table
 from .text import quoted
 
-_LINES_FOR_DELIMITER = 200
+_LINES_FOR_FIRST_GUESS = 200
+"""The first guess at the delimiter looks at this many lines."""
 _COMMENT = re.compile(r"\s*(?:#(?![\w/]+[!?]|N/A)|[%!]|//)", re.IGNORECASE)
-"""A spreadsheet's #N/A and #DIV/0! are cells."""
+"""The start of a comment line. A spreadsheet's #N/A and #DIV/0! are cells, and no comments."""
 _REMARK = re.compile(r"\s#\s.*")
 _RULE = re.compile(r"[-=+_|:\s]*[-=_]{3}[-=+_|:;,\s]*")
 _COMMA_IN_NUMBER = re.compile(r"[-+]?\d+,\d+(?:e[-+]?\d+)?", re.IGNORECASE)
 
 
 def parse_data(raw: bytes, file: str, names: Sequence[str], needs_several: bool = False) -> Table:
-    """Titles, a header and units may stand above the first row. From there on, every line must be a row or a comment.
+    """Read a file of measurements. Titles, a header and units may stand above the first row.
 
-    `names` help to find the header. With `needs_several`, a row such as 1,5 is known to be two cells.
+    From the first row on, every line must be a row or a comment. `names` help to find the header. `needs_several` says
+    that the table must have several columns, so that a row such as 1,5 is two cells.
     """
     written = lines_of(raw, file)
     lines = ["\n" if _COMMENT.match(line) else _REMARK.sub("", line) if "#" in line else line for line in written]
@@ -49,15 +52,16 @@ def _is_empty_row(line: str, delimiter: str, width: int) -> bool:
 
 
 def _delimiter(lines: Sequence[str], needs_several: bool, file: str) -> str:
-    """Gaps, dates and labels would mislead `find_delimiter`, so the plain cases are decided first."""
+    """Find the delimiter. Gaps, dates and labels would mislead `find_delimiter`, so clear cases are decided first."""
     filled = {number: line for number, line in enumerate(lines, 1) if line.strip(BLANK)}
-    sample = list(itertools.islice(filled.values(), _LINES_FOR_DELIMITER))
+    sample = list(itertools.islice(filled.values(), _LINES_FOR_FIRST_GUESS))
     delimiter = next((mark for mark in DELIMITERS if _splits_well(sample, mark)), None)
     delimiter = delimiter or find_delimiter(lines, DELIMITERS)
     return ";" if delimiter == "," and not needs_several and _has_decimal_commas(filled, file) else delimiter
 
 
 def _splits_well(lines: Sequence[str], delimiter: str) -> bool:
+    """Whether this delimiter splits most lines into several cells, none of which still holds several numbers."""
     cut = [split(line, delimiter) for line in lines]
     with_numbers = [cells for cells in cut if any(map(is_number, cells))]
     rows = [cells for cells in with_numbers if len(cells) > 1]
@@ -68,13 +72,13 @@ def _splits_well(lines: Sequence[str], delimiter: str) -> bool:
         return False  # the tabs only indent or align
     spaced = [cell.split() for row in rows for cell in row if " " in cell and (delimiter == "," or not is_number(cell))]
     if any(all(map(is_numeric, words)) for words in spaced):
-        return False  # as "5 2" is what commas leave of 1,5 2,5
+        return False  # splitting "1,5 2,5" at its commas leaves the cell "5 2"
     has_header = any(len(cells) in widths and all(cells) and not any(map(is_numeric, cells)) for cells in cut)
     return has_header or not any(is_number(words[-1]) for words in spaced if words)
 
 
 def _has_decimal_commas(filled: dict[int, str], file: str) -> bool:
-    """Whether rows such as 1,5 are one number each, and not two cells."""
+    """Whether rows such as 1,5 are one number each, and not two cells. It is an error if nothing shows which."""
     rows = {number: line.strip(BLANK) for number, line in filled.items() if is_numeric(split(line, ",")[0])}
     if not rows or not all(_COMMA_IN_NUMBER.fullmatch(row) or "," not in row for row in rows.values()):
         return False
@@ -94,11 +98,11 @@ def _start_and_width(lines: Sequence[str], delimiter: str, header: Header | None
     rows, doubtful = find_rows(lines, delimiter, header)
     if not (sure := rows.keys() - doubtful):
         if header and doubtful:
-            return doubtful[0] - 1, len(header.names)  # whose misfit the reader of rows will explain
+            return doubtful[0] - 1, len(header.names)  # `read_rows` will explain what is wrong with it
         raise _no_numbers(lines, file)
     first = min(sure)
     usual = rows[first]
-    # Rows in which measurements are missing may come before the first that is like most.
+    # Rows with missing measurements may come before the first row of the usual shape.
     for line in range(first - 1, header.line if header else 0, -1):
         text = lines[line - 1]
         if not text.strip(f"{BLANK}{DELIMITERS}") or _RULE.fullmatch(text):
@@ -119,7 +123,7 @@ def _start_and_width(lines: Sequence[str], delimiter: str, header: Header | None
 
 
 def _header_above(lines: Sequence[str], start: int, delimiter: str, width: int) -> Header | None:
-    """The nearest line above the rows that has a word for each column, for messages."""
+    """The nearest line above the rows that has a word for each column. It gives the columns names for messages."""
     for line in range(start, 0, -1):
         cells = split(lines[line - 1].lstrip("#%!"), delimiter)
         if len(cells) == width and not any(map(is_numeric, cells)):
@@ -128,7 +132,10 @@ def _header_above(lines: Sequence[str], start: int, delimiter: str, width: int) 
 
 
 def _header_of_other_width(lines: Sequence[str], start: int, width: int) -> Header | None:
-    """One that shows that decimal commas have split the cells, or that most rows are short. They are then refused."""
+    """Find a header whose width differs from that of the rows, so that the rows can be refused.
+
+    Such a header shows that decimal commas have split the cells, or that most rows are too short.
+    """
     names = split(lines[start - 1], ",") if start else []
     is_split = len(names) < width and "." not in lines[start]
     if len(names) > 1 and not any(map(is_numeric, names)) and (is_split or len(names) == len(split(lines[start], ","))):

@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from ..errors import InputError
 
@@ -11,24 +12,37 @@ SHOWN_CHARACTERS = 80
 AS_WINDOWS = "islands-as-windows"
 """The name of an error handler that reads what is not Unicode as Windows-1252, which includes Latin-1."""
 
+_MOST_LISTED = 10
 _SPELLINGS = {"neighbor": "neighbour", "ised": "ized"}
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def essence_of(word: str) -> str:
-    """What the spellings of one name have in common."""
-    essence = re.sub(r"[-_\s]", "", unicodedata.normalize("NFKC", word).casefold())
+def normalised_name(word: str) -> str:
+    """Reduce a name to a form that all its spellings share, whatever their case, hyphens, underscores or spaces."""
+    normalised = re.sub(r"[-_\s]", "", unicodedata.normalize("NFKC", word).casefold())
     for variant, spelling in _SPELLINGS.items():
-        essence = essence.replace(variant, spelling)
-    return essence
+        normalised = normalised.replace(variant, spelling)
+    return normalised
 
 
 def quoted(text: str) -> str:
+    """The text in double quotes for a message, shortened if it is long."""
     shortened = text if len(text) <= SHOWN_CHARACTERS else text[:SHOWN_CHARACTERS] + "..."
     return json.dumps(shortened, ensure_ascii=False)
 
 
+def counted(number: int, thing: str) -> str:
+    """As in "1 row" or "2,000 rows"."""
+    return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """The names with commas between them, for a message. A long list is cut short."""
+    return ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
+
+
 def refuse_undecoded(text: str, file: str, first_line: int = 1) -> None:
+    """Raise an `InputError` if `decode_text` has left a byte in this text that is not UTF-8."""
     if undecoded := _UNDECODED.search(text):
         byte = ord(undecoded[0]) - 0xDC00
         raise InputError(
@@ -38,7 +52,10 @@ def refuse_undecoded(text: str, file: str, first_line: int = 1) -> None:
 
 
 def decode_text(raw: bytes, file: str) -> str:
-    """With plain line ends. Bytes that are not UTF-8 stay for `refuse_undecoded`, as they do no harm in a comment."""
+    """Decode a file that a person has saved, and end every line with a line feed.
+
+    Bytes that are not UTF-8 are kept, since they do no harm in a comment. `refuse_undecoded` finds them elsewhere.
+    """
     # JSON's rule fits TOML and CSV too: a byte-order mark, or else the zero bytes around a first ASCII character.
     encoding = json.detect_encoding(raw)
     try:
@@ -49,7 +66,10 @@ def decode_text(raw: bytes, file: str) -> str:
 
 
 def encoding_of_output(start: bytes) -> str:
-    """That of a program's output which starts so. Its bytes may be anything, so a wide one must show ASCII text."""
+    """Guess the encoding of a program's output from its first bytes.
+
+    A program may write any bytes, so UTF-16 or UTF-32 is believed only if it gives a digit or a line end.
+    """
     encoding = json.detect_encoding(start).removesuffix("-sig")
     if encoding in ("utf-16", "utf-32"):
         encoding += "-le" if start.startswith(b"\xff") else "-be"
@@ -57,6 +77,7 @@ def encoding_of_output(start: bytes) -> str:
 
 
 def line_of(found: re.Match[str]) -> int:
+    """The number of the line on which a match starts, counted from 1."""
     return found.string.count("\n", 0, found.start()) + 1
 
 

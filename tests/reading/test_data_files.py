@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from islands import InputError
 from islands.reading.data_files import parse_data
-from islands.reading.tables import find_table
+from islands.reading.output_tables import find_table
 
 NAN = math.nan
 

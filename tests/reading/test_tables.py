@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from islands import InputError
-from islands.reading.tables import parse_table
+from islands.reading.csv_files import parse_table
 
 NAMES = ["gain", "rate", "value"]
 

@@ -15,7 +15,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...reading.numbers import is_number, read_number
-from ...reading.tables import DECIMAL_REMEDY, Table, find_table
+from ...reading.output_tables import find_table
+from ...reading.tables import DECIMAL_REMEDY, Table
 from ...reading.text import quoted
 from ...serialization import Floats
 from ..fit import RESIDUALS
