@@ -48,8 +48,8 @@ def time_runs(plan: Plan, runs: int) -> Cost:
         outcomes = run_many(plan.described(stop=replace(stop, max_time=limit)), range(runs))
         seconds, counts = time.monotonic() - began, [outcome.nfev for outcome in outcomes]
         nfev += sum(counts)
-        # The first pilot does not count, because it includes the time of imports.
-        if limit > _PILOT_SECONDS and (max(counts) >= enough or seconds < limit):
+        # A first pilot that was cut off does not count, because it may have spent its time on imports.
+        if seconds < limit or (limit > _PILOT_SECONDS and max(counts) >= enough):
             return Cost(seconds / max(1, sum(counts)), nfev)
         limit *= 2
 

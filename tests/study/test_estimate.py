@@ -180,8 +180,9 @@ def test_the_search_is_timed_without_the_objective(options):
     assert time_search(plan, 10).seconds > 0 and not seen
 
 
-def test_a_reproduction_takes_at_least_its_longest_run(monkeypatch):
+def test_a_reproduction_takes_at_least_its_longest_run(monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "islands")
     monkeypatch.setattr(ProcessPool, "results", lambda pool: iter([(0, Cost(0.5, 7))]))
     study = Reproduction(find_experiment("pga-3"), rows=["F1"], runs=4)
     assert [study.estimate(ProcessPool(workers)) for workers in (2, 64)] == [11_700, 11_700 / 2]
-    assert study.estimate_nfev == 7
+    assert study.estimate_nfev == 7 and "about 19.5 min if our figures match the paper's" in caplog.messages[0]

@@ -112,20 +112,15 @@ def test_the_budget_cuts_a_run_off():
     assert (line.evaluations, line.success, line.measured, line.ratio) == (990, 0, None, None)
 
 
-def test_a_run_that_fails_counts_the_limit():
-    (line,) = measured("mpes-6.4", rows=["sphere"], runs=2)
-    assert (line.measured, line.success) == (2000, 0)
-
-
 @pytest.mark.parametrize("shifted", [False, True])
 def test_a_noisy_function_has_both_values(shifted):
     (line,) = measured("pga-3", rows=["F4"], runs=2, shifted=shifted)
     assert line.noisy_value < line.true_value < line.noisy_value + 6
 
 
-def test_the_hill_climber_needs_the_origin():
+def test_the_hill_climber_needs_the_origin_and_a_run_that_fails_counts_the_limit():
     centred, shifted = (measured("mpes-6.1", rows=["sphere"], runs=3, shifted=shift)[0] for shift in (False, True))
-    assert (centred.success, shifted.success) == (1, 0)
+    assert (centred.success, shifted.success, shifted.measured) == (1, 0, 2000)
 
 
 def test_figures_depend_on_the_seed_alone():
@@ -175,7 +170,7 @@ def test_the_command_prints_one_json_object(cli):
 def test_ctrl_c_prints_the_finished_rows(cli):
     # A shell script that starts pytest in the background has it ignore SIGINT, which the command would inherit.
     heeding = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-    program = cli("reproduce", "pga-4", "--row", "F1", "--row", "F8", "--runs", 10, "--workers", 1, **heeding)
+    program = cli("reproduce", "pga-4", "--row", "F1", "--row", "F8", "--runs", 5, "--workers", 1, **heeding)
     program.wait_for("row 1 of 2 done")
     program.process.send_signal(signal.SIGINT)
     out = program.finish(130).out

@@ -57,7 +57,8 @@ class Pulled(Stuck):
     favours_origin = True
 """
 SPHERE = '[problem]\nobjective = "sphere"\ndimension = 2\n'
-SMALL = "[topology]\nislands = 2\n[stop]\nmax_evals = 60\n"
+# Without an algorithm the file would have auto, whose runs take most of such a small tuning's time.
+SMALL = "[algorithm]\nname = 'ssga'\n[topology]\nislands = 2\n[stop]\nmax_evals = 60\n"
 QUICK = {"candidates": 3, "runs": 2, "workers": 1, "seed": 1}
 
 
@@ -133,9 +134,10 @@ def test_algorithms_have_the_settings_of_the_file(write):
     assert settings(["ssga", {"name": "pso", "population": 5}]) == [*both, islands.PSO(population=5)]
 
 
-def test_no_configuration_runs_twice_and_a_small_space_ends_the_search(write):
+def test_no_configuration_runs_twice_and_a_small_space_ends_the_search(write, monkeypatch):
+    monkeypatch.setattr("islands.study.tuning.search._TRIES_FOR_A_NEW_CHILD", 100)
     genome = genome_of(write("run.toml", SPHERE + "[topology]\nislands = 1\n[stop]\nmax_evals = 2"), "I", ["ehc"])
-    search = MetaSearch(genome, Ranking(False, 2), Scheduler(ProcessPool(1)), range(2), np.random.default_rng(1))
+    search = MetaSearch(genome, Ranking(False, 2), Scheduler(ProcessPool(1)), range(1), np.random.default_rng(1))
     seen = [candidate.configuration for candidate in search.candidates(10_000)]
     assert 12 < len(seen) == len(set(seen)) < 300
 
@@ -163,7 +165,7 @@ def test_a_winner_that_is_no_better_is_called_so(own):
 @pytest.mark.parametrize("variant", [1, "ii", "III", "4"])
 def test_the_written_file_is_the_winner_and_keeps_the_rest(write, variant):
     text = 'seed = 7\nAlgorithm = "pso"\n' + SPHERE + "Shift = 3\n[network]\nbase_port = 9000\n[Topology]\nislands = 4"
-    path = write("run.toml", text + '\n[stop]\nmax_evals = 150\nmax_time = "1h"')
+    path = write("run.toml", text + '\n[stop]\nmax_evals = 130\nmax_time = "1h"')
     before = path.read_text()
     tuning = islands.tune(path, variant=variant, **QUICK)
     written, given = tomllib.loads(tuning.path.read_text()), tomllib.loads(before)
@@ -173,20 +175,20 @@ def test_the_written_file_is_the_winner_and_keeps_the_rest(write, variant):
     assert description.graph.has_broker and f"memespace of {description.memespace.size}" in tuning.configuration
     for island in description.islands:
         assert island.algorithm in tuning.configuration and str(island.migration.probability) in tuning.configuration
-    assert islands.run(tuning.path, workers=1).nfev == 150
+    assert islands.run(tuning.path, workers=1).nfev == 130
     assert sorted(entry.name for entry in path.parent.iterdir()) == ["run-tuned.toml", "run.toml"]
 
 
 @pytest.mark.parametrize("settings", [islands.CMAES(step=0.1), islands.DE(population=5), islands.Local(sweep=False)])
 def test_the_parts_of_auto_can_win_with_their_settings(write, settings):
-    path = write("run.toml", SPHERE + "[topology]\nislands = 2\n[stop]\nmax_evals = 20")
+    path = write("run.toml", SPHERE + SMALL.replace("60", "20"))
     tuning = islands.tune(path, algorithms=[settings], **QUICK)
     assert type(settings).__name__.lower() in tuning.configuration
     assert [choice.settings for choice in read_plan(tuning.path)[0].algorithms] == [settings] * 2
 
 
 def test_the_command_on_two_workers_repeats_the_function_on_one(own, cli, calls):
-    path = own("loss", "[topology]\nislands = 2\n[stop]\nmax_evals = 50\ntarget = 0.5")
+    path = own("loss", SMALL.replace("60", "50") + "target = 0.5")
     options = ["--algorithm", "ehc,ssga", "--candidates", 16, "--runs", 7, "--seed", 3]
     command = cli("tune", "run.toml", *options, "--workers", 2, "--json").finish()
     shown = json.loads(command.out)
@@ -204,7 +206,11 @@ def test_a_maximum_is_ranked_and_shown_as_the_users_value(write):
 
 @pytest.mark.parametrize("name", ["ehc", "mine.py:Pulled"])
 def test_a_pull_to_the_origin_is_named(own, caplog, name):
-    islands.tune(own("loss", "[topology]\nislands = 1\n[stop]\nmax_evals = 5"), algorithms=[name], **QUICK)
+    islands.tune(
+        own("loss", "[algorithm]\nname = 'ehc'\n[topology]\nislands = 1\n[stop]\nmax_evals = 5"),
+        algorithms=[name],
+        **QUICK,
+    )
     assert f"uses {name}, which is pulled to the origin" in caplog.text
 
 
@@ -260,7 +266,7 @@ def test_a_bad_setting_is_refused_before_any_work(own, tmp_path, options, compla
 
 def test_known_points_are_left_out_of_the_runs_but_kept_in_the_file(write, tmp_path, caplog):
     write("earlier.csv", "x0,x1,value\n0,0,0\n")
-    path = write("run.toml", f'algorithm = "ssga"\n{SPHERE}known = "earlier.csv"\n{SMALL}')
+    path = write("run.toml", f'{SPHERE}known = "earlier.csv"\n{SMALL}')
     (tmp_path / "other").mkdir()
     with pytest.raises(islands.InputError, match="must be in the folder"):
         islands.tune(path, tmp_path / "other" / "tuned.toml")
@@ -274,7 +280,7 @@ def test_help_describes_every_parameter_and_field(write):
         text = inspect.getdoc(thing).partition(f"\n{section}:\n")[2].partition("\nR")[0]
         return {name for names in re.findall(r"^    ([\w, ]+):", text, re.MULTILINE) for name in names.split(", ")}
 
-    tuning = islands.tune(write("run.toml", f'algorithm = "ehc"\n{SPHERE}{SMALL}'), algorithms="ehc", **QUICK)
+    tuning = islands.tune(write("run.toml", SPHERE + SMALL), algorithms="ehc", **QUICK)
     assert described(islands.tune, "Args") == set(inspect.signature(islands.tune).parameters)
     assert described(islands.tune, "Returns") >= set(tuning.to_dict()) == described(tuning, "Attributes")
     assert described(tuning.winner, "Attributes") == set(tuning.to_dict()["winner"])

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from ...archipelago.plan import Plan
 from ...config.location import INTEGER_END
 from ...errors import InputError
+from ...results.words import duration
 from ..batched import can_batch
 from ..estimate import announce, time_runs
 from ..process_pool import ProcessPool
@@ -17,7 +18,7 @@ from ..runs import RunOutcome, run_many
 from ..simulated_clock import TimedOutcome, run_timed
 from .experiment import Experiment, Row
 from .measurement import Measurement, measure
-from .row_plan import plan_row
+from .row_plan import paper_evaluations, plan_row
 from .timing import measure_time, with_speedup
 
 _MOST_RUNS = 10_000
@@ -86,14 +87,22 @@ class Reproduction:
         for index, (plan, runs) in enumerate(zip(self._plans, self._runs, strict=True)):
             pool.submit(index, time_runs, plan, min(runs, _runs_per_job(plan)))
         costs = dict(pool.results())
-        jobs = [
-            len(seeds) * (self._plans[index].description.budget or 0) * costs[index].seconds
-            for index, _, _, seeds in self._jobs()
+
+        def seconds_for(evaluations: list[int]) -> float:
+            jobs = [len(seeds) * evaluations[index] * costs[index].seconds for index, _, _, seeds in self._jobs()]
+            return max(sum(jobs) / pool.workers, *jobs)
+
+        budgets = [plan.description.budget or 0 for plan in self._plans]
+        as_in_paper = [
+            min(paper_evaluations(row, plan) or budget, budget)
+            for row, plan, budget in zip(self.rows, self._plans, budgets, strict=True)
         ]
-        self.estimated_seconds = seconds = max(sum(jobs) / pool.workers, *jobs)
+        self.estimated_seconds = seconds = seconds_for(budgets)
         self.estimate_nfev = sum(cost.nfev for cost in costs.values())
-        basis = f"runs that reach their target take less ({self.estimate_nfev:,} evaluations were timed)"
-        announce(seconds, pool.workers, basis)
+        basis = "that is if no run reaches its target"
+        if as_in_paper != budgets:
+            basis = f"about {duration(seconds_for(as_in_paper))} if our figures match the paper's"
+        announce(seconds, pool.workers, f"{basis} ({self.estimate_nfev:,} evaluations were timed)")
         return seconds
 
     def run(self, pool: ProcessPool) -> Iterator[tuple[int, Measurement | None]]:

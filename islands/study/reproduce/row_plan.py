@@ -1,6 +1,7 @@
 """Making a plan of an experiment's row, by the same steps that read a topology file."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 from ...archipelago.plan import AlgorithmChoice, Plan
@@ -10,7 +11,7 @@ from ...config.plan import Config, IslandConfig, make_plan
 from ...config.problem import problem_from_section
 from ...config.records import read_record
 from ...config.search import count_members, read_algorithm, read_migration
-from .experiment import Row
+from .experiment import Measure, Row
 
 
 def plan_row(row: Row, shift: int | None = None) -> Plan:
@@ -33,11 +34,22 @@ def plan_row(row: Row, shift: int | None = None) -> Plan:
     return make_plan(config, problem)
 
 
-def _budget(row: Row, algorithms: list[AlgorithmChoice]) -> int:
+def paper_evaluations(row: Row, plan: Plan) -> int | None:
+    """Give the evaluations of a run that matches the paper's figure, or None if the paper has none."""
+    return None if row.paper is None else _as_evaluations(row.paper, row.measure, plan.algorithms)
+
+
+def _budget(row: Row, algorithms: Sequence[AlgorithmChoice]) -> int:
     assert row.limit is not None
     if row.measure == "evaluations":
         assert row.paper is not None
         return math.ceil(row.limit * row.paper)
+    return _as_evaluations(row.limit, row.measure, algorithms)
+
+
+def _as_evaluations(figure: float, measure: Measure, algorithms: Sequence[AlgorithmChoice]) -> int:
+    if measure == "evaluations":
+        return math.ceil(figure)
     members = sum(map(count_members, algorithms))
-    per_generation = len(algorithms) if row.measure == "afe" else members
-    return members + math.ceil(row.limit * per_generation)
+    per_generation = len(algorithms) if measure == "afe" else members
+    return members + math.ceil(figure * per_generation)
