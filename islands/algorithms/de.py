@@ -86,8 +86,8 @@ class DifferentialEvolution(Search):
         return True
 
     def _has_converged(self) -> bool:
-        """Whether the better three quarters of the members have all but the same value."""
-        best, worst = (self.population.score(self.ranking[rank]) for rank in (0, self._count * 3 // 4))
+        """Whether most members have all but the same value."""
+        best, worst = map(self.population.score, self.ranking[[0, int(self._count * p.CONVERGED_SHARE)]])
         return best.value < math.inf and not best.gains_on(worst, p.CONVERGED_SPREAD)
 
     def _replace_members(self, rows: Indices, migrants: Sample) -> None:

@@ -154,6 +154,7 @@ GENERATION_NUMBERS = 40_000  # within those, a generation has at most so many nu
 CONVERGENCE_INTERVAL = 5  # the generations between two tests of convergence
 SPREAD_GENERATIONS = 10  # the spread of a run's values is measured over so many generations
 CONVERGED_SPREAD = 1e-13  # values that differ by a smaller share have converged, also in differential evolution
+CONVERGED_SHARE = 0.75  # the best share of a generation that is compared, in guided runs and differential evolution
 STEP_LIMITS = (1e-15, 100)  # a run ends when its mean standard deviation leaves this range
 STAGNATION_INTERVAL = 20  # the generations between two tests of stagnation
 STAGNATION_WINDOW = (60, 2)  # that test looks back over at least a + b m generations, where m is `Rates.memory`

@@ -12,7 +12,7 @@ from ..local.lattice import descent_box
 from ..state import Stateful, StatefulList
 from .arm import SharedState
 
-_ROUNDING = 1e-13
+_SUM_ROUNDING = 1e-13
 """A value that is within this share of the sum of its squared residuals equals that sum."""
 
 Start = tuple[Floats, Score, Floats | None, int]
@@ -128,6 +128,6 @@ class FitArm(Stateful):
             if given is not None and len(given) == size and evaluations.score(row) < FAILED:
                 residuals[row] = given
         rest = evaluations.values - np.vecdot(residuals, residuals)
-        rest[abs(rest) < _ROUNDING * evaluations.values] = 0.0
+        rest[abs(rest) < _SUM_ROUNDING * evaluations.values] = 0.0
         rows = np.column_stack([residuals, rest, floored(evaluations.constraints)])
         return widened(rows[:, :width], width) if width else rows, size

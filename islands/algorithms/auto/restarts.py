@@ -67,7 +67,7 @@ class NarrowArm(CMAESArm):
             return best, self.step, 1
         possible = [True, len(self._optima.kept) >= 2, True, self.runs >= p.AGAIN_AFTER]
         chances = np.array(p.NARROW_KIND_WEIGHTS) * possible
-        self.kind = int(rng.choice(4, p=chances / chances.sum()))
+        self.kind = int(rng.choice(len(chances), p=chances / chances.sum()))
         if self.kind == self.AGAIN:
             multiple: float = p.AGAIN_POPULATIONS[self.reprises % len(p.AGAIN_POPULATIONS)]
             self.reprises += 1

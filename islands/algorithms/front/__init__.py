@@ -1,1 +1,1 @@
-"""The default search for several objectives, and the arithmetic of fronts."""
+"""The default search for several objectives. docs/auto.md describes it."""

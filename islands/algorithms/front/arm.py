@@ -1,4 +1,4 @@
-"""The arms among which the search for a front shares its budget, and the two that need no solver and no model."""
+"""The base class of the arms of the search for a front, and the two arms that need neither a solver nor a model."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -41,10 +41,10 @@ class SharedState:
 
 
 class FrontArm(Stateful, ABC):
-    """A way to propose points. All but the sample are asked only once the elite has a member."""
+    """One way to propose points. Every arm but the sample is asked only once the elite has a member."""
 
     name: str
-    """What its points are credited to."""
+    """The name under which the result counts its points."""
     fixed = ("name",)
 
     def __init__(self, shared: SharedState) -> None:
@@ -64,15 +64,16 @@ class FrontArm(Stateful, ABC):
 
     @abstractmethod
     def ask(self) -> tuple[Floats, int]:
-        """Points, and a number by which it will know them."""
+        """Return points, and a number that comes back to `tell` with their evaluations."""
 
     def tell(self, number: int, evaluations: Evaluations, gains: Floats) -> None:
-        """The elite has had them already, and has found these gains."""
+        """Take evaluations that the elite already has, with the gain in hypervolume that each of them brought."""
 
     def _pool(self) -> Pool:
+        """Return the members of the elite in the form that the operators need."""
         elite = self._elite
-        shares = np.nan_to_num(elite.shares(elite.objectives), copy=False).clip(-p.FARTHEST, p.FARTHEST)
-        return Pool(self._cube.from_box(elite.members.points), shares, self._cube.from_box(elite.former))
+        scaled = np.nan_to_num(elite.shares(elite.objectives), copy=False).clip(-p.FARTHEST, p.FARTHEST)
+        return Pool(self._cube.from_box(elite.members.points), scaled, self._cube.from_box(elite.former))
 
 
 class SampleArm(FrontArm):
@@ -83,7 +84,7 @@ class SampleArm(FrontArm):
     def __init__(self, shared: SharedState) -> None:
         super().__init__(shared)
         sharers = self._context.place[1] if self._context.shares else 1
-        self._size = -(-(min(self._n, p.MOST_SAMPLE) + p.SAMPLE) // sharers)
+        self._size = -(-(min(self._n, p.MOST_SAMPLE) + p.EXTRA_SAMPLE) // sharers)
         self.given = 0
 
     @property
@@ -97,12 +98,14 @@ class SampleArm(FrontArm):
 
     def ask(self) -> tuple[Floats, int]:
         count = 1 if self._shared.goes_singly else self._size
-        reach = p.SAMPLE_REACH if self.given < self._size else min(0.5, self._rng.uniform(p.SAMPLE_REACH, 0.75))
+        reach = p.SAMPLE_REACH
+        if self.given >= self._size:
+            reach = min(0.5, self._rng.uniform(reach, p.FURTHER_SAMPLE_REACH))
         self.given += count
         return self._cube.to_box(0.5 + reach * self._rng.uniform(-1, 1, (count, self._n))), 0
 
 
-class EvolutionArm(FrontArm):
+class OperatorArm(FrontArm):
     """Applies one operator to members of the elite."""
 
     name = "evolution"
@@ -117,9 +120,8 @@ class EvolutionArm(FrontArm):
             count = 1 if shared.goes_singly else p.MODELLED_BATCH
         else:
             count = min(max(int(p.BATCH_SHARE * shared.evaluations), p.BATCH[0]), p.BATCH[1])
-        return self._cube.to_box(
-            shared.variation.offspring(self._operator, self._pool(), self._elite.parents(count))
-        ), 0
+        offspring = shared.variation.offspring(self._operator, self._pool(), self._elite.parents(count))
+        return self._cube.to_box(offspring), 0
 
     def tell(self, number: int, evaluations: Evaluations, gains: Floats) -> None:
         self._shared.variation.learn(self._operator, gains)

@@ -18,7 +18,7 @@ _DRAWS_PER_DIRECTION = 20
 
 @functools.cache
 def _directions(objectives: int, count: int) -> Floats:
-    """Evenly spread over the positive part of the unit sphere, one in each column."""
+    """Return directions that are evenly spread over the positive part of the unit sphere, one in each column."""
     if objectives == 2:
         angles = (np.arange(count) + 0.5) / count * np.pi / 2
         return np.array([np.cos(angles), np.sin(angles)])
@@ -27,16 +27,18 @@ def _directions(objectives: int, count: int) -> Floats:
     return np.ascontiguousarray(draws[spread_evenly(draws, count)].T)
 
 
-def _proper(shares: Floats) -> np.ndarray:
-    return nondominated(shares + p.LEAST_TRADE * shares.sum(axis=1)[:, None])
+def _have_fair_trade_offs(shares: Floats) -> np.ndarray:
+    """Return False for each point that loses far more in one objective than it gains in another."""
+    return nondominated(shares + p.LEAST_TRADE_OFF * shares.sum(axis=1)[:, None])
 
 
 class Elite(Stateful):
     """The feasible points that no other beats or, while there are none, those that break the constraints least.
 
-    A ray from the reference corner runs through what the members beat until it meets the front. With m objectives,
-    the hypervolume is in proportion to the mean m-th power of these reaches (Deng and Zhang 2019). So the cost of a
-    gain hardly grows with m, and the members that lead along the rays are spread evenly over the front.
+    A ray from the reference corner runs through the region that the members beat, until it meets the front. Its length
+    is called a reach. With m objectives, the hypervolume is in proportion to the mean m-th power of the reaches (Deng
+    and Zhang 2019). So the cost of measuring a gain hardly grows with m, and the members that lead along the rays are
+    spread evenly over the front.
     """
 
     def __init__(self, context: Context) -> None:
@@ -47,9 +49,9 @@ class Elite(Stateful):
         self.former: Floats = np.empty((0, n))
         """The points of the members that were last beaten."""
         self.ideal, self.span = np.zeros((2, self._count))
-        """The scale of the objectives, in halves so that no difference overflows. A span is 0 until two differ."""
+        """Half of each objective's best value and half its range, so that nothing overflows. An unknown range is 0."""
         self.widest = np.zeros(self._count)
-        """The largest span that each has had."""
+        """The largest span that each objective has had."""
         self.reaches = np.zeros(p.DIRECTIONS)
         self.leaders: Indices = np.zeros(p.DIRECTIONS, np.intp)
         """For each direction, the member that reaches farthest."""
@@ -58,7 +60,7 @@ class Elite(Stateful):
         ball = math.pi ** (self._count / 2) / math.gamma(self._count / 2 + 1)
         self._share_per_gain = ball / (2 * p.REFERENCE) ** self._count
         self.corners, self.joined = b"", 0
-        """The front's best and worst when its scale was last tested, and the members that have joined since."""
+        """The front's best and worst values when its scale was last tested, and how many members have joined since."""
 
     @property
     def objectives(self) -> Floats:
@@ -70,12 +72,12 @@ class Elite(Stateful):
 
     @without_float_warnings
     def shares(self, objectives: Floats) -> Floats:
-        """On the scale of the front."""
+        """Scale objectives so that the front spans 0 to 1."""
         return (objectives / 2 - self.ideal) / self.units
 
     @without_float_warnings
     def reaches_of(self, objectives: Floats) -> Floats:
-        """A row for each point, and a column for each direction."""
+        """Return the reaches that these points would give, with a row for each and a column for each direction."""
         # Beyond the front's worst, the room shrinks but never ends, so that a point which extends the front far gains.
         shares, margin = self.shares(objectives), p.REFERENCE - 1
         rooms = np.where(shares <= 1, p.REFERENCE - shares, margin**2 / (shares - 1 + margin))
@@ -85,14 +87,17 @@ class Elite(Stateful):
         return np.asarray(reaches)
 
     def parents(self, count: int) -> Indices:
-        """Members, of which those beside a gap are drawn more often, since they lead in more directions."""
+        """Draw members. Those beside a gap are drawn more often, since they lead in more directions."""
         if not self.is_feasible:
             return self._rng.integers(len(self.members), size=count)
         return self.leaders[self._rng.integers(p.DIRECTIONS, size=count)]
 
     @without_float_warnings
     def add(self, sample: Sample) -> Floats:
-        """What each point has gained in hypervolume or, before any is feasible, as a share of the violation."""
+        """Take new points, and return what each has gained in hypervolume.
+
+        While no point is feasible, a gain is the share by which a point lowers the least violation.
+        """
         gains, rows, table = np.zeros(len(sample)), feasible_rows(sample), sample.objective_table(self._count)
         if not self.span.all():
             self._guess_scale(table)
@@ -103,13 +108,13 @@ class Elite(Stateful):
             least, row = self.members.violations.min(initial=np.inf), rows[sample.violations[rows].argmin()]
             gains[row] = np.nan_to_num(1 - sample.violations[row] / least).clip(0, 1)
             both = Sample.joined([self.members, sample.take(rows)])
-            self.members = both.take(both.order()[: p.INFEASIBLE])
+            self.members = both.take(both.order()[: p.INFEASIBLE_MEMBERS])
         self.gained += gains.sum().item() * self._share_per_gain
         return gains
 
     def _add_feasible(self, sample: Sample) -> Floats:
         if not self.is_feasible:
-            self._retire(self.members.points)
+            self._keep_former(self.members.points)
             self.members, self.is_feasible = self.members.take(slice(0)), True
         gains, old, table = np.zeros(len(sample)), len(self.members), sample.objective_table(self._count)
         kept = nondominated(both := np.concatenate([self.objectives, table]))
@@ -124,7 +129,7 @@ class Elite(Stateful):
         volumes = np.nan_to_num(longest**self._count - self.reaches**self._count).clip(0, LARGEST / p.DIRECTIONS)
         gains[rows] = np.bincount(winners[won], volumes[won], len(rows)) / p.DIRECTIONS
         self.reaches, self.leaders = np.maximum(longest, self.reaches), np.where(won, old + winners, self.leaders)
-        self._retire(self.members.points[~kept[:old]])
+        self._keep_former(self.members.points[~kept[:old]])
         self.members = Sample.joined([self.members, sample.take(rows)])
         self._keep(np.append(kept[:old], np.ones(len(rows), bool)))
         return gains
@@ -140,12 +145,12 @@ class Elite(Stateful):
         if not kept.all():
             self.members, self.leaders = self.members.take(kept), (np.cumsum(kept) - 1)[self.leaders]
 
-    def _retire(self, points: Floats) -> None:
+    def _keep_former(self, points: Floats) -> None:
         if len(points):
-            self.former = np.concatenate([self.former, points])[-p.FORMER :]
+            self.former = np.concatenate([self.former, points])[-p.FORMER_MEMBERS :]
 
     def _guess_scale(self, objectives: Floats) -> None:
-        """A front of one point has none, so the first points stand in, whether they are feasible or not."""
+        """A front of one point has no scale, so the first points give one, whether they are feasible or not."""
         halves = np.concatenate([self.objectives, objectives]) / 2
         if len(halves := halves[np.isfinite(halves).all(axis=1)]):
             ideal, is_known = halves.min(axis=0), self.span > 0
@@ -163,17 +168,19 @@ class Elite(Stateful):
         return True
 
     def _rescale(self, front: Floats) -> bool:
-        """A point may be far worse in one objective for a hair's gain in another, and would squeeze all the rest.
+        """Take the scale from the front, and return True if it has changed.
 
-        The test for such points is the α-dominance of Ikeda et al. (2001).
+        A point that is far worse in one objective for a tiny gain in another would squeeze all the rest together, so it
+        is left out. The test for such points is the α-dominance of Ikeda et al. (2001).
         """
-        for _ in range(p.TRIMS):
+        for _ in range(p.TRADE_TESTS):
             shares = scaled(front)
-            if np.count_nonzero(proper := _proper(shares)) == 1 and (usual := np.median(shares, axis=0)).all():
-                proper = _proper(shares / usual)  # they are squeezed so flat that one seems to beat all
-            if not 1 < np.count_nonzero(proper) < len(front):
+            fair = _have_fair_trade_offs(shares)
+            if np.count_nonzero(fair) == 1 and (usual := np.median(shares, axis=0)).all():
+                fair = _have_fair_trade_offs(shares / usual)  # they are squeezed so flat that one seems to beat all
+            if not 1 < np.count_nonzero(fair) < len(front):
                 break
-            front = front[proper]
+            front = front[fair]
         ideal = front.min(axis=0) / 2
         span = front.max(axis=0) / 2 - ideal
         span = np.where(span > 0, span, self.span)

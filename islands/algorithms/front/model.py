@@ -30,11 +30,11 @@ class FrontModel:
         if not 0 < self.radius < math.inf:
             raise NoModelError
         self._near, self._lengths = known.points, lengths
-        limits = constraints_to_model(known.violations[rows], constraints[rows])
-        limits = limits / (np.abs(limits).mean(axis=0) + 1e-300)
+        modelled = constraints_to_model(known.violations[rows], constraints[rows])
+        modelled = modelled / (np.abs(modelled).mean(axis=0) + 1e-300)
         self._transforms = [Transforms(column) for column in known.objectives[rows].T]
         if not all(
-            np.isfinite(table).all() for table in (limits, *(transforms.table for transforms in self._transforms))
+            np.isfinite(table).all() for table in (modelled, *(transforms.table for transforms in self._transforms))
         ):
             raise NoModelError
         self._kernel = KernelModel(known.points[rows] / self.radius)
@@ -44,17 +44,18 @@ class FrontModel:
             *(transforms.select(self._kernel, attend) for transforms in self._transforms), strict=True
         )
         self._errors = np.zeros(known.objectives.shape)
-        """At each evaluation, if it is predicted from the others."""
+        """The error at each evaluation, if it is predicted from the others."""
         self._errors[rows] = abs(self._values(np.column_stack(predictions)) - known.objectives[rows])
         targets = [
             transforms.table[:, transform] for transforms, transform in zip(self._transforms, self._chosen, strict=True)
         ]
-        self._kernel.fit(np.column_stack([*targets, limits]), np.array([*nuggets, *[NUGGETS[0]] * limits.shape[1]]))
+        self._kernel.fit(np.column_stack([*targets, modelled]), np.array([*nuggets, *[NUGGETS[0]] * modelled.shape[1]]))
 
     def predict(self, points: Floats, caution: float) -> tuple[Floats, Floats, Floats]:
-        """Objectives, violations, and distances from the nearest evaluation. A point fails if that one did.
+        """Return objectives, violations, and distances from the nearest evaluation. A point fails if that one did.
 
-        The search picks the points at which the model is too hopeful, so `caution` adds a share of its error there.
+        A search tends to pick the points at which the model is too hopeful. So `caution` is a share of the model's
+        error at the nearest evaluation, which is added to the prediction.
         """
         predictions, squares = self._kernel.predict(points / self.radius), self._lengths - 2 * points @ self._near.T
         nearest, violations = squares.argmin(axis=1), np.maximum(predictions[:, len(self._transforms) :], 0).sum(axis=1)

@@ -16,11 +16,14 @@ from .model import FrontModel, NoModelError
 from .variation import OPERATORS, Pool, new_rows
 
 _SAME = 1e-6
-"""A point that is nearer to a known one, as a share of the model's radius, is that point."""
+"""A point counts as a known one if it is nearer to it than this share of the model's radius."""
 
 
 class ModelArm(FrontArm):
-    """Fits a model around a random member for every few points. It counts on what the pending ones promise."""
+    """Fits a model around a random member for every few points that it gives.
+
+    It assumes that the pending points will reach their predicted objectives, and so does not aim at the same gap twice.
+    """
 
     name = "model"
 
@@ -28,9 +31,9 @@ class ModelArm(FrontArm):
         super().__init__(shared)
         self._options = OptionChances(self._context)
         self.points, self.promises = np.empty((0, self._n)), np.empty((0, self._context.objectives))
-        """Those that are chosen and not yet told, in the unit cube, with their predicted objectives."""
+        """The points that are chosen and not yet told, in the unit cube, and their predicted objectives."""
         self.numbers: Indices = np.empty(0, np.intp)
-        """That of the batch of each, or 0 while it has none."""
+        """The number of each point's batch, or 0 while it has not been handed out."""
         self.batches = 0
 
     @property
@@ -66,6 +69,7 @@ class ModelArm(FrontArm):
         self.numbers = np.append(self.numbers, np.zeros(len(points), np.intp))
 
     def _evolve(self, members: Pool, count: int) -> tuple[Floats, Floats]:
+        """Evolve points on a new model. Return the best `count` of them, and their predicted objectives."""
         elite, shared = self._elite, self._shared
         origin = self._features(members.points[elite.parents(1)])
         model, reach = self._fit(origin)
@@ -73,29 +77,32 @@ class ModelArm(FrontArm):
         offsets = self._features(members.points[parents]) - origin
         parents = parents[(lengths := np.vecdot(offsets, offsets)) <= max(reach, lengths.min())]
         reaches = np.maximum(elite.reaches, elite.reaches_of(self.promises).max(axis=0, initial=0))
-        least, pool = model.radius * max(_SAME, self._rng.choice(p.KEEP_OFF)), members
+        least, pool = model.radius * max(_SAME, self._rng.choice(p.LEAST_DISTANCES)), members
         caution = self._rng.choice(p.CAUTION)
         points, promises, violations = self.points[:0], self.promises[:0], np.empty(0)
         for _ in range(p.GENERATIONS):
             shared.pace.attend()
-            drawn = [shared.variation.offspring(own, pool, self._rng.choice(parents, p.OFFSPRING)) for own in OPERATORS]
+            drawn = [
+                shared.variation.offspring(operator, pool, self._rng.choice(parents, p.OFFSPRING))
+                for operator in OPERATORS
+            ]
             new = self._distinct(np.vstack(drawn), np.vstack([self.points, points]))
-            predictions, excesses, distances = model.predict(self._features(new) - origin, caution)
+            predictions, new_violations, distances = model.predict(self._features(new) - origin, caution)
             usable = (distances >= least) & np.isfinite(predictions).all(axis=1)
             points, promises = np.vstack([points, new[usable]]), np.vstack([promises, predictions[usable]])
-            if not len(violations := np.append(violations, excesses[usable])):
+            if not len(violations := np.append(violations, new_violations[usable])):
                 continue
             rows = self._best(promises, violations, reaches, max(count, p.SURVIVORS))
             points, promises, violations = points[rows], promises[rows], violations[rows]
-            shares = elite.shares(promises).clip(-p.FARTHEST, p.FARTHEST)
-            pool = Pool(np.vstack([members.points, points]), np.vstack([members.shares, shares]), members.former)
+            scaled = elite.shares(promises).clip(-p.FARTHEST, p.FARTHEST)
+            pool = Pool(np.vstack([members.points, points]), np.vstack([members.scaled, scaled]), members.former)
             parents = len(members.points) + np.arange(len(points))
         if not len(points):
             raise NoModelError
         return points[:count], np.where(violations[:count, None] > 0, math.inf, promises[:count])
 
     def _fit(self, origin: Floats) -> tuple[FrontModel, float]:
-        """Also gives the square of the distance within which it has all evaluations."""
+        """Return a model around the origin, and the squared distance within which it has seen all evaluations."""
         archive = self._shared.archive
         if archive.sample.objectives is None:
             raise NoModelError
@@ -106,25 +113,29 @@ class ModelArm(FrontArm):
         return FrontModel(known, archive.constraints[rows], self._shared.pace.attend), lengths[rows[-1]]
 
     def _features(self, points: Floats) -> Floats:
-        """What a model sees of points. Any two options of a choice are equally far apart."""
+        """Return a model's inputs for these points. Any two options of a choice are equally far apart."""
         points = self._cube.rounded(points, self._context.integer)
         if not len(self._options.axes):
             return points
         return np.hstack([points[:, self._options.ordered_axes], p.OPTION_DISTANCE * self._options.one_hot(points)])
 
     def _distinct(self, new: Floats, chosen: Floats) -> Floats:
-        """Without those that are the same to the objective as an earlier one."""
+        """Drop the new points that the objective could not tell from a chosen or an earlier one."""
         rounded, known = (self._cube.rounded(points, self._context.integer) for points in (new, chosen))
         return new[new_rows(rounded, known, self._rng)]
 
     def _best(self, promises: Floats, violations: Floats, reaches: Floats, count: int) -> Indices:
-        """Each adds the most to the front and to those before it. Where none adds anything, the nearest come first."""
-        own, power = self._elite.reaches_of(promises), self._context.objectives
-        nearness = (own / np.maximum(reaches, _SAME)).max(axis=1)
+        """Choose rows one by one, each adding the most hypervolume to the front and to those before it.
+
+        Where none adds anything, those that are nearest to the front come first.
+        """
+        own_reaches, power = self._elite.reaches_of(promises), self._context.objectives
+        nearness = (own_reaches / np.maximum(reaches, _SAME)).max(axis=1)
         order = np.lexsort((self._elite.shares(promises).sum(axis=1), -nearness, violations))
         gaining = np.count_nonzero((nearness > 1) & (violations == 0))
         order = order[: max(count, min(p.SHORTLIST * count, gaining))]
-        volumes, covered, chosen = own[order] ** power * (violations[order, None] == 0), reaches**power, list[int]()
+        volumes = own_reaches[order] ** power * (violations[order, None] == 0)
+        covered, chosen = reaches**power, list[int]()
         for _ in range(min(count, len(order))):
             gains = np.nan_to_num(np.maximum(volumes - covered, 0).sum(axis=1))
             gains[chosen] = -1

@@ -14,14 +14,14 @@ from ..search import Context, Emigrant, Pace, Proposal, Replaced
 from ..state import StatefulList
 from ..surrogate.archive import NO_RUN
 from . import parameters as p
-from .arm import EvolutionArm, FrontArm, SampleArm, SharedState
+from .arm import FrontArm, OperatorArm, SampleArm, SharedState
 from .elite import Elite
 from .model_arm import ModelArm
 from .scalar_arms import DescentArm, PortfolioArm, SweepArm
 from .variation import OPERATORS, Variation
 
 _KEY_STRIDE = 64
-"""A batch's key is its arm, plus this many times the number that the arm has given it."""
+"""A batch's key is the index of its arm, plus this many times the number that the arm has given the batch."""
 
 
 class FrontPortfolio(BasePortfolio):
@@ -40,7 +40,7 @@ class FrontPortfolio(BasePortfolio):
             self._sample,
             ModelArm(shared),
             PortfolioArm(shared),
-            *(EvolutionArm(shared, operator) for operator in OPERATORS),
+            *(OperatorArm(shared, operator) for operator in OPERATORS),
             *(PortfolioArm(shared, end) for end in range(context.objectives)),
             DescentArm(shared),
             SweepArm(shared),
@@ -49,12 +49,13 @@ class FrontPortfolio(BasePortfolio):
         self.clocks = np.array([math.inf, *(1 / arm.floor for arm in self.arms[1:])])
         """Each arm's evaluations, divided by its share at the time. The one that is behind goes next."""
         self.now = 0.0
-        """The clock of the arm that went last. One that could not go does not fall further behind."""
+        """The clock of the arm that went last. An arm that was not ready resumes from here, and does not catch up."""
         self.gains, self.costs = np.zeros((2, len(self.arms)))
+        """Each arm's recent gains in hypervolume, and the evaluations that they cost. Both fade."""
         self.has_constraints = False
         self.sent: Floats = np.empty(0)
-        """The first objective of each member at the last emigration."""
-        self._update_commons()
+        """The first objective of each member that has left as a migrant."""
+        self._update_shared_state()
 
     @property
     def size(self) -> int:
@@ -70,7 +71,7 @@ class FrontPortfolio(BasePortfolio):
 
     def set_pace(self, pace: Pace) -> None:
         super().set_pace(pace)
-        self._update_commons()
+        self._update_shared_state()
 
     def ask(self) -> Proposal:
         if self._sample.is_needed:
@@ -106,7 +107,7 @@ class FrontPortfolio(BasePortfolio):
         self._learn(evaluations, evaluations.constraints)
 
     def emigrants(self, count: int, choice: Emigrant) -> Sample:
-        """Members that have not been sent before, spread over the front."""
+        """Return members that have not been sent before, spread over the front."""
         members = self.elite.members
         if choice == "random" or not self.elite.is_feasible:
             return members.take(self.rng.permutation(len(members))[:count])
@@ -126,17 +127,17 @@ class FrontPortfolio(BasePortfolio):
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._update_commons()
+        self._update_shared_state()
 
     def _learn(self, sample: Sample, constraints: Floats) -> Floats:
         if self._shared.uses_models:
             self.archive.add(sample, constraints)
         self.evaluations += len(sample)
         self.has_constraints |= bool(constraints.size)
-        self._update_commons()
+        self._update_shared_state()
         return self.elite.add(sample)
 
-    def _update_commons(self) -> None:
+    def _update_shared_state(self) -> None:
         shared, n, budget = self._shared, self._cube.dimension, self._context.max_evals
         is_small = self.evaluations < p.MODELLED_OPENING * n if budget is None else budget <= p.MODELLED_BUDGET
         shared.uses_models = n <= MOST_MODELLED_VARIABLES and (is_small or self._pace.is_slow)

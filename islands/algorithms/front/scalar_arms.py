@@ -18,31 +18,31 @@ from ..search import Pace
 from . import parameters as p
 from .arm import FrontArm, SharedState
 
-_LIVES = 64
-"""A batch's number tells so many of an arm's searches apart, since that of an earlier one may come back late."""
+_SEARCH_STRIDE = 64
+"""A batch's number also says which of an arm's searches made it, since an earlier one's may come back late."""
 _NO_BUDGET = 2**62
-"""So large that a portfolio uses models only if it is told that calls are slow."""
+"""A budget so large that a portfolio uses models only if it is told that calls are slow."""
 
 
 class ScalarArm(FrontArm):
-    """Keeps the scale with which a search began, since its values must not change under it."""
+    """An arm that searches on one value. It keeps the scale with which a search began, so that values stay fixed."""
 
     def __init__(self, shared: SharedState, end: int | None = None) -> None:
         super().__init__(shared)
         self.end = end
-        """The objective whose best it is after, if it is after an end of the front."""
+        """If it seeks an end of the front, the objective that is best at that end."""
         self._inner = dataclasses.replace(self._context, objectives=1, shares=False, max_evals=_NO_BUDGET)
         self.ideal, self.units = np.zeros(self._context.objectives), np.ones(self._context.objectives)
 
     def _take_scale(self) -> Sample:
-        """Gives the member that is best on it."""
+        """Take the elite's present scale, and return the member that is best on it."""
         self.ideal, self.units = self._elite.ideal.copy(), self._present_units()
         members = self._elite.members
         members = Sample(members.points, self._values(members), members.violations)
         return members.take([members.best()])
 
     def _present_units(self) -> Floats:
-        """A front that has shrunk to a speck has senseless ranges, which must not hold a search back from an end."""
+        """A front that has shrunk to one spot has tiny ranges, which must not keep a search away from an end."""
         units = self._elite.units
         if self.end is None:
             return units
@@ -53,13 +53,14 @@ class ScalarArm(FrontArm):
 
     @without_float_warnings
     def _values(self, sample: Sample) -> Floats:
-        shares = (sample.objective_table(len(self.units)) / 2 - self.ideal) / self.units
-        shares = shares.clip(-p.FARTHEST, p.FARTHEST)
-        values = self._combined(shares) if self.end is None else shares[:, self.end] + p.END_WEIGHT * shares.sum(axis=1)
+        scaled = (sample.objective_table(len(self.units)) / 2 - self.ideal) / self.units
+        scaled = scaled.clip(-p.FARTHEST, p.FARTHEST)
+        values = self._combined(scaled) if self.end is None else scaled[:, self.end] + p.END_WEIGHT * scaled.sum(axis=1)
         return np.where(sample.values < NO_VALUE, values, sample.values)
 
-    def _combined(self, shares: Floats) -> Floats:
-        return np.asarray(shares.sum(axis=1))
+    def _combined(self, scaled: Floats) -> Floats:
+        """Make one value of the scaled objectives, for a search that is not for an end."""
+        return np.asarray(scaled.sum(axis=1))
 
 
 class PortfolioArm(ScalarArm):
@@ -70,39 +71,39 @@ class PortfolioArm(ScalarArm):
 
     def __init__(self, shared: SharedState, end: int | None = None) -> None:
         super().__init__(shared, end)
-        self.name, self._sharers = ("middle", 1) if end is None else ("ends", self._context.objectives)
+        self.name, self._arms_alike = ("middle", 1) if end is None else ("ends", self._context.objectives)
         self.search, self.lives = Portfolio(Auto(), self._inner), 0
+        """The present search, and the number of searches that it has begun."""
 
     @property
     def floor(self) -> float:
-        return super().floor / self._sharers
+        return super().floor / self._arms_alike
 
     def ask(self) -> tuple[Floats, int]:
         with np.errstate(all="ignore"):
             changes = np.log(self._present_units() / self.units)
-            is_new = not self.lives or not np.ptp(changes) <= math.log(p.REPLAN)
+            is_new = not self.lives or not np.ptp(changes) <= math.log(p.RESTART_RATIO)
         if is_new:
             self.search, self.lives = Portfolio(Auto(), self._inner), self.lives + 1
         self._set_pace()
         if is_new:
             self.search.immigrate(self._take_scale(), "worst")
         points, key, _ = self.search.ask()
-        return points, key * _LIVES + self.lives % _LIVES
+        return points, key * _SEARCH_STRIDE + self.lives % _SEARCH_STRIDE
 
     def tell(self, number: int, evaluations: Evaluations, gains: Floats) -> None:
-        key, life = divmod(number, _LIVES)
-        if life == self.lives % _LIVES:
+        key, search_number = divmod(number, _SEARCH_STRIDE)
+        if search_number == self.lives % _SEARCH_STRIDE:
             self._set_pace()
             self.search.tell(key, self._scalarised(evaluations))
 
     def _set_pace(self) -> None:
         workers, _, attend = self._shared.pace
-        self.search.set_pace(
-            Pace(max(min(2, workers), int(p.WORKER_SHARE * workers)), self._shared.uses_models, attend)
-        )
+        own_workers = max(min(2, workers), int(p.WORKER_SHARE * workers))  # several, if the island has several
+        self.search.set_pace(Pace(own_workers, self._shared.uses_models, attend))
 
 
-class LocalArm(ScalarArm):
+class LocalSearchArm(ScalarArm):
     """Starts a local search again and again from the member that suits it best. It works on one batch at a time."""
 
     solver: LocalSearch
@@ -138,7 +139,7 @@ class LocalArm(ScalarArm):
             self.solver.skip_start()
 
 
-class DescentArm(LocalArm):
+class DescentArm(LocalSearchArm):
     """Descends to each end of the front, and then into its gaps.
 
     That reaches concave parts, and follows constraints that bind, where a random step is seldom feasible.
@@ -177,24 +178,22 @@ class DescentArm(LocalArm):
             self._start_in_a_gap()
 
     def _start_in_a_gap(self) -> None:
-        """Between its two sides, since each side may be a local minimum for the gap."""
+        """Start between the gap's two sides, since each side may be a local minimum of the distance to the goal."""
         pool, lengths = self._pool(), self._rng.random((p.GAP_DRAWS, 1))
         one, other = self._elite.parents(2 * p.GAP_DRAWS).reshape(2, -1)
-        goals = pool.shares[one] + lengths * (pool.shares[other] - pool.shares[one])
-        row = abs(goals[:, None] - pool.shares).max(axis=2).min(axis=1).argmax()
-        self.goal, start = (
-            goals[row],
-            pool.points[one[row]] + lengths[row] * (pool.points[other[row]] - pool.points[one[row]]),
-        )
+        goals = pool.scaled[one] + lengths * (pool.scaled[other] - pool.scaled[one])
+        row = abs(goals[:, None] - pool.scaled).max(axis=2).min(axis=1).argmax()
+        self.goal = goals[row]
+        start = pool.points[one[row]] + lengths[row] * (pool.points[other[row]] - pool.points[one[row]])
         self._take_scale()
         self.solver.start(self._cube.to_box(start))
 
-    def _combined(self, shares: Floats) -> Floats:
+    def _combined(self, scaled: Floats) -> Floats:
         """The most by which an objective misses the goal (Wierzbicki 1980), rounded off."""
-        return np.asarray(p.SOFTNESS * np.logaddexp.reduce((shares - self.goal) / p.SOFTNESS, axis=1))
+        return np.asarray(p.SOFTNESS * np.logaddexp.reduce((scaled - self.goal) / p.SOFTNESS, axis=1))
 
 
-class SweepArm(LocalArm):
+class SweepArm(LocalSearchArm):
     """Searches the whole of each axis, which finds the best of many basins where the variables act nearly alone."""
 
     name = "sweep"
@@ -208,10 +207,10 @@ class SweepArm(LocalArm):
         return super().is_ready and not self._shared.is_early
 
     def _start(self) -> None:
-        """The first is for the middle. The same sweep from the same point would find nothing new."""
+        """The first sweep is for the middle. Later ones draw weights, since the same sweep would find nothing new."""
         if self.spent:
             self.weights = self._rng.dirichlet(np.ones(len(self.weights))) + p.END_WEIGHT
         super()._start()
 
-    def _combined(self, shares: Floats) -> Floats:
-        return shares @ self.weights
+    def _combined(self, scaled: Floats) -> Floats:
+        return scaled @ self.weights

@@ -1,4 +1,4 @@
-"""The operators that make new points of the members of a front, in the unit cube."""
+"""The operators that make new points from the members of a front, in the unit cube."""
 
 import math
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Pool(NamedTuple):
     """The points from which others are made."""
 
     points: Floats
-    shares: Floats
+    scaled: Floats
     """Their scaled objectives, by which neighbours are found."""
     former: Floats
     """Points that have been beaten."""
@@ -34,6 +34,7 @@ class Variation(Stateful):
         self.step = p.FIRST_STEP
 
     def offspring(self, operator: str, pool: Pool, parents: Indices) -> Floats:
+        """Return a child of each parent. `operator` is one of `OPERATORS`, each of which names a method below."""
         starts = pool.points[parents]
         points: Floats = clip_to_unit(starts + getattr(self, f"_{operator}")(pool, parents))
         if len(same := np.flatnonzero((points == starts).all(axis=1))):
@@ -42,38 +43,37 @@ class Variation(Stateful):
         return points
 
     def learn(self, operator: str, gains: Floats) -> None:
+        """Adapt the size of random steps to the share of them that gained."""
         if operator == "gaussian":
-            surplus = np.count_nonzero(gains) - p.SUCCESS * len(gains)
+            surplus = np.count_nonzero(gains) - p.SUCCESS_RATE * len(gains)
             growth = math.exp(surplus / max(p.STEP_DAMPING, len(gains) / p.STEP_DAMPING))
             self.step = min(max(self.step * growth, p.STEPS[0]), p.STEPS[1])
 
     def _between(self, pool: Pool, parents: Indices) -> Floats:
-        """Towards a neighbour on the front, which fills a gap; or away from it, which extends an end."""
-        (partners,), (lengths, senses) = self._neighbours(pool, parents, 1), self._rng.random((2, len(parents), 1))
+        """Move towards a neighbour on the front, which fills a gap, or away from it, which extends an end."""
+        (partners,), (lengths, draws) = self._neighbours(pool, parents, 1), self._rng.random((2, len(parents), 1))
         return np.asarray(
-            np.where(senses < p.BEYOND, -lengths, lengths) * (pool.points[partners] - pool.points[parents])
+            np.where(draws < p.AWAY_CHANCE, -lengths, lengths) * (pool.points[partners] - pool.points[parents])
         )
 
     def _axis(self, pool: Pool, parents: Indices) -> Floats:
-        """Along one axis, by any length."""
+        """Move along one axis, by a length of any magnitude."""
         rng, count = self._rng, len(parents)
         rows, axes, moves = np.arange(count), rng.integers(self._n, size=count), np.zeros((count, self._n))
-        steps, starts = (
-            rng.standard_normal(count) * 10 ** rng.uniform(*p.AXIS_EXPONENTS, count),
-            pool.points[parents, axes],
-        )
+        steps = rng.standard_normal(count) * 10 ** rng.uniform(*p.AXIS_EXPONENTS, count)
+        starts = pool.points[parents, axes]
         steps = _inwards(np.copysign(np.maximum(abs(steps), self._least[axes]), steps), starts)
         moves[rows, axes] = np.where(self._choice[axes], rng.random(count) - starts, steps)
         return moves
 
     def _difference(self, pool: Pool, parents: Indices) -> Floats:
-        """As in differential evolution. Half of the differences are from beaten points, and so point downhill."""
+        """Move as in differential evolution. Half of the differences are from beaten points, and so lead downhill."""
         rng, count = self._rng, len(parents)
         one, other = pool.points[self._neighbours(pool, parents, 2)]
         if len(pool.former):
             rows = np.flatnonzero((rng.random(count) < 0.5) | (one == other).all(axis=1))
             other[rows] = pool.former[rng.integers(len(pool.former), size=len(rows))]
-        crossed = rng.random((count, self._n)) < rng.uniform(0, 2, (count, 1))
+        crossed = rng.random((count, self._n)) < rng.uniform(*p.CROSSOVER_RATES, (count, 1))
         return np.asarray((one - other) * crossed * rng.uniform(*p.DIFFERENCE, (count, 1)))
 
     def _gaussian(self, pool: Pool, parents: Indices) -> Floats:
@@ -81,17 +81,17 @@ class Variation(Stateful):
         return self._rng.standard_normal((len(parents), self._n)) * steps
 
     def _crossover(self, pool: Pool, parents: Indices) -> Floats:
-        """Takes some variables from any other member, which spreads what one of them has found out."""
+        """Take some variables from any other member, which spreads what one of them has found out."""
         rng, count = self._rng, len(parents)
-        whole = pool.points[rng.integers(len(pool.points), size=count)] - pool.points[parents]
-        moves: Floats = whole * (rng.random((count, self._n)) < rng.random((count, 1)))
-        moves[(moves == whole).all(axis=1)] = 0
+        differences = pool.points[rng.integers(len(pool.points), size=count)] - pool.points[parents]
+        moves: Floats = differences * (rng.random((count, self._n)) < rng.random((count, 1)))
+        moves[(moves == differences).all(axis=1)] = 0
         return moves
 
     def _neighbours(self, pool: Pool, parents: Indices, count: int) -> Indices:
-        """So many rows with a member for each parent, near ones more often."""
-        shares, size = pool.shares, len(pool.points)
-        ranking = (np.vecdot(shares, shares) - 2 * shares[parents] @ shares.T).argsort(axis=1)
+        """Draw `count` rows with a partner for each parent. Near members are drawn more often."""
+        scaled, size = pool.scaled, len(pool.points)
+        ranking = (np.vecdot(scaled, scaled) - 2 * scaled[parents] @ scaled.T).argsort(axis=1)
         ranks = (size ** (self._rng.random((len(parents), count)) ** p.NEARNESS)).astype(np.intp)
         return np.take_along_axis(ranking, np.minimum(ranks, size - 1), axis=1).T
 
@@ -104,5 +104,5 @@ def new_rows(points: Floats, known: Floats, rng: np.random.Generator) -> Indices
 
 
 def _inwards(moves: Floats, starts: Floats) -> Floats:
-    """Turned round where they would only push against a bound."""
+    """Reverse the moves that would only push against a bound."""
     return np.where(np.where(moves < 0, starts <= 0, starts >= 1), -moves, moves)

@@ -13,7 +13,7 @@ from ...serialization import Floats
 from .. import parameters as p
 from ..bounds import Box
 from ..state import Stateful
-from .differences import EPSILON, derivatives, fit_offsets
+from .differences import ROUNDING, derivatives, fit_offsets
 from .lattice import Lattice
 from .precision import Precision
 from .quasi_newton import QuasiNewton
@@ -132,7 +132,7 @@ class ConjugateBFGS(QuasiNewton):
         else:
             wanted = np.full(len(point), self.first_probe)
         # A probe must be well above the rounding of the point's coordinates.
-        least_move = (64 * EPSILON) * np.abs(point) / box.width + 1e-30
+        least_move = ROUNDING * np.abs(point) / box.width + 1e-30
         wanted = np.maximum(wanted, 1 / (sizes @ (1 / least_move)))
         if isinstance(box, Lattice):
             wanted = np.fmax(wanted, box.least_probes(self.directions))

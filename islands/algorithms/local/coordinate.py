@@ -14,7 +14,7 @@ from .. import parameters as p
 from ..search import Context
 from ..state import Stateful
 from .base import LocalSearch, Mask
-from .differences import EPSILON, batch_rows
+from .differences import ROUNDING, batch_rows
 
 
 class Lines(Stateful):
@@ -182,7 +182,7 @@ class CoordinateSweep(LocalSearch):
 
     def _end_group(self, joint_values: Floats) -> None:
         changes = self._joint_moves()[1]
-        rounding = 64 * EPSILON * abs(self.base_value)
+        rounding = ROUNDING * abs(self.base_value)
         errors = np.abs(joint_values - self.base_value - changes.sum(axis=1))
         adds_up = errors <= p.SEPARABLE_TOLERANCE * np.abs(changes).sum(axis=1) + rounding
         if len(self.group) > 1:

@@ -9,6 +9,8 @@ from ..state import Stateful
 EPSILON = float(np.finfo(np.float64).eps)
 LEAST_PROBE = 8 * EPSILON
 """The shortest probe, as a share of the coordinate that it changes. A shorter one would be lost in rounding."""
+ROUNDING = 64 * EPSILON
+"""The share of a number within which a difference may come from rounding alone."""
 
 _BATCH_ROWS = (16, 256)
 _BATCH_NUMBERS = 2**21

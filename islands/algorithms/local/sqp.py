@@ -14,7 +14,7 @@ from .differences import EPSILON, AxisProbes, derivatives
 from .hessian import DenseHessian, HessianModel, Solution, SpectralHessian
 from .precision import Precision
 
-_ROUNDING = 1e-13
+_SUM_ROUNDING = 1e-13
 """A smaller relative change in the merit function is rounding error."""
 
 
@@ -167,7 +167,7 @@ class SQP(Stateful):
 
     def _noise(self) -> float:
         value = self.result[0]
-        return 0.0 if self.restorations else max(_ROUNDING * abs(float(value)), self._precision.error(value))
+        return 0.0 if self.restorations else max(_SUM_ROUNDING * abs(float(value)), self._precision.error(value))
 
     def _trials(self) -> Floats:
         lengths = np.array(p.SQP_LENGTHS[self.arc])[:, None]

@@ -1,4 +1,4 @@
-"""Cooling schedules, and the rules that accept a worse point while it is warm."""
+"""Cooling schedules, and the rules that accept a worse point while the temperature is high."""
 
 import math
 from collections.abc import Callable
@@ -35,7 +35,7 @@ class CoolingSchedule(Protocol):
 
 @without_float_warnings
 def temperature_at(generation: int, schedule: CoolingSchedule, values: Floats) -> float | Floats:
-    """Table 1 of Rudolph (1993). Generations count from 0; `values` are those of the accepted points."""
+    """Follow Table 1 of Rudolph (1993). Generations count from 0, and `values` are those of the accepted points."""
     initial = schedule.initial_temperature
     match schedule.cooling:
         case "geometric":

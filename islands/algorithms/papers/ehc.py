@@ -23,7 +23,7 @@ class EHC(Record, frozen=True):
 
 
 class HillClimber(LaneAlgorithm):
-    """Climbs one variable at a time, preferring those that paid; pulled to the origin (Britt 2007)."""
+    """Changes one variable at a time, preferring those that gained; pulled to the origin (Britt 2007)."""
 
     Settings = EHC
     settings: EHC
@@ -36,7 +36,7 @@ class HillClimber(LaneAlgorithm):
     def _propose(self) -> Floats:
         lanes = self._first
         # The two are drawn alike, so letting the first win a tie breaks it at random.
-        one, other = self._below(self._box.dimension, 2)
+        one, other = self._random_integers(self._box.dimension, 2)
         self.genes = np.where(self.bias[lanes, one] >= self.bias[lanes, other], one, other)
         trials = self.points.copy()
         trials[lanes, self.genes] *= 1 + self.settings.mutation_amount * self.rng.standard_normal(len(lanes))

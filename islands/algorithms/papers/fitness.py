@@ -6,14 +6,14 @@ from ...serialization import Floats, Indices
 
 
 def rank_fitness(values: Floats) -> Floats:
-    """1 for the worst, and one more for each better member."""
+    """Give the worst member a fitness of 1, and each better member one more."""
     fitness = np.empty(len(values))
     fitness[values.argsort(kind="stable")] = np.arange(len(values), 0, -1)
     return fitness
 
 
 def linear_fitness(values: Floats, baseline: float) -> Floats:
-    """In proportion to `baseline` minus the value (equation 8), and 0 for a failed point."""
+    """Give each member a fitness in proportion to `baseline` minus its value (equation 8), and 0 if it failed."""
     valid = np.isfinite(values)
     if not valid.any():
         return np.ones(len(values))
@@ -22,7 +22,7 @@ def linear_fitness(values: Floats, baseline: float) -> Floats:
 
 
 def roulette(fitness: Floats, count: int, rng: np.random.Generator) -> Indices:
-    """Members drawn independently, each in proportion to its fitness (equation 9)."""
+    """Draw members independently, each in proportion to its fitness (equation 9)."""
     wheel = fitness.cumsum()
     chosen: Indices = wheel[:-1].searchsorted(rng.random(count) * wheel[-1], side="right")
     return chosen

@@ -10,6 +10,10 @@ from ..bounds import Box, without_float_warnings
 
 Genes: TypeAlias = NDArray[np.uint32]
 
+# A variable is its own gene if its range is at least this wide, is at least this share of its largest magnitude, and
+# has no larger magnitude than this.
+_LEAST_WIDTH, _LEAST_RELATIVE_WIDTH, _LARGEST_MAGNITUDE = 1e-2, 1 / 64, 1e30
+
 _MANTISSA_BITS = 23
 # The bits that mutation may flip: the mantissa's, then the sign.
 _FLIPS = np.array([1 << bit for bit in (*range(_MANTISSA_BITS), 31)], np.uint32)
@@ -26,14 +30,14 @@ class Coding:
     @without_float_warnings
     def __init__(self, box: Box) -> None:
         reach = np.maximum(np.abs(box.lower), np.abs(box.upper))
-        direct = (box.width >= np.maximum(reach / 64, 1e-2)) & (reach <= 1e30)
+        direct = (box.width >= np.maximum(reach * _LEAST_RELATIVE_WIDTH, _LEAST_WIDTH)) & (reach <= _LARGEST_MAGNITUDE)
         half_width = np.maximum(box.upper / 2 - box.lower / 2, np.finfo(np.float64).smallest_subnormal)
         self.box = box
         self.origin = np.where(direct, 0.0, box.lower / 2 + box.upper / 2)
         self.unit = np.where(direct, 1.0, half_width)
         self.width = np.where(direct, box.width, 2.0)
         self.mutable_bits = _MANTISSA_BITS + (~direct | (box.lower == -box.upper))
-        """For each variable. The sign is one of them only if the range is symmetric."""
+        """How many bits of each variable may be flipped. The sign is among them only if the range is symmetric."""
 
     def numbers(self, points: Floats) -> Floats:
         """The numbers that the genes of these points hold, before rounding."""

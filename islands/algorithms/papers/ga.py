@@ -94,14 +94,14 @@ class BitStringGenetic(Algorithm):
         """Vary them further, if the generation has more than one batch."""
 
     def _select(self) -> None:
-        """The best member takes the first row, and the wheel fills the others."""
+        """The best member takes the first row, and roulette selection fills the others."""
         chosen = np.append(self.values.argmin(), roulette(self._fitness(), self.size - 1, self.rng))
         self.former_points, self.former_values = self.points, self.values
         self.points, self.values = self.points[chosen], self.values[chosen]
 
     def _fitness(self) -> Floats:
         values = self._feasible(self.values)
-        # Violations are in no unit that equation 8 knows, so until a member is feasible, they count by rank.
+        # Equation 8 needs the objective's units, so until a member is feasible, they count by rank.
         if self.settings.scaling == "rank" or (self._constrained and not np.isfinite(values).any()):
             return rank_fitness(self.values)
         worst = float(values.max(where=np.isfinite(values), initial=-LARGEST))
@@ -133,7 +133,7 @@ class BitStringGenetic(Algorithm):
         self._put(rows, np.where(genes == inherited, parents, self._coding.decode(genes)))
 
     def _put(self, rows: Indices, children: Floats) -> None:
-        """A child that equals a member, of now or of before selection, inherits its value."""
+        """Put children into these rows. One that equals a present or former member inherits its value."""
         points = np.concatenate([self.former_points, self.points[~self.unknown]])
         values = np.concatenate([self.former_values, self.values[~self.unknown]])
         known = dict(zip(_row_bytes(points), values.tolist(), strict=True))

@@ -32,7 +32,7 @@ class GASA(BitStringSettings, frozen=True):
 def rejected_pool(
     values: Floats, temperature: float, rng: np.random.Generator, feasible: Feasible = np.asarray
 ) -> Indices:
-    """The members that fail the modified Metropolis criterion (equation 12) and are varied: Ξ_nc or Ξ_nm."""
+    """Return the members that fail the modified Metropolis criterion (equation 12), and are varied: Ξ_nc or Ξ_nm."""
     best = values.argmin()
     # As printed, every copy of the best passes, and the search freezes once selection has spread them.
     kept = accepts("metropolis", values, values[best], temperature, rng, feasible) & (values != values[best])

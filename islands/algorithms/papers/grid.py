@@ -1,4 +1,4 @@
-"""Who neighbours whom on one tile of a torus of cells.
+"""The neighbours of each cell on one tile of a torus.
 
 Cells are numbered row by row. The cells of the borders that the tile holds follow, in the order of `SIDES`.
 """

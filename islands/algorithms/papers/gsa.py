@@ -17,6 +17,7 @@ _STALL = 0.01  # a smaller relative gain of the mean value ends uniform mutation
 _MUTATION_COOLING_INTERVAL = 10  # generations (Figure 2)
 _REVISED_STEP = 0.005 / 10.24  # σ of equation 4, over the width of the box that it was used in
 _STEP_DECADES = 3  # fitted: the paper gives no σ for its Gaussian mutation
+_MUTATIONS_PER_CHILD, _MOST_MUTATION_PROBABILITY = 2, 0.5  # fitted: they follow the paper's p_m for each function
 _LINE_OVERSHOOT = 0.25  # fitted: the paper gives no formula for line recombination
 
 
@@ -63,7 +64,7 @@ class GSA(Record, frozen=True):
 
 
 def select_by_rank(values: Floats, count: int, rng: np.random.Generator) -> Indices:
-    """Members in random order, each drawn in proportion to its rank, 1 for the worst (section 3.3.2)."""
+    """Draw members in random order, each in proportion to its rank, which is 1 for the worst (section 3.3.2)."""
     wheel = np.arange(len(values), 0, -1).cumsum()
     # Evenly spaced pointers cannot miss the best, which section 3.1 wants kept.
     pointers = (rng.permutation(count) + rng.random()) * (wheel[-1] / count)
@@ -87,7 +88,7 @@ def convex_weights(couples: int, dimension: int, rng: np.random.Generator) -> Fl
 
 
 def line_weights(couples: int, rng: np.random.Generator) -> Floats:
-    """One share for all variables, so that the children lie on the line through their parents."""
+    """Draw one share for all variables, so that the children lie on the line through their parents."""
     return rng.uniform(-_LINE_OVERSHOOT, 1 + _LINE_OVERSHOOT, (couples, 1))
 
 
@@ -116,8 +117,8 @@ class GeneticAnnealing(Algorithm):
     def __init__(self, settings: GSA, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
         super().__init__(settings, lower, upper, rng)
         self._box = Box(lower, upper)
-        given = settings.mutation_probability
-        self.mutation_probability = min(0.5, 2 / len(lower)) if given is None else given
+        default = min(_MOST_MUTATION_PROBABILITY, _MUTATIONS_PER_CHILD / len(lower))
+        self.mutation_probability = default if settings.mutation_probability is None else settings.mutation_probability
         self.temperature = settings.initial_temperature
         self.generation = 0
         self.mean_value = math.inf
@@ -142,7 +143,7 @@ class GeneticAnnealing(Algorithm):
             self._replace_population(*self.offspring.tell(values))
             self._cool()
         if self.mutates_uniformly or self.settings.mutation_switch == "every-stall":
-            self._watch_mean()
+            self._switch_mutation_on_stall()
 
     def _select(self) -> Indices:
         chosen = np.arange(self.size)
@@ -179,7 +180,7 @@ class GeneticAnnealing(Algorithm):
         return children * dimension + self.rng.integers(dimension, size=len(children))
 
     def _moves(self, count: int) -> Floats:
-        """Mutations as shares of the width."""
+        """Draw mutations, as shares of the width."""
         if self.mutates_uniformly:
             return self.rng.uniform(-self.settings.mutation_range, self.settings.mutation_range, count)
         normal = self.rng.standard_normal(count)
@@ -201,7 +202,7 @@ class GeneticAnnealing(Algorithm):
         self.points, self.values = points[kept], values[kept]
 
     def _cool(self) -> None:
-        """Lines 19 to 22 of Figure 2."""
+        """Lower the temperature and the mutation probability, as in lines 19 to 22 of Figure 2."""
         self.generation += 1
         self.temperature *= self.settings.cooling_rate
         due = self.generation % _MUTATION_COOLING_INTERVAL == 0
@@ -209,7 +210,7 @@ class GeneticAnnealing(Algorithm):
             self.mutation_probability *= self.settings.cooling_rate
 
     @without_float_warnings
-    def _watch_mean(self) -> None:
+    def _switch_mutation_on_stall(self) -> None:
         valid = self.values[np.isfinite(self._feasible(self.values))]
         if len(valid):
             previous, self.mean_value = self.mean_value, float((valid / len(valid)).sum())

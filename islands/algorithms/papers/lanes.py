@@ -1,7 +1,6 @@
 """The base of the algorithms of Britt (2007), which make one evaluation in each generation."""
 
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 
@@ -12,16 +11,18 @@ from ..search import Emigrant, Replaced
 
 
 class LaneAlgorithm(Algorithm):
-    """`lanes` independent searches, stepped together. An island has one; a study of many runs has hundreds.
+    """Steps several independent searches, called lanes, together. An island has one, and a study has hundreds.
 
-    One point is too little work for a NumPy call, so lanes cost little more than a single search. The members
-    of lane k are rows k·size to (k + 1)·size of `points`, and every batch is ordered by lane too.
+    One point is too little work for a NumPy call, so many lanes cost little more than one. With a population of m, the
+    members of lane k are rows k·m to (k + 1)·m of `points`. Every batch is ordered by lane too.
     """
 
     per_member: tuple[str, ...] = ("points", "values")
     """The attributes that have a row for each member."""
 
-    def __init__(self, settings: Any, lower: Floats, upper: Floats, rng: np.random.Generator, lanes: int = 1) -> None:
+    def __init__(
+        self, settings: object, lower: Floats, upper: Floats, rng: np.random.Generator, lanes: int = 1
+    ) -> None:
         super().__init__(settings, lower, upper, rng)
         self._box = Box(lower, upper)
         self._population: int = getattr(settings, "population", 1)
@@ -30,7 +31,7 @@ class LaneAlgorithm(Algorithm):
 
     @abstractmethod
     def _propose(self) -> Floats:
-        """One new point per lane."""
+        """Return one new point for each lane."""
 
     @abstractmethod
     def _accept(self, values: Floats) -> None:
@@ -55,20 +56,20 @@ class LaneAlgorithm(Algorithm):
             self._begin()
 
     def pick(self, choice: Emigrant | Replaced) -> Indices:
-        """The row of one member of each lane."""
+        """Return the row of one member of each lane."""
         if choice == "random":
-            return self._first + self._below(self._population)
+            return self._first + self._random_integers(self._population)
         table = self.values.reshape(-1, self._population)
         rows: Indices = self._first + (table.argmin(axis=1) if choice == "best" else table.argmax(axis=1))
         return rows
 
     def keep(self, lanes: Indices) -> None:
-        """Drop all other lanes."""
+        """Keep these lanes, and drop all others."""
         rows = (self._first[lanes, None] + np.arange(self._population)).ravel()
         for name in self.per_member:
             setattr(self, name, getattr(self, name)[rows])
         self._first = self._first[: len(lanes)]
 
-    def _below(self, limit: int, *shape: int) -> Indices:
-        """Random whole numbers, with one lane per last index. Several times quicker than `rng.integers`."""
+    def _random_integers(self, limit: int, *shape: int) -> Indices:
+        """Draw integers below `limit`, with the lanes along the last axis. This is quicker than `rng.integers`."""
         return (self.rng.random((*shape, len(self._first))) * limit).astype(np.intp)

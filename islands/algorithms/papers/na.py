@@ -129,7 +129,7 @@ class NeighbourhoodAlgorithm(Algorithm):
         self.generation += 1
 
     def border(self, side: Side) -> tuple[Floats, Floats, Floats]:
-        """The accepted cells along `side`, for mating, and then their latest offspring, for selection."""
+        """Return the accepted cells along `side`, for mating, and then their latest offspring, for selection."""
         edge = self._grid.edges[side]
         points, values, steps = (
             np.concatenate([accepted[edge], offspring[edge]])
@@ -138,7 +138,7 @@ class NeighbourhoodAlgorithm(Algorithm):
         return points, values, steps
 
     def take_border(self, side: Side, points: Floats, values: Floats, steps: Floats) -> bool:
-        """Keep the border of the tile beyond `side`. False, and nothing changes, if it does not fit."""
+        """Keep the border of the tile beyond `side`. If it does not fit, change nothing and return False."""
         if side not in SIDES:
             return False
         length, dimension = len(self._grid.edges[side]), self._box.dimension

@@ -15,7 +15,7 @@ class Offspring(Stateful):
         self.unknown: Indices = np.empty(0, np.intp)
 
     def ask(self, children: Floats, parents: Floats, parent_values: Floats) -> Floats:
-        """The children to evaluate, one at least. Points are (2, couples, n) and values (2, couples)."""
+        """Return the children to evaluate, at least one. Points are (2, couples, n) and values (2, couples)."""
         like_own = (children == parents).all(axis=2)
         like_other = (children == parents[::-1]).all(axis=2)
         self.points = children.reshape(-1, children.shape[2])
@@ -25,6 +25,6 @@ class Offspring(Stateful):
         return self.points[self.unknown]
 
     def tell(self, values: Floats) -> tuple[Floats, Floats]:
-        """All children and their values: the first of every couple, then the second."""
+        """Return all children and their values: the first of every couple, and then the second."""
         self.values[self.unknown] = values
         return self.points, self.values

@@ -14,6 +14,8 @@ from . import float_genes
 from .offspring import Offspring
 from .solis_wets import SolisWets
 
+_LEAST_FIRST_STEP = 1e-3  # of a climb, as a share of the best point's distance from the origin, or of 1
+
 
 class PGA(Record, frozen=True):
     """The settings of the parallel genetic algorithm (Mühlenbein et al. 1991).
@@ -95,11 +97,11 @@ class ParallelGenetic(Algorithm):
             self._consider_climb()
 
     def _select(self) -> Indices:
-        """Every second rank, and a mate for each: (2, couples)."""
+        """Pair every second rank with a mate. The rows that it returns have the shape (2, couples)."""
         ranking = self.values.argsort(kind="stable")
-        suitors = ranking[::2]
-        mates = whitley_ranks(self.rng.random(len(suitors)), self.size, self.settings.selection_bias)
-        return np.array([suitors, ranking[mates]])
+        firsts = ranking[::2]
+        mates = whitley_ranks(self.rng.random(len(firsts)), self.size, self.settings.selection_bias)
+        return np.array([firsts, ranking[mates]])
 
     def _breed(self, parents: Floats) -> Floats:
         inherited = self._coding.encode(parents)
@@ -111,7 +113,7 @@ class ParallelGenetic(Algorithm):
         return np.where(exchanged, children[::-1], children)
 
     def _replace_population(self, children: Floats, values: Floats) -> None:
-        """Children take over. The best parent, if none matches it, replaces the worst (section 3.1)."""
+        """The children take over. The best parent replaces the worst child if none matches it (section 3.1)."""
         elite = self.values.argmin()
         survivors = values.argsort(kind="stable")[: self.size]
         points, values = children[survivors], values[survivors]
@@ -136,7 +138,7 @@ class ParallelGenetic(Algorithm):
 
     def _first_step(self, best: Floats, second: Floats) -> float:
         """σ⁰ of section 3.3, as a share of the width."""
-        least = 1e-3 * max(1.0, math.hypot(*best)) / math.hypot(*self._coding.width)
+        least = _LEAST_FIRST_STEP * max(1.0, math.hypot(*best)) / math.hypot(*self._coding.width)
         return min(self.settings.climb_spread, max(self._share_of_diagonal(best - second), least))
 
     def _share_of_diagonal(self, difference: Floats) -> float:

@@ -53,7 +53,7 @@ class ParticleSwarm(LaneAlgorithm):
             + settings.social * swarm * (self.best_points[leaders] - points)
         )
         moved: Floats = points + velocities
-        # A particle stops at a wall.
+        # A particle stops at a bound.
         self.velocities[rows] = np.where((moved >= self.lower) & (moved <= self.upper), velocities, 0)
         return moved
 

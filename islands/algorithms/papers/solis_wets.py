@@ -8,6 +8,8 @@ from ..state import Stateful
 
 _SUCCESSES_TO_EXPAND = 5
 _FAILURES_TO_CONTRACT = 3
+# Fitted: the shares of the bias that a success and a failure keep, and the share of a successful move that is added.
+_BIAS_AFTER_SUCCESS, _BIAS_AFTER_FAILURE, _BIAS_GAIN = 0.2, 0.5, 0.4
 
 
 class SolisWets(Stateful):
@@ -34,7 +36,7 @@ class SolisWets(Stateful):
 
     @without_float_warnings
     def ask(self, rng: np.random.Generator) -> Floats:
-        """The next point to try, as a batch of one."""
+        """Return the next point to try, as a batch of one."""
         self.move = -self.move if self.reversed else self.bias + self.step * rng.standard_normal(len(self.bias))
         self.trial = self._box.clip(self.point + self.move * self._box.width)
         return self.trial[None]
@@ -50,13 +52,13 @@ class SolisWets(Stateful):
 
     def _succeed(self, value: float) -> None:
         self.point, self.value = self.trial, value
-        self.bias = (1.0 if self.reversed else 0.2) * self.bias + 0.4 * self.move
+        self.bias = (1.0 if self.reversed else _BIAS_AFTER_SUCCESS) * self.bias + _BIAS_GAIN * self.move
         self.successes, self.failures, self.reversed = self.successes + 1, 0, False
         if self.successes >= _SUCCESSES_TO_EXPAND:
             self.step = min(2 * self.step, 1.0)
 
     def _fail(self) -> None:
-        self.bias = 0.5 * self.bias
+        self.bias = _BIAS_AFTER_FAILURE * self.bias
         self.successes, self.failures, self.reversed = 0, self.failures + 1, False
         if self.failures >= _FAILURES_TO_CONTRACT:
             self.step /= 2

@@ -53,7 +53,7 @@ class SteadyState(LaneAlgorithm):
 
     def _propose(self) -> Floats:
         settings = self.settings
-        one, other = self._first + self._below(self._population, 2, 2)
+        one, other = self._first + self._random_integers(self._population, 2, 2)
         mother, father = self.points[np.where(self.values[one] <= self.values[other], one, other)]
         mixing, mutation = self.rng.random((2, *mother.shape))
         if settings.crossover == "blx":
@@ -77,5 +77,5 @@ class SteadyGenerational(SteadyState):
     Settings = SGGA
 
     def _replaced(self) -> Indices:
-        rows = self._first + self._below(self._population - 1)
+        rows = self._first + self._random_integers(self._population - 1)
         return rows + (rows >= self.pick("best"))

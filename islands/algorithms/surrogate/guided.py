@@ -97,7 +97,7 @@ class GuidedRun(CMAESRun):
         self.level, self.was_led = level, False
         self.trials = results.points
         self._track_progress(results, order, rates(self._n, len(results), False))
-        best, poor = results.score(order[0]), results.score(order[len(order) * 3 // 4])
+        best, poor = results.score(order[0]), results.score(order[int(len(order) * p.CONVERGED_SHARE)])
         self.flat_generations = 0 if best.gains_on(poor, p.LEAST_GAIN) else self.flat_generations + 1
         self.done |= self.flat_generations >= p.FLAT_GENERATIONS
 
