@@ -30,6 +30,7 @@ def init(
 
 def check(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A topology file.")],
+    workers: Annotated[int, typer.Option(help="Estimate the run's time for so many; -1 for all cores.")] = -1,
     json: Annotated[bool, typer.Option("--json", help="Print the findings as one JSON object.")] = False,
 ) -> None:
     """Validate a topology file, call its objective once, and show what a run would do.
@@ -41,7 +42,7 @@ def check(
     from .findings import as_data, as_text
 
     with reporting(json) as output:
-        found = check_file(file)
+        found = check_file(file, workers)
         if json:
             output.json(as_data(found))
         else:

@@ -60,7 +60,7 @@ def as_data(check: Check) -> dict[str, Any]:
             "flags": stop.ends_on_flags,
             "stagnation": stop.stagnation,
         },
-        "cores": check.cores,
+        "cores": check.workers,
         "expected_seconds": check.expected_seconds,
     }
 
@@ -183,7 +183,7 @@ def _stop_rules(description: Description) -> list[str]:
 def _expected(check: Check, seconds: float) -> str:
     if seconds == check.plan.description.stop.max_time:
         return f"up to {duration(seconds)}, the time limit"
-    text = f"{duration(seconds)} for the whole budget on {check.cores} core{'s' * (check.cores > 1)}"
+    text = f"{duration(seconds)} for the whole budget on {check.workers} worker{'s' * (check.workers > 1)}"
     if check.plan.problem.vectorized or check.call.seconds < _SHORT_CALL_SECONDS:
         return f"likely well under {text}, since a run evaluates in batches"
     return f"about {text}"

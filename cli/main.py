@@ -58,7 +58,8 @@ for command in (
     tune,
     reproduce,
 ):
-    app.command()(command)
+    # Click would cut a summary that does not fit on one line.
+    app.command(short_help=(command.__doc__ or "").partition("\n\n")[0])(command)
 
 
 @app.command("list")

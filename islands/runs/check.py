@@ -15,7 +15,6 @@ from ..config.known import with_known
 from ..errors import ObjectiveError
 from ..evaluation.pool import single_worker
 from ..evaluation.record import Evaluations, Outputs, Trials
-from ..network.launch.ranks import cores
 from ..network.settings import NetworkSettings
 from ..problem.external.command import Program
 from ..problem.external.outputs import Fitted
@@ -24,6 +23,7 @@ from ..problem.objective import Builtin
 from ..results.constraints import constraint_results
 from ..results.rows import ConstraintResult
 from ..serialization import Floats
+from .drive import count_workers
 
 _WAIT_SECONDS = 0.05
 
@@ -53,7 +53,7 @@ class Check:
     point: Floats
     is_x0: bool
     call: Call
-    cores: int
+    workers: int
 
     @property
     def fitted(self) -> list[Fitted]:
@@ -63,17 +63,18 @@ class Check:
 
     @property
     def expected_seconds(self) -> float | None:
-        """For the whole budget, if every call is like this one and all cores are busy."""
+        """For the whole budget, if every call is like this one and all workers are busy."""
         if self.call.failure is not None:
             return None
         description = self.plan.description
-        calls = math.inf if description.budget is None else -(-description.budget // self.cores)
+        calls = math.inf if description.budget is None else -(-description.budget // self.workers)
         return min(calls * self.call.seconds, description.stop.max_time or math.inf)
 
 
-def check(file: str | Path) -> Check:
+def check(file: str | Path, workers: int = -1) -> Check:
     """Raises `InputError` if the file cannot be used or its objective cannot be imported."""
-    plan, network = read_plan(file, workers=cores())
+    count = count_workers(workers)
+    plan, network = read_plan(file, workers=count)
     with_known(plan)
     plan.warn_of_bias()
     seed, space, starts = plan.description.seed or 0, plan.problem.space, plan.problem.starts
@@ -85,7 +86,7 @@ def check(file: str | Path) -> Check:
         call = _call_once(plan, point, seed)
     except ObjectiveError as error:
         call = Call(failure=str(error))
-    return Check(plan, network, point, starts is not None, call, cores())
+    return Check(plan, network, point, starts is not None, call, count)
 
 
 def _call_once(plan: Plan, point: Floats, seed: int) -> Call:

@@ -10,6 +10,7 @@ seed = 1  # remove it for a different search each time
 
 [problem]
 objective = "model.py:loss"  # the function `loss` in model.py, beside this file
+# command = ["./simulator", "{amplitude}", "{damping}"]  # or, in its place, a program that prints the value
 x0 = { amplitude = 1, damping = 0.1, cycles = 1, shape = "sine" }  # optional: a point to try first
 # constraints = ["model.py:too_loud"]  # each is at most 0 where a point is allowed
 # maximize = true
