@@ -44,7 +44,7 @@ def external_programs(write, monkeypatch):
 @pytest.fixture
 def tuning(write, monkeypatch):
     write("run.toml", '[problem]\nobjective = "sphere"\ndimension = 2\n[topology]\nislands = 2\n[stop]\nmax_evals = 99')
-    write("mine.py", blocks(ROOT / "docs" / "architecture.md", "python")[0][2] + "\nSearch = Walk\n")
+    write("mine.py", blocks(ROOT / "docs" / "writing-an-algorithm.md", "python")[0][2] + "\nSearch = Walk\n")
     shrink(monkeypatch, "tune", candidates=3, runs=2, workers=1)
 
 
