@@ -9,12 +9,14 @@ from msgspec.structs import replace
 from ..evaluation.log_entry import LogEntry
 from ..evaluation.record import OK, Evaluations, Trials
 
-_MOST_SPARE, _MOST_MISSES = 1000, 100
+_MOST_SPARE = 1000
+"""Only this many of the latest spare results are kept."""
+_MOST_MISSES = 100
 """Spare results are dropped once so many batches in a row have had none of their points."""
 
 
 class Backlog(msgspec.Struct, forbid_unknown_fields=True):
-    """Chunks in the order in which they began and ended. One that begins has the status `NOT_BEGUN`."""
+    """The logged chunks of one island, in the order of the log. The start of a chunk has the status `NOT_BEGUN`."""
 
     rows: Evaluations
     ends: np.ndarray

@@ -9,29 +9,40 @@ from ..evaluation.record import Evaluations, Trials
 from ..serialization import Floats
 
 Purpose: TypeAlias = Literal["starts", "algorithm", "repeats", "scout", "probe", "retries", "errors"]
+"""What the points of a batch are for.
+
+starts: the user's starting points.
+algorithm: points that the search has proposed.
+repeats: further calls at the best points of a noisy objective.
+scout: a new point, when the search proposes only cached or refused ones.
+probe: a point that has worked, which shows whether the objective still does.
+retries: points from an outage or from the log, which the search is not waiting for.
+errors: points around the best of a fit, from which its error bars follow.
+"""
 WAITING, PENDING, FINISHED, CACHED, DROPPED, REFUSED = range(6)
 """The stages of a point. A cached one gets the value of an earlier copy, a dropped one is no longer needed,
 and a refused one breaks a precondition."""
 
 
 class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
-    """Points that are handed out in pieces, come back in any order, and then are told to whoever proposed them."""
+    """Points that are handed out in chunks, come back in any order, and then are told to whoever proposed them."""
 
     purpose: Purpose
     key: int
     method: str
-    """Both as in the search's `Proposal`."""
+    """The key and the method are those of the search's `Proposal`."""
     ids: np.ndarray
-    """In ascending order."""
+    """The ids are in ascending order."""
     points: np.ndarray
     stages: np.ndarray
     waiting: int
     pending: int = 0
     parts: list[Evaluations] = msgspec.field(default_factory=list)
+    """The results that have come back so far."""
     refused: Evaluations | None = None
 
     def refuse(self, refused: Evaluations) -> None:
-        """These waiting points are not to be evaluated."""
+        """Mark these waiting points as breaking a precondition."""
         self.stages[self.ids.searchsorted(refused.ids)] = REFUSED
         self.waiting, self.refused = self.waiting - len(refused), refused
 
@@ -49,12 +60,10 @@ class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
         self.stages[rows] = PENDING
         return Trials(self.ids[rows], self.points[rows])
 
-    def claim(self, points: Floats, stages: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-        """Which of these points it has in one of these stages, and their ids. They are pending from now on."""
-        candidates, found = (
-            np.concatenate([np.flatnonzero(self.stages == s) for s in stages]),
-            np.ones(len(points), bool),
-        )
+    def hand_out_matching(self, points: Floats, stages: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        """Find these points in either stage and make them pending. Gives a mask of those found, and their ids."""
+        candidates = np.concatenate([np.flatnonzero(self.stages == stage) for stage in stages])
+        found = np.ones(len(points), bool)
         if not np.array_equal(self.points[rows := candidates[: len(points)]], points):
             free: dict[bytes, list[int]] = {}
             for row in reversed(candidates.tolist()):
@@ -90,25 +99,25 @@ class Batch(msgspec.Struct, forbid_unknown_fields=True, eq=False):
         self.waiting, self.pending = self.waiting + self.pending, 0
 
     def disown(self) -> None:
-        """Whoever proposed the batch is gone. What has been handed out counts as starting points."""
+        """Drop the points that were not handed out, and treat the rest as starting points. Their search is gone."""
         self.stages[(self.stages == WAITING) | (self.stages == CACHED)] = DROPPED
         self.purpose, self.waiting, self.refused = "starts", 0, None
 
     def evaluations(self) -> Evaluations:
-        """Those that have finished, which must be one or more, in the order of the batch."""
+        """The results so far, in the order of the batch. There must be at least one."""
         if len(self.parts) > 1:
             self.parts = [Evaluations.in_order(self.parts)]
         return self.parts[0]
 
-    def told(self) -> Evaluations | None:
+    def own_results(self) -> Evaluations | None:
         """The finished and the refused points, as a search is to see them. None if there are none."""
         finished = self.evaluations().for_search() if self.parts else None
         if finished is None or self.refused is None:
             return self.refused if finished is None else finished
         return Evaluations.in_order([finished, self.refused])
 
-    def completed(self, whole: Evaluations) -> Evaluations:
-        """Given what the cache has of the whole batch, that with what it lacks of the batch's own calls."""
-        if (own := self.told()) is None or not (own.constraints.size or own.outputs):
-            return whole
-        return Evaluations.in_order([own, whole.rows(np.flatnonzero(self.stages == CACHED))])
+    def results_with(self, cached: Evaluations) -> Evaluations:
+        """`cached` has a row for every point, but may lack constraints and outputs. The batch's own rows add these."""
+        if (own := self.own_results()) is None or not (own.constraints.size or own.outputs):
+            return cached
+        return Evaluations.in_order([own, cached.rows(np.flatnonzero(self.stages == CACHED))])

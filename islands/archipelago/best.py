@@ -13,7 +13,7 @@ from .resampling import Candidate
 from .slopes import Slopes
 from .statistics import LONGEST_HISTORY, Best, Improvement
 
-_ERRORS_OF_DOUBT = 2
+_MARGIN_IN_ERRORS = 2
 """A noisy best is ranked, and held against the target, this many standard errors above its mean."""
 
 
@@ -26,9 +26,9 @@ class BestKeeper:
         self._improvements: deque[Improvement] = deque(maxlen=LONGEST_HISTORY)
 
     def offer(self, finished: Evaluations, row: int, method: str, generation: int, calls: int) -> bool:
-        """Whether `row`, the best of `finished`, takes the place of the best so far.
+        """Keep `row`, the best of `finished`, if it beats the best so far. Says whether it did.
 
-        The island had made `calls` before these.
+        `calls` is the number of calls that the island had made before these.
         """
         score, best = finished.score(row), self.best
         known = Score(best.violation, best.mean) if best else FAILED
@@ -66,7 +66,7 @@ class BestKeeper:
             value=incumbent.value,
             violation=incumbent.violation,
             mean=incumbent.score.value,
-            bound=incumbent.score.value + _ERRORS_OF_DOUBT * incumbent.error,
+            bound=incumbent.score.value + _MARGIN_IN_ERRORS * incumbent.error,
             island=self._island,
             generation=generation,
             call=calls,
@@ -100,7 +100,7 @@ class BestKeeper:
         )
 
     def keep_slopes(self, slopes: Slopes | None, probes: Evaluations) -> None:
-        """If the best point was known without its residuals, it is the last of the probes."""
+        """Store the slopes. A best point that came without residuals was the last probe, and gets them from there."""
         best = self.best
         assert best is not None
         outputs = probes.outputs[-1] if probes.outputs and np.array_equal(probes.points[-1], best.point) else {}

@@ -23,6 +23,7 @@ class BestChecks:
         self.resampler = Resampler() if description.noisy else None
         self.errors = None if description.fit is None else ErrorProbes(description, coarse)
         self.are_needed = description.noisy or description.fit is not None
+        self._closing_repeats = 0
         self.closing_at: int | None = None
         """The island's count of calls at which the last check begins."""
 
@@ -35,7 +36,7 @@ class BestChecks:
     def due(
         self, busy: Collection[Purpose], calls: int, lowest: Score, is_closing: bool = False
     ) -> Iterator[tuple[Floats, Purpose]]:
-        """The batches to open now. An island that has heard of a better point leaves the errors to its finder."""
+        """The batches to open now. If `lowest` came from another island, that island measures the errors."""
         if self.resampler is not None and "repeats" not in busy:
             repeats = self.resampler.close(self._closing_repeats) if is_closing else self.resampler.ask()
             if repeats is not None:
@@ -48,7 +49,7 @@ class BestChecks:
     def note_best(self) -> None:
         """A fit that has reached its target goes on until its errors have been measured."""
         if self.errors is not None and (best := self._keeper.best) is not None:
-            self._keeper.await_slopes(self.errors.holds_up(best))
+            self._keeper.await_slopes(self.errors.delays_target(best))
 
     def end_probes(self, probes: Evaluations) -> None:
         assert self.errors is not None

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 _SURE_SHARE = 0.9
 """Islands differ in speed, so each counts only on this much of an even share of the budget."""
 _LEAST_SHARE_OVER_CLOSING = 2.5
+"""An island makes its last checks only if its share of the budget is this many times their number."""
 UNLIMITED = 2**63 - 1
 _MOST_IN_HAND = 0.04
 """The share of the budget that is reserved and unspent, in all accounts together. A lost log wastes no more."""
 _MOST_IN_ONE_HAND = 0.1
-"""Likewise for a driver that deals turns, which waits for the disk at each reservation."""
+"""The same limit for a driver that deals turns. It is higher, since each reservation makes that driver wait."""
 CALLS_PER_WORKER = 4
 """An account may hold this many calls for each of its workers, however small the budget is."""
 
@@ -44,7 +45,7 @@ class Budget:
         self._limit = UNLIMITED if limit is None else limit
         self.reserved = reserved
         self.granted = 0
-        """In all. It grows also if `reserved` does not, as when one holder gets what another has given back."""
+        """All calls ever granted. Unlike `reserved`, it grows when one holder gets what another has given back."""
         self._wanted = 0
         self.accounts: dict[str, Account] = {}
 
@@ -66,8 +67,8 @@ class Budget:
         A holder wants a fixed time's worth of calls, so a fast one gets more. Near the end it gets half of its
         share of what is free, so that all run dry together (guided self-scheduling).
 
-        With `far`, it gets all that it wants of its share, to keep working if it is cut off. When nothing is free,
-        it must give back what exceeds its share.
+        With `far`, the holder gets as much of its whole share as it wants, so that it can keep working if it is cut
+        off. When nothing is free, it must give back what exceeds its share.
         """
         account = self.spend(holder, spent)
         self._wanted += want - account.want
@@ -83,11 +84,11 @@ class Budget:
         if in_hand <= reserve // 2 or in_hand < workers - pending:
             self.grant(holder, reserve - in_hand)
         account.keep = reserve if far and not self.free else None
-        if (excess := self.reserved - self._limit) > 0:  # it was given up, and has come back
+        if (excess := self.reserved - self._limit) > 0:  # a holder that was given up for dead has come back
             account.keep = max(0, account.in_hand - excess)
 
     def refill(self, holder: str, least: int, want: int) -> None:
-        """For the only holder, which need not leave anything to others."""
+        """Raise the allowance of the only holder, which need not leave anything to others."""
         self.grant(holder, max(least, min(want, int(_MOST_IN_ONE_HAND * self._limit))) - self.unspent(holder))
 
     def take_back(self, holder: str, returned: int) -> None:
@@ -102,7 +103,7 @@ class Budget:
         self.reserved, self.granted = self.reserved + more, self.granted + more
 
     def reopen(self, holder: str, allowance: int, spent: int, returned: int) -> None:
-        """Take over an account of an earlier life, whose allowance is part of what this budget began with."""
+        """Take over an account from before a restart. Its allowance is already counted in `reserved`."""
         self.accounts[holder] = Account(spent if allowance == UNLIMITED else allowance, spent, returned=returned)
 
     def pause(self, holder: str) -> None:

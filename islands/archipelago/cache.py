@@ -13,17 +13,23 @@ from ..evaluation.sample import FAILED, Sample, Score
 from ..problem.space import Space
 from ..serialization import Floats, Record
 
-REMEMBERED = 1_000_000
-"""Points, over all islands. Beyond it the oldest are forgotten, which keeps memory flat."""
+_REMEMBERED = 1_000_000
+"""All islands together remember this many points. Beyond that the oldest are forgotten, which keeps memory flat."""
 _REMEMBERED_IF_ENDLESS = 100_000
-"""The same in a space that cannot be exhausted, where a search seldom returns to an old point."""
+"""The same limit in a space that cannot be exhausted, where a search seldom returns to an old point."""
+_LEAST_PER_ISLAND = 1000
 _REMEMBERED_CONSTRAINTS = 200_000
-"""Numbers, over all islands. A search needs them only of its latest points."""
+"""All islands together remember this many constraint values. A search needs only those of its latest points."""
+_KEPT_SHARE = 0.75
+"""A full cache shrinks to this share of its capacity, so that it seldom has to shrink."""
+_TRIES = 32
+"""`unseen` tries this many neighbours and this many random points, before it goes through the space in order."""
+_AXES_MOVED = 1.5
+"""A neighbour differs from its point along this many axes on average."""
+_ODD = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, whose bits have no pattern
+
 
 T = TypeVar("T")
-
-_TRIES = 32
-_ODD = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, whose bits have no pattern
 
 
 class CacheState(Record, frozen=True):
@@ -47,7 +53,8 @@ class EvaluationCache:
         self._objectives: dict[int, list[float]] = {}
         self._no_objectives = [math.inf] * objectives if objectives > 1 else None
         self._size = space.size or math.inf
-        self._capacity = max(1000, (REMEMBERED if space.size else _REMEMBERED_IF_ENDLESS) // (islands * objectives))
+        remembered = _REMEMBERED if space.size else _REMEMBERED_IF_ENDLESS
+        self._capacity = max(_LEAST_PER_ISLAND, remembered // (islands * objectives))
         self._is_continuous = bool(np.isinf(space.axis_levels).any())
         if not self._is_continuous and math.prod(map(int, space.axis_levels)) <= 2**63:
             self._weights: np.ndarray = np.cumprod(np.append(1, space.axis_levels[:-1]).astype(np.uint64))
@@ -58,9 +65,9 @@ class EvaluationCache:
         self._scores: dict[int, Score] = {}
         self._constraints: dict[int, list[float]] = {}
         self._width = 0
-        """Of each row of constraints."""
+        """The number of constraint values that each point has."""
         self._pending: set[int] = set()
-        self._leftovers = self._sweep()
+        self._remaining = self._new_points_in_order()
 
     @property
     def size(self) -> float:
@@ -79,7 +86,7 @@ class EvaluationCache:
     def claim(self, points: Floats) -> np.ndarray:
         """Marks the first copy of each point that is new. Those are pending from now on."""
         if len(self._scores) > self._capacity:
-            self._scores, self._leftovers = _latest(self._scores, self._capacity), self._sweep()
+            self._scores, self._remaining = _latest(self._scores, self._capacity), self._new_points_in_order()
             self._objectives = {key: own for key, own in self._objectives.items() if key in self._scores}
         if self._width and len(self._constraints) > (room := _REMEMBERED_CONSTRAINTS // (self._islands * self._width)):
             self._constraints = _latest(self._constraints, room)
@@ -133,19 +140,19 @@ class EvaluationCache:
             return None
         points = rng.uniform(space.lower, space.upper, (_TRIES, len(space.lower)))
         if near is not None:
-            moves = rng.choice([-1, 1], points.shape) * (rng.random(points.shape) < 1.5 / len(near))
+            moves = rng.choice([-1, 1], points.shape) * (rng.random(points.shape) < _AXES_MOVED / len(near))
             points = np.concatenate([space.moved(near, moves), points])
         for row, key in enumerate(self._keys(points)):
             if self._is_new(key):
                 return points[row : row + 1].copy()
-        if (point := next(self._leftovers, None)) is not None or self._pending:
+        if (point := next(self._remaining, None)) is not None or self._pending:
             return point
         # The space could not be counted, yet has no point left. Paying again is better than waiting for ever.
-        self._scores, self._leftovers = {}, self._sweep()
+        self._scores, self._remaining = {}, self._new_points_in_order()
         return points[:1].copy()
 
-    def _sweep(self) -> Iterator[Floats]:
-        """The first new point in a fixed order, for when there are too few to be found by chance."""
+    def _new_points_in_order(self) -> Iterator[Floats]:
+        """Goes through the new points in a fixed order, for when there are too few to be found by chance."""
         shares = (np.arange(1, self._capacity if self._is_continuous else 1, dtype=np.uint64) * _ODD) / 2.0**64
         for points in self._space.every_point(shares):
             for row, key in enumerate(self._keys(points)):
@@ -173,14 +180,14 @@ class EvaluationCache:
 
 
 def _scrambled(numbers: Floats) -> np.ndarray:
-    """Round numbers differ only in their first bits, which a product with a weight would mostly lose."""
+    """Mix the bits. Round numbers differ only in their first bits, which a product with a weight would mostly lose."""
     bits = (numbers + 0.0).view(np.uint64)  # the sum turns -0 into 0
     bits = (bits ^ bits >> 32) * _ODD
     return np.asarray(bits ^ bits >> 32)
 
 
 def _latest(entries: dict[int, T], room: int) -> dict[int, T]:
-    return dict(itertools.islice(entries.items(), len(entries) - room * 3 // 4, None))
+    return dict(itertools.islice(entries.items(), len(entries) - int(_KEPT_SHARE * room), None))
 
 
 def _columns(scores: list[Score]) -> tuple[Floats, Floats]:

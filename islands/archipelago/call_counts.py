@@ -3,6 +3,7 @@
 from collections import Counter
 
 from ..evaluation.record import OK, Evaluations, Failure, FailureKind, most_telling
+from .statistics import IslandStatus
 
 
 class CallCounts:
@@ -13,6 +14,13 @@ class CallCounts:
         self.spent: dict[str, int] = {}
         self.failures: dict[FailureKind, int] = {}
         self.first_failure: Failure | None = None
+
+    @classmethod
+    def of(cls, status: IslandStatus) -> "CallCounts":
+        counts = cls()
+        counts.nfev, counts.infeasible_failures = status.nfev, status.infeasible_failures
+        counts.spent, counts.failures, counts.first_failure = status.spent.copy(), status.failures, status.first_failure
+        return counts
 
     @property
     def has_a_success(self) -> bool:

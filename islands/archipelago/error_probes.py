@@ -16,22 +16,34 @@ from .slopes import DIAGONAL_SHARE, Differences, Slopes
 from .statistics import Best
 
 MOST_AXES = 200
-"""Above this no errors are measured, since every report of the island carries a square matrix."""
-_FIRST_LENGTH, _LONGEST, _SHORTEST, _LEAST_SIZE = 1e-4, 0.15, 1e-9, 0.02
-"""Probes, as shares of a variable's size. That is its distance from 0, but at least this last share of its range."""
-_SAME_PLACE, _SAME_VALLEY = 0.01, 3.0
-"""Standard errors. Once the best point has moved further, the slopes are measured again, and the lengths forgotten."""
+"""With more variables no errors are measured, since every report of the island carries a square matrix."""
+
+# The length of a probe is a share of its variable's size, which is the variable's distance from 0.
+_FIRST_LENGTH, _LONGEST, _SHORTEST = 1e-4, 0.15, 1e-9
+_LEAST_SIZE = 0.02
+"""A variable's size is at least this share of its range."""
+_LEAST_SPACINGS = 64
+"""A probe spans at least this many gaps between neighbouring floating-point numbers."""
+
+_SAME_PLACE = 0.01
+"""The slopes are measured again when the best point has moved by more than this many standard errors."""
+_SAME_VALLEY = 3.0
+"""When it has moved by more than this many, the lengths of the probes are forgotten too."""
+
 _NOTABLE_GAIN = 0.01
-"""Of χ²."""
+"""A smaller fall of χ² does not count as progress."""
 _QUIET_ROUNDS, _QUIET_SHARE = 1.5, 0.1
-"""The best has settled if there was no such gain in so many times the number of probes, and this share of the calls."""
+"""The fit has converged after no progress in this many times the number of probes, and this share of all calls."""
 _MOST_SHARE, _FIRST_SHARE = 0.05, 0.2
-"""Of the calls: the most for the earlier measurements, and for the next, unless the run is about to end."""
+"""Until the run is about to end, earlier measurements and the next one may take at most these shares of the calls."""
+
 _GOOD_RESOLUTION, _OTHER_LENGTH = 100.0, 3.0
-"""Below this resolution it measures once more, if that would change a length by this factor."""
-_MOST_RETRIES, _MOST_AT_TARGET = 2, 4
+"""Slopes of a lower resolution are measured once more, if the length of a probe would then change by this factor."""
+_MOST_RETRIES = 2
+_MOST_AT_TARGET = 4
+"""At most this many measurements may delay the end of a run that has reached its target."""
 _MOST_NUMBERS = 20_000_000
-"""If all probes together have more residuals, their sketches must do."""
+"""If the probes have more residuals than this in all, only their sketches are used."""
 
 
 class ErrorProbesState(msgspec.Struct, forbid_unknown_fields=True):
@@ -44,15 +56,16 @@ class ErrorProbesState(msgspec.Struct, forbid_unknown_fields=True):
     retries: int = 0
     """How many measurements in a row have asked for another, with better lengths."""
     residuals: int = 0
-    """Their number, once a call has given any."""
+    """The number of residuals, once a call has given any."""
     gained_at: int = 0
     gained_to: float = math.inf
+    """The count of calls and the value at the last notable gain."""
     centre: Best | None = None
-    """Of the measurement that is under way."""
+    """The point around which a measurement is under way."""
 
 
 class ErrorProbes:
-    """Measures once the best point has settled, when it reaches the target, and before the budget ends."""
+    """Measures once the best point has converged, when it reaches the target, and before the budget ends."""
 
     def __init__(self, description: Description, coarse: np.ndarray) -> None:
         assert description.fit is not None
@@ -61,26 +74,26 @@ class ErrorProbes:
         self._first_lengths = np.full(len(space.lower), _LONGEST if description.noisy else _FIRST_LENGTH)
         self._axes = np.flatnonzero(~coarse & (np.isinf(space.axis_levels) | space.stepped))
         self.calls = 2 * len(self._axes) + 2 if 0 < len(self._axes) <= MOST_AXES else 0
-        """Of one measurement."""
+        """The number of calls in one measurement."""
         self.state = ErrorProbesState(self._first_lengths.copy())
-        self._whole: dict[bytes, Floats] = {}
-        """By point, the residuals of which a batch and a checkpoint keep only the sketch."""
+        self._full_residuals: dict[bytes, Floats] = {}
+        """All residuals of each probe, by its point. Of many residuals, a batch keeps only the sketch."""
 
-    def holds_up(self, best: Best) -> bool:
+    def delays_target(self, best: Best) -> bool:
         """Whether the run must go on although it has reached its target."""
         if not best.reaches(self._target):
             return False
         return self.state.centre is not None or (self.state.at_target < _MOST_AT_TARGET and self._lacks_slopes(best))
 
     def ask(self, best: Best, calls: int, is_closing: bool = False) -> Floats | None:
-        """The probes, if they are due. The island has made so many calls."""
+        """The probes, if they are due. `calls` is the number of calls that the island has made."""
         state = self.state
         if state.gained_to - best.value > _NOTABLE_GAIN * best.value / max(1, state.residuals):
             state.gained_at, state.gained_to = calls, best.value
         is_quiet = calls - state.gained_at >= max(_QUIET_ROUNDS * self.calls, _QUIET_SHARE * calls)
         has_share = state.calls <= _MOST_SHARE * calls and self.calls <= _FIRST_SHARE * calls
         is_due = is_closing or (is_quiet and has_share)
-        if state.centre is not None or not (self.holds_up(best) or (is_due and self._lacks_slopes(best))):
+        if state.centre is not None or not (self.delays_target(best) or (is_due and self._lacks_slopes(best))):
             return None
         if not self._is_measured(best, _SAME_VALLEY):
             state.lengths, state.retries = self._first_lengths.copy(), 0
@@ -89,26 +102,28 @@ class ErrorProbes:
         return points
 
     def count_residuals(self, evaluations: Evaluations) -> int:
-        """Raises if their number has changed. Each worker can only compare it with its own earlier calls."""
+        """Raises if the number of residuals has changed. A worker can only compare it with its own earlier calls."""
         count = self.state.residuals
         for residuals in (outputs[RESIDUALS] for outputs in evaluations.outputs if RESIDUALS in outputs):
             check_same_count(len(residuals), count := count or len(residuals))
         return count
 
     def note(self, finished: Evaluations, are_probes: bool) -> None:
-        """Takes all of the island's calls."""
+        """Must be given all of the island's calls, not only the probes."""
         self.state.residuals = self.count_residuals(finished)
         if are_probes and self.state.residuals * self.calls <= _MOST_NUMBERS:
             pairs = zip(finished.points, finished.outputs, strict=False)
-            self._whole |= {point.tobytes(): outputs[RESIDUALS] for point, outputs in pairs if RESIDUALS in outputs}
+            self._full_residuals |= {
+                point.tobytes(): outputs[RESIDUALS] for point, outputs in pairs if RESIDUALS in outputs
+            }
 
     def tell(self, results: Evaluations) -> Slopes | None:
-        """Takes all probes, in their order. None if they show nothing."""
+        """Compute the slopes from all probes, given in their order. Gives None if too many have failed."""
         state, centre = self.state, self.state.centre
         assert centre is not None
         axes, retries = self._active(centre.point), state.retries
         rows, residuals = self._rows(results, centre)
-        state.centre, state.retries, self._whole = None, 0, {}
+        state.centre, state.retries, self._full_residuals = None, 0, {}
         if residuals is None:
             return None
         size, n = rows.shape[1] - max(results.constraints.shape[1], len(centre.constraint_values)), len(axes)
@@ -127,23 +142,27 @@ class ErrorProbes:
             sizes=sizes[kept],
             factor=triangle[:-1, :-1].copy(),
             pull=triangle[:-1, -1].copy(),
-            doubts=found.doubts()[kept],
+            doubts=found.column_errors()[kept],
             normals=normals.copy(),
             constraint_values=rows[-1, size:].copy(),
             efficiency=self._fit.efficiency(residuals),
         )
         if slopes.resolution < _GOOD_RESOLUTION and retries < _MOST_RETRIES:
-            lengths = (state.lengths[axes] * found.stretches()).clip(_SHORTEST, _LONGEST)
+            lengths = (state.lengths[axes] * found.length_factors()).clip(_SHORTEST, _LONGEST)
             if abs(np.log(lengths / state.lengths[axes])).max() > math.log(_OTHER_LENGTH):
                 state.lengths[axes], state.retries = lengths, retries + 1
         return slopes
 
     def _rows(self, results: Evaluations, centre: Best) -> tuple[Floats, Floats | None]:
-        """The softened residuals and the constraint values of the probes and then the centre; and its residuals."""
+        """A table, and the residuals at the centre.
+
+        The table has a row for each probe and a last one for the centre. A row has the softened residuals and then
+        the constraint values.
+        """
         outputs = list(results.outputs or [{}] * len(results))
         for row, point in enumerate(results.points):
-            if (whole := self._whole.get(point.tobytes())) is not None:
-                outputs[row] = outputs[row] | {RESIDUALS: whole}
+            if (full := self._full_residuals.get(point.tobytes())) is not None:
+                outputs[row] = outputs[row] | {RESIDUALS: full}
         width = max(results.constraints.shape[1], len(centre.constraint_values))
         constraints = widened(results.constraints, width)
         if RESIDUALS in centre.outputs:
@@ -174,13 +193,15 @@ class ErrorProbes:
         return np.asarray(np.clip(abs(point), _LEAST_SIZE * width, width))
 
     def _around(self, best: Best) -> Floats:
-        """Those that `Differences` takes, and then the point itself if it came without residuals."""
+        """The probes in the order that `Differences` expects, and then the point itself if it has no residuals."""
         space, axes, point = self._space, self._active(best.point), best.point
-        is_whole = space.integer[axes]
+        is_integer = space.integer[axes]
         wanted = (self.state.lengths * self._sizes(point))[axes]
-        wanted = np.where(is_whole, np.ceil(wanted), np.maximum(wanted, 64 * np.spacing(abs(point[axes]))))
+        wanted = np.where(
+            is_integer, np.ceil(wanted), np.maximum(wanted, _LEAST_SPACINGS * np.spacing(abs(point[axes])))
+        )
         first, second = fit_offsets(wanted, (space.upper - point)[axes], (point - space.lower)[axes], central=True)
-        diagonal = np.where(is_whole, first, DIAGONAL_SHARE * first)
+        diagonal = np.where(is_integer, first, DIAGONAL_SHARE * first)
         other = -diagonal if (second == -first).all() else 2 * diagonal
         moves = np.vstack([np.diag(first), diagonal, np.diag(second), other])
         points = np.repeat(point[None], len(moves) + (RESIDUALS not in best.outputs), axis=0)

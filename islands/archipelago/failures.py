@@ -12,7 +12,7 @@ from .batch import Batch
 _FIRST_THRESHOLD = 4
 """So many failures in a row are suspicious. Each false alarm doubles the number, so probes stay few in any region."""
 _MOST_KEPT = 64
-"""Of the points that were taken for bad ones as an outage began."""
+"""The most failed points that are remembered, to be evaluated again if they turn out to be the start of an outage."""
 
 
 class FailureState(Record, frozen=True):
@@ -39,7 +39,7 @@ class FailureReview:
         """Whether any call has failed."""
         self.outage = False
         self.point: Floats | None = None
-        """That of the last probe, or the one for the next."""
+        """The point of the last probe, or the one to use for the next."""
         self.cause: Failure | None = None
         """Why the last probe failed."""
         self._retries, self._sync = retries, sync
@@ -61,7 +61,10 @@ class FailureReview:
         self._is_slow |= seconds >= SLOW_SECONDS
 
     def judge(self, batch: Batch, told: Evaluations) -> Literal["believed", "held", "suspicious"]:
-        """Whether the failures of a batch stand, now that `told` has come. Those with attempts left are reopened."""
+        """Decide about the failures of a batch, now that `told` has come. Those with attempts left are reopened.
+
+        "believed" lets the search be told of them, "held" makes the batch wait, and "suspicious" calls for a probe.
+        """
         if (batch.waiting or batch.pending) and not self._may_judge_early(told):
             return "held"
         if (finished := batch.evaluations()).all_ok:
@@ -73,7 +76,7 @@ class FailureReview:
         return "suspicious" if is_long and batch.ids.item(0) not in self._cleared else "believed"
 
     def note_end(self, batch: Batch, next_id: int) -> None:
-        """A batch has ended, and its failures stand."""
+        """Take note of a batch that has ended, so that the search has been told of its failures."""
         finished, was_cleared = batch.evaluations(), batch.ids.item(0) in self._cleared
         last = len(finished.status.tobytes().rpartition(bytes([OK]))[2])
         if last < len(finished) or was_cleared:
@@ -88,7 +91,7 @@ class FailureReview:
         for trial in finished.ids.tolist() if self._attempts else ():
             self._attempts.pop(trial, None)
 
-    def settle_probe(self, batches: list[Batch]) -> None:
+    def take_ended_probe(self, batches: list[Batch]) -> None:
         """Take the probe out of `batches` if it has come back."""
         if batches and batches[0].purpose == "probe" and batches[0].parts:
             probe = batches.pop(0).evaluations()

@@ -18,9 +18,9 @@ from ..serialization import Floats, Indices, Natural, Record
 _ROOM = 2 * FRONT_CAP
 """Thinning takes long, so it waits until the front has so many points."""
 _STEP_GROWTH = 1.15
-"""A step of the history ends when the evaluations have grown by this factor,"""
+"""A step of the history ends when the evaluations have grown by this factor."""
 _MOST_PER_STEP = 100
-"""and keeps the objectives of so many of the points that it has added."""
+"""A step keeps the objectives of at most this many of the points that it has added."""
 
 
 class FrontPoints(Record, frozen=True):
@@ -29,9 +29,9 @@ class FrontPoints(Record, frozen=True):
     rows: Evaluations
     """Known points have negative ids."""
     methods: tuple[str, ...]
-    """What is credited with each."""
+    """The method that proposed each point."""
     found_at: np.ndarray
-    """The run's count of evaluations when each came."""
+    """The run's count of evaluations when each point was found."""
 
     def __len__(self) -> int:
         return len(self.methods)
@@ -49,7 +49,7 @@ class FrontPoints(Record, frozen=True):
         return FrontPoints(rows, self.methods + other.methods, found_at)
 
     def best(self, most: int | None = None) -> "FrontPoints":
-        """The front of these, by their objectives. It does not depend on their order, since ids settle ties."""
+        """The front of these, by their objectives. It does not depend on their order, since ids break ties."""
         order = np.lexsort((self.rows.ids, *self.objectives.T[::-1]))
         order = order[nondominated(self.objectives[order])]
         return self.take(order if most is None else order[spread_evenly(self.objectives[order], most)])
@@ -60,7 +60,7 @@ class FrontStep(Record, frozen=True):
 
     nfev: Natural
     seconds: float
-    """Both at its last change."""
+    """The count and the time are those of the step's last change."""
     size: Natural
     added: np.ndarray
     """The objectives of points that it has added."""
@@ -88,18 +88,18 @@ class Growth(NamedTuple):
 
 
 class RunFront:
-    """Is given every entry of the log, in its order."""
+    """Keeps the front of a run up to date. It must be given every entry of the log, in order."""
 
     def __init__(self, state: FrontState | None = None) -> None:
         self.state = state or FrontState()
         self._shown: tuple[FrontPoints | None, FrontPoints | None] = (None, None)
-        self._settled: FrontPoints | None = None
+        self._rebuilt_from: FrontPoints | None = None
         self._scale, self._volumes = b"", list[float]()
         self._so_far: Floats | None = None
 
     @property
     def points(self) -> FrontPoints | None:
-        """At most `FRONT_CAP`. None while no point is feasible."""
+        """The front, thinned to at most `FRONT_CAP` points. It is None while no point is feasible."""
         if (points := self.state.points) is not self._shown[0]:
             self._shown = points, points and points.best(FRONT_CAP)
         return self._shown[1]
@@ -125,10 +125,10 @@ class RunFront:
                 self._merge(new if len(rows) == len(new) else new.take(rows), seconds)
 
     def settle(self, entries: Iterable[LogEntry]) -> None:
-        """Take back what thinning has dropped and thin only once, so that the order of the calls leaves no trace."""
-        if not self.state.was_thinned or (points := self.state.points) is None or points is self._settled:
+        """Rebuild a thinned front from the log and thin it once, so that it does not depend on the order of calls."""
+        if not self.state.was_thinned or (points := self.state.points) is None or points is self._rebuilt_from:
             return
-        calls, room, self._settled = 0, _ROOM, points
+        calls, room, self._rebuilt_from = 0, _ROOM, points
         for entry in entries:
             if (new := _feasible_points(entry, calls)) is not None:
                 points = points.joined(new)
@@ -139,7 +139,7 @@ class RunFront:
         self._shown = self.state.points, points.best(FRONT_CAP)
 
     def growth(self) -> list[Growth]:
-        """With all hypervolumes on the scale of the present front, so that they can be compared."""
+        """A row for each step. All hypervolumes are on the scale of the present front, so they can be compared."""
         if (points := self.points) is None:
             return []
         corners = np.array([points.objectives.min(axis=0), points.objectives.max(axis=0)])
@@ -157,7 +157,7 @@ class RunFront:
         return [Growth(step.nfev, step.seconds, volume, step.size) for step, volume in zip(steps, rising, strict=True)]
 
     def _open_step(self) -> tuple[FrontStep, ...]:
-        """The one under way, if it has changed the front."""
+        """The step that is under way, if it has changed the front."""
         state, points = self.state, self.state.points
         if points is None or not len(added := points.objectives[points.found_at > state.step_began]):
             return ()
@@ -191,7 +191,7 @@ def known_front(known: KnownPoints | None) -> Evaluations | None:
 
 
 def _may_join(new: FrontPoints, old: FrontPoints) -> bool:
-    """Far quicker than joining them. A tie goes to the lower id, so equal points count if they may have one."""
+    """A quick test of whether a new point can enter the front. An equal point can if it may have the lower id."""
     both = [old.objectives, new.objectives]
     if new.rows.ids.min() < old.rows.ids.max():
         return bool(nondominated(np.concatenate(both[::-1]))[: len(new)].any())

@@ -14,9 +14,11 @@ OPTIMA_APART = 0.05
 """Two points stand for different optima if a variable differs by this share of its range, or by a whole step."""
 POINTS_APART = 1e-6
 """Closer points are copies of each other."""
-# For one sample of all islands together.
 _MOST_POINTS, _MOST_NUMBERS = 256, 50_000
-_MOST_POINTS_PER_ISLAND = 64
+"""Each kind of sample has at most this many points and coordinates, summed over all islands."""
+_LEAST_POINTS_PER_ISLAND, _MOST_POINTS_PER_ISLAND = 2, 64
+_LEAST_GROWTH, _MOST_GROWTH, _GROWTH_DIVISOR = 0.05, 0.5, 100
+"""The best point is noted whenever the evaluations have grown by a share of √islands / divisor, within these limits."""
 
 
 class IslandHistory(Record, frozen=True):
@@ -31,7 +33,9 @@ class IslandHistory(Record, frozen=True):
     recent: Sample
     """The last of the best points that were noted."""
     good: Sample
+    """The best distinct points, from which a search starts afresh."""
     optima: Sample
+    """The distinct points at which the island's searches stand or have ended."""
 
     def fits(self, space: Space, objectives: int) -> bool:
         return self.curve.shape[1:] == (3,) and all(own.fits(space, objectives) for own in (self.good, self.optima))
@@ -47,8 +51,8 @@ class HistoryRecorder:
 
     def __init__(self, description: Description) -> None:
         islands, self._space = description.graph.islands, description.space
-        self._growth = 1 + min(0.5, max(0.05, math.sqrt(islands) / 100))
-        share = max(2, _MOST_POINTS // islands)
+        self._growth = 1 + min(_MOST_GROWTH, max(_LEAST_GROWTH, math.sqrt(islands) / _GROWTH_DIVISOR))
+        share = max(_LEAST_POINTS_PER_ISLAND, _MOST_POINTS // islands)
         self._room = min(_MOST_POINTS_PER_ISLAND, share, _MOST_NUMBERS // (islands * len(self._space.lower)))
         self._curve: list[list[float]] = []
         self._recent = Sample.empty(len(self._space.lower))
@@ -74,9 +78,5 @@ class HistoryRecorder:
         return IslandHistory(curve, self.found_at, self.due, self._recent, good, optima)
 
     def restore(self, state: IslandHistory) -> None:
-        self._curve, self._recent, self.found_at, self.due = (
-            state.curve.tolist(),
-            state.recent,
-            state.found_at,
-            state.due,
-        )
+        self._curve, self._recent = state.curve.tolist(), state.recent
+        self.found_at, self.due = state.found_at, state.due

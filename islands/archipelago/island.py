@@ -1,4 +1,4 @@
-"""An island: one search, the points that it is waiting for, its traffic, its best point and its flag."""
+"""An island, which runs one search: it hands out points, takes their results and exchanges migrants."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -24,8 +24,8 @@ from .island_state import IslandState
 from .migration import Migrants, Migration
 from .open_batches import OpenBatches
 from .plan import Plan
+from .point_filter import PointFilter
 from .preconditions import Preconditions
-from .scout import scout
 from .search_context import search_context
 from .search_store import SearchStore
 from .seeds import PRECONDITION_STREAM, generator
@@ -34,18 +34,17 @@ from .termination import Stagnation
 
 _NOTHING: frozenset[Purpose] = frozenset()
 _IDS_LEFT_TO_A_COPY = 10**9
-_CACHED_BATCHES = 30
-"""After this many batches of known points in a row, the search is stuck and the island looks elsewhere."""
-_REFUSALS_PER_VARIABLE = 100
-"""It does so too when the preconditions have refused so many points in a row."""
+_MOST_CACHED_BATCHES = 30
+"""A search that proposes this many batches of cached points in a row is stuck, and the island scouts for a point."""
+_LEAST_REFUSALS, _REFUSALS_PER_VARIABLE = 200, 100
+"""A search is also stuck when the preconditions have refused this many of its points in a row."""
 
 
 class Island:
     """Gives points when it is asked, and takes their evaluations back in any order.
 
-    The points are the starting points, the batches of its search, repeats of a noisy best, and in a discrete space
-    points that the search has not reached. Unless it is asked `ahead`, the island works on one batch at a time. What
-    it does then depends neither on the pieces in which a batch is evaluated nor on their order.
+    The points come in batches, and `Purpose` lists their kinds. Unless it is asked `ahead`, the island works on one
+    batch at a time. What it does then depends neither on the chunks in which a batch is evaluated nor on their order.
     """
 
     def __init__(
@@ -59,11 +58,11 @@ class Island:
     ) -> None:
         """Points that are pending in `state` stay so until they are told or released.
 
-        With `beside`, which gives the islands of this process, a run of failures is held back until a probe has been
-        made. The driver then needs an `Outage`.
+        `stint` numbers this stay of the island in a process. `beside` gives the other islands of the process. If it is
+        set, the island holds a run of failures back until a probe has been made, and the driver needs an `Outage`.
         """
         description, choice = plan.description, plan.algorithms[island]
-        space, self._islands = description.space, description.graph.islands
+        space, islands = description.space, description.graph.islands
         self.id = island
         self.pending = self.generation = self.generation_evals = 0
         self._keeper = BestKeeper(island, description.noisy)
@@ -71,37 +70,35 @@ class Island:
         self._name = description.islands[island].algorithm
         self._restarted = state is not None and state.search_version != choice.kind.state_version
         self._starts = plan.problem.starts if island == 0 and (state is None or state.starting) else None
-        self._preconditions: Preconditions | None = None
+        preconditions = None
         if plan.problem.preconditions:
-            self._preconditions = Preconditions(plan.problem, generator(seed, PRECONDITION_STREAM))
-            self._starts = None if self._starts is None else self._preconditions.passing_starts(self._starts)
+            preconditions = Preconditions(plan.problem, generator(seed, PRECONDITION_STREAM))
+            self._starts = None if self._starts is None else preconditions.passing_starts(self._starts)
         context = search_context(island, plan, seed, state, self._starts is not None)
         self._search = make_search(choice.kind, choice.settings, context)
         self._migration = Migration(island, description, self._search, seed)
         # A fit needs the residuals of a known point, which the cache lacks.
         knows_points = plan.problem.known is not None and not context.fit
         is_cached = (space.has_repeats or knows_points or bool(state and state.cache)) and not description.noisy
-        self._cache = (
-            EvaluationCache(space, self._islands, self._migration.rng, context.objectives) if is_cached else None
-        )
+        cache = EvaluationCache(space, islands, self._migration.rng, context.objectives) if is_cached else None
+        self._filter = PointFilter(cache, preconditions, self._migration.rng)
         self._checks = BestChecks(description, self._keeper, context.coarse)
         self._flag = Stagnation.flag(description.stop, len(space.lower), is_relative=context.objectives == 1)
         self._has_front = context.objectives > 1
         self._history = HistoryRecorder(description)
-        self._most_refusals = _REFUSALS_PER_VARIABLE * (len(space.lower) + 2)
-        self._found_nothing = False
-        """Whether its last search for a new point that passes the preconditions was in vain."""
-        self._batches = OpenBatches(island, self._islands)
+        self._most_refusals = _LEAST_REFUSALS + _REFUSALS_PER_VARIABLE * len(space.lower)
+        self._batches = OpenBatches(island, islands)
         self.backlog: Backlog | None = None
         """While there is one, the island gives no point, and its driver calls `replay`."""
         self._spare: SpareResults | None = None
         self._evaluations = 0
+        """The number of evaluations in the generations that have ended."""
         self._lowest = FAILED
         """The best score that the island has seen, immigrants included."""
         self._counts = CallCounts()
         self.review = FailureReview(len(space.lower), plan.problem.retries, description.sync)
         self._beside, self._sync = beside, description.sync
-        # The first island speaks for all with its algorithm.
+        # Of the islands that have the same algorithm, only the first gives warnings about it.
         self._store = SearchStore(self._search, self._name, warns=context.place[0] == 0)
         if state is not None:
             self._restore(state)
@@ -127,7 +124,8 @@ class Island:
     @property
     def exhausted(self) -> bool:
         """Whether it has evaluated every point of a discrete space, as far as the preconditions allow."""
-        return self._cache is not None and (self._cache.exhausted or (self._found_nothing and not self._batches))
+        cache = self._filter.cache
+        return cache is not None and (cache.exhausted or (self._filter.found_nothing and not self._batches))
 
     @property
     def is_probing(self) -> bool:
@@ -137,11 +135,11 @@ class Island:
         self._search.set_pace(pace)
 
     def set_neighbours(self, targets: list[int]) -> None:
-        """Those to which it sends, in a graph that has an island for each node."""
+        """Set the islands to which it sends. These change in a graph that has an island for each node."""
         self._migration.set_neighbours(targets)
 
     def share_budget_among(self, islands: int) -> None:
-        """So many islands are searching, which tells it when its own part of the budget will end."""
+        """Tell it how many islands are searching, so that it knows when its own part of the budget will end."""
         self._checks.share_budget_among(islands)
 
     def ready(self, ahead: bool = False) -> int:
@@ -170,7 +168,7 @@ class Island:
         return None
 
     def tell(self, evaluations: Evaluations) -> bool:
-        """Take what came of pending points. Those that did not finish are given again. True if a generation ended."""
+        """Take the results of pending points, and say whether a generation ended. Unfinished points go out again."""
         self.pending -= len(evaluations.ids)
         for batch, own in self._batches.parts_of(evaluations):
             self._take(batch, own)
@@ -182,12 +180,12 @@ class Island:
             self._checks.errors.count_residuals(evaluations)
 
     def method_of(self, trial: int) -> str:
-        """What is credited with the pending point that has this id."""
+        """The name of the method that proposed the pending point with this id."""
         batch = self._batches.holding(trial)
         return self._name if batch is None else self._method(batch)
 
     def catch_up(self, backlog: Backlog) -> None:
-        """Take the calls that the log has of this island, and its state lacks."""
+        """Take the calls that this island made after its state was stored."""
         self.backlog = self.backlog.followed_by(backlog) if self.backlog else backlog
         self._batches.skip_past(backlog.rows.ids.max().item())
 
@@ -201,11 +199,12 @@ class Island:
     def replay(self) -> None:
         """Tell the search its backlog, up to the end of a generation. These calls have been counted already.
 
-        Points that the search does not propose again, say for want of the same migrants, join it as migrants do.
+        The search may not propose the same points again, for example if other migrants have arrived. The logged points
+        then join it as migrants do.
         """
         generation = self.generation
         while self.backlog and self.generation == generation:
-            for batch, chunk in self._claim(self.backlog.pop()):
+            for batch, chunk in self._match(self.backlog.pop()):
                 if chunk.calls:
                     self._take(batch, chunk, is_counted=True)
                     self._end_batches(chunk)
@@ -215,18 +214,14 @@ class Island:
             self.backlog = None
             self.release()
 
-    def _claim(self, chunk: Evaluations) -> Iterator[tuple[Batch, Evaluations]]:
-        """The parts of a logged chunk, each under the ids of the batch that has its points."""
+    def _match(self, chunk: Evaluations) -> Iterator[tuple[Batch, Evaluations]]:
+        """Split a logged chunk among the batches that have its points. The rest becomes a batch of its own."""
         stages = (PENDING, WAITING) if chunk.calls else (WAITING, PENDING)
         if self._checks.closing_at is not None:
-            self._room()
+            self._room()  # opens the closing batches, if they are due
         for may_begin in (not self._restarted, False):
-            for batch in self._batches.copy():
-                found, ids = batch.claim(chunk.points, stages)
-                if len(ids):
-                    yield batch, replace(chunk.rows(np.flatnonzero(found)), ids=ids).rows(ids.argsort())
-                    if not len(chunk := chunk.rows(np.flatnonzero(~found))):
-                        return
+            if not len(chunk := (yield from self._batches.match(chunk, stages))):
+                return
             if may_begin and not self._batches.has_waiting:
                 self._begin_batch()
         batch = self._open(chunk.points, "retries")
@@ -235,29 +230,29 @@ class Island:
     def _end_batches(self, evaluations: Evaluations) -> bool:
         generation = self.generation
         if is_reviewed := self.review.is_needed:
-            self.review.settle_probe(self._batches)
+            self.review.take_ended_probe(self._batches)
         for batch in self._batches.copy():
             if is_reviewed and batch.parts and self._holds_back(batch, evaluations):
                 continue
-            if not batch.waiting and not batch.pending and (results := self._results(batch)) is not None:
+            if not batch.waiting and not batch.pending and (results := self._filter.results(batch)) is not None:
                 self._batches.remove(batch)
                 if is_reviewed and batch.parts:
                     self.review.note_end(batch, self._batches.next_id - self.id)
                 self._end_batch(batch, results)
-        if self._preconditions is not None:
+        if self._filter.preconditions is not None:
             self._look_ahead()
             if self.exhausted and self.generation == generation:
                 self._end_generation()
         return self.generation > generation
 
     def _look_ahead(self) -> None:
-        """Only a search shows that no point which passes is left, and a driver must know that before it asks."""
-        if self._preconditions is not None and self._cache is not None and not self._batches:
-            self._found_nothing = False
+        """Begin the next batch early. Only that shows whether any point is left that passes the preconditions."""
+        if self._filter.preconditions is not None and self._filter.cache is not None and not self._batches:
+            self._filter.found_nothing = False
             self._begin_batch()
 
     def end_outage(self) -> None:
-        """The calls that failed meanwhile say nothing of their points, which are given again."""
+        """Give the points that failed during the outage again, since those failures say nothing about them."""
         if len(told := self.review.end_outage(self._batches)):
             self._open(told, "retries")
 
@@ -313,7 +308,7 @@ class Island:
         version, search = self._store.pack()
         for batch in self._batches:
             if batch.parts:
-                batch.evaluations()  # one part is smaller than many
+                batch.evaluations()  # joins the parts, which makes the state smaller
         return pack(
             IslandState(
                 search_version=version,
@@ -329,7 +324,7 @@ class Island:
                 flag=self._flag.state,
                 migration=self._migration.state(),
                 history=self._history.state(self._search.optima()),
-                cache=self._cache.state() if self._cache else None,
+                cache=self._filter.cache.state() if self._filter.cache else None,
                 resampler=self._checks.resampler,
                 failures=self.review.state(),
                 backlog=self.backlog,
@@ -348,24 +343,23 @@ class Island:
         self.pending = sum(batch.pending for batch in self._batches)
         self._migration.restore(state.migration)
         self._history.restore(state.history)
-        if self._cache is not None and state.cache is not None:
-            self._cache.restore(state.cache)
+        if (cache := self._filter.cache) is not None and state.cache is not None:
+            cache.restore(state.cache)
         if self._restarted:
             self._start_afresh(state.history.good)
         else:
             self._store.restore(state.search)
-        if self._cache is not None:
+        if cache is not None:
             for batch in self._batches:
-                self._cache.claim(batch.points[batch.stages < CACHED])
+                cache.claim(batch.points[batch.stages < CACHED])
         if state.failures is not None:
             self.review.restore(state.failures)
             if state.failures.outage:
-                self.end_outage()  # this is another process, or a later time
+                self.end_outage()  # the objective may work in this process, or by this time
 
     def _learn(self, known: KnownPoints) -> None:
         sample = Sample(known.points, known.values, known.violations, objectives=known.objectives)
-        if self._cache is not None:
-            self._cache.learn(sample.take(slice(None, None, -1)))  # the best are forgotten last
+        self._filter.learn(sample.take(slice(None, None, -1)))  # the best are forgotten last
         if len(good := sample.take(known.good)):
             self._history.keep(good)
             self._migration.bring(good)
@@ -376,6 +370,7 @@ class Island:
                 self._search.note_starts(self.best.as_evaluation())
 
     def _start_afresh(self, good: Sample) -> None:
+        """Give a new search the stored points, since it cannot read the stored state."""
         known = [good, *([self.best.as_sample()] if self.best else [])]
         for batch in self._batches.copy():
             if batch.purpose == "algorithm":
@@ -385,14 +380,13 @@ class Island:
                     known += batch.parts
         every = Sample.joined(known)
         sample = every.valid()
-        if self._cache is not None:
-            self._cache.learn(every)
+        self._filter.learn(every)
         self._history.keep(sample)
         self._migration.bring(sample)
         self._take_migrants()
 
     def _room(self) -> int:
-        """How many points may go out before the closing batch. When that is due, it is opened ahead of all others."""
+        """How many points may go out before the last checks of the best point. Opens those checks when they are due."""
         assert self._checks.closing_at is not None
         pending = sum(batch.pending for batch in self._batches)
         if (room := self._checks.closing_at - self._evaluations - self.generation_evals - pending) > 0:
@@ -409,26 +403,29 @@ class Island:
         return self._checks.due(busy, self._evaluations + self.generation_evals, self._lowest, is_closing)
 
     def _open_first(self, points: Floats, purpose: Purpose) -> None:
-        """Only a probe stays ahead of it."""
+        """Open a batch ahead of all others except a probe."""
         self._open(points, purpose)
         self._batches.insert(self._batches[0].purpose == "probe" != purpose, self._batches.pop())
 
     def _begin_batch(self) -> None:
-        """Begins one with a point to evaluate, unless the search must wait or no point is left."""
+        """Open a batch that has a point to evaluate, unless the search must wait or no point is left."""
         busy = {batch.purpose for batch in self._batches} if self._batches else _NOTHING
         if self._starts is not None:
             starts, self._starts = self._starts, None
             self._open(starts, "starts")
         elif self._checks.are_needed and (check := next(self._due_checks(), None)) is not None:
             self._open(*check)
-        elif self.exhausted or self._found_nothing or ("errors" in busy and self.best and self.best.awaits_slopes):
+        elif self.exhausted or self._filter.found_nothing:
             return
+        elif "errors" in busy and self.best and self.best.awaits_slopes:
+            return  # the target is reached, and only the error bars are missing
         elif self._search.concurrent or busy.isdisjoint(("algorithm", "scout")):
             self._ask_search()
 
     def _ask_search(self) -> None:
+        """Ask until the search proposes a point that needs a call. If it is stuck, scout for one."""
         cached = refused = 0
-        while cached < _CACHED_BATCHES and refused < self._most_refusals:
+        while cached < _MOST_CACHED_BATCHES and refused < self._most_refusals:
             self._take_migrants()
             points, key, method = self._search.ask()
             batch = self._open(points, "algorithm", key, method)
@@ -440,20 +437,18 @@ class Island:
                 self._use_spare(self._spare, batch)
             if batch.waiting:
                 return
-            if (results := self._results(batch)) is None:
+            if (results := self._filter.results(batch)) is None:
                 if self._search.concurrent:
                     break
                 return
             self._batches.pop()
             self._search.tell(key, results)
-        point = scout(self.best.point if self.best else None, self._cache, self._preconditions, self._migration.rng)
-        if point is not None:
+        if (point := self._filter.scout(self.best)) is not None:
             self._open(point, "scout")
-        self._found_nothing = point is None and self._preconditions is not None
 
     def _use_spare(self, spare: SpareResults, batch: Batch) -> None:
         if (results := spare.take(batch.trials(WAITING))) is not None:
-            batch.claim(results.points, (WAITING, PENDING))
+            batch.hand_out_matching(results.points, (WAITING, PENDING))
             self._take(batch, results, is_counted=True)
         self._spare = None if spare.is_spent else spare
 
@@ -463,40 +458,32 @@ class Island:
 
     def _open(self, points: Floats, purpose: Purpose, key: int = 0, method: str = "") -> Batch:
         batch = self._batches.open(points, purpose, key, method)
-        if self._cache is not None and purpose not in ("probe", "retries", "errors"):
-            new = self._cache.claim(points)
-            batch.stages[~new], batch.waiting = CACHED, int(np.count_nonzero(new))
-        if self._preconditions is not None and purpose in ("algorithm", "errors") and batch.waiting:
-            width = len(self.best.constraint_values) if self.best else 0
-            if (refused := self._preconditions.refusals(batch.trials(WAITING), width)) is not None:
-                batch.refuse(refused)
-                if self._cache is not None:
-                    self._cache.learn(refused)
+        if self._filter.is_needed:
+            self._filter.apply(batch, self.best)
         return batch
 
-    def _passes(self, point: Floats) -> bool:
-        return self._preconditions is None or bool(self._preconditions.passes(point[None])[0])
-
     def _point_to_probe(self) -> Floats | None:
-        """A point that has worked: its own best or, unless the run is `sync`, one that it has been given."""
+        """A point that has worked. In a `sync` run this can only be the island's own best."""
         for island in () if self._beside is None else (self,) if self._sync else (self, *self._beside()):
             # A known point does not show that the objective has ever worked here.
-            best = island.best
-            if best is not None and (best.method != KNOWN or island._counts.has_a_success) and self._passes(best.point):
+            if (best := island.best) is None or (best.method == KNOWN and not island._counts.has_a_success):
+                continue
+            if self._filter.passes(best.point):
                 return best.point
         return None if self._sync else self.review.point
 
     def _open_probe(self, point: Floats) -> None:
-        """It goes before all other points. One is enough."""
+        """Open a probe ahead of all other batches, unless there is one already."""
         if not self._batches or self._batches[0].purpose != "probe":
             self._open_first(point[None].copy(), "probe")
 
     def _holds_back(self, batch: Batch, told: Evaluations) -> bool:
+        """Whether the search must not yet be told of this batch, because its failures may be due to an outage."""
         verdict = self.review.judge(batch, told)
         if verdict == "suspicious" and (point := self._point_to_probe()) is not None:
             self._open_probe(point)
             return True
-        # A success that comes late may break a run of failures, but the probe that they called for has the last word.
+        # A late success may break a run of failures, but a probe that is already open still decides.
         awaits_probe = self._batches[0].purpose == "probe" and bool(batch.evaluations().failures())
         return verdict == "held" or awaits_probe
 
@@ -504,6 +491,7 @@ class Island:
         return batch.method or self._name if batch.purpose == "algorithm" else batch.purpose
 
     def _take(self, batch: Batch, evaluations: Evaluations, is_counted: bool = False) -> None:
+        """Put results into their batch, and update the best point and, unless `is_counted`, the counts."""
         finished, method = evaluations.finished(), self._method(batch)
         self.review.is_needed |= finished is not evaluations and bool(evaluations.failures())
         if self._checks.errors is not None:
@@ -524,18 +512,8 @@ class Island:
             self._counts.add(evaluations, method)
         self.generation_evals += len(finished.ids)
 
-    def _results(self, batch: Batch) -> Evaluations | None:
-        """Those of a batch whose own calls have finished. None while it has copies of points that are pending."""
-        if self._cache is None:
-            return batch.told()
-        if batch.parts:
-            self._cache.learn(batch.evaluations().for_search())
-        if CACHED not in batch.stages.tobytes():
-            return batch.told()
-        known = self._cache.look_up(Trials(batch.ids, batch.points))
-        return None if known is None else batch.completed(known)
-
     def _end_batch(self, batch: Batch, results: Evaluations) -> None:
+        """Pass the results of a whole batch on to whoever proposed it."""
         if batch.purpose == "errors":
             self._checks.end_probes(results)
             return
@@ -547,7 +525,7 @@ class Island:
                     self._keeper.keep_incumbent(resampler.incumbent, self.generation, self.nfev)
                 return
             estimate = self._search.estimate()
-            resampler.see(results, estimate if estimate is not None and self._passes(estimate) else None)
+            resampler.see(results, estimate if estimate is not None and self._filter.passes(estimate) else None)
         ended = False
         if batch.purpose == "algorithm":
             if self._migration.listeners and (topic := self._search.news(batch.key, results)) is not None:
@@ -559,7 +537,7 @@ class Island:
                 self._search.note_starts(results)
             if batch.purpose == "retries" and self._checks.resampler is None:
                 self._spare = SpareResults.added(self._spare, results)
-        else:
+        else:  # a point from the scout
             ended = self._search.takes_migrants
             if results.score(0) < self._lowest or self._has_front:
                 self._lowest = min(self._lowest, results.score(0))
@@ -573,7 +551,7 @@ class Island:
         self.generation_evals = 0
         if self._evaluations >= self._history.due:
             self._history.note(self.best, self._evaluations)
-        standing = Score(0.0, -self._search.front_gain) if self._has_front else self._lowest
-        self._flag.note(self.generation, self._evaluations, standing)
+        score = Score(0.0, -self._search.front_gain) if self._has_front else self._lowest
+        self._flag.note(self.generation, self._evaluations, score)
         if not self.exhausted:
             self._migration.emigrate(self.generation)

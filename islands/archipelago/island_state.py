@@ -27,7 +27,7 @@ class IslandState(Record, frozen=True):
     generation: Natural
     generation_evals: Natural
     evaluations: Natural
-    """Those of the generations that have ended."""
+    """The number of evaluations in the generations that have ended."""
     starting: bool
     """Whether the starting points are still to be proposed."""
     lowest: Score

@@ -35,7 +35,7 @@ class Control(Protocol):
     interrupted: Callable[[], bool]
 
     def look(self, run_state: RunState) -> Reason | None:
-        """Called between chunks."""
+        """Is called between chunks, and gives a reason if the run is to end."""
 
     def waits(self) -> bool:
         """Whether calls that are under way may finish after the end."""
@@ -99,7 +99,7 @@ class LockStep(RunState):
 
     def verdict(self) -> Reason | None:
         """The rule, other than time, that ends the run now."""
-        return self._urgent() or self._prepare_turn()
+        return self._urgent_reason() or self._prepare_turn()
 
     def ask(self, limit: int) -> Trials | None:
         """Up to `limit` points. None if the run has ended, the budget is handed out, or all islands must wait."""
@@ -112,7 +112,7 @@ class LockStep(RunState):
         return trials
 
     def tell(self, evaluations: Evaluations) -> None:
-        """Take what came of points that one `ask` gave, or of some of them."""
+        """Take the results of the points that one `ask` gave, or of some of them."""
         self.seconds = time.monotonic() - self._origin
         self.pending -= len(evaluations.ids)
         island = self.islands[evaluations.ids.item(0) % len(self.islands)]
@@ -176,7 +176,7 @@ class LockStep(RunState):
                 take(workers.collect(_WAIT_SECONDS))
                 reason = self._reason_to_break_off() or control.look(self)
             deadline = time.monotonic() + GRACE_SECONDS
-            while self.pending and (time.monotonic() < deadline or self._waits(control)):
+            while self.pending and (time.monotonic() < deadline or self._may_finish_calls(control)):
                 take(workers.collect(_WAIT_SECONDS))
         except KeyboardInterrupt:
             reason = "interrupted"
@@ -189,7 +189,7 @@ class LockStep(RunState):
         return reason
 
     def update_statistics(self) -> None:
-        """Migrants change an island's counts also when it evaluates nothing."""
+        """Take the status of every island, since migrants change its counts even while it evaluates nothing."""
         for island in self.islands:
             self.statistics.add(DRIVER, island.status(), self.seconds)
 
@@ -222,16 +222,16 @@ class LockStep(RunState):
             )
         return states, self.termination.stagnation.state if self.termination.stagnation else None, places
 
-    def _waits(self, control: Control) -> bool:
+    def _may_finish_calls(self, control: Control) -> bool:
         control.look(self)  # a second request may have come
         return control.waits() and not self.termination.out_of_time(self.seconds)
 
-    def _urgent(self) -> Reason | None:
+    def _urgent_reason(self) -> Reason | None:
         # Only a sync run must end where the network driver would: at the end of the round.
         return None if self.description.sync else self.termination.urgent()
 
     def _reason_to_break_off(self) -> Reason | None:
-        return self._urgent() or ("max_time" if self.termination.out_of_time(self.seconds) else None)
+        return self._urgent_reason() or ("max_time" if self.termination.out_of_time(self.seconds) else None)
 
     def _prepare_turn(self) -> Reason | None:
         """Deal the next turn if this one is over, unless a rule ends the run."""

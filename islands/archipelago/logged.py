@@ -1,15 +1,14 @@
 """What a run needs of its log of evaluations, and how calls that only the log knows of are counted."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
 from msgspec.structs import replace
 
 from ..evaluation.log_entry import LogEntry, LogMark
-from ..evaluation.record import most_telling
 from ..serialization import Natural, Record
 from .best import BestKeeper
+from .call_counts import CallCounts
 from .plan import Description
 from .statistics import IslandStatus, RunStatistics
 
@@ -33,7 +32,7 @@ class Log(Protocol):
         """Write what has been appended. Entries of slow calls are on the disk when this returns."""
 
     def entries(self, start: int) -> Iterator[tuple[int, LogEntry]]:
-        """From this position on, each with its own."""
+        """The entries from this position on, each with its position."""
 
     def view(self) -> Iterable[LogEntry]:
         """The entries as they are now. They are read when they are needed."""
@@ -43,11 +42,11 @@ class LogPlaces(Record, frozen=True):
     """How a checkpoint fits the log."""
 
     end: Natural = 0
-    """The checkpoint's counts have the entries before this position."""
+    """The checkpoint's counts include the entries before this position."""
     states: tuple[tuple[int, Natural], ...] = ()
-    """Likewise for the state of each island. Without one, an island has none of the entries."""
+    """The same position for the state of each island. The state of an island that is not listed includes no entry."""
     marks: dict[str, LogMark] = {}  # noqa: RUF012 (msgspec copies it)
-    """Of each process that has written entries before `end`."""
+    """The last mark of each process that has written entries before `end`."""
     table: tuple[Natural, Natural] | None = None
     """A position, and the length of evaluations.csv when it had the entries before that."""
 
@@ -61,13 +60,16 @@ def count_entry(entry: LogEntry, statistics: RunStatistics, description: Descrip
         keeper.best, latest = status.best, statistics.latest.get(island, status)
         if len(finished := evaluations.finished()):
             keeper.offer(finished, finished.best(), chunk.method, latest.generation, status.nfev)
+        counts = CallCounts.of(status)
+        counts.add(evaluations, chunk.method)
         status = replace(
             status,
-            nfev=status.nfev + chunk.rows,
+            nfev=counts.nfev,
             generation=latest.generation,
             best=keeper.best,
-            failures=dict(Counter(status.failures) + Counter(evaluations.failures())),
-            first_failure=most_telling(status.first_failure, evaluations.failure),
-            spent=status.spent | {chunk.method: status.spent.get(chunk.method, 0) + chunk.rows},
+            failures=counts.failures,
+            first_failure=counts.first_failure,
+            spent=counts.spent,
+            infeasible_failures=counts.infeasible_failures,
         )
         statistics.add(entry.source, status, seconds, keeper.take_improvements())

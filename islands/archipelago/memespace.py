@@ -13,6 +13,9 @@ from .seeds import MEMESPACE_STREAM, generator
 from .sharing import sharers
 
 _ONLY_LANE = np.zeros(1, np.intp)
+_VALUE, _VIOLATION, _ORIGIN = -3, -2, -1
+"""A migrant is stored as one row: its point, its objectives if there are several, and these last three columns."""
+_LAST_COLUMNS = 3
 
 
 class MemespaceState(Record, frozen=True):
@@ -34,10 +37,9 @@ class Memespace:
         self._description, self._size = description, settings.size
         self._cut_point = settings.cut_point if settings.is_split(description.graph.islands) else math.inf
         self.rng = generator(seed, MEMESPACE_STREAM)
-        # Buffer 2k + b belongs to lane k. A migrant is one row: its point, its objectives if there are several, and
-        # its value, violation and origin.
         self._objectives = len(description.objectives or ())
-        width = len(description.space.lower) + self._objectives + 3
+        width = len(description.space.lower) + self._objectives + _LAST_COLUMNS
+        # Lane k has the buffers 2k and 2k + 1.
         self.migrants = np.full((2 * lanes, settings.size, width), math.inf)
         self.filled = np.zeros(2 * lanes, np.int64)
 
@@ -49,7 +51,7 @@ class Memespace:
         returned = []
         for migrant in as_rows(arrived.sample, arrived.origin, self._objectives):
             back = self.exchange(arrived.origin, _ONLY_LANE, migrant[None])
-            returned.append(Migrants(int(back[0, -1]), arrived.origin, from_rows(back, self._objectives)))
+            returned.append(Migrants(int(back[0, _ORIGIN]), arrived.origin, from_rows(back, self._objectives)))
         if arrived.swap:
             self.swap(_ONLY_LANE)
         return returned
@@ -62,7 +64,7 @@ class Memespace:
         """In each of these lanes, each buffer sends its best to the other."""
         buffers = np.concatenate([2 * lanes, 2 * lanes + 1])
         buffers = buffers[self.filled[buffers] > 0]
-        best = np.lexsort((self.migrants[buffers, :, -3], self.migrants[buffers, :, -2]))[:, 0]
+        best = np.lexsort((self.migrants[buffers, :, _VALUE], self.migrants[buffers, :, _VIOLATION]))[:, 0]
         self._exchange(buffers ^ 1, self.migrants[buffers, best])
 
     def keep(self, lanes: Indices) -> None:
@@ -79,7 +81,7 @@ class Memespace:
         self.migrants, self.filled = state.migrants, state.filled
 
     def _exchange(self, buffers: Indices, migrants: Floats) -> Floats:
-        """A full buffer gives the migrant that the new one replaces. Any other stores first, then gives any."""
+        """A full buffer gives the migrant that the new one replaces. Any other stores it and gives a random one."""
         filled = self.filled[buffers]
         growing = filled < self._size
         filled += growing
@@ -97,11 +99,13 @@ class Memespace:
 
 def as_rows(sample: Sample, origin: int, objectives: int = 0) -> Floats:
     points = np.hstack([sample.points, sample.objective_table(objectives)]) if objectives else sample.points
-    rows = np.empty((len(sample), points.shape[1] + 3))
-    rows[:, :-3], rows[:, -3], rows[:, -2], rows[:, -1] = points, sample.values, sample.violations, origin
+    rows = np.empty((len(sample), points.shape[1] + _LAST_COLUMNS))
+    rows[:, :_VALUE], rows[:, _ORIGIN] = points, origin
+    rows[:, _VALUE], rows[:, _VIOLATION] = sample.values, sample.violations
     return rows
 
 
 def from_rows(rows: Floats, objectives: int = 0) -> Sample:
-    end = -3 - objectives
-    return Sample(rows[:, :end], rows[:, -3], rows[:, -2], objectives=rows[:, end:-3] if objectives else None)
+    end = _VALUE - objectives
+    table = rows[:, end:_VALUE] if objectives else None
+    return Sample(rows[:, :end], rows[:, _VALUE], rows[:, _VIOLATION], objectives=table)

@@ -15,10 +15,14 @@ from ..serialization import Natural, Record, State, generator_state, restore_gen
 from .plan import Description
 from .seeds import MIGRATION_STREAM, generator
 from .settings import MigrationSettings
-from .sharing import MOST_NUMBERS, MOST_WAITING, News, Recent, sharers
+from .sharing import MOST_NUMBERS, MOST_WAITING, News, RecentIds, sharers
 from .topology import BROKER, OPPOSITE
 
 DEFAULT_INTERVAL = 10
+_LEAST_INBOX, _INBOX_PER_SOURCE = 64, 4
+"""An inbox holds this many deliveries of migrants for each island that sends to it, and at least the first number."""
+_MOST_COUNTED_EDGES = 2**18
+"""Migrants are counted on at most this many edges in all, which is enough for a complete graph of 512 islands."""
 
 
 class Migrants(Record, frozen=True):
@@ -56,7 +60,7 @@ class MigrationState(Record, frozen=True):
     held: tuple[Migrants, ...] = ()
 
 
-def is_due(migration: MigrationSettings, generation: int, rng: np.random.Generator) -> bool:
+def _is_due(migration: MigrationSettings, generation: int, rng: np.random.Generator) -> bool:
     if migration.probability is not None:
         return bool(rng.random() < migration.probability)
     return generation % (migration.interval or DEFAULT_INTERVAL) == 0
@@ -75,12 +79,8 @@ def roles(migration: MigrationSettings) -> tuple[Emigrant, Replaced]:
     return cast(Emigrant, emigrant), cast(Replaced, replaced)
 
 
-_MOST_COUNTED_EDGES = 2**18
-"""Of all islands together. A complete graph of 512 has as many."""
-
-
 class Migration:
-    """An island's traffic: what it sends after a generation, and what it takes in before the next."""
+    """Decides what an island sends after a generation, and keeps what arrives until the next."""
 
     def __init__(self, island: int, description: Description, search: Search, seed: int) -> None:
         self._island = island
@@ -92,9 +92,9 @@ class Migration:
         self._tiles = _adjoining_tiles(island, description) if self._tile else {}
         self._sharers = sharers(description, island) if search.has_news else set()
         self.set_neighbours([] if description.graph.per_node else description.graph.targets(island))
-        self._recent = Recent()
+        self._recent = RecentIds()
         sources = description.graph.sources(island)
-        self._capacity = max(64, 4 * len(sources))
+        self._capacity = max(_LEAST_INBOX, _INBOX_PER_SOURCE * len(sources))
         memespace, graph = description.memespace, description.graph
         self._swap_rate = memespace.swap_rate if graph.has_broker and memespace.is_split(graph.islands) else 0
         self.rng = generator(seed, MIGRATION_STREAM, island)
@@ -116,6 +116,7 @@ class Migration:
         """The neighbours that get its news."""
 
     def share(self, topic: int, evaluations: Evaluations) -> None:
+        """Send a batch as news, which every island passes on to its neighbours."""
         width = self._dimension + evaluations.constraints.shape[1]
         sent = evaluations.rows(np.sort(evaluations.order()[: max(1, MOST_NUMBERS // width)]))
         news = News(evaluations.ids.item(0), topic, sent.constraints if width <= MOST_NUMBERS else np.empty((1, 0)))
@@ -175,7 +176,7 @@ class Migration:
             for side, to in self._tiles.items():
                 sample, steps = self._tile.border(side)
                 self.outbox.append(Migrants(self._island, to, sample, OPPOSITE[side], steps))
-        if self._targets and is_due(self._migration, generation, self.rng):
+        if self._targets and _is_due(self._migration, generation, self.rng):
             count = migrant_count(self._migration, self._search.size, self._search.usual_migrants)
             if len(sample := self._search.emigrants(count, self._emigrant).valid()):
                 self.outbox += [Migrants(self._island, to, sample) for to in self._targets]
@@ -202,7 +203,7 @@ class Migration:
     def restore(self, state: MigrationState) -> None:
         restore_generator(self.rng, state.rng)
         self.inbox, self.outbox, self.arrivals = state.inbox, state.outbox, state.arrivals
-        self._recent, self._held = Recent(state.recent), list(state.held)
+        self._recent, self._held = RecentIds(state.recent), list(state.held)
 
 
 def _adjoining_tiles(island: int, description: Description) -> dict[Side, int]:

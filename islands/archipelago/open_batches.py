@@ -1,8 +1,9 @@
 """The batches on which an island is working, and the ids of their points."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
+from msgspec.structs import replace
 
 from ..evaluation.record import Evaluations
 from ..serialization import Floats
@@ -10,7 +11,7 @@ from .batch import PENDING, Batch, Purpose
 
 
 class OpenBatches(list[Batch]):
-    """Those that have not ended, in the order in which their points go out.
+    """The batches that have not ended, in the order in which their points go out.
 
     Island i of n has the ids i, i + n, i + 2n and so on.
     """
@@ -54,6 +55,18 @@ class OpenBatches(list[Batch]):
         for batch in self:
             if len(rows := np.flatnonzero((ids >= batch.ids[0]) & (ids <= batch.ids[-1]))):
                 yield batch, evaluations.rows(rows[ids[rows].argsort()])
+
+    def match(
+        self, chunk: Evaluations, stages: tuple[int, int]
+    ) -> Generator[tuple[Batch, Evaluations], None, Evaluations]:
+        """Like `parts_of`, but it goes by the points and replaces the ids. Returns the rows that no batch has."""
+        for batch in self.copy():
+            found, ids = batch.hand_out_matching(chunk.points, stages)
+            if len(ids):
+                yield batch, replace(chunk.rows(np.flatnonzero(found)), ids=ids).rows(ids.argsort())
+                if not len(chunk := chunk.rows(np.flatnonzero(~found))):
+                    break
+        return chunk
 
     def has_finished(self, trial: int) -> bool:
         unfinished = any((batch.stages[batch.ids == trial] <= PENDING).any() for batch in self)

@@ -10,6 +10,7 @@ _SHORTEST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 1.0, 1800.0
 _PROBES_PER_LIMIT = 8
 """No pause is longer than the run's limit for an outage, divided by this."""
 _LIMIT_PER_SECOND_RUN, _SHORTEST_LIMIT_SECONDS, _LONGEST_LIMIT_SECONDS = 10, 30.0, 6 * 3600.0
+"""By default a run waits for this many times its own age, within these limits."""
 
 
 def outage_limit(max_outage: float | None, seconds: float) -> float:
@@ -52,7 +53,7 @@ class Outage:
         return True
 
     def include(self, islands: Collection[Island]) -> None:
-        """Also for islands that have just moved here."""
+        """Pause these islands if an outage is on. Islands that have just moved to this process need that too."""
         if self.is_on and self._point is not None:
             for island in islands:
                 island.review.begin_outage(self._point)

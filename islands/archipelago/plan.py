@@ -1,4 +1,4 @@
-"""Everything that is settled before a run starts."""
+"""Everything that is decided before a run starts."""
 
 import logging
 from collections.abc import Iterator
@@ -23,6 +23,8 @@ from .settings import MemespaceSettings, MigrationSettings, StopRules
 from .topology import Graph
 
 log = logging.getLogger(__name__)
+
+_MOST_NAMED = 3
 
 
 class IslandDescription(Record, frozen=True):
@@ -50,10 +52,10 @@ class Description(Record, frozen=True):
     noisy: bool = False
     fit: Fit | None = None
     objectives: Objectives | None = None
-    """If there are several."""
+    """None if there is a single objective."""
 
     def laid_out_as(self, graph: Graph) -> "Description":
-        """One that leaves the number of islands to the nodes fits any ladder, and so a run that has begun with one."""
+        """Take over the ladder of a run that has begun, if this description leaves the number of islands open."""
         if not self.graph.per_node or graph.shape != "ladder":
             return self
         return msgspec.structs.replace(self, graph=graph, islands=self.islands[:1] * graph.islands)
@@ -72,7 +74,7 @@ class Description(Record, frozen=True):
         return -1.0 if self.maximize else 1.0
 
     def values_of(self, sample: Sample) -> Floats:
-        """As the user knows them, with a column for each objective."""
+        """The values with the user's signs, and with a column for each objective."""
         signs = self.sign if self.objectives is None else self.objectives.signs
         return sample.objective_table(self.objective_count) * signs
 
@@ -123,7 +125,7 @@ class Plan:
     description: Description
     problem: Problem
     algorithms: tuple[AlgorithmChoice, ...]
-    """One per island."""
+    """There is one for each island."""
 
     def described(self, **changes: Any) -> "Plan":
         return self.with_description(msgspec.structs.replace(self.description, **changes))
@@ -142,9 +144,6 @@ class Plan:
                 "Unless yours lies there too, prefer the default algorithm",
                 " and ".join(biased),
             )
-
-
-_MOST_NAMED = 3
 
 
 def differences(ours: Description, theirs: Description, here: str, there: str, resuming: bool = False) -> str:

@@ -21,11 +21,15 @@ from ..serialization import Floats
 log = logging.getLogger(__name__)
 
 _REFUSED_FACTOR = 1e50
-"""On the violation of a refused point. It must rank below every evaluated one, or the search would stay with it."""
+"""Multiplies the violation of a refused point. It must rank below every evaluated one, or the search would keep it."""
+_LARGEST_VIOLATION = 1e200
+"""Keeps that product finite."""
 _LEAST_TRIES, _TRIES_PER_VARIABLE, _MOST_TRIES = 20_000, 2000, 200_000
-"""Points that are tried before it is said that none passes."""
+"""This many points are tried before the conclusion is that none passes."""
 _FIRST_STEP = 0.3
+"""A search for a point that passes begins with steps of this share of each range."""
 _NEARBY_POINTS, _HALVINGS = 16, 60
+"""Near a given point it tries this many at each step size, and halves the step up to this many times."""
 _MOST_NAMED = 5
 
 
@@ -56,7 +60,9 @@ class Preconditions:
             refused,
             ids=trials.ids[rows],
             values=np.where(is_known, NO_VALUE, math.inf),
-            violations=np.where(is_known, np.minimum(refused.violations, 1e200) * _REFUSED_FACTOR, math.inf),
+            violations=np.where(
+                is_known, np.minimum(refused.violations, _LARGEST_VIOLATION) * _REFUSED_FACTOR, math.inf
+            ),
             constraints=widened(refused.constraints, max(width, refused.constraints.shape[1])),
             failure=None,
         )
@@ -68,7 +74,7 @@ class Preconditions:
         return starts[passes] if passes.any() else None
 
     def _find_first(self, rng: np.random.Generator) -> Floats:
-        """A point that passes: one of the user's own, if it can be."""
+        """Find a point that passes. The user's starting points and known points are tried first."""
         problem = self._problem
         known = None if problem.known is None else problem.known.points[problem.known.good]
         for given in (problem.starts, known):
@@ -90,7 +96,7 @@ class Preconditions:
         )
 
     def another_point(self, near: Floats, rng: np.random.Generator, is_new: Callable[[Floats], bool]) -> Floats | None:
-        """A new one that passes, as far from `near` as is quickly found, or else anywhere. None if it finds none."""
+        """A new point that passes, or None. It tries ever smaller steps from `near`, and then the whole box."""
         centre = self._cube.from_box(near)
         for halvings in range(_HALVINGS):
             steps = _FIRST_STEP * 0.5**halvings * rng.standard_normal((_NEARBY_POINTS, len(near)))
@@ -118,7 +124,7 @@ class Preconditions:
             run.done |= bool(violations.min() == violations.max())
 
     def _explain(self, nearest: Evaluations, least: Floats) -> str:
-        """`least` has the lowest that each constraint value was anywhere."""
+        """Say which preconditions are in the way. `least` has the lowest value that each one had at any point."""
         if nearest.status[0] != OK and not (nearest.constraints > 0).any():
             return f"They must give numbers, but failed {self._call.failure}"
         rules = NamedConstraints(nearest.limits, width := nearest.constraints.shape[1])

@@ -13,13 +13,19 @@ from ..serialization import Floats
 from .statistics import Best
 
 _SHARE, _SHARE_WITH_ESTIMATES = 0.25, 0.1
-"""Repeats for each evaluation of the search."""
+"""Each evaluation of the search earns this many repeats. A search that estimates its own minimum needs fewer."""
 _LEAST = 8
-"""Repeats before a verdict, and in each batch."""
-_DOUBT = 2.0
-"""In standard errors."""
+"""A batch has at least this many repeats, and a challenger needs as many to become the incumbent."""
+_PROOF_DIVISOR = 10
+"""A challenger also needs as many repeats as the incumbent has, but at most one in this many of all repeats."""
+_INCUMBENT_DIVISOR = 4
+"""One in this many repeats of a batch goes to the incumbent."""
+_MARGIN_IN_ERRORS = 2.0
+"""A later estimate wins unless it is worse than the incumbent by this many standard errors."""
 _CLOSING_SHARE = 0.04
-"""Of an island's budget."""
+"""This share of an island's budget goes to its last repeats."""
+_LARGEST_VIOLATION = 1e100
+"""Keeps the mean of the violations finite."""
 
 
 def closing_repeats(budget: int) -> int:
@@ -37,11 +43,13 @@ class Candidate(msgspec.Struct, forbid_unknown_fields=True):
     point: np.ndarray
     count: int = 0
     means: list[float] = msgspec.field(default_factory=lambda: [0.0, 0.0])
+    """The mean of the repeats that decide, and that of the repeats that are reported."""
     squares: float = 0.0
+    """The sum of the squared deviations from those means."""
     violation: float = 0.0
     outputs: dict[str, Any] = msgspec.field(default_factory=dict)
     constraint_values: tuple[float, ...] = ()
-    """Both are those of its latest repeat."""
+    """The outputs and the constraint values are those of its latest repeat."""
 
     @classmethod
     def of(cls, best: Best) -> "Candidate":
@@ -63,7 +71,7 @@ class Candidate(msgspec.Struct, forbid_unknown_fields=True):
         step = value - self.means[half]
         self.means[half] += step / ((self.count + 1 - half) // 2)
         self.squares += step * (value - self.means[half])
-        self.violation += (min(violation, 1e100) - self.violation) / self.count
+        self.violation += (min(violation, _LARGEST_VIOLATION) - self.violation) / self.count
 
     @property
     def value(self) -> float:
@@ -87,6 +95,7 @@ class Resampler(msgspec.Struct, forbid_unknown_fields=True):
     nominee: Sample | None = None
     """The best point of the search since the last repeats, which is the next challenger."""
     credit: float = 0.0
+    """The repeats that the search has earned and that have not been made yet."""
     repeats: int = 0
     is_estimated: bool = False
     """Whether challengers are the search's own estimates. These rest on far more calls than the repeats do."""
@@ -133,7 +142,7 @@ class Resampler(msgspec.Struct, forbid_unknown_fields=True):
                 candidate.add(score.value, score.violation)
                 candidate.outputs = repeats.outputs[row] if repeats.outputs else {}
                 candidate.constraint_values = tuple(repeats.constraints[row].tolist())
-        enough = max(_LEAST, min(incumbent.count if incumbent else 0, self.repeats // 10))
+        enough = max(_LEAST, min(incumbent.count if incumbent else 0, self.repeats // _PROOF_DIVISOR))
         enough = _LEAST // 2 if self.is_closing else enough
         if not challenger or not challenger.count or (incumbent and self._loses(challenger, incumbent)):
             self.challenger = None
@@ -142,14 +151,13 @@ class Resampler(msgspec.Struct, forbid_unknown_fields=True):
         self.is_closing = False
 
     def _loses(self, challenger: Candidate, incumbent: Candidate) -> bool:
-        """A later estimate has the benefit of the doubt."""
-        doubt = 0.0
+        margin = 0.0
         if self.is_estimated:
-            doubt = _DOUBT * incumbent.error * math.sqrt(1 + incumbent.count / challenger.count)
-        return Score(challenger.violation, challenger.score.value - doubt) >= incumbent.score
+            margin = _MARGIN_IN_ERRORS * incumbent.error * math.sqrt(1 + incumbent.count / challenger.count)
+        return Score(challenger.violation, challenger.score.value - margin) >= incumbent.score
 
     def _candidates(self, count: int) -> list[Candidate]:
-        """Whose each repeat of a batch is."""
+        """The candidate that each repeat of a batch belongs to."""
         assert self.challenger is not None
-        own = [self.incumbent] * (count // 4) if self.incumbent else []
+        own = [self.incumbent] * (count // _INCUMBENT_DIVISOR) if self.incumbent else []
         return [self.challenger] * (count - len(own)) + own

@@ -48,11 +48,11 @@ def next_turn(statuses: Sequence[_Progress], remaining: int | None, starts: int)
         return Turn(statuses[0].generation, ((0, left),))
     current = min(status.generation for status in statuses)
     waiting = [status for status in statuses if status.generation == current]
-    shares = _level_up([status.generation_evals for status in waiting], left)
+    shares = _even_shares([status.generation_evals for status in waiting], left)
     return Turn(current, tuple((status.id, share) for status, share in zip(waiting, shares, strict=True) if share))
 
 
-def _level_up(used: list[int], left: int) -> list[int]:
+def _even_shares(used: list[int], left: int) -> list[int]:
     """Deal out `left` as if one at a time to whoever has had least.
 
     The sum of the shares over a round then does not depend on where the round was interrupted.

@@ -20,6 +20,7 @@ from .statistics import DRIVER, Best, Improvement, IslandStatus, RunStatistics
 from .termination import StagnationState, Termination
 
 _NUMBERS_PER_LIFE = 2**40
+"""A life is the time for which one driver has the run. Each life has a range of this size for its counters."""
 _RESERVE_SECONDS = 2.0
 """A driver that deals turns reserves this much work at a time, since each reservation is a write to disk."""
 
@@ -30,7 +31,7 @@ class StoredMember(Record, frozen=True):
     name: str
     host: str
     address: str | None
-    """Where it takes mail, if the coordinator chooses its islands."""
+    """Where it receives migrants, if the coordinator chooses its islands."""
     addresses: tuple[tuple[int, str], ...]
     workers: Natural
     allowance: Natural
@@ -51,7 +52,7 @@ class Reservation(Record, frozen=True):
     members: tuple[StoredMember, ...] = ()
 
     def settled(self, nfev: int, marks: Mapping[str, LogMark]) -> "Reservation | None":
-        """Without the calls that its nodes never began; None unless the logs of all are closed."""
+        """The reservation without the calls that its nodes never began. Gives None while any node's log is open."""
         nodes = [marks.get(member.name, LogMark()) for member in self.members if member.workers]
         if not nodes or not all(mark.closed for mark in nodes):
             return None
@@ -68,13 +69,13 @@ class Checkpoint(Record, frozen=True):
     statuses: tuple[tuple[str, IslandStatus], ...]
     history: tuple[Improvement, ...]
     states: tuple[tuple[int, bytes], ...]
-    """Of each island and the memespace, packed."""
+    """The packed state of each island and of the memespace."""
     stagnation: StagnationState | None
     log: LogPlaces | None = None
     """None in format 1, which had no log."""
     failing: Natural = 0
     front: FrontState | None = None
-    """With several objectives. It has the entries of the log that the counts have."""
+    """Set if there are several objectives. It includes the same entries of the log as the counts do."""
 
     def without_members(self) -> "Checkpoint":
         return replace(self, reservation=replace(self.reservation, members=()))
@@ -120,7 +121,7 @@ class RunState(ABC):
     @property
     def unreported(self) -> int:
         """The most calls that dead or missing processes can have made without telling."""
-        in_hand = self._in_hand()
+        in_hand = self._in_hand()  # first, since it may raise `reserved`
         return max(0, self.budget.reserved - self.statistics.nfev - in_hand)
 
     def reserve(self, calls: int) -> int:
@@ -136,11 +137,11 @@ class RunState(ABC):
         return Reservation(self.life, calls, self._lost(), self.statistics.best, self._members())
 
     def evaluations(self) -> Iterable[LogEntry]:
-        """Those that the statistics count."""
+        """The entries of the log that the statistics count."""
         return () if self.log is None else self.log.view()
 
     def front(self) -> RunFront | None:
-        """With several objectives, that of the evaluations which the statistics count."""
+        """The front of the evaluations that the statistics count, or None if there is a single objective."""
         return self._front
 
     def answer(self) -> Best | None:
@@ -205,7 +206,7 @@ class RunState(ABC):
 
     @abstractmethod
     def _states(self) -> tuple[dict[int, bytes], StagnationState | None, LogPlaces]:
-        """Of the islands and the memespace, and of the stagnation rule at the same moment; and how they fit the log."""
+        """The states of the islands, the memespace and the stagnation rule at one moment, and their log positions."""
 
     def _lost(self) -> int:
         return self.unreported
@@ -218,6 +219,6 @@ class RunState(ABC):
         return self.own_calls()
 
     def own_calls(self) -> int:
-        """Those that the driver has reserved for its turns, and not yet used."""
+        """The calls that the driver has reserved for its turns, and not yet used."""
         account = self.budget.spend(DRIVER, self.statistics.nfev - self.statistics.inherited)
         return account.allowance - account.spent

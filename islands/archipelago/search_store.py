@@ -1,4 +1,4 @@
-"""Packing and restoring the state of an island's search, with words for the author of an algorithm that fails at it."""
+"""Packs and restores the state of an island's search, and tells an algorithm's author what to do if that fails."""
 
 import logging
 

@@ -21,7 +21,7 @@ class Topology(Record, frozen=True):
     shape: Shape | None = None
     islands: Annotated[int, Meta(ge=1, le=MAX_ISLANDS)] | None = None
     rows: Count | None = None
-    """Of a torus. The default makes it as square as the number of islands allows."""
+    """The rows of a torus. The default makes it as square as the number of islands allows."""
     edges: tuple[tuple[Natural, Natural], ...] | None = None
 
 
@@ -38,7 +38,7 @@ class MigrationSettings(Record, frozen=True):
     """Migrants as a share of the population, rounded up."""
     strategy: MigrationStrategy = "best-replaces-worst"
     by_algorithm: dict[str, Probability] = field(default_factory=dict)
-    """A `probability` for the islands of each algorithm. A plan has it resolved."""
+    """A `probability` for the islands of each algorithm. A plan has moved it to those islands."""
 
 
 class MemespaceSettings(Record, frozen=True):

@@ -7,13 +7,13 @@ from ..serialization import Natural, Record
 from .plan import Description
 
 _MOST_ISLANDS = 128
-"""Each island handles the calls of all, so among more of them none shares."""
+"""With more islands nothing is shared, since each would have to handle the calls of all."""
 _REMEMBERED = 4096
-"""So many batches are known by their first id, so that each is taken and passed on once."""
+"""An island remembers the first ids of this many batches, so that it takes and passes on each batch only once."""
 MOST_WAITING = 2048
-"""Batches that wait for the search. Beyond that, the oldest give way."""
+"""At most this many shared batches wait for the search. Beyond that, the oldest are dropped."""
 MOST_NUMBERS = 2**13
-"""Of a larger batch, only the best points are sent."""
+"""If a batch has more coordinates and constraint values than this, only its best points are sent."""
 
 
 class News(Record, frozen=True):
@@ -21,7 +21,7 @@ class News(Record, frozen=True):
 
     first_id: Natural
     topic: Natural
-    """As the search has given it."""
+    """A number from the sending search, which tells the receiving one what kind of batch this is."""
     constraints: np.ndarray
 
     def fits(self, sample: Sample) -> bool:
@@ -30,7 +30,7 @@ class News(Record, frozen=True):
 
 
 def sharers(description: Description, island: int) -> set[int]:
-    """The islands with this one's algorithm that leave their rate of migration to it."""
+    """The islands that have the same algorithm as this one, and for which the user has set no rate of migration."""
     name = description.islands[island].algorithm
     if description.graph.islands > _MOST_ISLANDS:
         return set()
@@ -41,7 +41,7 @@ def sharers(description: Description, island: int) -> set[int]:
     }
 
 
-class Recent:
+class RecentIds:
     """The latest ids that an island has met."""
 
     def __init__(self, ids: tuple[int, ...] = ()) -> None:

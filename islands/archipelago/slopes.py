@@ -11,13 +11,15 @@ DIAGONAL_SHARE = 0.6
 _SECOND_OVER_FIRST = math.sqrt(12)
 """The noise of a second difference, over that of a central first difference."""
 _ROUNDING = 4 * float(np.finfo(float).eps)
-_CLEAR_BEND = 3.0
-"""A second difference that is so many times the noise shows a true bend."""
-_USUAL_BEND = 3.0
+_CLEAR_CURVATURE = 3.0
+"""A second difference that is so many times the noise shows true curvature."""
+_USUAL_CURVATURE = 3.0
 """Where it shows none, a slope is taken to change by so many times itself over the size of its variable."""
-_MOST_STRETCH = 100.0
+_MOST_LENGTH_FACTOR = 100.0
 _SMALL_MOVE = 1e-3
-"""Of a variable's size. Slopes stay the same within it, however small the errors are."""
+"""The slopes hold within this share of a variable's size, however small the errors are."""
+_TINY = 1e-300
+"""Keeps the noise above 0, since it is divided by."""
 
 
 class Slopes(Record, frozen=True):
@@ -26,7 +28,7 @@ class Slopes(Record, frozen=True):
     point: np.ndarray
     value: float
     count: int
-    """Of the residuals."""
+    """The number of residuals."""
     axes: np.ndarray
     sizes: np.ndarray
     """The variables' own scales."""
@@ -35,7 +37,7 @@ class Slopes(Record, frozen=True):
     pull: np.ndarray
     """Qᵀr."""
     doubts: np.ndarray
-    """How long the error of each column of J may be."""
+    """An estimate of the norm of the error in each column of J."""
     normals: np.ndarray
     """The slopes of each constraint."""
     constraint_values: np.ndarray
@@ -59,51 +61,62 @@ class Slopes(Record, frozen=True):
 
 
 class Differences:
-    """What two probes along each axis and two along the diagonal show.
+    """Finite differences from two probes along each axis. Two more along the diagonal show how noisy they are.
 
-    `moves` lead from the centre to the probes, and `rises` are the changes of the residuals and then of the
-    constraints. Both are indexed by the sense and then the axis, with the diagonal last. A failed probe has NaN.
+    `moves` lead from the centre to the probes, and `changes` are the changes of the residuals and then of the
+    constraints. Both are indexed by the probe (0 or 1) and then the axis, with the diagonal last.
+    A failed probe has NaN.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, moves: Floats, rises: Floats, residuals: int, sizes: Floats) -> None:
+    def __init__(self, moves: Floats, changes: Floats, residuals: int, sizes: Floats) -> None:
         n = len(sizes)
         offsets = np.column_stack([moves[:, np.arange(n), np.arange(n)], [1.0, 0.0]])
         offsets[1, n] = moves[1, n] @ moves[0, n] / (moves[0, n] @ moves[0, n])
-        chords, self._sizes = rises / offsets[:, :, None], sizes
-        worked = np.asarray(np.isfinite(rises[:, :, :residuals]).all(axis=2))
-        chords[~worked, :residuals] = math.nan
-        halves = (chords[0] - chords[1]) / (offsets[0] - offsets[1])[:, None]
-        slopes = np.where(np.isnan(halves), np.fmax(chords[0], chords[1]), chords[0] - halves * offsets[0, :, None])
+        quotients, self._sizes = changes / offsets[:, :, None], sizes
+        worked = np.asarray(np.isfinite(changes[:, :, :residuals]).all(axis=2))
+        quotients[~worked, :residuals] = math.nan
+        half_curvatures = (quotients[0] - quotients[1]) / (offsets[0] - offsets[1])[:, None]
+        slopes = np.where(
+            np.isnan(half_curvatures),
+            np.fmax(quotients[0], quotients[1]),
+            quotients[0] - half_curvatures * offsets[0, :, None],
+        )
         self.measured: Indices = np.flatnonzero(worked[:, :n].any(axis=0))
         self.slopes: Floats = np.nan_to_num(slopes[:n], nan=0.0, posinf=0.0, neginf=0.0)
         self._lengths = lengths = abs(offsets[0, :n])
-        self._rises = np.linalg.norm(self.slopes[:, :residuals], axis=1) * lengths
-        self._bends = np.linalg.norm(halves[:n, :residuals], axis=1) * 2 * lengths**2
-        shown = self._bends[self._bends > 0] / _SECOND_OVER_FIRST
-        miss = np.linalg.norm((slopes[n] - moves[0, n] @ self.slopes)[:residuals]) / math.sqrt(
+        self._first_differences = np.linalg.norm(self.slopes[:, :residuals], axis=1) * lengths
+        self._second_differences = np.linalg.norm(half_curvatures[:n, :residuals], axis=1) * 2 * lengths**2
+        shown = self._second_differences[self._second_differences > 0] / _SECOND_OVER_FIRST
+        mismatch = np.linalg.norm((slopes[n] - moves[0, n] @ self.slopes)[:residuals]) / math.sqrt(
             1 + n * DIAGONAL_SHARE**2
         )
         if not (worked[:, n].all() and len(self.measured) == n):
-            miss = shown.min() if len(shown) else 0.0
-        self._noise = max(float(miss), _ROUNDING * float(self._rises @ (sizes / lengths)), 1e-300)
+            mismatch = shown.min() if len(shown) else 0.0
+        self._noise = max(float(mismatch), _ROUNDING * float(self._first_differences @ (sizes / lengths)), _TINY)
         self._least_noise = min(self._noise, shown.min(initial=math.inf))
-        """Without what a sharp bend along one axis adds to the diagonal's miss."""
+        """The noise without the part of the diagonal's mismatch that is due to strong curvature along one axis."""
 
     @np.errstate(all="ignore")
-    def doubts(self) -> Floats:
-        """The noise, and the third-order term that the bend suggests. A lone probe has the bend itself as its error."""
-        third = np.where(self._rises > 0, np.minimum(self._bends, self._bends**2 / (6 * self._rises)), 0.0)
-        truncation = np.where(np.isnan(self._bends), self._usual_bends() / 2, third)
+    def column_errors(self) -> Floats:
+        """The error of each axis's slopes: the noise, plus the third-order term that the curvature suggests.
+
+        Where one of the two probes has failed, the second-order term takes the place of the third.
+        """
+        first, second = self._first_differences, self._second_differences
+        third = np.where(first > 0, np.minimum(second, second**2 / (6 * first)), 0.0)
+        truncation = np.where(np.isnan(second), self._usual_second_differences() / 2, third)
         return np.asarray((self._noise + truncation) / self._lengths)
 
     @np.errstate(all="ignore")
-    def stretches(self) -> Floats:
+    def length_factors(self) -> Floats:
         """The factors on the probes' lengths that would make the sum of those two errors least."""
-        is_clear = self._bends > _CLEAR_BEND * _SECOND_OVER_FIRST * self._least_noise
-        bends = np.where(is_clear, self._bends, self._usual_bends())
-        best = np.cbrt(3 * self._least_noise * self._rises / bends**2)
-        return np.asarray(np.nan_to_num(best, nan=_MOST_STRETCH).clip(1 / _MOST_STRETCH, _MOST_STRETCH))
+        is_clear = self._second_differences > _CLEAR_CURVATURE * _SECOND_OVER_FIRST * self._least_noise
+        second = np.where(is_clear, self._second_differences, self._usual_second_differences())
+        best = np.cbrt(3 * self._least_noise * self._first_differences / second**2)
+        return np.asarray(
+            np.nan_to_num(best, nan=_MOST_LENGTH_FACTOR).clip(1 / _MOST_LENGTH_FACTOR, _MOST_LENGTH_FACTOR)
+        )
 
-    def _usual_bends(self) -> Floats:
-        return np.asarray(_USUAL_BEND * self._rises * self._lengths / self._sizes)
+    def _usual_second_differences(self) -> Floats:
+        return np.asarray(_USUAL_CURVATURE * self._first_differences * self._lengths / self._sizes)

@@ -23,18 +23,18 @@ class Best(Record, frozen=True):
 
     point: np.ndarray
     value: float
-    """The objective's own, negated when maximising."""
+    """The objective's value, negated when maximising."""
     violation: float
     mean: float
     """With noise, the mean of the repeats by which the point was chosen. Otherwise the value."""
     bound: float
-    """By which it is ranked and held against the target. With noise it allows for the mean's error."""
+    """The number that is ranked and compared with the target. With noise it allows for the error of the mean."""
     island: Natural
     generation: Natural
     call: Natural
     """The island's count of evaluations when it was found."""
     id: int = -1
-    """Of its evaluation, if it rests on one."""
+    """The id of its evaluation, or -1 for a known point or a mean of repeats."""
     method: str = ""
     repeats: Natural = 0
     error: float | None = None
@@ -44,13 +44,13 @@ class Best(Record, frozen=True):
     outputs: dict[str, Any] = msgspec.field(default_factory=dict)
     constraint_values: tuple[float, ...] = ()
     limits: tuple[Limits, ...] = ()
-    """Both as in `Evaluations`, if they are known."""
+    """The constraint values and their limits are as in `Evaluations`, or empty if they are unknown."""
     slopes: Slopes | None = None
-    """In a fit, the latest that the island has measured. They may be those of an earlier best point."""
+    """In a fit, the latest slopes that the island has measured. They may be those of an earlier best point."""
     awaits_slopes: bool = False
     """Whether it has reached the target, and the run is to go on until its error bars have been measured."""
     objectives: tuple[float, ...] = ()
-    """If there are several. An island's best is then that in the first of them."""
+    """Set if there are several objectives. An island's best point is then the best in the first of them."""
 
     @property
     def merit(self) -> tuple[float, float, float]:
@@ -66,7 +66,7 @@ class Best(Record, frozen=True):
         return target is not None and not self.violation and self.bound <= target
 
     def fun(self, description: Description) -> Any:
-        """As the user knows it: a number, or with several objectives an array."""
+        """The value with the user's sign: a number, or with several objectives an array."""
         objectives = description.objectives
         return description.sign * self.value if objectives is None else objectives.signs * self.objectives
 
@@ -179,8 +179,11 @@ class RunStatistics:
         if self.best is None or best.rank <= self.best.rank:
             if self.best is None or best.merit < self.best.merit:
                 final = _improvement(best, best.call, seconds)
+                has_mean = self.best is not None and self.best.repeats > 0
                 for step in improvements:
-                    if final.score < step.score and (not self.history or step.score < self.history[-1].score):
+                    # With noise, single values count until the run has its first mean, even if that is worse.
+                    is_step = (not has_mean and step.nfev < final.nfev) if best.repeats else final.score < step.score
+                    if is_step and (not self.history or step.score < self.history[-1].score):
                         self._record(step, status, seconds)
                 self._record(final, status, seconds)
             self.best = best
@@ -248,7 +251,7 @@ class RunStatistics:
 
 
 def _sum(statuses: list[IslandStatus]) -> IslandStatus:
-    """Of one island's stints."""
+    """Add up the statuses of one island's stints."""
     latest = max(reversed(statuses), key=lambda status: status.stint)
     return msgspec.structs.replace(
         latest,
@@ -274,6 +277,6 @@ def _improvement(best: Best, nfev: int, seconds: float) -> Improvement:
 
 
 def _best_of(statuses: Iterable[IslandStatus]) -> Best | None:
-    """A later stint may know more of the same point."""
+    """Of equal points it takes that of the later stint, which may have more repeats or newer slopes."""
     latest_first = sorted(statuses, key=lambda status: -status.stint)
     return min((status.best for status in latest_first if status.best), key=lambda best: best.rank, default=None)

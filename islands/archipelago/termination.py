@@ -10,9 +10,8 @@ from .plan import Description
 from .settings import StopRules
 from .statistics import RunStatistics
 
-_FLAG_GENERATIONS = 50
-_FLAG_EVALUATIONS = 1000
-_FLAG_EVALUATIONS_PER_VARIABLE = 500
+_FLAG_GENERATIONS, _FLAG_EVALUATIONS, _FLAG_EVALUATIONS_PER_VARIABLE = 50, 1000, 500
+"""By default, all of these must have passed between two tests of an island's flag."""
 
 
 class StagnationState(Record, frozen=True):
@@ -70,6 +69,9 @@ Reason: TypeAlias = Literal[
 
 _HOPELESS_CALLS = 50
 _MOST_EXCUSED_CALLS = 10_000
+"""Up to this many failures at points that break a constraint do not count towards giving up."""
+_OVER_HARMLESS = 2
+"""A run of failures is suspicious only if it is this many times as long as the longest that ended by itself."""
 _LEAST_FAILING, _CHANCE = 12, 1e-6
 """So many failures in a row, and this unlikely at the earlier rate of failures, show that the objective has died."""
 
@@ -111,13 +113,13 @@ class Termination:
         """Whether the latest calls look like an outage. That decides if the run ends before a probe can."""
         statistics = self._statistics
         # A search that strays into a bad region stays there for a while.
-        if (failing := statistics.failing) < max(_LEAST_FAILING, 2 * statistics.harmless_failing):
+        if (failing := statistics.failing) < max(_LEAST_FAILING, _OVER_HARMLESS * statistics.harmless_failing):
             return False
         rate = (statistics.failures().total() - failing + 1) / (statistics.nfev - failing + 2)
         return bool(rate**failing < _CHANCE)
 
     def urgent(self) -> Reason | None:
-        """A reason after which no further call is of use."""
+        """The reason to stop at once, if no further call can be of use."""
         best = self._statistics.best
         if self._target is not None and best is not None and self.on_target and not best.awaits_slopes:
             return "target"

@@ -13,7 +13,7 @@ BROKER = -1
 
 DEFAULT_ISLANDS = 8
 MOST_NODES = 100
-"""The islands of a graph that has one for each node."""
+"""A graph that has an island for each node has room for this many."""
 SHAPES = {
     "ladder": "Four neighbours each: i ± 1 and i ± 2. The default.",
     "ladder5": "The ladder, and a fifth neighbour across it.",
@@ -51,7 +51,7 @@ class Graph(Record, frozen=True):
         return range(BROKER if self.has_broker else 0, self.islands)
 
     def targets(self, island: int) -> list[int]:
-        """Those to whom `island` sends or, with an island per node, may come to send."""
+        """The islands to which `island` sends. With an island per node, these are all to which it may ever send."""
         count = self.islands
         match "complete" if self.per_node else self.shape:
             case "star":
@@ -73,7 +73,7 @@ class Graph(Record, frozen=True):
         return sorted(others - {island})
 
     def sources(self, island: int) -> list[int]:
-        """Those from whom `island` receives."""
+        """The islands from which `island` receives."""
         if self.shape is None:
             return sorted({origin for origin, to in self.edges if to == island})
         if self.shape == "ring":
@@ -128,7 +128,7 @@ def _from_edges(edges: tuple[tuple[int, int], ...], count: int | None) -> Graph:
 
 
 def name_islands(places: Iterable[int]) -> str:
-    """Such as "islands 0-3, 6 and the broker"."""
+    """Words for a message, such as "islands 0-3, 6 and the broker"."""
     ordered = sorted(places)
     islands = [place for place in ordered if place != BROKER]
     spans: list[list[int]] = []
