@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..problem.external.command import Program, Runner
-from ..problem.external.outputs import STDOUT, Place
+from ..problem.external.outputs import STDOUT, Locator
 from ..problem.external.placeholders import BRACES
 from ..problem.space import Space
 from ..problem.variables import Choice, Integer, Real
@@ -87,7 +87,7 @@ def read_command(given: Command, space: Space, folder: Path, where: Location) ->
         templates=_paths(given.template, where.key("template")),
         files=_paths(given.files, where.key("files")),
         stdin=read_record(given.stdin, bool, where.key("stdin")),
-        value=Place(file, None if given.pattern is None else read_pattern(given.pattern, where.key("pattern"))),
+        value=Locator(file, None if given.pattern is None else read_pattern(given.pattern, where.key("pattern"))),
         outputs=outputs,
         decimal=given.decimal,
         delimiters=_delimiters(given.delimiters, where.key("delimiters")),

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..evaluation.values import as_array
 from ..problem.external.interpolation import Grid
 from ..problem.external.measurements import Measurements
-from ..problem.external.outputs import Place
+from ..problem.external.outputs import Locator
 from ..reading.csv_files import read_bytes
 from ..reading.data_files import parse_data
 from ..reading.tables import Table
@@ -38,26 +38,26 @@ def is_curve(fit: Any) -> bool:
     return isinstance(fit, Path | Mapping) or is_list(fit)
 
 
-def read_measurements(fit: Any, place: Place, sigma: float | None, folder: Path, where: Location) -> Measurements:
-    """`place`, `sigma` and `where` are those of the output."""
+def read_measurements(fit: Any, locator: Locator, sigma: float | None, folder: Path, where: Location) -> Measurements:
+    """`locator`, `sigma` and `where` are those of the output."""
     here = where.key("fit")
     if not is_curve(fit):
         if isinstance(fit, bool) or not isinstance(fit, Real | str | np.ndarray):
             raise here.refuse(fit, 'must be a data file, as in "measured.txt", or the measured number')
         return Measurements(np.array([read_record(fit, float, here)]), np.zeros(1, np.intp), sigma=sigma)
     if is_list(fit):
-        if place.along is not None:
+        if locator.along is not None:
             raise where.key("along").error("needs the abscissae of the data; give fit a file that has them")
         return _listed(fit, sigma, here)
     given = read_record(fit, _DataFile, here) if isinstance(fit, Mapping) else _DataFile(read_path(fit, here))
     _check_columns(given, here)
-    if given.along is not None and place.along is None:
+    if given.along is not None and locator.along is None:
         raise here.key("along").error("needs along on the output too, which names the column in the program's file")
     if given.sigma is not None and sigma is not None:
         raise where.both("sigma", "fit.sigma")
     name = read_path(given.file, here.key("file"))
     with here.blamed(": "):
-        return _in_file(read_bytes(folder / name), name, given, place, sigma)
+        return _in_file(read_bytes(folder / name), name, given, locator, sigma)
 
 
 def _listed(fit: Any, sigma: float | None, where: Location) -> Measurements:
@@ -76,8 +76,8 @@ def _check_columns(given: _DataFile, where: Location) -> None:
             raise where.key(key).refuse(column, f"must be a column's name, or its number counted from 1{remedy}")
 
 
-def _in_file(raw: bytes, name: str, given: _DataFile, place: Place, sigma: float | None) -> Measurements:
-    column, along = given.column or place.column or place.key or 1, given.along or place.along
+def _in_file(raw: bytes, name: str, given: _DataFile, locator: Locator, sigma: float | None) -> Measurements:
+    column, along = given.column or locator.column or locator.key or 1, given.along or locator.along
     needs_several = along is not None or given.sigma is not None or given.column not in (None, 1, -1)
     table = parse_data(raw, name, [key for key in (column, along, given.sigma) if isinstance(key, str)], needs_several)
     if table.width == 1 and along is not None:

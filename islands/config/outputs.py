@@ -9,8 +9,8 @@ from typing import Any, Literal
 from ..errors import ObjectiveError
 from ..evaluation.values import split_answer
 from ..problem.constraints import Constraint
-from ..problem.external.outputs import Output, Place
-from ..problem.external.templates import is_below
+from ..problem.external.files import is_below
+from ..problem.external.outputs import Locator, Output
 from ..problem.fit import RESIDUALS
 from ..serialization import Positive, Record
 from .location import Location
@@ -72,9 +72,9 @@ def _output(name: Any, given: Any, default_file: str, folder: Path, where: Locat
     upper = math.inf if entry.at_most is None else entry.at_most
     if lower > upper:
         raise where.error(f"has at_least = {lower:g} above at_most = {upper:g}, which nothing meets; swap them")
-    place = _place(name, entry, default_file, where)
-    data = None if entry.fit is None else read_measurements(entry.fit, place, entry.sigma, folder, where)
-    output = Output(name, place, entry.goal, lower, upper, data)
+    locator = _locator(name, entry, default_file, where)
+    data = None if entry.fit is None else read_measurements(entry.fit, locator, entry.sigma, folder, where)
+    output = Output(name, locator, entry.goal, lower, upper, data)
     if name != "value" or not output.goal or output.is_limited:
         check_name(name, where)
     return output
@@ -117,7 +117,7 @@ def check_name(name: Any, where: Location) -> None:
         raise where.error('needs another name: a text that is not like "value", "constraints" or "equalities"')
 
 
-def _place(name: str, entry: _Entry, default_file: str, where: Location) -> Place:
+def _locator(name: str, entry: _Entry, default_file: str, where: Location) -> Locator:
     ways = [way for way in ("pattern", "key", "column") if getattr(entry, way) is not None]
     if len(ways) > 1:
         raise where.both(*ways[:2])
@@ -126,7 +126,7 @@ def _place(name: str, entry: _Entry, default_file: str, where: Location) -> Plac
     for way in ("key", "column", "row", "along"):
         if (written := getattr(entry, way)) in (0, ""):
             raise where.key(way).refuse(written, "must be a name" + ", or a number counted from 1" * (way != "key"))
-    return Place(
+    return Locator(
         default_file if entry.file is None else read_output_file(entry.file, where.key("file")),
         None if entry.pattern is None else read_pattern(entry.pattern, where.key("pattern")),
         entry.key if ways else name,

@@ -1,1 +1,1 @@
-"""What is minimised: the space, the objective and the test functions."""
+"""What is optimised: the variables, the objective, its constraints, and the built-in test functions."""

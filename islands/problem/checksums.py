@@ -1,4 +1,7 @@
-"""Short checksums, by which hosts, or a run and its continuation, compare what they minimise."""
+"""Short checksums, which show whether two hosts, or a run and its resumption, have the same objective.
+
+They are gathered as *facts*: a dict from a label, which an error message can show, to a checksum.
+"""
 
 import ast
 import contextlib
@@ -8,11 +11,12 @@ import warnings
 from pathlib import Path
 
 OF_THIS_HOST = "this host's"
-"""In the label of a fact in which hosts may differ, such as a program that each compiles. Only a resume compares it."""
+"""Marks the label of a fact in which hosts may differ, such as a compiled program. Only a resume compares it."""
 
 _LARGEST_TEXT = 16 * 2**20
+"""In bytes. A larger text file is compared byte for byte, so that it need not be held in memory."""
 _LARGEST_READ = 256 * 2**20
-"""Bytes. Of a larger file only the size and the two ends count, so that a run starts at once."""
+"""In bytes. Of a larger file only the size and the two ends are compared, so that a run starts at once."""
 _BLOCK = 2**20
 
 
@@ -21,12 +25,12 @@ def checksum(content: bytes | memoryview) -> str:
 
 
 def text_checksum(path: Path) -> str:
-    """The same with any line ends."""
+    """The checksum of a text file, which does not depend on its line ends."""
     return checksum(b"\n".join(path.read_bytes().splitlines()))
 
 
 def file_facts(name: str, path: Path, may_differ: bool = False) -> dict[str, str]:
-    """The checksum of a file under its label, or nothing if this host cannot read it. Hosts may differ in binaries."""
+    """The checksum of a file under its label, or nothing if it cannot be read. Hosts may differ in binary files."""
     with contextlib.suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
@@ -46,7 +50,7 @@ def file_facts(name: str, path: Path, may_differ: bool = False) -> dict[str, str
 
 
 def module_facts(folder: Path, modules: list[str]) -> dict[str, str]:
-    """The checksums of those of these modules that lie in `folder`, and of those there that they import in turn."""
+    """The checksums of those `modules` that lie in `folder`, and of the modules there that they import in turn."""
     facts: dict[str, str] = {}
     waiting, seen = [tuple(module.split(".")) for module in modules], set()
     for parts in waiting:
@@ -62,7 +66,7 @@ def module_facts(folder: Path, modules: list[str]) -> dict[str, str]:
 
 
 def imports(source: Path | bytes, package: tuple[str, ...] = ()) -> list[str]:
-    """The full names of all that a Python file, or its text, imports. It is not run."""
+    """The full names of everything that a Python file imports. The file is only parsed, and not run."""
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source if isinstance(source, bytes) else source.read_bytes())

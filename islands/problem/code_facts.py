@@ -1,7 +1,7 @@
 """Checksums of a Python function and of what it uses, by which a resume notices that it has been redefined.
 
-Each part has a label of its own, and only labels that both sides have are compared. So whatever may change while the
-function stays the same is simply left out: counters, lists, libraries, and the code under another Python version.
+Each part has a label of its own, and only labels that both sides have are compared. So anything that may change while
+the function stays the same is left out: counters, lists, libraries, and the code under another Python version.
 """
 
 import bisect
@@ -26,29 +26,35 @@ from .checksums import checksum
 from .sources import is_users
 
 _MOST_PARTS = 500
-"""The nearest are taken first. It bounds the time, and the size of a run's description."""
+"""Limits the time, and the size of a run's description. The parts nearest to the objective are taken first."""
 _DEEPEST_CONSTANT = 8
+"""Tuples that are nested more deeply do not count as constants."""
 _DIGITS_OF_A_TYPED_NUMBER = 4
+"""A float with at most this many decimals was typed by someone, and is no reading of a clock."""
 _COMPILER = f"{platform.python_implementation()} {platform.python_version()}" + " -O" * sys.flags.optimize
 _LAYOUT = frozenset({"NOP", "EXTENDED_ARG", "PUSH_NULL", "NOT_TAKEN"})
 """Instructions that depend on how the lines are broken, or on where a module was imported."""
 _WRAPPED = ("__wrapped__", "py_func", "pyfunc")
-"""Where functools, Numba and NumPy keep the function that they wrap."""
+"""The attributes in which functools, Numba and NumPy keep the function that they wrap."""
 _CONSTRUCTORS = ("__init__", "__post_init__")
 _WRITES_BY_NAME = frozenset({"setattr", "__setattr__", "__dict__", "vars", "globals"})
+"""Code that uses one of these could assign to any variable, so none of its constants is compared."""
 _GLOBAL_ASSIGNMENTS = frozenset({dis.opmap["STORE_GLOBAL"]})
 _ASSIGNMENTS = _GLOBAL_ASSIGNMENTS | {dis.opmap["STORE_ATTR"], dis.opmap["STORE_DEREF"]}
 
 
 def code_facts(function: Any) -> dict[str, str]:
-    """Checksums by label. None of the user's code is run."""
-    survey = _Survey()
-    survey.run(function)
-    return survey.facts()
+    """The checksums of a function and of what it uses, by label. None of the user's code is run."""
+    walker = _CodeWalker()
+    walker.run(function)
+    return walker.facts()
 
 
-class _Survey:
-    """Follows a callable to the user's own functions, objects and constants, each under the path that leads to it."""
+class _CodeWalker:
+    """Follows a callable to the user's own functions, objects and constants.
+
+    Each part is known by its path, which is the chain of names that leads to it, as in "objective.model.rate".
+    """
 
     def __init__(self) -> None:
         self._waiting: deque[tuple[str, Any]] = deque()
@@ -65,7 +71,7 @@ class _Survey:
     def run(self, function: Any) -> None:
         self._waiting.append(("objective", function))
         while self._waiting and len(self._code) + len(self._constants) + len(self._holders) < _MOST_PARTS:
-            # An object may be a proxy that raises at any question, and must not keep the run from starting.
+            # A proxy object may raise at any access, and that must not keep the run from starting.
             with contextlib.suppress(Exception):
                 self._visit(*self._waiting.popleft())
             if not self._waiting:
@@ -101,7 +107,7 @@ class _Survey:
             self._bind(path, value.func, value.args, value.keywords)
         elif isinstance(recipe := inspect.getattr_static(value, "_recipe", None), functools.partial):
             self._used.update(_CONSTRUCTORS)
-            self._waiting.append((path, recipe))  # that of a PerWorker
+            self._waiting.append((path, recipe))  # the factory of a PerWorker
         elif isinstance(value, MethodType):
             self._waiting += [(path, value.__func__), (f"{path}.self", value.__self__)]
         elif isinstance(value, staticmethod | classmethod):
@@ -130,7 +136,7 @@ class _Survey:
         code, namespace = function.__code__, function.__globals__
         self._code[path] = _code_checksum(code)
         self._note_assignments([function])
-        if id(namespace) not in self._namespaces:  # a callback may count what the objective prints
+        if id(namespace) not in self._namespaces:  # another function, such as a callback, may assign to a global
             self._namespaces.add(id(namespace))
             self._note_assignments(namespace.values(), only_globals=True)
         names = {step.argval for step in _all_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
@@ -165,7 +171,7 @@ class _Survey:
                 previous = step.argval[-1] if "FAST" in step.opname and type(step.argval) is tuple else step.argval
 
     def _look_up_attributes(self) -> None:
-        """Only those that the code names, so that a method for plotting may change freely."""
+        """Follow only the attributes that the code names, so that a method for plotting, say, may change freely."""
         for path, holder, done in self._holders:
             names = self._used | set(_CONSTRUCTORS) if isinstance(holder, type) else self._used
             for name in sorted(names - done):
@@ -179,6 +185,7 @@ class _Survey:
 
 
 def _is_users_holder(value: Any) -> bool:
+    """Whether this is one of the user's own modules or classes, or an instance of such a class."""
     if isinstance(value, ModuleType):
         return is_users(vars(value).get("__file__") or "<frozen>")
     kind = value if isinstance(value, type) else type(value)
@@ -187,7 +194,7 @@ def _is_users_holder(value: Any) -> bool:
 
 
 def _constant(value: Any, depth: int = 0) -> str | None:
-    """A text that is the same in every process, or None for what can change."""
+    """A text for an immutable value that is the same in every process. None if the value can change."""
     if isinstance(value, enum.Enum):
         return f"{type(value).__name__}.{value.name}"
     if isinstance(value, np.number | np.bool_ | np.str_):
@@ -202,7 +209,7 @@ def _constant(value: Any, depth: int = 0) -> str | None:
 
 
 def _is_incidental(value: Any) -> bool:
-    """Whether it is an absolute path, or a reading of a clock in this process. Both differ from start to start."""
+    """Whether it is an absolute path, or a reading of a clock in this process. Both may differ at each start."""
     if isinstance(value, tuple):
         return any(map(_is_incidental, value))
     if isinstance(value, str):
@@ -216,6 +223,7 @@ def _is_incidental(value: Any) -> bool:
 
 
 def nested(code: CodeType) -> Iterator[CodeType]:
+    """A code object, and all functions, classes and comprehensions that are defined inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -228,7 +236,7 @@ def _all_instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 
 def _code_checksum(code: CodeType) -> str:
-    """Of what the code does. Its file, lines, comments, docstring and the names of its locals do not count."""
+    """A checksum of what the code does. Its file, lines, comments, docstring and local names do not count."""
     steps = [step for step in dis.get_instructions(code) if step.opname not in _LAYOUT]
     words: list[tuple[str, Any]] = []
     offsets: list[int] = []

@@ -11,7 +11,7 @@ import numpy as np
 from ..serialization import Floats, Natural, Record
 
 _MOST_CASES = 10_000
-"""Combinations of conditions that are told apart while counting. Only densely interwoven ones come near it."""
+"""Counting gives up if it must tell more combinations apart. Only densely linked conditions come near this."""
 
 
 class Condition(Record, frozen=True):
@@ -23,7 +23,10 @@ class Condition(Record, frozen=True):
 
 
 class Hierarchy:
-    """The conditions of a space, which must form no circle, arranged so that parents come before their children."""
+    """The conditions of a space, in an order in which parents come before their children.
+
+    A variable's parents are the variables that its `when` names. The conditions must not form a circle.
+    """
 
     def __init__(self, count: int, conditions: Sequence[Condition]) -> None:
         self.parents: list[dict[int, frozenset[int]]] = [{} for _ in range(count)]
@@ -40,7 +43,7 @@ class Hierarchy:
         ]
 
     def _depth_first(self) -> list[int]:
-        """Children follow as soon as they can, so that counting has few open conditions to keep in mind."""
+        """Put each child as early as it can stand. `count` then has few cases to tell apart at any one time."""
         waiting, order = [len(parents) for parents in self.parents], []
         ready = [variable for variable in reversed(range(len(waiting))) if not waiting[variable]]
         while ready:
@@ -52,7 +55,7 @@ class Hierarchy:
         return order
 
     def active(self, levels: Floats) -> np.ndarray:
-        """Which variables apply, given a row of levels for each point."""
+        """Which variables are active at each point. `levels` has a row for each point."""
         active = np.ones(levels.shape, bool)
         for variable, parent, allowed in self._tests:
             own = levels[:, parent]
@@ -60,12 +63,13 @@ class Hierarchy:
         return active
 
     def applies(self, variable: int, levels: dict[int, int]) -> bool:
-        """`levels` has the active ones among the variables before this one."""
+        """Whether a variable is active. `levels` has the levels of the active variables that come before it."""
         return all(levels.get(parent) in allowed for parent, allowed in self.parents[variable].items())
 
     def count(self, sizes: Sequence[int]) -> int | None:
         """The number of points that differ in an active variable, or None if it would take too long to find."""
-        cases = {0: 1}  # from the later variables that are switched off, as bits, to the number of ways to get there
+        # Maps each set of later variables that are inactive, as bits, to the number of ways to arrive at that set.
+        cases = {0: 1}
         for variable in self.order:
             bit, following = 1 << variable, defaultdict[int, int](int)
             children = sum(1 << child for child in self._children[variable])
@@ -79,7 +83,7 @@ class Hierarchy:
         return sum(cases.values())
 
     def _effects(self, variable: int, size: int, children: int) -> Counter[int]:
-        """Each set of children that a level of this variable switches off, with the number of levels that do so."""
+        """Maps each set of children that a level of this variable makes inactive to the number of such levels."""
         off = defaultdict[int, int](lambda: children)
         for child in self._children[variable]:
             for level in self.parents[child][variable]:
@@ -87,7 +91,7 @@ class Hierarchy:
         return Counter(off.values()) + Counter({children: size - len(off)})
 
     def combinations(self, sizes: Sequence[int]) -> Iterator[list[int]]:
-        """The levels of each distinct point, as an odometer shows them whose inactive wheels stand at 0."""
+        """List the levels of every distinct point. An inactive variable has the level 0."""
         levels, first = dict[int, int](), 0
         while True:
             for variable in self.order[first:]:

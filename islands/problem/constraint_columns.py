@@ -1,4 +1,8 @@
-"""The constraints as the user knows them, each with a name and a value, from the columns in which they are recorded."""
+"""Turning recorded constraint values back into the named constraints that the user gave.
+
+An evaluation has a column for each finite limit, which says by how much that limit is exceeded. So a constraint with
+both a lower and an upper limit has two columns.
+"""
 
 import math
 from collections import Counter
@@ -11,12 +15,14 @@ from ..serialization import Floats
 from .constraints import Limits
 
 _BINDING_SHARE = 1e-3
-"""Of a limit or, if that is 0, of the upper quartile of the constraint's sizes."""
+"""A constraint binds within this share of its limit or, if the limit is 0, of its typical size."""
+_TYPICAL_QUANTILE = 0.75
+"""The typical size of a constraint is this quantile of its absolute values."""
 _NO_COLUMN = -1
 
 
 class _Number(NamedTuple):
-    """One number that has limits, and the columns that say by how much it is above the upper and below the lower."""
+    """One constrained number, with the indices of the columns for its upper and its lower limit."""
 
     name: str
     lower: float
@@ -28,7 +34,7 @@ class _Number(NamedTuple):
 
 
 class NamedConstraints:
-    """Its methods take a table of constraint values, and give a table with a column for each name."""
+    """The constraints by name. Each method takes a table of recorded columns, and returns a column for each name."""
 
     def __init__(self, described: Iterable[Limits], width: int) -> None:
         """If `described` does not fit a table of this width, each column is a constraint without a name."""
@@ -41,20 +47,24 @@ class NamedConstraints:
         self._columns = np.array([own[4:6] for own in numbers], np.intp).reshape(-1, 2).T
 
     def values(self, table: Floats) -> Floats:
+        """The numbers that the constraints returned."""
         above, below = self._excesses(table)
         with np.errstate(invalid="ignore"):
             from_above, from_below = self.upper + self._tolerance + above, self.lower - self._tolerance - below
-        # The nearer limit loses fewer digits.
+        # Working back from the nearer limit loses fewer digits.
         return np.asarray(np.where((above > below) | np.isinf(self.lower), from_above, from_below))
 
     def excess(self, table: Floats) -> Floats:
-        """At most 0 where a constraint holds."""
+        """By how much each constraint is broken. It is at most 0 where the constraint holds."""
         return np.asarray(np.maximum(*self._excesses(table)))
 
     def binds(self, table: Floats, usual: Floats) -> np.ndarray:
-        """Whether each holds, but is at a limit or very near it. `usual` has rows from all over the box."""
+        """Whether each constraint holds, but is at or very near a limit.
+
+        `usual` has rows from all over the search space, which show the typical size of each constraint.
+        """
         sizes = np.nan_to_num(abs(self.values(usual)), posinf=0.0)
-        typical = np.quantile(sizes, 0.75, axis=0) if len(sizes) else 0.0
+        typical = np.quantile(sizes, _TYPICAL_QUANTILE, axis=0) if len(sizes) else 0.0
         above, below = self._excesses(table)
         limits, excess = np.abs(np.where(above > below, self.upper, self.lower)), np.maximum(above, below)
         is_near = -excess <= _BINDING_SHARE * np.where(limits > 0, limits, typical)
@@ -65,7 +75,7 @@ class NamedConstraints:
 
 
 def _numbers(described: Iterable[Limits]) -> Iterator[_Number]:
-    """The columns are laid out as `constraint_values` does it: first the upper limits, then the lower ones."""
+    """Lay the columns out as `constraint_values` does: first the upper limits of a constraint, then the lower."""
     start, counts = 0, Counter[str]()
     for limits in described:
         lowers, uppers = (own * limits.size if len(own) == 1 else own for own in (limits.lower, limits.upper))
@@ -87,6 +97,7 @@ def _numbers(described: Iterable[Limits]) -> Iterator[_Number]:
 
 
 def _distinct_names(numbers: list[_Number]) -> Iterator[str]:
+    """Number the names that occur more than once. An output always keeps its name."""
     taken, copies = {own.name for own in numbers if own.is_output}, Counter[str]()
     for own in numbers:
         name = own.name

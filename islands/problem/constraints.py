@@ -17,20 +17,20 @@ class Constraint:
     """A constraint: `lower` ≤ function(x) ≤ `upper` for each number returned. Equal limits make an equality."""
 
     function: Objective | None
-    """None for a limit on the objective's output that is called `name`."""
+    """It is None for a limit on one of the objective's outputs. `name` is then that of the output."""
     lower: Any = -np.inf
     upper: Any = 0.0
     args: tuple[Any, ...] | None = None
-    """None for those of the objective."""
+    """The function's further arguments. None stands for those of the objective."""
     key: str = "constraints"
     """The key under which the user gave it."""
     name: str = ""
     required: Any = False
-    """Whether it must hold before the objective is called: one mark for all its numbers, or an array of marks."""
+    """Whether it is a precondition. This is one truth value for all its numbers, or an array with one for each."""
 
 
 def split_preconditions(constraints: Sequence[Constraint]) -> tuple[list[Constraint], list[Constraint]]:
-    """The limits that are required, and the others. The columns of a call's constraint values come in that order."""
+    """Separate the preconditions from the other constraints. An evaluation has their columns in that order."""
 
     def part(constraint: Constraint, marks: Any) -> Constraint:
         if np.all(marks):
@@ -45,14 +45,14 @@ def split_preconditions(constraints: Sequence[Constraint]) -> tuple[list[Constra
 
 
 class Limits(Record, frozen=True, array_like=True):
-    """What some neighbouring columns of constraint values stand for: `size` numbers that one constraint gave."""
+    """Describes the neighbouring columns that belong to the `size` numbers of one constraint."""
 
     name: str
-    """Empty if the user gave none."""
+    """It is empty if the constraint has no name."""
     size: Natural
     lower: tuple[float, ...]
     upper: tuple[float, ...]
-    """Each has one number for all, or one for each."""
+    """`lower` and `upper` each have one limit for all numbers, or one for each."""
     tolerance: float
     is_output: bool = False
 
@@ -63,7 +63,7 @@ def is_usual(lower: Any, upper: Any) -> bool:
 
 
 def constraint_values(values: Floats, lower: Any, upper: Any, tolerance: float) -> Floats:
-    """By how much `values` pass each finite limit, along the last axis. Feasible is at or below 0."""
+    """By how much `values` exceed each finite limit, along the last axis. A limit is met at or below 0."""
     if is_usual(lower, upper):
         return values
     if isinstance(lower, float) and isinstance(upper, float) and lower == upper == 0:

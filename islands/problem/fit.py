@@ -1,4 +1,4 @@
-"""What makes a problem a fit: the loss on its residuals, and the short form in which a search sees them."""
+"""The settings of a fit, the losses on its residuals, and the compression of long arrays of residuals."""
 
 import functools
 import math
@@ -12,25 +12,30 @@ from ..serialization import Floats, Natural, Positive, Record
 Loss: TypeAlias = Literal["linear", "soft_l1", "huber", "cauchy", "arctan"]
 
 RESIDUALS = "residuals"
-"""The output that has a call's residuals, divided by their uncertainties."""
+"""The name of the output that has a call's residuals, divided by their uncertainties."""
 SKETCH = "\0sketch"
-"""The output that stands for them if they are many. No output of the user's can have this name."""
+"""The name of the output that has their compressed form, if they are many. No user's output can have this name."""
 _LEAST_SKETCH, _SKETCH_PER_VARIABLE = 600, 20
+"""A sketch has the larger of these sizes."""
 _SHARE_OF_BLOCKS = 1 / 3
+"""This share of a sketch holds sums over blocks of residuals."""
 
 
 class Curve(Record, frozen=True):
-    """Data that are fitted, as the charts show them. Of many, these are an even choice with the first and the last."""
+    """The data of a fit, for its charts.
+
+    Of many data it has an even selection, which includes the first and the last.
+    """
 
     name: str
     along: str
-    """What the abscissae are."""
+    """The label of the abscissae."""
     abscissae: tuple[float, ...]
     values: tuple[float, ...]
     sigma: tuple[float, ...]
-    """What the residual of each value was divided by."""
+    """The number by which the residual of each value was divided."""
     rows: tuple[Natural, ...]
-    """The place of each value's residual among all residuals."""
+    """The index of each value's residual among all residuals."""
 
     def __post_init__(self) -> None:
         if not len(self.abscissae) == len(self.values) == len(self.sigma) == len(self.rows) > 0:
@@ -44,27 +49,27 @@ class Fit(Record, frozen=True):
     f_scale: Positive = 1.0
     absolute_sigma: bool = False
     missing: Natural = 0
-    """The measurements that the data files lack."""
+    """The number of missing measurements in the data files."""
     curves: tuple[Curve, ...] = ()
-    """They cover all residuals in order, or there are none. The search does not use them."""
+    """Either there are none, or they cover all residuals in order. The search does not use them."""
 
     def softened(self, residuals: Floats) -> Floats:
-        """Numbers whose squares are the losses of these residuals."""
+        """Transform residuals so that their squares are their losses. A plain sum of squares then gives the value."""
         if self.loss == "linear":
             return residuals
         return np.copysign(self.f_scale * np.sqrt(self._losses(residuals)[0]), residuals)
 
     def efficiency(self, residuals: Floats) -> float:
-        """The factor on the covariance of a plain fit to the softened residuals that gives the one of Huber (1973)."""
+        """The factor that corrects the covariance of a plain fit to the softened residuals, as in Huber (1973)."""
         if self.loss == "linear" or not residuals.any():
             return 1.0
-        (_, slopes, bends), softened = self._losses(residuals), self.softened(residuals)
-        pulls = slopes * residuals
-        weights = np.divide(pulls, softened, out=np.ones(len(pulls)), where=softened != 0)
-        stiffness = np.mean(slopes + 2 * (residuals / self.f_scale) ** 2 * bends)
-        if not stiffness > 0:
+        (_, first, second), softened = self._losses(residuals), self.softened(residuals)
+        influence = first * residuals
+        weights = np.divide(influence, softened, out=np.ones(len(influence)), where=softened != 0)
+        curvature = np.mean(first + 2 * (residuals / self.f_scale) ** 2 * second)
+        if not curvature > 0:
             return math.nan
-        return float(pulls @ pulls / (softened @ softened) * np.mean(weights**2) / stiffness**2)
+        return float(influence @ influence / (softened @ softened) * np.mean(weights**2) / curvature**2)
 
     def seen_by_search(self, outputs: Mapping[str, Any]) -> Floats | None:
         """The softened residuals of a call, or their sketch. None if it gave neither."""
@@ -88,10 +93,11 @@ class Fit(Record, frozen=True):
 
 
 def sketch_of(softened: Floats, variables: int) -> Floats | None:
-    """A few hundred numbers, linear in the residuals, whose squares add up to about the same. None if these are as few.
+    """Compress many residuals into a few hundred numbers, or return None if they are few enough already.
 
-    Sums over blocks keep exactly what is smooth along the data. The rest is added into buckets with random signs, as in
-    the count sketch of Clarkson and Woodruff (2013).
+    The sketch is linear in the residuals, and has about the same sum of squares. Sums over blocks keep exactly what is
+    smooth along the data. The rest is added into buckets with random signs, as in the count sketch of Clarkson and
+    Woodruff (2013).
     """
     size = max(_LEAST_SKETCH, _SKETCH_PER_VARIABLE * variables)
     if len(softened) <= size:
@@ -104,16 +110,17 @@ def sketch_of(softened: Floats, variables: int) -> Floats | None:
 
 @functools.lru_cache(maxsize=2)
 def _layout(count: int, size: int) -> tuple[np.ndarray, ...]:
-    blocks, rng = int(_SHARE_OF_BLOCKS * size), np.random.RandomState(0)  # whose stream NumPy will never change
+    """The starts and lengths of the blocks, and each residual's bucket and sign."""
+    blocks, rng = int(_SHARE_OF_BLOCKS * size), np.random.RandomState(0)  # NumPy never changes this stream
     ends = np.arange(blocks + 1) * count // blocks
     return ends[:-1], np.diff(ends), rng.permutation(count) % (size - blocks), rng.choice([-1.0, 1.0], count)
 
 
 def without_many_residuals(outputs: dict[str, Any]) -> dict[str, Any]:
-    """What is stored of every call."""
+    """The outputs that are stored for every call. The residuals are left out if there is a sketch of them."""
     return {name: own for name, own in outputs.items() if name != RESIDUALS} if SKETCH in outputs else outputs
 
 
 def further_outputs(outputs: Mapping[str, Any], is_fit: bool) -> dict[str, Any]:
-    """Those that the user has named."""
+    """The outputs that the user has named, without those that a fit adds."""
     return {name: own for name, own in outputs.items() if name != SKETCH and not (is_fit and name == RESIDUALS)}

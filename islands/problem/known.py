@@ -1,4 +1,4 @@
-"""Results from before a run, which cost it nothing."""
+"""Results that were known before a run began, and cost it no calls."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,18 +8,18 @@ from ..serialization import Floats, Indices
 from .constraints import Limits
 
 KNOWN = "known"
-"""What a result credits with a known point, in the place of an algorithm."""
+"""The name that a result gives as the algorithm that found a known point."""
 
 
 @dataclass(frozen=True)
 class KnownSource:
-    """Earlier results as the user gave them. Only a process that is about to search reads them."""
+    """Known results in the form in which the user gave them. Only a process that is about to search reads them."""
 
     given: Any
     folder: Path
-    """Where relative paths start."""
+    """The folder at which relative paths start."""
     labels: list[str] | None = None
-    """Those of bounds that give no names."""
+    """The labels of the bounds, if those were a pandas Series."""
 
 
 class KnownDetails(NamedTuple):
@@ -33,14 +33,14 @@ class KnownDetails(NamedTuple):
 
 @dataclass(frozen=True)
 class KnownPoints:
-    """Earlier results as points of the box, the best first, with values and violations as in a `Sample`."""
+    """Known results as points of the box, the best first. Values and violations are as in a `Sample`."""
 
     points: Floats
     values: Floats
     violations: Floats
     good: Indices
-    """The rows that join the populations: good points that lie apart from each other."""
+    """The rows that join the populations. They are good points that lie apart from each other."""
     best: KnownDetails
     objectives: Floats | None = None
     front: tuple[KnownDetails, ...] = ()
-    """With several objectives, the points that no other beats, any of which may be in the result."""
+    """With several objectives, the points that no other point dominates. Any of them may be in the result."""

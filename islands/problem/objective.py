@@ -1,4 +1,4 @@
-"""Where an objective comes from. Each kind is a recipe that the evaluating process turns into a function."""
+"""The kinds of objective: a Python function, a reference to one in a file, or a built-in test function."""
 
 import functools
 from collections.abc import Callable
@@ -18,29 +18,36 @@ PER_WORKER_REMEDY = "build it in each worker with islands.PerWorker(make_objecti
 
 
 class Objective(Protocol):
-    """A recipe from which a worker makes the function to call, for an objective or a constraint."""
+    """Describes an objective or a constraint, so that the process that evaluates it can make the function to call."""
 
     def load(self, rng: np.random.Generator) -> Callable[..., Any]:
-        """The function to call. `rng` is the source of a test function's noise."""
+        """Make the function to call. `rng` is the source of a test function's noise."""
 
     def identity(self) -> dict[str, str]:
-        """What two hosts must agree on to be minimising the same thing."""
+        """The facts that two hosts must agree on to be minimising the same thing."""
 
 
 class PerWorker:
-    """An objective that each worker builds once, as `factory(*args, **kwargs)`, before its first call.
+    """An objective that each worker builds for itself, once, before its first call.
 
-    For a function that holds a licence, a handle or a large model, which cannot or should not be copied.
+    Use it for a function that holds a licence, a handle or a large model, which cannot or should not be copied to other
+    processes. Pass it wherever a function is expected, as in `minimize(PerWorker(load_model, "wing.msh"), bounds)`.
+
+    Args:
+        factory: A function or a class that returns the objective. It is called as `factory(*args, **kwargs)`.
+        args: The positional arguments of `factory`.
+        kwargs: The keyword arguments of `factory`.
     """
 
-    def __init__(self, factory: Callable[..., Callable[..., Any]], /, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, factory: Callable[..., Callable[..., object]], /, *args: object, **kwargs: object) -> None:
         if not callable(factory):
             raise InputError(f"PerWorker takes a function or class that builds the objective; got {factory!r:.80}")
         self._recipe = functools.partial(factory, *args, **kwargs)
-        self._function: Callable[..., Any] | None = None
+        self._function: Callable[..., object] | None = None
         self.__qualname__ = f"PerWorker({_name_of(factory)})"
 
-    def built(self) -> Callable[..., Any]:
+    def built(self) -> Callable[..., object]:
+        """Return the objective, and build it first if this process has not done so yet."""
         if self._function is None:
             factory, function = self._recipe.func, self._recipe()
             if not callable(function):
@@ -48,10 +55,11 @@ class PerWorker:
             self._function = function
         return self._function
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> object:
+        """Call the objective, which is built at the first call."""
         return self.built()(*arguments)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_function": None}
 
 

@@ -1,4 +1,4 @@
-"""The names and the senses of several objectives."""
+"""The names of several objectives, and which of them are maximised."""
 
 import numpy as np
 
@@ -21,5 +21,5 @@ class Objectives(Record, frozen=True):
 
     @property
     def signs(self) -> Floats:
-        """Turn the user's values into those that are minimised, and back."""
+        """The factors that turn the user's values into those that are minimised, and back."""
         return np.where(self.maximize, -1.0, 1.0)

@@ -16,6 +16,9 @@ from .objectives import Objectives
 from .space import Space
 
 PRECONDITIONS = "the list of constraints that are preconditions"
+"""The label under which `Problem.identity` lists the preconditions."""
+_LONGEST_FINGERPRINT = 40
+"""In bytes. A value whose text is longer is compared by a checksum."""
 
 
 @dataclass(frozen=True)
@@ -24,9 +27,9 @@ class Keeping:
 
     which: Literal["best", "all", "none"] = "best"
     place: Path | None = None
-    """None until the run has a place for them."""
+    """The folder in which they are kept. It is None if there is none, or none yet."""
     islands: int = 1
-    """Their number, by which a call's id tells its island."""
+    """The number of islands, which is needed to tell a call's island from its id."""
 
 
 @dataclass(frozen=True)
@@ -41,45 +44,45 @@ class Problem:
     """Points of the box, one per row, to evaluate before any other."""
     known_source: KnownSource | None = None
     known: KnownPoints | None = None
-    """Takes the place of `known_source` once that has been read."""
+    """The known results, once `known_source` has been read."""
     timeout: float | None = None
     retries: int = 0
     constraints: tuple[Constraint, ...] = ()
     equality_tolerance: float = DEFAULT_TOLERANCE
     maximize: bool = False
     objectives: Objectives | None = None
-    """If there are several. They then say themselves which are maximised."""
+    """It is set only if there are several. It then says which are maximised, and `maximize` is false."""
     noisy: bool = False
     fit: Fit | None = None
-    """If there is one, the objective returns residuals, which are divided by `sigma`."""
+    """It is set for a fit. The objective then returns residuals, which are divided by `sigma`."""
     sigma: Floats | None = None
     folders: Path | None = None
     """If set, each call runs in a fresh folder below this one."""
     keeping: Keeping = field(default_factory=Keeping)
     external: bool = False
-    """The objective starts a program, so it runs in a process whose whole tree can be ended."""
+    """Whether the objective starts a program. It then runs in a process that can be killed with all its children."""
     origin: str = ""
-    """The section in which the user described the problem, as the start of a message."""
+    """The file and section in which the user described the problem. Messages start with it."""
     key: str = "objective"
     """The key under which the user gave the objective."""
 
     def keeping_folders(self, place: Path, working: Path, islands: int) -> "Problem":
-        """With its calls made below `working` and kept in `place`, which must be on one file system."""
+        """A copy whose calls are made below `working` and kept in `place`. Both must be on one file system."""
         keeping = replace(self.keeping, place=None if self.keeping.which == "none" else place, islands=islands)
         return self if self.folders is None else replace(self, folders=working, keeping=keeping)
 
     def without_code(self, keeps_preconditions: bool = False) -> "Problem":
-        """For a process that hands out points but never evaluates one."""
+        """A copy without the user's functions, for a process that hands out points but never evaluates one."""
         kept = self.preconditions if keeps_preconditions else ()
         args = self.args if any(own.args is None for own in kept) else ()
-        return replace(self, objective=Given(_elsewhere), args=args, constraints=kept)
+        return replace(self, objective=Given(_absent_objective), args=args, constraints=kept)
 
     @property
     def preconditions(self) -> tuple[Constraint, ...]:
         return tuple(split_preconditions(self.constraints)[0])
 
     def identity(self) -> dict[str, str]:
-        """What two hosts, or a run and its continuation, must agree on besides the space."""
+        """The facts besides the space that two hosts, or a run and its resumption, must agree on."""
         identity = self.objective.identity() | {
             "args": ", ".join(map(_fingerprint, self.args)) or "none",
             "the number of constraints": str(len(self.constraints)),
@@ -100,7 +103,10 @@ class Problem:
 
 
 def _fingerprint(value: Any) -> str:
-    """Short, and the same in every process. Of an arbitrary object, only its type is known."""
+    """A short text for a value that is the same in every process.
+
+    For an arbitrary object, it is only the type's name.
+    """
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         # A memory map may be larger than the memory, so it is not copied.
         is_mapped = isinstance(value, np.memmap) and value.flags.c_contiguous
@@ -110,12 +116,12 @@ def _fingerprint(value: Any) -> str:
         content = ",".join(map(_fingerprint, items)).encode()
     elif value is None or isinstance(value, str | int | float | np.generic | Path):
         content = str(value).encode(errors="replace")
-        if len(content) <= 40:
+        if len(content) <= _LONGEST_FINGERPRINT:
             return content.decode()
     else:
         return type(value).__name__
     return f"{type(value).__name__} with checksum {checksum(content)}"
 
 
-def _elsewhere(x: Any) -> float:
+def _absent_objective(x: Any) -> float:
     raise RuntimeError("this process does not hold the objective")

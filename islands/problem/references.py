@@ -14,7 +14,7 @@ from .checksums import checksum
 from .sources import Loader, Sources, has_copy, imports_from_copies, stamp
 
 _imported: dict[str, tuple[str, tuple[int, int] | None]] = {}
-"""The modules that this process has only because a reference named them, each with its file and that file's stamp."""
+"""The modules that this process has imported only for a reference, each with its file and that file's stamp."""
 
 
 def source_file(reference: str, folder: Path) -> Path | None:
@@ -24,12 +24,12 @@ def source_file(reference: str, folder: Path) -> Path | None:
 
 
 def load(reference: str, folder: Path) -> Callable[..., Any]:
-    """`reference` has been checked to have one of the two forms."""
+    """Import what `reference` names. The caller has checked that it has one of the two forms."""
     origin, _, name = reference.rpartition(":")
     source = source_file(reference, folder)
     if source is not None and not (source.is_file() or has_copy(source)):
         raise InputError(f"there is no file {source}; the path is relative to {folder}")
-    # As for a script, the modules beside it can be imported.
+    # The modules beside the file can be imported, as they can from a script.
     beside = str(folder if source is None else source.parent)
     if beside not in sys.path:
         sys.path.append(beside)
@@ -92,6 +92,7 @@ def _import_file(source: Path) -> ModuleType:
 
 
 def _position(error: BaseException) -> str:
+    """Says where in the user's file an import failed, for a message."""
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)

@@ -1,4 +1,7 @@
-"""The files of the user's own modules as they were when a run began, and importing from these copies."""
+"""Copies of the user's source files as they were when a run began, and the means to import from these copies.
+
+They let the user edit files during a run, without a new worker computing something else.
+"""
 
 import contextlib
 import functools
@@ -24,10 +27,11 @@ from .checksums import imports
 log = logging.getLogger(__name__)
 
 IMPORTS_BY_TEXT = ("import_module", "__import__")
+"""The functions that import a module whose name is computed."""
 _LIBRARIES = tuple(f"{folder}{os.sep}" for folder in (Path(__file__).parents[1], sysconfig.get_path("stdlib")))
 _CHANGE_OF_PATH, _QUOTED = re.compile(rb"sys\.path\.(?:insert|append)\(.*"), re.compile(rb"""["']([^"'\0]+)["']""")
 _MOST_FOLDERS, _MOST_FILES, _LARGEST_FILE = 100, 300, 2**20
-"""Limits on copying a whole folder, which is done for code whose imports cannot be read from its text."""
+"""Limits on copying a whole folder. That is done for code whose imports cannot be found by reading it."""
 
 
 def is_users(file: str) -> bool:
@@ -36,7 +40,7 @@ def is_users(file: str) -> bool:
 
 
 def own_file(module: Any) -> str | None:
-    """The file of one of the user's modules. None for any other, and for the script."""
+    """The file of one of the user's modules. It is None for any other module, and for the main script."""
     if not issubclass(type(module), ModuleType) or module is sys.modules.get("__main__"):
         return None
     file = object.__getattribute__(module, "__dict__").get("__file__")  # a lazy module would load itself if asked
@@ -44,7 +48,7 @@ def own_file(module: Any) -> str | None:
 
 
 def stamp(file: str) -> tuple[int, int] | None:
-    """Changes when the file does. None if there is no such file."""
+    """The size and the time of a file, which change when it is saved. None if there is no such file."""
     with contextlib.suppress(OSError):
         status = Path(file).stat()
         return status.st_size, status.st_mtime_ns
@@ -53,18 +57,18 @@ def stamp(file: str) -> tuple[int, int] | None:
 
 @dataclass
 class Sources:
-    """Copies of source files, found by following the import statements in them. Nothing is run for that."""
+    """Copies of source files. They are found by following import statements, without running any code."""
 
     texts: dict[str, bytes] = field(default_factory=dict)
-    """By real path."""
+    """The content of each file, by its real path."""
     compiled: dict[str, tuple[int, int] | None] = field(default_factory=dict)
     """The stamps of extension modules, which cannot be loaded from a copy in memory."""
     files: dict[str, str] = field(default_factory=dict)
-    """By the name of the module."""
+    """The path of each module, by its name."""
     folders: list[str] = field(default_factory=list)
-    """Searched after `sys.path`."""
+    """The folders in which modules are looked for after `sys.path`."""
     loaded: dict[str, bool] = field(default_factory=dict)
-    """The user's modules that had been imported, and whether their variables are sent too."""
+    """The user's modules that had been imported, each with whether its variables are sent to the workers too."""
     began: float = field(default_factory=time.time)
     _seen: set[str] = field(default_factory=set)
 
@@ -101,7 +105,7 @@ class Sources:
         return self.texts.get(real, b"")
 
     def _copy(self, file: str, package: list[str]) -> list[str]:
-        """Gives the names that the file imports."""
+        """Copy one file, and return the names of the modules that it imports."""
         if not file.endswith(".py"):
             self.compiled[os.path.realpath(file)] = stamp(file)
             return []
@@ -116,6 +120,7 @@ class Sources:
         return _imports(text, tuple(package))
 
     def _locate(self, name: str) -> str | None:
+        """Find the file of a module without importing it."""
         if name in sys.modules:
             return own_file(sys.modules[name])
         top, *parts = name.split(".")
@@ -148,12 +153,12 @@ def find_spec(name: str, path: Sequence[str] | None = None) -> ModuleSpec | None
 
 
 class _Finder:
-    """Has the import system read the user's modules from the copies."""
+    """Makes Python's import system read the user's modules from the copies."""
 
     def __init__(self) -> None:
         self.sources: Sources | None = None
         self.used: set[str] = set()
-        """A module that is loaded a second time, as by `importlib.reload`, is meant to be read from its file."""
+        """A module that is loaded a second time, as by `importlib.reload`, is read from its file, as the user wants."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
         assert self.sources is not None
@@ -196,14 +201,14 @@ class Loader(SourceFileLoader):
             code = super().get_code(fullname)
             if self.get_data(self.path) == text:
                 return code
-        # A traceback is to show the lines that ran.
+        # A traceback must show the lines that ran, and not those of the changed file.
         lines = importlib.util.decode_source(text).splitlines(keepends=True)
         linecache.cache[self.path] = (len(text), None, lines, self.path)
         return compile(text, self.path, "exec", dont_inherit=True)
 
 
 def import_from(sources: Sources) -> None:
-    """For the rest of this process's life."""
+    """Import the user's modules from these copies for as long as this process lives."""
     if _finder.sources is None:
         _finder.sources = sources
         sys.meta_path.insert(0, _finder)
@@ -218,11 +223,11 @@ def has_copy(file: Path) -> bool:
 
 
 def text_of(real: str) -> bytes:
-    """What this process would import."""
+    """The content that this process would import for the file with this real path."""
     copy = _finder.sources.texts.get(real) if _finder.sources else None
     return Path(real).read_bytes() if copy is None else copy
 
 
 def own_modules() -> Iterator[str]:
-    """The names of those that have been imported."""
+    """The names of the user's modules that have been imported."""
     return (name for name, module in sys.modules.copy().items() if own_file(module))

@@ -26,19 +26,25 @@ from .variables import (
 )
 
 _POINTS_AT_ONCE = 256
+_LARGEST_EXACT_FLOAT = 2**53
+"""A float holds every integer up to this one."""
 
 
 class Space(Record, frozen=True, dict=True):
-    """Maps between the box that algorithms see and the arguments that the objective gets.
+    """Maps between the box that algorithms search and the arguments that the objective gets.
 
-    A variable with only one value is fixed, and is no part of the box. Without names, the objective gets an array.
-    A variable whose conditions do not hold is inactive: it keeps its axis, but the objective does not get it.
+    The box has a real axis for each variable that is searched. An axis holds the logarithm of a variable on a log
+    scale, and the index of an option or a step. A *level* is the index of a value among those that a discrete variable
+    can take.
+
+    A variable with only one value is fixed, and has no axis. A variable whose conditions do not hold is inactive. It
+    keeps its axis, but the objective does not get it. If the variables have no names, the objective gets an array.
     """
 
     variables: tuple[Variable, ...]
     names: tuple[str, ...] | None = None
     conditions: tuple[Condition, ...] = ()
-    """What the variables' `when` came to. It names no option, so it holds also where options are only labels."""
+    """The variables' `when`, in terms of levels. So they also hold in a stored space, whose options are only labels."""
 
     def __post_init__(self) -> None:
         if not self.variables or (self.names is not None and len(self.names) != len(self.variables)):
@@ -49,6 +55,7 @@ class Space(Record, frozen=True, dict=True):
                 raise ValueError("a condition must be on the values of a named variable")
 
     def plain_fields(self) -> dict[str, Any]:
+        """What is stored. Without conditions, that has the same form in every release."""
         always = {"variables": self.variables, "names": self.names}
         return always | {"conditions": self.conditions} if self.conditions else always
 
@@ -58,6 +65,7 @@ class Space(Record, frozen=True, dict=True):
 
     @cached_property
     def _free(self) -> Indices:
+        """The indices of the variables that are not fixed."""
         return np.flatnonzero([levels(variable) > 1 for variable in self.variables])
 
     @cached_property
@@ -95,7 +103,10 @@ class Space(Record, frozen=True, dict=True):
 
     @cached_property
     def size(self) -> int | None:
-        """The number of distinct points. None if any variable is continuous, or the conditions defy counting."""
+        """The number of distinct points.
+
+        None if a variable is continuous, or if the conditions are too many to count.
+        """
         if not np.isfinite(self.axis_levels).all():
             return None
         sizes = [int(levels(variable)) for variable in self.variables]
@@ -137,12 +148,13 @@ class Space(Record, frozen=True, dict=True):
 
     @cached_property
     def _is_the_box(self) -> bool:
+        """Whether the objective takes the points of the box as they are."""
         is_plain = not (np.isfinite(self.axis_levels).any() or len(self._logarithmic))
         return is_plain and len(self._free) == len(self.variables)
 
     @cached_property
     def _middle(self) -> Floats:
-        """Where inactive variables are put."""
+        """The middle of the box. An inactive variable is put there, so that equal points have equal coordinates."""
         return self._snapped((self.lower / 2 + self.upper / 2)[None]).ravel()
 
     @cached_property
@@ -153,11 +165,16 @@ class Space(Record, frozen=True, dict=True):
     def label(self, index: int) -> str:
         return f"x[{index}]" if self.names is None else self.names[index]
 
+    @property
+    def labels(self) -> list[str]:
+        """The name of each variable, or x[0], x[1] and so on."""
+        return [self.label(index) for index in range(len(self.variables))]
+
     def is_conditional(self, index: int) -> bool:
         return bool(self.conditions and self.hierarchy.parents[index])
 
     def condition(self, index: int) -> str:
-        """Where a variable applies, as in "kernel is 'rbf' or 'poly'". Empty if it always does."""
+        """Says when a variable is active, as in "kernel is 'rbf' or 'poly'". It is empty if it always is."""
         clauses = []
         for parent, allowed in sorted(self.hierarchy.parents[index].items()) if self.conditions else ():
             values = Choice([value_at(self.variables[parent], level) for level in sorted(allowed)])
@@ -185,7 +202,10 @@ class Space(Record, frozen=True, dict=True):
         return self.encode_from(values.__getitem__)
 
     def encode_from(self, value_of: Callable[[int], Any]) -> Floats:
-        """`value_of` is asked for each active variable by its index. For a fixed one, it may give anything."""
+        """The same as `encode`, but `value_of` is asked for the value of each active variable, by its index.
+
+        For a fixed variable, it may return anything.
+        """
         coordinates, chosen = dict[int, float](), dict[int, int]()
         for index in self.hierarchy.order:
             if self.conditions and not self.hierarchy.applies(index, chosen):
@@ -199,7 +219,7 @@ class Space(Record, frozen=True, dict=True):
         return np.asarray(np.clip(point, self.lower, self.upper))
 
     def _nearest(self, points: Floats) -> Floats:
-        """A copy with integers on the axes that have them. Those on a log scale are no longer logarithms."""
+        """A copy that is rounded on the discrete axes. A log-scaled integer is the integer, and not its logarithm."""
         nearest = np.where(self.integer, np.floor(points + 0.5).clip(self.lower + 0.5, self.upper - 0.5), points)
         if len(axes := self._log_integers):
             nearest[:, axes] = np.floor(10.0 ** points[:, axes] + 0.5).clip(*self._ends[:, self._free[axes]])
@@ -207,26 +227,28 @@ class Space(Record, frozen=True, dict=True):
 
     @cached_property
     def _first(self) -> Floats:
-        """What `_nearest` gives for level 0; on a continuous axis, 0."""
+        """For each axis, what `_nearest` gives for the level 0. It is 0 on a continuous axis."""
         return np.where(np.isfinite(self.axis_levels), self._nearest(self.lower[None])[0], 0.0)
 
     def _snapped(self, points: Floats) -> Floats:
+        """A copy in which each point has moved to the nearest value of each discrete axis."""
         snapped = self._nearest(points)
         if len(axes := self._log_integers):
             snapped[:, axes] = np.log10(snapped[:, axes])
         return snapped
 
     def active(self, points: Floats) -> np.ndarray:
-        """A column for every variable, which says where it applies."""
+        """A table with a row for each point and a column for each variable, which says whether that is active."""
         table = np.zeros((len(points), len(self.variables)))
         table[:, self._free] = (self._nearest(points) - self._first)[:, : len(self._free)]
         return self.hierarchy.active(table)
 
     def active_axes(self, point: Floats) -> np.ndarray:
-        """For each axis of the box, whether its variable applies at this point."""
-        return self._at_rest(np.ones((1, len(point))), point[None], 0.0).ravel() > 0
+        """For each axis of the box, whether its variable is active at this point."""
+        return self._fill_inactive(np.ones((1, len(point))), point[None], 0.0).ravel() > 0
 
     def variables_of(self, axes: Indices) -> Indices:
+        """The indices of the variables that these axes belong to."""
         return self._free[axes]
 
     def units(self, point: Floats) -> Floats:
@@ -237,37 +259,40 @@ class Space(Record, frozen=True, dict=True):
             units[self._stepped] = self._steps[1] / self._steps[2]
         return units
 
-    def _at_rest(self, table: Floats, points: Floats, rest: Floats | float) -> Floats:
-        """`table` has a column for each axis, and gets `rest` where that is inactive."""
+    def _fill_inactive(self, table: Floats, points: Floats, filler: Floats | float) -> Floats:
+        """Put `filler` into `table`, which has a column for each axis, wherever that axis is inactive."""
         if not self.conditions or not len(self._free):
             return table
-        return np.where(self.active(points)[:, self._free], table, rest)
+        return np.where(self.active(points)[:, self._free], table, filler)
 
     def rounded(self, points: Floats) -> Floats:
         """A copy in which points that are the same to the objective are equal."""
-        return self._at_rest(self._snapped(points), points, self._middle)
+        return self._fill_inactive(self._snapped(points), points, self._middle)
 
     def cells(self, points: Floats) -> Floats:
-        """For each axis its level or, if it is continuous, its value. An inactive one has 0."""
+        """For each axis its level or, if it is continuous, its value. An inactive axis has 0."""
         cells = self._nearest(points) - self._first
         if len(self._logarithmic):
             cells[:, self._logarithmic] = self._powers(cells[:, self._logarithmic])
-        return self._at_rest(cells, points, 0.0)
+        return self._fill_inactive(cells, points, 0.0)
 
     def _at_cells(self, cells: Floats) -> Floats:
-        """The points with these levels. What is on a continuous axis stays as it is."""
+        """The points that have these levels. A number on a continuous axis stays as it is."""
         points = cells + self._first
         points[:, self._log_integers] = np.log10(points[:, self._log_integers])
         return points
 
     def moved(self, point: Floats, moves: np.ndarray) -> Floats:
-        """For each row of `moves`, the point so many levels away on each axis that has levels."""
+        """For each row of `moves`, the point that lies so many levels away from `point` on each discrete axis."""
         cells = self._nearest(point[None]) - self._first
         shifted = np.where(np.isinf(self.axis_levels), cells, (cells + moves).clip(0, self.axis_levels - 1))
         return self._at_cells(shifted)
 
     def every_point(self, samples: Floats) -> Iterator[Floats]:
-        """Each distinct point, in tables of a few. A continuous axis takes the shares of its range in `samples`."""
+        """List every distinct point, a few at a time.
+
+        A continuous axis takes the values in `samples`, which are shares of its range.
+        """
         sizes = [len(samples) if (count := levels(own)) == math.inf else int(count) for own in self.variables]
         combinations, continuous = self.hierarchy.combinations(sizes), np.isinf(self.axis_levels)
         while rows := list(itertools.islice(combinations, _POINTS_AT_ONCE)):
@@ -277,9 +302,9 @@ class Space(Record, frozen=True, dict=True):
             yield points.clip(self.lower, self.upper)
 
     def numbers(self, points: Floats) -> Floats:
-        """A new table with a column for every variable, in the user's units; for a choice, the index.
+        """A new table with a column for every variable, in the user's units. A choice has the index of its option.
 
-        It has a number also where a variable is inactive.
+        The table has a number even where a variable is inactive.
         """
         if self._is_the_box:
             return points.copy()
@@ -295,7 +320,7 @@ class Space(Record, frozen=True, dict=True):
         return np.asarray(table.clip(*self._ends))
 
     def _powers(self, exponents: Floats) -> Floats:
-        """At the ends, the bounds themselves, which a logarithm and a power may miss by a rounding error."""
+        """The values of the log-scaled real variables. At the ends they are the bounds, without a rounding error."""
         axes = self._logarithmic
         low, high = self._ends[:, self._free[axes]]
         with np.errstate(over="ignore"):
@@ -309,9 +334,9 @@ class Space(Record, frozen=True, dict=True):
         return dict(zip(self.names, map(_column, self.variables, self._options, numbers.T), strict=True))
 
     def table(self, points: Floats) -> Any:
-        """What a vectorised objective gets: an array or, with names, a column per name. It may change or keep it.
+        """What a vectorised objective gets: an array or, with names, a dict of columns.
 
-        A column has NaN where its variable is inactive.
+        It is a copy, which the objective may change or keep. A column has NaN where its variable is inactive.
         """
         table = self._columns(points)
         if self.conditions:
@@ -332,14 +357,14 @@ class Space(Record, frozen=True, dict=True):
         return [dict(itertools.compress(zip(self.names, row, strict=True), active)) for row, active in pairs]
 
     def decode(self, point: Floats) -> Any:
-        """One point as the user knows it."""
+        """One point in the form in which the objective gets it."""
         return next(iter(self.arguments(point[None])))
 
 
 def _as_array(choice: Choice) -> Any:
-    kinds = {type(option) for option in choice.options}
-    numeric = kinds == {float} or (kinds == {int} and max(map(abs, choice.options)) < 2**63)
-    return np.array(choice.options) if numeric else np.fromiter(choice.options, object)
+    are_floats = all(type(option) is float for option in choice.options)
+    are_integers = all(type(option) is int and abs(option) < 2**63 for option in choice.options)
+    return np.array(choice.options) if are_floats or are_integers else np.fromiter(choice.options, object)
 
 
 def _column(variable: Variable, options: Any, numbers: Floats) -> Any:
@@ -349,6 +374,6 @@ def _column(variable: Variable, options: Any, numbers: Floats) -> Any:
 
 
 def _with_gaps(column: Any, active: np.ndarray) -> Any:
-    """Integers become floats, unless a float is too short for them."""
-    is_too_long = column.dtype == np.int64 and np.abs(column).max(initial=0) > 2**53
+    """Put NaN where a variable is inactive. Integers become floats, unless a float cannot hold them exactly."""
+    is_too_long = column.dtype == np.int64 and np.abs(column).max(initial=0) > _LARGEST_EXACT_FLOAT
     return np.where(active, column.astype(object) if is_too_long else column, math.nan)

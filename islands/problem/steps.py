@@ -5,9 +5,9 @@ import math
 from typing import NamedTuple
 
 TOLERANCE = 1e-9
-"""Of a step. A number that misses a value by less was meant to be that value."""
+"""A number that misses a value by less than this share of a step is taken for that value."""
 _LARGEST_DENOMINATOR = 1000
-"""Of a step like 1/3, which has no short decimal form."""
+"""A step such as 1/3, which has no short decimal form, is recognised up to this denominator."""
 
 
 class Steps(NamedTuple):

@@ -114,16 +114,16 @@ class Benchmark:
     """A test function and what is known about it."""
 
     formula: Callable[[Floats], Floats]
-    """Without shift or noise."""
+    """The function without shift or noise."""
     summary: str
     bounds: tuple[float, float]
     dimension: int
     minimiser: float | tuple[float, ...] = 0.0
-    """The unshifted optimum; one number stands for every coordinate."""
+    """The place of the unshifted optimum. A single number stands for every coordinate."""
     scalable: bool = True
-    """False if `dimension` is the only one."""
+    """Whether it is defined for any number of variables, and not only for `dimension`."""
     shiftable: bool = True
-    """False if the optimum is the lowest point of the box only, so that a shift would uncover lower ones."""
+    """Whether its optimum may be moved. That is not so if it has lower values outside its box."""
     noisy: bool = False
     """Whether each value has a standard normal number added."""
 

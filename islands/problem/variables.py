@@ -11,55 +11,83 @@ from .steps import TOLERANCE, Steps, steps_between
 
 
 class Real(Record, frozen=True, tag="real", repr_omit_defaults=True):
-    """A real variable.
+    """A real variable, for use in `bounds`, as in {"rate": islands.Real(1e-5, 1, log=True)}.
 
-    With `log`, each decade from `low` to `high` gets the same share of the search. With `step`, it takes only `low`
-    and whole steps above it. With `when={"kernel": "rbf"}`, it applies only where the variable "kernel" has that
-    value, or one in a list; elsewhere the objective does not get it.
+    Attributes:
+        low: The lower bound.
+        high: The upper bound. If it equals `low`, the variable is fixed.
+        log: Whether to search on a log scale, on which each decade gets the same share. `low` must then be above 0.
+        step: If it is given, the variable takes only the values `low`, `low + step` and so on, up to `high`. It cannot
+            be combined with `log`.
+        when: The condition under which the variable is active, as in {"kernel": "rbf"} or {"kernel": ["rbf", "poly"]}.
+            It maps the name of another variable to a value or a list of values. Wherever that variable has another
+            value, the objective does not get this one.
     """
 
     low: float
     high: float
     log: bool = False
     step: float | None = None
-    when: Mapping[str, Any] | None = None
+    when: Mapping[str, object] | None = None
 
     def __str__(self) -> str:
         return f"[{float(self.low)!r}, {float(self.high)!r}]{_scale(self)}"
 
     def plain_fields(self) -> dict[str, Any]:
+        """The fields that are stored with a run."""
         return {"low": self.low, "high": self.high, "log": self.log} | _if_set(step=self.step)
 
 
 class Integer(Record, frozen=True, tag="integer", repr_omit_defaults=True):
-    """An integer variable from `low` to `high`, both included. `log`, `step` and `when` are as for `Real`."""
+    """An integer variable, for use in `bounds`, as in {"stages": islands.Integer(1, 8)}.
+
+    Attributes:
+        low: The smallest value.
+        high: The largest value, which is included.
+        log: Whether to search on a log scale, on which each doubling gets the same share. The bounds must then lie
+            between 1 and 10**12.
+        step: If it is given, the variable takes only the values `low`, `low + step` and so on, up to `high`. It cannot
+            be combined with `log`.
+        when: The condition under which the variable is active, as in {"kernel": "rbf"} or {"kernel": ["rbf", "poly"]}.
+            It maps the name of another variable to a value or a list of values. Wherever that variable has another
+            value, the objective does not get this one.
+    """
 
     low: int
     high: int
     log: bool = False
     step: int | None = None
-    when: Mapping[str, Any] | None = None
+    when: Mapping[str, object] | None = None
 
     def __str__(self) -> str:
         return f"the whole numbers from {self.low} to {self.high}{_scale(self)}"
 
     def plain_fields(self) -> dict[str, Any]:
+        """The fields that are stored with a run."""
         return {"low": self.low, "high": self.high} | _if_set(log=self.log, step=self.step)
 
 
 class Choice(Record, frozen=True, tag="choice", repr_omit_defaults=True):
-    """A variable that takes one of `options`, which may be any objects. Neighbouring options count as similar.
+    """A variable that takes one of several options, as in {"solver": islands.Choice(["euler", "rk4"])}.
 
-    `when` is as for `Real`.
+    It can be used only where `bounds` is a dict, since an array cannot hold the options.
+
+    Attributes:
+        options: The values, which may be any objects. Put similar ones next to each other, because the search assumes
+            that neighbours are alike.
+        when: The condition under which the variable is active, as in {"kernel": "rbf"} or {"kernel": ["rbf", "poly"]}.
+            It maps the name of another variable to a value or a list of values. Wherever that variable has another
+            value, the objective does not get this one.
     """
 
-    options: Sequence[Any]
-    when: Mapping[str, Any] | None = None
+    options: Sequence[object]
+    when: Mapping[str, object] | None = None
 
     def __str__(self) -> str:
         return f"one of {self.plain_fields()['options']}"
 
     def plain_fields(self) -> dict[str, Any]:
+        """The fields that are stored with a run. An option that is no number or text is stored as a label."""
         return {"options": [_label(option) for option in self.options]}
 
 
@@ -71,7 +99,7 @@ def _scale(variable: Real | Integer) -> str:
 
 
 def _if_set(**fields: Any) -> dict[str, Any]:
-    """A variable that does without these fields is stored as it was before they existed."""
+    """Leave out unset fields, so that a variable without them has the same stored form in every release."""
     return {name: value for name, value in fields.items() if value}
 
 
@@ -94,7 +122,7 @@ def is_logarithmic(variable: Variable) -> bool:
 
 
 def levels(variable: Variable) -> float:
-    """How many values it can take."""
+    """The number of values that a variable can take. It is infinite for a continuous one."""
     if isinstance(variable, Choice):
         return len(variable.options)
     if own := steps(variable):
@@ -112,6 +140,7 @@ def level_of(variable: Variable, value: Any) -> int:
 
 
 def value_at(variable: Variable, level: int) -> Any:
+    """The value with this index, among those that a discrete variable can take."""
     if isinstance(variable, Choice):
         return variable.options[level]
     if isinstance(variable, Real) and (own := steps(variable)):
@@ -120,7 +149,7 @@ def value_at(variable: Variable, level: int) -> Any:
 
 
 def takes(variable: Real | Integer, number: float) -> bool:
-    """Whether `number` is one of its values. A step may be missed by a rounding error."""
+    """Whether `number` is one of the variable's values. It may miss a step by a rounding error."""
     if isinstance(variable, Integer) or not variable.step:
         is_inside = variable.low <= number <= variable.high
         return is_inside and (isinstance(variable, Real) or (number - variable.low) % (variable.step or 1) == 0)
@@ -129,14 +158,14 @@ def takes(variable: Real | Integer, number: float) -> bool:
 
 
 def ends(variable: Variable) -> tuple[float, float]:
-    """Its least and its greatest value; for a choice, index."""
+    """The least and the greatest value of a variable or, for a choice, the first and the last index."""
     if isinstance(variable, Choice):
         return 0, len(variable.options) - 1
     return variable.low, value_at(variable, int(levels(variable)) - 1) if variable.step else variable.high
 
 
 def position(choice: Choice, value: Any) -> int:
-    """The index of the option that equals `value`, or a `ValueError`."""
+    """The index of the option that equals `value`. Raises a `ValueError` if there is none."""
     matches = [index for index, option in enumerate(choice.options) if _equal(option, value)]
     if not matches:
         raise ValueError(f"{value!r} is not {choice}")
@@ -152,14 +181,17 @@ def _equal(option: Any, value: Any) -> bool:
 
 
 def coordinate(variable: Variable, value: Any) -> float:
-    """Where one of its values lies in the box. Options and steps are numbered from 0."""
+    """Where a value of the variable lies on its axis of the box. Options and steps are numbered from 0."""
     if isinstance(variable, Choice) or variable.step:
         return level_of(variable, value)
     return math.log10(value) if variable.log else float(value)
 
 
 def span(variable: Variable) -> tuple[float, float]:
-    """Its range in the box. A value has the stretch that rounds to it, so the ends are as likely as the others."""
+    """The range of a variable's axis.
+
+    It reaches half a level past the ends, so that these are as likely as the others.
+    """
     if isinstance(variable, Choice) or variable.step:
         return -0.5, levels(variable) - 0.5
     margin = 0.5 * isinstance(variable, Integer)

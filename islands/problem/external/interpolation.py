@@ -1,4 +1,4 @@
-"""A program's curve at the abscissae of the data."""
+"""Interpolating a program's curve at the abscissae of the data."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,11 +13,11 @@ from ...serialization import Floats
 _DRIFT = 1e-9
 """The relative error of an abscissa that a program reaches by adding up its steps."""
 _ZERO = 1e-14
-"""The share of a grid's length by which its arithmetic may miss an end at 0."""
+"""A grid that should end at 0 may miss it by this share of its length, through rounding errors."""
 
 
 class MismatchError(Exception):
-    """A program's curve cannot be compared with the data. The text goes on from the name of the output."""
+    """A program's curve cannot be compared with the data. The message is meant to follow the output's name."""
 
 
 class Grid(NamedTuple):
@@ -25,11 +25,11 @@ class Grid(NamedTuple):
 
     points: Floats
     rounding: tuple[float, float] = (0.0, 0.0)
-    """How far the lowest and the highest may have moved when they were printed."""
+    """How far the lowest and the highest abscissa may have been rounded when they were printed."""
 
     @classmethod
     def of(cls, points: Floats, written: Callable[[int], str] | None = None) -> Self:
-        """`written` gives the text of a point by its index. By default that is the shortest one."""
+        """`written` gives a point's text by its index. Without it, the shortest text for the number is assumed."""
         if not len(points) or not np.isfinite(points).all():
             return cls(points)
         low, high = (
@@ -48,7 +48,7 @@ class Grid(NamedTuple):
 
 
 def interpolate(values: Floats, grid: Grid, wanted: Grid) -> Floats:
-    """Linearly. An abscissa that is given twice in a row is a jump, and at it the value of the higher side holds."""
+    """Interpolate linearly. An abscissa that comes twice in a row is a jump, where the value on its right holds."""
     points = grid.points
     if len(points) != len(values):
         raise MismatchError(f"has {len(values):,} values for {len(points):,} abscissae")

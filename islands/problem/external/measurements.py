@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...reading.text import counted
 from ...serialization import Floats, Indices
 from ..checksums import checksum
 from .interpolation import Grid, MismatchError, interpolate
@@ -15,16 +16,16 @@ class Measurements:
 
     values: Floats
     positions: Indices
-    """The row of each among all rows, counted from 0."""
+    """The row of each value, counted from 0. The rows of missing measurements count too."""
     missing: int = 0
     sigma: Floats | float | None = None
     grid: Grid | None = None
-    """Their abscissae, if the output is interpolated."""
+    """The abscissae of the values, if the output is interpolated."""
     file: str | None = None
-    """As the user named it. None for numbers that were given directly."""
+    """The data file as the user named it. It is None if the numbers were given directly."""
 
     def __str__(self) -> str:
-        points = f"{len(self.values):,} point{'s' * (len(self.values) != 1)}"
+        points = counted(len(self.values), "point")
         if self.file is None and not self.missing:
             return points
         return f"{points}{f' from {self.file}' * (self.file is not None)}, {self.missing:,} skipped as missing"
@@ -36,12 +37,13 @@ class Measurements:
         return differences if self.sigma is None else differences / self.sigma
 
     def checksum(self) -> str:
-        """Of the numbers, so that it does not matter how their file was saved."""
+        """A checksum of the numbers, which does not depend on how their file was saved."""
         sigma = 1.0 if self.sigma is None else self.sigma
-        places = self.positions if self.grid is None else self.grid.points
-        return checksum(np.stack(np.broadcast_arrays(self.values, places, sigma)).astype("<f8").tobytes())
+        abscissae = self.positions if self.grid is None else self.grid.points
+        return checksum(np.stack(np.broadcast_arrays(self.values, abscissae, sigma)).astype("<f8").tobytes())
 
     def _paired(self, simulated: Floats, grid: Grid | None) -> Floats:
+        """The simulated value that belongs to each measurement."""
         rows = len(self.values) + self.missing
         if grid is not None and self.grid is not None:
             # On the data's own grid, each side of a jump and each branch of a loop has its own measurement.
@@ -52,7 +54,7 @@ class Measurements:
                 return interpolate(simulated, grid, self.grid)
         elif len(simulated) != rows:
             raise MismatchError(
-                f"has {len(simulated):,} row{'s' * (len(simulated) != 1)} where {self.file or 'its fit'} has {rows:,}. "
+                f"has {counted(len(simulated), 'row')} where {self.file or 'its fit'} has {rows:,}. "
                 "Did the program stop early? If its grid is not that of the data, name the column to interpolate on, "
                 "as in along = 1"
             )

@@ -1,4 +1,4 @@
-"""The text that a program wrote, which may be huge and may have any encoding."""
+"""Reading the text that a program wrote, which may be huge and may have any encoding."""
 
 import os
 import re
@@ -9,9 +9,12 @@ from ...reading.text import AS_WINDOWS, encoding_of_output
 
 _BLOCK = 2**20
 _LONGEST_MATCH = 2**16
-_SNIFFED_BYTES = 4096
+"""Blocks overlap by this many characters, so that a match of up to this length is never cut in two."""
+_CHARACTERS_AFTER = 3
+"""This many show whether a number goes on after a match, as in D+03."""
+_BYTES_FOR_ENCODING = 4096
 _WIDEST_UNIT = 4
-"""Bytes. A block that starts at a multiple of this starts with a whole unit of UTF-16 or UTF-32."""
+"""In bytes. A block that starts at a multiple of this starts with a whole unit of UTF-16 or UTF-32."""
 _FILLER = " \t\r\n\f\v\0\x1a\ufeff"
 
 
@@ -24,13 +27,13 @@ class Match(NamedTuple):
 
 
 def whole_text(path: Path) -> str:
-    """With plain line ends."""
+    """The whole file, with a line feed at the end of each line but the last."""
     with _opened(path) as file:
         return file.read().rstrip(_FILLER)
 
 
 def tail(path: Path, size: int = _BLOCK) -> str:
-    """The last `size` bytes or so, without the blank space that follows them."""
+    """About the last `size` bytes of a file as text, not counting blank space at its end."""
     encoding = _encoding(path)
     with path.open("rb") as file:
 
@@ -45,6 +48,7 @@ def tail(path: Path, size: int = _BLOCK) -> str:
 
 
 def last_match(path: Path, pattern: re.Pattern[str]) -> Match | None:
+    """Search a file of any size block by block. If the pattern has a group, the match is that group."""
     last, overlap, lines = None, "", 1
     with _opened(path) as file:
         while block := file.read(_BLOCK) + file.readline(_BLOCK):
@@ -54,7 +58,7 @@ def last_match(path: Path, pattern: re.Pattern[str]) -> Match | None:
             if newest is not None:
                 start, end = newest.span(pattern.groups)
                 line = lines + window.count("\n", 0, max(start, newest.start()))
-                last = Match(window[start:end], line, window[end : end + 3])
+                last = Match(window[start:end], line, window[end : end + _CHARACTERS_AFTER])
             overlap = window[-_LONGEST_MATCH:]
             lines += window.count("\n", 0, len(window) - len(overlap))
     return last
@@ -69,4 +73,4 @@ def _opened(path: Path) -> TextIO:
 
 def _encoding(path: Path) -> str:
     with path.open("rb") as file:
-        return encoding_of_output(file.read(_SNIFFED_BYTES))
+        return encoding_of_output(file.read(_BYTES_FOR_ENCODING))

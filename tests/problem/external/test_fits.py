@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 import islands
 from islands import Command, InputError
 from islands.config.problem import problem_from_arguments
+from islands.problem.external.answer import AnswerReader
 from islands.problem.external.interpolation import Grid, interpolate
-from islands.problem.external.outputs import AnswerReader, NoValueError
+from islands.problem.external.output_file import NoValueError
 from islands.runs.check import check
 from islands_cli.findings import as_data, as_text
 

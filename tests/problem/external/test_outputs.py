@@ -14,7 +14,8 @@ from islands import Command, InputError
 from islands.config.command import read_command
 from islands.config.file import read_plan
 from islands.config.location import Location
-from islands.problem.external.outputs import AnswerReader, NoValueError
+from islands.problem.external.answer import AnswerReader
+from islands.problem.external.output_file import NoValueError
 from islands.problem.space import Space
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"]
