@@ -127,6 +127,17 @@ def test_a_run_folder_with_a_constraint_that_is_gone(logged, tmp_path):
             assert second.fun == min(float(row["fun"]) for row in csv.DictReader(table))
 
 
+@pytest.mark.parametrize("several", [list, tuple])
+def test_a_fit_with_other_weights_is_refused_among_several_folders(several, tmp_path):
+    def residuals(x):
+        return x - 1.5
+
+    islands.least_squares(residuals, BOX, sigma=2, max_evals=3, run_dir=tmp_path)
+    assert best_of(several([tmp_path]), least_squares=True, sigma=2).x is not None
+    with pytest.raises(islands.InputError, match="another sigma or loss"):
+        best_of(several([tmp_path]), least_squares=True)
+
+
 def test_a_folder_of_format_1():
     folder = Path(__file__).parent / "fixtures" / "format-1"
     best = json.loads((folder / "best.json").read_text())

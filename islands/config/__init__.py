@@ -1,1 +1,1 @@
-"""The topology file: its schema, how it is read, and the plan that it yields."""
+"""Reading and checking what the user gives, as a topology file or as arguments, and making a `Plan` of it."""

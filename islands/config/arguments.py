@@ -1,4 +1,4 @@
-"""The arguments of `minimize`, and the plan that they give."""
+"""Checking the arguments of `minimize`, and making a plan of them."""
 
 import contextlib
 import os
@@ -27,7 +27,7 @@ _ALGORITHM = Location(path="algorithm")
 
 
 class _Layout(Record, frozen=True):
-    """The arguments of `minimize` that say how many islands there are, and whether they keep in step."""
+    """The arguments of `minimize` that say how many islands there are, and whether they advance in rounds."""
 
     n_islands: Annotated[int, msgspec.Meta(ge=1, le=MAX_ISLANDS)] | None
     sync: bool | None
@@ -71,7 +71,7 @@ def plan_from_arguments(
 
 @contextlib.contextmanager
 def explaining_args(args: Any) -> Iterator[None]:
-    """Adds a likely cause to the error of an objective that never worked, if `args` is a sequence but no tuple."""
+    """Add a likely cause to the error of an objective that never worked, if `args` is a sequence but not a tuple."""
     try:
         yield
     except ObjectiveError as error:

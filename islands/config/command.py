@@ -1,9 +1,9 @@
-"""An external program as the user describes it, and the checks that need neither the program nor its input."""
+"""An external program as the user describes it, and the checks that can be made without the program."""
 
 import logging
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Integral
 from pathlib import Path
@@ -24,23 +24,27 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Command:
-    """An external program, to pass as `fun`. Each call runs it in a fresh folder, without a shell.
+    """An external program as the objective. Pass it to `minimize` or `least_squares` instead of a function.
+
+    For each point, the program is run in a new, empty folder, without a shell. An example is
+    `Command(["./sim", "--gain", "{gain}"])`. To try it once, call it with a point.
 
     Args:
-        command: The program and its arguments, in which {gain} or {gain:12.5E} stands for a variable.
-            Variables without names are {x0}, {x1} and so on.
-        template: An input file with such placeholders, or several. "deck.inp.template" is written as "deck.inp".
+        command: The program and each of its arguments. A placeholder such as {gain} or {gain:12.5E} is replaced by the
+            value of that variable. Variables without names are {x0}, {x1} and so on.
+        template: An input file with such placeholders, or a list of files. "deck.inp.template" is written into the
+            folder as "deck.inp".
         files: Further files or folders to copy into the folder.
-        stdin: Also give the point as JSON on standard input.
-        output: The file from which the value is read, in place of standard output.
+        stdin: Whether to give the program the point as JSON on its standard input.
+        output: The file from which the value is read. By default it is read from standard output.
         pattern: A regular expression whose last match holds the value. Without it, the last line is the value.
         outputs: Named numbers to read, as in {"drag": {"pattern": "CD = (.*)", "goal": "min"}}. Each is found in its
             "file" by a "pattern", a JSON "key", or a "column" and a "row". It may have a "goal", which is "min" or
             "max", and the limits "at_most" and "at_least". With "fit", as in {"column": 2, "fit": "measured.txt"}, it
-            is fitted to a data file, a list or a number; "sigma" is then its uncertainty, and "along" the column to
+            is fitted to a data file, a list or a number. "sigma" is then its uncertainty, and "along" is the column to
             interpolate on.
-        decimal: The program's decimal mark, "." or ",". Needed only for numbers such as 1,234.
-        delimiters: What stands before and after a variable's name in place of braces, as in ("<<", ">>").
+        decimal: The program's decimal mark, "." or ",". It is needed only for ambiguous numbers such as 1,234.
+        delimiters: The two texts that enclose a placeholder instead of braces, as in ("<<", ">>").
     """
 
     command: Sequence[str | Path | float]
@@ -50,28 +54,33 @@ class Command:
     stdin: bool = False
     output: str | Path | None = None
     pattern: str | None = None
-    outputs: Mapping[str, Mapping[str, Any]] | None = None
+    outputs: Mapping[str, Mapping[str, object]] | None = None
     decimal: str | None = None
     delimiters: Sequence[str] = BRACES
 
-    def __call__(self, x: Any) -> Any:
-        """Run the program once, in a temporary folder, and return its value, or a dict that also has its outputs.
+    def __call__(self, x: Mapping[str, object] | Collection[float]) -> float | dict[str, object]:
+        """Run the program once in a temporary folder, and return its value, or a dict that also has its outputs.
 
-        The dict of a fit has "residuals" in the place of "value".
+        For a fit, the dict has "residuals" instead of "value".
+
+        Args:
+            x: The point, as a dict from names to values, or as a list of numbers.
         """
         if isinstance(x, Mapping):
             space = Space(tuple(Choice([value]) for value in x.values()), tuple(x))
         else:
             space = Space(tuple(Integer(0, 0) if isinstance(value, Integral) else Real(0, 0) for value in x))
         with tempfile.TemporaryDirectory() as folder:
-            return Runner(read_command(self, space, Path.cwd(), Location())).run(x, Path(folder))
+            runner = Runner(read_command(self, space, Path.cwd(), Location()))
+            answer: float | dict[str, object] = runner.run(x, Path(folder))
+        return answer
 
 
 COMMAND_OPTIONS = tuple(field.name for field in fields(Command) if field.kw_only)
 
 
 def read_command(given: Command, space: Space, folder: Path, where: Location) -> Program:
-    """Check all that needs neither the program nor its input, which this host may not have. Read a fit's data."""
+    """Check a command and read the data of its fit. The program and its input files may be missing on this host."""
     file = STDOUT if given.output is None else read_output_file(given.output, where.key("output"))
     outputs = () if given.outputs is None else read_outputs(given.outputs, file, folder, where.key("outputs"))
     if given.pattern is not None and any(output.goal for output in outputs):

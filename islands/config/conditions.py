@@ -1,4 +1,4 @@
-"""From the `when` of named variables to the conditions of a space."""
+"""Checking the `when` of named variables, and turning it into the conditions of a space."""
 
 import contextlib
 import graphlib
@@ -19,7 +19,7 @@ _MOST_VALUES = 1_000_000
 
 
 def with_conditions(space: Space, whens: list[Any], where: Location) -> Space:
-    """`whens` has what the user gave for each variable, or None."""
+    """Add the conditions to a space. `whens` has the `when` of each variable, or None."""
     indices = {name: index for index, name in enumerate(space.names or ())}
     conditions = []
     for index, when in enumerate(whens):
@@ -35,6 +35,7 @@ def with_conditions(space: Space, whens: list[Any], where: Location) -> Space:
 
 
 def _clauses(when: Any, space: Space, indices: dict[str, int], where: Location) -> list[tuple[int, tuple[int, ...]]]:
+    """For each variable that one `when` names, its index and the levels that it must have."""
     if not isinstance(when, Mapping):
         example = '{ kernel = "rbf" }' if where.section else '{"kernel": "rbf"}'
         raise where.refuse(when, f"must give another variable's name and its value or a list of them, as in {example}")
@@ -81,7 +82,7 @@ def _refuse_circles(space: Space, where: Location) -> None:
 
 
 def _refuse_contradictions(space: Space, where: Location) -> None:
-    """A variable needs all that its parents need, and so may need two values of one variable at once."""
+    """Refuse a variable that can never be active, since it and its parents need different values of one variable."""
     needs: dict[int, dict[int, frozenset[int]]] = {}
     for index in space.hierarchy.order:
         parents = space.hierarchy.parents[index]

@@ -1,4 +1,4 @@
-"""The ways to give constraints: functions, their names in a file, and SciPy's objects."""
+"""Reading constraints, which may be functions, references to functions, or SciPy's objects."""
 
 import functools
 import math
@@ -15,8 +15,8 @@ from ..problem.objective import Given, Named
 from ..problem.space import Space
 from ..problem.variables import Choice
 from .location import Location
-from .objective import is_reference, read_reference
 from .records import is_list
+from .references import is_reference, read_reference
 
 CONSTRAINT_KEYS = ("constraints", "equalities", "preconditions")
 
@@ -43,7 +43,10 @@ def read_constraints(
 
 
 def _entries(given: Any, where: Location) -> Iterator[tuple[str, Any, Location]]:
-    """One constraint, a list of them, or a dict of them by name."""
+    """The name, the value and the location of each constraint.
+
+    `given` may be one, a list, or a dict of them by name.
+    """
     if isinstance(given, Mapping) and "fun" not in given and not isinstance(given.get("type"), str):
         for name, entry in given.items():
             if not isinstance(name, str) or not name.isprintable():
@@ -61,7 +64,7 @@ def _name_of(function: Any) -> str:
 
 
 def _from_scipy(entry: Any, space: Space, vectorized: bool, where: Location) -> Constraint:
-    """SciPy's objects and dicts, known by their looks, since SciPy may not be installed."""
+    """Read one of SciPy's objects or dicts. They are recognised by their attributes, as SciPy may not be installed."""
     args: tuple[Any, ...] = ()
     required: Any = False
     if isinstance(entry, Mapping) and callable(entry.get("fun")):
@@ -94,6 +97,7 @@ def _from_scipy(entry: Any, space: Space, vectorized: bool, where: Location) -> 
 
 
 def _limits(entry: Any, where: Location) -> tuple[Any, Any, Any]:
+    """The lower and upper limits of one of SciPy's objects, and which of them have `keep_feasible`."""
     try:
         lower, upper = np.broadcast_arrays(np.asarray(entry.lb, float), np.asarray(entry.ub, float))
     except (TypeError, ValueError):
@@ -109,7 +113,7 @@ def _limits(entry: Any, where: Location) -> tuple[Any, Any, Any]:
 
 
 def _matrix(entry: Any, space: Space, where: Location) -> Any:
-    """That of a `LinearConstraint`, or the identity for `Bounds`."""
+    """The matrix of a `LinearConstraint`. For `Bounds` it is None, which stands for the identity."""
     count = len(space.variables)
     for index, variable in enumerate(space.variables):
         if isinstance(variable, Choice) and not all(isinstance(option, numbers.Real) for option in variable.options):
@@ -130,11 +134,13 @@ def _linear(matrix: Any, x: Any) -> Any:
 
 
 def _without_inactive(function: Callable[..., Any], conditional: tuple[str, ...], x: dict[str, Any], *args: Any) -> Any:
+    """Call a function with one row of a vectorised call, leaving out the variables that are inactive there."""
     gaps = {name for name in conditional if isinstance(x[name], float) and math.isnan(x[name])}
     return function({name: value for name, value in x.items() if name not in gaps}, *args)
 
 
 def _row_by_row(function: Callable[..., Any], table: Any, *args: Any) -> list[Any]:
+    """Call a function that takes one point for each row of a vectorised call."""
     if isinstance(table, dict):
         table = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
     return [function(x, *args) for x in table]

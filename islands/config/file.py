@@ -12,12 +12,15 @@ from ..archipelago.settings import MemespaceSettings, MigrationSettings, StopRul
 from ..errors import InputError, suggest
 from ..network.settings import NetworkSettings
 from ..serialization import Natural, Record
-from .location import MAX_FILE_BYTES, Location
+from .location import Location
 from .plan import Config, IslandConfig, Repeatability, make_plan
 from .problem import ProblemSection, problem_from_section
 from .records import read_record
 from .search import read_algorithm, read_migration
-from .text import match_name, parse_toml
+from .text import match_name
+from .toml import parse_toml
+
+MAX_FILE_BYTES = 16_000_000
 
 
 def shipped_files() -> dict[str, str]:
@@ -31,7 +34,7 @@ def _shipped() -> dict[str, Path]:
 
 
 def find_file(name: str | Path) -> Path | None:
-    """The file that `name` stands for, with or without ".toml". One here hides a shipped one."""
+    """The file that `name` stands for, with or without ".toml". The user's own file comes before a shipped one."""
     try:
         for path in (Path(name).expanduser(), Path(f"{name}.toml").expanduser()):
             if path.exists() and not path.is_dir():
@@ -94,9 +97,10 @@ _SECTION_RECORDS: dict[str, type[Record]] = {
     "stop": StopRules,
     "network": NetworkSettings,
 }
-_HOMES = dict.fromkeys(Repeatability.__struct_fields__, "at the top, before the first section") | {
+_SECTIONS_OF_KEYS = dict.fromkeys(Repeatability.__struct_fields__, "at the top, before the first section") | {
     key: f"in [{section}]" for section, record in _SECTION_RECORDS.items() for key in record.__struct_fields__
 }
+"""Where each key belongs, for the message about a key in the wrong section."""
 
 
 @dataclass(frozen=True)
@@ -125,9 +129,10 @@ def read_plan(
     workers: int | None = None,
     on_hosts: bool = False,
 ) -> tuple[Plan, NetworkSettings]:
-    """Read and check a topology file, without importing its objective. The keywords override the file.
+    """Read and check a topology file, without importing its objective.
 
-    Its paths are relative to `folder`, by default its own.
+    `seed`, `max_evals`, `max_time` and `sync` override the file. The paths in it are relative to `folder`, which is by
+    default the file's own folder.
     """
     if not isinstance(path, str | Path):
         raise Location(path="path").refuse(path, "must be the path or the name of a topology file")
@@ -143,14 +148,14 @@ def read_plan(
 
 
 def read_file(name: str | Path, folder: Path | None = None) -> TopologyFile:
-    """Read every section but [problem], each by itself."""
+    """Read a file and check each section by itself, except for [problem]."""
     path = find_file(name)
     if path is None:
         raise _missing_file(name)
     file = str(name) if str(name).endswith(path.name) else path.name
     folder = folder or path.absolute().parent.resolve()
     tables = parse_toml(_read_bytes(path, file), file)
-    sections = read_record(tables, _Sections, Location(f"{file}:", homes=_HOMES))
+    sections = read_record(tables, _Sections, Location(f"{file}:", sections_of_keys=_SECTIONS_OF_KEYS))
 
     def read(section: str) -> Any:
         data = getattr(sections, section)
@@ -174,7 +179,7 @@ def read_file(name: str | Path, folder: Path | None = None) -> TopologyFile:
 
 
 def _section(file: str, section: str) -> Location:
-    return Location(f"{file}: [{section}]", homes=_HOMES)
+    return Location(f"{file}: [{section}]", sections_of_keys=_SECTIONS_OF_KEYS)
 
 
 def _read_islands(

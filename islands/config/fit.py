@@ -8,15 +8,16 @@ from ..evaluation.values import as_array
 from ..problem.external.outputs import Fitted
 from ..problem.fit import Curve, Fit, Loss
 from ..problem.space import Space
+from ..reading.text import counted
 from ..serialization import Floats, Positive, Record
 from .location import Location
 
 _MOST_CHARTED = 2000
-"""Of all data together. They are stored in the run's description."""
+"""The charts get at most this many measurements in all, since these are stored in the run's description."""
 
 
 class FitOptions(Record, frozen=True):
-    """Those that a file, `least_squares` and `Optimizer` all take."""
+    """The options of a fit, which a topology file, `least_squares` and `Optimizer` all take."""
 
     sigma: Any = None
     loss: Loss = "linear"
@@ -35,7 +36,7 @@ def read_fit(options: FitOptions, where: Location) -> tuple[Fit, Floats | None]:
 def read_program_fit(
     options: FitOptions, fitted: list[Fitted], space: Space, where: Location
 ) -> tuple[Fit, Floats | None]:
-    """As `read_fit`. The number of a program's residuals is known, so it is checked before any call."""
+    """The same as `read_fit` for a program. The number of its residuals is known, so it is checked before any call."""
     if not fitted:
         raise where.key("outputs").error(
             'must have one with the key "fit" for least_squares, as in {"gain": {"column": 2, "fit": "measured.txt"}}; '
@@ -46,7 +47,7 @@ def read_program_fit(
     if count < parameters:
         sources = ", ".join(f"{own.name} has {own.data}" for own in fitted)
         raise where.key("outputs").error(
-            f"has {count} measurement{'s' * (count != 1)} for {parameters} parameters ({sources}), and a fit needs at "
+            f"has {counted(count, 'measurement')} for {parameters} parameters ({sources}), and a fit needs at "
             "least as many data as parameters; add data, or fix some parameters"
         )
     if options.data is not None:
@@ -65,7 +66,7 @@ def read_program_fit(
 
 
 def refuse_fit_options(options: FitOptions, remedy: str, where: Location) -> None:
-    """For a problem that is no fit."""
+    """Refuse any of these options that has been given for a problem that is no fit."""
     usual = FitOptions()
     for key in FitOptions.__struct_fields__:
         given = getattr(options, key)
@@ -101,7 +102,7 @@ def _read_curve(given: Any, sigma: Floats | None, where: Location) -> Curve:
 
 
 def _program_curve(fitted: Fitted, sigma: Floats | None, count: int) -> Curve:
-    """`sigma` is for all `count` residuals of the program."""
+    """The curve of one fitted output. `sigma` is that of the whole problem, which has `count` residuals."""
     data, rows = fitted.data, np.arange(count)[fitted.residuals]
     own = data.sigma if sigma is None else np.broadcast_to(sigma.ravel(), count)[rows]
     along, abscissae = ("point", data.positions) if data.grid is None else (fitted.along, data.grid.points)
@@ -110,6 +111,7 @@ def _program_curve(fitted: Fitted, sigma: Floats | None, count: int) -> Curve:
 
 
 def _curve(name: str, along: str, columns: tuple[Any, ...], most: int) -> Curve:
+    """Make a curve of at most `most` points. `columns` has the abscissae, the values, sigma and the rows."""
     *numbers, rows = np.broadcast_arrays(*columns)
     kept = np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)
     abscissae, values, sigma = (tuple(column[kept].astype(float).tolist()) for column in numbers)

@@ -1,4 +1,7 @@
-"""Reading labelled data by its labels. pandas' objects are known by their looks, since it may not be installed."""
+"""Reading labelled data by its labels.
+
+pandas objects are recognised by their attributes, as it may not be installed.
+"""
 
 import math
 from collections import Counter
@@ -34,7 +37,7 @@ def columns_of(frame: Any, where: Location) -> dict[Any, list[Any]]:
 
 
 def rows_of(frame: Any, where: Location) -> list["Labelled"]:
-    """Column by column, so that integers do not turn into floats."""
+    """The rows of a DataFrame. They are read column by column, so that integers do not turn into floats."""
     columns = columns_of(frame, where)
     return [Labelled(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
@@ -44,9 +47,9 @@ class Labelled(dict[Any, Any]):
 
 
 def by_label(given: Any, names: Sequence[str] | None, where: Location) -> Any:
-    """A value for each variable, as a dict if its labels are to be matched with `names`, and else as a list.
+    """Turn labelled values into a dict if their labels are to be matched with `names`, and otherwise into a list.
 
-    Anything without labels comes back as it is.
+    Anything without labels is returned as it is.
     """
     if is_series(given):
         given = Labelled(zip(once_each(given.index, where), given, strict=True))
@@ -58,7 +61,7 @@ def by_label(given: Any, names: Sequence[str] | None, where: Location) -> Any:
         return given
     places = range(len(given))
     if all(isinstance(label, Integral) for label in given):
-        # These are the places at which the values stood before they were sorted, or no labels at all.
+        # Integer labels are either the values' positions before they were sorted, or mean nothing.
         return [given[place] for place in places] if given.keys() == set(places) else list(given.values())
     if names is not None:
         return dict(given)
@@ -69,13 +72,14 @@ def by_label(given: Any, names: Sequence[str] | None, where: Location) -> Any:
 
 
 def in_order(given: Mapping[Any, Any], names: Sequence[str], where: Location) -> list[Any]:
-    refuse_strangers(given, names, where)
+    """The values in the order of `names`. A label that is missing or unknown is refused."""
+    refuse_unknown_labels(given, names, where)
     if lacking := [name for name in names if name not in given]:
         raise where.error(f"lacks {quoted(lacking[0])}; give a value for every variable")
     return [given[name] for name in names]
 
 
-def refuse_strangers(labels: Iterable[Any], names: Sequence[str], where: Location) -> None:
+def refuse_unknown_labels(labels: Iterable[Any], names: Sequence[str], where: Location) -> None:
     known = set(names)
     for label in labels:
         if label not in known:
@@ -83,6 +87,7 @@ def refuse_strangers(labels: Iterable[Any], names: Sequence[str], where: Locatio
 
 
 def once_each(labels: Iterable[Any], where: Location) -> list[Any]:
+    """The labels as a list. One that is repeated is refused."""
     counts = Counter(labels)
     for label, count in counts.items():
         if count > 1:

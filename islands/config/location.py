@@ -1,4 +1,4 @@
-"""Where a value came from, how a message shows it, and the sizes past which input is refused."""
+"""Where the user gave a value, and the error messages that point there."""
 
 import reprlib
 from collections.abc import Iterator, Mapping
@@ -10,10 +10,6 @@ from ..errors import InputError
 from ..reading.text import SHOWN_CHARACTERS, quoted
 from .text import DottedThousands
 
-MAX_FILE_BYTES = 16_000_000
-MAX_DIMENSION = 100_000
-MAX_NUMBERS = 500_000_000
-"""Members times variables, summed over the islands."""
 INTEGER_END = 2**63
 """Integers are sent and stored in 64 bits."""
 
@@ -23,11 +19,11 @@ class Location:
     """Names where the user gave a value, for error messages: a key in a section of a file, or an argument."""
 
     section: str = ""
-    """As in "ladder8.toml: [stop]"."""
+    """The file and its section, as in "ladder8.toml: [stop]". It is empty for an argument."""
     path: str = ""
-    """As in "algorithm.population" or "edges[2]"."""
-    homes: Mapping[str, str] = field(default_factory=dict)
-    """Where the keys of other sections belong, for one that has strayed here."""
+    """The key or the argument, as in "algorithm.population" or "edges[2]"."""
+    sections_of_keys: Mapping[str, str] = field(default_factory=dict)
+    """The section in which each key belongs, for the message about a key in the wrong section."""
 
     def __str__(self) -> str:
         return f"{self.section} {self.path}".strip()
@@ -42,6 +38,7 @@ class Location:
         return InputError(f"{self} {complaint}".strip())
 
     def refuse(self, value: Any, complaint: str) -> InputError:
+        """An error that shows the value as well."""
         shown = str(value).lower() if self.section and isinstance(value, bool) else _shown(value)
         return self.error(f"= {shown} {complaint}")
 
@@ -53,7 +50,7 @@ class Location:
 
     @contextmanager
     def blamed(self, joint: str = " ") -> Iterator[None]:
-        """Put this location in front of the errors of code that does not know it."""
+        """Put this location in front of the message of any `InputError` that is raised inside."""
         try:
             yield
         except InputError as error:

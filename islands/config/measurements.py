@@ -23,7 +23,7 @@ from .text import parse_number
 
 
 class _DataFile(Record, frozen=True):
-    """Where the data are, if not in the same columns as in the program's file."""
+    """The key "fit" as a table, which names the data file's columns where they differ from the program's."""
 
     file: Any
     column: int | str | None = None

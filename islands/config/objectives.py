@@ -9,7 +9,7 @@ from ..errors import suggest
 from ..problem.external.outputs import Output
 from ..problem.objectives import MOST_OBJECTIVES, Objectives
 from ..problem.space import Space
-from ..reading.text import quoted
+from ..reading.text import counted, quoted
 from .labels import is_series
 from .location import Location
 from .outputs import check_name
@@ -19,7 +19,7 @@ from .records import is_list, read_record
 def read_goals(
     given: Any, maximize: Any, outputs: tuple[Output, ...], space: Space, where: Location
 ) -> tuple[Objectives | None, bool]:
-    """The objectives if there are several, and otherwise whether the one is maximised."""
+    """The objectives if there are several, or else None; and whether a single objective is maximised."""
     goals = {output.name: output.goal == "max" for output in outputs if output.goal}
     names = _names(given, list(goals), where.key("objectives"))
     senses = _senses(maximize, names, where.key("maximize"))
@@ -37,13 +37,13 @@ def read_goals(
         check_name(name, at)
         if name in ("island", "violation", "failure"):
             raise at.error("needs another name, as evaluations.csv has a column of its own under this one")
-        if name in map(space.label, range(len(space.variables))):
+        if name in space.labels:
             raise at.error("is also the name of a variable; give one of them another")
     return Objectives(tuple(names), tuple(senses)), False
 
 
 def with_goals(outputs: tuple[Output, ...], objectives: Objectives | None) -> tuple[Output, ...]:
-    """If a program's outputs have all the objectives' names, those are its goals."""
+    """Make goals of a program's outputs that have the objectives' names, provided that every objective has one."""
     if objectives is None or not {output.name for output in outputs}.issuperset(objectives.names):
         return outputs
     senses = dict(zip(objectives.names, objectives.maximize, strict=True))
@@ -77,7 +77,10 @@ def _names(given: Any, goals: list[str], where: Location) -> list[str]:
 
 
 def _senses(given: Any, names: list[str], where: Location) -> list[bool]:
-    """`given` is one truth for all, one for each by position or name, or the names of those to maximise."""
+    """Whether each objective is maximised.
+
+    `given` is one truth value for all, one for each by position or by name, or the names of those to maximise.
+    """
     if isinstance(given, Mapping) or (is_series(given) and all(isinstance(label, str) for label in given.index)):
         senses = {name: read_record(own, bool, where.key(str(name))) for name, own in given.items()}
         _senses(list(map(str, senses)), names, where)
@@ -91,5 +94,5 @@ def _senses(given: Any, names: list[str], where: Location) -> list[bool]:
         return [name in given for name in names]
     if len(given) != len(names):
         remedy = "give true or false for each" if len(names) > 1 else "for several, give the key objectives too"
-        raise where.error(f"has {len(given)} entries for {len(names)} objective{'s' * (len(names) > 1)}; {remedy}")
+        raise where.error(f"has {len(given)} entries for {counted(len(names), 'objective')}; {remedy}")
     return [read_record(entry, bool, where.item(index)) for index, entry in enumerate(given)]

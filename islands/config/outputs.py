@@ -37,7 +37,7 @@ class _Entry(Record, frozen=True):
 
 
 def read_outputs(given: Any, default_file: str, folder: Path, where: Location) -> tuple[Output, ...]:
-    """The data of fitted outputs are read here, from `folder`."""
+    """Check the table of outputs, and read the data of those that are fitted. Data files are relative to `folder`."""
     if not isinstance(given, Mapping):
         raise where.refuse(given, "must be a table with lines like drag = { column = 2, at_most = 5 }")
     outputs = tuple(_output(name, entry, default_file, folder, where.key(str(name))) for name, entry in given.items())
@@ -54,6 +54,7 @@ def read_outputs(given: Any, default_file: str, folder: Path, where: Location) -
 
 
 def limits_of(outputs: tuple[Output, ...]) -> tuple[Constraint, ...]:
+    """The constraints that the outputs' `at_most` and `at_least` make."""
     return tuple(
         Constraint(None, output.lower, output.upper, key="outputs", name=output.name)
         for output in outputs
@@ -108,7 +109,7 @@ def _check_fit(entry: _Entry, where: Location) -> None:
 
 
 def check_name(name: Any, where: Location) -> None:
-    """By the rule for what a function returns, but before any call is paid for."""
+    """Apply the rule for the keys that an objective returns to this name, before any call has been made."""
     try:
         is_free = bool(name) and name in split_answer({name: 0.0, "value": 0.0})[2]
     except ObjectiveError:

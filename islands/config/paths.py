@@ -1,4 +1,4 @@
-"""The path of a file, as the user gives it."""
+"""Checking the path of a file that the user gives."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""What a file and the arguments say about a run, before it is checked as a whole."""
+"""The settings of a run, the checks of them against each other, and the plan that is made of them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -15,16 +15,18 @@ from ..archipelago.topology import DEFAULT_ISLANDS, MOST_NODES, Graph, build_gra
 from ..errors import InputError
 from ..problem.problem import Problem
 from ..serialization import Natural, Record
-from .location import MAX_NUMBERS, Location
+from .location import Location
 from .records import fields_of, read_record
 from .search import count_members, name_of
 
+_MAX_NUMBERS = 500_000_000
+"""The limit on the members of all populations together, times the variables."""
 _WORKERS_PER_ISLAND = 2
-"""So many batches are under way that no worker waits for the last point of one."""
+"""With this ratio, enough batches are under way that no worker has to wait for the last point of one."""
 
 
 class Repeatability(Record, frozen=True):
-    """The two settings that make a run repeatable: its seed, and whether the islands keep in step."""
+    """The two settings that make a run repeatable: its seed, and whether the islands advance in rounds."""
 
     seed: Natural | None = None
     sync: bool = False
@@ -57,7 +59,7 @@ class Config:
         return Location(f"{self.file}: [{section}]") if self.file else Location(path=section)
 
     def overridden(self, seed: Any, sync: Any, **stop: Any) -> "Config":
-        """With those of these arguments that are not None in the place of what the config has."""
+        """A copy in which the arguments that are not None replace the config's own settings."""
         return replace(
             self,
             repeatability=override(self.repeatability, {"seed": seed, "sync": sync}),
@@ -66,6 +68,7 @@ class Config:
 
 
 def override(record: Any, arguments: dict[str, Any]) -> Any:
+    """A checked copy of a record, in which the arguments that are not None replace its fields."""
     given = {name: value for name, value in arguments.items() if value is not None}
     return read_record(given, type(record), Location(), record)
 
@@ -77,12 +80,13 @@ def make_plan(
     workers: int | None = None,
     on_nodes: bool = False,
 ) -> Plan:
-    """If the config leaves the number of islands open, it is `default_islands`, or else one that suits `workers`.
+    """Check the settings against each other and against the problem.
 
-    `on_nodes` says that the run is for any number of nodes that the config does not list.
+    If the config does not give the number of islands, that is `default_islands`, or else a number that suits `workers`.
+    `on_nodes` says that the run is for any number of nodes, which the config does not list.
     """
     graph = _checked_graph(config, default_islands or _islands_for(config, workers, on_nodes))
-    if _is_one_search(config) and graph.islands == MOST_NODES:  # also as the number of a stored run
+    if _is_one_search(config) and graph.islands == MOST_NODES:  # a resumed run passes this number as its default
         graph = msgspec.structs.replace(graph, per_node=True)
     usual = IslandConfig(Location())
     differences = [config.differences.get(island, usual) for island in range(graph.islands)]
@@ -130,6 +134,7 @@ def _check_stop_rules_for_front(config: Config) -> None:
 
 
 def _for_front(choice: AlgorithmChoice) -> AlgorithmChoice:
+    """The form of this algorithm that searches for several objectives."""
     if choice.kind is Portfolio:
         return replace(choice, kind=FrontPortfolio)
     if not getattr(choice.kind, "finds_fronts", False):
@@ -138,6 +143,7 @@ def _for_front(choice: AlgorithmChoice) -> AlgorithmChoice:
 
 
 def _is_one_search(config: Config) -> bool:
+    """Whether the run is the default search, for which one island on each node is enough."""
     is_plain = config.topology == Topology() and not config.differences and not config.repeatability.sync
     return is_plain and config.algorithm.kind is Portfolio
 
@@ -152,7 +158,7 @@ def _islands_for(config: Config, workers: int | None, on_nodes: bool) -> int:
 
 
 def _migration(config: Config, difference: IslandConfig, algorithm: str) -> MigrationSettings:
-    """The island's own rate comes first, then its algorithm's, then the common one."""
+    """The migration of one island. Its own rate comes first, then that of its algorithm, and then the common one."""
     migration = difference.migration or config.migration
     rate = migration.by_algorithm.get(algorithm)
     if rate is not None:
@@ -176,10 +182,10 @@ def _checked_graph(config: Config, default_islands: int) -> Graph:
 
 
 def _check_size(members: int, dimension: int, where: Location) -> None:
-    if members * dimension > MAX_NUMBERS:
+    if members * dimension > _MAX_NUMBERS:
         raise where.error(
             f"asks for {members:,} members in all, of {dimension:,} variables each, which is over the limit "
-            f"of {MAX_NUMBERS:,} numbers; use fewer members"
+            f"of {_MAX_NUMBERS:,} numbers; use fewer members"
         )
 
 

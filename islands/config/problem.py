@@ -23,14 +23,15 @@ from ..serialization import Natural, NonNegative, Seconds
 from .command import COMMAND_OPTIONS, Command, read_command
 from .constraints import CONSTRAINT_KEYS, read_constraints
 from .fit import FitOptions, read_fit, read_program_fit, refuse_fit_options
-from .location import MAX_DIMENSION, Location
-from .objective import is_reference, read_reference
+from .location import Location
 from .objectives import read_goals, with_goals
 from .outputs import limits_of
 from .records import read_record
+from .references import is_reference, read_reference
 from .starts import read_starts
-from .text import MAX_NESTING, is_too_deep, match_name
-from .variables import is_one_pair, labels_of, read_space, read_variable, with_integrality
+from .text import match_name
+from .toml import MAX_NESTING, is_too_deep
+from .variables import MAX_DIMENSION, is_one_pair, labels_of, read_space, read_variable, with_integrality
 
 
 class _Options(FitOptions, frozen=True):
@@ -58,7 +59,7 @@ class ProblemSection(_Options, frozen=True, kw_only=True):
 
     objective: str | None = None
     residuals: str | None = None
-    """In the place of `objective`, for a fit."""
+    """A fit has this instead of `objective`."""
     command: Any = None
     """This and the keys up to `dimension` are the arguments of `Command`, which `read_command` checks."""
     template: Any = None
@@ -107,6 +108,7 @@ def _assemble(
     where: Location,
     labels: list[str] | None = None,
 ) -> Problem:
+    """Check the options against each other, and make the problem. Files and `minimize` both end here."""
     if is_too_deep(args):
         raise where.key("args").error(
             f"is nested too deeply, by more than {MAX_NESTING} levels, or holds itself; "
@@ -165,7 +167,7 @@ def _assemble(
 def _with_objectives(
     objective: Objective, objectives: Objectives, options: _Options, is_fit: bool, where: Location
 ) -> Objective:
-    """Refuses what makes no sense with several, and tells a program where to find them."""
+    """Refuse the options that do not work with several objectives, and tell a program where to find their values."""
     if is_fit:
         raise where.key("objectives").error(
             "does not apply to a fit, which has one sum of squares; to trade off several, return them to minimize"

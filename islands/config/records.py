@@ -41,6 +41,7 @@ def _expectation(shape: info.Type) -> str:
 
 
 def _single(shape: info.Type) -> str:
+    """The same as `_expectation`, for a type that has no alternatives."""
     match shape:
         case info.Metadata():
             return 'a time above 0: seconds, or as in "90s", "5m", "2h" or "1d"'
@@ -69,7 +70,7 @@ def _single(shape: info.Type) -> str:
 
 
 def _range(shape: info.IntType | info.FloatType) -> str:
-    # The end of 64-bit integers is named only to those who pass it.
+    # The limit of 64-bit integers is mentioned only in the message for a value that exceeds it.
     highest = None if shape.le == INTEGER_END - 1 else shape.le
     if shape.ge is not None and highest is not None:
         return f" from {shape.ge} to {highest}"
@@ -80,13 +81,13 @@ def _range(shape: info.IntType | info.FloatType) -> str:
 T = TypeVar("T")
 
 MAY_BE_NON_FINITE = msgspec.Meta(extra={"finite": False})
-"""Marks a float whose reader has more to say about infinity and NaN than that they are not finite."""
+"""Marks a float for which infinity and NaN are not refused here, because its reader has a better message for them."""
 
 _type_info: Callable[[Any], info.Type] = cache(info.type_info)
 
 
 def read_record(data: Any, kind: type[T], where: Location, base: T | None = None) -> T:
-    """Make a checked `kind` of `data`, a table or an unchecked record. `base` fills its gaps."""
+    """Convert `data` to the type `kind`, and check it. For a record, `base` gives the fields that `data` leaves out."""
     shape = _type_info(kind)
     clean = _normalise(data, shape, where)
     if base is not None and isinstance(clean, dict):
@@ -102,6 +103,7 @@ def is_record(value: Any) -> bool:
 
 
 def is_list(value: Any) -> bool:
+    """Whether this is any collection of items, such as a tuple or an array, other than a text or a mapping."""
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Collection) and not isinstance(value, str | bytes | Mapping)
@@ -114,7 +116,7 @@ def fields_of(record: Any) -> dict[str, Any]:
 
 
 def _normalise(value: Any, shape: info.Type, where: Location) -> Any:
-    """`value` in the form that `shape` asks for. What has no such form is left for msgspec to refuse."""
+    """Bring `value` into the form that `shape` asks for. If that is impossible, it is left for msgspec to refuse."""
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
         value = float(value) if value.dtype.kind == "f" else value.item()
     match shape:
@@ -154,8 +156,8 @@ def _table(table: Mapping[Any, Any], shape: info.StructType | info.DataclassType
     for key, value in table.items():
         name = match_name(str(key), shapes)
         if name is None:
-            home = match_name(str(key), where.homes)
-            remedy = f"it belongs {where.homes[home]}" if home else suggest(str(key), shapes)
+            misplaced = match_name(str(key), where.sections_of_keys)
+            remedy = f"it belongs {where.sections_of_keys[misplaced]}" if misplaced else suggest(str(key), shapes)
             raise where.error(f"has no key {quoted(str(key))}; {remedy}")
         if name in written:
             raise where.both(quoted(written[name]), quoted(key))
@@ -180,7 +182,10 @@ def _number(value: Any) -> Any:
 
 
 def _real(value: Any) -> Any:
-    """Where decimals are expected, 10.000 is ten. msgspec takes no subclass of float."""
+    """Read a number as a plain float, as msgspec takes no subclass of it.
+
+    Where decimals are expected, 10.000 is ten.
+    """
     number = _number(value)
     return float(number) if isinstance(number, float) else number
 

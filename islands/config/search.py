@@ -17,8 +17,8 @@ from ..errors import suggest
 from ..problem.references import load
 from ..reading.text import quoted
 from .location import Location
-from .objective import is_reference, read_reference
 from .records import is_record, read_record
+from .references import is_reference, read_reference
 from .text import match_name
 
 
@@ -105,7 +105,7 @@ _ALTERNATIVES = (("interval", "probability"), ("count", "share"))
 
 
 def read_migration(data: Any, where: Location, inherited: MigrationSettings | None = None) -> MigrationSettings:
-    """Either of two alternatives displaces both in `inherited`."""
+    """Read the migration settings. Giving one of two alternative keys cancels both of them in `inherited`."""
     own = read_record(data, MigrationSettings, where)
     base = inherited or MigrationSettings()
     for keys in _ALTERNATIVES:
@@ -117,10 +117,12 @@ def read_migration(data: Any, where: Location, inherited: MigrationSettings | No
     if own.interval is not None or own.probability is not None:
         base = replace(base, by_algorithm={})
     migration = read_record(data, MigrationSettings, where, base)
-    return replace(migration, by_algorithm={_known(name, where): rate for name, rate in migration.by_algorithm.items()})
+    return replace(
+        migration, by_algorithm={_algorithm_name(name, where): rate for name, rate in migration.by_algorithm.items()}
+    )
 
 
-def _known(name: str, where: Location) -> str:
+def _algorithm_name(name: str, where: Location) -> str:
     known = name if is_reference(name) else match_name(name, ALGORITHMS)
     if known is None:
         raise where.key("by_algorithm").error(f"has no algorithm {quoted(name)}; {suggest(name, ALGORITHMS)}")

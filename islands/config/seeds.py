@@ -1,4 +1,4 @@
-"""From one of NumPy's sources of random numbers to the whole number that seeds a run."""
+"""Drawing the seed of a run from one of NumPy's sources of random numbers."""
 
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,13 +11,13 @@ from ..storage.folder import RUN, read_run_info
 Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None"
 
 _SEEDS = 2**32
-"""As many as there are fresh ones, which are short enough to type."""
+"""A drawn seed is below this, as is the one that a run chooses for itself. Such seeds are short enough to type."""
 
 
 def read_seed(given: Any, run_dir: Path | None = None) -> Any:
-    """A number drawn from `given`, which advances a generator. Anything else comes back as it is, to be checked.
+    """Draw a seed from `given` if that is a source of random numbers. Anything else is returned as it is, unchecked.
 
-    A run in `run_dir` keeps its seed, since the generator that gave it would now give another.
+    A run that is already in `run_dir` keeps its seed, because the same generator would give another one by now.
     """
     if given is None or isinstance(given, int):
         return given

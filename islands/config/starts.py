@@ -1,4 +1,4 @@
-"""From `x0` to points of the box."""
+"""Checking the starting points `x0`, and turning them into points of the box."""
 
 import contextlib
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ from ..problem.space import Space
 from ..problem.variables import Choice, Integer, Variable, levels, position, takes
 from ..reading.text import quoted
 from ..serialization import Floats
-from .labels import by_label, in_order, is_frame, is_missing, is_series, refuse_strangers, rows_of
+from .labels import by_label, in_order, is_frame, is_missing, is_series, refuse_unknown_labels, rows_of
 from .location import Location
 from .records import is_list, read_record
 from .text import DottedThousands
@@ -18,7 +18,7 @@ from .variables import End
 
 
 def read_starts(x0: Any, space: Space, where: Location, labels: Sequence[str] | None = None) -> Floats:
-    """One starting point or several, as rows of the box. `labels` are those of bounds that give no names."""
+    """The starting points as a table with a row for each. `labels` are those of the bounds, if these were a Series."""
     if is_frame(x0) and not (x0 := rows_of(x0, where)):
         raise where.error("is an empty table; give it a row for each point and a column for each variable")
     if is_list(x0) and len(x0) and not _is_one_series(x0, space) and all(map(_is_point, x0)):
@@ -27,7 +27,7 @@ def read_starts(x0: Any, space: Space, where: Location, labels: Sequence[str] | 
 
 
 def _is_one_series(x0: Any, space: Space) -> bool:
-    """Options may be lists, and so look like points."""
+    """Whether a Series is one point. Its values may be options that are lists, and then look like several points."""
     return is_series(x0) and not set(space.names or ()).isdisjoint(x0.index)
 
 
@@ -50,7 +50,7 @@ def _read_point(given: Any, space: Space, where: Location, labels: Sequence[str]
 def _read_named_point(point: Mapping[Any, Any], space: Space, where: Location) -> Floats:
     if space.names is None:
         raise where.error("has names, but the variables have none; give a list of numbers")
-    refuse_strangers(point, space.names, where)
+    refuse_unknown_labels(point, space.names, where)
 
     def value_of(index: int) -> Any:
         name, variable = space.label(index), space.variables[index]
@@ -66,7 +66,7 @@ def _read_named_point(point: Mapping[Any, Any], space: Space, where: Location) -
 
 
 def _read_value(given: Any, variable: Variable, where: Location) -> Any:
-    """A number between two integers or two steps stands for the nearer one."""
+    """Check the value of one variable. A number between two integers or two steps stands for the nearer one."""
     if isinstance(variable, Choice):
         with contextlib.suppress(ValueError):
             return variable.options[position(variable, given)]

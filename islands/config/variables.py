@@ -1,4 +1,4 @@
-"""From bounds or named variables to a space."""
+"""Checking bounds and named variables, and making a space of them."""
 
 import itertools
 import math
@@ -13,18 +13,19 @@ from ..reading.text import quoted
 from ..serialization import Positive, Record
 from .conditions import with_conditions
 from .labels import by_label, columns_of, in_order, is_frame, is_missing, is_series, once_each
-from .location import MAX_DIMENSION, Location
+from .location import Location
 from .records import MAY_BE_NON_FINITE, is_list, read_record
 from .text import DottedThousands, match_name, parse_number
 
 End = Annotated[float, MAY_BE_NON_FINITE]
 
+MAX_DIMENSION = 100_000
 _LARGEST_INTEGER = 2**51
-"""Beyond it, a float cannot hold the halves between which an integer is searched."""
+"""An integer's axis reaches half a unit past its bounds. Beyond this size, a float cannot hold such halves."""
 _LARGEST_LOG_INTEGER = 10**12
-"""Well below where the logarithms of two neighbouring integers are the same float."""
+"""This is well below the size at which the logarithms of two neighbouring integers are the same float."""
 _LEAST_STEP = 16
-"""In units of the last place of the bounds."""
+"""The finest step, as a multiple of the spacing of floats at the bounds."""
 _MAX_OPTIONS = 1_000_000
 
 _FILE_FORMS = (
@@ -57,7 +58,7 @@ def _is_variable(value: Any) -> bool:
 
 
 def read_variable(given: Any, where: Location) -> Variable:
-    """A pair, a table, or one of the public kinds of variable. Its `when` is left to `with_conditions`."""
+    """Read a pair, a table, or a `Real`, `Integer` or `Choice`. Its `when` is left to `with_conditions`."""
     if isinstance(given, Choice):
         return _choice(given.options, where)
     if isinstance(given, Real | Integer):
@@ -120,13 +121,13 @@ def read_space(bounds: Any, where: Location) -> Space:
 
 
 def labels_of(bounds: Any) -> list[str] | None:
-    """A Series of bounds is a list, so the objective gets an array. Other labelled arguments follow its labels."""
+    """The labels of bounds that are a pandas Series. The objective gets an array, but other arguments follow them."""
     is_labelled = is_series(bounds) and bounds.index.is_unique and all(isinstance(label, str) for label in bounds.index)
     return list(bounds.index) if is_labelled else None
 
 
 def _frame_as_tables(frame: Any, where: Location) -> dict[Any, Any] | list[Any]:
-    """A DataFrame has the ends as its columns or as its rows, and the variables' names on its other side."""
+    """A table for each variable in a DataFrame. "low" and "high" may be either its columns or its rows."""
     columns = columns_of(frame, where)
     index = once_each(getattr(frame, "index", range(len(frame))), where)
     by_column = {label: dict(zip(index, column, strict=True)) for label, column in columns.items()}
@@ -143,7 +144,7 @@ def _frame_as_tables(frame: Any, where: Location) -> dict[Any, Any] | list[Any]:
 
 
 def with_integrality(space: Space, integrality: Any, where: Location, labels: Sequence[str] | None = None) -> Space:
-    """Make integers of the variables that are marked, as in SciPy: one mark for all, or one for each."""
+    """Turn the marked variables into integers. As in SciPy, `integrality` has one mark for all, or one for each."""
     count = len(space.variables)
     names = space.names or labels
     if isinstance(integrality := by_label(integrality, names, where), Mapping) and names:
@@ -195,7 +196,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _fixed(value: Any, where: Location) -> Choice:
-    # Elsewhere in a file, quotes around a number mean nothing. Here they might.
+    # Elsewhere in a file, a number in quotes is that number. A fixed value, however, might be meant as text.
     if where.section and isinstance(value, str):
         parts = value.strip("[]() ").split(",")
         if all(map(_is_number, parts)) or value.lower() in ("true", "false"):

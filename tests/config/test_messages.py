@@ -2,8 +2,7 @@
 
 import pytest
 
-from islands.config.file import read_plan
-from islands.config.location import MAX_FILE_BYTES
+from islands.config.file import MAX_FILE_BYTES, read_plan
 from islands.errors import InputError
 
 SPHERE = '\n[problem]\nobjective = "sphere"\n'

@@ -3,7 +3,7 @@
 import pytest
 
 import islands
-from islands.config.text import parse_toml
+from islands.config.toml import parse_toml
 
 
 @pytest.mark.parametrize(

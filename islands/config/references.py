@@ -1,4 +1,4 @@
-"""A reference to code, such as "model.py:loss"."""
+"""Checking a reference to the user's code, such as "model.py:loss"."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ def is_reference(name: str) -> bool:
 
 
 def read_reference(name: str, folder: Path, where: Location) -> str:
-    """`name` in the one spelling that every host agrees on. Nothing is imported."""
+    """Check a reference, and return it in a spelling that is the same on every host. Nothing is imported."""
     module, _, attribute = (part.strip() for part in name.rpartition(":"))
     if not module or not attribute.isidentifier() or not module.isprintable():
         raise where.refuse(name, 'must have the form "file.py:name" or "package.module:name"')
