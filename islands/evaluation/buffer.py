@@ -18,7 +18,7 @@ from .chunks import MAX_POINTS
 from .record import CUT_SHORT, NON_FINITE, NOT_BEGUN, RAISED, Evaluations, Failure, Outputs, Trials
 
 _POINTS, RUNNING, _DETAIL_BYTES, _OBJECTIVES, _HEADER = range(5)
-"""The header has the number of points in the chunk, of those that are being evaluated now, and of the objectives."""
+"""The header counts the chunk's points, those being evaluated now, the bytes of details, and the objectives."""
 _NUMBERS = _HEADER + 2 * MAX_POINTS + 1
 _OBJECTIVES_AT = 8 * _NUMBERS + MAX_POINTS
 _BYTES = _OBJECTIVES_AT + 8 * MOST_OBJECTIVES * (MAX_POINTS + 1)
@@ -50,14 +50,14 @@ class ResultBuffer:
         self._details: list[Details] = []
 
     def clear(self, points: int) -> None:
-        """Make ready for a chunk of so many points."""
+        """Prepare for a chunk of this many points."""
         header = self.header
         header[_POINTS], header[RUNNING], header[_DETAIL_BYTES], self.time_cells[0] = points, 0.0, 0.0, math.inf
         self._details.clear()
 
     @property
     def finished(self) -> int:
-        """The rows that are complete. Those of earlier chunks have earlier times."""
+        """The number of complete rows. Rows that are left from earlier chunks are known by their earlier times."""
         points, times = int(self.header[_POINTS]), self.time_cells
         return points if times[points] >= times[0] else int(np.count_nonzero(self.times[1 : points + 1] >= times[0]))
 
@@ -68,7 +68,7 @@ class ResultBuffer:
         return time.perf_counter() - self.time_cells[finished] if is_running else None
 
     def complete(self, start: int, stop: int) -> None:
-        """A call has ended. If it was for several rows, each gets a share of its time."""
+        """Note that a call has ended. If it was for several rows, each gets a share of its time."""
         now = time.perf_counter()
         if stop - start > 1:
             began = self.time_cells[start]
@@ -82,7 +82,10 @@ class ResultBuffer:
         return bool(np.isfinite(values).any())
 
     def table_for(self, signs: Floats) -> Floats:
-        """Where a worker writes several objectives, as the user gave them. A point's value need then only be finite."""
+        """The table in which a worker writes several objectives, with the user's signs.
+
+        The value of a point then only says, by being finite, that the point has objectives.
+        """
         count = self.header[_OBJECTIVES] = len(signs)
         self._objectives[:count] = signs
         return self._objectives[count : count * (MAX_POINTS + 1)].reshape(MAX_POINTS, count)
@@ -126,7 +129,7 @@ class ResultBuffer:
         return Evaluations(*columns, outputs, failure, limits, objectives=objectives)
 
     def _gather_objectives(self, values: Floats) -> Floats | None:
-        """The first becomes the value. A point that lacks one has none."""
+        """Also writes the first objective into `values`, or NaN for a point that lacks any of its objectives."""
         if not (count := int(self.header[_OBJECTIVES])):
             return None
         table = self._objectives[: (len(values) + 1) * count].reshape(-1, count)

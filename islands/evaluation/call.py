@@ -40,7 +40,9 @@ from .workdirs import WorkDirs, where_kept
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
 _CALLS_TO_WAIT_FOR_A_VALUE = 10
-_STAY = contextlib.nullcontext()
+"""NaN is reported as a failure if this many first calls all give it."""
+_LONGEST_TRACEBACK = 10_000
+_SAME_FOLDER = contextlib.nullcontext()
 _NO_TABLE = np.empty(0)
 _NUMERIC = (np.ndarray, float)
 
@@ -83,7 +85,10 @@ class Caller:
         self._stop_at = -math.inf if stop_at is None else stop_at
 
     def fill(self, points: Floats, buffer: ResultBuffer) -> None:
-        """A call that raises ends the chunk, so that the island can look into it before more budget is spent."""
+        """Evaluate a chunk of points into the buffer.
+
+        A call that raises ends the chunk, so that the island can look into it before more budget is spent.
+        """
         self._described_columns = 0
         if self._problem.vectorized:
             self._call_in_full(self._problem.space.table(points), points, 0, buffer)
@@ -98,7 +103,7 @@ class Caller:
             self._wait_for_a_value(points, buffer)
 
     def _call_each(self, points: Floats, buffer: ResultBuffer) -> None:
-        """The common case, which adds as little as it can to each call."""
+        """Handle the common case, with as little work for each call as possible."""
         function, maximize, clock = self._function, self._problem.maximize, time.perf_counter
         values, ends, has_target = buffer.value_cells, buffer.time_cells[1:], self._stop_at > -math.inf
         arguments, reader = self._problem.space.arguments(points), self._objectives
@@ -111,7 +116,7 @@ class Caller:
                     answer = self.awaiter.value(answer)
             except (Exception, SystemExit) as error:
                 values[row], buffer.raised[row], ends[row] = math.nan, True, clock()
-                self._note(error, points[row], None)
+                self._note_exception(error, points[row], None)
                 break
             if reader is None and isinstance(answer, float):
                 values[row], violations = -answer if maximize else answer, 0.0
@@ -125,9 +130,9 @@ class Caller:
         buffer.header[RUNNING] = 0.0
 
     def _call_in_full(self, argument: Any, points: Floats, row: int, buffer: ResultBuffer) -> Any:
-        """One call, for one point or for a table of them, with its folder and its constraints. See `_write`."""
+        """Make one call, for a point or a table of points, with its folder and constraints. Gives the violations."""
         stop, raised, limits = row + len(points), None, list[Limited]()
-        with contextlib.chdir(self._folders.make(row)) if self._folders else _STAY:
+        with contextlib.chdir(self._folders.make(row)) if self._folders else _SAME_FOLDER:
             if not row:
                 buffer.time_cells[0] = time.perf_counter()
             buffer.header[RUNNING] = len(points)
@@ -137,7 +142,7 @@ class Caller:
             except (Exception, SystemExit) as error:
                 raised = error
             try:
-                # Also where the objective has failed, since they may show the way to where it works.
+                # Constraints are called even where the objective has failed, since they may lead to where it works.
                 for function, own in self._constraints:
                     limits.append(Limited(function(self._copy(argument)), own.lower, own.upper, own.name))
             except (Exception, SystemExit) as error:
@@ -155,7 +160,7 @@ class Caller:
             kept = self._folders.end_call(os.getpid(), row, bool(failed))
         self._first_kept = self._first_kept or kept
         if raised is not None:
-            self._note(raised, points[0], kept)
+            self._note_exception(raised, points[0], kept)
         return violations
 
     def _copy(self, argument: Any) -> Any:
@@ -223,7 +228,7 @@ class Caller:
             return lambda x: self.awaiter.value(function(x, *args))
         return (lambda x: function(x, *args)) if args else function
 
-    def _note(self, error: BaseException, point: Floats, kept: Path | None) -> None:
+    def _note_exception(self, error: BaseException, point: Floats, kept: Path | None) -> None:
         self.is_out_of_memory |= isinstance(error, MemoryError)
         if not self.has_raised:
             self.has_raised = True
@@ -247,7 +252,7 @@ class Caller:
 
 
 def seed_global_generators(rng: np.random.Generator) -> None:
-    """For objectives that draw from `random` or `np.random`."""
+    """Seed `random` and `np.random`, for objectives that draw from them."""
     random.seed(rng.bytes(16))
     np.random.seed(rng.integers(2**32, size=4))
 
@@ -256,5 +261,5 @@ def _users_traceback(error: BaseException) -> str:
     frames = error.__traceback__
     while frames is not None and frames.tb_frame.f_code.co_filename.startswith(_PACKAGE):
         frames = frames.tb_next
-    text = "".join(traceback.format_exception(type(error), error, frames)).rstrip()[-10_000:]
+    text = "".join(traceback.format_exception(type(error), error, frames)).rstrip()[-_LONGEST_TRACEBACK:]
     return text.encode(errors="backslashreplace").decode()

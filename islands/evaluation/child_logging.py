@@ -22,7 +22,7 @@ class LoggerSetup(NamedTuple):
 
 
 def logging_setup() -> dict[str, LoggerSetup]:
-    """Of this process's loggers that differ from a new one."""
+    """Describes those of this process's loggers that differ from a new one."""
     loggers = {"": logging.root} | logging.root.manager.loggerDict
     setup = {}
     for name, logger in loggers.items():
@@ -57,7 +57,7 @@ class LogSender:
         self.set_levels()
 
     def set_levels(self) -> None:
-        """To be repeated after importing modules that set levels, which the parent may have changed since."""
+        """Call it again after importing modules that set levels, which the parent may have changed since."""
         for name, setup in self._setup.items():
             logging.getLogger(name).setLevel(setup.level)
             logging.getLogger(name).propagate = setup.propagate

@@ -30,7 +30,7 @@ class ChunkSizer:
         self.rate = 0.0
         """Recent calls per second of one worker."""
         self.short = MAX_POINTS if vectorized else 1
-        """The points of a short chunk."""
+        """The number of points in a short chunk."""
 
     def note(self, calls: int, seconds: float) -> None:
         self._recent.append(seconds if self._vectorized else seconds / (calls or 1))
@@ -41,13 +41,13 @@ class ChunkSizer:
             self.short = min(int(_SHORT_SECONDS * self.rate), _GROWTH * self.short, MAX_POINTS) or 1
 
     def has_time_for_a_call(self, seconds_left: float | None) -> bool:
-        """Whether a call that begins now is likely to end in time. Until one has ended, any is taken to be."""
+        """Whether a call that begins now is likely to end in time. Before the first has ended, any time will do."""
         if seconds_left is None or seconds_left > max(self._recent, default=0):
             return True
         return seconds_left > 0 and seconds_left >= statistics.median(self._recent)
 
     def size(self, ready: int, allowance: int) -> int:
-        """The points of the next chunk, if a batch has `ready` left and the budget allows `allowance` more."""
+        """The size of the next chunk, if a batch has `ready` left and the budget allows `allowance` more."""
         long = min(int(_LONG_SECONDS * self.rate), round(self.short * _LONG_SECONDS / _SHORT_SECONDS), MAX_POINTS)
         if self._workers > 1:
             long = min(long, ready // _LONG_SHARE, allowance // (2 * self._workers))

@@ -30,7 +30,7 @@ class ConstraintCaller:
         """The first exception that a function raised, or else the first point at which one gave NaN."""
 
     def __call__(self, points: Floats) -> Evaluations:
-        """The ids are the numbers of the rows."""
+        """Evaluate the constraints at these points. The ids of the result are the numbers of the rows."""
         parts, ids, done = list[Evaluations](), np.arange(len(points)), 0
         while done < len(points):  # a call that raises ends its chunk
             trials = Trials(ids[done : done + MAX_POINTS], points[done : done + MAX_POINTS])

@@ -64,7 +64,7 @@ class Awaiter:
             raise RuntimeError("the call was cancelled") from error
 
     def _outside_any_loop(self, work: Any) -> Any:
-        """In Jupyter a loop is running already, and a thread can run only one."""
+        """Do the work in another thread if this one already runs a loop, as it does in Jupyter."""
         import asyncio
         from concurrent.futures import ThreadPoolExecutor
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 MARKS = "ISLANDS_MARKS"
 _HAS_PROC = sys.platform == "linux"
-_MOST_SWEEPS = 20
+_MOST_PASSES = 20
 """A process may start another just before it is killed, so we look again until none is left."""
 _FRESH_SECONDS = 10.0
 """For this long, an id that was in use when a mark was made is taken to be the same process, and is not read."""
@@ -52,7 +52,7 @@ class Mark:
         return _processes(found - {os.getpid(), *but})
 
     def kill(self, skipped: Collection[int] = (), is_spared: Callable[["psutil.Process"], bool] | None = None) -> None:
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(_MOST_PASSES):
             if not (found := [process for process in self.find(skipped) if not (is_spared and is_spared(process))]):
                 break
             kill(found)

@@ -21,7 +21,7 @@ class FrontFolders:
         self._ids, self._objectives = np.empty(0, np.int64), np.empty((0, objectives))
 
     def pick(self, chunk: Path, evaluations: Evaluations, vectorized: bool, is_shared: bool) -> None:
-        """With `is_shared`, the call's folder is needed afterwards, and so is copied."""
+        """Keep the folders of a chunk's calls that join the front. With `is_shared` they are copied, not moved."""
         rows, old = feasible_rows(evaluations), len(self._ids)
         ids = np.append(self._ids, evaluations.ids[rows])
         objectives = np.vstack([self._objectives, evaluations.objective_table(self._objectives.shape[1])[rows]])
@@ -40,7 +40,7 @@ class FrontFolders:
 
 
 def settle_front(place: Path, ids: Collection[int]) -> None:
-    """For the end of a run: leave only the folders of these calls."""
+    """At the end of a run, remove all folders except those of these calls."""
     for folder in place.glob(f"{FRONT_FOLDER}/*"):
         if folder.name.isdecimal() and int(folder.name) not in ids:
             shutil.rmtree(folder, ignore_errors=True)

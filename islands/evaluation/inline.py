@@ -48,7 +48,7 @@ class Workers(Protocol):
         """A descriptor that is readable when `collect` has work; None if `submit` does it all."""
 
     def attend(self) -> bool:
-        """Keep the workers busy, the moment that `fileno` is readable. False if `collect` can wait."""
+        """Give idle workers the chunks that wait. Call it when `fileno` is readable. False if `collect` can wait."""
 
     def recall(self) -> None:
         """Start no more chunks. `collect` gives those that wait, as not begun."""
@@ -75,7 +75,7 @@ class InlineWorker:
         self._process = OwnProcess.open() if is_alone else None
         self._marking: contextlib.AbstractContextManager[None] = self._process or contextlib.nullcontext()
         try:
-            self._caller = Caller(problem, self._keep)
+            self._caller = Caller(problem, self._keep_failure)
         except BaseException:
             if self._process:
                 self._process.close()
@@ -113,7 +113,7 @@ class InlineWorker:
                 self._caller.fill(trials.points, self._buffer)
                 self._calling = False  # already here, so that no interrupt can cut the next blocks short
         finally:
-            # Also after an error or Ctrl-C: the calls were made, and `abandon` gives them.
+            # This also runs after an error or Ctrl-C, since the calls were made and `abandon` must give them.
             self._calling = False
             evaluations = self._buffer.read(trials, self._first_failure)
             self._first_failure = None
@@ -123,7 +123,7 @@ class InlineWorker:
         self.sizer.note(evaluations.calls, time.perf_counter() - began)
 
     def interrupt(self) -> None:
-        """For a signal handler: break out of the objective, but never out of the search's own bookkeeping."""
+        """Lets a signal handler break out of the objective, but never out of the search's own code."""
         if self._calling:
             self._calling = False
             raise KeyboardInterrupt
@@ -159,5 +159,5 @@ class InlineWorker:
     def attend(self) -> bool:
         return True
 
-    def _keep(self, failure: Failure) -> None:
+    def _keep_failure(self, failure: Failure) -> None:
         self._first_failure = failure

@@ -30,7 +30,7 @@ BEST_FOLDER, CALLS, CANDIDATES, LABEL = "best", "calls", "best-candidates", "isl
 _CANDIDATES_PER_ISLAND = 3
 """With noise, an island's best is one of the last points that it has repeated."""
 _CALLS_OF_A_REPEAT = 6
-"""Fewer than a noisy best rests on, and more than a search spends on a point to which it merely returns."""
+"""A point with this many calls counts as repeated. A noisy best has more, and a point that a search revisits fewer."""
 _REMEMBERED_POINTS = 10_000
 
 PickFront: TypeAlias = Callable[[Path, Evaluations, bool, bool], None]
@@ -56,7 +56,7 @@ class FolderKeeper:
         self._leaders: dict[int, tuple[Score, int]] = {}
         """The score and the id of each island's best call."""
         self._candidates: dict[bytes, Path] = {}
-        """By their points, oldest first."""
+        """The folders of the candidates by their points, oldest first."""
         self._seen: dict[int, int] = {}
         """How often each of the latest points was called, by its hash."""
         self._has_repeats = self._has_warned = False
@@ -68,9 +68,9 @@ class FolderKeeper:
             if self._pick_front is not None:
                 self._pick_front(chunk, evaluations, vectorized, vectorized or keeps_all)
             for row in () if self._pick_front else self._promising_rows(evaluations):
-                self._nominate(chunk / str(0 if vectorized else row), evaluations, row, vectorized or keeps_all)
+                self._add_candidate(chunk / str(0 if vectorized else row), evaluations, row, vectorized or keeps_all)
             for row in np.flatnonzero(evaluations.status < CUT_SHORT)[: 1 if vectorized else None] if keeps_all else ():
-                self._file(chunk / str(row), evaluations.ids.item(row))
+                self._keep_call(chunk / str(row), evaluations.ids.item(row))
             # Earlier ones stay for a while, since the run may end before it hears of the later.
             while len(self._candidates) > self._workers + _CANDIDATES_PER_ISLAND * len(self._leaders):
                 discard(self._candidates.pop(next(iter(self._candidates))), chunk)
@@ -100,7 +100,7 @@ class FolderKeeper:
             del self._seen[next(iter(self._seen))]
         return calls >= _CALLS_OF_A_REPEAT
 
-    def _nominate(self, folder: Path, evaluations: Evaluations, row: int, is_shared: bool) -> None:
+    def _add_candidate(self, folder: Path, evaluations: Evaluations, row: int, is_shared: bool) -> None:
         call, score, point = evaluations.ids.item(row), evaluations.score(row), evaluations.points[row]
         if is_shared:
             link_tree(folder, folder := folder.with_name(f"copy-{row}"))
@@ -119,7 +119,7 @@ class FolderKeeper:
             discard(earlier, folder.parent)
         self._candidates[point.tobytes()] = candidate
 
-    def _file(self, folder: Path, call: int) -> None:
+    def _keep_call(self, folder: Path, call: int) -> None:
         if folder.is_dir():  # a worker may die before it has made it
             target = self._place / CALLS / str(call)
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -144,7 +144,7 @@ def keep_best(place: Path, point: Floats, score: Score | None) -> None:
 
 
 def settle_best(place: Path, point: Floats, score: Score) -> None:
-    """For the end of a run: leave no candidate, and no best/ of a worse call."""
+    """At the end of a run, remove all candidates, and best/ too if it belongs to a worse call."""
     best = place / BEST_FOLDER
     keep_best(place, point, None)
     if not _is_ours(best) and (place / CANDIDATES).exists():
@@ -188,13 +188,13 @@ def _is_at(folder: Path, point: list[float]) -> bool:
 
 
 def discard(folder: Path, trash: Path, name: str = "") -> None:
-    """Move it, if it is still there, to where a worker removes it. That may take long, and a node must stay awake."""
+    """Move a folder to where a worker will remove it. Removing may take long, and a node must keep answering."""
     with contextlib.suppress(FileNotFoundError):
         folder.rename(trash / (name or folder.name))
 
 
 def _delete(folder: Path, place: Path) -> None:
-    """Moved first, so that a kill leaves no part of it under its name or as a candidate."""
+    """The folder is moved first, so that a kill leaves no part of it under its name or as a candidate."""
     removed = place / CANDIDATES / "removed"
     if folder.exists():
         (trash := removed / secrets.token_hex(4)).mkdir(parents=True)

@@ -19,7 +19,7 @@ class LogMark(Record, frozen=True):
     """Where the log of one process stands."""
 
     number: Natural = 0
-    """Of its last entry. They are counted from 1."""
+    """The number of its last entry, counted from 1."""
     unfinished: Natural = 0
     """The most calls that it can have begun beyond those in its entries, unless it has written a further one."""
     call_seconds: float | None = None
@@ -45,7 +45,7 @@ class LoggedChunk(Record, frozen=True, array_like=True):
     stint: Natural
     method: str
     ended: float
-    """In seconds since 1970."""
+    """When the chunk ended, in seconds since 1970."""
 
 
 class LogEntry(Record, frozen=True, omit_defaults=True):
@@ -72,7 +72,7 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
     limits: tuple[Limits, ...] = ()
     objectives: bytes = b""
     workers: Natural = 0
-    """How many the process has. Only its first entry says this, and on which host it is a node."""
+    """The number of workers of the process. Only its first entry has this number and, for a node, the host."""
     host: str = ""
 
     @staticmethod
@@ -116,7 +116,7 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
         )
 
     def ended(self) -> Evaluations:
-        """For an entry with chunks. The arrays cannot be written to."""
+        """The calls that have ended, in read-only arrays. The entry must have chunks."""
         count = len(self.status)
         return Evaluations(
             np.frombuffer(self.points).reshape(count, -1),
@@ -144,7 +144,7 @@ class LogEntry(Record, frozen=True, omit_defaults=True):
                 start += chunk.rows
 
     def only(self, kept: np.ndarray) -> "LogEntry":
-        """With just the ended calls in this mask."""
+        """An entry with just those of the ended calls that this mask marks."""
         owners = np.repeat(np.arange(len(self.chunks)), [chunk.rows for chunk in self.chunks])[kept]
         numbers, counts = np.unique(owners, return_counts=True)
         chunks = [replace(self.chunks[n], rows=rows) for n, rows in zip(numbers.tolist(), counts.tolist(), strict=True)]

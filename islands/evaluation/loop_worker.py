@@ -23,11 +23,12 @@ class LoopWorker(InlineWorker):
         super().__init__(problem, is_alone=True)
         self._thread: threading.Thread | None = None
         self._error: BaseException | None = None
-        self._bell: tuple[socket.socket, socket.socket] | None = None
+        self._wakeup: tuple[socket.socket, socket.socket] | None = None
+        """The thread writes to the second socket when its chunk has ended, which makes the first readable."""
         if self._caller.is_async:
             self._caller.awaiter.loop = asyncio.get_running_loop()
-            self._bell = socket.socketpair()
-            self._bell[0].setblocking(False)
+            self._wakeup = socket.socketpair()
+            self._wakeup[0].setblocking(False)
             self._marking = contextlib.nullcontext()  # the loop's other tasks may start processes too
 
     @property
@@ -37,19 +38,19 @@ class LoopWorker(InlineWorker):
     room = idle
 
     def fileno(self) -> int | None:
-        return self._bell[0].fileno() if self._bell else None
+        return self._wakeup[0].fileno() if self._wakeup else None
 
     def submit(self, ticket: Any, trials: Trials) -> None:
-        if self._bell is None:
+        if self._wakeup is None:
             super().submit(ticket, trials)
         else:
-            self._thread = threading.Thread(target=self._work, args=(ticket, trials, self._bell[1]), daemon=True)
+            self._thread = threading.Thread(target=self._work, args=(ticket, trials, self._wakeup[1]), daemon=True)
             self._thread.start()
 
     def collect(self, timeout: float = 0) -> list[tuple[Any, Evaluations]]:
-        if self._thread and self._bell:
+        if self._thread and self._wakeup:
             try:
-                self._bell[0].recv(1)
+                self._wakeup[0].recv(1)
             except BlockingIOError:
                 return []
             self._thread.join()
@@ -67,15 +68,15 @@ class LoopWorker(InlineWorker):
 
     def close(self) -> None:
         self.abandon()
-        for end in self._bell or ():
+        for end in self._wakeup or ():
             end.close()
         super().close()
 
-    def _work(self, ticket: Any, trials: Trials, bell: socket.socket) -> None:
+    def _work(self, ticket: Any, trials: Trials, wakeup: socket.socket) -> None:
         try:
             super().submit(ticket, trials)
         except Abandoned:
             pass
         except BaseException as error:
             self._error = error
-        bell.send(b".")
+        wakeup.send(b".")

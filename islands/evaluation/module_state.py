@@ -19,13 +19,13 @@ import numpy as np
 from ..problem.sources import own_file
 from .pickler import ObjectivePickler, file_map, is_filled, is_found_by_name, is_the_scripts
 
-Kind = Literal["module", "class", "function", "cell", "object", "dict", "list", "set", "array", "view", "whole"]
+Kind = Literal["module", "class", "function", "cell", "object", "dict", "list", "set", "array", "view", "opaque"]
 
 DECORATED = "decorated"
 """The detail of a module's function under a library's decorator. A worker keeps its own, which may hold a cache."""
 _ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes, np.float64, np.int64})
 LONGEST, _DEEPEST = 1000, 40
-"""A container that is longer or lies deeper is sent whole, which is much quicker, unless it holds only atoms."""
+"""A container that is longer or lies deeper is sent in one piece, which is much quicker, unless it holds only atoms."""
 _PICKLING_METHODS = ("__reduce_ex__", "__reduce__", "__getstate__", "__setstate__", "__slots__", "__new__", "__del__")
 
 
@@ -33,8 +33,8 @@ _PICKLING_METHODS = ("__reduce_ex__", "__reduce__", "__getstate__", "__setstate_
 class Part:
     """One object among a module's variables.
 
-    A "whole" is one that we do not take apart, such as a library's. It is compared by checksum, and replaced by a copy
-    if it differs. Its `contents` only lead to the parts that it holds.
+    An "opaque" part is an object that we do not take apart, such as a library's. It is compared by checksum, and
+    replaced by a copy if it differs. Its `contents` only lead to the parts that it holds.
     """
 
     number: int
@@ -46,9 +46,9 @@ class Part:
     """Parts, and atoms such as numbers and texts."""
     checksum: bytes | None = None
     error: str | None = None
-    """Why a whole cannot be sent."""
+    """Why an opaque part cannot be sent."""
     library: tuple[str, str] | None = None
-    """The module and name of a whole that is a library's own, as after `from os import environ`."""
+    """The module and name of an opaque part that is a library's variable, as after `from os import environ`."""
 
 
 def is_atom(value: Any) -> bool:
@@ -82,12 +82,13 @@ def contents(kind: Kind, value: Any) -> dict[Any, Any]:
             return dict(enumerate(value))
         case "view":
             return {"base": value.base}
-        case "whole":
+        case "opaque":
             return _wrapped(value)
     return {}
 
 
 def _is_pythons(name: str) -> bool:
+    """Whether Python itself keeps this attribute."""
     return (name.startswith("__") and name.endswith("__")) or name == "_abc_impl"
 
 
@@ -137,7 +138,7 @@ class Parts:
         self.modules: dict[str, Part] = {}
         self.by_id: dict[int, Part] = {}
         self.objects: list[Any] = []
-        """By the numbers of their parts."""
+        """The objects themselves, indexed by the numbers of their parts."""
         self.uses: set[str] = set()
         """The modules that the classes and functions among them come from."""
         self._pickler = pickler
@@ -160,14 +161,14 @@ class Parts:
         if id(value) in self.by_id:
             return self.by_id[id(value)]
         kind: Kind
-        kind, detail = self._classify(value) if depth < _DEEPEST else ("whole", None)
+        kind, detail = self._classify(value) if depth < _DEEPEST else ("opaque", None)
         part = self.by_id[id(value)] = self._new(value, kind, detail)
         if part.detail is not value and depth < _DEEPEST:
             part.contents = {key: self._take(held, depth + 1) for key, held in contents(part.kind, value).items()}
         return part
 
     def _classify(self, value: Any) -> tuple[Kind, Any]:
-        """Data without parts is its own detail."""
+        """The kind and the detail of a value's part. The detail of plain data is the data itself."""
         kind = type(value)
         if kind is FunctionType and (home := self._pickler.home(value)):
             self.uses.add(home)
@@ -190,7 +191,7 @@ class Parts:
         if kind is SimpleNamespace or (self._is_own(kind) and all(map(self._adds_no_pickling, kind.__mro__))):
             return "object", None
         is_decorated = wraps(value) and not is_the_scripts(value) and is_found_by_name(value)
-        return "whole", DECORATED if is_decorated else None
+        return "opaque", DECORATED if is_decorated else None
 
     def _is_own(self, kind: type) -> bool:
         name = kind.__module__

@@ -21,8 +21,8 @@ from ..errors import InputError
 from ..problem.objective import PER_WORKER_REMEDY
 from .module_state import LONGEST, Part, contents, geometry, type_name, wraps
 from .per_process import is_scratch, per_process_names
+from .pickle_scan import PartScan
 from .pickler import empty_function
-from .survey import SurveyOfPart
 
 log = logging.getLogger(__name__)
 
@@ -33,13 +33,13 @@ _CONTAINERS = {"dict": dict, "list": list, "set": set}
 
 @dataclass
 class ModuleState:
-    """The modules in the order in which they were imported, and the wholes among their parts.
+    """The modules in the order in which they were imported, and the pickles of their opaque parts.
 
-    Wholes that share an object are pickled together, and then all are kept or all replaced.
+    Opaque parts that share an object are pickled together, and then all are kept or all replaced.
     """
 
     modules: dict[str, Part]
-    wholes: list[tuple[list[int], bytes]]
+    opaque: list[tuple[list[int], bytes]]
     same_host: bool
 
 
@@ -65,12 +65,12 @@ class ModuleUpdate:
                 self._pair(inner, vars(modules[name]).get(key, _ABSENT), f"{name}.{key}")
         for part in self._parts.values():
             self._make(part)
-        changed = {part.number for part in self._parts.values() if part.kind == "whole" and self._differs(part)}
-        # Unpickling a whole may look into the parts that it holds, so these are filled both before and after.
+        changed = {part.number for part in self._parts.values() if part.kind == "opaque" and self._differs(part)}
+        # Unpickling an opaque part may look into the parts that it holds, so these are filled both before and after.
         self._fill_all(changed)
-        for numbers, pickled in self._state.wholes:
+        for numbers, pickled in self._state.opaque:
             if not changed.isdisjoint(numbers):
-                self._load_wholes(numbers, pickled, changed)
+                self._load_opaque(numbers, pickled, changed)
         self._fill_all(set())
         for loss in dict.fromkeys(self._lost.values()):
             log.warning(
@@ -102,10 +102,10 @@ class ModuleUpdate:
         if part.contents and (is_new or is_paired):
             held = contents(part.kind, ours) if is_paired else {}
             for key, inner in part.contents.items():
-                self._pair(inner, held.get(key, _ABSENT), path + _step(part, key, path))
+                self._pair(inner, held.get(key, _ABSENT), path + _path_step(part, key, path))
 
     def _make(self, part: Part) -> Any:
-        """Give the part an object, if the import made none that fits. A new whole comes later."""
+        """Give the part an object, if the import made none that fits. A new opaque part is unpickled later."""
         ours = self._objects.get(part.number, _ABSENT)
         if part.kind == "view":
             base = self._make(part.contents["base"])
@@ -139,13 +139,13 @@ class ModuleUpdate:
         return ours
 
     def _differs(self, part: Part) -> bool:
-        """Whether a whole is to be replaced. One that differs but cannot be sent is noted as lost."""
+        """Whether an opaque part is to be replaced. One that differs but cannot be sent is noted as lost."""
         ours = self._objects.get(part.number, _ABSENT)
         if ours is not _ABSENT:
             if part.checksum is None or (part.library and _find(*part.library) is ours):
                 return False
             with contextlib.suppress(Exception):
-                if SurveyOfPart(ours, self._numbers, self._state.same_host).checksum == part.checksum:
+                if PartScan(ours, self._numbers, self._state.same_host).checksum == part.checksum:
                     return False
         if part.error is not None:
             self._lose(part.number, part.error)
@@ -156,13 +156,13 @@ class ModuleUpdate:
         return {
             id(ours): number
             for number, ours in self._objects.items()
-            if self._parts[number].kind not in ("whole", "module")
+            if self._parts[number].kind not in ("opaque", "module")
         }
 
     def _lose(self, number: int, cause: str) -> None:
         self._lost[number] = f"{self._paths[number]} cannot be sent to a worker process ({cause})"
 
-    def _load_wholes(self, numbers: list[int], pickled: bytes, changed: set[int]) -> None:
+    def _load_opaque(self, numbers: list[int], pickled: bytes, changed: set[int]) -> None:
         try:
             copies = self.load(pickled)
         except InputError:
@@ -179,13 +179,13 @@ class ModuleUpdate:
         while broken := {
             part.number: self._lost[inner.number]
             for part in made
-            if part.number not in self._lost and part.kind not in ("whole", "module")
+            if part.number not in self._lost and part.kind not in ("opaque", "module")
             for inner in _parts_in(part)
             if inner.number in self._lost
         }:
             self._lost |= broken
         for part in self._parts.values():
-            if part.kind not in ("whole", "view") and part.number not in self._lost:
+            if part.kind not in ("opaque", "view") and part.number not in self._lost:
                 self._fill(part, self._objects[part.number], pending)
 
     def _fill(self, part: Part, ours: Any, pending: set[int]) -> None:
@@ -266,7 +266,7 @@ def _fits(part: Part, ours: Any) -> bool:
     if part.kind == "array":
         layouts = [(array.shape, array.dtype, array.strides) for array in (ours, part.detail)]
         return type(ours.base) is not np.ndarray and layouts[0] == layouts[1]
-    if part.kind == "whole" and "__wrapped__" in part.contents and part.contents["__wrapped__"].kind == "function":
+    if part.kind == "opaque" and "__wrapped__" in part.contents and part.contents["__wrapped__"].kind == "function":
         return bool(getattr(wraps(ours), "__qualname__", None) == part.contents["__wrapped__"].detail[-1])
     return part.kind != "view" or type(ours.base) is np.ndarray
 
@@ -281,7 +281,7 @@ def _parts_in(part: Part) -> Iterator[Part]:
     return (inner for inner in part.contents.values() if type(inner) is Part)
 
 
-def _step(part: Part, key: Any, path: str) -> str:
+def _path_step(part: Part, key: Any, path: str) -> str:
     """How a user would write the step to one of a part's contents. A final dot stands for an object's attributes."""
     if path.endswith("."):
         return str(key)

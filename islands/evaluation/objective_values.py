@@ -30,7 +30,7 @@ class ObjectivesReader:
         return _NUMBERS.issuperset(map(type, answer)) or all(map(_is_number, answer))
 
     def split(self, answer: Any) -> tuple[Any, list[Limited], Outputs]:
-        """As `split_answer`. Objectives that are given by name stay among the outputs, for their limits."""
+        """Like `split_answer`. Objectives that are given by name stay among the outputs, since they may have limits."""
         if type(answer) in (tuple, list, np.ndarray) or (named := as_mapping(answer)) is None:
             return answer, [], {}
         if "value" in named or any(name in named for name in self._names):
@@ -42,6 +42,7 @@ class ObjectivesReader:
         return answer, [], {}  # labels that mean nothing here
 
     def further(self, outputs: Outputs) -> Outputs:
+        """The outputs that are not objectives."""
         return {name: own for name, own in outputs.items() if name not in self._names}
 
     def table(self, values: Any, points: int | None = None) -> Floats:

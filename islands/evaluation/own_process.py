@@ -21,7 +21,7 @@ _HELPERS = ("resource_tracker", "forkserver")
 
 
 class OwnProcess:
-    """Sets the worker's number until it is closed. What is started within `with` is killed when it is closed.
+    """Sets the worker's number while it is open. Closing it kills the processes that were started within `with`.
 
     Runs in different threads share the environment, so they share one of these, and the last to end closes it.
     """

@@ -11,8 +11,9 @@ from .sample import Sample
 FRONT_CAP = 1000
 """The most points of a result's front."""
 _REFERENCE = 1.1
+"""The reference point of the hypervolume, in each scaled objective."""
 _MOST_EXACT, _DIRECTIONS = 3, 1024
-"""The time of an exact hypervolume grows as a power of the number of objectives. Of more, it is estimated."""
+"""With more objectives an exact hypervolume takes too long, so it is estimated along this many directions."""
 
 
 def nondominated(objectives: Floats) -> np.ndarray:
@@ -32,14 +33,14 @@ def ranks(objectives: Floats) -> Indices:
 
 
 def feasible_rows(sample: Sample) -> Indices:
-    """Those that can be on a front: they break no constraint, and have all their objectives."""
+    """The rows that can be on a front: they break no constraint, and have all their objectives."""
     if sample.objectives is None:
         return np.empty(0, np.intp)
     return np.flatnonzero(np.isfinite(sample.objectives).all(axis=1) & (sample.violations == 0))
 
 
 def scaled(objectives: Floats, like: Floats | None = None) -> Floats:
-    """From 0 at the best to 1 at the worst of each column of `like`, by default the objectives themselves."""
+    """Scale each column so that the best of `like` is 0 and its worst is 1. By default `like` is the table itself."""
     columns = np.ascontiguousarray((objectives if like is None else like).T)  # several times as quick to reduce
     low, high = columns.min(axis=1) / 2, columns.max(axis=1) / 2  # halves, whose difference cannot overflow
     with np.errstate(over="ignore"):
@@ -47,7 +48,7 @@ def scaled(objectives: Floats, like: Floats | None = None) -> Floats:
 
 
 def balanced_row(front: Floats) -> int:
-    """The one whose worst scaled objective is least. Of equals, that with the least sum."""
+    """The row whose worst scaled objective is least. A tie goes to the row with the least sum."""
     shares = scaled(front)
     return int(np.lexsort((shares.sum(axis=1), shares.max(axis=1)))[0])
 

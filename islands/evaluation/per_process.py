@@ -18,10 +18,13 @@ from .processes import WORKER_VARIABLE
 
 _OF_A_PROCESS = re.compile(rf"{WORKER_VARIABLE}|\bgetpid\b|\buuid[14]\b|\bos\.open\b|\bmkstemp\b|\bmktemp\b")
 _LOWEST_ADDRESS = 2**20
+"""A larger whole number that comes from a C library is taken to be an address."""
 _SHORTEST_RANDOM_NAME = 8
+"""The random part of a name from `tempfile` has this many letters."""
 _LOWEST_ENTROPY = 2**96
-"""Of a generator that was given no seed."""
+"""A generator with a larger seed is taken to have been given none."""
 _CLOCK_TICK = 0.02
+"""The time of a file may lag behind the clock by this many seconds."""
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""cloudpickle, taught what objectives hold: functions of modules that are sent, caches, memory maps and bars."""
+"""Extends cloudpickle to what objectives hold: the user's functions, caches, memory maps and progress bars."""
 
 import ctypes
 import functools
@@ -107,7 +107,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class ObjectivePickler(Pickler):
-    """For a child that does nothing but call the objective. Copied functions get the globals of their real module.
+    """Pickles for a child that only calls the objective. Copied functions get the globals of their real module.
 
     So all of them see the same variables, and a process pool inside the objective finds the script's functions.
     """
@@ -190,6 +190,7 @@ def file_map(array: np.ndarray) -> np.memmap | None:
 
 
 def _map_recipe(array: np.ndarray) -> tuple[Any, ...] | None:
+    """The arguments of `_open_map`, if the array is a view of a file that is mapped for reading."""
     whole = file_map(array)
     if whole is None or whole.mode != "r" or not array.size or not (now := stamp(file := str(whole.filename))):
         return None

@@ -18,6 +18,9 @@ from .values import show
 from .workdirs import WorkDirs, where_kept
 
 _LOAD_RETRIES = 1
+"""Beyond one for each worker, this many processes in a row may die while they load the objective."""
+_QUEUE_SLACK = 2
+"""The driver is asked for more chunks once the queue has this many free places."""
 
 
 class _Worker:
@@ -58,7 +61,7 @@ class WorkerPool:
         self._done: list[tuple[Any, Evaluations]] = []
         self._streams = itertools.count(1)
         self._failed_loads = 0
-        self._fill()
+        self._start_missing()
 
     @property
     def idle(self) -> int:
@@ -82,22 +85,22 @@ class WorkerPool:
 
     def submit(self, ticket: Any, trials: Trials) -> None:
         self._waiting.append((ticket, trials, program.chunk_command(trials.points)))
-        self._feed()
+        self._hand_out()
 
     def attend(self, timeout: float = 0) -> bool:
         try:
             for child, message in self._supervisor.poll(timeout) if self._error is None else ():
-                self._hear(self._workers[child], *message)
+                self._handle_message(self._workers[child], *message)
         except IslandsError as error:
             self._error = error
-        return len(self._waiting) <= max(1, self.sizer.queue_length - 2) or self._error is not None
+        return len(self._waiting) <= max(1, self.sizer.queue_length - _QUEUE_SLACK) or self._error is not None
 
     def recall(self) -> None:
         self._done += [(ticket, Evaluations.without_calls(trials)) for ticket, trials, _ in self._waiting]
         self._waiting.clear()
 
     def replace_idle(self) -> None:
-        self._renew(self._idle.copy())
+        self._restart(self._idle.copy())
 
     def collect(self, timeout: float = 0) -> list[tuple[Any, Evaluations]]:
         self.attend(0 if self._done else timeout)
@@ -107,7 +110,7 @@ class WorkerPool:
             for worker in list(self._workers.values()):
                 if (worker.buffer.running_seconds or 0) > limit:
                     self._supervisor.end(worker.child)
-                    self._replace(worker, TIMEOUT, f"did not return within the timeout of {limit:g} s")
+                    self._replace_ended(worker, TIMEOUT, f"did not return within the timeout of {limit:g} s")
         done, self._done = self._done, []
         return done
 
@@ -129,7 +132,7 @@ class WorkerPool:
         if self._folders:
             self._folders.tidy()
 
-    def _fill(self) -> None:
+    def _start_missing(self) -> None:
         taken = {worker.number for worker in self._workers.values()}
         # All are started before any is spoken to, so that they load Python side by side.
         for worker in [_Worker(self._supervisor, number) for number in self._numbers if number not in taken]:
@@ -137,27 +140,27 @@ class WorkerPool:
             worker.child.send(self._pickled)
             self._configure(worker)
 
-    def _renew(self, workers: list[_Worker]) -> None:
+    def _restart(self, workers: list[_Worker]) -> None:
         """Replace workers that have no chunk. They exit by themselves, side by side."""
         for worker in workers:
             worker.child.commands.close()
         for worker in workers:
             self._supervisor.end(worker.child, EXIT_SECONDS)
             self._remove(worker)
-        self._fill()
+        self._start_missing()
 
     def _configure(self, worker: _Worker) -> None:
         if self._stream:
             worker.child.send(program.configure_command([*self._stream, next(self._streams)], self._stop_at))
 
-    def _feed(self) -> None:
+    def _hand_out(self) -> None:
         while self._idle and self._waiting:
             worker, (ticket, trials, command) = self._idle.pop(), self._waiting.popleft()
             worker.buffer.clear(len(trials.ids))
             worker.child.send(command)
             worker.chunk, worker.began = (ticket, trials), time.monotonic()
 
-    def _hear(self, worker: _Worker, kind: str, detail: Any = None) -> None:
+    def _handle_message(self, worker: _Worker, kind: str, detail: Any = None) -> None:
         if kind == "failure":
             worker.failure = Failure(**detail)
         elif kind == "ended":
@@ -165,21 +168,21 @@ class WorkerPool:
             if self._failed_loads > _LOAD_RETRIES + self.size:
                 self._remove(worker)
                 raise ObjectiveError(f"a worker ended with {detail} while it loaded the objective")
-            self._replace(worker, CRASHED, f"ended its process with {detail}")
+            self._replace_ended(worker, CRASHED, f"ended its process with {detail}")
         else:
             if worker.chunk:
                 self.sizer.note(worker.buffer.finished, time.monotonic() - worker.began)
                 self._finish(worker)
             if kind == "out of memory":
-                self._renew([worker])
+                self._restart([worker])
                 return
             if not worker.loaded:
                 worker.loaded, self._failed_loads = True, 0
             self._idle.append(worker)
-            self._feed()
+            self._hand_out()
 
-    def _replace(self, worker: _Worker, status: int, cause: str) -> None:
-        """For a worker whose process has ended."""
+    def _replace_ended(self, worker: _Worker, status: int, cause: str) -> None:
+        """Record the failure of a worker whose process has ended, and start another."""
         kept = None
         if self._folders and worker.chunk:
             kept = self._folders.end_call(worker.child.process.pid, worker.buffer.finished, failed=True)
@@ -188,7 +191,7 @@ class WorkerPool:
             worker.failure = Failure(FAILURE_KINDS[status], point, f"the objective {cause}{where_kept(kept)}")
         self._finish(worker, status)
         self._remove(worker)
-        self._fill()
+        self._start_missing()
 
     def _finish(self, worker: _Worker, unfinished: int = CUT_SHORT) -> None:
         if worker.chunk:

@@ -30,7 +30,7 @@ EXIT_SECONDS = 2.0
 """How long a child that is ending may take to flush its files and return its licences."""
 _CHECK_SECONDS = 0.05
 _MOST_RECORDS = 1000
-"""Of one child's log at a time, so that one that logs without end does not hold up its parent."""
+"""The parent reads at most this many log records at a time, so that a child that logs without end cannot block it."""
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 # Not multiprocessing's Process: it would import the user's script again, or fork with open sockets.
@@ -50,11 +50,11 @@ class Child:
         marks = {MARKS: f"{variables[MARKS]} {self.mark.word}"}
         commands, self.commands = Pipe(duplex=False)
         self.replies, replies = Pipe(duplex=False)
-        lifeline, self._lifeline = Pipe(duplex=False)
-        theirs = [lifeline.fileno(), commands.fileno(), replies.fileno(), *descriptors]
+        alive_pipe, self._alive_pipe = Pipe(duplex=False)  # nothing is sent; it closes when this process ends
+        theirs = [alive_pipe.fileno(), commands.fileno(), replies.fileno(), *descriptors]
         limits = {} if os.environ.keys() & _THREAD_LIMITS else dict.fromkeys(_THREAD_LIMITS, "1")
         inherited = {name: value for name, value in environment_without_rank().items() if name != SECRET_VARIABLE}
-        with lifeline, commands, replies:
+        with alive_pipe, commands, replies:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _BOOTSTRAP, module, ",".join(map(str, theirs))],
                 stdin=subprocess.DEVNULL,
@@ -78,11 +78,11 @@ class Child:
 
     def close(self) -> None:
         self.replies.close()
-        self._lifeline.close()
+        self._alive_pipe.close()
 
 
 class Parent:
-    """A child's line to the process that started it."""
+    """A child's connection to the process that started it."""
 
     def __init__(self, commands: int, replies: int, logs: dict[str, Any]) -> None:
         self.receive = Connection(commands, writable=False).recv_bytes
@@ -118,7 +118,7 @@ class Parent:
 
 
 class Supervisor:
-    """Starts children that run one module, hears what they say, and notices when they end."""
+    """Starts children that run one module, reads their messages, and notices when they end."""
 
     def __init__(self, module: str) -> None:
         self.children: list[Child] = []
@@ -212,7 +212,7 @@ class Supervisor:
 
 
 def own_worker_number() -> int:
-    """That of this process if it is a worker, which a run that it makes by itself then keeps. Otherwise 0."""
+    """The number of this process if it is a worker, or else 0. A run inside a worker keeps that worker's number."""
     text = os.environ.get(WORKER_VARIABLE, "")
     return int(text) if text.isdecimal() else 0
 
@@ -227,10 +227,10 @@ def error_from_data(kind: str, message: str) -> IslandsError:
 
 
 def _main(logs: dict[str, Any], module: str, numbers: str) -> None:
-    lifeline, commands, replies, *others = descriptors = [int(number) for number in numbers.split(",")]
+    alive_pipe, commands, replies, *others = descriptors = [int(number) for number in numbers.split(",")]
     for descriptor in descriptors:
         os.set_inheritable(descriptor, False)
-    _die_with_parent(lifeline)
+    _die_with_parent(alive_pipe)
     main: Any = importlib.import_module(module).main
     # What is imported so far stays to the end, so collections, also the one at exit, need not look through it.
     gc.freeze()
@@ -243,19 +243,19 @@ def _main(logs: dict[str, Any], module: str, numbers: str) -> None:
             parent.send("error", *error_to_data(error))
 
 
-def _die_with_parent(lifeline: int) -> None:
+def _die_with_parent(alive_pipe: int) -> None:
     """Kill this process group when the parent's end of the pipe closes, as it does even after SIGKILL."""
     import fcntl
 
     if sys.platform == "linux":
         # The kernel sends the signal, so this works while an objective holds the GIL.
-        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpgrp())
-        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
-        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+        fcntl.fcntl(alive_pipe, fcntl.F_SETOWN, -os.getpgrp())
+        fcntl.fcntl(alive_pipe, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(alive_pipe, fcntl.F_SETFL, os.O_ASYNC)
     else:
 
         def watch() -> None:
-            os.read(lifeline, 1)
+            os.read(alive_pipe, 1)
             os.killpg(0, signal.SIGKILL)
 
         threading.Thread(target=watch, daemon=True).start()

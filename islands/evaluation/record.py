@@ -22,6 +22,7 @@ FAILURE_KINDS: dict[int, FailureKind] = {
     TIMEOUT: "timeout",
     CRASHED: "crashed",
 }
+_LOWEST_CONSTRAINT = -1e100
 Outputs: TypeAlias = dict[str, Any]
 """What a call returned beside its value and constraints: numbers, texts and arrays, by name."""
 
@@ -52,7 +53,7 @@ class Trials(NamedTuple):
 
 
 class Evaluations(Sample, frozen=True):
-    """What came of some trials, with a row for each."""
+    """The results of some trials, with a row for each."""
 
     ids: np.ndarray
     status: np.ndarray
@@ -69,7 +70,7 @@ class Evaluations(Sample, frozen=True):
 
     @staticmethod
     def without_calls(trials: Trials, known: Sample | None = None) -> "Evaluations":
-        """For trials that no worker began. Their values are those of `known`, or none."""
+        """A record for trials that no worker began. Their values are those of `known`, or none."""
         count = len(trials.ids)
         values, violations = np.full((2, count), math.inf) if known is None else (known.values, known.violations)
         status = np.full(count, NOT_BEGUN if known is None else OK, np.uint8)
@@ -132,17 +133,17 @@ class Evaluations(Sample, frozen=True):
         return Evaluations(*columns, *details, objectives=None if self.objectives is None else self.objectives[rows])
 
     def finished(self) -> "Evaluations":
-        """Those that gave a value or failed."""
+        """The calls that gave a value or failed."""
         return self if self.all_ok else self.rows(np.flatnonzero(self.status < CUT_SHORT))
 
     def brief(self) -> "Evaluations":
-        """As they are stored: many residuals only as their sketch."""
+        """The record as it is stored, in which a long array of residuals is replaced by its sketch."""
         if not any(SKETCH in own for own in self.outputs):
             return self
         return replace(self, outputs=tuple(map(without_many_residuals, self.outputs)))
 
     def for_search(self) -> "Evaluations":
-        """With the scores by which a search is guided: a failed call that broke a constraint ranks by how much."""
+        """The record as a search sees it, in which a failed call that broke a constraint ranks by its violation."""
         if not self.constraints.size or self.all_ok:
             return self
         violations = np.fmax(self.constraints, 0).sum(axis=1)
@@ -155,8 +156,8 @@ class Evaluations(Sample, frozen=True):
 
 
 def floored(constraints: Floats) -> Floats:
-    """For taking slopes. A constraint at -inf holds by a wide margin, and must not look like a failure."""
-    return np.maximum(constraints, -1e100)
+    """Make -inf finite, for taking slopes. Such a constraint holds by far, and must not look like a failure."""
+    return np.maximum(constraints, _LOWEST_CONSTRAINT)
 
 
 def widened(table: Floats, width: int) -> Floats:

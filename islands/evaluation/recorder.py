@@ -14,13 +14,13 @@ from .record import NOT_BEGUN, Evaluations, Failure, Outputs, Trials, most_telli
 _GROUP_SECONDS = 0.05
 """Results wait no longer than this for others to share an entry."""
 _UNGROUPED_CALLS, _GROUP_SHARE = 1200, 0.02
-"""A kill writes a whole group off. So the first calls have none, and one is at most this share of the rest."""
+"""A kill loses a whole group. So the first calls are not grouped, and a group is at most this share of the rest."""
 _MEMORY = 0.9
 """The estimate of a call's time rises at once, and falls by this factor with each quicker chunk."""
 
 
 class Recorder:
-    """Is told of every chunk before it begins and after it ends.
+    """Writes the log of one process. It must be told of every chunk before it begins and after it ends.
 
     No call begins unless an entry has allowed for it. So after a kill, the log says how many calls can be missing.
     """
@@ -29,7 +29,7 @@ class Recorder:
         self, source: str, write: Callable[[LogEntry], None], vectorized: bool = False, workers: int = 1, host: str = ""
     ) -> None:
         self.mark = LogMark()
-        """That of the last entry."""
+        """The mark of the last entry."""
         self._source, self._write, self._vectorized = source, write, vectorized
         self._workers, self._host = workers, host
         self._call_seconds: float | None = None
@@ -44,7 +44,7 @@ class Recorder:
         they lack several objectives."""
 
     def began(self, trials: Trials) -> bool:
-        """True if others should hear of these calls before they begin."""
+        """Note calls that are about to begin. Gives True if they are slow, so that others should be told first."""
         was_slow = self.mark.is_slow
         self._begun += len(trials.ids)
         if was_slow or (self._call_seconds or 0) >= SLOW_SECONDS:

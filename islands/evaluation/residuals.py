@@ -33,7 +33,9 @@ class ResidualReader:
             # A failed call may give any number of NaNs.
             if np.isfinite(table := _as_rows(array)).all(axis=1).any():
                 self._check_count(table.shape[1])
-                table = table if self._sigma is None else _as_rows(array / _fitted_to(self._sigma, array.shape[1:]))
+                table = (
+                    table if self._sigma is None else _as_rows(array / _broadcast_sigma(self._sigma, array.shape[1:]))
+                )
             softened = self._fit.softened(table)
             values = np.where(np.isfinite(table).all(axis=1), np.vecdot(softened, softened), math.nan)
             own: dict[str, Any] = {"value": values}
@@ -60,7 +62,7 @@ class ResidualReader:
 
 
 def _checked(residuals: Any, points: int | None) -> np.ndarray:
-    """With an axis for the points first."""
+    """The residuals as an array whose first axis is that of the points."""
     array = as_array(residuals)
     if array.dtype.kind not in "fiuc":
         cause = "is a return statement missing?" if residuals is None else "it must return an array of residuals"
@@ -80,7 +82,7 @@ def _as_rows(array: np.ndarray) -> Floats:
     return array.reshape(len(array), array.size // len(array)).astype(float)
 
 
-def _fitted_to(sigma: Floats, shape: tuple[int, ...]) -> Floats:
+def _broadcast_sigma(sigma: Floats, shape: tuple[int, ...]) -> Floats:
     with contextlib.suppress(ValueError):
         return sigma.reshape(shape) if sigma.size == math.prod(shape) else np.broadcast_to(sigma, shape)
     raise ObjectiveError(

@@ -60,7 +60,7 @@ class Sample(_WithObjectives, frozen=True):
 
     points: np.ndarray
     values: np.ndarray
-    """Of the objective, negated if it is maximised."""
+    """The values of the objective, negated if it is maximised."""
     violations: np.ndarray
     """The sum of the amounts by which each point breaks the constraints."""
 

@@ -29,7 +29,7 @@ class ShutdownFilter:
 
     @property
     def seconds_held(self) -> float | None:
-        """Until the next failure is passed on; None if none is held."""
+        """The time until the next failure is passed on, or None if none is held."""
         return max(0.0, min(due for due, *_ in self._held) - time.monotonic()) if self._held else None
 
     def pass_on(self, done: Done, flush: bool = False) -> Done:

@@ -13,14 +13,15 @@ from ..problem.problem import Problem
 from ..problem.sources import is_users
 from .pickler import CACHED
 
-_MOST_TRIALS = 2000
+_MOST_PARTS = 2000
+"""The search gives up after it has tried to pickle this many parts."""
 
 
-def culprit(value: Any, can_be_sent: Callable[[Any], bool]) -> str | None:
+def name_unsendable_part(value: Any, can_be_sent: Callable[[Any], bool]) -> str | None:
     """The shortest way from `value` to a library's object that cannot be sent, and that object's type."""
     waiting, seen = [("", value)], {id(value): value}
     for path, holder in waiting:
-        parts = list(_parts(path, holder))[: max(0, _MOST_TRIALS - len(seen))]
+        parts = list(_parts(path, holder))[: max(0, _MOST_PARTS - len(seen))]
         if not parts and path:
             return f"{path}, a {type(holder).__module__.lstrip('_')}.{type(holder).__name__}".replace("builtins.", "")
         for name, part in parts:

@@ -20,7 +20,7 @@ _RESERVED = ("value", *_LIMITS)
 _PLAIN = (float, np.ndarray, list)
 _SIMILARITY_OF_A_TYPO = 0.75
 _MOST_OUTPUT_NUMBERS = 1_000_000
-"""Of one call. Those of the best point travel in every report of its node."""
+"""The outputs of one call are limited, since those of the best point travel in every report of its node."""
 
 
 class Limited(NamedTuple):
@@ -66,7 +66,7 @@ def as_mapping(answer: Any) -> Mapping[Any, Any] | None:
 
 
 def limited_output(outputs: Outputs, limit: Constraint, has_value: bool, count: int) -> Limited:
-    """A call that gives no value need not give its outputs either."""
+    """The output that has this limit. A call that gives no value need not give it."""
     if has_value and limit.name not in outputs:
         names = ", ".join(outputs) or "none"
         raise ObjectiveError(f'the objective returned no output "{limit.name}", which has a limit; it gave {names}')
@@ -77,7 +77,7 @@ def limited_output(outputs: Outputs, limit: Constraint, has_value: bool, count: 
 
 
 def as_outputs(outputs: Outputs, count: int | None) -> list[Outputs]:
-    """Those of one call or, with `count`, of each point of a vectorised call."""
+    """The checked outputs of one call or, with `count`, of each point of a vectorised call."""
     if count is None:
         return [_checked_outputs(outputs)]
     outputs = {name: in_row_order(column) if hasattr(column, "iloc") else column for name, column in outputs.items()}
@@ -206,7 +206,7 @@ def _as_table(limited: Limited, count: int) -> Floats:
 
 
 def as_array(values: Any) -> np.ndarray:
-    """With NaN for each number that is masked or missing."""
+    """An array of the values, with NaN for each number that is masked or missing."""
     if type(values) is float or (type(values) is np.ndarray and not values.dtype.hasobject):
         return np.asarray(values)
     try:
@@ -222,7 +222,7 @@ def _filled(values: Any) -> Any:
         return math.nan
     if isinstance(values, list | tuple):
         return list(map(_filled, values))
-    # NumPy would show what lies under a mask. Its module of masked arrays is slow to import, so they go by their looks.
+    # NumPy would show what lies under a mask. `numpy.ma` is slow to import, so we only look for the attribute.
     if isinstance(values, np.ndarray) and hasattr(values, "mask") and np.any(values.mask):
         return np.where(values.mask, math.nan, np.asarray(values))
     if hasattr(values, "__array__") and (array := np.asarray(values)).dtype == object:

@@ -49,7 +49,7 @@ class WorkDirs:
         return kept
 
     def end_chunk(self, process: int, evaluations: Evaluations) -> None:
-        """To be called before the results are logged, so that a kill cannot part a result from its folder."""
+        """Call it before the results are logged, so that a kill cannot leave a result without its folder."""
         if self._keeper is not None:
             self._keeper.pick(self._of(process), evaluations)
 
@@ -57,7 +57,7 @@ class WorkDirs:
         shutil.rmtree(self._of(process), ignore_errors=True)
 
     def tidy(self) -> None:
-        """Remove the root if nothing is in it. For the end of a run."""
+        """At the end of a run, remove the root if nothing is in it."""
         with contextlib.suppress(OSError):
             self._root.rmdir()
 

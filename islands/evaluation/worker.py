@@ -18,7 +18,7 @@ from .processes import Parent
 
 
 def main(parent: Parent, buffer_file: int) -> None:
-    """Says "ready" after loading the problem and after each chunk, and "failure" when it has the cause of one."""
+    """Sends "ready" after loading the problem and after each chunk, and "failure" when it has the cause of one."""
     # A scheduler signals every process of a job; the parent decides what becomes of the call under way.
     # A handler, unlike SIG_IGN, is not passed on to the programs that the objective starts.
     signal.signal(signal.SIGTERM, lambda number, frame: None)

@@ -1,4 +1,4 @@
-"""A trial of pickling, which shows what a value uses, whether it can be sent, and whether a worker has the same."""
+"""Pickles a value only to learn what it uses, whether it can be sent, and whether a worker has an equal one."""
 
 import contextlib
 import dis
@@ -16,11 +16,11 @@ from ..problem.code_facts import nested
 from .pickler import ObjectivePickler, file_map, is_found_by_name
 
 _CONSTANTS = (str, bytes, tuple, frozenset, type, FunctionType, type(abs), CodeType, ModuleType, np.dtype, np.ufunc)
-_TELLTALES = ("_name", "total_changes")
+_IDENTIFYING_ATTRIBUTES = ("_name", "total_changes")
 """Attributes that tell two handles apart: the file of a ctypes library, and the rows written to an SQLite database."""
 
 
-class Survey(ObjectivePickler):
+class PickleScan(ObjectivePickler):
     """Pickles a value into a checksum, and goes on past the parts that cannot be pickled."""
 
     def __init__(self, value: Any, same_host: bool = True) -> None:
@@ -50,7 +50,7 @@ class Survey(ObjectivePickler):
             facts = [type(value).__name__]
             if type(value).__module__ in ("ctypes", "sqlite3"):
                 with contextlib.suppress(Exception):
-                    facts += [str(getattr(value, name)) for name in _TELLTALES if name in dir(value)]
+                    facts += [str(getattr(value, name)) for name in _IDENTIFYING_ATTRIBUTES if name in dir(value)]
             elif isinstance(value, io.IOBase) and getattr(value, "mode", "") in ("r", "rb"):
                 facts.append(str(getattr(value, "name", "")))
             return str, (" ".join(facts),)
@@ -79,8 +79,8 @@ class Survey(ObjectivePickler):
         return reduced
 
 
-class SurveyOfPart(Survey):
-    """Of a part of a module's state. The other parts that it holds count by their numbers."""
+class PartScan(PickleScan):
+    """Scans one part of a module's state. The other parts that it holds are written as their numbers."""
 
     def __init__(self, value: Any, numbers: Mapping[int, int], same_host: bool) -> None:
         self._numbers = numbers
