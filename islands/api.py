@@ -67,50 +67,53 @@ def minimize(
     (True, 1.0)
 
     Args:
-        fun: Takes a point and returns one number. A call that raises or gives NaN ranks last.
-            It may also return {"value": ..., "constraints": [...], "equalities": [...]}. Or a `Command`.
-        bounds: A (low, high) pair per variable, or SciPy's `Bounds`. Or a dict from names to pairs, `Real`, `Integer`,
-            `Choice` or fixed values; `fun` then gets a dict, and `x` is one.
-        args: A tuple of further arguments of `fun`. Anything else, even a list, is one argument.
+        fun: The objective. It takes a point and returns one number, or a dict with that number as "value" and with
+            "constraints", "equalities" or outputs of your own. A call that raises or gives NaN has failed, and the
+            search goes on. For an external program, pass a `Command`.
+        bounds: A (low, high) pair for each variable, or SciPy's `Bounds`. It may also be a dict from names to pairs,
+            `Real`, `Integer`, `Choice` or fixed values. `fun` then gets a dict, and the result's `x` is one too.
+        args: A tuple of further arguments of `fun`. Anything else, even a list, is passed as one argument.
         x0: One point, or several, to evaluate first. A pandas Series or DataFrame is read by its labels.
-        max_evals: The budget: `fun` is never called more often. Without it and `max_time`, 10,000 per variable.
-        max_time: Seconds, or a text such as "90s" or "2h".
-        target: Stop at a value this low. With no stop rule at all, the run ends when no island makes progress.
-        algorithm: A name, a settings record such as `islands.PGA(population=40)`, or a list with one per island.
-        topology: A shape, a list of directed edges, or a topology file, whose [problem] is ignored.
-        n_islands: The number of islands.
-        workers: 1 runs in this process, repeatably. More, or -1 for all cores, run as processes.
-        sync: Give the same `x` and `nfev` on any number of workers, at the price of waiting for the slowest.
-        seed: Repeats a run, if it has one worker or `sync`. A whole number, or a NumPy generator to draw one from.
-        vectorized: `fun` takes an (m, n) array, one point per row, and returns m values.
+        max_evals: The budget: `fun` is never called more often. Without it and `max_time`, it is 10,000 per variable.
+        max_time: The time limit, in seconds or as a text such as "90s" or "2h".
+        target: Stop at a value this low. With no stop rule at all, the run also ends when it makes no more progress.
+        algorithm: The name of an algorithm, its settings as in `islands.DE(population=40)`, or a list with one for
+            each island. The default chooses for itself, and suits nearly every problem.
+        topology: How islands, which are separate searches, are connected: the name of a shape, a list of directed
+            edges, or a topology file, whose [problem] is ignored.
+        n_islands: The number of islands. By default it suits the algorithm and the workers.
+        workers: How many calls are made at once; -1 stands for one on each core. One worker runs in this process, and
+            more run as processes of their own.
+        sync: Give the same `x` and `nfev` on any number of workers. All then wait for the slowest call of a generation.
+        seed: A whole number, or a NumPy generator to draw one from. It repeats a run that has one worker or `sync`.
+        vectorized: `fun` takes an (m, n) array with one point in each row, and returns m values.
         constraints: Functions of `(x, *args)` that return one or more numbers, all at most 0 where `x` is feasible,
             or SciPy's constraint objects. A dict of them gives each a name.
-        equalities: Functions whose numbers must be within `equality_tolerance` of 0.
+        equalities: Functions like those, whose numbers must be 0.
+        equality_tolerance: How far from 0 the numbers of an equality may be.
         preconditions: Cheap constraints that protect `fun`: it is never called where one is above 0.
-        integrality: Which variables are whole numbers, as in SciPy.
+        integrality: For each variable, whether it is a whole number, as in SciPy.
         objectives: The number of values that `fun` returns, or a list of their names, if there are several to trade
             off. The result's `front` then has the best compromises, and its `x` and `fun` are a balanced one.
         maximize: Look for the highest value; `target` is then a value to reach or exceed. With several objectives,
-            a list of True or False for each, or of the names of those to maximise.
-        noisy: Repeat the best points, and report a mean with its `standard_error`.
-        timeout: The longest that one call may take; it then counts as failed.
-        retries: How often a failed call is repeated before its point ranks last. Every attempt counts.
+            give a list with True or False for each, or the names of those to maximise.
+        noisy: The same point gives a different value each time. The best points are then evaluated repeatedly, and
+            the result has their mean and its `standard_error`.
+        timeout: The longest that one call may take, given like `max_time`. A longer call is ended and has failed.
+        retries: How often a failed call is repeated before its point is given up. Every attempt uses the budget.
         max_outage: How long to wait if `fun` stops working even where it worked before; the run then fails. By
-            default ten times as long as the run has lasted, but at least 30 s and at most 6 h.
+            default it is ten times as long as the run has lasted, but at least 30 s and at most 6 h.
         fresh_folder: Make each call in an empty working folder of its own.
-        keep_folders: Whose working folders stay in `run_dir`: that of the "best" call, those of "all", or "none".
-        run_dir: Keep the run in this folder, or carry on the one that is there. The budget counts the whole run.
+        keep_folders: Which working folders stay in `run_dir`: that of the "best" call, those of "all", or "none".
+        run_dir: Keep the run in this folder, or resume the one that is there. The budget counts the whole run.
         log_evaluations: Also write every point and its value to evaluations.csv in `run_dir`.
-        callback: Gets the best so far, as a `Result` with `reason` "running", once there is a valid point. It is called
-            when a generation ends that improved the best (after 100 such calls, only once `nfev` has grown by 2%),
-            between evaluations whenever a second has passed without a call, and at the end if it has not seen the
-            final best. With several workers, improvements that are reported together make one call. Returning True or
-            raising `StopIteration` ends the run, with `reason` "callback". Any other exception ends and saves the run,
-            and is raised.
-        progress: Show a bar in a terminal or a notebook, or else an occasional line on standard error.
-        cluster: A `dask.distributed.Client`, on whose workers the islands are to run.
+        callback: A function that gets the `Result` so far, once there is a valid point. It is called when the best
+            point has improved, and about once a second between evaluations. If it returns True or raises
+            `StopIteration`, the run ends. Any other exception ends and saves the run, and is raised.
+        progress: Show a bar in a terminal or a notebook, and elsewhere an occasional line on standard error.
+        cluster: A `dask.distributed.Client`, on whose workers the calls are to be made.
         known: Earlier results to start from, at no cost: (x, value) pairs, a table, a CSV file or a run folder.
-        same_values: Carry on in `run_dir` although the objective's code has changed, since its values have not.
+        same_values: Resume the run in `run_dir` although the objective's code has changed, since its values have not.
 
     Ctrl-C ends the run and returns the best so far, with `reason` "interrupted".
 
@@ -171,7 +174,7 @@ def least_squares(
 async def minimize_async(
     fun: Function, bounds: Bounds, args: object = (), x0: Points | None = None, **options: object
 ) -> Result:
-    """`minimize`, with the same arguments, by the network driver inside the running event loop.
+    """`minimize`, with the same arguments, as a coroutine that runs in your event loop.
 
     With `workers=1` the objective is called in the loop, which waits meanwhile unless it is an `async def` function.
     Cancelling ends all processes.
@@ -196,7 +199,10 @@ def run(
     progress: bool | None = None,
     same_values: bool = False,
 ) -> Result:
-    """Run a topology file on this machine, by default on all cores. The arguments are those of `minimize`."""
+    """Run a topology file on this machine, by default on all cores.
+
+    `topology` is the path of the file, or the name of one that comes with Islands.
+    The other arguments are those of `minimize`, and override the file."""
     count, islands = count_workers(workers), stored_islands(folder_path(run_dir))
     number = read_seed(seed, folder_path(run_dir))
     plan, _ = read_plan(

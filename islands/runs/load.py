@@ -52,6 +52,9 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
 
     The run may have ended, have been killed, or still be running. Unless it has ended, `reason` is "running".
 
+    Args:
+        run_dir: The folder that a run was given as its `run_dir`, or that `islands run` made.
+
     Raises:
         InputError: It is no run folder, or its run has not begun.
     """
