@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
 from optuna import Study
@@ -48,8 +48,8 @@ class Records:
     def read(self, trial: FrozenTrial) -> dict[str, Any]:
         return _record(trial.number, self._storage.get_trial_system_attrs(trial._trial_id))
 
-    def write(self, trial: FrozenTrial, **fields: Any) -> None:
-        self._storage.set_trial_system_attr(trial._trial_id, _KEY, fields | {"trial": trial.number})
+    def write(self, trial: FrozenTrial, fields: Mapping[str, Any]) -> None:
+        self._storage.set_trial_system_attr(trial._trial_id, _KEY, {**fields, "trial": trial.number})
 
     @contextlib.contextmanager
     def locked(self, trial: FrozenTrial) -> Iterator[list[FrozenTrial]]:
@@ -61,7 +61,7 @@ class Records:
         since: dict[int, float] = {}
         pause = _FIRST_PAUSE
         try:
-            self.write(trial, locks=True)
+            self.write(trial, {"locks": True})
             while True:
                 trials = self.trials()
                 rivals = {other.number: other for other in trials if _is_marked(other)}
@@ -69,7 +69,7 @@ class Records:
                 if not rivals and is_marked:
                     break
                 if is_marked != (is_first := all(number > trial.number for number in rivals)):
-                    self.write(trial, locks=is_first)
+                    self.write(trial, {"locks": is_first})
                     continue
                 since = {number: since.get(number, time.monotonic()) for number in rivals}
                 for number, start in since.items():
@@ -84,7 +84,7 @@ class Records:
 
     def _unmark(self, trial: FrozenTrial) -> None:
         with contextlib.suppress(RuntimeError):  # it has finished, and so its mark does not count
-            self.write(trial, locks=False)
+            self.write(trial, {"locks": False})
 
 
 def requests_of(trials: list[FrozenTrial]) -> list[Request]:

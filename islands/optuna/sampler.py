@@ -12,11 +12,13 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
+from ..config.location import Location
+from ..config.plan import Repeatability
+from ..config.records import read_record
 from ..config.seeds import Seed, read_seed
 from .records import Records, Request, requests_of
 from .search import Search
 from .space import value_at_share
-
 
 _RANDOM_TRIALS = 10
 """Trials are random until so many have finished. They show which parameters the objective has."""
@@ -42,7 +44,7 @@ class Sampler(BaseSampler):
     """
 
     def __init__(self, seed: Seed = None) -> None:
-        given = read_seed(seed, None)
+        given = read_record({"seed": read_seed(seed)}, Repeatability, Location()).seed
         self._seed: int = int(np.random.default_rng(given).integers(2**53))
         self._lock = threading.Lock()
         self._searches: deque[Search] = deque(maxlen=_KEPT_SEARCHES)
@@ -86,7 +88,7 @@ class Sampler(BaseSampler):
         results = sum(own.state in (TrialState.COMPLETE, TrialState.PRUNED) and bool(own.params) for own in trials)
         # The search cannot give a point that has the values of an enqueued trial.
         if results < _RANDOM_TRIALS or trial.system_attrs.get("fixed_params"):
-            records.write(trial, point=None)
+            records.write(trial, {"point": None})
             return
         # This may take long, so it is done before other processes have to wait.
         requests = requests_of(trials)
@@ -112,7 +114,7 @@ class Sampler(BaseSampler):
                 request["seed"] = self._seed
                 search = Search(request, by_number, study.directions)
             request["point"], request["shares"] = search.ask(request, by_number), search.space.shares
-            records.write(trial, **{name: value for name, value in request.items() if name != "trial"})
+            records.write(trial, request)
         self._searches.append(search)
 
 

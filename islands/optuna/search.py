@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from optuna.study import StudyDirection
@@ -24,7 +24,7 @@ _PACE_REQUESTS = 50
 """The search plans for the most trials that were pending at one of the last so many requests."""
 _LOST_AFTER = 20
 """A trial is taken to be lost when each worker has begun so many later ones."""
-_SAME = 1e-9
+_SAME = 1e-6
 """The relative difference by which the arithmetic of two hosts may set a point apart."""
 
 
@@ -58,7 +58,6 @@ class Search:
         self._points = 0
         self._answers: dict[tuple[str, ...], dict[tuple[float, ...], Any]] = {}
         """Those of complete trials, by the names and then the values of the parameters that they used."""
-        self._complete: list[float] = []
         for trial in self._finished:
             self._note(trial)
         known = [(x, self._answer(trial)) for trial in self._finished if (x := self._whole_point(trial))]
@@ -123,12 +122,11 @@ class Search:
             self._optimizer.add(x, np.atleast_1d(answer["value"]).tolist(), violation)
 
     def _point(self, asked: Trial) -> Point:
-        return dict(zip(self.space.distributions, asked.x.values(), strict=True))
+        return dict(zip(self.space.distributions, cast(Point, asked.x).values(), strict=True))
 
     def _note(self, trial: FrozenTrial, asked: Trial | None = None) -> None:
         if trial.state != TrialState.COMPLETE:
             return
-        self._complete.append(self._signs[0] * trial.values[0])
         point = self.space.locate(trial) if asked is None else self._point(asked)
         # A trial from before the search may lack a parameter because the objective did not yet have it.
         if point is not None and (asked is not None or len(point) == len(self.space.distributions)):
@@ -142,7 +140,7 @@ class Search:
     def _whole_point(self, trial: FrozenTrial) -> list[float] | None:
         """The parameters that it did not use are drawn, so that the models see no pattern in them."""
         point, distributions = self.space.locate(trial), self.space.distributions
-        if not point or (trial.state == TrialState.FAIL and len(point) < len(distributions)):
+        if not point or (trial.state != TrialState.COMPLETE and len(point) < len(distributions)):
             return None
         for name, own in distributions.items():
             if name not in point:
@@ -151,12 +149,13 @@ class Search:
         return [point[name] for name in distributions]
 
     def _answer(self, trial: FrozenTrial) -> Any:
-        """What the optimizer is told, with every objective to be minimised."""
-        if trial.state == TrialState.FAIL or trial.values is None:
+        """What the optimizer is told, with every objective to be minimised.
+
+        A pruned trial counts as failed. Its last value is not comparable with final ones, and misleads the models.
+        """
+        if trial.state != TrialState.COMPLETE:
             return math.nan
         values = [sign * value for sign, value in zip(self._signs, trial.values, strict=True)]
-        if trial.state == TrialState.PRUNED and self._complete:
-            values = [max(values[0], min(self._complete))]
         if not all(map(math.isfinite, values)):
             return math.nan
         constraints = constraints_of(trial)

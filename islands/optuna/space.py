@@ -35,7 +35,7 @@ class StudySpace:
     @classmethod
     def of(cls, trials: Sequence[FrozenTrial]) -> "StudySpace":
         seen: dict[str, list[BaseDistribution]] = {}
-        for trial in trials:
+        for trial in sorted(trials, key=lambda trial: trial.number):
             for name, distribution in trial.distributions.items():
                 seen.setdefault(name, []).append(distribution)
         constraints = {name for trial in trials for name in constraints_of(trial)}
@@ -59,10 +59,12 @@ class StudySpace:
         """The parameters that the trial has. None if one is outside its range here."""
         point = {}
         for name, value in trial.params.items():
-            if (distribution := self.distributions[name]) is None:
-                number = _share_of(value, trial.distributions[name])
-            else:
-                number = distribution.to_internal_repr(value)
+            distribution = self.distributions[name]
+            try:
+                own = trial.distributions[name]
+                number = _share_of(value, own) if distribution is None else distribution.to_internal_repr(value)
+            except ValueError:  # an added trial may have other options
+                return None
             variable = _variable(distribution) or _SHARE
             if not isinstance(variable, Choice) and not takes(variable, number):
                 return None
