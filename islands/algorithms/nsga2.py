@@ -97,12 +97,13 @@ class NondominatedSorting(Search):
     @without_float_warnings
     def _order(self, sample: Sample) -> Indices:
         """Return the rows from best to worst, by the crowded comparison of section III-B."""
-        levels, crowding = self._levels(sample), np.zeros(len(sample))
-        table = sample.objective_table(self._context.objectives)
-        for level in np.unique(np.sort(levels)[: self._settings.population]):
-            if level < len(sample):
-                rows = np.flatnonzero(levels == level)
-                crowding[rows] = _crowding(table[rows])
+        levels, table = self._levels(sample), sample.objective_table(self._context.objectives)
+        last_to_survive = np.sort(levels)[: self._settings.population].max(initial=0)
+        is_measured = (levels <= last_to_survive) & (levels < len(sample))
+        crowding = np.where(is_measured, np.inf, 0.0)  # a front of one or two points has only ends
+        for level in np.unique(levels[is_measured & (np.bincount(levels)[levels] > 2)]):
+            rows = np.flatnonzero(levels == level)
+            crowding[rows] = _crowding(table[rows])
         return np.lexsort((self.rng.random(len(sample)), -crowding, levels))
 
     @without_float_warnings

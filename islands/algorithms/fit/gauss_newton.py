@@ -135,9 +135,7 @@ class GaussNewton(Stateful):
                 self.aimed, self.near = self.row + self.jacobian @ taken, self.jacobian
                 """The row that the step is to reach, and the Jacobian as it seems to be around the step's end."""
                 self.kept: tuple[Floats, Floats, Score, Floats | None] = self.point, self.row, FAILED, None
-                """The best of a step and its corrections: its point, row and score, and its Jacobian if that was
-                measured.
-                """
+                """The best of a step and its corrections: its point, row, score and any measured Jacobian."""
                 return
         is_leading = self.score.on_scale_of(self._rival) <= self._rival.on_scale_of(self._rival) * (1 + p.FIT_SLOW_GAP)
         if not self.is_fresh:

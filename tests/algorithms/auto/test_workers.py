@@ -1,5 +1,6 @@
 """The default search with few evaluations and many workers, which evaluate in rounds."""
 
+import functools
 import math
 
 import numpy as np
@@ -49,13 +50,13 @@ def test_stragglers_hold_nobody_up():
     assert result.success and rounds < 100
 
 
-@pytest.mark.parametrize("shape", ["ring", "star"])
-def test_islands_that_share_do_about_as_well_as_one(shape):
+def test_islands_that_share_do_about_as_well_as_one():
     together, _ = in_rounds(terraces, 16, target=0)
-    shared, result = in_rounds(terraces, 16, target=0, n_islands=4, topology=shape)
     apart, _ = in_rounds(terraces, 16, target=0, n_islands=4, topology="isolated")
-    assert shared < 1.6 * together and shared < 0.7 * apart
-    assert all(island.received > result.nfev / 3 for island in result.islands)
+    for shape in ("ring", "star"):
+        shared, result = in_rounds(terraces, 16, target=0, n_islands=4, topology=shape)
+        assert shared < 1.6 * together and shared < 0.7 * apart, shape
+        assert all(island.received > result.nfev / 3 for island in result.islands), shape
 
 
 def test_models_cope_with_failures_and_a_constraint():
@@ -84,6 +85,12 @@ def test_the_starting_point_is_paid_for_once():
     assert len(set(points)) == 60
 
 
+@functools.cache
+def calls_to_target(blur, limits):
+    options = {"constraints": limits, "target": 10.01, "max_evals": 3000}
+    return sum(islands.minimize(lambda x: blur(10 + ellipsoid(x)), BOX, seed=s, **options).nfev for s in range(3))
+
+
 @pytest.mark.parametrize(
     "blur",
     [lambda y: float(f"{y:g}"), lambda y: round(y, 4), np.float32, lambda y: y * (1 + 1e-7 * math.sin(1e13 * y))],
@@ -91,11 +98,7 @@ def test_the_starting_point_is_paid_for_once():
 )
 @pytest.mark.parametrize("limits", [(), lambda x: x[0] - 2], ids=["free", "constrained"])
 def test_few_digits_cost_little(blur, limits):
-    def cost(seen):
-        options = {"constraints": limits, "target": 10.01, "max_evals": 3000}
-        return sum(islands.minimize(lambda x: seen(10 + ellipsoid(x)), BOX, seed=s, **options).nfev for s in range(3))
-
-    assert cost(blur) < 2 * cost(float)
+    assert calls_to_target(blur, limits) < 2 * calls_to_target(float, limits)
 
 
 def test_under_noise_the_answer_is_far_better_than_one_call_can_tell():
