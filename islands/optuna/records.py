@@ -55,7 +55,7 @@ class Records:
     def locked(self, trial: FrozenTrial) -> Iterator[list[FrozenTrial]]:
         """Gives the trials once no other process is making a request. The next `write` for `trial` ends the lock.
 
-        A storage has no lock of its own, so this is the one-bit algorithm of Burns (1981): mark the trial, give way to
+        A storage has no lock of its own, so this is the one-bit algorithm of Lamport (1986): mark the trial, yield to
         marked trials with lower numbers, and wait for those with higher ones.
         """
         since: dict[int, float] = {}
