@@ -48,5 +48,6 @@ def check(
         else:
             print(as_text(found), file=output.stream, flush=True)
         if found.call.failure is not None:
-            logging.getLogger("islands").error("the call failed:\n%s", found.call.failure)
+            hint = "" if found.is_x0 else "\nIf it fails only at some points, give one that works as x0."
+            logging.getLogger("islands").error("the call failed:\n%s%s", found.call.failure, hint)
             output.status = FAILED

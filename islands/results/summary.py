@@ -57,7 +57,8 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
     if missing:
         notes.append(f"{name_islands(missing)} went missing")
     if run_state.unreported:
-        notes.append(f"up to {run_state.unreported:,} more evaluations may have been made by processes that died")
+        calls = f"{run_state.unreported:,} more evaluation{'s' * (run_state.unreported > 1)}"
+        notes.append(f"up to {calls} may have been made by processes that died")
         if reason == "max_evals" and run_state.unreported > _MUCH_UNREPORTED * (description.budget or 0):
             notes.append("to make up for them, resume with a budget that is larger by as many")
     if failures:

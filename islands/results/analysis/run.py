@@ -100,7 +100,7 @@ class Analysis:
     @cached_property
     def shown_failures(self) -> Floats:
         rows = np.flatnonzero(self.calls.status != OK)
-        return self.calls.points.take(rows[evenly(len(rows), _MOST_SHOWN)], axis=0)
+        return np.asarray(self.calls.points[rows[evenly(len(rows), _MOST_SHOWN)]])
 
     @cached_property
     def eligible(self) -> Sample:
