@@ -5,13 +5,18 @@ import json
 import logging
 import math
 import shutil
+import sys
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
 
 import islands
+
+# Workers get this module's functions as copies, so that they need not import it, and pandas with it.
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
 BOX = [(-5, 5)] * 2
 NAMED = {"a": (0, 5), "kind": islands.Choice(["p", "q"]), "g": 9.81}

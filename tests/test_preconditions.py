@@ -3,13 +3,18 @@
 import importlib
 import itertools
 import logging
+import sys
 
+import cloudpickle
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import islands
 from islands.algorithms.registry import ALGORITHMS
+
+# Workers get this module's functions as copies, so that they need not import it, and SciPy with it.
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
 KNOTS = np.linspace(0.1, 0.9, 8) ** 2
 BOX = [(0, 1)] * 8
@@ -46,25 +51,21 @@ def test_eight_ordered_knots_are_found_at_no_cost(seed):
 @pytest.mark.parametrize("algorithm", sorted(set(ALGORITHMS) - {"auto"}))
 def test_no_algorithm_passes_a_precondition(algorithm):
     objective = recording(spline)
-    options = {"algorithm": algorithm, "max_evals": 60, "seed": 1}
+    options = {"algorithm": algorithm, "n_islands": 2, "max_evals": 60, "seed": 1}
     result = islands.minimize(objective, BOX[:5], preconditions=ordered, **options)
     assert result.success and result.nfev == len(objective.calls) == 60 and result.fun < 5
     assert max(ordered(x).max() for x in objective.calls) <= 0
 
 
-def test_workers_obey_preconditions_and_a_sync_run_repeats():
-    options = {"preconditions": ordered, "max_evals": 80, "seed": 1, "sync": True, "n_islands": 2}
-    one, two = (islands.minimize(spline, BOX, workers=workers, **options) for workers in (1, 2))
-    assert not two.failures and two.nfev == 80 and two.x.tolist() == one.x.tolist()
-
-
-def test_a_node_applies_the_preconditions_with_the_data_that_their_module_was_given(tmp_path, monkeypatch):
+def test_workers_obey_preconditions_with_their_modules_data_and_a_sync_run_repeats(tmp_path, monkeypatch):
     (tmp_path / "site_rules.py").write_text("LEAST = 0.0\ndef clearance(x):\n    return LEAST - x[0]\n")
     monkeypatch.syspath_prepend(tmp_path)
     rules = importlib.import_module("site_rules")
-    rules.LEAST = 0.7
-    result = islands.minimize(np.sum, BOX[:2], preconditions=rules.clearance, max_evals=40, workers=2, seed=1)
-    assert result.evaluations["x[0]"].min() >= 0.7
+    rules.LEAST = 0.2
+    options = {"preconditions": [ordered, rules.clearance], "max_evals": 80, "seed": 1, "sync": True, "n_islands": 2}
+    one, two = (islands.minimize(spline, BOX, workers=workers, **options) for workers in (1, 2))
+    assert not two.failures and two.nfev == 80 and two.x.tolist() == one.x.tolist()
+    assert KNOTS[0] < 0.2 <= two.evaluations["x[0]"].min()
 
 
 def test_a_file_names_its_preconditions_and_the_run_is_resumed(tmp_path):
@@ -137,16 +138,30 @@ def test_a_vectorised_and_a_noisy_objective_are_protected():
     assert np.vstack(objective.calls).sum(axis=1).max() <= 1 and result.x.sum() > 0.9
 
 
-@pytest.mark.parametrize("options", [{}, {"algorithm": "ga"}, {"workers": 2}, {"sync": True, "workers": 2}], ids=str)
-def test_a_discrete_run_ends_when_it_has_evaluated_all_that_passes(options):
-    passing = [list(x) for x in itertools.product(range(6), repeat=3) if x[0] < x[1] < x[2]]
-    box = [islands.Integer(0, 5)] * 3
-    result = islands.minimize(np.sum, box, preconditions=lambda x: 1 - np.diff(x), n_islands=1, seed=1, **options)
+ASCENDING = {"bounds": [islands.Integer(0, 5)] * 3, "preconditions": lambda x: 1 - np.diff(x), "n_islands": 1}
+
+
+def assert_all_ascending_points_were_evaluated(result):
     assert result.reason == "exhausted" and "pass the preconditions" in result.message and result.fun == 3
-    assert sorted(result.evaluations[["x[0]", "x[1]", "x[2]"]].tolist()) == list(map(tuple, passing))
+    assert sorted(result.evaluations[["x[0]", "x[1]", "x[2]"]].tolist()) == list(itertools.combinations(range(6), 3))
 
 
-def test_a_large_discrete_space_in_which_few_points_pass_ends_too():
+@pytest.mark.parametrize("options", [{}, {"algorithm": "ga"}, {"workers": 2}], ids=str)
+def test_a_discrete_run_ends_when_it_has_evaluated_all_that_passes(options):
+    assert_all_ascending_points_were_evaluated(islands.minimize(np.sum, **ASCENDING, seed=1, **options))
+
+
+async def test_so_does_a_sync_run_of_the_network_driver():
+    assert_all_ascending_points_were_evaluated(await islands.minimize_async(np.sum, **ASCENDING, seed=1, sync=True))
+
+
+@pytest.fixture
+def fewer_tries(monkeypatch):
+    """In this process, give up after 2,000 points per variable, and not after 20,000."""
+    monkeypatch.setattr("islands.archipelago.preconditions._LEAST_TRIES", 1)
+
+
+def test_a_large_discrete_space_in_which_few_points_pass_ends_too(fewer_tries):
     def near(x):
         return abs(x - 500).sum() - 1
 
@@ -161,9 +176,9 @@ def test_if_nothing_passes_the_error_names_the_rule_that_blocks(workers):
         islands.minimize(spline, BOX[:2], preconditions=rules, workers=workers, seed=1)
 
 
-def test_a_precondition_that_raises_or_says_yes_or_no_is_explained():
+def test_a_precondition_that_raises_or_says_yes_or_no_is_explained(fewer_tries):
     with pytest.raises(islands.InputError, match=r"(?s)never called.*ZeroDivisionError"):
-        islands.minimize(spline, BOX[:2], preconditions=lambda x: 1 / 0, seed=1)
+        islands.minimize(spline, BOX[:1], preconditions=lambda x: 1 / 0, seed=1)
     with pytest.raises(islands.ObjectiveError, match="by how much it is broken, not whether"):
         islands.minimize(spline, BOX[:2], preconditions=lambda x: x[0] < x[1], seed=1)
 

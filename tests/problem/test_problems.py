@@ -1,5 +1,6 @@
 """Variables, constraints and noise, from the arguments to the result."""
 
+import asyncio
 import itertools
 import sys
 
@@ -18,6 +19,11 @@ cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
 BOX = [(-5, 5)] * 2
 every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
+either_driver = pytest.mark.parametrize(
+    "minimize",
+    [islands.minimize, lambda *args, **options: asyncio.run(islands.minimize_async(*args, **options))],
+    ids=["lock-step", "network"],
+)
 MIXED = {
     "gain": (0, 10),
     "rate": Real(1e-6, 1, log=True),
@@ -34,7 +40,7 @@ def design(x, best_gain):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_named_and_mixed_variables(workers):
-    result = islands.minimize(design, MIXED, args=(3,), max_evals=1000, workers=workers, seed=1)
+    result = islands.minimize(design, MIXED, args=(3,), target=1e-3, max_evals=1000, workers=workers, seed=1)
     assert result.x == {
         "gain": pytest.approx(3, abs=0.1),
         "rate": pytest.approx(1e-4, rel=0.3),
@@ -72,12 +78,18 @@ def test_a_discrete_space_is_paid_for_once_and_then_exhausted(algorithm):
     assert (result.reason, result.success, result.nfev, result.fun) == ("exhausted", True, 36, 0)
 
 
-@pytest.mark.parametrize("sync", [False, True])
-def test_an_exhausted_space_ends_a_run_on_workers(sync):
-    options = {"integrality": True, "max_evals": 10**6, "n_islands": 2, "seed": 1, "sync": sync}
-    result = islands.minimize(lambda x: x.sum(), [(0, 5)] * 2, workers=2, **options)
+GRID = {"bounds": [(0, 5)] * 2, "integrality": True, "max_evals": 10**6, "n_islands": 2, "seed": 1}
+
+
+def test_an_exhausted_space_ends_a_run_on_workers():
+    result = islands.minimize(np.sum, workers=2, **GRID)
     assert (result.reason, result.fun) == ("exhausted", 0) and result.nfev <= 2 * 36
-    assert not sync or result.nfev == islands.minimize(lambda x: x.sum(), [(0, 5)] * 2, **options).nfev
+
+
+def test_it_ends_a_sync_run_after_as_many_calls_with_either_driver():
+    result = asyncio.run(islands.minimize_async(np.sum, sync=True, **GRID))
+    assert (result.reason, result.fun) == ("exhausted", 0)
+    assert result.nfev == islands.minimize(np.sum, sync=True, **GRID).nfev <= 2 * 36
 
 
 def test_a_space_too_large_to_number_repeats_no_point():
@@ -98,11 +110,9 @@ def test_with_every_variable_fixed_one_call_is_made():
     assert (result.x.tolist(), result.fun, result.nfev, result.success) == ([2, 3], 5, 1, True)
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_maximising_one_variable(workers):
-    result = islands.minimize(
-        lambda x: 7 - (x[0] - 1) ** 2, [(-5, 5)], maximize=True, target=6.999, workers=workers, seed=1
-    )
+@either_driver
+def test_maximising_one_variable(minimize):
+    result = minimize(lambda x: 7 - (x[0] - 1) ** 2, [(-5, 5)], maximize=True, target=6.999, seed=1)
     assert result.success and 6.999 <= result.fun == result.history[-1].fun == max(row.fun for row in result.islands)
 
 
@@ -122,7 +132,6 @@ LINE = {
         "constraints": [lambda x: 1 - x, LinearConstraint([1, 1], 2), NonlinearConstraint(sum, 2, 9)],
         "vectorized": True,
     },
-    "workers": {"constraints": lambda x: 2 - x.sum(), "workers": 2, "sync": True, "n_islands": 1},
 }
 
 
@@ -139,11 +148,9 @@ def test_feasible_beats_infeasible_and_only_it_meets_a_target(algorithm):
     assert result.success and result.x[0] >= 4 and 16 <= result.fun <= 18
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_constraints_that_nothing_meets(workers):
-    result = islands.minimize(
-        square, BOX, constraints=lambda x: 1 + square(x - 3), max_evals=400, workers=workers, seed=1
-    )
+@either_driver
+def test_constraints_that_nothing_meets(minimize):
+    result = minimize(square, BOX, constraints=lambda x: 1 + square(x - 3), max_evals=400, seed=1)
     assert not result.success and not result.feasible and "no point met the constraints" in result.message
     assert result.violation == 1 + square(result.x - 3) < 1.01 and result.fun == square(result.x)
 

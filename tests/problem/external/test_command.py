@@ -83,7 +83,7 @@ def test_what_is_not_finite_is_nan(content):
 
 
 def test_huge_output_is_searched_to_its_start():
-    content = b"f = 1\r\nf = 2D0\r\n" + b"\xffnoise\n" * 400_000 + b"3" + b"\n" * 1_200_000
+    content = b"f = 1\r\nf = 2D0\r\n" + (b"\xff" + b"noise" * 20 + b"\n") * 30_000 + b"3" + b"\n" * 1_200_000
     assert (value_in(content), value_in(content, pattern=r"^f = (\S+)$")) == (3, 2)
 
 
@@ -189,6 +189,7 @@ def test_a_file_runs_on_two_workers_with_constraints_and_failures(write, tmp_pat
         """
     write("case/sim", script).chmod(0o755)
     text = '[problem]\ncommand = ["./sim", "{n}"]\nvariables.n = { low = 0, high = 9, integer = true }'
+    text += "\n[topology]\nislands = 2"
     result = islands.run(write("case/run.toml", text), workers=2, seed=1, max_evals=200, sync=True)
     assert (result.x, result.feasible, set(result.failures)) == ({"n": 4}, True, {"raised", "non-finite"})
     kept = Path(re.search("kept as (.*)", result.first_failure)[1])
