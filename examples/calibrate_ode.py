@@ -39,6 +39,7 @@ result = islands.least_squares(
         "volume": (5, 100),  # litres
     },
     sigma=0.01 * MEASURED,
+    data=(HOURS, MEASURED),  # only for the charts
     max_evals=100,
     seed=1,
 )
