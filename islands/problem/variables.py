@@ -33,7 +33,7 @@ class Real(Record, frozen=True, tag="real", repr_omit_defaults=True):
     def __str__(self) -> str:
         return f"[{float(self.low)!r}, {float(self.high)!r}]{_scale(self)}"
 
-    def plain_fields(self) -> dict[str, Any]:
+    def plain_fields(self) -> dict[str, object]:
         """The fields that are stored with a run."""
         return {"low": self.low, "high": self.high, "log": self.log} | _if_set(step=self.step)
 
@@ -62,7 +62,7 @@ class Integer(Record, frozen=True, tag="integer", repr_omit_defaults=True):
     def __str__(self) -> str:
         return f"the whole numbers from {self.low} to {self.high}{_scale(self)}"
 
-    def plain_fields(self) -> dict[str, Any]:
+    def plain_fields(self) -> dict[str, object]:
         """The fields that are stored with a run."""
         return {"low": self.low, "high": self.high} | _if_set(log=self.log, step=self.step)
 
@@ -86,7 +86,7 @@ class Choice(Record, frozen=True, tag="choice", repr_omit_defaults=True):
     def __str__(self) -> str:
         return f"one of {self.plain_fields()['options']}"
 
-    def plain_fields(self) -> dict[str, Any]:
+    def plain_fields(self) -> dict[str, list[object]]:
         """The fields that are stored with a run. An option that is no number or text is stored as a label."""
         return {"options": [_label(option) for option in self.options]}
 
