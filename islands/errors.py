@@ -3,7 +3,10 @@
 import difflib
 import signal
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .results.result import Result
 
 
 class IslandsError(Exception):
@@ -14,7 +17,7 @@ class IslandsError(Exception):
             Otherwise it is None.
     """
 
-    result: Any = None  # a `Result`, which this lowest layer cannot import
+    result: "Result | None" = None
 
 
 class InputError(IslandsError, ValueError):

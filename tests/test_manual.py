@@ -65,9 +65,25 @@ def test_the_examples_run_in_order(page, tmp_path, monkeypatch, request):
         exec(compile(lines_above + block[2], page, "exec"), names)
 
 
-def test_only_examples_that_need_a_cluster_are_left_out():
+def test_only_the_tutorials_simulator_and_examples_that_need_a_cluster_are_left_out():
     """They are fenced as `py`, and those that run as `python`."""
-    assert not [block[2] for page in PAGES for block in blocks(page, "py") if "cluster=" not in block[2]]
+    simulator = (ROOT / "examples" / "heat-sink" / "heat_sink.py").read_text(encoding="utf-8")
+    assert [block[2] for page in PAGES for block in blocks(page, "py") if "cluster=" not in block[2]] == [simulator]
+
+
+def test_the_tutorial_shows_what_check_prints(cli, write):
+    page, example = ROOT / "docs" / "tutorial.md", ROOT / "examples" / "heat-sink"
+    assert write("problem.toml", blocks(page, "toml")[0][2]).read_bytes() == (example / "problem.toml").read_bytes()
+    write("heat_sink.py", blocks(page, "py")[0][2].replace("time.sleep(2)", ""))
+    shown = next(block[2] for block in blocks(page, "console") if "$ islands check" in block[2]).splitlines()
+    printed = cli(*shown[0].split()[2:]).finish().out.splitlines()
+    assert printed[1:-1] == shown[2:-1] and printed[0].split(", in")[0] == shown[1].split(", in")[0]
+
+
+def test_the_readme_lists_every_page():
+    assert not [
+        page.name for page in PAGES if page.parent != ROOT and f"(docs/{page.name})" not in PAGES[ROOT / "README.md"]
+    ]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

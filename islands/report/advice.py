@@ -36,11 +36,13 @@ def on_budget(run: StoredRun) -> list[str]:
             digits = digits_between(gains.earlier, gains.final, 3)
             earlier, final = number(gains.earlier, digits), number(gains.final, digits)
             grounds += f" In the last third, the {subject} went from {earlier} to {final}."
+        if gains.is_slight:
+            return ["It was still improving, but slowly, so more budget is likely to gain only a little.", grounds]
         return ["It was still improving, so more budget is likely to help.", grounds]
     if result.nfev < _FEWEST_CALLS_PER_VARIABLE * len(run.analysis.free):
         return ["The run is too short to tell whether more budget would help.", grounds]
     if gains.outlook == "slowing":
-        return ["It gained next to nothing in its last third, so more budget may not help.", grounds]
+        return ["It gained next to nothing in its last third, but more budget may still help.", grounds]
     return ["It settled early. More budget helps only if there is a better optimum elsewhere.", grounds]
 
 

@@ -70,7 +70,7 @@ def _problem(run: StoredRun) -> dict[str, Any]:
         "constraints": constraint_rows(result.constraints),
         "binding": _binding_on_the_front(run),
         "constraint_charts": panels.constraints(analysis),
-        "outputs": output_rows(result.outputs, result.constraints),
+        "outputs": [row for row in output_rows(result.outputs, result.constraints) if row[0] != analysis.goal],
         "fit": panels.fit(analysis),
         "importances": panels.importances(analysis),
         "pair": panels.pair(analysis),

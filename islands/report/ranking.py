@@ -56,6 +56,8 @@ def _columns(run: StoredRun) -> dict[str, list[Any]]:
     columns = point_columns(best, run.description, best.constraints, further)
     unshown = {"binding", RESIDUALS} if run.description.fit else {"binding"}
     kept = set(run.result.outputs) | set(run.description.space.names or ())
+    if (goal := run.analysis.goal) is not None and not {goal, "fun"} & set(run.description.space.names or ()):
+        columns = {goal if name == "fun" else name: column for name, column in columns.items()}
     return {name: column.tolist() for name, column in columns.items() if name not in unshown - kept}
 
 

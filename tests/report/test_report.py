@@ -179,7 +179,7 @@ def test_the_advice_on_the_budget(tmp_path):
     values = iter([*range(100, 70, -1), *(71 - 1e-4 * np.arange(70))])
     next_value = lambda x: next(values)  # noqa: E731
     assert advice_after(30).startswith("It was still improving") and "went from 81 to 71" in advice_after(30)
-    assert "may not help. The last real gain came at evaluation 30 of 60" in advice_after(60)
+    assert "may still help. The last real gain came at evaluation 30 of 60" in advice_after(60)
     assert advice_after(100).startswith("It settled early")
 
 

@@ -10,8 +10,10 @@ from msgspec.structs import replace
 import islands
 from islands.evaluation.log_entry import LogEntry, LoggedChunk, LogMark
 from islands.evaluation.record import RAISED
+from islands.problem.space import Space
 from islands.results.analysis.failures import Limit, failure_regions
 from islands.results.analysis.gains import value_gains
+from islands.results.analysis.importance import estimate_importance
 from islands.results.analysis.machine import machine_use
 from islands.results.result import analysis_of
 from islands.results.rows import HistoryEntry
@@ -133,3 +135,11 @@ def test_a_run_logs_its_workers():
 def test_the_last_real_gain(values, last):
     history = [HistoryEntry(nfev, 0, value, 0, "", 0) for nfev, value in enumerate(values, 1)]
     assert value_gains(history, 4, None, 0).nfev == last
+
+
+def test_points_on_lines_through_one_point_give_no_importance():
+    """Along these lines, the two variables that matter most seem to do nothing."""
+    points = np.full((60, 6), 0.5)
+    points[np.arange(60), np.arange(60) // 10] = np.tile(np.linspace(0, 1, 10), 6)
+    values = 50 * (points[:, 0] - 0.5) * (points[:, 1] - 0.5) + points[:, 2]
+    assert estimate_importance(Space((islands.Real(0, 1),) * 6), points, values).shares == {}

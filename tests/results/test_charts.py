@@ -125,3 +125,12 @@ def test_a_result_prints_seven_digits_and_more_in_a_narrow_range():
     assert re.findall(r"\d+\.\d+", str(result))[:4] == ["0.6666667", "0.3333333", "1000000.333333", "0.123456789"]
     assert repr(result).startswith("Result(fun=0.6666667, ") and "'wide': 0.3333333}" in repr(result)
     assert result.x == x0 == result.to_dict()["x"]
+
+
+def test_an_output_that_is_the_value_names_its_axis():
+    def program(x):
+        return {"value": x[0], "flag": 0.0, "curve": np.arange(2.0), "drag": x[0]}
+
+    assert (
+        drawn(islands.minimize(program, [(0, 1)], max_evals=9, maximize=True, seed=1), "slice").get_ylabel() == "drag"
+    )

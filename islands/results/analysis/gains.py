@@ -1,7 +1,7 @@
 """When a run last gained something that counts, and so whether more budget would help."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from ..rows import FrontHistoryEntry, HistoryEntry
 
@@ -13,6 +13,10 @@ _NEGLIGIBLE = 1e-9
 """Of the distance from a usual value. It ends the gains of a value that tends to 0."""
 _EARLY, _LATE = 1 / 3, 2 / 3
 """Of the evaluations."""
+_SLIGHT = 10
+"""Times the least real gain."""
+
+Outlook: TypeAlias = Literal["improving", "slowing", "settled"]
 
 
 class Gains(NamedTuple):
@@ -20,10 +24,12 @@ class Gains(NamedTuple):
 
     nfev: int
     seconds: float
-    outlook: Literal["improving", "slowing", "settled"]
+    outlook: Outlook
     earlier: float | None
     """The best value, or the hypervolume, before the last third of the run."""
     final: float
+    is_slight: bool
+    """Whether the last third gained little more than what counts as real."""
 
 
 def value_gains(history: Sequence[HistoryEntry], nfev: int, usual: float | None, noise: float) -> Gains | None:
@@ -46,6 +52,7 @@ def _gains(steps: list[tuple[int, float, float]], nfev: int, least: float) -> Ga
     last_far = max((row for row, (*_, value) in enumerate(steps) if abs(value - final) > least), default=-1)
     count, seconds, _ = steps[last_far + 1]
     earlier = next((value for calls, _, value in reversed(steps) if calls <= _LATE * nfev), None)
-    if count > _LATE * nfev:
-        return Gains(count, seconds, "improving", earlier, final)
-    return Gains(count, seconds, "slowing" if count > _EARLY * nfev else "settled", earlier, final)
+    outlook: Outlook = "improving" if count > _LATE * nfev else "slowing" if count > _EARLY * nfev else "settled"
+    return Gains(
+        count, seconds, outlook, earlier, final, earlier is not None and abs(earlier - final) < _SLIGHT * least
+    )

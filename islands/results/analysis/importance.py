@@ -26,6 +26,9 @@ _REGIONS = 20
 _LEAST_R2 = 0.7
 _LEAST_COVERAGE = 0.6
 """The share of the model's variance over all ranges that is known from the points, and not just uncertainty."""
+_FEWEST_SCATTERED, _WELL_SCATTERED, _AXES_APART = 5, 12, 3
+"""A search that varies one variable at a time leaves points on a few lines, and a model cannot be tested off them. So
+some points must differ from each other in several variables."""
 _PROBES = 512
 _LOG_OFFSETS = (0.5, 0.1)
 """Where a few huge values defeat the model, it is fitted to log(value - least + offset), with these quantiles."""
@@ -58,7 +61,8 @@ def estimate_importance(space: Space, points: Floats, values: Floats) -> Importa
     units = cube.from_box(space.rounded(points[candidates]))
     rows = _spread_out(units)
     units, values, count = units[rows], values[candidates[rows]], len(rows)
-    if count < max(_FEWEST_POINTS, len(space.lower) + 2):
+    scattered = count if 2 * count >= (space.size or math.inf) else _count_scattered(units)
+    if count < max(_FEWEST_POINTS, len(space.lower) + 2) or scattered < _FEWEST_SCATTERED:
         return Importance({}, math.nan, count, "Too few evaluations lie apart to tell which variables matter.")
     if values.min() == values.max():
         return Importance({}, math.nan, count, "The value hardly ever changed, so no variable can be said to matter.")
@@ -79,6 +83,8 @@ def estimate_importance(space: Space, points: Floats, values: Floats) -> Importa
             effects = np.array([np.mean((own - means) ** 2) for own in model.means(snapped(probes), variants)])
             names = map(space.label, space.variables_of(axes).tolist())
             remark = f"From a model of {subject} at {count} points, which predicts unseen points with R² = {r2:.2f}."
+            if scattered < _WELL_SCATTERED:
+                remark += " Most of them differ in one variable at a time, so the shares are rough."
             return Importance(dict(zip(names, (effects / effects.sum()).tolist(), strict=True)), r2, count, remark)
     if best >= _LEAST_R2:
         return Importance(
@@ -95,6 +101,14 @@ def _spread_out(units: Floats) -> Indices:
         rows.append(int(distances.argmax()))
         distances = np.minimum(distances, np.linalg.norm(units - units[rows[-1]], axis=1))
     return np.array(rows, np.intp)
+
+
+def _count_scattered(units: Floats) -> int:
+    rows, least = list[int](), min(_AXES_APART, units.shape[1] // 2)
+    for row, point in enumerate(units):
+        if ((abs(units[rows] - point) >= _LEAST_DISTANCE / 2).sum(axis=1) >= least).all():
+            rows.append(row)
+    return len(rows)
 
 
 def _scales(values: Floats) -> Iterator[tuple[str, Floats]]:

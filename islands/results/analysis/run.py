@@ -25,6 +25,7 @@ DISTINCT = 0.01
 """Points that are closer than about this share of every range count as one."""
 _GOOD_SHARE, _FEWEST_GOOD, _MOST_GOOD = 0.2, 8, 200
 _MOST_SHOWN = 2000
+_COMPARED_CALLS = 20
 _MOST_NUMBERS = 2_000_000
 """In a table of points that is searched. Of a longer log, it has an even choice."""
 
@@ -56,11 +57,24 @@ class Analysis:
         """The indices of the variables that are not fixed."""
         return [index for index, own in enumerate(self.description.space.variables) if levels(own) > 1]
 
+    @cached_property
+    def goal(self) -> str | None:
+        """The output that is the value under a name of its own, as a program's output with a goal is."""
+        first = self.calls.rows(np.flatnonzero(self.calls.status == OK)[:_COMPARED_CALLS])
+        values = (self.description.sign * first.values).tolist()
+        if self.description.objectives is not None or not first.outputs or len(set(values)) < 2:
+            return None
+        numbers = [name for name, own in first.outputs[0].items() if isinstance(own, float | int)]
+        return next(
+            (name for name in numbers if all(map(np.array_equal, (row.get(name) for row in first.outputs), values))),
+            None,
+        )
+
     @property
     def objectives(self) -> tuple[str, ...]:
         if self.description.objectives is not None:
             return self.description.objectives.names
-        return ("value" if self.description.fit is None else "sum of squares",)
+        return (self.goal or ("value" if self.description.fit is None else "sum of squares"),)
 
     def numbers(self, points: Floats) -> Floats:
         """A column for each variable, in the user's units, with NaN where it is inactive."""

@@ -140,7 +140,7 @@ def make_tuner(
 def _is_portable(problem: Problem, choices: Sequence[AlgorithmChoice]) -> bool:
     """Whether the tuned file will work in any folder, because it names no code and no data by a relative path."""
     known = [] if problem.known_source is None else problem.known_source.given
-    paths = filter(is_path, known if isinstance(known, list) else [known])
+    paths = filter(is_path, known if isinstance(known, list | tuple) else [known])
     names_data = any(not Path(path).expanduser().is_absolute() for path in paths)
     names_code = problem.constraints or any(choice.reference for choice in choices)
     return isinstance(problem.objective, Builtin) and not names_code and not names_data
