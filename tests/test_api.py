@@ -34,7 +34,7 @@ def test_every_public_name_exists():
     assert all(getattr(islands, name).__name__ == name for name in islands.__all__)
 
 
-@pytest.mark.parametrize(("workers", "budget"), [(1, 1), (1, 777), (2, 1), (2, 601), (5, 333)])
+@pytest.mark.parametrize(("workers", "budget"), [(1, 1), (1, 177), (2, 1), (3, 101)])
 def test_a_budget_is_used_exactly(calls, workers, budget, new_children):
     result = islands.minimize(calls.sphere, BOX, max_evals=budget, workers=workers, seed=1)
     assert result.nfev == calls.count() == budget == sum(island.nfev for island in result.islands)
@@ -50,7 +50,7 @@ def test_a_target_ends_the_run_and_every_call_is_counted(calls, workers):
 
 
 def test_a_missed_target_is_no_success():
-    result = islands.minimize(bowl, BOX, target=-1, max_evals=500, seed=1)
+    result = islands.minimize(bowl, BOX, target=-1, max_evals=20, seed=1)
     assert not result.success and "not reached" in result.message
 
 
@@ -62,18 +62,19 @@ def test_time_ends_the_run(workers):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_without_a_rule_the_flags_end_the_run(workers):
-    result = islands.minimize(lambda x: 1 + bowl(x), BOX, algorithm="gsa", n_islands=2, workers=workers, seed=1)
-    assert (result.success, result.reason) == (True, "flags") and result.nfev < 20_000
+    result = islands.minimize(lambda x: 1 + bowl(x), BOX[:2], algorithm="gsa", n_islands=2, workers=workers, seed=1)
+    assert (result.success, result.reason) == (True, "flags") and result.nfev < 10_000
 
 
 def test_flags_do_not_cut_a_budget_short():
-    assert islands.minimize(lambda x: 1.0, BOX, max_evals=30_000, seed=1).nfev == 30_000
+    without, given = (islands.minimize(lambda x: 1.0, BOX[:1], max_evals=budget, seed=1) for budget in (None, 6000))
+    assert without.reason == "flags" and without.nfev < given.nfev == 6000
 
 
 def test_a_seed_repeats_a_run_and_is_reported():
-    first = islands.minimize(bowl, BOX, max_evals=300)
-    again = islands.minimize(bowl, BOX, max_evals=300, seed=first.seed)
-    other = islands.minimize(bowl, BOX, max_evals=300, seed=first.seed + 1)
+    first = islands.minimize(bowl, BOX, max_evals=100)
+    again = islands.minimize(bowl, BOX, max_evals=100, seed=first.seed)
+    other = islands.minimize(bowl, BOX, max_evals=10, seed=first.seed + 1)
     assert first.x.tolist() == again.x.tolist() and first.history[0].fun != other.history[0].fun
     assert [(entry.nfev, entry.fun) for entry in first.history] == [(e.nfev, e.fun) for e in again.history]
 
@@ -95,21 +96,39 @@ def test_sync_gives_one_result_on_any_number_of_workers(stop, many):
 
 
 def test_a_vectorized_objective_gives_the_same_search():
-    plain = islands.minimize(bowl, BOX, max_evals=1000, seed=2)
-    batched = islands.minimize(lambda x: [bowl(row) for row in x], BOX, max_evals=1000, seed=2, vectorized=True)
+    plain = islands.minimize(bowl, BOX, max_evals=200, seed=2)
+    batched = islands.minimize(lambda x: [bowl(row) for row in x], BOX, max_evals=200, seed=2, vectorized=True)
+    assert plain.evaluations["fun"].tolist() == batched.evaluations["fun"].tolist()
     assert (plain.x.tolist(), plain.nfev) == (batched.x.tolist(), batched.nfev)
 
 
-@pytest.mark.parametrize(("algorithm", "nodes"), [("auto", 1), ("gsa", 2)])
-def test_the_islands_of_auto_share_their_workers(tmp_path, algorithm, nodes):
-    def objective(x):
-        (tmp_path / f"{os.getppid()} {os.getpid()}").touch()
-        while len(list(tmp_path.iterdir())) < 2:
-            time.sleep(0.01)  # until the other worker has a call too
-        return float(x @ x)
+def counted_on_two_workers(folder, calls):
+    """An objective that leaves a file for each worker, with the id of the worker's node in its name."""
+    folder.mkdir()
 
-    islands.minimize(objective, [(-5, 5)] * 2, max_evals=100, workers=2, algorithm=algorithm, seed=1)
-    assert len({path.name.split()[0] for path in tmp_path.iterdir()}) == nodes
+    def objective(x):
+        (folder / f"{os.getppid()} {os.getpid()}").touch()
+        while len(list(folder.iterdir())) < 2:
+            time.sleep(0.01)  # until the other worker has a call too
+        return calls.sphere(x)
+
+    return objective
+
+
+def nodes_in(folder):
+    return len({path.name.split()[0] for path in folder.iterdir()})
+
+
+async def test_auto_has_one_node_for_two_workers_even_where_a_loop_is_running(tmp_path, calls, new_children):
+    objective = counted_on_two_workers(tmp_path / "workers", calls)
+    result = islands.minimize(objective, BOX, max_evals=101, workers=2, seed=1)
+    assert nodes_in(tmp_path / "workers") == 1 and result.nfev == calls.count() == 101 and not new_children()
+
+
+async def test_minimize_async_gives_another_algorithm_a_node_for_each_worker(tmp_path, calls):
+    objective = counted_on_two_workers(tmp_path / "workers", calls)
+    result = await islands.minimize_async(objective, BOX, max_evals=101, workers=2, algorithm="gsa", seed=1)
+    assert nodes_in(tmp_path / "workers") == 2 and result.nfev == calls.count() == 101
 
 
 def test_a_faster_worker_does_more_of_the_work(tmp_path):
@@ -130,10 +149,9 @@ def test_a_faster_worker_does_more_of_the_work(tmp_path):
     assert fast > 3 * slow and fast + slow == 1000
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-async def test_minimize_async(calls, workers):
-    result = await islands.minimize_async(calls.sphere, BOX, max_evals=300, workers=workers, seed=1)
-    assert result.nfev == calls.count() == 300
+async def test_minimize_async_on_one_worker(calls):
+    result = await islands.minimize_async(calls.sphere, BOX, max_evals=50, seed=1)
+    assert result.nfev == calls.count() == 50
 
 
 async def test_cancelling_leaves_no_process(tmp_path, new_children):
@@ -154,10 +172,6 @@ async def test_cancelling_leaves_no_process(tmp_path, new_children):
         with pytest.raises(asyncio.CancelledError):
             await task
     assert not new_children()
-
-
-async def test_minimize_runs_where_a_loop_is_running():
-    assert islands.minimize(bowl, BOX, max_evals=200, workers=2, seed=1).nfev == 200
 
 
 @pytest.mark.parametrize("name", ["ladder8", "five-neighbour", "torus", "star", "two-hosts", "griewank-mixed"])

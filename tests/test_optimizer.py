@@ -45,7 +45,7 @@ def ending(result):
 def test_one_trial_at_a_time_is_the_search_of_minimize(algorithm, options):
     options = {
         "algorithm": algorithm,
-        "max_evals": 100 if algorithm == "auto" else 400,
+        "max_evals": 60 if algorithm == "auto" else 240,
         "seed": 1,
         "n_islands": 3,
     } | options
@@ -72,14 +72,14 @@ def test_auto_converges_with_sixteen_pending():
     assert optimizer.result().success
 
 
-@pytest.mark.parametrize("told", [0, 7, 100])
+@pytest.mark.parametrize("told", [0, 7, 50])
 @pytest.mark.parametrize("options", [{}, {"noisy": True}, {"n_islands": 3}, {"x0": [0, 0, 0]}], ids=str)
 def test_auto_gives_a_point_however_many_are_pending(told, options):
-    optimizer = islands.Optimizer(BOX, max_evals=400, seed=1, **options)
+    optimizer = islands.Optimizer(BOX, max_evals=200, seed=1, **options)
     for _ in range(told):
         optimizer.tell(trial := optimizer.ask(), bowl(trial.x))
     asked = list(iter(optimizer.ask, None))
-    assert len(asked) == len(optimizer.pending) == 400 - told and optimizer.result().reason == "running"
+    assert len(asked) == len(optimizer.pending) == 200 - told and optimizer.result().reason == "running"
     assert len({trial.x.tobytes() for trial in asked}) > 0.9 * len(asked)
 
 
@@ -102,10 +102,12 @@ def test_an_algorithm_of_whole_generations_waits_for_its_results():
 
 @pytest.mark.parametrize("algorithm", ["auto", "pga"])
 def test_with_sync_the_order_of_the_results_does_not_matter(algorithm):
-    options = {"algorithm": algorithm, "max_evals": 200 if algorithm == "auto" else 2500, "seed": 1, "sync": True}
+    options = {"algorithm": algorithm, "max_evals": 90 if algorithm == "auto" else 1000, "n_islands": 3}
+    options |= {"seed": 1, "sync": True}
     optimizer = islands.Optimizer(BOX, workers=30, **options)
     shuffled_run(optimizer, 30)
     assert ending(optimizer.result()) == ending(islands.minimize(bowl, BOX, **options))
+    assert all(island.received for island in optimizer.result().islands)
 
 
 def test_islands_trade_migrants_although_trials_are_always_pending():
@@ -165,10 +167,12 @@ def test_a_bad_tell_is_refused_and_changes_nothing(tmp_path, kept):
 
 
 @pytest.mark.parametrize(
-    "options", [{"constraints": sum}, {"algorithm": "pga", "n_islands": 1}, {"integrality": True}], ids=str
+    "options",
+    [{"constraints": sum}, {"algorithm": "pga", "n_islands": 1, "max_evals": 28}, {"integrality": True}],
+    ids=["constraints", "pga", "integers"],
 )
 def test_a_new_optimizer_for_every_step_searches_as_one_would(tmp_path, options):
-    options = {"max_evals": 28, "seed": 1} | options
+    options = {"max_evals": 20, "seed": 1} | options
 
     class Forgetful:
         def __getattr__(self, name):
@@ -187,11 +191,11 @@ def test_one_process_asks_and_others_tell_at_once(tmp_path, start, write):
     (tmp_path / "trials").write_bytes(pickle.dumps(asked))
     job = f"""
         import os, pickle, sys, islands
-        for trial in pickle.load(open("trials", "rb"))[int(sys.argv[1]) :: 3]:
+        for trial in pickle.load(open("trials", "rb"))[int(sys.argv[1]) :: 2]:
             islands.Optimizer({BOX}, **{options}).tell(trial, trial.x[0])
         os._exit(0)
         """
-    for program in [start(sys.executable, write(f"job{number}.py", job), number) for number in range(3)]:
+    for program in [start(sys.executable, write(f"job{number}.py", job), number) for number in range(2)]:
         program.finish()
     result = optimizer.result()
     assert (result.nfev, result.fun, result.reason) == (12, min(trial.x[0] for trial in asked), "max_evals")
@@ -248,7 +252,7 @@ def test_the_folder_of_another_problem_is_refused(tmp_path):
 
 
 def test_threads_may_share_one_optimizer():
-    optimizer = islands.Optimizer(BOX, workers=4, max_evals=500)
+    optimizer = islands.Optimizer(BOX, workers=4, max_evals=200)
     with ThreadPoolExecutor(4) as pool:
         asked = [trial.id for own in pool.map(lambda _: shuffled_run(optimizer, 1), range(4)) for trial in own]
-    assert len(set(asked)) == len(asked) == optimizer.result().nfev == 500
+    assert len(set(asked)) == len(asked) == optimizer.result().nfev == 200

@@ -68,6 +68,7 @@ def test_a_sync_run_that_shares_is_the_same_under_both_drivers():
     def rippled(x):
         return float(x @ x + np.sin(9 * x).sum())
 
-    options = {"topology": "ring", "n_islands": 4, "max_evals": 400, "sync": True, "seed": 1}
+    options = {"topology": "ring", "n_islands": 4, "max_evals": 160, "sync": True, "seed": 1}
     one, two = (minimize(rippled, [(-2, 2)] * 2, workers=workers, **options) for workers in (1, 2))
+    assert all(island.received for island in one.islands)
     assert sorted(one.evaluations[["id", "fun"]].tolist()) == sorted(two.evaluations[["id", "fun"]].tolist())

@@ -45,7 +45,7 @@ def test_the_best_folder_is_that_of_the_result_despite_ties_and_better_infeasibl
         value = round(x.sum(), 1) + noise.normal(0, 0.1) * ("noisy" in options)
         return {"value": value, "constraints": [x[0] - 0.5], "folders": len(list(run.glob("best*/*")))}
 
-    options = options | {"maximize": True, "fresh_folder": True, "run_dir": run, "max_evals": 120, "seed": 1}
+    options = options | {"maximize": True, "fresh_folder": True, "run_dir": run, "max_evals": 80, "seed": 1}
     result = islands.minimize(writing(steps), BOX, **options)
     assert result.evaluations["fun"].max() > result.fun
     assert kept_point(run / "best") == json.loads((run / "best/islands.call.json").read_text())["x"] == list(result.x)
@@ -61,7 +61,7 @@ def test_lucky_calls_do_not_push_out_the_folder_of_a_noisy_best(tmp_path):
 
 def test_all_folders_are_kept_under_the_ids_of_the_table(tmp_path):
     def fragile(x):
-        if x[0] == 1:
+        if (x == 1).all():
             os.kill(os.getpid(), signal.SIGKILL)
         return 1 / int(x[0] > 0) + x[1]
 

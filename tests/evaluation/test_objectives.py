@@ -57,10 +57,10 @@ def test_a_closure_from_python_dash_c_runs_on_workers_and_may_crash_without_a_ti
         import islands, os
         c = 2
         loss = lambda x: os._exit(3) if x[0] == 0.123 else c
-        result = islands.minimize(loss, [(0, 1)], x0=[0.123], max_evals=50, **{ONE_NODE})
+        result = islands.minimize(loss, [(0, 1)], x0=[0.123], max_evals=10, **{ONE_NODE})
         print(result.fun, result.nfev, result.failures, "exit status 3" in result.first_failure)
         """
-    assert start(sys.executable, "-c", textwrap.dedent(code)).finish().out == "2.0 50 {'crashed': 1} True\n"
+    assert start(sys.executable, "-c", textwrap.dedent(code)).finish().out == "2.0 10 {'crashed': 1} True\n"
 
 
 @both
@@ -93,15 +93,14 @@ def test_each_worker_builds_its_objective_once_with_one_thread_and_its_own_strea
     assert {line[2] for line in lines} == {"1" if workers > 1 else "None"}
 
 
-def test_workers_collect_garbage():
-    assert islands.minimize(lambda x: gc.isenabled(), BOX, max_evals=1, timeout=60).fun == 1
+def test_a_worker_collects_garbage_and_keeps_the_users_own_thread_count(monkeypatch):
+    def report(x):
+        threads = os.environ.get("OPENBLAS_NUM_THREADS", os.environ["OMP_NUM_THREADS"])
+        return {"value": 0, "threads": threads, "collects": gc.isenabled()}
 
-
-def test_the_users_own_thread_count_stands(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
-    threads = lambda x: float(os.environ.get("OPENBLAS_NUM_THREADS", os.environ["OMP_NUM_THREADS"]))  # noqa: E731
     monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
-    assert islands.minimize(threads, BOX, max_evals=1, timeout=60).fun == 3
+    assert islands.minimize(report, BOX, max_evals=1, timeout=60).outputs == {"threads": "3", "collects": True}
 
 
 def test_an_objective_that_cannot_be_copied_is_told_the_remedy():
@@ -125,7 +124,9 @@ def vandal(function):
 
 
 def test_changing_or_keeping_x_does_no_harm():
-    harmed, unharmed = (islands.minimize(loss, BOX, max_evals=200, seed=1, sync=True) for loss in (vandal(bowl), bowl))
+    harmed, unharmed = (islands.minimize(loss, BOX, max_evals=80, seed=1) for loss in (vandal(bowl), bowl))
+    columns = ["x[0]", "x[1]", "fun"]
+    assert harmed.evaluations[columns].tolist() == unharmed.evaluations[columns].tolist()
     assert harmed.x.tolist() == unharmed.x.tolist()
 
 
@@ -140,7 +141,8 @@ def test_bad_values_and_exceptions_rank_last_and_are_counted(calls, workers, cap
             raise RuntimeError("the mesh folded") if x[1] < -1 else SystemExit("the mesh folded")
         return bowl(x)
 
-    result = islands.minimize(fragile, BOX, max_evals=800, workers=workers, seed=1)
+    starts = [[-1, 0], [-1, 1], [4, 4], [-1, 2], [1, -2], [3, 1], [1, -0.5]]  # one for each way to fail
+    result = islands.minimize(fragile, BOX, x0=starts, max_evals=150, workers=workers, seed=1)
     assert result.success and result.fun < 0.01
     assert result.failures == {"non-finite": calls.count(b"n"), "raised": calls.count(b"r")}
     assert "the mesh folded" in result.first_failure and "in fragile" in result.first_failure

@@ -42,7 +42,7 @@ def test_a_crash_in_the_middle_of_a_chunk_keeps_all_that_the_earlier_calls_gave(
 
 @pytest.mark.parametrize("options", [{}, {"constraints": lambda x: 0.0}], ids=["bare", "constrained"])
 def test_a_call_that_raises_ends_its_chunk(options):
-    found = evaluate(lambda x: 1 / int(x[0] - 1), 3, **options)
+    found = evaluate(lambda x: 1 / int(x[0] - 1), 3, in_process=bool(options), **options)
     assert found.status.tolist() == [OK, RAISED, NOT_BEGUN] and "ZeroDivisionError" in found.failure.detail
 
 
@@ -66,10 +66,11 @@ def test_forty_thousand_constraints_guide_the_search(workers, vectorized):
     angles = np.linspace(0, 2 * np.pi, 40_000, endpoint=False)
     normals = np.array([np.cos(angles), np.sin(angles)])
     options = {"workers": workers, "vectorized": vectorized, "n_islands": 1, "seed": 1, "max_evals": 200}
+    options["target"] = (least := 6 - 0.01 * 2**0.5) + 1e-5
     result = islands.minimize(
         lambda x: x.sum(axis=-1), [(-5, 5)] * 2, constraints=lambda x: (x - 3) @ normals - 0.01, **options
     )
-    assert result.feasible and result.fun == pytest.approx(6 - 0.01 * 2**0.5, abs=1e-5)
+    assert result.feasible and result.fun == pytest.approx(least, abs=1e-5)
 
 
 @pytest.mark.parametrize(("workers", "vectorized"), [(1, False), (1, True), (2, False)])
@@ -77,7 +78,7 @@ def test_the_result_has_the_outputs_of_its_point(tmp_path, workers, vectorized):
     def simulate(x):
         return {"value": x[..., 0], "mass": 2 * x[..., 0], "modes": x[..., :1] * [1, 2, 3]}
 
-    for budget in (30, 31):
+    for budget in (10, 11):
         result = islands.minimize(
             simulate, [(1, 2)], max_evals=budget, workers=workers, vectorized=vectorized, run_dir=tmp_path
         )

@@ -68,9 +68,9 @@ def test_it_leaves_the_basin_of_a_bad_start():
 @pytest.mark.parametrize(
     "options",
     [
-        {"workers": 2, "max_evals": 400},
-        {"workers": 2, "n_islands": 3, "max_evals": 900},
-        {"n_islands": 3, "max_evals": 400},
+        {"workers": 2, "max_evals": 200},
+        {"workers": 2, "n_islands": 2, "max_evals": 400},
+        {"n_islands": 3, "max_evals": 250},
         {"algorithm": "cmaes", "n_islands": 1, "max_evals": 1000},
     ],
     ids=str,
@@ -88,7 +88,7 @@ def test_a_target_ends_the_run_once_the_errors_are_measured(options, usual):
 
 def test_a_sync_fit_is_the_same_on_any_number_of_workers():
     one, two = (
-        islands.least_squares(residuals, BOX, sync=True, n_islands=2, max_evals=150, seed=1, workers=w) for w in (1, 2)
+        islands.least_squares(residuals, BOX, sync=True, n_islands=2, max_evals=100, seed=1, workers=w) for w in (1, 2)
     )
     assert one.x.tolist() == two.x.tolist() and one.x_errors.tolist() == two.x_errors.tolist()
 

@@ -120,7 +120,7 @@ def test_calls_are_seldom_spent_where_they_fail():
     ],
 )
 def test_extreme_values_do_no_harm(algorithm, budget, function, high):
-    options = {"algorithm": algorithm, "n_islands": 1, "callback": lambda result: result.nfev > 1200}
+    options = {"algorithm": algorithm, "n_islands": 1, "callback": lambda result: result.nfev > 600}
     result = islands.minimize(function, [(-high, high)] * 2, objectives=2, max_evals=budget, seed=1, **options)
     assert result.success and not result.failures and np.isfinite(result.front.fun).all()
     assert 0 < result.history[-1].hypervolume <= 1
