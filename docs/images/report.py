@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PIL import Image
 
-WIDTH, HEIGHT = 1120, 1175
+WIDTH, HEIGHT = 1120, 1207
 
 with tempfile.TemporaryDirectory() as scratch:
     page, shot = Path(scratch, "report.html"), Path(scratch, "shot.png")

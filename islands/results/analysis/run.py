@@ -66,7 +66,11 @@ class Analysis:
             return None
         numbers = [name for name, own in first.outputs[0].items() if isinstance(own, float | int)]
         return next(
-            (name for name in numbers if all(map(np.array_equal, (row.get(name) for row in first.outputs), values))),
+            (
+                name
+                for name in numbers
+                if all(map(np.array_equal, (row.get(name, math.nan) for row in first.outputs), values))
+            ),
             None,
         )
 
