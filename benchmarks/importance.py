@@ -83,7 +83,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--budgets", nargs="+", type=int, default=[100, 300, 1000])
     parser.add_argument("--workers", nargs="+", type=int, default=[1, 16])
-    parser.add_argument("--seeds", nargs="+", type=int, default=[11, 12])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[3, 4])
     options = parser.parse_args()
     truths = {name: true_shares(function, size) for name, (size, function) in FUNCTIONS.items()}
     for budget, workers in itertools.product(options.budgets, options.workers):

@@ -21,7 +21,7 @@ from .stored import StoredRun
 WHOLE, HALF, THIRD, QUARTER, SQUARE = (10.8, 3.2), (5.2, 3.1), (3.5, 2.4), (2.7, 2.2), (5.2, 4.2)
 """Sizes in inches, named by their share of the page's width."""
 MOST_ISLANDS = 256
-_MOST_SHAPES, _DOTS_PER_INCH = 250, 170
+_MOST_SHAPES, _DOTS_PER_INCH = 120, 130
 """A layer with more shapes becomes a picture, which keeps the page small."""
 _GREY = "#5b6b77"
 _STYLE = {

@@ -7,6 +7,7 @@ import numpy as np
 from ..archipelago.history import OPTIMA_APART
 from ..evaluation.sample import Sample
 from ..problem.variables import Choice, Integer, Variable, ends, is_logarithmic, levels
+from ..results.analysis.calls import evenly
 from ..results.analysis.run import Analysis
 from ..results.point import share_of_range
 from ..results.printout import by_name, with_error
@@ -16,6 +17,8 @@ from .stored import StoredRun
 
 MOST_VARIABLES = 1000
 STRIP_WIDTH = 200
+_MOST_STROKES = 40_000
+"""On all strips together."""
 _ON_BOUND, _NEAR_BOUND = 1e-6, 1e-3
 """Of the range. Few algorithms land on a bound exactly."""
 _MOST_OPTIMA, _MOST_DIFFERENCES = 12, 6
@@ -64,7 +67,8 @@ def variable_rows(run: StoredRun) -> list[VariableRow]:
     indices = list(range(len(values)))
     if len(indices) > MOST_VARIABLES:
         indices = sorted(indices, key=lambda index: index not in touched)[:MOST_VARIABLES]
-    good, rows = run.analysis.numbers(run.analysis.good.points), []
+    strokes = evenly(len(run.analysis.good), _MOST_STROKES // max(1, len(indices)))
+    good, rows = run.analysis.numbers(run.analysis.good.points[strokes]), []
     errors = {} if run.result.x_errors is None else by_name(run.result.x_errors)
     for index in indices:
         name, variable, value = shortened(space.label(index)), space.variables[index], values[index]

@@ -23,7 +23,8 @@ _LEAST_DISTANCE = 0.05
 """Between the model's points, as a share of a range."""
 _REGIONS = 20
 """The points fall into so many, and each is predicted from the others."""
-_LEAST_R2 = 0.7
+_LEAST_R2, _LEAST_R2_ON_LINES = 0.7, 0.9
+"""The second holds where few points are scattered, since the test is then easier."""
 _LEAST_COVERAGE = 0.6
 """The share of the model's variance over all ranges that is known from the points, and not just uncertainty."""
 _FEWEST_SCATTERED, _WELL_SCATTERED, _AXES_APART = 5, 12, 3
@@ -72,12 +73,12 @@ def estimate_importance(space: Space, points: Floats, values: Floats) -> Importa
     def snapped(table: Floats) -> Floats:
         return cube.from_box(space.rounded(cube.to_box(table)))
 
-    best = -math.inf
+    best, least_r2 = -math.inf, _LEAST_R2_ON_LINES if scattered < _WELL_SCATTERED else _LEAST_R2
     for subject, targets in _scales(values):
         model = GaussianProcess(units, targets, space.choice)
         r2, (means, variances) = float(1 - np.mean(model.errors(regions) ** 2)), model.predict(snapped(probes))
         best = max(best, r2)
-        if r2 >= _LEAST_R2 and means.var() >= _LEAST_COVERAGE * (means.var() + variances.mean()):
+        if r2 >= least_r2 and means.var() >= _LEAST_COVERAGE * (means.var() + variances.mean()):
             axes = np.arange(len(space.lower))
             variants = (snapped(np.where(axes == axis, others, probes)) for axis in axes)
             effects = np.array([np.mean((own - means) ** 2) for own in model.means(snapped(probes), variants)])
@@ -86,7 +87,7 @@ def estimate_importance(space: Space, points: Floats, values: Floats) -> Importa
             if scattered < _WELL_SCATTERED:
                 remark += " Most of them differ in one variable at a time, so the shares are rough."
             return Importance(dict(zip(names, (effects / effects.sum()).tolist(), strict=True)), r2, count, remark)
-    if best >= _LEAST_R2:
+    if best >= least_r2:
         return Importance(
             {}, best, count, "The evaluations cover too little of the ranges to tell which variables matter."
         )
