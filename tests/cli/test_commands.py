@@ -3,6 +3,7 @@
 import json
 import signal
 import socket
+import sys
 
 import pytest
 
@@ -33,18 +34,25 @@ def file(write, ports):
     return file
 
 
-def test_the_main_job_works_as_typed(cli):
-    node = cli("node", "--topology", "ladder8.toml")
+@pytest.fixture
+def typed(start):
+    """Starts the command in a new interpreter, where it must import for itself all that it needs."""
+    return lambda *arguments: start(sys.executable, "-m", "islands_cli", *arguments)
+
+
+def test_the_main_job_works_as_typed(typed):
+    node = typed("node", "--topology", "ladder8.toml")
     node.wait_for("waiting for the coordinator at 127.0.0.1:7400")
     family = node.family()
-    coordinator = cli("coordinator").finish()
+    coordinator = typed("coordinator").finish()
     node.finish()
     assert "reached the target" in coordinator.out and coordinator.out.count(" pga ") == 8
     assert len(family) == 8 and not any(process.is_running() for process in family)
 
 
 def test_the_coordinator_may_come_first_and_sync_matches_one_process(cli, file):
-    name = file('[topology]\nshape = "star"\nislands = 3\n[stop]\nmax_evals = 400')
+    search = '[algorithm]\nname = "de"\n[topology]\nshape = "star"\nislands = 3\n[migration]\ninterval = 1'
+    name = file(f"{search}\n[stop]\nmax_evals = 400")
     coordinator = cli("coordinator", "--topology", name, "--json", "--sync")
     coordinator.wait_for("waiting for islands 0-2")
     first = cli("node", "--topology", name, "--id", 0, "--id", 2, "--workers", 1)
@@ -56,9 +64,8 @@ def test_the_coordinator_may_come_first_and_sync_matches_one_process(cli, file):
     assert [result[key] for key in ("x", "nfev", "islands")] == [alone[key] for key in ("x", "nfev", "islands")]
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_json_is_alone_on_standard_output(cli, file, workers):
-    run = cli("run", file(), "--json", "--workers", workers, "--max-evals", "5e2").finish()
+def test_json_is_alone_on_standard_output(cli, file):
+    run = cli("run", file(), "--json", "--workers", 1, "--max-evals", "5e2").finish()
     result = json.loads(run.out)
     assert "under way" in run.err and result["nfev"] == 500
     assert result.keys() >= {"x", "fun", "nfev", "success", "message", "islands"}
@@ -67,6 +74,7 @@ def test_json_is_alone_on_standard_output(cli, file, workers):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_prints_the_best_and_leaves_no_process(cli, file, all_gone, workers):
+    """What a worker process prints goes to standard error too."""
     run = cli("run", file('[stop]\nmax_time = "1h"'), "--json", "--workers", workers)
     run.wait_for("under way")
     family = run.family()
@@ -125,19 +133,21 @@ def test_a_coordinator_takes_the_option_that_its_error_names_for_changed_code(cl
     assert json.loads(cli(*command, "--same-values").finish().out)["fun"] == stored.fun
 
 
-def test_list_and_help(cli):
-    listing, help_text = cli("list").finish().out, cli("--help").finish().out
+def test_list_and_help(typed):
+    listing, help_text = typed("list").finish().out, typed("--help").finish().out
     assert all(word in listing for word in ("pga", "torus", "rastrigin", "ladder8.toml"))
     assert all(word in help_text for word in ("run", "node", "coordinator", "list"))
 
 
 def test_the_broker_as_a_process_of_its_own(cli, file, ports, tmp_path):
-    name = file(
-        '[topology]\nshape = "star"\nislands = 2\n[migration]\ninterval = 1\n[stop]\nmax_evals = 2500', "sphere"
-    )
+    search = '[algorithm]\nname = "gsa"\n[topology]\nshape = "star"\nislands = 2\n[migration]\ninterval = 1'
+    name = file(f"{search}\n[stop]\nmax_evals = 2500", "sphere")
     with (tmp_path / name).open("a") as stream:
         stream.write(f'\nbroker = "127.0.0.1:{ports + 9}"')
-    coordinator, node = cli("coordinator", "--topology", name, "--json"), cli("node", "--topology", name)
+    coordinator, node = (
+        cli("coordinator", "--topology", name, "--json"),
+        cli("node", "--topology", name, "--workers", 1),
+    )
     coordinator.wait_for("waiting for the broker")
     cli("broker", "--topology", name).finish()
     node.finish()

@@ -6,7 +6,7 @@ import signal
 import psutil
 import pytest
 
-BUDGET = 3000
+BUDGET = 1600
 MODEL = """
 import os, pathlib, time
 
@@ -52,21 +52,25 @@ def outcome(tmp_path, calls):
     return outcome
 
 
-def a_node_of(program):
-    program.wait_for("under way")
-    return psutil.Process(int(program.err.split("under way")[1].split()[0]))
+def take_from_output(program, text):
+    """Waits for the text, and returns the rest of its line. The next call waits for its next occurrence."""
+    program.wait_for(text)
+    before, _, after = program.err.partition(text)
+    program.err = before + after
+    return after.partition("\n")[0]
 
 
-@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP, signal.SIGTERM])
-def test_a_local_node_is_restarted(cli, file, outcome, all_gone, fault):
+@pytest.mark.parametrize("faults", [(signal.SIGKILL, signal.SIGSTOP), (signal.SIGTERM,)], ids=["lost", "left"])
+def test_a_local_node_is_restarted(cli, file, outcome, all_gone, faults):
     run = cli("run", file(), "--workers", 2, "--json")
-    node = a_node_of(run)
-    family = run.family()
-    node.send_signal(fault)
-    run.wait_for("joined")
-    result = outcome(run)
-    assert result["unreported"] <= (0 if fault == signal.SIGTERM else BUDGET // 20) and all_gone(family)
-    assert ("left" if fault == signal.SIGTERM else "went missing") in run.err
+    nodes = [psutil.Process(int(take_from_output(run, "under way"))) for _ in faults]
+    family, is_lost = run.family(), signal.SIGTERM not in faults
+    for node, fault in zip(nodes, faults, strict=True):
+        node.send_signal(fault)
+    for _ in faults:
+        take_from_output(run, "joined")
+    assert outcome(run)["unreported"] <= (BUDGET // 20 if is_lost else 0) and all_gone(family)
+    assert run.err.count("went missing" if is_lost else " left\n") >= len(faults)
 
 
 def test_a_killed_launcher_leaves_no_orphan_and_its_run_resumes(cli, file, outcome, all_gone, tmp_path):

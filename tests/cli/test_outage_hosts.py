@@ -37,7 +37,8 @@ def count(*folders):
 
 
 def test_the_other_host_finishes_a_run_when_one_has_an_outage(cli, tmp_path, ports):
-    text = f'{PROBLEM}[topology]\nislands = 2\n[network]\ncoordinator = "127.0.0.1:{ports}"\nstart_after = 0.1'
+    search = '[algorithm]\nname = "cmaes"\n[topology]\nislands = 2'
+    text = f'{PROBLEM}{search}\n[network]\ncoordinator = "127.0.0.1:{ports}"\nstart_after = 0.1'
     sound, doomed = tmp_path / "sound", tmp_path / "doomed"
     files = [host(folder, text) for folder in (sound, doomed)]
     (sound / "crawl").touch()

@@ -1,11 +1,14 @@
 """With slow calls, a fault costs the calls that were running and nothing else."""
 
 import json
+import time
 from collections import Counter
 
 import pytest
 
 import islands
+from islands.storage.folder import RunFolder
+from islands.storage.log import EvaluationLog
 
 BUDGET, BEFORE = 40, 6
 MODEL = f"""
@@ -112,9 +115,17 @@ class Both:
         return [program.finish() for program in (self.coordinator, *self.nodes)][0]  # noqa: RUF015 (all must end)
 
 
+def calls_logged_as_begun(folder):
+    started = (entry.started() for entry in EvaluationLog.read(RunFolder(folder), 0).view())
+    return sum(len(trials.ids) for trials in started if trials)
+
+
 def test_a_node_that_never_comes_back_costs_only_its_running_calls(cli, file, check, kill, tmp_path):
     coordinator = cli("coordinator", "--topology", file, "--run-dir", "run", "--json")
     hold(node := cli("node", "--topology", file, "--workers", 2, "--run-dir", "lost/host"), 2)
+    # A report that is still in the node's send queue dies with it, and here no log makes up for that.
+    while calls_logged_as_begun(tmp_path / "run") < len((tmp_path / "began").read_text().split()):
+        time.sleep(0.01)
     kill(node)
     coordinator.wait_for("its process has ended")
     check(Both(coordinator, cli("node", "--topology", file, "--workers", 1)), 2)

@@ -4,8 +4,6 @@ import json
 import math
 import os
 import signal
-import subprocess
-import sys
 import time
 
 import numpy as np
@@ -72,21 +70,19 @@ def test_stop_with_wait_lets_running_calls_finish_and_the_run_says_how_to_carry_
 
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("again", [False, True], ids=["once", "twice"])
-def test_in_a_terminal_the_first_ctrl_c_waits_and_the_second_abandons(tmp_path, problem, calls, workers, again):
+def test_in_a_terminal_the_first_ctrl_c_waits_and_the_second_abandons(tmp_path, cli, problem, calls, workers, again):
     ours, theirs = os.openpty()
-    command = [sys.executable, "-m", "islands_cli", "run", problem("gated"), "--workers", str(workers), "--json"]
-    options = {"cwd": tmp_path, "stdout": subprocess.PIPE, "stderr": theirs, "env": os.environ | {"TERM": "dumb"}}
-    with subprocess.Popen(command, **options) as run:
-        try:
-            eventually(lambda: calls.count(b"S") == workers)
-            run.send_signal(signal.SIGINT)
-            said = b""
-            while f"waiting for {workers} call".encode() not in said:
-                said += os.read(ours, 1000)
-            run.send_signal(signal.SIGINT) if again else (tmp_path / "go").touch()
-            result = json.load(run.stdout)
-        finally:
-            run.kill(), os.close(ours), os.close(theirs)
+    run = cli("run", problem("gated"), "--workers", workers, "--json", stderr=theirs, env=os.environ | {"TERM": "dumb"})
+    try:
+        eventually(lambda: calls.count(b"S") == workers)
+        run.process.send_signal(signal.SIGINT)
+        said = b""
+        while f"waiting for {workers} call".encode() not in said:
+            said += os.read(ours, 1000)
+        run.process.send_signal(signal.SIGINT) if again else (tmp_path / "go").touch()
+        result = json.loads(run.finish(130).out)
+    finally:
+        os.close(ours), os.close(theirs)
     assert (result["reason"], result["nfev"], result["x"] is None) == ("interrupted", workers, again)
 
 

@@ -34,7 +34,7 @@ class Hoard(islands.Algorithm):
 
     def __init__(self, *arguments):
         super().__init__(*arguments)
-        self.ballast, self.steps = np.zeros(9_000_000), 0
+        self.ballast, self.steps = np.zeros(transport.MAX_FRAME_BYTES // 8 + 1), 0
 
     def ask(self):
         return [[self.steps]]

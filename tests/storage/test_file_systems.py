@@ -19,7 +19,7 @@ BOX = [(-5, 5)] * 2
 SEARCH = {"algorithm": "cmaes", "n_islands": 1}  # small batches, so that a kill costs few calls
 LEASE_SECONDS, RENEW_SECONDS = 1.0, 0.05
 WITHOUT_FLOCK = f"""
-import errno, fcntl, os, signal, socket, sys, islands
+import errno, fcntl, os, signal, socket, sys, time, islands
 from islands.storage import lock
 
 def flock(*_):
@@ -105,19 +105,20 @@ def test_a_frozen_run_that_lost_its_folder_stops_and_writes_nothing(no_flock, sh
     assert minimize(tmp_path / "run", 150).nfev >= 140
 
 
-def test_optimizers_without_flock_take_turns(no_flock, start, tmp_path):
+def test_optimizers_without_flock_take_turns(no_flock, python, tmp_path):
     script = f"""{WITHOUT_FLOCK}
 optimizer = islands.Optimizer({BOX}, max_evals=60, seed=1, workers=3, run_dir="run")
-os.kill(os.getpid(), signal.SIGSTOP)
+print("ready", file=sys.stderr)
+while not os.path.exists("go"):
+    time.sleep(0.005)
 for _ in range(20):
     optimizer.tell(trial := optimizer.ask(), float(trial.x @ trial.x))
     print(trial.id)
 """
-    programs = [start(sys.executable, "-c", script) for _ in range(3)]
+    programs = [python("-c", script) for _ in range(3)]
     for program in programs:
-        os.waitpid(program.process.pid, os.WUNTRACED)
-    for program in programs:
-        program.process.send_signal(signal.SIGCONT)
+        program.wait_for("ready")
+    (tmp_path / "go").touch()
     assert len({number for program in programs for number in program.finish().out.split()}) == 60
     assert read_status(tmp_path / "run")[1]["nfev"] == 60
 

@@ -84,13 +84,6 @@ def test_on_one_worker_the_rows_are_the_calls_in_their_order(options):
     assert all(result.evaluations["fun"][entry.nfev - 1] == entry.fun for entry in result.history)
 
 
-@pytest.mark.parametrize("sync", [False, True])
-def test_several_workers_give_every_call_once(sync):
-    result = islands.minimize(bowl, BOX, max_evals=900, workers=2, sync=sync, algorithm="de", n_islands=3)
-    table = pandas.DataFrame(result.evaluations)
-    assert table.id.nunique() == 900 and table.groupby("island").size().tolist() == [i.nfev for i in result.islands]
-
-
 def test_an_optimizer_has_a_row_for_each_trial_that_was_told(tmp_path):
     told = {}
     for _ in range(3):

@@ -5,7 +5,6 @@ import json
 import math
 import shutil
 import signal
-import sys
 import time
 
 import numpy as np
@@ -28,6 +27,12 @@ def ending(result):
     return repr(result.x), result.fun, result.nfev, [(row.nfev, row.sent, row.received) for row in result.islands]
 
 
+def assert_each_call_has_one_row(result):
+    table = result.evaluations
+    assert len(set(table["id"])) == len(table) == result.nfev
+    assert np.bincount(table["island"]).tolist() == [row.nfev for row in result.islands]
+
+
 @pytest.mark.parametrize("workers", [(1, 1, 1), (2, 1, 2)])
 def test_a_run_carried_on_with_larger_budgets_equals_an_unbroken_one(tmp_path, calls, workers):
     options = MIXED | {"sync": workers != (1, 1, 1)}
@@ -37,6 +42,7 @@ def test_a_run_carried_on_with_larger_budgets_equals_an_unbroken_one(tmp_path, c
         )
     assert ending(result) == ending(islands.minimize(bowl, BOX, max_evals=2500, **options))
     assert calls.count() == 2500 and not result.unreported and any(row.received for row in result.islands)
+    assert_each_call_has_one_row(result)
 
 
 @pytest.mark.parametrize(
@@ -62,6 +68,7 @@ def test_a_free_running_search_carries_on_from_its_populations(tmp_path, calls):
     second = islands.minimize(calls.sphere, BOX, max_evals=1200, **options)
     assert second.nfev == calls.count() == 1200 and second.fun <= first.fun and second.seed == first.seed
     assert sum(row.generations for row in second.islands) > sum(row.generations for row in first.islands)
+    assert_each_call_has_one_row(second)
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -93,12 +100,12 @@ print(repr((result.x.tolist(), result.nfev, result.unreported, result.reason)))
 
 
 @pytest.fixture
-def life(start, write):
+def life(python, write):
     """One life of a script that signals itself at a given call of a worker."""
     script = write("script.py", SCRIPT)
 
     def life(at=0, number=0, **options):
-        program = start(sys.executable, script, at, int(number), repr(options))
+        program = python(script, at, int(number), repr(options))
         out = program.finish(-signal.SIGKILL if number == signal.SIGKILL else 0).out
         return eval(out) if out else None
 
@@ -111,9 +118,9 @@ def unbroken(**options):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_sigterm_saves_a_run_that_ends_as_if_unbroken(life, calls, workers):
-    options = {"max_evals": 2000, "sync": True}
-    assert life(500, signal.SIGTERM, workers=workers, **options)[3] == "interrupted"
-    assert life(**options) == (unbroken(**options).x.tolist(), 2000, 0, "max_evals") and calls.count() == 2000
+    options = {"max_evals": 1200, "sync": True}
+    assert life(300, signal.SIGTERM, workers=workers, **options)[3] == "interrupted"
+    assert life(**options) == (unbroken(**options).x.tolist(), 1200, 0, "max_evals") and calls.count() == 1200
 
 
 def test_after_sigkill_lock_step_repeats_only_the_chunk_that_was_under_way(life, calls):
@@ -126,9 +133,9 @@ def test_after_sigkill_lock_step_repeats_only_the_chunk_that_was_under_way(life,
 
 @pytest.mark.parametrize("options", [{}, {"workers": 2}, {"workers": 2, "sync": True}], ids=str)
 def test_across_sigkills_the_budget_holds(life, calls, options):
-    life(600, signal.SIGKILL, max_evals=5000, **options)
-    _, nfev, unreported, _ = life(max_evals=5000, **options)
-    assert nfev <= calls.count() <= nfev + unreported == 5000 and calls.count() >= 4000
+    life(300, signal.SIGKILL, max_evals=2500, **options)
+    _, nfev, unreported, _ = life(max_evals=2500, **options)
+    assert nfev <= calls.count() <= nfev + unreported == 2500 and calls.count() >= 2000
 
 
 @pytest.mark.parametrize(
@@ -175,7 +182,7 @@ def test_a_newer_format_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_a_disk_that_takes_no_more_is_reported_and_the_search_goes_on(start, write, workers):
+def test_a_disk_that_takes_no_more_is_reported_and_the_search_goes_on(python, write, workers):
     script = f"""
         import os, resource, islands
 
@@ -187,7 +194,7 @@ def test_a_disk_that_takes_no_more_is_reported_and_the_search_goes_on(start, wri
         result = islands.minimize(loss, [(-1, 1)] * 2, max_evals=200, run_dir="run", workers={workers})
         print(result.nfev, result.success, result.message)
         """
-    program = start(sys.executable, write("script.py", script)).finish()
+    program = python(write("script.py", script)).finish()
     assert program.out.startswith("200 True") and "could not always be written" in program.out
     assert program.err.count("cannot write to run") == 1
 

@@ -50,6 +50,8 @@ def state_keys(name, evaluated):
     """Many attributes appear only when some part is first used, so the search runs on problems of several kinds."""
     kind, keys = ALGORITHMS[name], set()
     problems = ((3, 1e4, 300), (3, 0, 100), (101, 1, 20))
+    if name == "nsga2":  # its generations are costly, and all alike
+        problems = tuple((size, steepness, 10) for size, steepness, _ in problems)
     for (size, steepness, batches), constrained in itertools.product(problems, (False, True)):
         context = Context(np.full(size, -2.0), np.full(size, 2.0), np.random.default_rng(1), np.zeros(size, bool))
         search = make_search(kind, kind.Settings(), context)

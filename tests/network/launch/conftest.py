@@ -10,6 +10,8 @@ import time
 
 import pytest
 
+from ...cli.forked import cli, python  # noqa: F401 (fixtures)
+
 HOSTS = 4
 BUDGET = 2400
 """It keeps four nodes crawling for a minute."""
@@ -32,6 +34,7 @@ from islands.storage import checkpoints
 from islands_cli.main import main
 
 membership.MISSING_SECONDS = {missing_after} or membership.MISSING_SECONDS
+membership._STALL_SECONDS = 0  # on a loaded machine, the calls can pass for slow ones
 checkpoints._CHECKPOINT_SECONDS = 0.5
 main()
 """
@@ -129,8 +132,8 @@ class Network:
     ipv4 = tuple(f"10.77.0.{host + 1}" for host in range(HOSTS))
     ipv6 = tuple(f"fd77::{host + 1}" for host in range(HOSTS))
 
-    def __init__(self, folder, start):
-        self._folder, self._start = folder, start
+    def __init__(self, folder, start_python):
+        self._folder, self._start_python = folder, start_python
         self._switch = f"islands-{secrets.token_hex(4)}"
         self._spaces = [f"{self._switch}-{host}" for host in range(HOSTS)]
         self._made = []
@@ -172,11 +175,8 @@ class Network:
     ):
         """A `hasty` coordinator saves its result often, for tests that wait on it, and heeds `missing_after`."""
         program = ("-c", HASTY.format(missing_after=missing_after)) if hasty else ("-m", "islands_cli")
-        # "ip netns exec" gives the command mounts of its own, so nobody else sees this /etc/hosts.
-        script = f'mount --bind hosts{host} /etc/hosts && exec "$@"'
-        inside = ("ip", "netns", "exec", self._spaces[host], "sh", "-c", script, "sh")
         environment = os.environ | {"MARK": str(host), "ISLANDS_SECRET": secret} | variables
-        return self._start(*inside, sys.executable, *program, *arguments, env=environment)
+        return self._start_python(*program, *arguments, env=environment, host=(self._spaces[host], f"hosts{host}"))
 
     def filter(self, host, rule, hook="input", kind="filter"):
         chain = f"chain {hook} {{ type {kind} hook {hook} priority 0; {rule}; }}"
@@ -204,12 +204,12 @@ class Network:
 
 
 @pytest.fixture
-def network(require, tmp_path, start):
+def network(require, tmp_path, python):  # noqa: F811 (a fixture)
     require(sys.platform == "linux" and os.geteuid() == 0, "root on Linux, to make network namespaces")
     require(shutil.which("ip") and shutil.which("nft"), "ip and nft, from iproute2 and nftables")
     probe = subprocess.run(["unshare", "--net", "--mount", "true"], capture_output=True)
     require(probe.returncode == 0, "the right to make namespaces")
-    network = Network(tmp_path, start)
+    network = Network(tmp_path, python)
     try:
         network.build()
         yield network

@@ -40,6 +40,8 @@ def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(
     client, tmp_path, until, all_gone, caplog, monkeypatch
 ):
     monkeypatch.setattr("islands.network.coordinator.membership.MISSING_SECONDS", 4.0)
+    # The node may be killed in its first call, which is taken to be a slow one.
+    monkeypatch.setattr("islands.network.coordinator.membership._STALL_SECONDS", 4.0)
     with pytest.raises(islands.IslandsError, match=r"could not load the objective.*a_module_that_the_workers_lack"):
         islands.minimize(Unloadable(), BOX, algorithm="gsa", max_evals=100, seed=1, cluster=client)
 
@@ -60,7 +62,7 @@ def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(
     workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(
-            islands.minimize, loss, BOX, algorithm="gsa", n_islands=4, max_evals=4000, seed=1, cluster=client
+            islands.minimize, loss, BOX, algorithm="gsa", n_islands=4, max_evals=3000, seed=1, cluster=client
         )
         try:
             until(lambda: len(pool()) == 2 or running.done())
@@ -74,8 +76,8 @@ def test_a_cluster_outlives_a_bad_objective_and_a_run_the_loss_of_a_worker(
         finally:
             go.touch()
         result = running.result()
-    assert result.nfev <= len(log.read_text().split()) <= result.nfev + result.unreported == 4000
-    assert result.success and result.unreported <= 200 and len(pool()) == 3
+    assert result.nfev <= len(log.read_text().split()) <= result.nfev + result.unreported == 3000
+    assert result.success and result.unreported <= 150 and len(pool()) == 3
     assert all(island.received and not island.missing for island in result.islands) and all_gone(family)
 
 

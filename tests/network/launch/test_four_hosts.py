@@ -35,18 +35,12 @@ def assert_traded(result):
     assert all((island["id"] - 1) % 4 in island["heard_from"] for island in result["islands"])
 
 
-def test_a_clean_run_on_hosts_known_by_name_with_one_behind_a_forwarded_port(network, run, begin):
+def test_a_killed_coordinator_and_then_a_killed_node_are_started_again(network, run, begin, all_gone):
+    """The hosts are known by name, and one of them is behind a forwarded port."""
     network.filter(1, "tcp dport 9000 counter redirect to :7500", "prerouting", "nat")
     forwarded = {1: ("--bind", "0.0.0.0:7500", "--advertise", "host1:9000")}
-    coordinator, nodes = begin(forwarded, coordinator="host0:7400", hosts=network.names, budget=1200)
-    result = run.finish(coordinator, nodes)
-    assert_exact(result, run)
-    assert network.matched(1) and not result["dropped_messages"] and "missing" not in coordinator.err
-
-
-def test_a_killed_coordinator_and_then_a_killed_node_are_started_again(network, run, begin, all_gone):
     # Without a coordinator, a node has only its allowance to spend, which grows with the budget.
-    coordinator, nodes = begin(coordinator=f"{network.ipv4[0]}:7400", hosts=network.ipv4, budget=4000)
+    coordinator, nodes = begin(forwarded, coordinator="host0:7400", hosts=network.names, budget=4000)
     coordinator.process.kill()
     coordinator.process.wait()
     run.wait_for_calls(HOSTS, more=3)
@@ -59,7 +53,7 @@ def test_a_killed_coordinator_and_then_a_killed_node_are_started_again(network, 
     coordinator.wait_for("joined")
     result = run.finish(coordinator, nodes)
     assert_traded(result)
-    assert all(result["islands"][host]["nfev"] == run.calls(host) for host in (0, 1, 3))
+    assert all(result["islands"][host]["nfev"] == run.calls(host) for host in (0, 1, 3)) and network.matched(1)
     assert result["unreported"] <= run.budget // 20 and not any(island["missing"] for island in result["islands"])
 
 
@@ -76,8 +70,8 @@ def test_a_short_and_a_long_partition_heal(network, run, begin, until):
     network.heal()
     coordinator.wait_for("came back")
     until(lambda: all(now > then for now, then in zip(run.received(), before, strict=True)))
-    assert_exact(run.finish(coordinator, nodes), run)
-    assert coordinator.err.count("went missing") == 1
+    assert_exact(result := run.finish(coordinator, nodes), run)
+    assert coordinator.err.count("went missing") == 1 and not result["dropped_messages"]
 
 
 def test_unlisted_hosts_take_over_from_a_killed_node_and_one_that_is_cut_off(network, run, begin, until):
@@ -102,7 +96,7 @@ def test_unlisted_hosts_take_over_from_a_killed_node_and_one_that_is_cut_off(net
 def test_a_fifth_of_all_packets_is_lost_over_ipv6(network, run, begin, until):
     for host in HOSTS:
         network.filter(host, 'iifname "eth0" numgen inc mod 5 == 4 counter drop')
-    coordinator, nodes = begin(coordinator=f"[{network.ipv6[0]}]:7400", hasty=True)
+    coordinator, nodes = begin(coordinator=f"[{network.ipv6[0]}]:7400", hasty=True, budget=1200)
     until(lambda: all(run.received()))
     result = run.finish(coordinator, nodes)
     assert result["nfev"] == run.calls() == run.budget and all(network.matched(host) for host in HOSTS)

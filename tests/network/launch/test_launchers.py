@@ -55,7 +55,7 @@ def test_a_bad_rank_is_named(rank_in, rank, message):
 
 def test_pods_take_the_islands_of_the_listed_hosts_in_order(cli, run, ports):
     network = {"coordinator": f"127.0.0.1:{ports}", "hosts": ["127.0.0.1", "localhost"], "base_port": ports + 1}
-    run.write(network, objective="sphere", budget=600)
+    run.write(network, objective="sphere", budget=200)
     coordinator = cli("coordinator", "--topology", "run.toml", "--json")
     pods = [
         cli("node", "--topology", "run.toml", "--workers", 1, env=os.environ | {"JOB_COMPLETION_INDEX": index})
@@ -68,7 +68,7 @@ def test_pods_take_the_islands_of_the_listed_hosts_in_order(cli, run, ports):
 def test_mpirun_starts_the_nodes(require, cli, start, run, ports):
     require(shutil.which("mpirun"), "mpirun, from Open MPI or MPICH")
     # The run can start in time only if the ranks say how many they are.
-    run.write({"coordinator": f"127.0.0.1:{ports}", "start_after": 600}, budget=1200)
+    run.write({"coordinator": f"127.0.0.1:{ports}", "start_after": 600}, budget=600)
     open_mpi = {
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",

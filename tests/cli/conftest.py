@@ -1,0 +1,1 @@
+from .forked import cli, python  # noqa: F401 (fixtures)

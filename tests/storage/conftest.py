@@ -1,0 +1,1 @@
+from ..cli.forked import cli, python  # noqa: F401 (fixtures)
