@@ -19,12 +19,16 @@ def node(
     topology: options.Topology,
     island: Annotated[
         list[int] | None,
-        typer.Option("--id", help="Run the island with this number. Repeat it for several. Usually it is not needed."),
+        typer.Option(
+            "--id",
+            metavar="N",
+            help="Run the island with this number. Repeat it for several. Usually it is not needed.",
+        ),
     ] = None,
     workers: Annotated[
         int | None,
         typer.Option(
-            help="How many calls of the objective run at once on this host. Default: one per core, or per island."
+            metavar="N", help="How many calls of the objective run at once here. Default: one per core or island."
         ),
     ] = None,
     address: options.Address = None,

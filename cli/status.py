@@ -21,7 +21,7 @@ _USUAL_COLUMNS, _MOST_LINES = 120, 100
 _Folder = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[DIR]",
+        metavar="DIR",
         help="The run's folder. Leave it out to ask a coordinator, by default the one at 127.0.0.1:7400.",
     ),
 ]
