@@ -52,7 +52,7 @@ FUNCTIONS = {
         10,
         lambda u: 10 * np.sin(np.pi * u[:, 0] * u[:, 1]) + 20 * (u[:, 2] - 0.5) ** 2 + u[:, 3:5] @ [10, 5],
     ),
-    "sobol-g": (8, lambda u: ((abs(4 * u[:, :4] - 1.6) + [0, 1, 4.5, 9]) / [1, 2, 5.5, 10]).prod(axis=1)),
+    "sobol-g": (8, lambda u: (np.add(abs(4 * u[:, :4] - 1.6), [0, 1, 4.5, 9]) / [1, 2, 5.5, 10]).prod(axis=1)),
     "steps": (6, lambda u: np.floor(5 * abs(u[:, :3] - 0.7)) @ [4, 2, 1]),
     "ishigami": (6, ishigami),
     "borehole": (10, borehole),
@@ -95,7 +95,8 @@ if __name__ == "__main__":
                 errors.append(abs(shares - truths[name]).max())
                 idle.append(shares[truths[name] == 0].max())
         print(
-            f"{budget:>6,} calls, {workers:>2} workers: shown in {len(errors)} of {runs} runs, and {of_noise} times for noise; "
+            f"{budget:>6,} calls, {workers:>2} workers: shown in {len(errors)} of {runs} runs, "
+            f"and {of_noise} times for noise; "
             f"a run's largest error: median {np.median(errors):.3f}, worst {max(errors):.3f}; "
             f"largest share of an idle variable {max(idle):.3f}",
             flush=True,

@@ -52,15 +52,15 @@ def node(
     from islands.config.file import read_plan
     from islands.config.known import with_known
     from islands.network.launch.hosts import serve_islands
-    from islands.runs.drive import complete, count_workers
+    from islands.runs.drive import count_workers, run_coroutine
 
     with reporting(), Interrupts() as interrupts:
-        plan, network = read_plan(topology, on_hosts=True)
+        plan, network = read_plan(topology, on_nodes=True)
         plan = with_known(plan, on_node=True)
         host_options = read_host_options(secret_file, insecure, bind, advertise, run_dir)
         count = None if workers is None else count_workers(workers)
         network = network.with_coordinator(address)
-        complete(serve_islands(plan, network, host_options, island or (), count, interrupts.requested))
+        run_coroutine(serve_islands(plan, network, host_options, island or (), count, interrupts.requested))
         if interrupts.requested():
             raise KeyboardInterrupt
 
@@ -100,7 +100,7 @@ def coordinator(
         description, network, file = None, NetworkSettings(), None
         if topology is not None:
             plan, network = read_plan(
-                topology, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync or None, on_hosts=True
+                topology, seed=seed, max_evals=max_evals, max_time=max_time, sync=sync or None, on_nodes=True
             )
             description, file = plan.description, find_file(topology)
         elif sync or (seed, max_evals, max_time) != (None, None, None):
@@ -129,12 +129,14 @@ def broker(
     """
     from islands.config.file import read_plan
     from islands.network.launch.hosts import serve_broker
-    from islands.runs.drive import complete
+    from islands.runs.drive import run_coroutine
 
     with reporting(), Interrupts() as interrupts:
         plan, network = read_plan(topology)
         host_options = read_host_options(secret_file, insecure, bind, advertise, None)
-        complete(serve_broker(plan.description, network.with_coordinator(address), host_options, interrupts.requested))
+        run_coroutine(
+            serve_broker(plan.description, network.with_coordinator(address), host_options, interrupts.requested)
+        )
         if interrupts.requested():
             raise KeyboardInterrupt
 
@@ -158,14 +160,14 @@ def serve_as_coordinator(
 ) -> None:
     from islands.monitor.monitor import Monitor
     from islands.network.launch.hosts import coordinate
-    from islands.runs.drive import complete
+    from islands.runs.drive import run_coroutine
 
     from .live import live_display
 
-    with Interrupts(patient=True) as interrupts:
+    with Interrupts(waits_on_ctrl_c=True) as interrupts:
         monitor = Monitor(interrupts, live_display(evaluates_here=False))
         with monitor.displaying():
-            result = complete(coordinate(coordinator_options, host_options, monitor))
+            result = run_coroutine(coordinate(coordinator_options, host_options, monitor))
     if result is not None:
         output.result(result)
     elif not monitor.stopped:

@@ -90,7 +90,7 @@ def resume(
                 description = replace(description, problem=facts)
             network = stored.network.with_coordinator(address or info.source.address)
             host_options = read_host_options(secret_file, insecure, bind, None, folder)
-            coordinator = CoordinatorOptions(description, network, info.source, moved, new_objective=same_values)
+            coordinator = CoordinatorOptions(description, network, info.source, moved, same_values=same_values)
             serve_as_coordinator(coordinator, host_options, output)
         elif stored.plan is None:
             raise InputError(f"{folder} holds no topology file; name it with --topology")

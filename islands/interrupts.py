@@ -39,12 +39,12 @@ class Interrupts:
     """Turns Ctrl-C and SIGTERM into a request to stop.
 
     While it is entered in the main thread, a signal makes `requested` true. Repeated signals raise `KeyboardInterrupt`.
-    With `patient`, one Ctrl-C in a terminal lets the calls under way finish.
+    With `waits_on_ctrl_c`, one Ctrl-C in a terminal lets the calls under way finish.
     """
 
-    def __init__(self, patient: bool = False) -> None:
-        self._patient = patient
-        self.break_off: Callable[[], None] | None = None
+    def __init__(self, waits_on_ctrl_c: bool = False) -> None:
+        self._waits_on_ctrl_c = waits_on_ctrl_c
+        self.interrupt_call: Callable[[], None] | None = None
         """Interrupts the call under way.
 
         It is called in the main thread if the run has not ended in `GRACE_SECONDS`.
@@ -59,34 +59,34 @@ class Interrupts:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.break_off = None
+        self.interrupt_call = None
         for number, handler in self._previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def requested(self) -> bool:
         return self._signals > 0
 
-    def waits(self) -> bool:
+    def lets_calls_finish(self) -> bool:
         """Whether calls under way may finish. They may after one Ctrl-C in a terminal, since a second can follow."""
-        return self._patient and self._signals == 1 and self._is_from_terminal
+        return self._waits_on_ctrl_c and self._signals == 1 and self._is_from_terminal
 
     def _handle(self, number: int, frame: object) -> None:
         self._signals += 1
         self._is_from_terminal = number == signal.SIGINT and os.isatty(2)
         if self._signals >= _SIGNALS_TO_ABORT:
             raise KeyboardInterrupt
-        if self.break_off is not None and self._signals > 1:
-            self.break_off()
-        elif self.break_off is not None:
+        if self.interrupt_call is not None and self._signals > 1:
+            self.interrupt_call()
+        elif self.interrupt_call is not None:
             # threading.Thread takes locks that the interrupted code may hold.
             _thread.start_new_thread(self._repeat_signal, (threading.get_ident(),))
 
     def _repeat_signal(self, main_thread: int) -> None:
         """After the grace period, signals the main thread again, since only that thread can interrupt its call."""
         time.sleep(GRACE_SECONDS)
-        if self.break_off is not None and self.waits():
+        if self.interrupt_call is not None and self.lets_calls_finish():
             say_waiting(1)
-        elif self.break_off is not None and hasattr(signal, "pthread_kill"):
+        elif self.interrupt_call is not None and hasattr(signal, "pthread_kill"):
             signal.pthread_kill(main_thread, signal.SIGINT)
 
 

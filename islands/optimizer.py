@@ -211,7 +211,7 @@ class Optimizer:
         """Hold the run, and load it if another process has changed it, or if the last change was not stored."""
         with self._lock, self._folder or contextlib.nullcontext():
             if (folder := self._folder) is not None and folder.revision() != self._revision:
-                description = folder.continued(self._plan.description, self._same_values)
+                description = folder.description_for_resuming(self._plan.description, self._same_values)
                 plan = self._plan.with_description(description)
                 self._begin(plan, recovery := recover(folder, plan))
                 self._checkpointer = Checkpointer(StorageOptions(folder, recovery, self._source), self._driver)

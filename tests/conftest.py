@@ -17,6 +17,8 @@ import pytest
 
 from islands.evaluation.record import Evaluations, Trials
 
+from .fork_server import Fork
+
 
 def pytest_configure(config):
     # For the processes that the tests start, whose idle BLAS threads would spin on the few cores.
@@ -93,9 +95,30 @@ def start(tmp_path):
             process.kill()
 
 
+class ForkedProgram(Program):
+    def __init__(self, arguments, folder, **options):
+        self.process = Fork([str(word) for word in arguments], folder, **options)
+        self.out = self.err = ""
+
+
 @pytest.fixture
-def cli(start):
-    return lambda *arguments, **options: start(sys.executable, "-m", "islands_cli", *arguments, **options)
+def python(tmp_path):
+    """Starts Python with these arguments in the test's folder, and kills it afterwards if it still runs."""
+    programs = []
+
+    def python(*arguments, **options):
+        programs.append(ForkedProgram(arguments, tmp_path, **options))
+        return programs[-1]
+
+    yield python
+    for program in programs:
+        with program.process as process:
+            process.kill()
+
+
+@pytest.fixture
+def cli(python):
+    return lambda *arguments, **options: python("-m", "islands_cli", *arguments, **options)
 
 
 @pytest.fixture

@@ -60,7 +60,7 @@ class Pace(NamedTuple):
     """How many of its points can be evaluated at once."""
     is_slow: bool = False
     """Whether the calls are known to take far longer than it takes to fit a model."""
-    attend: Callable[[], object] = lambda: None
+    serve_workers: Callable[[], object] = lambda: None
     """A long computation calls this about every millisecond, so that the driver can keep its workers busy."""
 
 
@@ -141,7 +141,7 @@ class Search(Stateful, ABC):
         """
         return None
 
-    def hear(self, topic: int, sample: Sample, constraints: Floats) -> None:
+    def receive_news(self, topic: int, sample: Sample, constraints: Floats) -> None:
         """Take a batch that another island with this algorithm has evaluated."""
 
     @property

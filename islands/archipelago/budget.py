@@ -61,20 +61,20 @@ class Budget:
             self.reserved, account.allowance = self.reserved + spent - account.allowance, spent
         return account
 
-    def top_up(self, holder: str, spent: int, pending: int, want: int, workers: int, far: bool = False) -> None:
+    def top_up(self, holder: str, spent: int, pending: int, want: int, workers: int, whole_share: bool = False) -> None:
         """Take a holder's count, and raise its allowance if it is running low or cannot fill its workers.
 
         A holder wants a fixed time's worth of calls, so a fast one gets more. Near the end it gets half of its
         share of what is free, so that all run dry together (guided self-scheduling).
 
-        With `far`, the holder gets as much of its whole share as it wants, so that it can keep working if it is cut
-        off. When nothing is free, it must give back what exceeds its share.
+        With `whole_share`, the holder gets as much of its whole share as it wants, so that it can keep working if it is
+        cut off. When nothing is free, it must give back what exceeds its share.
         """
         account = self.spend(holder, spent)
         self._wanted += want - account.want
         account.want, account.pending = want, pending
         share = want / self._wanted if want else 0.0
-        if far:
+        if whole_share:
             left = self.free + sum(other.in_hand for other in self.accounts.values() if other.want or other is account)
             usual = min(want, math.floor(left * share))
         else:
@@ -83,7 +83,7 @@ class Budget:
         reserve, in_hand = max(workers - pending, usual), account.in_hand
         if in_hand <= reserve // 2 or in_hand < workers - pending:
             self.grant(holder, reserve - in_hand)
-        account.keep = reserve if far and not self.free else None
+        account.keep = reserve if whole_share and not self.free else None
         if (excess := self.reserved - self._limit) > 0:  # a holder that was given up for dead has come back
             account.keep = max(0, account.in_hand - excess)
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ..evaluation.record import OK, Evaluations, Failure, FailureKind, most_telling
+from ..evaluation.record import OK, Evaluations, Failure, FailureKind, more_informative
 from .statistics import IslandStatus
 
 
@@ -33,5 +33,5 @@ class CallCounts:
         if not evaluations.all_ok:
             # A new dict, since statuses that were given out hold the old one.
             self.failures = dict(Counter(self.failures) + Counter(evaluations.failures()))
-            self.first_failure = most_telling(self.first_failure, evaluations.failure)
+            self.first_failure = more_informative(self.first_failure, evaluations.failure)
             self.infeasible_failures += int((evaluations.constraints[evaluations.status != OK] > 0).any(axis=1).sum())

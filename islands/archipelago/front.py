@@ -124,7 +124,7 @@ class RunFront:
                 rows = np.flatnonzero((new.found_at > state.calls) & (new.found_at <= self.state.calls))
                 self._merge(new if len(rows) == len(new) else new.take(rows), seconds)
 
-    def settle(self, entries: Iterable[LogEntry]) -> None:
+    def rebuild(self, entries: Iterable[LogEntry]) -> None:
         """Rebuild a thinned front from the log and thin it once, so that it does not depend on the order of calls."""
         if not self.state.was_thinned or (points := self.state.points) is None or points is self._rebuilt_from:
             return

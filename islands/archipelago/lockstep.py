@@ -34,10 +34,10 @@ class Control(Protocol):
 
     interrupted: Callable[[], bool]
 
-    def look(self, run_state: RunState) -> Reason | None:
+    def reason_to_stop(self, run_state: RunState) -> Reason | None:
         """Is called between chunks, and gives a reason if the run is to end."""
 
-    def waits(self) -> bool:
+    def lets_calls_finish(self) -> bool:
         """Whether calls that are under way may finish after the end."""
 
 
@@ -174,7 +174,7 @@ class LockStep(RunState):
                         self._recorder.began(trials)
                     workers.submit(None, trials)
                 take(workers.collect(_WAIT_SECONDS))
-                reason = self._reason_to_break_off() or control.look(self)
+                reason = self._reason_to_break_off() or control.reason_to_stop(self)
             deadline = time.monotonic() + GRACE_SECONDS
             while self.pending and (time.monotonic() < deadline or self._may_finish_calls(control)):
                 take(workers.collect(_WAIT_SECONDS))
@@ -223,8 +223,8 @@ class LockStep(RunState):
         return states, self.termination.stagnation.state if self.termination.stagnation else None, places
 
     def _may_finish_calls(self, control: Control) -> bool:
-        control.look(self)  # a second request may have come
-        return control.waits() and not self.termination.out_of_time(self.seconds)
+        control.reason_to_stop(self)  # a second request may have come
+        return control.lets_calls_finish() and not self.termination.out_of_time(self.seconds)
 
     def _urgent_reason(self) -> Reason | None:
         # Only a sync run must end where the network driver would: at the end of the round.

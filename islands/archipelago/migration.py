@@ -155,7 +155,7 @@ class Migration:
         arrived, self.inbox, best = self.inbox, [], FAILED
         for migrants in arrived:
             if migrants.news is not None:
-                self._search.hear(migrants.news.topic, migrants.sample, migrants.news.constraints)
+                self._search.receive_news(migrants.news.topic, migrants.sample, migrants.news.constraints)
                 best = min(best, migrants.sample.score(migrants.sample.best()))
             elif self._tile and migrants.side is not None and migrants.steps is not None:
                 self._tile.take_border(migrants.side, migrants.sample, migrants.steps)

@@ -15,7 +15,7 @@ from .budget import Budget
 from .front import FrontState, RunFront
 from .logged import Log, LogPlaces
 from .plan import Description
-from .seeds import settle_seed
+from .seeds import seed_or_fresh
 from .statistics import DRIVER, Best, Improvement, IslandStatus, RunStatistics
 from .termination import StagnationState, Termination
 
@@ -51,7 +51,7 @@ class Reservation(Record, frozen=True):
     best: Best | None = None
     members: tuple[StoredMember, ...] = ()
 
-    def settled(self, nfev: int, marks: Mapping[str, LogMark]) -> "Reservation | None":
+    def without_unbegun_calls(self, nfev: int, marks: Mapping[str, LogMark]) -> "Reservation | None":
         """The reservation without the calls that its nodes never began. Gives None while any node's log is open."""
         nodes = [marks.get(member.name, LogMark()) for member in self.members if member.workers]
         if not nodes or not all(mark.closed for mark in nodes):
@@ -86,7 +86,7 @@ class RunState(ABC):
 
     def __init__(self, description: Description, saved: Checkpoint | None, log: Log | None) -> None:
         self.description, self.log = description, log
-        self.seed = settle_seed(description.seed)
+        self.seed = seed_or_fresh(description.seed)
         self.id = saved.run if saved else secrets.token_hex(8)
         self.life = saved.reservation.life + 1 if saved else 1
         self.seconds = self._seconds_before = saved.seconds if saved else 0.0

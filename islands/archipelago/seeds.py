@@ -7,7 +7,7 @@ import numpy as np
 ALGORITHM_STREAM, MIGRATION_STREAM, MEMESPACE_STREAM, OBJECTIVE_STREAM, PRECONDITION_STREAM = range(5)
 
 
-def settle_seed(seed: int | None) -> int:
+def seed_or_fresh(seed: int | None) -> int:
     """The given seed, or a fresh one that is short enough to type."""
     return secrets.randbits(32) if seed is None else seed
 

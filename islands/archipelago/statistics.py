@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, most_telling
+from ..evaluation.record import Evaluations, Failure, FailureKind, Trials, more_informative
 from ..evaluation.sample import FAILED, Sample, Score
 from ..problem.constraints import Limits
 from ..serialization import Natural, Record
@@ -171,7 +171,7 @@ class RunStatistics:
         if status.stint >= self.latest.get(status.id, status).stint:
             self.latest[status.id] = status
         if status.first_failure is not None:
-            self.first_failure = most_telling(self.first_failure, status.first_failure)
+            self.first_failure = more_informative(self.first_failure, status.first_failure)
         self.exhausted |= status.exhausted
         best = status.best
         if best is None or best is self.best:
@@ -261,7 +261,7 @@ def _sum(statuses: list[IslandStatus]) -> IslandStatus:
         received=sum(status.received for status in statuses),
         heard_from=tuple(sorted({other for status in statuses for other in status.heard_from})),
         failures=dict(sum((Counter(status.failures) for status in statuses), Counter())),
-        first_failure=functools.reduce(most_telling, (status.first_failure for status in statuses)),
+        first_failure=functools.reduce(more_informative, (status.first_failure for status in statuses)),
         spent=dict(sum((Counter(status.spent) for status in statuses), Counter())),
         infeasible_failures=sum(status.infeasible_failures for status in statuses),
         restarted=any(status.restarted for status in statuses),

@@ -14,12 +14,12 @@ from ..archipelago.plan import Plan
 from ..archipelago.settings import MAX_ISLANDS, Shape, Topology
 from ..errors import ObjectiveError, suggest
 from ..serialization import Record
+from .algorithms import read_algorithm
 from .file import find_file, read_file, shipped_files
 from .location import Location
 from .plan import Config, IslandConfig, make_plan
 from .problem import problem_from_arguments
 from .records import is_list, read_record
-from .search import read_algorithm
 from .text import match_name
 
 _TOPOLOGY = Location(path="topology")

@@ -9,9 +9,9 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from ..problem.external.command import Program, Runner
 from ..problem.external.outputs import STDOUT, Locator
 from ..problem.external.placeholders import BRACES
+from ..problem.external.program import Program, Runner
 from ..problem.space import Space
 from ..problem.variables import Choice, Integer, Real
 from .location import Location

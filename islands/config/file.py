@@ -12,11 +12,11 @@ from ..archipelago.settings import MemespaceSettings, MigrationSettings, StopRul
 from ..errors import InputError, suggest
 from ..network.settings import NetworkSettings
 from ..serialization import Natural, Record
+from .algorithms import read_algorithm, read_migration
 from .location import Location
 from .plan import Config, IslandConfig, Repeatability, make_plan
 from .problem import ProblemSection, problem_from_section
 from .records import read_record
-from .search import read_algorithm, read_migration
 from .text import match_name
 from .toml import parse_toml
 
@@ -127,7 +127,7 @@ def read_plan(
     folder: Path | None = None,
     default_islands: int | None = None,
     workers: int | None = None,
-    on_hosts: bool = False,
+    on_nodes: bool = False,
 ) -> tuple[Plan, NetworkSettings]:
     """Read and check a topology file, without importing its objective.
 
@@ -141,7 +141,7 @@ def read_plan(
     if file.problem is None:
         raise InputError(f'{config.file}: has no [problem]; add one, with a key like objective = "rastrigin"')
     problem = problem_from_section(file.problem, file.folder, _section(config.file, "problem"))
-    plan = make_plan(config, problem, default_islands, workers, on_hosts and not file.network.is_fixed)
+    plan = make_plan(config, problem, default_islands, workers, on_nodes and not file.network.is_fixed)
     with config.location("network").blamed():
         file.network.check(plan.description.graph.islands)
     return plan, file.network

@@ -15,9 +15,9 @@ from ..archipelago.topology import DEFAULT_ISLANDS, MOST_NODES, Graph, build_gra
 from ..errors import InputError
 from ..problem.problem import Problem
 from ..serialization import Natural, Record
+from .algorithms import count_members, name_of
 from .location import Location
 from .records import fields_of, read_record
-from .search import count_members, name_of
 
 _MAX_NUMBERS = 500_000_000
 """The limit on the members of all populations together, times the variables."""

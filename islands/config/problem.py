@@ -11,12 +11,12 @@ from msgspec import Meta
 
 from ..errors import suggest
 from ..problem.constraints import DEFAULT_TOLERANCE
-from ..problem.external.command import Program
 from ..problem.external.outputs import Output, fitted_outputs
+from ..problem.external.program import Program
 from ..problem.known import KnownSource
 from ..problem.objective import Builtin, Given, Named, Objective
 from ..problem.objectives import Objectives
-from ..problem.problem import Keeping, Problem
+from ..problem.problem import FolderPolicy, Problem
 from ..problem.space import Space
 from ..problem.test_functions import FUNCTIONS
 from ..serialization import Natural, NonNegative, Seconds
@@ -157,7 +157,7 @@ def _assemble(
         fit=fit,
         sigma=sigma,
         folders=Path(tempfile.gettempdir(), f"islands-{secrets.token_hex(6)}") if fresh_folder else None,
-        keeping=Keeping(options.keep_folders),
+        folder_policy=FolderPolicy(options.keep_folders),
         external=external,
         origin=f"{where} " if str(where) else "",
         key="command" if external else "residuals" if is_fit else "objective",

@@ -39,7 +39,7 @@ class FrontFolders:
             folder.rename(target)
 
 
-def settle_front(place: Path, ids: Collection[int]) -> None:
+def finish_front_folders(place: Path, ids: Collection[int]) -> None:
     """At the end of a run, remove all folders except those of these calls."""
     for folder in place.glob(f"{FRONT_FOLDER}/*"):
         if folder.name.isdecimal() and int(folder.name) not in ids:

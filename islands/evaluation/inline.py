@@ -47,10 +47,10 @@ class Workers(Protocol):
     def fileno(self) -> int | None:
         """A descriptor that is readable when `collect` has work; None if `submit` does it all."""
 
-    def attend(self) -> bool:
+    def hand_out_waiting(self) -> bool:
         """Give idle workers the chunks that wait. Call it when `fileno` is readable. False if `collect` can wait."""
 
-    def recall(self) -> None:
+    def cancel_waiting(self) -> None:
         """Start no more chunks. `collect` gives those that wait, as not begun."""
 
     def replace_idle(self) -> None:
@@ -149,14 +149,14 @@ class InlineWorker:
             self._folders.remove(os.getpid())
             self._folders.tidy()
 
-    def recall(self) -> None:
+    def cancel_waiting(self) -> None:
         """No chunk ever waits here."""
 
     def replace_idle(self) -> None:
         """This process cannot be replaced. Like a new worker, it gives the cause of its next failure."""
         self._caller.has_raised = False
 
-    def attend(self) -> bool:
+    def hand_out_waiting(self) -> bool:
         return True
 
     def _keep_failure(self, failure: Failure) -> None:

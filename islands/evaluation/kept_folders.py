@@ -1,4 +1,4 @@
-"""Keeping the folder of the best call, and of all calls if the user asks.
+"""FolderPolicy the folder of the best call, and of all calls if the user asks.
 
 A node sees only its own calls, so it sets aside as candidates the folders of those that may be the best. The process
 that keeps the run knows the best point, and makes its candidate the folder best/. Folders move by renaming and say
@@ -50,8 +50,8 @@ class FolderKeeper:
     def __init__(self, problem: Problem, workers: int, pick_front: PickFront | None) -> None:
         """With several objectives, `pick_front` takes the place of its own choice of the best call."""
         self._pick_front = pick_front
-        assert problem.keeping.place is not None
-        self._problem, self._place, self._workers = problem, problem.keeping.place, workers
+        assert problem.folder_policy.place is not None
+        self._problem, self._place, self._workers = problem, problem.folder_policy.place, workers
         self._best = FAILED
         self._leaders: dict[int, tuple[Score, int]] = {}
         """The score and the id of each island's best call."""
@@ -63,7 +63,7 @@ class FolderKeeper:
 
     def pick(self, chunk: Path, evaluations: Evaluations) -> None:
         """`chunk` has a folder for each row, or one for a vectorised call. Its worker removes what is left in it."""
-        vectorized, keeps_all = self._problem.vectorized, self._problem.keeping.which == "all"
+        vectorized, keeps_all = self._problem.vectorized, self._problem.folder_policy.which == "all"
         try:
             if self._pick_front is not None:
                 self._pick_front(chunk, evaluations, vectorized, vectorized or keeps_all)
@@ -84,7 +84,7 @@ class FolderKeeper:
             if evaluations.status[row] == OK:
                 score, call = evaluations.score(row), evaluations.ids.item(row)
                 # Of equal calls, each island takes that with the lowest id, and the run takes one of theirs.
-                leader = self._leaders.setdefault(island := call % self._problem.keeping.islands, (FAILED, 0))
+                leader = self._leaders.setdefault(island := call % self._problem.folder_policy.islands, (FAILED, 0))
                 if leads := score <= self._best and (score, call) < leader:
                     self._best, self._leaders[island] = score, (score, call)
                 if self._problem.noisy and self._is_repeat(evaluations.points[row]):
@@ -143,7 +143,7 @@ def keep_best(place: Path, point: Floats, score: Score | None) -> None:
             _delete(candidate, place)
 
 
-def settle_best(place: Path, point: Floats, score: Score) -> None:
+def finish_best_folder(place: Path, point: Floats, score: Score) -> None:
     """At the end of a run, remove all candidates, and best/ too if it belongs to a worse call."""
     best = place / BEST_FOLDER
     keep_best(place, point, None)

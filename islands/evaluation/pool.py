@@ -87,7 +87,7 @@ class WorkerPool:
         self._waiting.append((ticket, trials, program.chunk_command(trials.points)))
         self._hand_out()
 
-    def attend(self, timeout: float = 0) -> bool:
+    def hand_out_waiting(self, timeout: float = 0) -> bool:
         try:
             for child, message in self._supervisor.poll(timeout) if self._error is None else ():
                 self._handle_message(self._workers[child], *message)
@@ -95,7 +95,7 @@ class WorkerPool:
             self._error = error
         return len(self._waiting) <= max(1, self.sizer.queue_length - _QUEUE_SLACK) or self._error is not None
 
-    def recall(self) -> None:
+    def cancel_waiting(self) -> None:
         self._done += [(ticket, Evaluations.without_calls(trials)) for ticket, trials, _ in self._waiting]
         self._waiting.clear()
 
@@ -103,7 +103,7 @@ class WorkerPool:
         self._restart(self._idle.copy())
 
     def collect(self, timeout: float = 0) -> list[tuple[Any, Evaluations]]:
-        self.attend(0 if self._done else timeout)
+        self.hand_out_waiting(0 if self._done else timeout)
         if self._error is not None:
             raise self._error
         if (limit := self._problem.timeout) is not None:
@@ -115,7 +115,7 @@ class WorkerPool:
         return done
 
     def abandon(self) -> list[tuple[Any, Evaluations]]:
-        self.recall()
+        self.cancel_waiting()
         for worker in [worker for worker in self._workers.values() if worker.chunk]:
             self._supervisor.end(worker.child)
             self._finish(worker)

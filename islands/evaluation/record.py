@@ -38,7 +38,7 @@ class Failure(Record, frozen=True):
         return f"at x = {self.point}:\n{self.detail}"
 
 
-def most_telling(earlier: Failure | None, later: Failure | None) -> Failure | None:
+def more_informative(earlier: Failure | None, later: Failure | None) -> Failure | None:
     """The earlier one, unless it is a mere NaN and the later has a cause to show."""
     if earlier is None or (later is not None and earlier.kind == "non-finite" != later.kind):
         return later

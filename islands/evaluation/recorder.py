@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from ..problem.constraints import Limits
 from .chunks import SLOW_SECONDS
 from .log_entry import LogEntry, LoggedChunk, LogMark, raw_columns
-from .record import NOT_BEGUN, Evaluations, Failure, Outputs, Trials, most_telling
+from .record import NOT_BEGUN, Evaluations, Failure, Outputs, Trials, more_informative
 
 _GROUP_SECONDS = 0.05
 """Results wait no longer than this for others to share an entry."""
@@ -71,7 +71,7 @@ class Recorder:
         self._columns.append(raw_columns(evaluations))  # copies, since a search may reuse its arrays
         self._outputs += evaluations.outputs and evaluations.brief().outputs
         if evaluations.failure is not None:
-            self._failure = most_telling(self._failure, evaluations.failure)
+            self._failure = more_informative(self._failure, evaluations.failure)
         if self.mark.is_slow or time.monotonic() >= self._due:
             self._write_entry()
 

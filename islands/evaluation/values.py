@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import ObjectiveError
-from ..problem.constraints import Constraint, Limits, constraint_values, is_usual
+from ..problem.constraints import Constraint, Limits, constraint_values, is_at_most_zero
 from ..problem.fit import SKETCH
 from ..serialization import Floats
 from .record import Outputs
@@ -157,7 +157,7 @@ def as_numbers(values: Any, count: int) -> Floats:
 def as_constraints(limits: list[Limited], count: int, tolerance: float) -> Floats:
     """The values of all constraints side by side, with a row for each of `count` points."""
     if count == 1:
-        usual = [own.given for own in limits if isinstance(own.given, float) and is_usual(own.lower, own.upper)]
+        usual = [own.given for own in limits if isinstance(own.given, float) and is_at_most_zero(own.lower, own.upper)]
         if len(usual) == len(limits):
             return np.array([usual])
     tables = [constraint_values(_as_table(own, count), own.lower, own.upper, tolerance) for own in _by_name(limits)]

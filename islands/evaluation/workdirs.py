@@ -23,9 +23,9 @@ class WorkDirs:
 
     def __init__(self, problem: Problem, workers: int = 1) -> None:
         assert problem.folders is not None
-        self._root, self._keeps_all = problem.folders, problem.keeping.which == "all"
+        self._root, self._keeps_all = problem.folders, problem.folder_policy.which == "all"
         self._keeper: FolderKeeper | None = None
-        if (place := problem.keeping.place) is not None:
+        if (place := problem.folder_policy.place) is not None:
             front = None if problem.objectives is None else FrontFolders(place, len(problem.objectives)).pick
             self._keeper = FolderKeeper(problem, workers, front)
 

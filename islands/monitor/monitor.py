@@ -56,19 +56,21 @@ class Monitor:
         self._display = display
         self._callback = callback
         self._outage = OutageClock()
-        self._failure_shown = False
+        self._failure_shown: bool | None = None
         self._check_due = self._display_due = 0.0
         self._counts: deque[tuple[float, int]] = deque(maxlen=_COUNTS_FOR_RATE)
 
     def displaying(self) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext() if self._display is None else self._display.opened()
 
-    def look(self, run_state: RunState | None) -> Reason | None:
+    def reason_to_stop(self, run_state: RunState | None) -> Reason | None:
         """Does all that is due, and returns a reason if the run is to end."""
         now, reason = time.monotonic(), None
         if now >= self._check_due:
             self._check_periodically(run_state, now)
         if run_state is not None:
+            if self._failure_shown is None:  # a failure that a resumed run begins with is no news
+                self._failure_shown = run_state.statistics.first_failure is not None
             if run_state.statistics.first_failure is not None and not self._failure_shown:
                 self._show_failure(run_state)
             if self.checkpointer is not None:
@@ -83,9 +85,9 @@ class Monitor:
         """Takes a request of `islands stop`. With `wait`, calls that are under way may finish."""
         self.stopped, self._stop_waits = True, wait
 
-    def waits(self) -> bool:
+    def lets_calls_finish(self) -> bool:
         """Whether the request to stop lets the calls under way finish."""
-        return self._interrupts.waits() if self.interrupted() else self._stop_waits
+        return self._interrupts.lets_calls_finish() if self.interrupted() else self._stop_waits
 
     def progress(self, run_state: RunState | None, result: Result | None = None) -> Progress:
         state: RunPhase = "waiting" if self.awaited or run_state is None else "running"
@@ -143,7 +145,7 @@ class Monitor:
             self.stop(wait=request == "after calls")
         if run_state is not None:
             self._outage.update(run_state)
-        if run_state is not None and run_state.pending and self.waits():
+        if run_state is not None and run_state.pending and self.lets_calls_finish():
             # The notice is delayed, so that it is not shown for calls that end at once.
             self._notice_due = self._notice_due or now + GRACE_SECONDS
             if now >= self._notice_due:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+from ..reading.text import counted
 from ..results.printout import printable
 from .progress import IslandProgress, Progress
 
@@ -38,7 +39,7 @@ def line(progress: Progress) -> str:
         _left(progress),
         _failed(progress),
     ]
-    return f"{_clock(progress.seconds)} {_join(*parts, _count(missing, 'island') + ' missing' if missing else '')}"
+    return f"{_clock(progress.seconds)} {_join(*parts, counted(missing, 'island') + ' missing' if missing else '')}"
 
 
 def bar(progress: Progress, width: int) -> str:
@@ -155,7 +156,7 @@ def _title(progress: Progress) -> str:
 def _best(progress: Progress) -> str:
     is_infeasible = progress.violation and math.isfinite(progress.violation)
     if size := progress.front_size:
-        return f"{_count(size, 'point')}, hypervolume {_value(max(progress.trend, default=None), _HYPERVOLUME_DIGITS)}"
+        return f"{counted(size, 'point')}, hypervolume {_value(max(progress.trend, default=None), _HYPERVOLUME_DIGITS)}"
     best = _value(progress.fun, _BEST_DIGITS) if size is None else "empty"
     return best + (f" (infeasible by {progress.violation:.3g})" if is_infeasible else "")
 
@@ -199,10 +200,6 @@ def _short(count: int) -> str:
         if count >= 10 * size:
             return f"{count / size:.{0 if count >= 100 * size else 1}f}{unit}"
     return f"{count:,}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _join(*parts: str) -> str:

@@ -57,14 +57,14 @@ class Limits(Record, frozen=True, array_like=True):
     is_output: bool = False
 
 
-def is_usual(lower: Any, upper: Any) -> bool:
+def is_at_most_zero(lower: Any, upper: Any) -> bool:
     """Whether these limits say "at most 0", so that what the function returns needs no change."""
     return isinstance(lower, float) and lower == -np.inf and bool(upper == 0)
 
 
 def constraint_values(values: Floats, lower: Any, upper: Any, tolerance: float) -> Floats:
     """By how much `values` exceed each finite limit, along the last axis. A limit is met at or below 0."""
-    if is_usual(lower, upper):
+    if is_at_most_zero(lower, upper):
         return values
     if isinstance(lower, float) and isinstance(upper, float) and lower == upper == 0:
         return np.concatenate([values - tolerance, -tolerance - values], -1)  # as below, at a fifth of the cost

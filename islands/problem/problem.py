@@ -22,7 +22,7 @@ _LONGEST_FINGERPRINT = 40
 
 
 @dataclass(frozen=True)
-class Keeping:
+class FolderPolicy:
     """Which of the calls' folders are kept, and where."""
 
     which: Literal["best", "all", "none"] = "best"
@@ -58,7 +58,7 @@ class Problem:
     sigma: Floats | None = None
     folders: Path | None = None
     """If set, each call runs in a fresh folder below this one."""
-    keeping: Keeping = field(default_factory=Keeping)
+    folder_policy: FolderPolicy = field(default_factory=FolderPolicy)
     external: bool = False
     """Whether the objective starts a program. It then runs in a process that can be killed with all its children."""
     origin: str = ""
@@ -66,10 +66,12 @@ class Problem:
     key: str = "objective"
     """The key under which the user gave the objective."""
 
-    def keeping_folders(self, place: Path, working: Path, islands: int) -> "Problem":
+    def with_kept_folders(self, place: Path, working: Path, islands: int) -> "Problem":
         """A copy whose calls are made below `working` and kept in `place`. Both must be on one file system."""
-        keeping = replace(self.keeping, place=None if self.keeping.which == "none" else place, islands=islands)
-        return self if self.folders is None else replace(self, folders=working, keeping=keeping)
+        folder_policy = replace(
+            self.folder_policy, place=None if self.folder_policy.which == "none" else place, islands=islands
+        )
+        return self if self.folders is None else replace(self, folders=working, folder_policy=folder_policy)
 
     def without_code(self, keeps_preconditions: bool = False) -> "Problem":
         """A copy without the user's functions, for a process that hands out points but never evaluates one."""

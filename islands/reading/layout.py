@@ -179,9 +179,9 @@ def _shapes(found: dict[int, list[str]]) -> tuple[dict[int, tuple[bool, ...]], d
     """
     shapes, with_numbers = {}, []
     for line, cells in found.items():
-        is_usual = are_usual_numbers(cells)
-        shapes[line] = shape = _all_numeric(len(cells)) if is_usual else tuple(map(is_numeric, cells))
-        if is_usual or any(map(is_number, cells)):
+        is_at_most_zero = are_usual_numbers(cells)
+        shapes[line] = shape = _all_numeric(len(cells)) if is_at_most_zero else tuple(map(is_numeric, cells))
+        if is_at_most_zero or any(map(is_number, cells)):
             with_numbers.append(shape)
     return shapes, collections.Counter(with_numbers)
 

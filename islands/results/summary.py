@@ -17,6 +17,7 @@ from ..archipelago.termination import Reason
 from ..archipelago.topology import name_islands
 from ..problem.fit import further_outputs
 from ..problem.known import KNOWN
+from ..reading.text import counted
 from .constraints import constraint_results, usual_rows
 from .error_bars import FitSummary, summarise_fit
 from .front import front_of
@@ -34,7 +35,7 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
         reason = "target"
     entries, front = run_state.evaluations(), run_state.front()
     if front is not None and reason != "running":
-        front.settle(entries)
+        front.rebuild(entries)
     best, failures = run_state.answer(), statistics.failures()
     notes = [_explain(reason, description), *remarks]
     if front is not None:
@@ -57,7 +58,7 @@ def summarise(run_state: RunState, reason: Reason, remarks: Iterable[str] = ()) 
     if missing:
         notes.append(f"{name_islands(missing)} went missing")
     if run_state.unreported:
-        calls = f"{run_state.unreported:,} more evaluation{'s' * (run_state.unreported > 1)}"
+        calls = counted(run_state.unreported, "more evaluation")
         notes.append(f"up to {calls} may have been made by processes that died")
         if reason == "max_evals" and run_state.unreported > _MUCH_UNREPORTED * (description.budget or 0):
             notes.append("to make up for them, resume with a budget that is larger by as many")

@@ -16,8 +16,8 @@ from ..errors import ObjectiveError
 from ..evaluation.pool import single_worker
 from ..evaluation.record import Evaluations, Outputs, Trials
 from ..network.settings import NetworkSettings
-from ..problem.external.command import Program
 from ..problem.external.outputs import Fitted
+from ..problem.external.program import Program
 from ..problem.fit import RESIDUALS, further_outputs
 from ..problem.objective import Builtin
 from ..results.constraints import constraint_results

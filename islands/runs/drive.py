@@ -43,7 +43,7 @@ class RunOptions:
     run_dir: Path | None = None
     source: Source = field(default_factory=lambda: Source("minimize"))
     topology: Path | None = None
-    new_objective: bool = False
+    same_values: bool = False
 
 
 def count_workers(workers: int) -> int:
@@ -67,10 +67,10 @@ def folder_path(run_dir: Any) -> Path | None:
 def drive(
     plan: Plan, run_options: RunOptions, display: Display | None = None, callback: Callback | None = None
 ) -> Result:
-    with Interrupts(patient=True) as interrupts:
+    with Interrupts(waits_on_ctrl_c=True) as interrupts:
         monitor = Monitor(interrupts, display, callback)
         if run_options.workers > 1 or run_options.cluster is not None:
-            return complete(drive_async(plan, run_options, monitor))
+            return run_coroutine(drive_async(plan, run_options, monitor))
         with _opened(plan, run_options) as (plan, storage), monitor.displaying():
             return run_lock_step(plan, storage, monitor, interrupts)
 
@@ -88,7 +88,7 @@ async def drive_async(plan: Plan, run_options: RunOptions, monitor: Monitor) -> 
         return await run_in_loop(plan, storage, monitor)
 
 
-def complete(work: Coroutine[Any, Any, T]) -> T:
+def run_coroutine(work: Coroutine[Any, Any, T]) -> T:
     """`asyncio.run`, also where a loop is already running, as in Jupyter."""
     # A run in this process needs neither, and they are slow to import.
     import asyncio
@@ -100,7 +100,7 @@ def complete(work: Coroutine[Any, Any, T]) -> T:
         pass
     else:
         with ThreadPoolExecutor(1) as thread:
-            return thread.submit(lambda: complete(work)).result()
+            return thread.submit(lambda: run_coroutine(work)).result()
     # A loop of our own leaves the thread's current loop as it was.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         return runner.run(work)
@@ -109,7 +109,7 @@ def complete(work: Coroutine[Any, Any, T]) -> T:
 @contextlib.contextmanager
 def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, StorageOptions | None]]:
     plan.warn_of_bias()
-    if plan.problem.keeping.which == "all" and (run_options.run_dir is None or run_options.cluster is not None):
+    if plan.problem.folder_policy.which == "all" and (run_options.run_dir is None or run_options.cluster is not None):
         raise InputError('keep_folders = "all" needs a run folder, and no Dask cluster, whose workers cannot reach it')
     if run_options.run_dir is None:
         if run_options.source.log_evaluations:
@@ -117,11 +117,11 @@ def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, Storage
         yield plan, None
         return
     with RunFolder(run_options.run_dir) as folder:
-        description = folder.continued(plan.description, run_options.new_objective)
+        description = folder.description_for_resuming(plan.description, run_options.same_values)
         problem = plan.problem
         if problem.folders is not None and run_options.cluster is None:
             remove_leftovers(folder.path / FAILED)
-            problem = problem.keeping_folders(folder.path, folder.path / FAILED, description.graph.islands)
+            problem = problem.with_kept_folders(folder.path, folder.path / FAILED, description.graph.islands)
         plan = dataclasses.replace(plan.with_description(description), problem=problem)
         log.info("%s the run in %s", "carrying on" if folder.info else "keeping", folder.shown)
         yield plan, StorageOptions(folder, recover(folder, plan), run_options.source, run_options.topology)
@@ -133,13 +133,15 @@ def run_lock_step(plan: Plan, storage: StorageOptions | None, monitor: Monitor, 
     try:
         with contextlib.closing(single_worker(plan.problem)) as worker:
             if isinstance(worker, InlineWorker):
-                interrupts.break_off = worker.interrupt
+                interrupts.interrupt_call = worker.interrupt
             monitor.checkpointer = checkpointer = None if storage is None else LockStepCheckpointer(storage, driver)
-            reason = monitor.look(driver) or driver.run(worker, monitor, checkpointer.reserve if checkpointer else None)
+            reason = monitor.reason_to_stop(driver) or driver.run(
+                worker, monitor, checkpointer.reserve if checkpointer else None
+            )
     except Exception as error:
         if storage is not None and storage.folder.info is None:
             storage.folder.discard()
         return monitor.conclude(driver, "failed", error)
     finally:
-        interrupts.break_off = None
+        interrupts.interrupt_call = None
     return monitor.conclude(driver, reason)

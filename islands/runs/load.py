@@ -72,7 +72,7 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path / RESULT} is damaged ({error!s:.100}); resuming the run writes it again") from None
     has_ended = progress.state == "ended" and stored["nfev"] == state.statistics.nfev
     if has_ended and (front := state.front()) is not None:
-        front.settle(state.evaluations())
+        front.rebuild(state.evaluations())
     result = summarise(state, "running", [progress.remark] if progress.state == "dead" else [])
     # Hosts and the cause of the end are only in the result that the run wrote.
     changes = msgspec.structs.asdict(ending) if has_ended else {}

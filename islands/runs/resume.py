@@ -88,8 +88,8 @@ def _find_topology(run_dir: Path, expected: Path) -> Path | None:
 
 
 def options_for_resuming(
-    info: RunInfo, run_dir: Path, workers: int | None, topology: Path | None, new_objective: bool
+    info: RunInfo, run_dir: Path, workers: int | None, topology: Path | None, same_values: bool
 ) -> RunOptions:
     asked = info.source.workers if workers is None else workers
     source = Source("run", None, asked, info.source.log_evaluations)
-    return RunOptions(count_workers(-1 if asked is None else asked), None, run_dir, source, topology, new_objective)
+    return RunOptions(count_workers(-1 if asked is None else asked), None, run_dir, source, topology, same_values)

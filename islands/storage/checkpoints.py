@@ -11,8 +11,8 @@ from msgspec.structs import replace
 
 from ..archipelago.run_state import RunState
 from ..archipelago.statistics import Best
-from ..evaluation.front_folders import settle_front
-from ..evaluation.kept_folders import keep_best, settle_best
+from ..evaluation.front_folders import finish_front_folders
+from ..evaluation.kept_folders import finish_best_folder, keep_best
 from ..evaluation.sample import Score
 from ..problem.fit import SKETCH, without_many_residuals
 from ..results.plain import plain
@@ -101,10 +101,10 @@ class Checkpointer:
             self.folder.discard()
             return False
         if (front := run_state.front()) is not None:
-            front.settle(run_state.evaluations())
+            front.rebuild(run_state.evaluations())
             with self.folder.guarded():
                 self.folder.check_lock()
-                settle_front(self.folder.path, set(front.points.rows.ids.tolist() if front.points else ()))
+                finish_front_folders(self.folder.path, set(front.points.rows.ids.tolist() if front.points else ()))
         self._best = run_state.answer()
         self._write_best(is_final=True)
         try:
@@ -174,7 +174,7 @@ class Checkpointer:
                     self.folder.check_lock()
                     score = Score(best.violation, best.value)
                     if is_final:
-                        settle_best(self.folder.path, best.point, score)
+                        finish_best_folder(self.folder.path, best.point, score)
                     else:
                         # With noise, a point that was unlucky in one call may yet be the best.
                         keep_best(self.folder.path, best.point, None if description.noisy else score)

@@ -45,7 +45,7 @@ def write_atomically(path: Path, content: bytes, previous: Path | None = None, d
         if previous is not None and path.exists():
             path.replace(previous)
         draft.replace(path)
-    except OSError:
+    except BaseException:
         with contextlib.suppress(OSError):
             draft.unlink()
         raise

@@ -211,7 +211,7 @@ class RunFolder:
             return "now"
         return None
 
-    def continued(self, description: Description, new_objective: bool = False) -> Description:
+    def description_for_resuming(self, description: Description, same_values: bool = False) -> Description:
         """Returns `description` with the stored run's seed.
 
         Raises `InputError` if the problem or the search differs.
@@ -220,7 +220,7 @@ class RunFolder:
             return description
         stored = self.info.description
         description = description.laid_out_as(stored.graph)
-        if new_objective:
+        if same_values:
             stored = msgspec.structs.replace(stored, problem={})
         difference = differences(stored, description, "in the folder", "now", resuming=True)
         if description.seed not in (None, stored.seed):

@@ -118,7 +118,7 @@ def _reservation(stored: StoredReservation, nfev: int, marks: dict[str, LogMark]
         reservation = replace(reservation, calls=nfev + reservation.lost + mark.unfinished)
     if logged is not None and (best is None or (logged.merit <= best.merit and not best.repeats)):
         reservation = replace(reservation, best=logged)
-    return reservation.settled(nfev, marks) or reservation
+    return reservation.without_unbegun_calls(nfev, marks) or reservation
 
 
 def _with_best(checkpoint: Checkpoint, best: Best, plan: Plan | None, retraces: bool) -> Checkpoint:

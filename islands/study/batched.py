@@ -15,7 +15,7 @@ from ..archipelago.memespace import Memespace, as_rows, from_rows
 from ..archipelago.migration import DEFAULT_INTERVAL, roles
 from ..archipelago.plan import Plan
 from ..archipelago.seeds import OBJECTIVE_STREAM
-from ..config.search import count_members
+from ..config.algorithms import count_members
 from ..errors import ObjectiveError
 from ..evaluation.inline import Workers
 from ..evaluation.record import NON_FINITE

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from ..archipelago.plan import Plan
-from ..config.search import count_members
+from ..config.algorithms import count_members
 from ..errors import IslandsError
 from ..monitor.display import is_terminal
 from ..results.words import duration

@@ -97,7 +97,7 @@ def test_a_thinned_front_does_not_depend_on_the_order_of_the_calls(evaluated):
         for entry in entries:
             front.add(entry, 0.0)
             assert len(front.state.points) <= 2 * FRONT_CAP
-        front.settle(entries)
+        front.rebuild(entries)
         fronts.append(front.points.rows.ids.tolist())
     assert front.state.was_thinned and fronts[0] == fronts[1] and len(fronts[0]) == FRONT_CAP
     assert nondominated(table)[fronts[0]].all()

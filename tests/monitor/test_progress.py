@@ -131,3 +131,9 @@ def test_a_line_counts_the_missing_islands():
 def test_the_nearer_limit_counts():
     progress = msgspec.structs.replace(running(["a"]), max_time=20.0).later(5)
     assert (progress.share_done, progress.seconds_left) == (0.75, 5)
+
+
+def test_a_resumed_run_does_not_announce_an_old_failure_again(tmp_path, caplog):
+    for budget in (20, 30):
+        islands.minimize(lambda x: x[0] if x[0] < 0.5 else 1 / 0, [(0, 1)], max_evals=budget, seed=1, run_dir=tmp_path)
+        assert caplog.text.count("an evaluation failed") == 1

@@ -160,7 +160,7 @@ async def test_results_are_read_although_the_workers_are_always_quicker_than_the
             self.unread += 1
             assert self.unread <= 20
             while self.idle < self.size:
-                self.attend(1)
+                self.hand_out_waiting(1)
 
         def collect(self, timeout=0):
             self.unread = 0

@@ -47,7 +47,7 @@ class CMAESArm(Arm):
         """The number that goes with a guided run's points is its label, negated."""
         if self.is_guided and not self.guided.done and (self.guided.is_due or not self._shared.uses_models):
             before = self.guided.best
-            self.guided.advance(self._shared.pace.attend)
+            self.guided.advance(self._shared.pace.serve_workers)
             self.guided.done |= not self._shared.uses_models
             self._end_if_futile(before)
         if self.run.done and not self._is_preparing:

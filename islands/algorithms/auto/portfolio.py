@@ -152,7 +152,7 @@ class Portfolio(BasePortfolio):
             return -number
         return NO_RUN if evaluations.score(evaluations.best()) < self.store.best else None
 
-    def hear(self, topic: int, sample: Sample, constraints: Floats) -> None:
+    def receive_news(self, topic: int, sample: Sample, constraints: Floats) -> None:
         row = sample.best()
         if self.store.update_best(sample.points[row], sample.score(row)):
             self._local.polished = self.store.best  # the island that found the point polishes it
@@ -160,7 +160,7 @@ class Portfolio(BasePortfolio):
                 self.fit.polished = self.store.best
         if topic != NO_RUN:
             self.archive.add(sample, constraints, topic)
-            self._wide.hear(topic, len(sample))
+            self._wide.receive_news(topic, len(sample))
 
     def note_starts(self, evaluations: Evaluations) -> None:
         self._local.note_constraints(evaluations)

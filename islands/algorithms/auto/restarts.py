@@ -19,7 +19,7 @@ class WideArm(CMAESArm):
 
     keeps_slow_leader = True
 
-    def hear(self, label: int, count: int) -> None:
+    def receive_news(self, label: int, count: int) -> None:
         """Count results that another island has had in its run with this label. If that is a later run, join it."""
         if label > self.guided.label and self._shared.uses_models and (self.is_guided or not self.runs):
             if self.runs and not self.guided.done:

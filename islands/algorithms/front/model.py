@@ -19,7 +19,7 @@ class NoModelError(Exception):
 class FrontModel:
     """Predicts objectives and violations from `known`, whose points are offsets from the place of interest."""
 
-    def __init__(self, known: Sample, constraints: Floats, attend: Callable[[], object]) -> None:
+    def __init__(self, known: Sample, constraints: Floats, serve_workers: Callable[[], object]) -> None:
         assert known.objectives is not None
         self._is_usable = np.logical_and.reduce([are_usable(column) for column in known.objectives.T])
         rows = np.flatnonzero(self._is_usable)
@@ -38,10 +38,10 @@ class FrontModel:
         ):
             raise NoModelError
         self._kernel = KernelModel(known.points[rows] / self.radius)
-        attend()
+        serve_workers()
         self._kernel.decompose()
         self._chosen, nuggets, predictions = zip(
-            *(transforms.select(self._kernel, attend) for transforms in self._transforms), strict=True
+            *(transforms.select(self._kernel, serve_workers) for transforms in self._transforms), strict=True
         )
         self._errors = np.zeros(known.objectives.shape)
         """The error at each evaluation, if it is predicted from the others."""

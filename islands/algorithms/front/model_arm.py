@@ -81,7 +81,7 @@ class ModelArm(FrontArm):
         caution = self._rng.choice(p.CAUTION)
         points, promises, violations = self.points[:0], self.promises[:0], np.empty(0)
         for _ in range(p.GENERATIONS):
-            shared.pace.attend()
+            shared.pace.serve_workers()
             drawn = [
                 shared.variation.offspring(operator, pool, self._rng.choice(parents, p.OFFSPRING))
                 for operator in OPERATORS
@@ -110,7 +110,7 @@ class ModelArm(FrontArm):
         lengths = np.vecdot(offsets, offsets)
         rows = lengths.argsort(kind="stable")[: p.TRAINING]
         known = replace(archive.sample.take(rows), points=offsets[rows])
-        return FrontModel(known, archive.constraints[rows], self._shared.pace.attend), lengths[rows[-1]]
+        return FrontModel(known, archive.constraints[rows], self._shared.pace.serve_workers), lengths[rows[-1]]
 
     def _features(self, points: Floats) -> Floats:
         """Return a model's inputs for these points. Any two options of a choice are equally far apart."""

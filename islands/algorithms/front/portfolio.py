@@ -100,7 +100,7 @@ class FrontPortfolio(BasePortfolio):
         """While it uses models, every evaluation is of use to every island."""
         return NO_RUN if self._shared.uses_models else None
 
-    def hear(self, topic: int, sample: Sample, constraints: Floats) -> None:
+    def receive_news(self, topic: int, sample: Sample, constraints: Floats) -> None:
         self._learn(sample, constraints)
 
     def note_starts(self, evaluations: Evaluations) -> None:

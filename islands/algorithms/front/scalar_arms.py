@@ -98,9 +98,9 @@ class PortfolioArm(ScalarArm):
             self.search.tell(key, self._scalarised(evaluations))
 
     def _set_pace(self) -> None:
-        workers, _, attend = self._shared.pace
+        workers, _, serve_workers = self._shared.pace
         own_workers = max(min(2, workers), int(p.WORKER_SHARE * workers))  # several, if the island has several
-        self.search.set_pace(Pace(own_workers, self._shared.uses_models, attend))
+        self.search.set_pace(Pace(own_workers, self._shared.uses_models, serve_workers))
 
 
 class LocalSearchArm(ScalarArm):

@@ -66,7 +66,7 @@ class GuidedRun(CMAESRun):
         return self.fresh >= self.population and self.own >= self.pending
 
     @without_float_warnings
-    def advance(self, attend: Callable[[], object]) -> None:
+    def advance(self, serve_workers: Callable[[], object]) -> None:
         """Make a generation of the points that have come back, and then further ones on a model that predicts well."""
         results = self._archive.sample.take(np.flatnonzero(self._archive.runs == self.label)[-self.fresh :])
         self.fresh = self.own = 0
@@ -76,7 +76,7 @@ class GuidedRun(CMAESRun):
             try:
                 self._learn(results)
                 if not self.done:
-                    self._evolve_on_model(self._fit(len(results), attend), attend)
+                    self._evolve_on_model(self._fit(len(results), serve_workers), serve_workers)
             except np.linalg.LinAlgError:
                 self.done = True  # the distribution has shrunk to nothing
 
@@ -111,7 +111,7 @@ class GuidedRun(CMAESRun):
                 self.sigma *= math.exp(p.NOISY_WIDENING * max(0.0, p.NOISY_TRUST - trust))
         self.average += (self.mean - self.average) * (1 if trust > p.NOISY_TRUST else p.AVERAGING)
 
-    def _evolve_on_model(self, model: LocalModel, attend: Callable[[], object]) -> None:
+    def _evolve_on_model(self, model: LocalModel, serve_workers: Callable[[], object]) -> None:
         """Make generations on the model, and more of them the better it predicts."""
         self._adapt_to_noise(model.trust)
         if model.trust < 0:
@@ -120,7 +120,7 @@ class GuidedRun(CMAESRun):
         most = p.NOISY_GENERATIONS if self._context.noisy else p.MODEL_GENERATIONS
         share = (model.trust - least) / (1 - least)
         for _ in range(0 if share < 0 else int(self._rng.random() + self.boldness * (1 + share * (most - 1)))):
-            attend()
+            serve_workers()
             self.was_led = True
             points = self._drawn(p.MODEL_POPULATION)
             self._inject(points[model.order(self._features(points))])
@@ -128,7 +128,7 @@ class GuidedRun(CMAESRun):
             if self.done or moved > p.LONGEST_MODEL_MOVE * model.radius:
                 break
         if not self.done:
-            attend()
+            serve_workers()
             self._choose_candidate(model)
 
     def _choose_candidate(self, model: LocalModel) -> None:
@@ -144,8 +144,8 @@ class GuidedRun(CMAESRun):
                 points = np.vstack([points, self._drawn(p.MODEL_POPULATION)])
             self.candidate = points[model.order(self._features(points))[0]]
 
-    def _fit(self, fresh: int, attend: Callable[[], object]) -> LocalModel:
-        attend()
+    def _fit(self, fresh: int, serve_workers: Callable[[], object]) -> LocalModel:
+        serve_workers()
         archive, ordered = self._archive, self._ordered
         root = self.root if len(ordered) == self._n else _symmetric_root(self.covariance[np.ix_(ordered, ordered)])
         self._origin, self._colouring = self.mean[ordered], root * (self.sigma * self.scales[ordered])
@@ -154,7 +154,7 @@ class GuidedRun(CMAESRun):
         known = archive.sample.take(rows)
         known = Sample(self._features(known.points), known.values, known.violations)
         size = max(training_size(self._n), p.NOISY_TRAINING * self._context.noisy)
-        return LocalModel(known, archive.constraints[rows], size, fresh, attend)
+        return LocalModel(known, archive.constraints[rows], size, fresh, serve_workers)
 
     def _features(self, points: Floats) -> Floats:
         """Return the last model's inputs: the points' offsets in units of the distribution, and their options."""

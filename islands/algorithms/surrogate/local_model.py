@@ -30,7 +30,9 @@ class LocalModel:
     the others predict of them. It is -1 if no model could be fitted.
     """
 
-    def __init__(self, known: Sample, constraints: Floats, size: int, fresh: int, attend: Callable[[], object]) -> None:
+    def __init__(
+        self, known: Sample, constraints: Floats, size: int, fresh: int, serve_workers: Callable[[], object]
+    ) -> None:
         self.trust = -1.0
         distances = np.vecdot(known.points, known.points)
         near = distances.argsort(kind="stable")[:size]
@@ -47,10 +49,10 @@ class LocalModel:
         if not (np.isfinite(table).all() and np.isfinite(modelled).all()):
             return
         self._model = KernelModel(known.points[rows] / self.radius)
-        attend()
+        serve_workers()
         self._model.decompose()
-        attend()
-        transform, nugget, predictions = transforms.select(self._model, attend)
+        serve_workers()
+        transform, nugget, predictions = transforms.select(self._model, serve_workers)
         self._model.fit(
             np.column_stack([table[:, transform], modelled]), np.array([nugget] + [p.NUGGETS[0]] * modelled.shape[1])
         )

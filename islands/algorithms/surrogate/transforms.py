@@ -28,7 +28,7 @@ class Transforms:
         self._medians = [1.0, *(np.median(column) or 1.0 for column in others)]
         self.table = np.column_stack([rises, *others]) / self._medians
 
-    def select(self, model: KernelModel, attend: Callable[[], object]) -> tuple[int, float, Floats]:
+    def select(self, model: KernelModel, serve_workers: Callable[[], object]) -> tuple[int, float, Floats]:
         """Choose the transform and the nugget with which each point's rank is best predicted from the other points.
 
         Return the transform's column, the nugget and those predictions.
@@ -37,7 +37,7 @@ class Transforms:
         ordered, ranks = np.sort(table, axis=0), np.arange(len(table))
         true_ranks, trials = np.interp(table[:, 0], ordered[:, 0], ranks), []
         for nugget in p.NUGGETS:
-            attend()
+            serve_workers()
             for transform, predictions in enumerate((table - model.errors(table, nugget)).T):
                 error = np.abs(np.interp(predictions, ordered[:, transform], ranks) - true_ranks).mean()
                 trials.append((error * (p.TRANSFORM_HANDICAP if transform else 1), transform, nugget, predictions))

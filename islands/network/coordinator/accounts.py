@@ -104,7 +104,9 @@ class SyncAccounts(Accounts):
         """Does nothing, since the nodes of a sync run have no allowances."""
 
     def write_off(self, name: str, unfinished: int) -> None:
-        if self._earlier and (settled := self._earlier.settled(self._run_state.statistics.nfev, self._run_state.marks)):
+        if self._earlier and (
+            settled := self._earlier.without_unbegun_calls(self._run_state.statistics.nfev, self._run_state.marks)
+        ):
             self._budget.reserved, self._lost, self._earlier = settled.calls, settled.lost, None
 
     def start(self, first: MemberRecord | None) -> None:

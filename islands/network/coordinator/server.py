@@ -78,11 +78,11 @@ class Coordinator:
                 if now >= next_tick:
                     next_tick = now + TICK_SECONDS
                     supervise()
-                    if (reason := self._monitor.look(self.state)) and self.state is None:
+                    if (reason := self._monitor.reason_to_stop(self.state)) and self.state is None:
                         break
                     if self.state:
                         ports.watch_new_members(self.state)
-                        self.state.waits = self._monitor.waits()
+                        self.state.waits = self._monitor.lets_calls_finish()
                         if reason:
                             self.state.stop(reason)
                         self._decide_and_send(self.state)

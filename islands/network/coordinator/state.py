@@ -61,6 +61,7 @@ class CoordinatorState(RunState):
         self.turns = Turns(self, self.snapshots)
         self.started = False
         self.reason: Reason | None = None
+        self._spares = 0
         self.waits = False
         """Whether calls that are under way may finish after the run has been stopped."""
         self._waits_after_loss = False
@@ -338,7 +339,13 @@ class CoordinatorState(RunState):
             self._orders.renew(member for member in self.membership.present() if member.report.sequence)
         present = self.membership.present()
         if not any(member.leaving for member in present) and (spare := sum(not m.addresses for m in present)):
-            logger.warning("%d of the nodes have no island and are spares; raise [topology] islands to use them", spare)
+            if spare != self._spares:
+                logger.warning(
+                    "%d of the nodes have no island and are spares. A run keeps its number of islands; to use more "
+                    "nodes, start a new run with more, and give it this run's folder as known",
+                    spare,
+                )
+            self._spares = spare
 
     def _decide_freely(self) -> None:
         """Tests the stop rules of a free-running search."""

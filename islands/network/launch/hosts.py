@@ -100,10 +100,10 @@ async def serve_islands(
         # The calls' folders are not sent over the network. The coordinator has them only if this is its run folder.
         place = host_options.run_dir.absolute() if host_options.run_dir else temporary
         working = place / FAILED if host_options.run_dir else temporary
-        plan = replace(plan, problem=plan.problem.keeping_folders(place, working, count))
+        plan = replace(plan, problem=plan.problem.with_kept_folders(place, working, count))
     await run_jobs(make_jobs(plan, options, workers, host_options.security, rank_on_host() * workers), interrupted)
     name = CANDIDATES if plan.problem.objectives is None else FRONT_FOLDER
-    if (kept := plan.problem.keeping.place) and exists(kept / name) and not exists(kept / RUN):
+    if (kept := plan.problem.folder_policy.place) and exists(kept / name) and not exists(kept / RUN):
         log.info("the folders of this node's best calls are kept in %s", kept / name)
 
 
@@ -162,7 +162,7 @@ class CoordinatorOptions:
     topology: Path | None = None
     has_folder: bool = True
     """Whether the run is kept in a run folder."""
-    new_objective: bool = False
+    same_values: bool = False
     """Whether the objective's code may differ from that of the stored run, as --same-values allows."""
 
 
@@ -187,7 +187,9 @@ async def coordinate(options: CoordinatorOptions, host_options: HostOptions, mon
                 folder = stack.enter_context(RunFolder(path))
             if folder is not None and folder.info is not None:
                 log.info("carrying on the run in %s", folder.shown)
-                description = folder.continued(description or folder.info.description, options.new_objective)
+                description = folder.description_for_resuming(
+                    description or folder.info.description, options.same_values
+                )
             elif isinstance(first, str) or description is None:
                 return None
             elif folder is not None:

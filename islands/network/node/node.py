@@ -70,7 +70,7 @@ class Node(Member):
     async def prepare(self, interrupted: Callable[[], bool]) -> None:
         self._shutdown = ShutdownFilter(interrupted)
         if (descriptor := self._workers.fileno()) is not None:
-            self.poller.watch(descriptor, self._workers.attend)
+            self.poller.watch(descriptor, self._workers.hand_out_waiting)
         while self._workers.idle < self.workers and not interrupted():
             await self.poller.wait(TICK_SECONDS)
             self._workers.collect()
@@ -148,7 +148,7 @@ class Node(Member):
 
     async def finish_calls(self, interrupted: Callable[[], bool]) -> None:
         began, schedule = self.poller.awake, self._schedule
-        self._workers.recall()
+        self._workers.cancel_waiting()
         while True:
             self._take_results(self._workers.collect())
             schedule.update(self.order)
@@ -207,7 +207,7 @@ class Node(Member):
         self._was_slow, count = self._workers.sizer.is_slow, max(1, len(self.islands))
         is_alone = self.workers == 1 and count == self.description.graph.islands
         for island in () if self.description.sync or is_alone else self.islands.values():
-            island.set_pace(Pace(-(-self.workers // count), self._was_slow, self._workers.attend))
+            island.set_pace(Pace(-(-self.workers // count), self._was_slow, self._workers.hand_out_waiting))
 
     def _replay(self) -> None:
         for island in self._with_backlog:
@@ -231,7 +231,7 @@ class Node(Member):
         while workers.room and (asked := self._next_chunk() or self._ask_ahead()):
             chunks += 1
             self._submit(asked)
-            workers.attend()
+            workers.hand_out_waiting()
             # Workers that are quicker than the search always have room, but results and orders must be read too.
             if chunks >= first_room and workers.has_results:
                 break
@@ -281,7 +281,7 @@ class Node(Member):
                 self._tell(island, evaluations if len(parts) == 1 else evaluations.rows(slice(start, start + count)))
                 start += count
             if not flush:
-                self._workers.attend()
+                self._workers.hand_out_waiting()
 
     def _tell(self, island: Island, evaluations: Evaluations) -> None:
         """Logs the results, gives them to their island, and notes whether the coordinator must hear of them now."""
@@ -292,7 +292,7 @@ class Node(Member):
         if self._outage.note(island, self._queue, time.monotonic() - self._began):
             self._must_report = True
             if self._outage.is_on:
-                self._workers.recall()
+                self._workers.cancel_waiting()
         self._schedule.ended(island, len(evaluations), island.nfev - nfev)
         if generation_ended and island in self._queue:
             self._queue.remove(island)
@@ -301,7 +301,7 @@ class Node(Member):
             return
         if island.exhausted or (island.best is not None and island.best.reaches(self.description.final_value)):
             self._is_done = self._must_report = True
-            self._workers.recall()
+            self._workers.cancel_waiting()
         elif evaluations.failure or (island.best is None and evaluations.failures()):
             self._must_report = True
         elif island.best is not None and island.best.reaches(self.description.target_value):

@@ -31,7 +31,7 @@ class _Process:
         self.spans.append((start, end, has_failed))
         self.start, self.end = min(self.start, start), max(self.end, end)
 
-    def settle_workers(self) -> None:
+    def infer_workers(self) -> None:
         """Older logs lack their number, and the caller of an `Optimizer` may have more than it said."""
         starts, ends, _ = np.array(self.spans).T
         margins = _OVERLAP * (ends - starts)
@@ -87,7 +87,7 @@ def machine_use(entries: Iterable[LogEntry], nfev: int) -> MachineUse | None:
         return None
     names, parts, paused, reached = sorted({own.host for own in processes}), [], 0.0, 0.0
     for own in processes:
-        own.settle_workers()
+        own.infer_workers()
         paused, reached = paused + max(0, own.start - reached), max(reached, own.end)
         parts.append(
             np.column_stack([np.array(own.spans) - (paused, paused, 0), [names.index(own.host)] * len(own.spans)])

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from ...archipelago.plan import AlgorithmChoice, Plan
 from ...archipelago.settings import MemespaceSettings, StopRules, Topology
+from ...config.algorithms import count_members, read_algorithm, read_migration
 from ...config.location import Location
 from ...config.plan import Config, IslandConfig, make_plan
 from ...config.problem import problem_from_section
 from ...config.records import read_record
-from ...config.search import count_members, read_algorithm, read_migration
 from .experiment import Measure, Row
 
 

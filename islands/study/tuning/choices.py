@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...archipelago.plan import AlgorithmChoice, Plan
+from ...config.algorithms import name_of, read_algorithm
 from ...config.file import TopologyFile
 from ...config.location import Location
 from ...config.records import fields_of, is_list
-from ...config.search import name_of, read_algorithm
 from ...errors import InputError
 
 _THESIS_ALGORITHMS = ("ehc", "ssga", "sgga", "pso")

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...archipelago.plan import AlgorithmChoice, Plan
 from ...archipelago.settings import MemespaceSettings, MigrationSettings, MigrationStrategy, Topology
+from ...config.algorithms import name_of
 from ...config.location import Location
 from ...config.plan import Config, IslandConfig, make_plan
-from ...config.search import name_of
 from ...serialization import Floats
 
 Variant: TypeAlias = Literal["I", "II", "III", "IV"]

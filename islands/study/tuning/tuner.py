@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...archipelago.plan import Plan
-from ...archipelago.seeds import settle_seed
-from ...config.search import name_of
+from ...archipelago.seeds import seed_or_fresh
+from ...config.algorithms import name_of
 from ...errors import ObjectiveError
 from ...interrupts import Interrupts
 from ...results.words import duration
@@ -44,7 +44,7 @@ class Tuner:
         self._ranking = ranking
         self._file = file
         self._candidates = candidates
-        self._seed = settle_seed(start.description.seed)
+        self._seed = seed_or_fresh(start.description.seed)
         self._rng = np.random.default_rng(self._seed)
         first = int(self._rng.integers(2**32))
         self._seeds = range(first, first + runs)
@@ -64,7 +64,7 @@ class Tuner:
         """`ask` gets the estimated seconds before the search begins, and may raise an error to prevent it."""
         try:
             with Interrupts() as interrupts, self._pool:
-                interrupts.break_off = _interrupt
+                interrupts.interrupt_call = _interrupt
                 self._estimated_seconds = self._estimate()
                 if ask is not None:
                     ask(self._estimated_seconds)

@@ -130,5 +130,5 @@ def test_any_order_and_any_change_of_pace_leave_every_batch_asked_once(evaluated
         number, (points, key, _) = pending.pop(random.randrange(12))
         results = evaluated(points, np.floor(np.abs(points - 1).sum(axis=1)))
         if (topic := searches[number].news(key, results)) is not None:
-            searches[1 - number].hear(topic, results, results.constraints)
+            searches[1 - number].receive_news(topic, results, results.constraints)
         searches[number].tell(key, results)

@@ -214,7 +214,7 @@ def test_a_run_whose_nodes_hold_its_budget_waits_for_their_logs_at_every_resume(
 
 def test_each_node_gets_one_island_and_the_ladder_closes_over_the_dead(write):
     file = write("run.toml", '[problem]\nobjective = "sphere"')
-    stage = Stage(read_plan(file, on_hosts=True)[0].description)
+    stage = Stage(read_plan(file, on_nodes=True)[0].description)
     membership = stage.state.membership
     for name in "pqrstuv":
         stage.hello(name)
@@ -232,7 +232,7 @@ def test_each_node_gets_one_island_and_the_ladder_closes_over_the_dead(write):
 
 def test_a_node_that_leaves_the_number_of_islands_open_joins_a_run_that_has_eight(write):
     file = write("run.toml", '[problem]\nobjective = "sphere"')
-    stage, theirs = Stage(read_plan(file)[0].description), read_plan(file, on_hosts=True)[0].description
+    stage, theirs = Stage(read_plan(file)[0].description), read_plan(file, on_nodes=True)[0].description
     stage.state.hello("p", Hello("a", theirs, NETWORK, (), "tcp://p:1", 1))
     welcome = stage.after(3)["p"]
     assert theirs.laid_out_as(welcome.graph) == stage.state.description and len(welcome.directory.islands) == 8

@@ -10,8 +10,6 @@ import time
 
 import pytest
 
-from ...cli.forked import cli, python  # noqa: F401 (fixtures)
-
 HOSTS = 4
 BUDGET = 2400
 """It keeps four nodes crawling for a minute."""
@@ -204,7 +202,7 @@ class Network:
 
 
 @pytest.fixture
-def network(require, tmp_path, python):  # noqa: F811 (a fixture)
+def network(require, tmp_path, python):
     require(sys.platform == "linux" and os.geteuid() == 0, "root on Linux, to make network namespaces")
     require(shutil.which("ip") and shutil.which("nft"), "ip and nft, from iproute2 and nftables")
     probe = subprocess.run(["unshare", "--net", "--mount", "true"], capture_output=True)

@@ -1,1 +1,0 @@
-from .forked import cli, python  # noqa: F401 (fixtures)

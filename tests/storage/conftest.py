@@ -1,1 +1,0 @@
-from ..cli.forked import cli, python  # noqa: F401 (fixtures)
