@@ -44,5 +44,5 @@ def in_the_box(x: Point, space: Space) -> Floats:
 def share_of_range(variable: Variable, numbers: Floats) -> Floats:
     """Where values lie in its range, from 0 to 1 on its own scale. The number of an option is its index."""
     table = np.append(np.array(ends(variable), float), numbers)
-    halves = (np.log10(table) if is_logarithmic(variable) else table) / 2  # whose differences cannot overflow
-    return np.asarray((halves[2:] - halves[0]) / (halves[1] - halves[0]))
+    places = np.log10(table) if is_logarithmic(variable) else table
+    return np.asarray((places[2:] - places[0]) / (places[1] - places[0]))

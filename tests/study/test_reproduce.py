@@ -3,6 +3,7 @@
 import io
 import json
 import signal
+import sys
 
 import pytest
 from msgspec.structs import replace
@@ -167,10 +168,11 @@ def test_the_command_prints_one_json_object(cli):
     ]
 
 
-def test_ctrl_c_prints_the_finished_rows(cli):
+def test_ctrl_c_prints_the_finished_rows(start):
     # A shell script that starts pytest in the background has it ignore SIGINT, which the command would inherit.
     heeding = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-    program = cli("reproduce", "pga-4", "--row", "F1", "--row", "F8", "--runs", 5, "--workers", 1, **heeding)
+    words = "-m islands_cli reproduce pga-4 --row F1 --row F8 --runs 5 --workers 1"
+    program = start(sys.executable, *words.split(), **heeding)
     program.wait_for("row 1 of 2 done")
     program.process.send_signal(signal.SIGINT)
     out = program.finish(130).out
