@@ -8,7 +8,7 @@ _SURE_SHARE = 0.9
 _LEAST_SHARE_OVER_CLOSING = 2.5
 """An island makes its last checks only if its share of the budget is this many times their number."""
 UNLIMITED = 2**63 - 1
-_MOST_IN_HAND = 0.04
+_MOST_UNUSED = 0.04
 """The share of the budget that is reserved and unspent, in all accounts together. A lost log wastes no more."""
 _MOST_IN_ONE_HAND = 0.1
 """The same limit for a driver that deals turns. It is higher, since each reservation makes that driver wait."""
@@ -31,7 +31,7 @@ class Account:
     """If set, the holder is to give back the calls in its hand beyond this many."""
 
     @property
-    def in_hand(self) -> int:
+    def unused(self) -> int:
         return self.allowance - self.spent - self.pending
 
 
@@ -75,17 +75,17 @@ class Budget:
         account.want, account.pending = want, pending
         share = want / self._wanted if want else 0.0
         if whole_share:
-            left = self.free + sum(other.in_hand for other in self.accounts.values() if other.want or other is account)
+            left = self.free + sum(other.unused for other in self.accounts.values() if other.want or other is account)
             usual = min(want, math.floor(left * share))
         else:
-            most = max(CALLS_PER_WORKER * workers, _MOST_IN_HAND * self._limit * share)
+            most = max(CALLS_PER_WORKER * workers, _MOST_UNUSED * self._limit * share)
             usual = math.ceil(min(want, most, self.free * share / 2))
-        reserve, in_hand = max(workers - pending, usual), account.in_hand
-        if in_hand <= reserve // 2 or in_hand < workers - pending:
-            self.grant(holder, reserve - in_hand)
+        reserve, unused = max(workers - pending, usual), account.unused
+        if unused <= reserve // 2 or unused < workers - pending:
+            self.grant(holder, reserve - unused)
         account.keep = reserve if whole_share and not self.free else None
         if (excess := self.reserved - self._limit) > 0:  # a holder that was given up for dead has come back
-            account.keep = max(0, account.in_hand - excess)
+            account.keep = max(0, account.unused - excess)
 
     def refill(self, holder: str, least: int, want: int) -> None:
         """Raise the allowance of the only holder, which need not leave anything to others."""

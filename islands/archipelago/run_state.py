@@ -121,13 +121,13 @@ class RunState(ABC):
     @property
     def unreported(self) -> int:
         """The most calls that dead or missing processes can have made without telling."""
-        in_hand = self._in_hand()  # first, since it may raise `reserved`
-        return max(0, self.budget.reserved - self.statistics.nfev - in_hand)
+        unused = self._in_hand()  # first, since it may raise `reserved`
+        return max(0, self.budget.reserved - self.statistics.nfev - unused)
 
     def reserve(self, calls: int) -> int:
         """Reserve at least this many for the driver's next turns, as far as the budget goes. Gives how many it has."""
         spent = self.statistics.nfev - self.statistics.inherited
-        if self.budget.spend(DRIVER, spent).in_hand < calls:
+        if self.budget.spend(DRIVER, spent).unused < calls:
             rate = spent / (self.seconds - self._seconds_before) if self.seconds > self._seconds_before else 0
             self.budget.refill(DRIVER, calls, int(rate * _RESERVE_SECONDS))
         return self.budget.unspent(DRIVER)

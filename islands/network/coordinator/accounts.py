@@ -65,7 +65,7 @@ class Accounts:
     def of(self, member: MemberRecord) -> Account:
         return self._budget.accounts.get(member.name, Account()) if self._is_limited else Account(UNLIMITED)
 
-    def in_hand(self) -> int:
+    def unused(self) -> int:
         """Returns the number of calls that are reserved and known not to have been made."""
         return sum(self._budget.unspent(name) for name, member in self._members.items() if member.presence == "present")
 
@@ -115,7 +115,7 @@ class SyncAccounts(Accounts):
     def may_get_calls_back(self) -> bool:
         return self._earlier is not None
 
-    def in_hand(self) -> int:
+    def unused(self) -> int:
         absent = [m for m in self._members.values() if m.workers and m.has_begun and m.presence != "present"]
         marks = [self._run_state.marks.get(member.name, LogMark()) for member in absent]
         if not all(mark.closed for mark in marks):

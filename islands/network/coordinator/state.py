@@ -226,7 +226,7 @@ class CoordinatorState(RunState):
         return self._accounts.stored(self.started)
 
     def _in_hand(self) -> int:
-        return self._accounts.in_hand()
+        return self._accounts.unused()
 
     def _lost(self) -> int:
         return self._accounts.lost()

@@ -87,11 +87,11 @@ class FreeRunning(Schedule):
         return True
 
     def needs_report(self) -> bool:
-        in_hand = self._granted - self._begun
-        is_running_low = in_hand <= self._last_in_hand // 2 and in_hand < self._last_in_hand
+        unused = self._granted - self._begun
+        is_running_low = unused <= self._last_in_hand // 2 and unused < self._last_in_hand
         has_run_out = self._reported_finished < self._finished == self._granted
         if is_due := is_running_low or has_run_out or self._has_returned:
-            self._last_in_hand, self._reported_finished, self._has_returned = in_hand, self._finished, False
+            self._last_in_hand, self._reported_finished, self._has_returned = unused, self._finished, False
         return is_due
 
     def began(self, points: int) -> None:
