@@ -41,13 +41,12 @@ def status(
 
     Name the run by its folder or, for a run on several hosts, by its coordinator.
     """
-    from islands.monitor.status import read_status
     from islands.monitor.view import encodable, view
     from islands.network.transport.wire import Status
 
     with reporting(json) as output:
         _check_one_run(folder, topology, address)
-        progress, result = read_status(folder) if folder else _ask(Status(), topology, address, secret_file)
+        progress, result = _read(folder) if folder else _ask(Status(), topology, address, secret_file)
         if json:
             output.json(result | {"state": progress.state})
         else:
@@ -80,6 +79,21 @@ def stop(
             print("The run is stopping.")
         else:
             print("The run has not answered yet. It stops when the evaluation under way returns.")
+
+
+def _read(folder: Path) -> tuple["Progress", dict[str, Any]]:
+    from islands.monitor.progress import progress_of
+    from islands.monitor.status import read_status
+    from islands.storage.folder import read_run_info
+
+    progress, stored = read_status(folder)
+    if progress.state != "dead":
+        return progress, stored
+    from islands.runs.load import load
+
+    # The stored result is as old as the last checkpoint, and the log has every call.
+    result, description = load(folder), read_run_info(folder).description
+    return progress_of(result, description, "dead", progress.flagged, progress.remark), stored | result.to_dict()
 
 
 def _check_one_run(folder: Path | None, topology: str | None, address: str | None) -> None:

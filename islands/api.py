@@ -160,7 +160,8 @@ def least_squares(
         absolute_sigma: Take `sigma` as the true scatter of the data. By default only its ratios count, and the errors
             are scaled to the scatter that the fit leaves, as in SciPy's `curve_fit`.
         data: The measured values, one for each residual, or a pair (abscissae, values). They are used only to draw the
-            data and the model, in the report and with `result.plot(kind="fit")`.
+            data and the model, in the report and with `result.plot(kind="fit")`. The model is worked out from the
+            residuals, so return plain differences and give any weights as `sigma`.
 
     All other arguments are those of `minimize`, except `maximize` and `objectives`.
     """

@@ -222,3 +222,8 @@ def test_an_algorithm_that_leaves_the_box_is_stopped():
 
     with pytest.raises(islands.IslandsError, match=r"Astray\.ask"):
         islands.minimize(bowl, BOX, algorithm=Astray)
+
+
+def test_a_function_with_a_parameter_for_each_variable_gets_a_hint():
+    with pytest.raises(islands.ObjectiveError, match="gets all variables as its first argument"):
+        islands.minimize(lambda width, height: width * height, {"width": (0, 1), "height": (0, 1)}, max_evals=5)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -71,7 +72,7 @@ def plan_from_arguments(
 
 @contextlib.contextmanager
 def explaining_args(args: Any) -> Iterator[None]:
-    """Add a likely cause to the error of an objective that never worked, if `args` is a sequence but not a tuple."""
+    """Add a likely cause to the error of an objective that never worked, if it expects other arguments."""
     try:
         yield
     except ObjectiveError as error:
@@ -79,6 +80,11 @@ def explaining_args(args: Any) -> Iterator[None]:
             error.args = (
                 f"{error}\nargs is of the type {type(args).__name__} and no tuple, so it was passed as one argument, "
                 "unlike in SciPy's differential_evolution. To pass its items one by one, write args=tuple(...)",
+            )
+        elif error.result is None and re.search(r"TypeError: .* missing \d+ required positional", str(error)):
+            error.args = (
+                f"{error}\nThe objective gets all variables as its first argument: a dict if they have names, and "
+                "otherwise an array. For a function with a parameter for each, pass lambda x: function(**x), or (*x)",
             )
         raise
 

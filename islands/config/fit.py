@@ -88,11 +88,14 @@ def _read_sigma(given: Any, where: Location) -> Floats | None:
 
 def _read_curve(given: Any, sigma: Floats | None, where: Location) -> Curve:
     table = as_array(given)
-    is_shaped = table.size and (table.ndim == 1 or (table.ndim == 2 and len(table) == 2))
-    if table.dtype.kind not in "fiu" or not is_shaped or not np.isfinite(table).all():
-        raise where.refuse(
-            given, "must be the measured values, one finite number for each residual, or a pair (abscissae, values)"
-        )
+    if isinstance(given, tuple | list) and len(given) == 2 and table.dtype == object:
+        sizes = [as_array(part).size for part in given]
+        if sizes[0] != sizes[1]:
+            raise where.error(f"has {sizes[0]:,} abscissae and {sizes[1]:,} values; give equally many")
+    if table.dtype.kind not in "fiu" or not (table.size and (table.ndim == 1 or (table.ndim == 2 and len(table) == 2))):
+        raise where.refuse(given, "must be the measured values, one for each residual, or a pair (abscissae, values)")
+    if len(gaps := np.nonzero(~np.isfinite(table))[-1]):
+        raise where.error(f"has no finite number at position {gaps[0]}; leave that point out, also from the residuals")
     values = table if table.ndim == 1 else table[1]
     if sigma is not None and sigma.size not in (1, len(values)):
         raise where.error(f"has {len(values):,} values, but sigma has {sigma.size:,}; give both for the same points")

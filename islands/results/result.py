@@ -268,6 +268,8 @@ class Result(_WithLog):
         from .charts.progress import draw_convergence, draw_growth
         from .charts.style import axes_or_new, colours
 
+        if isinstance(ax, str):
+            raise InputError(f'the first argument is the axes to draw on; to choose a chart, write kind="{ax:.80}"')
         if kind not in get_args(ChartKind):
             raise InputError(f"there is no chart {kind!r:.80}; {suggest(str(kind), get_args(ChartKind))}")
         if kind == "front":

@@ -55,13 +55,18 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
     statistics.restore(checkpoint.statuses, checkpoint.history, checkpoint.reservation.best, checkpoint.failing)
     front = None if description.objectives is None else RunFront(checkpoint.front)
 
+    seconds, first_ends = checkpoint.seconds, dict[str, float]()
+
     def count(entry: LogEntry) -> None:
         if front is not None:
-            front.add(entry, checkpoint.seconds)
+            front.add(entry, seconds)
         marks[entry.source] = entry.mark
-        count_entry(entry, statistics, description, checkpoint.seconds)
+        count_entry(entry, statistics, description, seconds)
 
     for _, entry in evaluations.entries(positions.end):
+        if entry.chunks:  # hosts' clocks may differ, so each process is timed by its own
+            ended = entry.chunks[-1].ended
+            seconds = max(seconds, checkpoint.seconds + ended - first_ends.setdefault(entry.source, ended))
         count(entry)
     # If a coordinator carries the run on, its nodes hand their logs in themselves.
     log_folders = [folder.path] if command != "coordinator" else [folder.path, DEFAULT_ROOT] if plan else []
@@ -81,6 +86,7 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
         replace(
             checkpoint,
             reservation=_reservation(stored, statistics.nfev, marks, statistics.best),
+            seconds=seconds,
             statuses=statistics.by_process(),
             history=tuple(statistics.history),
             log=replace(positions, end=evaluations.end, marks=marks),

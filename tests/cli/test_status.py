@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -172,3 +173,18 @@ def test_a_damaged_result_is_named(content, tmp_path):
     (tmp_path / "result.json").write_text(content)
     with pytest.raises(InputError, match=r"result\.json is missing or damaged"):
         read_status(tmp_path)
+
+
+def test_a_killed_run_shows_all_that_its_log_has(cli, python, write):
+    script = """
+    import itertools, os, signal, time, islands
+    calls, clock = itertools.count(1), itertools.count(time.time(), 10)
+    time.time = lambda: next(clock)
+    def falling(x):
+        return os.kill(os.getpid(), signal.SIGKILL) if (call := next(calls)) == 30 else -call
+    islands.minimize(falling, [(0, 1)], algorithm="de", n_islands=1, run_dir="run")
+    """
+    python(write("killed.py", script)).finish(-signal.SIGKILL)
+    shown = json.loads(cli("status", "run", "--json").finish().out)
+    assert shown["state"] == "dead" and shown["nfev"] + shown["unreported"] >= 30 > shown["nfev"] > 1
+    assert shown["fun"] == shown["islands"][0]["fun"] == -shown["nfev"] and shown["seconds"] >= 10

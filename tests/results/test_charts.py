@@ -66,6 +66,7 @@ def test_the_charts_show_the_evaluations(result):
         ({"kind": "slice", "of": "fixed"}, "is fixed"),
         ({"kind": "pair", "of": "main"}, "takes two names"),
         ({"kind": "constraint", "of": "rom"}, 'did you mean "room"'),
+        ({"ax": "importance"}, 'write kind="importance"'),
         ({"kind": "fit"}, "needs a fit"),
         ({"kind": "front"}, "needs a run with several objectives"),
     ],
@@ -86,8 +87,10 @@ def test_the_model_of_a_fit_is_drawn_whichever_way_round_its_residuals_are(sign)
 def test_data_that_do_not_fit_get_a_message():
     with pytest.raises(islands.InputError, match="as data="):
         decay().plot(kind="fit")
-    with pytest.raises(islands.InputError, match="or a pair"):
+    with pytest.raises(islands.InputError, match="40 abscissae and 39 values"):
         decay(data=(T, Y[1:]))
+    with pytest.raises(islands.InputError, match="no finite number at position 39"):
+        decay(data=(T, np.append(Y[1:], math.nan)))
     with pytest.raises(islands.ObjectiveError, match="40 residuals, but data has 39"):
         decay(data=Y[1:])
 

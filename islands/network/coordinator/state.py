@@ -202,7 +202,7 @@ class CoordinatorState(RunState):
         """Says in words who must join before the run can start or go on."""
         vacant = self.membership.vacant()
         if any(member.address for member in self.membership.present()):
-            return "the broker" if BROKER in vacant and self._has_separate_broker else "more nodes, for a moment"
+            return "the broker" if BROKER in vacant and self._has_separate_broker else "any further nodes"
         return name_islands(
             place for place in vacant if place != BROKER or self._has_separate_broker or len(vacant) == 1
         )

@@ -95,7 +95,7 @@ async def serve_islands(
     options = MemberOptions(
         endpoint(coordinator, port), listen, network, number, ranks, (host_options.run_dir or DEFAULT_ROOT).absolute()
     )
-    log.info("running %s", name_islands(islands) or "the islands that the coordinator deals to this node")
+    log.info("running %s", name_islands(islands) or "whichever islands the coordinator gives this node")
     if (temporary := plan.problem.folders) is not None:
         # The calls' folders are not sent over the network. The coordinator has them only if this is its run folder.
         place = host_options.run_dir.absolute() if host_options.run_dir else temporary
