@@ -38,7 +38,9 @@ migration = { probability = 0.5, count = 2, strategy = "random-replaces-random" 
 
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 async def test_migrants_follow_the_edges(plan_of, network, topology):
-    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n[migration]\ninterval = 2", max_evals=1500)
+    # On a busy machine an island may get few calls, which must still make enough generations for it to send.
+    search = '[algorithm]\nname = "gsa"\npopulation = 4\n[migration]\ninterval = 2'
+    plan = plan_of(f"[topology]\n{topology}\nislands = 6\n{search}", max_evals=1500)
     result = await network(plan).run()
     assert result.nfev == 1500 == sum(island.nfev for island in result.islands)
     assert result.dropped_messages == 0
