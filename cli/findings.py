@@ -9,6 +9,7 @@ from typing import Any
 from islands.archipelago.plan import Description
 from islands.archipelago.topology import BROKER, Graph
 from islands.problem.variables import levels
+from islands.reading.text import counted
 from islands.results.plain import plain
 from islands.results.point import rounded_for_print
 from islands.results.printout import DIGITS, by_name, constraint_lines, output_lines
@@ -52,7 +53,7 @@ def as_data(check: Check) -> dict[str, Any]:
         "edge_count": edges,
         "edges": None
         if edges > _MOST_EDGES
-        else [[start, to] for start in graph.places for to in graph.targets(start)],
+        else [[start, to] for start in graph.islands_and_broker for to in graph.targets(start)],
         "stop": {
             "target": stop.target,
             "max_evals": description.budget,
@@ -115,7 +116,7 @@ def _value(check: Check) -> str:
 def _fit(check: Check) -> list[str]:
     lines = [f"{own.name}: {own.data}" for own in check.fitted]
     if not lines and (count := check.call.residuals) is not None:
-        return [f"{count:,} residual{'s' * (count != 1)}"]
+        return [counted(count, "residual")]
     return _first(lines, len(lines), _MOST_VARIABLES)
 
 
@@ -144,7 +145,11 @@ def _hosts(check: Check) -> list[str]:
 def _count_edges(graph: Graph) -> int:
     if graph.shape == "complete":
         return graph.islands * (graph.islands - 1)
-    return len(graph.edges) if graph.shape is None else sum(len(graph.targets(place)) for place in graph.places)
+    return (
+        len(graph.edges)
+        if graph.shape is None
+        else sum(len(graph.targets(place)) for place in graph.islands_and_broker)
+    )
 
 
 def _edges(graph: Graph) -> list[str]:
@@ -153,7 +158,7 @@ def _edges(graph: Graph) -> list[str]:
         return f"{_name(place)} -> {', '.join(_first(map(_name, targets), len(targets), _MOST_TARGETS)) or 'none'}"
 
     count = _count_edges(graph)
-    lines = _first(map(line, graph.places), len(graph.places), _MOST_LINES) if count else []
+    lines = _first(map(line, graph.islands_and_broker), len(graph.islands_and_broker), _MOST_LINES) if count else []
     return [f"{count:,} ({graph.shape or 'as listed'})", *lines]
 
 
@@ -183,7 +188,7 @@ def _stop_rules(description: Description) -> list[str]:
 def _expected(check: Check, seconds: float) -> str:
     if seconds == check.plan.description.stop.max_time:
         return f"up to {duration(seconds)}, the time limit"
-    text = f"{duration(seconds)} for the whole budget on {check.workers} worker{'s' * (check.workers > 1)}"
+    text = f"{duration(seconds)} for the whole budget on {counted(check.workers, 'worker')}"
     if check.plan.problem.vectorized or check.call.seconds < _SHORT_CALL_SECONDS:
         return f"likely well under {text}, since a run evaluates in batches"
     return f"about {text}"

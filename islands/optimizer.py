@@ -227,7 +227,7 @@ class Optimizer:
         if self._folder is not None and self._checkpointer is not None:
             if not self._checkpointer.commit(self._summary()):
                 raise IslandsError(
-                    f"cannot write to {self._folder.shown}, so nothing has changed; make room and repeat"
+                    f"cannot write to {self._folder.given_path}, so nothing has changed; make room and repeat"
                 )
             self._revision = self._folder.revision()
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from ..algorithms.search import Pace
-from ..evaluation.inline import Workers
+from ..evaluation.interface import Workers
 from ..evaluation.log_entry import LogEntry
 from ..evaluation.record import Evaluations, Trials
 from ..evaluation.recorder import Recorder

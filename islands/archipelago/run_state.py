@@ -121,7 +121,7 @@ class RunState(ABC):
     @property
     def unreported(self) -> int:
         """The most calls that dead or missing processes can have made without telling."""
-        unused = self._in_hand()  # first, since it may raise `reserved`
+        unused = self._unused()  # first, since it may raise `reserved`
         return max(0, self.budget.reserved - self.statistics.nfev - unused)
 
     def reserve(self, calls: int) -> int:
@@ -133,7 +133,7 @@ class RunState(ABC):
         return self.budget.unspent(DRIVER)
 
     def reservation(self) -> Reservation:
-        calls = self.statistics.nfev + self.unreported + (0 if self.finished else self._in_hand())
+        calls = self.statistics.nfev + self.unreported + (0 if self.finished else self._unused())
         return Reservation(self.life, calls, self._lost(), self.statistics.best, self._members())
 
     def evaluations(self) -> Iterable[LogEntry]:
@@ -214,7 +214,7 @@ class RunState(ABC):
     def _members(self) -> tuple[StoredMember, ...]:
         return ()
 
-    def _in_hand(self) -> int:
+    def _unused(self) -> int:
         """The calls that are reserved, and known not to have been made."""
         return self.own_calls()
 

@@ -46,7 +46,7 @@ class Graph(Record, frozen=True):
         return self.shape == "star"
 
     @property
-    def places(self) -> range:
+    def islands_and_broker(self) -> range:
         """The islands, after the broker if there is one."""
         return range(BROKER if self.has_broker else 0, self.islands)
 

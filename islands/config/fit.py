@@ -9,6 +9,7 @@ from ..problem.external.outputs import Fitted
 from ..problem.fit import Curve, Fit, Loss
 from ..problem.space import Space
 from ..reading.text import counted
+from ..results.analysis.calls import evenly
 from ..serialization import Floats, Positive, Record
 from .location import Location
 
@@ -116,6 +117,6 @@ def _program_curve(fitted: Fitted, sigma: Floats | None, count: int) -> Curve:
 def _curve(name: str, along: str, columns: tuple[Any, ...], most: int) -> Curve:
     """Make a curve of at most `most` points. `columns` has the abscissae, the values, sigma and the rows."""
     *numbers, rows = np.broadcast_arrays(*columns)
-    kept = np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)
+    kept = evenly(len(rows), most)
     abscissae, values, sigma = (tuple(column[kept].astype(float).tolist()) for column in numbers)
     return Curve(name, along, abscissae, values, sigma, tuple(rows[kept].tolist()))

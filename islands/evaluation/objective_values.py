@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import ObjectiveError
 from ..problem.objectives import Objectives
+from ..reading.text import counted
 from ..serialization import Floats
 from .record import Outputs
 from .values import Limited, as_array, as_mapping, in_row_order, show, split_answer
@@ -79,7 +80,7 @@ class ObjectivesReader:
             )
         if values is None:
             return "the objective returned None; is a return statement missing? Return nan for a point without values"
-        given = f", which is {array.size} number{'s' * (array.size != 1)}" if array.dtype.kind in "fiub" else ""
+        given = f", which is {counted(array.size, 'number')}" if array.dtype.kind in "fiub" else ""
         return f"the objective returned {show(values)}{given}; it must return {count} numbers, for {self._listed}"
 
 

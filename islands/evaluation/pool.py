@@ -11,7 +11,8 @@ from ..problem.problem import Problem
 from . import worker as program
 from .buffer import ResultBuffer
 from .chunks import ChunkSizer
-from .inline import InlineWorker, Workers
+from .inline import InlineWorker
+from .interface import Workers
 from .processes import AVAILABLE, EXIT_SECONDS, Child, Supervisor, own_worker_number
 from .record import CRASHED, CUT_SHORT, FAILURE_KINDS, TIMEOUT, Evaluations, Failure, Trials
 from .values import show

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import ObjectiveError
 from ..problem.fit import RESIDUALS, SKETCH, sketch_of
 from ..problem.problem import Problem
+from ..reading.text import counted
 from ..serialization import Floats
 from .values import as_array, show
 
@@ -51,7 +52,7 @@ class ResidualReader:
         elif count < max(1, self._parameters):
             remedy = "return the residuals and not their sum" if count == 1 else "add data, or fix some parameters"
             raise ObjectiveError(
-                f"the objective returned {count} residual{'s' * (count != 1)} for {self._parameters} parameters, and "
+                f"the objective returned {counted(count, 'residual')} for {self._parameters} parameters, and "
                 f"a fit needs at least as many data as parameters; {remedy}"
             )
         elif self._fit.curves and count != (data := self._fit.curves[-1].rows[-1] + 1):

@@ -180,7 +180,7 @@ def _say_how_to_carry_on(folder: RunFolder, reason: str) -> None:
         longer = " and a longer max_time" * (reason == "max_time")
         # A caller who set a time limit expects that end, and the library is otherwise silent.
         level = logging.INFO if reason == "max_time" else logging.WARNING
-        log.log(level, "to carry on, call minimize again with run_dir=%r%s", str(folder.shown), longer)
+        log.log(level, "to carry on, call minimize again with run_dir=%r%s", str(folder.given_path), longer)
     else:
         longer = " --max-time LONGER" * (reason == "max_time")
-        log.info("to carry on: islands resume %s%s", shlex.quote(str(folder.shown)), longer)
+        log.info("to carry on: islands resume %s%s", shlex.quote(str(folder.given_path)), longer)

@@ -8,12 +8,13 @@ from markupsafe import Markup
 from ..results.analysis.run import Analysis
 from ..results.charts.fit import correlated
 from ..results.charts.kinds import Names, binding_first, chart_of
+from ..results.charts.variables import MOST_BARS
 from .figures import HALF, QUARTER, THIRD, WHOLE, svg
 
 _MOST_SLICES, _MOST_CONSTRAINTS, _MOST_CURVES, _MOST_OBJECTIVES = 24, 6, 6, 6
 _FEWEST_POINTS = 3
 _SLICES_IN_A_ROW = 4
-_BAR_INCHES, _MOST_BARS = 0.22, 20
+_BAR_INCHES = 0.22
 
 
 class ImportancePanel(NamedTuple):
@@ -42,7 +43,7 @@ def importances(run: Analysis) -> list[ImportancePanel]:
     panels = []
     for objective in _objectives(run) if _has_points(run) and len(run.free) > 1 else ():
         own, name = run.importance(objective), run.objectives[objective]
-        size = HALF[0], max(HALF[1], _BAR_INCHES * min(len(own.shares), _MOST_BARS))
+        size = HALF[0], max(HALF[1], _BAR_INCHES * min(len(own.shares), MOST_BARS))
         chart = _chart(run, f"Importance for {name}", size, "importance", (), objective) if own.shares else None
         panels.append(ImportancePanel(name, chart, own.remark))
     return panels

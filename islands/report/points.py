@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..algorithms.bounds import UnitCube
 from ..archipelago.history import OPTIMA_APART
 from ..evaluation.sample import Sample
 from ..problem.variables import Choice, Integer, Variable, ends, is_logarithmic, levels
@@ -95,7 +96,7 @@ def other_optima(run: StoredRun) -> list[Optimum]:
     pool = pool.take(pool.violations == 0)
     pool.values[0] = pool.values.min()  # with noise, a single lucky value may lie below the best point's mean
     found = pool.distinct(space, OPTIMA_APART, _MOST_OPTIMA + 1)
-    shares = (space.rounded(found.points) / 2 - space.lower / 2) / (space.upper / 2 - space.lower / 2)
+    shares = UnitCube(space.lower, space.upper).from_box(space.rounded(found.points))
     optima, table, active = [], space.numbers(found.points), space.active(found.points)[:, free]
     for row in range(1, len(found)):
         distances = np.where(active[0], abs(shares[row] - shares[0]), 1.0)

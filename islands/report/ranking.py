@@ -35,7 +35,8 @@ def ranking(run: StoredRun) -> Ranking | None:
     space = run.description.space
     digits = {space.label(i): digits_for(own) for i, own in enumerate(space.variables) if isinstance(own, Real)}
     variables = [space.label(index) for index in run.analysis.free]
-    others = [name for name in columns if name not in set(map(space.label, range(len(space.variables))))]
+    labels = set(map(space.label, range(len(space.variables))))
+    others = [name for name in columns if name not in labels]
     first = 1 + run.description.objective_count  # the id and the objectives
     names = others[:first] + variables[:_MOST_VARIABLES] + others[first:_MOST_OTHERS]
     cells = ([_cell(value, digits.get(name, DIGITS)) for value in columns[name]] for name in names)

@@ -13,6 +13,7 @@ from ..archipelago.statistics import Best
 from ..problem.fit import RESIDUALS, Fit
 from ..problem.space import Space
 from ..problem.variables import levels
+from ..reading.text import counted
 from ..serialization import Floats
 
 _NEAR, _NEAR_WITH_NOISE = 1.0, 10.0
@@ -54,7 +55,7 @@ def summarise_fit(
     shown = np.flatnonzero(space.active(point[None])[0]) if space.conditions else np.arange(len(is_searched))
     is_searched[np.setdiff1d(np.arange(len(is_searched)), shown)] = False
     covariance, parameters = np.where(np.outer(is_searched, is_searched), math.nan, 0.0), int(is_searched.sum())
-    remarks = [f"skipped {fit.missing:,} missing measurement{'s' * (fit.missing > 1)}"] * bool(fit.missing)
+    remarks = [f"skipped {counted(fit.missing, 'missing measurement')}"] * bool(fit.missing)
     if slopes is not None:
         found, variables = _Covariance(slopes, space, point, best.value, fit), space.variables_of(slopes.axes)
         units = space.units(point)[slopes.axes]

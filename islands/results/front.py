@@ -8,6 +8,7 @@ import numpy as np
 from ..archipelago.front import FrontPoints
 from ..archipelago.plan import Description
 from ..evaluation.pareto import balanced_row
+from ..reading.text import counted
 from ..serialization import Floats
 from .plain import plain
 from .table import point_columns
@@ -42,7 +43,7 @@ class Front(list[dict[str, Any]]):
         self.fun: Floats = np.empty((0, len(names))) if fun is None else fun
 
     def __repr__(self) -> str:
-        return f"<Front of {len(self):,} point{'s' * (len(self) != 1)} in {', '.join(self.names)}>"
+        return f"<Front of {counted(len(self), 'point')} in {', '.join(self.names)}>"
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the trade-off, on these matplotlib axes or on those of a new figure.

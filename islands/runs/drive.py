@@ -123,7 +123,7 @@ def _opened(plan: Plan, run_options: RunOptions) -> Iterator[tuple[Plan, Storage
             remove_leftovers(folder.path / FAILED)
             problem = problem.with_kept_folders(folder.path, folder.path / FAILED, description.graph.islands)
         plan = dataclasses.replace(plan.with_description(description), problem=problem)
-        log.info("%s the run in %s", "carrying on" if folder.info else "keeping", folder.shown)
+        log.info("%s the run in %s", "carrying on" if folder.info else "keeping", folder.given_path)
         yield plan, StorageOptions(folder, recover(folder, plan), run_options.source, run_options.topology)
 
 

@@ -166,7 +166,7 @@ class RunFolder:
 
     def __init__(self, path: Path, patience: float = 0.5) -> None:
         self.path = path.absolute()
-        self.shown = path
+        self.given_path = path
         """The path as the user gave it, for messages."""
         self.info: RunInfo | None = None
         self.write_failed = False
@@ -180,17 +180,19 @@ class RunFolder:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire(self._patience)
         except TimeoutError:
-            raise InputError(f"another run is using {self.shown}; wait for it, or choose another folder") from None
+            raise InputError(f"another run is using {self.given_path}; wait for it, or choose another folder") from None
         except OSError as error:
-            raise InputError(f"cannot keep a run in {self.shown}: {error.strerror}; choose another folder") from None
+            raise InputError(
+                f"cannot keep a run in {self.given_path}: {error.strerror}; choose another folder"
+            ) from None
         try:
             while self.take_stop_request() is not None and not self._lock.is_lost:
                 pass  # it was meant for an earlier run
             clashing = [name for name in _CLASHING_FILES if exists(self.path / name)]
             if exists(self.path / RUN):
-                self.info = read_run_info(self.shown)
+                self.info = read_run_info(self.given_path)
             elif clashing:
-                raise InputError(f"{self.shown} is no run folder but has a {clashing[0]}; choose an empty folder")
+                raise InputError(f"{self.given_path} is no run folder but has a {clashing[0]}; choose an empty folder")
         except BaseException:
             self._lock.release()
             raise
@@ -229,7 +231,7 @@ class RunFolder:
             remedy = "choose another folder, or undo the change"
             if "checksum" in difference:
                 remedy += "; if the change leaves the values as they were, add --same-values or same_values=True"
-            raise InputError(f"{self.shown} holds a different run: {difference}. To go on, {remedy}")
+            raise InputError(f"{self.given_path} holds a different run: {difference}. To go on, {remedy}")
         # What cannot be checked here, such as a file that this host lacks, is kept for the next resume.
         return msgspec.structs.replace(description, seed=stored.seed, problem=stored.problem | description.problem)
 
@@ -289,7 +291,7 @@ class RunFolder:
         for name in (*_RUN_FILES, LOCK):
             with contextlib.suppress(OSError):
                 (self.path / name).unlink()
-        if self.shown.parent == DEFAULT_ROOT:
+        if self.given_path.parent == DEFAULT_ROOT:
             self._lock.release()  # a lease is a file in the folder
             with contextlib.suppress(OSError):
                 self.path.rmdir()
@@ -307,7 +309,7 @@ class RunFolder:
                 outlook = "The search goes on, and is saved again as soon as there is room"
                 if self._lock.is_lost:
                     outlook = "This run stops"
-                log.warning("cannot write to %s: %s. %s", self.shown, error.strerror, outlook)
+                log.warning("cannot write to %s: %s. %s", self.given_path, error.strerror, outlook)
 
     def check_lock(self) -> None:
         """Raises `OSError` if another run has taken the folder over. It is to be called before each write."""

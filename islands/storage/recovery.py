@@ -47,7 +47,7 @@ def recover(folder: RunFolder, plan: Plan | None) -> Recovery:
         return Recovery(*migrate_calls(folder, checkpoint, stored, journal, plan), [folder.path / n for n in JOURNALS])
     positions, evaluations = checkpoint.log, EvaluationLog.read(folder, checkpoint.log.end)
     if evaluations.end < positions.end:
-        log.warning("%s has lost its end, so the table of evaluations lacks rows", folder.shown / LOG)
+        log.warning("%s has lost its end, so the table of evaluations lacks rows", folder.given_path / LOG)
         positions, stored = _cut_to(positions, evaluations.end), replace(stored, logged_boot=None)
     if command == "optimizer":
         evaluations.cut(positions.end)  # a `tell` that did not return has changed nothing

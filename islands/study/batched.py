@@ -17,7 +17,7 @@ from ..archipelago.plan import Plan
 from ..archipelago.seeds import OBJECTIVE_STREAM
 from ..config.algorithms import count_members
 from ..errors import ObjectiveError
-from ..evaluation.inline import Workers
+from ..evaluation.interface import Workers
 from ..evaluation.record import NON_FINITE
 from ..evaluation.sample import Sample
 from ..serialization import Floats, Indices

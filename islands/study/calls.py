@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..evaluation.inline import Workers
+from ..evaluation.interface import Workers
 from ..evaluation.record import Evaluations, Trials
 from ..serialization import Floats
 

@@ -96,7 +96,7 @@ class Membership:
 
     def vacant(self) -> list[int]:
         """Returns the islands, and the broker, that no present member runs."""
-        holders, places = self.holders, self._graph.local if self._graph.per_node else self._graph.places
+        holders, places = self.holders, self._graph.local if self._graph.per_node else self._graph.islands_and_broker
         return [place for place in places if place not in holders or holders[place].presence != "present"]
 
     def claimants(self, addresses: dict[int, str]) -> list[MemberRecord]:
@@ -110,7 +110,9 @@ class Membership:
         theirs = hello.description.laid_out_as(self._graph)
         if difference := differences(self._description, theirs, "at the coordinator", "at the node"):
             return Refusal(f"{difference}. Give every host the same files")
-        if bool(addresses) == bool(hello.address) or not all(place in self._graph.places for place in addresses):
+        if bool(addresses) == bool(hello.address) or not all(
+            place in self._graph.islands_and_broker for place in addresses
+        ):
             return Refusal(f"the islands are numbered 0 to {self._graph.islands - 1}")
         for claimant in self.claimants(addresses):
             # Two live processes cannot listen on one port, so a claimant with the same address has ended.
@@ -171,7 +173,7 @@ class Membership:
 
     def _assign_one_each(self, members: list[MemberRecord]) -> bool:
         """Gives each new node the first island that nobody runs. The ladder then joins the islands that are running."""
-        unused = sorted(set(self._graph.places).difference(self.searching()))
+        unused = sorted(set(self._graph.islands_and_broker).difference(self.searching()))
         newcomers = list(zip((member for member in members if not member.addresses), unused, strict=False))
         if not newcomers and self._running == set(self.searching()):
             return False

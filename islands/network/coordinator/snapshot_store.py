@@ -33,7 +33,10 @@ class SnapshotStore:
         stagnation = self._stagnation_state()
         if self._description.sync:
             rounds = {snapshot.round for snapshot, _ in self._pending.values()}
-            if len(self._pending) < len(self._description.graph.places) or rounds != self._stagnation_by_round.keys():
+            if (
+                len(self._pending) < len(self._description.graph.islands_and_broker)
+                or rounds != self._stagnation_by_round.keys()
+            ):
                 return
             stagnation = self._stagnation_by_round[rounds.pop()]
         self.states |= {place: snapshot.state for place, (snapshot, _) in self._pending.items()}

@@ -225,7 +225,7 @@ class CoordinatorState(RunState):
     def _members(self) -> tuple[StoredMember, ...]:
         return self._accounts.stored(self.started)
 
-    def _in_hand(self) -> int:
+    def _unused(self) -> int:
         return self._accounts.unused()
 
     def _lost(self) -> int:

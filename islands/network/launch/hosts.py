@@ -186,14 +186,14 @@ async def coordinate(options: CoordinatorOptions, host_options: HostOptions, mon
             elif folder is None and first and (path := find_run(first)):
                 folder = stack.enter_context(RunFolder(path))
             if folder is not None and folder.info is not None:
-                log.info("carrying on the run in %s", folder.shown)
+                log.info("carrying on the run in %s", folder.given_path)
                 description = folder.description_for_resuming(
                     description or folder.info.description, options.same_values
                 )
             elif isinstance(first, str) or description is None:
                 return None
             elif folder is not None:
-                log.info("keeping the run in %s", folder.shown)
+                log.info("keeping the run in %s", folder.given_path)
             storage = (
                 StorageOptions(folder, recover(folder, None), options.source, options.topology) if folder else None
             )

@@ -14,7 +14,8 @@ from typing import Self
 
 from ...archipelago.plan import Plan
 from ...errors import IslandsError
-from ...evaluation.inline import InlineWorker, Workers
+from ...evaluation.inline import InlineWorker
+from ...evaluation.interface import Workers
 from ...evaluation.pickling import pickle_for_child, pickle_plainly
 from ...evaluation.pool import WorkerPool
 from ...evaluation.processes import Child, Parent, Supervisor

@@ -176,7 +176,7 @@ class Member(ABC):
             self.report()
 
     def _take_directory(self, directory: Directory) -> None:
-        if not all(place in self.description.graph.places for place in directory.islands):
+        if not all(place in self.description.graph.islands_and_broker for place in directory.islands):
             raise IslandsError(f"{self.link} named islands that do not exist")
         self.edition = directory.edition
         self.peers.route(directory)

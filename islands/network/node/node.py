@@ -18,7 +18,7 @@ from ...archipelago.outage import Outage
 from ...archipelago.plan import Plan
 from ...archipelago.seeds import OBJECTIVE_STREAM
 from ...archipelago.statistics import IslandStatus
-from ...evaluation.inline import Workers
+from ...evaluation.interface import Workers
 from ...evaluation.record import Evaluations, Trials
 from ...evaluation.recorder import Recorder
 from ...evaluation.shutdown import ShutdownFilter

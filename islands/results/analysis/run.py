@@ -24,7 +24,7 @@ from .machine import MachineUse, machine_use
 DISTINCT = 0.01
 """Points that are closer than about this share of every range count as one."""
 _GOOD_SHARE, _FEWEST_GOOD, _MOST_GOOD = 0.2, 8, 200
-_MOST_SHOWN = 2000
+MOST_SHOWN = 2000
 _COMPARED_CALLS = 20
 _MOST_NUMBERS = 2_000_000
 """In a table of points that is searched. Of a longer log, it has an even choice."""
@@ -64,15 +64,11 @@ class Analysis:
         values = (self.description.sign * first.values).tolist()
         if self.description.objectives is not None or not first.outputs or len(set(values)) < 2:
             return None
-        numbers = [name for name, own in first.outputs[0].items() if isinstance(own, float | int)]
-        return next(
-            (
-                name
-                for name in numbers
-                if all(map(np.array_equal, (row.get(name, math.nan) for row in first.outputs), values))
-            ),
-            None,
-        )
+        for name in first.outputs[0]:
+            column = [row.get(name) for row in first.outputs]
+            if all(isinstance(own, float | int) for own in column) and column == values:
+                return name
+        return None
 
     @property
     def objectives(self) -> tuple[str, ...]:
@@ -112,13 +108,13 @@ class Analysis:
     @cached_property
     def shown(self) -> Sample:
         """As many of the points that gave a value as a chart can hold."""
-        sample = self._valid if len(self._valid) <= _MOST_SHOWN else self.distinct
-        return sample.take(evenly(len(sample), _MOST_SHOWN))
+        sample = self._valid if len(self._valid) <= MOST_SHOWN else self.distinct
+        return sample.take(evenly(len(sample), MOST_SHOWN))
 
     @cached_property
     def shown_failures(self) -> Floats:
         rows = np.flatnonzero(self.calls.status != OK)
-        return np.asarray(self.calls.points[rows[evenly(len(rows), _MOST_SHOWN)]])
+        return np.asarray(self.calls.points[rows[evenly(len(rows), MOST_SHOWN)]])
 
     @cached_property
     def eligible(self) -> Sample:
@@ -146,15 +142,19 @@ class Analysis:
         return [self.free[axis] for axis in np.argsort(-np.max(known, axis=0), kind="stable")] if known else self.free
 
     @cached_property
+    def _named_constraints(self) -> NamedConstraints:
+        return NamedConstraints(self.calls.limits, self.calls.constraints.shape[1])
+
+    @cached_property
     def constraint_values(self) -> dict[str, Floats]:
         """By name, the value of each constraint in each call."""
-        named = NamedConstraints(self.calls.limits, self.calls.constraints.shape[1])
+        named = self._named_constraints
         return dict(zip(named.names, named.values(self.calls.constraints).T, strict=True))
 
     @cached_property
     def broken_shares(self) -> dict[str, float]:
         """For each constraint, the share of the calls that broke it."""
-        named = NamedConstraints(self.calls.limits, self.calls.constraints.shape[1])
+        named = self._named_constraints
         counts = (named.excess(self.calls.constraints) > 0).sum(axis=0)
         return {name: count / len(self.calls) for name, count in zip(named.names, counts.tolist(), strict=True)}
 

@@ -7,11 +7,10 @@ from matplotlib.axes import Axes
 
 from ...evaluation.record import OK
 from ..analysis.calls import evenly
-from ..analysis.run import DISTINCT, Analysis
+from ..analysis.run import DISTINCT, MOST_SHOWN, Analysis
 from .style import BEST, BLUE, FAINT, GREY, INK, as_text, drawable, say, tidy
 from .variables import NO_VALUE, set_limits, values_axis, values_of
 
-_MOST_POINTS = 2000
 _SHOWN = (0.1, 0.9)
 """The quantiles of the constraint's values that the axis reaches at least."""
 _LEAST_SIDE = 0.15
@@ -26,7 +25,7 @@ def draw_constraint(axes: Axes, run: Analysis, name: str, objective: int) -> Non
         say(axes, NO_VALUE)
         return
     distinct = rows[run.distinct_rows(run.calls.take(rows), DISTINCT)]
-    rows = rows if len(rows) <= _MOST_POINTS else distinct[evenly(len(distinct), _MOST_POINTS)]
+    rows = rows if len(rows) <= MOST_SHOWN else distinct[evenly(len(distinct), MOST_SHOWN)]
     sample, places, own = run.calls.take(rows), drawable(column[rows]), run.constraints[name]
     values_axis(axes, run, objective)
     for which, colour in ((sample.violations > 0, GREY), (sample.violations == 0, BLUE)):

@@ -33,7 +33,7 @@ from .style import (
 )
 
 NO_VALUE = "no evaluation gave a value"
-_MOST_BARS, _MOST_OPTIONS = 20, 12
+MOST_BARS, _MOST_OPTIONS = 20, 12
 _SHOWN_SHARE = 0.9
 """The worst of the distinct points lie off the scale, so that a few huge values do not flatten the rest."""
 _BEYOND = 0.3
@@ -49,7 +49,7 @@ def draw_importance(axes: Axes, run: Analysis, objective: int) -> None:
     if not (importance := run.importance(objective)).shares:
         say(axes, importance.remark)
         return
-    names, shares = zip(*sorted(importance.shares.items(), key=lambda pair: -pair[1])[:_MOST_BARS], strict=True)
+    names, shares = zip(*sorted(importance.shares.items(), key=lambda pair: -pair[1])[:MOST_BARS], strict=True)
     bars = axes.barh(range(len(names)), shares, 0.6, color=BLUE)
     axes.bar_label(bars, [f"{share:.0%}" for share in shares], padding=3)
     name_ticks(axes.yaxis, range(len(names)), names)
